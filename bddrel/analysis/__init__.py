@@ -1,0 +1,1 @@
+"""Passes over a diagram: numbers, formulas, importance, minimal sets and lifetimes."""

@@ -1,0 +1,134 @@
+"""Boolean algebra on multi-valued variables in dd, and the way between dd and diagrams."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from bddrel.diagram.backend import Function, cofactors, new_backend
+from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced
+from bddrel.model.limits import checkpoint, reserve
+
+
+class Algebra:
+    """A dd manager over variables in a fixed order. It belongs to one thread.
+
+    Variable i with k states is the adjacent Boolean variables ``xi_1 ... xi_(k-1)``; its state is the number
+    of leading true ones, so "at least state j" is the first j of them together.
+    """
+
+    def __init__(self, order: Sequence[int], arities: Sequence[int]) -> None:
+        self.order, self.arities = list(order), arities
+        self.rank = {variable: rank for rank, variable in enumerate(order)}
+        self.backend = new_backend(sum(arities[variable] - 1 for variable in order))
+        self.ite = self.backend.ite
+        self.true, self.false = self.backend.manager.true, self.backend.manager.false
+        self._bits = {i: [self.backend.declare(f"x{i}_{j}") for j in range(1, arities[i])] for i in order}
+
+    def reaches(self, variable: int, state: int = 1) -> Function:
+        """True when the variable is in this state or a higher one."""
+        return self.all_of(self._bits[variable][:state]) if state < self.arities[variable] else self.false
+
+    def both(self, a: Function, b: Function) -> Function:
+        return self.ite(a, b, self.false)
+
+    def either(self, a: Function, b: Function) -> Function:
+        return self.ite(a, self.true, b)
+
+    def all_of(self, functions: Iterable[Function]) -> Function:
+        return self._fold(self.both, self.true, functions)
+
+    def any_of(self, functions: Iterable[Function]) -> Function:
+        return self._fold(self.either, self.false, functions)
+
+    def at_least(self, k: int, functions: Sequence[Function]) -> Function:
+        if k == len(functions) or k == 1:
+            return self.any_of(functions) if k == 1 else self.all_of(functions)
+        if k > len(functions):
+            return self.false
+        need = [self.true] + [self.false] * k
+        for seen, function in enumerate(sorted(functions, key=lambda f: -f.level), 1):
+            checkpoint()
+            for j in range(min(k, seen), max(0, k - 1 - len(functions) + seen), -1):
+                need[j] = self.ite(function, need[j - 1], need[j])
+        return need[k]
+
+    def _fold(self, join: Callable[..., Function], empty: Function, functions: Iterable[Function]) -> Function:
+        """Join in a balanced tree, so that few operations see a large operand."""
+        stack: list[Function] = []
+        for count, function in enumerate(functions, 1):
+            checkpoint()
+            for _ in range((count & -count).bit_length() - 1):
+                function = join(stack.pop(), function)
+            stack.append(function)
+        while len(stack) > 1:
+            stack.append(join(stack.pop(), stack.pop()))
+        return stack[0] if stack else empty
+
+    def choose(self, tests: Sequence[Function], options: Sequence[Function]) -> Function:
+        """``options[j]``, where j is the number of leading tests that hold."""
+        function = options[-1]
+        for j in range(len(tests) - 1, -1, -1):
+            function = self.ite(tests[j], function, options[j])
+        return function
+
+    def select(self, variable: int, options: Sequence[Function]) -> Function:
+        """``options[state]``."""
+        return self.choose(self._bits[variable], options)
+
+    def embed(self, diagram: Diagram, tests: Sequence[Sequence[Function]] | None = None) -> Function:
+        """The function of a diagram. With ``tests``, ``tests[i][j]`` stands in for "variable i is above state j"."""
+        below = [self.false, self.true]
+        for variable, layer in diagram.upward():
+            own = self._bits[variable] if tests is None else tests[variable]
+            level = [self.false, self.true]
+            for start in range(0, len(layer), 4096):
+                checkpoint()
+                level += [self.choose(own, [below[c] for c in row]) for row in layer[start : start + 4096].tolist()]
+            below = level
+        return below[diagram.root]
+
+    def diagram(self, function: Function) -> Diagram:
+        """The diagram of a function."""
+        levels, lows, highs, root = self._walk(function)
+        first_bits = accumulate((self.arities[variable] - 1 for variable in self.order), initial=0)
+        nodes = np.array([root] if root >= FIRST else [], dtype=np.int64)
+        variables, layers = [], []
+        for variable, bit in zip(self.order, first_bits):
+            checkpoint()
+            arity = self.arities[variable]
+            if not len(nodes) or levels[nodes].min() >= bit + arity - 1:
+                continue
+            reserve(32 * arity * len(nodes))
+            layer = np.empty((len(nodes), arity), np.int64)
+            for state in range(arity - 1):
+                here = levels[nodes] == bit + state
+                layer[:, state] = np.where(here, lows[nodes], nodes)
+                nodes = np.where(here, highs[nodes], nodes)
+            layer[:, -1] = nodes
+            nodes = np.unique(layer[layer >= FIRST])
+            variables.append(variable)
+            layers.append(np.where(layer < FIRST, layer, FIRST + np.searchsorted(nodes, layer)).astype(np.int32))
+        return reduced(variables, layers, min(root, FIRST))
+
+    def _walk(self, function: Function) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+        """Copy a function into arrays, since stepping through dd's nodes is slow."""
+        number = {int(self.false): FALSE, int(self.true): TRUE}
+        queue: list[Function] = []
+
+        def visit(node: Function) -> int:
+            key = int(node)
+            if key not in number:
+                number[key] = len(number)
+                queue.append(node)
+            return number[key]
+
+        root, rows = visit(function), [-1, FALSE, FALSE, -1, TRUE, TRUE]
+        for count, node in enumerate(queue):
+            if count % 4096 == 0:
+                checkpoint()
+            low, high = cofactors(node, node.level)
+            rows += node.level, visit(low), visit(high)
+            queue[count] = None
+        table = np.array(rows, dtype=np.int64)
+        return table[0::3], table[1::3], table[2::3], root

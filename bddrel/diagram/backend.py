@@ -1,0 +1,133 @@
+"""One interface to dd's two back ends, which keeps their work inside the limits and off the end of the stack."""
+
+import os
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+from bddrel.model.errors import InputError, one_of
+from bddrel.model.limits import checkpoint, reserve
+
+Function = Any  # A node of dd.cudd or dd.autoref.
+_SLICE = 16 << 20
+_DEEP = 10_000
+_settings = threading.Lock()
+
+
+def new_backend(variables: int) -> "Backend":
+    """dd.cudd where it is installed, else dd.autoref. BDDREL_DD chooses one."""
+    wanted = os.environ.get("BDDREL_DD") or None
+    one_of("BDDREL_DD", wanted, (None, "cudd", "autoref"))
+    if wanted != "autoref" and _cudd():
+        return _Cudd(variables)
+    if wanted == "cudd":
+        raise InputError("BDDREL_DD asks for dd.cudd, which this build of dd lacks; unset it to use dd.autoref")
+    return _Autoref(variables)
+
+
+@cache
+def _cudd() -> Any:
+    try:
+        from dd import cudd
+    except ImportError:
+        return None
+    return cudd
+
+
+def cofactors(function: Function, level: int) -> tuple[Function, Function]:
+    """The function with the variable at this level false and true. No variable above may occur in it."""
+    if function.var is None or function.level != level:
+        return function, function
+    # low and high ignore the complement bit.
+    return (~function.low, ~function.high) if function.negated else (function.low, function.high)
+
+
+class Backend:
+    manager: Any
+
+    def declare(self, name: str) -> Function:
+        self.manager.declare(name)
+        return self.manager.var(name)
+
+    def ite(self, test: Function, then: Function, otherwise: Function) -> Function:
+        return self.manager.ite(test, then, otherwise)
+
+    def release(self) -> None:
+        """Make the manager fit to hand to a user."""
+
+
+class _Autoref(Backend):
+    def __init__(self, variables: int) -> None:
+        from dd import autoref
+
+        self.manager = autoref.BDD()
+        # autoref recurses once a variable, in pure Python, which takes no C stack. The limit stays raised
+        # because users keep the functions that to_dd() gives them.
+        if variables > 100:
+            with _settings:
+                sys.setrecursionlimit(max(sys.getrecursionlimit(), 2 * variables + 1000))
+        self.manager._bdd.__class__ = _checked_manager()
+
+
+@cache
+def _checked_manager() -> type:
+    from dd import bdd
+
+    class Checked(bdd.BDD):
+        """Checks the limits inside long operations, and stays silent when collected before its nodes."""
+
+        def find_or_add(self, i: int, v: int, w: int) -> int:
+            if len(self._succ) % 1024 == 0:
+                checkpoint()
+            return int(super().find_or_add(i, v, w))
+
+        def __del__(self) -> None:
+            pass
+
+    return Checked
+
+
+class _Cudd(Backend):
+    """A CUDD operation cannot be interrupted, but it fails cleanly at a memory cap. So the cap rises in slices;
+    an operation that meets it is split on its top variable, and limits and Ctrl-C get their turn in between.
+    """
+
+    def __init__(self, variables: int) -> None:
+        self.allowance = _SLICE + 4096 * variables
+        reserve(4096 * variables)
+        self.manager = _cudd().BDD(memory_estimate=1 << 24, initial_cache_size=1 << 10)
+        self.manager.configure(reordering=False, max_memory=self.allowance)
+        self.helper = None
+        if variables > _DEEP:
+            with _settings:
+                usual = threading.stack_size((16 + variables // 2048) << 20)
+                self.helper = ThreadPoolExecutor(1)
+                self.helper.submit(int).result()
+                threading.stack_size(usual)
+
+    def ite(self, test: Function, then: Function, otherwise: Function) -> Function:
+        try:
+            return self.manager.ite(test, then, otherwise) if not self.helper else self._deep(test, then, otherwise)
+        except ValueError:
+            pass
+        checkpoint()
+        # Tables double when they grow, so one slice can cost a good part of what is already held.
+        reserve(_SLICE + self.allowance // 2)
+        self.allowance += _SLICE
+        self.manager.configure(max_memory=self.allowance, max_cache_hard=self.allowance // 256)
+        top = min((f for f in (test, then, otherwise) if f.var is not None), key=lambda f: f.level)
+        low, high = zip(*(cofactors(f, top.level) for f in (test, then, otherwise)))
+        return self.ite(self.manager.var(top.var), self.ite(*high), self.ite(*low))
+
+    def _deep(self, *operands: Function) -> Function:
+        assert self.helper
+        if operands[0].var is not None and all(f.level > operands[0].level for f in operands[1:]):
+            low, high = cofactors(operands[0], operands[0].level)
+            if low.var is None and high.var is None:
+                return self.manager.ite(*operands)  # One new node on top: no recursion.
+        return self.helper.submit(self.manager.ite, *operands).result()
+
+    def release(self) -> None:
+        self.manager.configure(max_memory=sys.maxsize)

@@ -1,0 +1,138 @@
+"""The frontier builder: expands a spec level by level and merges equal states."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import FIRST, Diagram, reduced
+from bddrel.diagram.spec import Spec, Step
+from bddrel.diagram.table import Batch, Shard, digest
+from bddrel.diagram.threads import side_by_side, thread_count
+from bddrel.model.limits import checkpoint, reserve
+from bddrel.model.progress import report
+
+_BATCH_WORDS = 1 << 18
+_THREADED_WORDS = 1 << 15
+_NO_TARGETS = np.empty(0, np.int32)
+
+
+class Part(NamedTuple):
+    """Some states of a level, and the probability of reaching each."""
+
+    states: np.ndarray
+    mass: np.ndarray
+
+
+def build(spec: Spec) -> Diagram:
+    """Keep every level, and reduce them to a diagram."""
+    frontier, layers = _Frontier(spec), []
+    for level, (_, outcomes) in frontier.levels():
+        targets = frontier.advance(level, np.ones(max(outcomes) + 1), keep=True)
+        layers.append(targets if targets.shape[1] == len(outcomes) else targets[:, outcomes])
+    return reduced([level.variable for level in spec.levels], layers)
+
+
+def stream(spec: Spec, weights: np.ndarray, width: int | None = None) -> tuple[Mass, list[Part]]:
+    """Pass probability down the levels, keeping only the current one.
+
+    With ``width``, only that many of the likeliest states go on; the mass of the others is left open.
+    Also returns the states that the last level left undecided.
+    """
+    frontier, dropped = _Frontier(spec), 0.0
+    for level, (variable, outcomes) in frontier.levels():
+        frontier.advance(level, np.bincount(outcomes, weights[variable, : len(outcomes)]), keep=False)
+        if width is not None and frontier.size > width:
+            dropped += frontier.trim(width)
+    return Mass(frontier.accepted, frontier.rejected, dropped, frontier.roundings), frontier.parts
+
+
+class _Frontier:
+    """The states of the current level. Each thread expands one batch, then fills one shard from all batches."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.threads = spec, thread_count()
+        self.parts, self.size = [Part(spec.root.reshape(1, -1), np.ones(1))], 1
+        self.accepted = self.rejected = self.roundings = 0.0
+        self.batches = [Batch() for _ in range(self.threads)]
+        self.shards, self.spare = ([Shard() for _ in range(self.threads)] for _ in range(2))
+
+    def levels(self) -> Iterator[tuple[int, tuple[int, tuple[int, ...]]]]:
+        for number, level in enumerate(self.spec.levels):
+            if not self.size:
+                return
+            report("Sweeping the network", number, len(self.spec.levels))
+            yield number, level
+
+    def advance(self, level: int, weights: np.ndarray, keep: bool) -> np.ndarray:
+        """Move to the next level. With ``keep``, return the child of each state and outcome."""
+        step = self.spec.step(level, [part.states for part in self.parts])
+        cost = len(weights) * step.words
+        threads = self.threads if self.size * cost > _THREADED_WORDS else 1
+        self.shards, self.spare = self.spare, self.shards
+        shards = self.shards[:threads]
+        if keep:
+            reserve(8 * self.size * len(weights))
+        targets = np.empty((self.size, len(weights)), np.int32) if keep else _NO_TARGETS
+
+        jobs = list(self._jobs(max(1, min(_BATCH_WORDS // cost, -(-self.size // len(shards)) + 512)), targets))
+        for start in range(0, len(jobs), threads):
+            checkpoint()
+            self._run(step, weights, list(zip(self.batches, jobs[start : start + threads])), shards, start == 0)
+
+        self.roundings += self.size * len(weights) + 4 * len(weights)
+        self.parts = [Part(shard.states[: shard.count], shard.mass[: shard.count]) for shard in shards]
+        self.size = sum(shard.count for shard in shards)
+        if keep:
+            for part in self.parts:
+                part.mass.fill(0.0)  # Unweighted, it would count paths and overflow.
+            if threads > 1:
+                targets = _renumbering([shard.count for shard in shards])[targets]
+        return targets
+
+    def _jobs(self, length: int, targets: np.ndarray) -> Iterator[tuple[Part, np.ndarray]]:
+        offset = 0
+        for states, mass in self.parts:
+            pieces = -(-len(mass) // length)
+            for piece in range(pieces):
+                low, high = len(mass) * piece // pieces, len(mass) * (piece + 1) // pieces
+                yield Part(states[low:high], mass[low:high]), targets[offset + low : offset + high].reshape(-1)
+            offset += len(mass)
+
+    def _run(self, step: Step, weights: np.ndarray, jobs: list, shards: list[Shard], first: bool) -> None:
+        def expand(job: tuple[Batch, tuple[Part, np.ndarray]]) -> tuple[float, float]:
+            batch, (part, targets) = job
+            batch.resize(len(part.mass), len(weights), step.words)
+            step.expand(part.states, batch.children, batch.verdicts)
+            if len(targets):
+                targets[:] = batch.verdicts.reshape(-1)
+            return digest(batch.children, batch.verdicts, part.mass, weights, batch.tags, batch.mass)
+
+        def merge(number: int) -> None:
+            if first:
+                shards[number].reset(step.words, (self.size + self.size // 4) // len(shards))
+            for batch, (_, targets) in jobs:
+                shards[number].add(batch, number, len(shards), targets)
+
+        for accepted, rejected in side_by_side(expand, jobs):
+            self.accepted += accepted
+            self.rejected += rejected
+        side_by_side(merge, range(len(shards)))
+
+    def trim(self, width: int) -> float:
+        """Keep the likeliest states, and return the mass of the rest."""
+        reserve(self.size * (32 + 8 * self.parts[0].states.shape[1]))
+        mass = np.concatenate([part.mass for part in self.parts])
+        least = np.partition(mass, -width - 1)[-width - 1]
+        kept = [np.flatnonzero(part.mass > least) for part in self.parts]
+        self.parts = [Part(part.states.take(rows, axis=0), part.mass[rows]) for part, rows in zip(self.parts, kept)]
+        self.roundings += self.size
+        self.size = sum(map(len, kept))
+        return float(mass[mass <= least].sum())
+
+
+def _renumbering(counts: list[int]) -> np.ndarray:
+    """From rows interleaved by shard, as the table writes them, to one shard after another."""
+    rows = np.arange(max(counts), dtype=np.int32)[:, None] + (FIRST + np.cumsum([0, *counts[:-1]])).astype(np.int32)
+    return np.concatenate((np.arange(FIRST, dtype=np.int32), rows.ravel()))

@@ -1,0 +1,78 @@
+"""The decorator that every kernel uses, and machine instructions that numba does not expose."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, event, types
+from numba.extending import intrinsic
+
+_PATIENCE = 1.0
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, release the GIL, and keep the machine code on disk."""
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:
+        # Neither the install folder nor the user's cache folder is writable.
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+@intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Start loading ``array[index]`` into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        int32 = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, int32(1), int32(3), int32(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, index), generate
+
+
+@intrinsic
+def trailing_zeros(context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return word(word), generate
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first run is slow. numba sends no event for a kernel that it loads from disk."""
+
+    def __init__(self) -> None:
+        self.depth, self.started, self.spent, self.said = 0, 0.0, 0.0, False
+        self.timer: threading.Timer | None = None
+
+    def on_start(self, event: Any) -> None:
+        self.depth += 1
+        ours = str(event.data["dispatcher"].py_func.__module__).startswith("bddrel.")
+        if self.depth == 1 and ours and not self.said:
+            self.started = time.monotonic()
+            self.timer = threading.Timer(max(0.0, _PATIENCE - self.spent), self.say)
+            self.timer.daemon = True
+            self.timer.start()
+
+    def on_end(self, event: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0 and self.timer:
+            self.timer.cancel()
+            self.timer = None
+            self.spent += time.monotonic() - self.started
+
+    def say(self) -> None:
+        self.said = True
+        logging.getLogger("bddrel").warning("bddrel: compiling kernels; they are cached, so later runs start faster")
+
+
+event.register("numba:compile", _CompileNotice())

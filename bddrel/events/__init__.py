@@ -1,0 +1,1 @@
+"""Events, and the makers that compile them from a network."""

@@ -1,0 +1,1 @@
+"""Networks, their components, errors and limits."""

@@ -1,0 +1,173 @@
+"""A component: something with ordered states and a probability for each."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bddrel.model.errors import InputError, brief, listing
+from bddrel.model.numbers import ONE, ZERO, Value, amount, chance, is_sympy, plain
+
+Name = Hashable
+FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime")
+QUANTITIES = ("lead_time", "unit_cost", "cost", "length", "mttf", "mttr", "failure_rate")
+# Floats such as 1/3 cannot sum to exactly 1.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, slots=True)
+class Component:
+    """A link, a failing node or a risk group. State 0 is down, and higher states are better."""
+
+    name: Name
+    kind: str
+    chances: tuple[Value, ...] | None = None
+    capacities: tuple[Value, ...] | None = None
+    multistate: bool = False
+    lead_time: Value = None
+    unit_cost: Value = None
+    cost: Value = None
+    length: Value = None
+    mttf: Value = None
+    mttr: Value = None
+    failure_rate: Value = None
+    lifetime: Any = field(default=None, compare=False)
+    lifetime_key: Any = None  # Distributions have no equality of their own.
+
+    @property
+    def arity(self) -> int:
+        return len(self.capacities) if self.capacities else 2
+
+    @property
+    def two_state_link(self) -> bool:
+        return self.kind == "link" and not self.multistate
+
+    def label(self, state: int) -> Any:
+        """A state as users write it: its capacity, or else True or False."""
+        return plain(self.capacities[state]) if self.capacities and self.capacities[-1] else state > 0
+
+    def state_of(self, label: Any) -> int:
+        """The state that True (the best), False or a capacity stands for."""
+        if is_flag(label) or (self.capacities is None and label in (0, 1)):
+            return self.arity - 1 if label else 0
+        capacity = amount(label, f"the state of {brief(self.name)}", infinite=True)
+        if self.capacities is None or capacity not in self.capacities:
+            options = listing([True, False, *map(plain, self.capacities or ())])
+            raise InputError(f"{self.kind} {brief(self.name)} has no state {brief(label)}; choose from {options}")
+        return self.capacities.index(capacity)
+
+    def attributes(self) -> dict[str, Any]:
+        """Graph attributes that give this component again."""
+        found = {key: plain(getattr(self, key)) for key in (*QUANTITIES, "lifetime")}
+        if self.multistate:
+            assert self.capacities and self.chances
+            found["states"] = dict(zip(map(plain, self.capacities), map(plain, self.chances)))
+            if len(self.capacities) == 2:
+                del found["states"][0]  # It was added; stating it would make the link two-state.
+        else:
+            found["capacity"] = self.capacities and plain(self.capacities[1])
+            if self.chances and (self.mttf is None or self.mttr is None):
+                q, p = map(plain, self.chances)
+                found.update({"q": q} if isinstance(q, float) and not isinstance(p, float) else {"p": p})
+        return {key: value for key, value in found.items() if value is not None}
+
+
+def is_flag(value: object) -> bool:
+    """Whether this is True or False, Python's or NumPy's, rather than the number 1 or 0."""
+    return type(value).__name__ == "bool"
+
+
+def can_fail(attributes: Mapping[str, Any]) -> bool:
+    return any(attributes.get(key) is not None for key in FAILURE_KEYS)
+
+
+def two_chances(p: Any = None, q: Any = None) -> tuple[Value, Value] | None:
+    """The probabilities of down and up, from either or both."""
+    if p is None and q is None:
+        return None
+    if q is None:
+        up = chance(p, "p")
+        return 1 - up, up
+    down = chance(q, "q")
+    if p is not None and not _is_one(chance(p, "p") + down):
+        raise InputError(f"p = {plain(p)} and q = {plain(q)} do not sum to 1; give only one of them")
+    return down, 1 - down
+
+
+def make_component(
+    name: Name, kind: str, attributes: Mapping[str, Any], default: tuple[Value, Value] | None = None
+) -> Component:
+    """Validate the attributes of one link, node or risk group."""
+    try:
+        return _validated(name, kind, attributes, default)
+    except InputError as error:
+        raise InputError(f"{kind} {brief(name)}: {error}") from None
+
+
+def _validated(name: Name, kind: str, given: Mapping[str, Any], default: tuple[Value, Value] | None) -> Component:
+    fields: dict[str, Any] = {
+        key: amount(given[key], key, positive=key == "mttf", symbolic=key in FAILURE_KEYS)
+        for key in QUANTITIES
+        if given.get(key) is not None and (kind == "link" or key in FAILURE_KEYS)
+    }
+    if (lifetime := given.get("lifetime")) is not None:
+        if "failure_rate" in fields:
+            raise InputError("has both a lifetime and a failure_rate; give only one of them")
+        fields.update(lifetime=lifetime, lifetime_key=_lifetime_key(lifetime))
+    capacity = given.get("capacity") if kind == "link" else None
+    if capacity is not None:
+        fields["capacities"] = ZERO, amount(capacity, "capacity", infinite=True)
+
+    if given.get("states") is not None:
+        if kind != "link":
+            raise InputError("only links have states; give it p or q")
+        if clash := [key for key in FAILURE_KEYS if key != "states" and given.get(key) is not None]:
+            raise InputError(f"has both states and {clash[0]}; the states already hold its probabilities")
+        states = _states(given["states"])
+        multistate = len(states) != 2 or ZERO not in states
+        states = dict(sorted({ZERO: ZERO, **states}.items()))
+        if capacity is not None and fields["capacities"][1] != max(states):
+            raise InputError(f"capacity {plain(capacity)} differs from its highest state; leave the capacity out")
+        if len(states) == 1:
+            return Component(name, kind, (ONE, ZERO), **{**fields, "capacities": (ZERO, ZERO)})
+        fields.update(capacities=tuple(states), multistate=multistate)
+        return Component(name, kind, tuple(states.values()), **fields)
+
+    chances = two_chances(given.get("p"), given.get("q"))
+    if "mttf" in fields and "mttr" in fields:
+        down = fields["mttr"] / (fields["mttf"] + fields["mttr"])
+        if chances and not _is_one(chances[1] + down):
+            raise InputError("its probability differs from mttf / (mttf + mttr); give p, or mttf and mttr, not both")
+        chances = down, 1 - down
+    return Component(name, kind, chances if can_fail(given) else default, **fields)
+
+
+def _states(given: Any) -> dict[Value, Value]:
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(f"states must be {{capacity: probability}}, not {brief(given)}")
+    states = {
+        amount(capacity, "the capacity of a state", infinite=True): chance(p, f"the probability of state {capacity}")
+        for capacity, p in given.items()
+    }
+    total = sum(states.values())
+    if is_sympy(total) and total.free_symbols:
+        return states
+    if not _is_one(total):
+        raise InputError(f"the probabilities of its states sum to {float(total)}, not 1")
+    return {capacity: p / total for capacity, p in states.items()}
+
+
+def _is_one(total: Value) -> bool:
+    if is_sympy(total) and total.free_symbols:
+        return bool((total - 1).simplify() == 0)
+    return bool(abs(total - 1) <= _ROUNDING)
+
+
+def _lifetime_key(lifetime: Any) -> Any:
+    """Check a frozen distribution, and give something to compare it by."""
+    if not all(hasattr(lifetime, part) for part in ("sf", "cdf", "dist", "args", "kwds")):
+        raise InputError(
+            f"lifetime must be a frozen scipy.stats distribution such as expon(scale=100), not {brief(lifetime)}"
+        )
+    if lifetime.support()[0] != lifetime.support()[0]:
+        raise InputError("the parameters of its lifetime are not valid for that distribution")
+    return lifetime.dist.name, lifetime.args, tuple(sorted(lifetime.kwds.items()))

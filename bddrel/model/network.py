@@ -1,0 +1,132 @@
+"""The network as users hold it."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from bddrel.model.component import Name
+from bddrel.model.errors import InputError, brief
+from bddrel.model.html import html_table
+from bddrel.model.symbols import state_symbols, to_sympy
+from bddrel.model.system import Record, System, assemble
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import sympy
+
+
+class Network:
+    """A validated, frozen copy of a networkx graph.
+
+    Parameters
+    ----------
+    graph
+        Any networkx graph. Links may carry ``name``, ``p`` or ``q``, ``capacity``, ``states``, ``lead_time``,
+        ``unit_cost``, ``cost``, ``mttf`` and ``mttr``, ``failure_rate`` or ``lifetime``. A node that carries a
+        probability or a lifetime can fail.
+    p, q
+        The probability of working, or of failing, for the links that state nothing of their own.
+    risk_groups
+        ``{name: {"links": [...], "q": ...}}``: shared causes that take all their links down.
+
+    Examples
+    --------
+    >>> br.Network(nx.path_graph("abc"), p=0.9).links
+    ('a-b', 'b-c')
+    """
+
+    _system: System
+
+    def __init__(
+        self, graph: "nx.Graph", p: Any = None, risk_groups: Mapping[Any, Any] | None = None, *, q: Any = None
+    ) -> None:
+        if not hasattr(graph, "is_multigraph"):
+            raise InputError(f"Network takes a networkx graph, not {brief(graph)}; for a file or a table use read()")
+        nodes = [Record(node, attributes) for node, attributes in graph.nodes(data=True)]
+        links = [Record((u, v), attributes) for u, v, attributes in graph.edges(data=True)]
+        groups = group_records(graph.graph.get("risk_groups") if risk_groups is None else risk_groups)
+        self._system = assemble(nodes, links, groups, graph.is_directed(), p, q)
+
+    @property
+    def nodes(self) -> tuple[Name, ...]:
+        """The names of the nodes."""
+        return self._system.nodes
+
+    @property
+    def links(self) -> tuple[Name, ...]:
+        """The names of the links."""
+        return tuple(self._system.names(self._system.links))
+
+    @property
+    def components(self) -> tuple[Name, ...]:
+        """The names of all that can fail: links, then failing nodes, then risk groups."""
+        return tuple(self._system.index)
+
+    @property
+    def directed(self) -> bool:
+        """Whether links are one-way."""
+        return self._system.directed
+
+    def symbols(self, name: Name) -> dict[Any, "sympy.Symbol"]:
+        """The symbol of each state of a component, by capacity or else by False and True."""
+        i = self._system.find(name)
+        return {self._system.components[i].label(s): symbol for s, symbol in enumerate(state_symbols(self._system, i))}
+
+    def symbol_values(self) -> dict["sympy.Symbol", "sympy.Expr"]:
+        """The exact value of every symbol that `Event.expression` can use and that has one."""
+        return {
+            symbol: to_sympy(value)
+            for i, component in enumerate(self._system.components)
+            for symbol, value in zip(state_symbols(self._system, i), component.chances or ())
+        }
+
+    def to_networkx(self) -> "nx.MultiGraph":
+        """A new multigraph that gives this network again. Edges are keyed by link name."""
+        import networkx as nx
+
+        nodes, links, groups = self._system.records()
+        graph = nx.MultiDiGraph() if self.directed else nx.MultiGraph()
+        graph.add_nodes_from((node.key, node.attributes) for node in nodes)
+        graph.add_edges_from((*link.key, link.attributes["name"], link.attributes) for link in links)
+        if groups:
+            graph.graph["risk_groups"] = {group.key: group.attributes for group in groups}
+        return graph
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self._system == other._system
+
+    def __hash__(self) -> int:
+        return hash(self.nodes)
+
+    def __repr__(self) -> str:
+        system = self._system
+        parts = [f"{len(system.nodes)} nodes", f"{len(system.ends)} {'directed ' * system.directed}links"]
+        extras = {"failing nodes": system.node_component, "risk groups": system.risk_links}
+        return f"<Network: {', '.join(parts + [f'{len(found)} {what}' for what, found in extras.items() if found])}>"
+
+    def _repr_html_(self) -> str:
+        links = self._system.records(self._system.links[:20])[1]
+        rows = [{"source": link.key[0], "target": link.key[1], **link.attributes} for link in links]
+        return html_table(repr(self)[1:-1], rows, len(self._system.ends))
+
+
+def group_records(risk_groups: Any) -> list[Record]:
+    groups = {} if risk_groups is None else risk_groups
+    if not isinstance(groups, Mapping) or not all(isinstance(group, Mapping) for group in groups.values()):
+        raise InputError(f'risk_groups must look like {{"duct": {{"links": [...], "q": 0.01}}}}, not {brief(groups)}')
+    return [Record(name, group) for name, group in groups.items()]
+
+
+def network_of(system: System) -> Network:
+    net = Network.__new__(Network)
+    net._system = system
+    return net
+
+
+def system_of(net: Any, *, loose: bool = False) -> System:
+    """The system behind a network. With ``loose``, a plain ``{name: p}`` stands for unconnected components."""
+    if isinstance(net, Network):
+        return net._system
+    if loose and isinstance(net, Mapping):
+        hub = ()  # A node that no component is named after; the components are loops on it.
+        return assemble([], [Record((hub, hub), {"name": name, "p": p}) for name, p in net.items()], [], False)
+    raise InputError(f"expected a Network, not {brief(net)}; make one with Network(graph) or read(path)")

@@ -1,0 +1,58 @@
+"""The sympy symbols of component states. Their names are valid in Python and in LaTeX."""
+
+import re
+import unicodedata
+from collections import Counter
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from bddrel.model.component import Component
+from bddrel.model.numbers import Value, is_sympy
+from bddrel.model.system import System
+
+if TYPE_CHECKING:
+    import sympy
+
+
+def to_sympy(value: Value) -> "sympy.Expr":
+    import sympy
+
+    return sympy.Rational(value.numerator, value.denominator) if isinstance(value, Fraction | int) else value
+
+
+def state_symbols(system: System, component: int) -> list["sympy.Symbol"]:
+    """``[q_name, p_name]``, or ``p_name_capacity`` for each state of a multistate link."""
+    import sympy
+
+    if "symbols" not in system.memo:
+        system.memo["symbols"] = _symbol_names(system)
+    return [sympy.Symbol(name) for name in system.memo["symbols"][component]]
+
+
+def _symbol_names(system: System) -> list[list[str]]:
+    values = (value for component in system.components for value in component.chances or ())
+    taken = {str(symbol) for value in values if is_sympy(value) for symbol in value.free_symbols}
+    stems = [_safe(component.name) or f"c{i}" for i, component in enumerate(system.components)]
+    uses: Counter[str] = Counter()
+    found = {}
+    # Names that needed no change choose first, so p_a_b is the link called "a_b" if there is one.
+    for i in sorted(range(len(stems)), key=lambda i: stems[i] != str(system.components[i].name)):
+        names = _state_names(system.components[i], stems[i])
+        while not taken.isdisjoint(names):
+            uses[stems[i]] += 1
+            names = _state_names(system.components[i], f"{stems[i]}_{uses[stems[i]] + 1}")
+        taken.update(names)
+        found[i] = names
+    return [found[i] for i in range(len(stems))]
+
+
+def _state_names(component: Component, stem: str) -> list[str]:
+    if not component.multistate:
+        return [f"q_{stem}", f"p_{stem}"]
+    spelling = str.maketrans({".": "p", "/": "over", "-": "m", "+": ""})
+    return [f"p_{stem}_{str(component.label(s)).translate(spelling)}" for s in range(component.arity)]
+
+
+def _safe(name: object) -> str:
+    letters = unicodedata.normalize("NFKD", str(name)).encode("ascii", "ignore").decode()
+    return "_".join(re.findall("[A-Za-z0-9]+", letters))

@@ -1,0 +1,207 @@
+"""The numbered, validated form of a network that the engine works on."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from bddrel.model.component import Component, Name, can_fail, make_component, two_chances
+from bddrel.model.errors import InputError, brief, listing, located, many, unknown
+
+
+class Record(NamedTuple):
+    """A node, link or risk group as given. ``key`` is its name, or a link's two ends."""
+
+    key: Any
+    attributes: Mapping[str, Any]
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class System:
+    """Components are numbered links first, then failing nodes, then risk groups."""
+
+    nodes: tuple[Name, ...]
+    ends: tuple[tuple[int, int], ...]
+    components: tuple[Component, ...]
+    directed: bool
+    node_component: dict[int, int]
+    risk_links: dict[int, tuple[int, ...]]
+    positions: dict[int, tuple[float, float]] = field(compare=False)
+    labels: dict[int, str] = field(compare=False)
+
+    @cached_property
+    def index(self) -> dict[Name, int]:
+        return {component.name: i for i, component in enumerate(self.components)}
+
+    @cached_property
+    def node_index(self) -> dict[Name, int]:
+        return {node: i for i, node in enumerate(self.nodes)}
+
+    @cached_property
+    def risks(self) -> dict[int, tuple[int, ...]]:
+        """The risk groups of each link that has some."""
+        found: dict[int, tuple[int, ...]] = {}
+        for group, links in self.risk_links.items():
+            for link in links:
+                found[link] = (*found.get(link, ()), group)
+        return found
+
+    @cached_property
+    def arities(self) -> list[int]:
+        return [component.arity for component in self.components]
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """Tables that other modules derive once from this system."""
+        return {}
+
+    @property
+    def links(self) -> range:
+        return range(len(self.ends))
+
+    def names(self, components: Iterable[int]) -> list[Name]:
+        return [self.components[i].name for i in components]
+
+    def find(self, name: Any) -> int:
+        """The number of a component."""
+        if isinstance(name, Hashable):
+            if name in self.index:
+                return self.index[name]
+            if name in self.node_index:
+                raise InputError(f"node {brief(name)} never fails, so it is no component; give it a p, if only p = 1")
+        raise unknown("component", name, self.index)
+
+    def find_link(self, name: Any) -> int:
+        if not isinstance(name, Hashable) or self.index.get(name, len(self.ends)) >= len(self.ends):
+            raise unknown("link", name, self.names(self.links))
+        return self.index[name]
+
+    def find_node(self, name: Any) -> int:
+        if not self.has_node(name):
+            raise unknown("node", name, self.nodes)
+        return self.node_index[name]
+
+    def has_node(self, name: Any) -> bool:
+        try:
+            return name in self.node_index
+        except TypeError:
+            return False
+
+    def guards(self, link: int) -> tuple[int, ...]:
+        """The other components whose failure takes this link out: its risk groups and its failing ends."""
+        ends = (self.node_component[v] for v in self.ends[link] if v in self.node_component)
+        return (*self.risks.get(link, ()), *ends)
+
+    def with_guards(self, links: Iterable[int]) -> list[int]:
+        """The links in their order, each guard just before the first link that it guards."""
+        return list(dict.fromkeys(i for link in links for i in (*self.guards(link), link)))
+
+    def require(self, attribute: str, components: Iterable[int], mend: str = "") -> None:
+        """Refuse to go on if some of these components lack an attribute."""
+        if missing := [i for i in components if getattr(self.components[i], attribute) is None]:
+            word = "capacity" if attribute == "capacities" else attribute
+            raise InputError(f"no {word} for {listing(self.names(missing))}; {mend or f'give each a {word}'}")
+
+    def changed(self, components: Mapping[int, Component]) -> "System":
+        return replace(self, components=tuple(components.get(i, old) for i, old in enumerate(self.components)))
+
+    def records(self, links: Iterable[int] | None = None) -> tuple[list[Record], list[Record], list[Record]]:
+        """The nodes, links and risk groups that `assemble` turns back into this system, or into some links of it."""
+        kept = dict.fromkeys(self.links if links is None else links)
+        nodes = []
+        for v, node in enumerate(self.nodes):
+            attributes = self.components[self.node_component[v]].attributes() if v in self.node_component else {}
+            shown = {"pos": self.positions.get(v), "label": self.labels.get(v)}
+            nodes.append(Record(node, attributes | {key: value for key, value in shown.items() if value is not None}))
+        edges = [
+            Record(tuple(self.nodes[v] for v in self.ends[i]), {"name": link.name, **link.attributes()})
+            for i, link in ((i, self.components[i]) for i in kept)
+        ]
+        groups = [
+            Record(group.name, {"links": self.names(j for j in self.risk_links[i] if j in kept), **group.attributes()})
+            for i, group in ((i, self.components[i]) for i in self.risk_links)
+        ]
+        return nodes, edges, groups
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+def assemble(
+    nodes: Sequence[Record],
+    links: Sequence[Record],
+    groups: Sequence[Record],
+    directed: bool,
+    p: Any = None,
+    q: Any = None,
+) -> System:
+    """Validate records and number them. Nodes that only links mention are added."""
+    default = two_chances(p, q)
+    names = dict.fromkeys([*(node.key for node in nodes), *(end for link in links for end in link.key)])
+    number = {node: v for v, node in enumerate(names)}
+    components: list[Component] = []
+    index: dict[Name, int] = {}
+
+    def add(name: Name, kind: str, record: Record) -> int:
+        with located(record.place):
+            if not isinstance(name, Hashable):
+                raise InputError(f"the name of a {kind} must be text, not {brief(name)}")
+            if name in index:
+                other = components[index[name]].kind
+                raise InputError(f"{kind} {brief(name)} has the same name as a {other}; rename one of them")
+            components.append(make_component(name, kind, record.attributes, default if kind == "link" else None))
+        index[name] = len(index)
+        return index[name]
+
+    failing = [node for node in nodes if can_fail(node.attributes)]
+    for name, link in zip(_link_names(links, [record.key for record in (*failing, *groups)]), links):
+        add(name, "link", link)
+    node_component = {number[node.key]: add(node.key, "node", node) for node in failing}
+    link_index = {component.name: i for i, component in enumerate(components[: len(links)])}
+    risk_links = {add(group.key, "risk group", group): _members(group, link_index) for group in groups}
+    return System(
+        tuple(names),
+        tuple((number[link.key[0]], number[link.key[1]]) for link in links),
+        tuple(components),
+        directed,
+        node_component,
+        risk_links,
+        {number[node.key]: xy for node in nodes if (xy := _position(node.attributes))},
+        {number[node.key]: str(label) for node in nodes if (label := node.attributes.get("label")) is not None},
+    )
+
+
+def _link_names(links: Sequence[Record], others: list[Name]) -> list[Name]:
+    given = [link.attributes.get("name") for link in links]
+    taken = {name for name in (*given, *others) if isinstance(name, Hashable)}
+    uses: Counter[str] = Counter()
+    names = []
+    for name, link in zip(given, links):
+        if name is None:
+            name = stem = f"{link.key[0]}-{link.key[1]}"
+            while name in taken:
+                uses[stem] += 1
+                name = f"{stem}#{uses[stem] + 1}"
+            taken.add(name)
+        names.append(name)
+    return names
+
+
+def _members(group: Record, link_index: dict[Name, int]) -> tuple[int, ...]:
+    with located(group.place), located(f"risk group {brief(group.key)}"):
+        members = many("its links", group.attributes.get("links"))
+        for name in members:
+            if not isinstance(name, Hashable) or name not in link_index:
+                raise unknown("link", name, link_index)
+    return tuple(sorted({link_index[name] for name in members}))
+
+
+def _position(attributes: Mapping[str, Any]) -> tuple[float, float] | None:
+    try:
+        x, y = map(float, attributes["pos"] if "pos" in attributes else (attributes["x"], attributes["y"]))
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None  # Coordinates only serve pictures, so odd ones are no error.
+    return (x, y) if math.isfinite(x + y) else None

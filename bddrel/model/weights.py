@@ -1,0 +1,103 @@
+"""The probability of each state of each component, with a caller's overrides applied."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bddrel.model.component import two_chances
+from bddrel.model.errors import InputError, brief, listing, located
+from bddrel.model.numbers import Value, is_sympy
+from bddrel.model.system import System
+
+Chances = tuple[Value, ...]
+
+
+def two_state_links(system: System) -> list[int]:
+    return [i for i in system.links if system.components[i].two_state_link]
+
+
+def find_two_state(system: System, name: Any) -> int:
+    i = system.find(name)
+    if system.components[i].multistate:
+        raise InputError(f"link {brief(name)} is multistate, so one p cannot describe it; change its states instead")
+    return i
+
+
+def overrides(system: System, p: Any) -> dict[int, Chances]:
+    """Read ``p``: one value for all two-state links, or ``{name: p}`` for some components."""
+    if p is None:
+        return {}
+    if not hasattr(p, "items"):
+        return dict.fromkeys(two_state_links(system), _chances(p))
+    found = {}
+    for name, value in p.items():
+        i = find_two_state(system, name)
+        with located(brief(name)):
+            found[i] = _chances(value)
+    return found
+
+
+def _chances(p: Any) -> Chances:
+    chances = two_chances(p.item() if isinstance(p, np.ndarray) and p.ndim == 0 else p)
+    if chances is None:
+        raise InputError("p must be a number, not None")
+    return chances
+
+
+def exact_weights(system: System, used: Iterable[int], p: Any = None, *, symbolic: bool = False) -> dict[int, Chances]:
+    """The exact state probabilities of the components in use."""
+    changed = overrides(system, p)
+    found = {i: changed.get(i) or system.components[i].chances or () for i in used}
+    _refuse(system, [i for i, chances in found.items() if not chances], [])
+    if not symbolic:
+        _refuse(system, [], [i for i, chances in found.items() if any(map(is_sympy, chances))])
+    return found
+
+
+def float_weights(system: System, p: Any = None) -> np.ndarray:
+    """A new array with a row per component and a column per state. Unknown values are NaN: see `require`."""
+    if "weights" not in system.memo:
+        table = np.zeros((len(system.components), max(system.arities, default=2)))
+        _fill(table, {i: component.chances or (None, None) for i, component in enumerate(system.components)})
+        system.memo["weights"] = table
+    table = system.memo["weights"].copy()
+    _fill(table, overrides(system, p))
+    return table
+
+
+def _fill(table: np.ndarray, rows: Mapping[int, Chances]) -> None:
+    shared: dict[int, list[int]] = {}
+    for i, chances in rows.items():
+        shared.setdefault(id(chances), []).append(i)
+    for members in shared.values():
+        chances = rows[members[0]]
+        table[members, : len(chances)] = [_to_float(value) for value in chances]
+
+
+def _to_float(value: Value) -> float:
+    if isinstance(value, Fraction):
+        return float(value)
+    return float(value.evalf(30)) if value is not None and value.is_number else np.nan
+
+
+def require(system: System, weights: np.ndarray, used: Sequence[int] | np.ndarray) -> None:
+    """Refuse to go on if a component in use has no numeric probability."""
+    used = np.asarray(used, dtype=np.int64)
+    unknown = sorted(used[np.isnan(weights[used]).any(axis=1)].tolist())
+    _refuse(system, [i for i in unknown if not system.components[i].chances], unknown)
+
+
+def _refuse(system: System, missing: list[int], symbolic: list[int]) -> None:
+    if missing:
+        first = system.components[missing[0]]
+        ageing = first.failure_rate is not None or first.lifetime is not None
+        raise InputError(
+            f"no probability for {listing(system.names(sorted(missing)))}; give each a p, a q, or both mttf and mttr, "
+            f"or pass one p for all links{'; with lifetimes, ask survival(t) or mttf()' if ageing else ''}"
+        )
+    if symbolic:
+        raise InputError(
+            f"the probability of {listing(system.names(symbolic))} is symbolic; ask expression(), or pass numbers as p"
+        )

@@ -1,0 +1,1 @@
+"""Searches and batches that ask many events."""
