@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
+LANES = 16
 _PATIENCE = 1.0
 
 
@@ -45,6 +46,30 @@ def trailing_zeros(context: Any, word: Any) -> Any:
         return builder.cttz(args[0], ir.IntType(1)(0))
 
     return word(word), generate
+
+
+@intrinsic
+def weighted_pair(context: Any, target: Any, at: Any, source: Any, low: Any, high: Any, weights: Any) -> Any:
+    """Over LANES floats: ``target[at:] = weights[:LANES] * source[low:] + weights[LANES:] * source[high:]``.
+
+    numba does not vectorise so short a loop on its own.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+
+        def address(array: int, index: Any) -> Any:
+            data = context.make_array(signature.args[array])(context, builder, args[array]).data
+            return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+        def term(index: Any, offset: int) -> Any:
+            places = address(2, index), address(5, ir.IntType(64)(offset))
+            return builder.fmul(*(builder.load(place, typ=vector, align=8) for place in places))
+
+        builder.store(builder.fadd(term(args[3], 0), term(args[4], LANES)), address(0, args[1]), align=8)
+        return context.get_dummy_value()
+
+    return types.void(target, at, source, low, high, weights), generate
 
 
 class _CompileNotice(event.Listener):

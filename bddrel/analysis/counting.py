@@ -1,0 +1,99 @@
+"""Exact counts of true states by how many variables of each class work, modulo word-sized numbers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from bddrel.analysis.evaluate import whole_weights
+from bddrel.diagram.jit import kernel
+from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
+from bddrel.diagram.threads import side_by_side, thread_count
+from bddrel.model.limits import checkpoint, reserve
+from bddrel.model.progress import report
+
+
+def graded_counts(
+    diagram: Diagram, classes: Sequence[Sequence[int]], weights: Mapping[int, Sequence[Fraction]]
+) -> tuple[np.ndarray, int]:
+    """``counts[k1, k2, ...] / scale`` sums the true states with k_i working variables in class i.
+
+    Classes hold two-state variables, and may hold some that the diagram lacks. Others count with their ``weights``.
+    """
+    shape = [len(members) + 1 for members in classes]
+    strides = {i: math.prod(shape[c + 1 :]) for c, members in enumerate(classes) for i in members}
+    whole, scale = whole_weights(weights)
+    # A variable that the diagram lacks is a level of one node with equal children.
+    used = set(diagram.variables.tolist())
+    absent = [(i, np.full((1, 2), diagram.root if n == 0 else FIRST, np.int32)) for n, i in enumerate(strides.keys() - used)]
+    levels = [*diagram.upward(), *absent]
+    threads = thread_count() if diagram.size > 1000 else 1
+    reserve((8.0 * threads * (FIRST + diagram.width + 1) + 64 + len(strides)) * math.prod(shape))
+
+    def residues(modulus: int) -> np.ndarray:
+        below, here = np.zeros((2, FIRST + diagram.width + 1, math.prod(shape)), np.uint32)
+        below[TRUE, 0], length = 1, 1
+        for variable, layer in levels:
+            checkpoint()
+            factors = np.array([w % modulus for w in whole.get(variable, (1, 1))], np.uint64)
+            _count_level(layer, factors, strides.get(variable, 0), length, np.uint32(modulus), below, here)
+            below, here, length = here, below, length + strides.get(variable, 0)
+        return below[FIRST if absent else diagram.root].astype(object)
+
+    moduli = _coprime_moduli(scale << len(strides))
+    counts, product = np.zeros(math.prod(shape), object), 1
+    for start in range(0, len(moduli), threads):
+        report("Counting states", start, len(moduli))
+        for modulus, found in zip(moduli[start:], side_by_side(residues, moduli[start : start + threads])):
+            counts += product * ((found - counts % modulus) * pow(product, -1, modulus) % modulus)
+            product *= modulus
+    return counts.reshape(shape), scale
+
+
+def in_powers_of_p(counts: Sequence[int]) -> list[int]:
+    """The coefficients of sum(counts[k] p^k (1 - p)^(m - k)), lowest power first."""
+    coefficients = np.zeros(len(counts), object)
+    for k, count in enumerate(counts):
+        checkpoint()
+        coefficients[1 : k + 1] = coefficients[1 : k + 1] - coefficients[:k]
+        coefficients[k] += count
+    return list(coefficients)
+
+
+def _coprime_moduli(bound: int) -> list[int]:
+    moduli, product, candidate = [], 1, 2**31 - 1
+    while product <= bound:
+        if math.gcd(product, candidate) == 1:
+            moduli.append(candidate)
+            product *= candidate
+        candidate -= 2
+    return moduli
+
+
+@kernel
+def _count_level(
+    layer: np.ndarray,
+    factors: np.ndarray,
+    shift: int,
+    length: int,
+    modulus: np.uint32,
+    below: np.ndarray,
+    here: np.ndarray,
+) -> None:
+    """A node's row is a polynomial of ``length`` terms. A working variable shifts it; any other scales it."""
+    for node in range(TRUE, FIRST + len(layer)):
+        row = here[node]
+        row[: length + shift] = 0
+        for state in range(len(factors)):
+            child = TRUE if node == TRUE else layer[node - FIRST, state]
+            if child == FALSE:
+                continue
+            source, target = below[child], row[shift * state :]
+            if factors[state] == 1:
+                for k in range(length):
+                    total = np.uint32(target[k] + source[k])
+                    target[k] = min(total, np.uint32(total - modulus))
+            else:
+                for k in range(length):
+                    target[k] = (np.uint64(target[k]) + factors[state] * np.uint64(source[k])) % np.uint64(modulus)

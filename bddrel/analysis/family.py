@@ -1,0 +1,34 @@
+"""Minimal sets as users hold them: counted at once, and listed only on demand."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Generic, TypeVar
+
+from bddrel.analysis.minimal import Item, Sets
+from bddrel.model.errors import brief
+
+T = TypeVar("T")
+
+
+class Family(Generic[T]):
+    """A lazy family of cuts, paths or boundary vectors. Iteration gives the smallest first."""
+
+    def __init__(self, sets: Sets, member: Callable[[list[Item]], T]) -> None:
+        self._sets, self._member = sets, member
+
+    def count(self) -> int:
+        """The number of members, however large."""
+        return self._sets.count
+
+    def __iter__(self) -> Iterator[T]:
+        return map(self._member, self._sets.by_size())
+
+    def __len__(self) -> int:
+        return self.count()
+
+    def __bool__(self) -> bool:
+        return self.count() > 0
+
+    def __repr__(self) -> str:
+        shown = [brief(member) for member in islice(self, 3)] + ["..."] * (self.count() > 3)
+        return f"<Family of {self.count():,}: {', '.join(shown)}>"

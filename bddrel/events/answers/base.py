@@ -1,0 +1,37 @@
+"""What every group of answers starts from."""
+
+from bddrel.analysis.pairs import can_fall
+from bddrel.diagram.mdd import Diagram
+from bddrel.events.formula import Formula
+from bddrel.model.errors import InputError
+from bddrel.model.system import System
+
+
+class Answers:
+    _formula: Formula
+
+    @property
+    def _system(self) -> System:
+        return self._formula.system
+
+    @property
+    def _diagram(self) -> Diagram:
+        return self._formula.diagram()
+
+    @property
+    def _support(self) -> list[int]:
+        """The components that the event depends on."""
+        return sorted(self._diagram.variables.tolist())
+
+    def is_monotone(self) -> bool:
+        """Whether improving a component can never make the event fail."""
+        if not self._formula.monotone:
+            self._formula.monotone = not can_fall(self._diagram)
+        return self._formula.monotone
+
+    def _require_monotone(self, question: str) -> None:
+        if not self.is_monotone():
+            raise InputError(
+                f"{question} needs a monotone event, but {self._formula.text} is not monotone: a repair can make it "
+                "fail. If it describes failure, ask its complement ~event instead"
+            )

@@ -1,0 +1,128 @@
+"""Probabilities as numbers."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from bddrel.analysis.evaluate import exact_probability, sweep
+from bddrel.analysis.pairs import can_fall
+from bddrel.events.answers.base import Answers
+from bddrel.events.approximate import Bounds, Estimate, simulate, tighten
+from bddrel.model.errors import InputError, brief
+from bddrel.model.numbers import amount, chance, whole
+from bddrel.model.weights import exact_weights, find_two_state, float_weights, require, two_state_links
+
+
+class NumericAnswers(Answers):
+    @overload
+    def probability(self, p: np.ndarray | Sequence[Any], exact: bool = False) -> np.ndarray: ...
+    @overload
+    def probability(self, p: Any = None, *, exact: Literal[True]) -> Fraction: ...
+    @overload
+    def probability(self, p: float | Fraction | Mapping[Any, Any] | None = None, exact: bool = False) -> float: ...
+
+    def probability(self, p: Any = None, exact: bool = False) -> Any:
+        """The probability that the event holds. Ask ``~event`` for failure; it keeps its relative precision.
+
+        Parameters
+        ----------
+        p
+            Overrides: one number for all two-state links, ``{name: p}`` for some components, or a 1-D array
+            of numbers for a sweep, which gives an array.
+        exact
+            Give a `Fraction`.
+
+        Examples
+        --------
+        >>> br.connected(bridge, ["s", "t"]).probability(p=[0, 0.5, 1])
+        array([0. , 0.5, 1. ])
+        """
+        if isinstance(p, Sequence | np.ndarray) and not isinstance(p, str) and getattr(p, "ndim", 1):
+            if exact:
+                return np.array([self.probability(value, exact=True) for value in p], object)
+            values = [chance(value, "each p of a sweep", symbolic=False) for value in p]
+            down, up = (np.array([row], float) for row in ([1 - value for value in values], values))
+            return self._sweep([two_state_links(self._system)], down, up)
+        if exact:
+            return exact_probability(self._diagram, exact_weights(self._system, self._support, p))
+        if p is not None:
+            return self._formula.mass(float_weights(self._system, p)).probability
+        return self._formula.own_mass().probability
+
+    def bounds(self, rel_gap: float = 0.01, seconds: float | None = None, *, p: Any = None) -> Bounds:
+        """Guaranteed lower and upper bounds, for an event that is too large to answer exactly.
+
+        They tighten until the gap is within ``rel_gap`` of the smaller of P and 1 - P, or until ``seconds`` or a
+        limit ends the work; ``converged`` says which.
+
+        Examples
+        --------
+        >>> found = br.connected(bridge, ["s", "t"]).bounds()
+        >>> found.lower <= 0.97848 <= found.upper
+        True
+        """
+        return tighten(self._formula, float_weights(self._system, p), float(amount(rel_gap, "rel_gap")), seconds)
+
+    def estimate(
+        self, samples: int = 100_000, seed: int | None = 0, confidence: float = 0.95, *, p: Any = None
+    ) -> Estimate:
+        """A Monte Carlo estimate with a confidence interval, for where bounds stay wide. It is not exact."""
+        level = float(chance(confidence, "confidence", symbolic=False))
+        return simulate(self._formula, float_weights(self._system, p), whole(samples, "samples", 1), seed, level)
+
+    def probability_range(self, p: Any) -> tuple[float, float]:
+        """The exact range of the probability when inputs lie in intervals.
+
+        ``p`` is ``(low, high)`` for all two-state links, or ``{name: (low, high)}``. The event or its complement
+        must be monotone.
+
+        Examples
+        --------
+        >>> br.connected(bridge, ["s", "t"]).probability_range((0.5, 1))
+        (0.5, 1.0)
+        """
+        if isinstance(p, Mapping):
+            ends = [{name: _interval(pair)[side] for name, pair in p.items()} for side in (0, 1)]
+        else:
+            ends = list(_interval(p))
+        if not self.is_monotone() and can_fall(self._diagram.negated()):
+            self._require_monotone("probability_range")
+        low, high = sorted(self.probability(end) for end in ends)
+        return low, high
+
+    def probability_samples(self, p: Any, samples: int = 1000, seed: int | None = 0) -> np.ndarray:
+        """Samples of the probability when inputs are uncertain.
+
+        ``p`` is a frozen `scipy.stats` distribution, of which each sample gives one p to all two-state links,
+        or ``{name: distribution}`` for independent draws.
+        """
+        if isinstance(p, Mapping):
+            groups, laws = [[find_two_state(self._system, name)] for name in p], list(p.values())
+        else:
+            groups, laws = [two_state_links(self._system)], [p]
+        rng, up = np.random.default_rng(seed), np.empty((len(laws), whole(samples, "samples", 1)))
+        for row, law in zip(up, laws):
+            if not hasattr(law, "rvs"):
+                raise InputError(f"expected a scipy.stats distribution such as beta(90, 10), not {brief(law)}")
+            row[:] = law.rvs(size=samples, random_state=rng)
+        if not ((up >= 0) & (up <= 1)).all():
+            raise InputError("a distribution gave a p outside 0 to 1; use one that stays inside, such as beta")
+        return self._sweep(groups, 1 - up, up)
+
+    def _sweep(self, groups: Sequence[Sequence[int]], down: np.ndarray, up: np.ndarray) -> np.ndarray:
+        weights, column = float_weights(self._system), np.full(len(self._system.components), -1)
+        for row, members in enumerate(groups):
+            column[members] = row
+        require(self._system, weights, [i for i in self._support if column[i] < 0])
+        return sweep(self._diagram, weights, column, down, up)
+
+
+def _interval(pair: Any) -> tuple[Any, Any]:
+    if not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
+        raise InputError(f"an interval must be (low, high), not {brief(pair)}")
+    low, high = (chance(end, "the end of an interval", symbolic=False) for end in pair)
+    if low > high:
+        raise InputError(f"the interval {brief(pair)} is backwards; write (low, high)")
+    return low, high

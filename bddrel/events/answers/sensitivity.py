@@ -1,0 +1,145 @@
+"""Which component matters."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bddrel.analysis import importance as measure
+from bddrel.analysis.evaluate import evaluate, exact_probability
+from bddrel.diagram.threads import side_by_side
+from bddrel.events.answers.sets import SetAnswers
+from bddrel.model.component import Name
+from bddrel.model.errors import InputError, brief, listing, many, one_of
+from bddrel.model.numbers import amount
+from bddrel.model.weights import find_two_state, float_weights
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_THREADED_NODES = 50_000
+
+
+class SensitivityAnswers(SetAnswers):
+    def importance(self, measures: Iterable[str] | None = None, *, p: Any = None, exact: bool = False) -> "pd.DataFrame":
+        """A row per component, the most important by the first measure first.
+
+        Parameters
+        ----------
+        measures
+            Any of ``birnbaum``, ``criticality``, ``improvement``, ``raw``, ``rrw``, ``structural`` (the default
+            is these six) and ``fussell_vesely``. The manual defines them.
+        exact
+            Give Fractions.
+
+        Examples
+        --------
+        >>> br.connected(bridge, ["s", "t"]).importance(exact=True).loc["ab", "birnbaum"]
+        Fraction(81, 5000)
+        """
+        wanted = list(measure.DEFAULT_MEASURES) if measures is None else many("measures", measures)
+        for name in wanted or [None]:
+            one_of("a measure", name, measure.MEASURES)
+        diagram, arities = self._diagram, self._system.arities
+
+        def by_probability() -> dict[str, np.ndarray]:
+            weights, given = measure.state_table(diagram, self._system, p, exact)
+            found = measure.probabilistic(weights, given, arities)
+            if "fussell_vesely" in wanted:
+                found["fussell_vesely"] = self._fussell_vesely(weights, given.total_false)
+            return found
+
+        jobs = [by_probability] * (set(wanted) != {"structural"})
+        jobs += [lambda: {"structural": measure.structural(diagram, arities, exact)}] * ("structural" in wanted)
+        threaded = diagram.size > _THREADED_NODES and not exact
+        parts = side_by_side(lambda job: job(), jobs) if threaded else [job() for job in jobs]
+        found = {name: column for part in parts for name, column in part.items()}
+        return ranked(list(self._system.index), {name: found[name] for name in wanted}, wanted[0])
+
+    def state_effects(self, *, p: Any = None, exact: bool = False) -> "pd.DataFrame":
+        """A row per component and state.
+
+        ``probability`` is the state's own; ``reliability`` and ``unreliability`` are given that state; ``gain`` is
+        what each unit of probability adds when it moves to this state from the one below.
+        """
+        import pandas as pd
+
+        weights, given = measure.state_table(self._diagram, self._system, p, exact)
+        own = weights if exact else float_weights(self._system, p)
+        rows = [
+            (c.name, c.label(s), own[i, s], given.true[i, s], given.false[i, s], given.gain[i, s])
+            for i, c in enumerate(self._system.components)
+            for s in range(c.arity)
+            if not exact or own[i].any()
+        ]
+        columns = ["name", "state", "probability", "reliability", "unreliability", "gain"]
+        return pd.DataFrame(rows, columns=columns).set_index(["name", "state"])
+
+    def joint_importance(self, names: Iterable[Name] | None = None, *, p: Any = None) -> "pd.DataFrame":
+        """Second derivatives for all pairs: above 0 where two components help each other, below where one covers."""
+        import pandas as pd
+
+        chosen = [self._system.find(name) for name in (self._system.index if names is None else many("names", names))]
+        weights, _ = measure.state_table(self._diagram, self._system, p, False)
+        index = name_index(self._system.names(chosen))
+        return pd.DataFrame(measure.joint(self._diagram, weights, self._system.arities, chosen), index, index)
+
+    def improvements(self, costs: Mapping[Any, Any], to: Any = 1) -> "pd.DataFrame":
+        """Rank single improvements by reliability gained per unit of cost.
+
+        ``costs`` is ``{name: cost}``. ``to`` is the p that each would reach, or ``{name: p}``; at the default of 1
+        a component always has its best state.
+        """
+        if not isinstance(costs, Mapping):
+            raise InputError(f"costs must be {{name: cost}}, not {brief(costs)}")
+        if isinstance(to, Mapping) and (missing := [name for name in costs if name not in to]):
+            raise InputError(f"no improved p for {listing(missing)}; add them to the argument to")
+        targets = {name: to[name] if isinstance(to, Mapping) else to for name in costs}
+        weights, given = measure.state_table(self._diagram, self._system, None, False)
+        perfect = measure.probabilistic(weights, given, self._system.arities)
+        chosen = [self._system.find(name) for name in costs]
+        gain = perfect["improvement"][chosen]
+        partial = {name: p for name, p in targets.items() if p != 1}
+        improved = float_weights(self._system, partial)
+        for row, name in enumerate(costs):
+            if name in partial:
+                i = find_two_state(self._system, name)
+                gain[row] = perfect["birnbaum"][i] * (weights[i, 0] - improved[i, 0])
+        price = np.array([amount(cost, f"the cost of {brief(name)}") for name, cost in costs.items()], float)
+        columns = {"gain": gain, "cost": price, "gain_per_cost": measure.ratio(gain, price, 0)}
+        return ranked(list(costs), columns, "gain_per_cost", signed=True)
+
+    def diagnosis(self, *, p: Any = None) -> "pd.Series":
+        """The chance that each component is down, given that the event has failed. The likeliest comes first."""
+        weights, given = measure.state_table(self._diagram, self._system, p, False)
+        if given.total_false == 0:
+            raise InputError(f"{self._formula.text} cannot fail, so there is nothing to diagnose")
+        known = np.flatnonzero(weights.any(axis=1))
+        down = np.minimum(1.0, weights[known, 0] * given.false[known, 0] / given.total_false)
+        return ranked(self._system.names(known), {"down": down}, "down")["down"]
+
+    def _fussell_vesely(self, weights: np.ndarray, failure: Any) -> np.ndarray:
+        cuts, shares = self._cuts("fussell_vesely"), np.zeros(len(weights), weights.dtype)
+        for i, union in measure.cut_unions(cuts, self._diagram.variables.tolist(), self._system.arities):
+            if weights.dtype == object:
+                rows = {j: weights[j, : self._system.arities[j]] for j in union.variables.tolist()}
+                shares[i] = exact_probability(union, rows)
+            else:
+                shares[i] = evaluate(union, weights).true
+        return measure.ratio(shares, np.full(len(shares), failure, shares.dtype), 0)
+
+
+def name_index(names: Sequence[Name]) -> "pd.Index":
+    import pandas as pd
+
+    return pd.Index(names, dtype=object, name="name", tupleize_cols=False)
+
+
+def ranked(names: Sequence[Name], columns: Mapping[str, Any], by: str, signed: bool = False) -> "pd.DataFrame":
+    """A table sorted by one column, largest first. Values that differ only by rounding keep their order."""
+    import pandas as pd
+
+    key = np.asarray(columns[by], float)
+    fraction, power = np.frexp(key if signed else np.abs(key))
+    order = np.argsort(-np.ldexp(np.round(fraction, 11), power), kind="stable")
+    return pd.DataFrame({name: column[order] for name, column in columns.items()}, name_index([names[i] for i in order]))

@@ -1,0 +1,74 @@
+"""Cuts, paths and boundary vectors."""
+
+import math
+from itertools import islice
+from typing import Any
+
+from bddrel.analysis.family import Family
+from bddrel.analysis.minimal import Item, Sets, minimal_sets
+from bddrel.diagram.mdd import Diagram
+from bddrel.events.answers.base import Answers
+from bddrel.model.component import Name
+from bddrel.model.numbers import whole
+from bddrel.model.weights import float_weights, require
+
+
+class SetAnswers(Answers):
+    def minimal_cuts(self) -> Family[frozenset[Name]]:
+        """The least sets of components whose failure breaks the event, while all others are at their best.
+
+        Examples
+        --------
+        >>> [len(cut) for cut in br.connected(bridge, ["s", "t"]).minimal_cuts()]
+        [2, 2, 3, 3]
+        """
+        return Family(self._cuts("minimal_cuts"), self._names)
+
+    def minimal_paths(self) -> Family[frozenset[Name]]:
+        """The least sets of components that, at their best, make the event hold while all others are down."""
+        return Family(minimal_sets(self._two_state("minimal_paths")), self._names)
+
+    def likeliest_cuts(self, k: int = 10, p: Any = None) -> list[tuple[frozenset[Name], float]]:
+        """The k minimal cuts most likely to be wholly down, each with that probability. The others are not listed."""
+        weights = float_weights(self._system, p)
+        require(self._system, weights, self._diagram.variables)
+        down = {i: float(weights[i, 0]) for i in self._support}
+        cuts = islice(self._cuts("likeliest_cuts").by_product(down), whole(k, "k"))
+        found = [(self._names(cut), math.prod((down[i] for i, _ in cut), start=1.0)) for cut in cuts]
+        return sorted(found, key=lambda pair: -pair[1])
+
+    def lower_boundary_vectors(self) -> Family[dict[Name, Any]]:
+        """The least ``{name: capacity}`` at which the event holds, zeros left out (the d-MPs of a flow).
+
+        A component without a capacity appears as True.
+        """
+        self._require_monotone("lower_boundary_vectors")
+        components = self._system.components
+        return Family(
+            minimal_sets(self._diagram),
+            lambda items: {components[i].name: components[i].label(state) for i, state in sorted(items)},
+        )
+
+    def upper_boundary_vectors(self) -> Family[dict[Name, Any]]:
+        """The greatest ``{name: capacity}`` at which the event fails, over all components.
+
+        For a demand of d + 1 on whole capacities, these are the d-MCs.
+        """
+        self._require_monotone("upper_boundary_vectors")
+
+        def vector(items: list[Item]) -> dict[Name, Any]:
+            drop = dict(items)
+            return {c.name: c.label(c.arity - 1 - drop.get(i, 0)) for i, c in enumerate(self._system.components)}
+
+        return Family(minimal_sets(self._diagram.dual()), vector)
+
+    def _two_state(self, question: str) -> Diagram:
+        self._require_monotone(question)
+        ends = {i: [0, self._system.arities[i] - 1] for i in self._support if self._system.arities[i] > 2}
+        return self._diagram.restricted(ends) if ends else self._diagram
+
+    def _cuts(self, question: str) -> Sets:
+        return minimal_sets(self._two_state(question).dual())
+
+    def _names(self, items: list[Item]) -> frozenset[Name]:
+        return frozenset(self._system.names(i for i, _ in items))

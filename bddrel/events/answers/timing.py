@@ -1,0 +1,90 @@
+"""Answers over time."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bddrel.analysis import lifetime
+from bddrel.analysis.importance import birnbaum, state_table
+from bddrel.analysis.pairs import switching_rate
+from bddrel.events.answers.base import Answers
+from bddrel.events.answers.formulas import PRINT_LIMIT, as_formula
+from bddrel.model.errors import InputError, brief, listing
+from bddrel.model.numbers import ONE, amount, is_sympy
+
+
+@dataclass(frozen=True)
+class Availability:
+    """The long run of a repaired system. Times are in the unit of mttf and mttr."""
+
+    availability: float
+    unavailability: float
+    failure_frequency: float
+    mean_uptime: float
+    mean_outage: float
+    downtime_per_year: float
+
+
+class TimeAnswers(Answers):
+    def survival(self, t: Any) -> Any:
+        """The chance that the event has held without a break until t, when nothing is repaired.
+
+        ``t`` is a number, an array, or a sympy symbol (for constant failure rates).
+
+        Examples
+        --------
+        >>> twins = br.Network(nx.MultiGraph([("s", "t", {"failure_rate": 0.01})] * 2))
+        >>> br.connected(twins).survival([0, 100]).round(4)
+        array([1.    , 0.6004])
+        """
+        self._require_monotone("survival")
+        if is_sympy(t):
+            weights = lifetime.survival_weights(self._diagram, self._system, t)
+            return as_formula(self._diagram, weights, "expanded", PRINT_LIMIT)
+        try:
+            times = np.asarray(t, dtype=float)
+        except (TypeError, ValueError):
+            times = np.array(math.nan)
+        if not (times >= 0).all():
+            raise InputError(f"t must be a time of 0 or more, or an array of them, not {brief(t)}")
+        values = lifetime.survival_function(self._diagram, self._system)(times.ravel()).reshape(times.shape)
+        return values if times.ndim else float(values)
+
+    def mttf(self, exact: bool = False) -> Any:
+        """The mean time to failure when nothing is repaired; ``math.inf`` if the event may hold for ever.
+
+        The float comes from quadrature, good to about nine digits. With constant failure rates, ``exact`` gives
+        a Fraction, and symbolic rates give a sympy expression.
+
+        Examples
+        --------
+        >>> twins = br.Network(nx.MultiGraph([("s", "t", {"failure_rate": sympy.Symbol("r")})] * 2))
+        >>> br.connected(twins).mttf()
+        3/(2*r)
+        """
+        self._require_monotone("mttf")
+        if exact or any(is_sympy(self._system.components[i].failure_rate) for i in self._support):
+            return lifetime.exact_mean_life(self._diagram, self._system)
+        return lifetime.mean_life(self._diagram, self._system)
+
+    def failure_frequency(self) -> float:
+        """How often, in the long run, the event stops holding, from each component's ``mttf`` and ``mttr``."""
+        used = {i: self._system.components[i] for i in self._support}
+        cycling = {i: c for i, c in used.items() if c.mttf is not None and c.mttr is not None}
+        if missing := [c.name for i, c in used.items() if i not in cycling and ONE not in (c.chances or ())]:
+            raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
+        weights, given = state_table(self._diagram, self._system, None, False)
+        rates = {i: float(1 / (c.mttf + c.mttr)) if i in cycling else 0.0 for i, c in used.items()}
+        if not self._formula.monotone:
+            return switching_rate(self._diagram, weights, rates)
+        critical = birnbaum(given, self._system.arities)
+        return float(sum(critical[i] * rate for i, rate in rates.items()))
+
+    def availability(self, year: float = 8760) -> Availability:
+        """Availability, failure frequency, mean outage and downtime. ``year`` is its length in your unit of time."""
+        frequency, mass = self.failure_frequency(), self._formula.own_mass()
+        up, down = mass.probability, mass.negated().probability
+        spells = [share / frequency if frequency else math.inf if share else 0.0 for share in (up, down)]
+        return Availability(up, down, frequency, spells[0], spells[1], down * float(amount(year, "year", positive=True)))

@@ -1,0 +1,103 @@
+"""The Event: one class for every question."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.mdd import FALSE
+from bddrel.events.answers.formulas import FormulaAnswers
+from bddrel.events.answers.numeric import NumericAnswers
+from bddrel.events.answers.sensitivity import SensitivityAnswers
+from bddrel.events.answers.timing import TimeAnswers
+from bddrel.events.formula import Formula
+from bddrel.events.logic import Given, joined, negation
+from bddrel.model.errors import BddrelError, InputError, brief
+from bddrel.model.html import html_table
+from bddrel.model.limits import limits
+from bddrel.model.network import Network, network_of
+
+
+class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, TimeAnswers):
+    """Something that holds in some states of a network. Nothing is compiled until it is asked a question.
+
+    Events come from `connected`, `flow`, `delivery` and the like, and combine with ``&``, ``|`` and ``~``.
+    """
+
+    def __init__(self, formula: Formula) -> None:
+        self._formula = formula
+
+    @property
+    def network(self) -> Network:
+        """The network that the event is about."""
+        return network_of(self._system)
+
+    def compile(self) -> "Event":
+        """Build and keep the diagram now, and return the event.
+
+        On its own, `probability` keeps nothing, which reaches larger networks. Compile first to ask it many times.
+        """
+        self._formula.diagram()
+        return self
+
+    def diagram_size(self) -> int:
+        """The number of nodes in the layered diagram."""
+        return self._diagram.size
+
+    def given(self, states: Mapping[Any, Any]) -> "Event":
+        """The event with some components fixed: at True (their best state), False (down) or a capacity.
+
+        Examples
+        --------
+        >>> br.connected(bridge, ["s", "t"]).given({"ab": False}).probability(exact=True)
+        Fraction(9639, 10000)
+        """
+        if not isinstance(states, Mapping):
+            raise InputError(f"given takes {{name: state}}, not {brief(states)}")
+        found = {self._system.find(name): state for name, state in states.items()}
+        return Event(Given(self._formula, {i: self._system.components[i].state_of(s) for i, s in found.items()}))
+
+    def equivalent(self, other: "Event") -> bool:
+        """Whether both events hold in exactly the same states."""
+        theirs = Event(formula_of(other))
+        return ((self & ~theirs) | (theirs & ~self))._diagram.root == FALSE
+
+    def to_dd(self) -> Any:
+        """The event as a function of a new dd manager, which is its ``.bdd``.
+
+        Variable ``xi_j`` belongs to ``network.components[i]``; that is in state j or higher when ``xi_1`` to
+        ``xi_j`` are all true.
+        """
+        algebra = Algebra(self._diagram.variables.tolist(), self._system.arities)
+        function = algebra.embed(self._diagram)
+        algebra.backend.release()
+        return function
+
+    def __and__(self, other: "Event") -> "Event":
+        return Event(joined(self._formula, other._formula, every=True)) if isinstance(other, Event) else NotImplemented
+
+    def __or__(self, other: "Event") -> "Event":
+        return Event(joined(self._formula, other._formula, every=False)) if isinstance(other, Event) else NotImplemented
+
+    def __invert__(self) -> "Event":
+        return Event(negation(self._formula))
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("an Event has no truth value; combine events with &, | and ~, or ask probability()")
+
+    def __repr__(self) -> str:
+        return f"<Event: {self._formula.text}>"
+
+    def _repr_html_(self) -> str:
+        try:
+            # Showing an event must never hang a notebook.
+            with limits(seconds=2):
+                row: dict[str, Any] = {"probability": self.probability(), "failure": (~self).probability()}
+        except BddrelError as error:
+            row = {"probability": f"not shown: {error}" if isinstance(error, InputError) else "ask probability()"}
+        return html_table(f"Event: {self._formula.text}", [row])
+
+
+def formula_of(event: Any) -> Formula:
+    if not isinstance(event, Event):
+        raise InputError(f"expected an Event, not {brief(event)}; make one with connected(), flow() or works()")
+    return event._formula

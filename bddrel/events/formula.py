@@ -1,0 +1,93 @@
+"""What an event is made of: a recipe for its diagram, and shortcuts that answer without one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bddrel.analysis.evaluate import evaluate, walk
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import Function
+from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import Diagram
+from bddrel.model.limits import working_on
+from bddrel.model.system import System
+from bddrel.model.weights import float_weights, require
+
+
+class Formula:
+    """The base compiles `embed` in dd. Threads may race to fill the caches; all of them write equal values."""
+
+    monotone = True  # False only means that it is not known by construction.
+    operands: tuple["Formula", ...] = ()
+
+    def __init__(self, system: System, text: str) -> None:
+        self.system, self.text = system, text
+        self.compiled: Diagram | None = None
+        self._streamed: Mass | None = None
+
+    def order(self) -> list[int]:
+        """Every component that the formula may depend on, in a good order."""
+        raise NotImplementedError
+
+    def embed(self, algebra: Algebra) -> Function:
+        """The formula in an algebra that has all of its components."""
+        raise NotImplementedError
+
+    def build(self) -> Diagram:
+        order = self.order()
+        with working_on(f"Boolean algebra on {len(order):,} components"):
+            algebra = Algebra(order, self.system.arities)
+            return algebra.diagram(self.embed(algebra))
+
+    def diagram(self) -> Diagram:
+        if self.compiled is None:
+            self.compiled = self.build()
+        return self.compiled
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        """The probability of true and of false. With ``effort``, about that many states a level, some may stay open."""
+        diagram = self.diagram()
+        require(self.system, weights, diagram.variables)
+        return evaluate(diagram, weights)
+
+    def own_mass(self) -> Mass:
+        """The exact mass under the network's own probabilities. It is kept, since finding it may be long work."""
+        if self.compiled:
+            return self.mass(float_weights(self.system))
+        if self._streamed is None:
+            self._streamed = self.mass(float_weights(self.system))
+        return self._streamed
+
+    def needs(self, weights: np.ndarray) -> None:
+        """Refuse to go on if `holds` would read a component that has no probability."""
+        require(self.system, weights, self.diagram().variables)
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        """Whether the formula holds for each row of component states."""
+        return walk(self.diagram(), states)
+
+
+class Compiled(Formula):
+    """A diagram that came without a recipe."""
+
+    monotone = False
+
+    def __init__(self, system: System, text: str, diagram: Diagram) -> None:
+        super().__init__(system, text)
+        self.compiled = diagram
+
+    def order(self) -> list[int]:
+        return list(self.diagram().variables.tolist())
+
+    def embed(self, algebra: Algebra) -> Function:
+        return algebra.embed(self.diagram())
+
+
+def in_service(algebra: Algebra, system: System, component: int, state: int = 1) -> Function:
+    """The component is in this state or a higher one, and no risk group has taken it down."""
+    groups = (algebra.reaches(group) for group in system.risks.get(component, ()))
+    return algebra.all_of([*groups, algebra.reaches(component, state)])
+
+
+def with_risks(system: System, components: Sequence[int]) -> list[int]:
+    return list(dict.fromkeys(j for i in components for j in (*system.risks.get(i, ()), i)))

@@ -1,0 +1,137 @@
+"""What connectivity and flow share: they are compiled straight from the graph, piece by piece."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import Function
+from bddrel.diagram.mass import CERTAIN, Mass
+from bddrel.diagram.mdd import Diagram, all_working, conjunction, constant
+from bddrel.events.blocks import Layout, Piece
+from bddrel.events.formula import Formula
+from bddrel.events.order import frontier_width
+from bddrel.model.limits import checkpoint, working_on
+from bddrel.model.weights import require
+
+_SMALL_PIECE = 12
+
+
+class GraphFormula(Formula):
+    def decompose(self) -> Layout | None:
+        raise NotImplementedError
+
+    def arrange(self, piece: Piece, most_work: float = math.inf) -> Piece:
+        """The piece with its links in a good order."""
+        raise NotImplementedError
+
+    def piece_diagram(self, piece: Piece) -> Diagram:
+        """The diagram of a piece, in the order of its links."""
+        raise NotImplementedError
+
+    def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
+        raise NotImplementedError
+
+    def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
+        """``states[sample, i]`` is the state of the piece's link i, guards included."""
+        raise NotImplementedError
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        return self.decompose()
+
+    @cached_property
+    def _memo(self) -> dict[Hashable, Any]:
+        return {}
+
+    def remembered(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._memo:
+            self._memo[key] = make()
+        return self._memo[key]
+
+    @cached_property
+    def components(self) -> list[int]:
+        if self.layout is None:
+            return []
+        found = [i for piece in self.layout.pieces for own in (piece.links, *piece.guards) for i in own]
+        return list(dict.fromkeys(self.layout.required + found))
+
+    def order(self) -> list[int]:
+        return list(dict.fromkeys([*self.diagram().variables.tolist(), *self.components]))
+
+    def build(self) -> Diagram:
+        if self.layout is None:
+            return constant(False)
+        parts = [self._shared_diagram(piece) for piece in self.layout.pieces]
+        return conjunction([all_working(self.layout.required, [2] * len(self.layout.required)), *parts])
+
+    def embed(self, algebra: Algebra) -> Function:
+        if self.layout is None:
+            return algebra.false
+        if self.compiled and (np.diff([algebra.rank[i] for i in self.compiled.variables.tolist()]) > 0).all():
+            return algebra.embed(self.compiled)
+        functions = [algebra.reaches(i) for i in self.layout.required]
+        for piece in self.layout.pieces:
+            order = np.argsort([algebra.rank[i] for i in piece.links]).tolist()
+            functions.append(algebra.embed(self.piece_diagram(piece.arranged(order))))
+        return algebra.all_of(functions)
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        if self.compiled or self.layout is None:
+            return super().mass(weights)
+        if effort is None and np.isnan(weights[self.components]).any():
+            # Only the diagram can tell whether the event really depends on the links that lack a value.
+            if np.isnan(weights[self.components]).any(axis=1).all():
+                self.needs(weights)
+            return super().mass(weights)
+        self.needs(weights)
+        total = CERTAIN
+        for i in self.layout.required:
+            total = total.both(component_mass(weights, i))
+        for piece in self.layout.pieces:
+            checkpoint()
+            total = total.both(self.piece_mass(piece, weights, effort))
+        return total
+
+    def needs(self, weights: np.ndarray) -> None:
+        require(self.system, weights, self.components)
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        if self.layout is None:
+            return np.zeros(len(states), bool)
+        holds = states[:, self.layout.required].all(axis=1)
+        for piece in self.layout.pieces:
+            own = states.take(piece.links, axis=1)
+            for column, guards in enumerate(piece.guards):
+                if guards:
+                    own[:, column] *= states[:, guards].all(axis=1)
+            holds &= self.piece_holds(piece, own)
+        return np.asarray(holds)
+
+    def _shared_diagram(self, piece: Piece) -> Diagram:
+        """A tree-like network is mostly small pieces of a few shapes, so each shape is built once."""
+        checkpoint()
+        if len(piece.links) > _SMALL_PIECE or any(piece.guards):
+            return self.piece_diagram(self.arrange(piece))
+        shape = piece.ends, piece.terminals, tuple(self.system.components[i].capacities for i in piece.links)
+        links, diagram = self.remembered(shape, lambda: (piece.links, self.piece_diagram(self.arrange(piece))))
+        rename: Mapping[int, int] = dict(zip(links, piece.links))
+        return replace(diagram, variables=np.array([rename[i] for i in diagram.variables.tolist()], np.int64))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key not in ("_memo", "layout", "components")}
+
+
+def component_mass(weights: np.ndarray, component: int) -> Mass:
+    down, *up = weights[component].tolist()
+    return Mass(sum(up), down, 0.0, 1 + len(up))
+
+
+def sweeping(piece: Piece, fixed: tuple[int, ...] = ()) -> AbstractContextManager[None]:
+    width = frontier_width(piece.ends, fixed)
+    return working_on(f"the frontier is {width} nodes wide, in a part of {len(piece.links):,} links")

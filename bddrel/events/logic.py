@@ -1,0 +1,210 @@
+"""Formulas made of other formulas: not, k of n (which covers and and or), and what-if."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import Function
+from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import Diagram
+from bddrel.events.formula import Compiled, Formula
+from bddrel.events.graph_formula import GraphFormula
+from bddrel.events.order import link_order
+from bddrel.model.errors import InputError
+from bddrel.model.system import System
+
+T = TypeVar("T")
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= 200 else text[:197] + "..."
+
+
+class _Connective(Formula):
+    """Walks its operands without recursion, since loops in user code nest events thousands deep."""
+
+    def parts(self) -> Iterator[Formula]:
+        """Every distinct formula below, operands first, and then this one."""
+        seen, stack = set(), [(self, False)]
+        while stack:
+            formula, ready = stack.pop()
+            if ready:
+                yield formula
+            elif formula not in seen:
+                seen.add(formula)
+                stack.append((formula, True))
+                stack += [(operand, False) for operand in reversed(formula.operands)]  # type: ignore[misc]
+
+    def reduce(self, leaf: Callable[[Formula], T], negate: Callable[[T], T], count: Callable[[int, list[T]], T]) -> T:
+        values: dict[Formula, T] = {}
+        for part in self.parts():
+            operands = [values[operand] for operand in part.operands]
+            if isinstance(part, AtLeast):
+                values[part] = count(part.k, operands)
+            else:
+                values[part] = negate(operands[0]) if operands else leaf(part)
+        return values[self]
+
+    @cached_property
+    def leaves(self) -> list[Formula]:
+        return [part for part in self.parts() if not part.operands]
+
+    def order(self) -> list[int]:
+        """Leaves that are compiled from the graph set the order, since theirs matters most."""
+        leaves = [inner for leaf in self.leaves for inner in _origins(leaf)]
+        graphs = [leaf for leaf in leaves if isinstance(leaf, GraphFormula)]
+        first = [i for leaf in leaves if isinstance(leaf, Compiled) for i in leaf.order()]
+        if len(graphs) == 1 and not first:
+            first = graphs[0].order()
+        elif graphs:
+            used = sorted({i for graph in graphs for i in graph.components})
+            first += [*graph_order(self.system, used), *used]
+        rest = (i for leaf in leaves if not isinstance(leaf, GraphFormula) for i in leaf.order())
+        return list(dict.fromkeys([*first, *rest]))
+
+    def embed(self, algebra: Algebra) -> Function:
+        return self.reduce(lambda leaf: leaf.embed(algebra), lambda function: ~function, algebra.at_least)
+
+    def needs(self, weights: np.ndarray) -> None:
+        for leaf in self.leaves:
+            leaf.needs(weights)
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        return self.reduce(lambda leaf: leaf.holds(states), np.logical_not, lambda k, rows: np.sum(rows, axis=0) >= k)
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        if effort is None or self.compiled:
+            return super().mass(weights)
+        return self.reduce(lambda leaf: leaf.mass(weights, effort), Mass.negated, _frechet)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        number = {part: i for i, part in enumerate(self.parts())}
+        steps = [
+            (getattr(part, "k", None), [number[operand] for operand in part.operands]) if part.operands else part
+            for part in number
+        ]
+        return _rebuild, (steps, self.compiled)
+
+
+class Not(_Connective):
+    def __init__(self, operand: Formula) -> None:
+        super().__init__(operand.system, _short(f"~{operand.text}"))
+        self.operands, self.monotone = (operand,), False
+
+    def build(self) -> Diagram:
+        return self.operands[0].diagram().negated()
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        return self.operands[0].mass(weights, effort).negated()
+
+    def own_mass(self) -> Mass:
+        return self.operands[0].own_mass().negated()
+
+
+class AtLeast(_Connective):
+    def __init__(self, k: int, operands: Sequence[Formula]) -> None:
+        system = operands[0].system
+        if any(operand.system is not system and operand.system != system for operand in operands):
+            raise InputError("these events belong to different networks; make them all from one Network")
+        texts = [operand.text for operand in operands[:20]]
+        joint = " & " if k == len(operands) else " | " if k == 1 else None
+        super().__init__(system, _short(f"({joint.join(texts)})" if joint else f"at_least({k}, [{', '.join(texts)}])"))
+        self.k, self.operands = k, tuple(operands)
+        self.monotone = all(operand.monotone for operand in operands)
+
+
+def negation(formula: Formula) -> Formula:
+    return formula.operands[0] if isinstance(formula, Not) else Not(formula)
+
+
+def joined(a: Formula, b: Formula, every: bool) -> Formula:
+    """And, or or. Runs of one operator are flattened, so that dd can join them in a balanced tree."""
+    operands: list[Formula] = []
+    for side in (a, b):
+        same = isinstance(side, AtLeast) and side.k == (len(side.operands) if every else 1) and not side.compiled
+        operands += side.operands if same else [side]
+    return AtLeast(len(operands) if every else 1, operands)
+
+
+class Given(Formula):
+    def __init__(self, inner: Formula, states: Mapping[int, int]) -> None:
+        if isinstance(inner, Given):
+            inner, states = inner.inner, {**states, **inner.states}
+        components = inner.system.components
+        shown = {components[i].name: components[i].label(state) for i, state in states.items()}
+        super().__init__(inner.system, _short(f"{inner.text}.given({shown})"))
+        self.inner, self.states, self.monotone = inner, states, inner.monotone
+
+    def order(self) -> list[int]:
+        return self.inner.order()
+
+    def build(self) -> Diagram:
+        return self._restrict(self.inner.diagram())
+
+    def embed(self, algebra: Algebra) -> Function:
+        return algebra.embed(self._restrict(algebra.diagram(self.inner.embed(algebra))))
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        pinned = self._pinned(weights)
+        if self.compiled or (effort is None and np.isnan(pinned).any()):
+            return super().mass(weights)
+        return self.inner.mass(pinned, effort)
+
+    def needs(self, weights: np.ndarray) -> None:
+        self.inner.needs(self._pinned(weights))
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        states = states.copy()
+        states[:, list(self.states)] = list(self.states.values())
+        return self.inner.holds(states)
+
+    def _restrict(self, diagram: Diagram) -> Diagram:
+        return diagram.restricted({i: [state] * self.system.arities[i] for i, state in self.states.items()})
+
+    def _pinned(self, weights: np.ndarray) -> np.ndarray:
+        weights = weights.copy()
+        for i, state in self.states.items():
+            weights[i] = np.arange(weights.shape[1]) == state
+        return weights
+
+
+def graph_order(system: System, components: Sequence[int]) -> list[int]:
+    """The links among these components in a good order, with their guards."""
+    links = [i for i in components if i < len(system.ends)]
+    return system.with_guards(links[k] for k in link_order([system.ends[i] for i in links], most_work=1e8).links)
+
+
+def _origins(leaf: Formula) -> list[Formula]:
+    if not isinstance(leaf, Given):
+        return [leaf]
+    inner = leaf.inner
+    return [origin for part in inner.leaves for origin in _origins(part)] if isinstance(inner, _Connective) else [inner]
+
+
+def _rebuild(steps: list[Any], compiled: Diagram | None) -> Formula:
+    parts: list[Formula] = []
+    for step in steps:
+        if isinstance(step, tuple):
+            operands = [parts[i] for i in step[1]]
+            step = Not(operands[0]) if step[0] is None else AtLeast(step[0], operands)
+        parts.append(step)
+    parts[-1].compiled = compiled
+    return parts[-1]
+
+
+def _frechet(k: int, masses: list[Mass]) -> Mass:
+    """What holds of "k of these" however they depend on each other."""
+    if not 0 < k <= len(masses):
+        return Mass(float(k <= 0), float(k > 0))
+    slack = 2.0**-52 * (max(mass.roundings for mass in masses) + 2 * len(masses) + 8)
+
+    def floor(k: int, masses: list[Mass]) -> float:
+        likeliest = sorted(masses, key=lambda mass: -mass.true)[:k]
+        rest = sum(mass.false + mass.open for mass in likeliest[1:])
+        return max(0.0, likeliest[0].true * (1 - slack) - rest * (1 + slack))
+
+    true, false = floor(k, masses), floor(len(masses) - k + 1, [mass.negated() for mass in masses])
+    return Mass(true, false, max(0.0, 1 - true - false) + 2.0**-51, 4.0)

@@ -1,0 +1,176 @@
+"""The event that a network carries a demand."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from bddrel.analysis.evaluate import evaluate
+from bddrel.diagram.builder import build, stream
+from bddrel.diagram.guarded import guarded
+from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import Diagram
+from bddrel.events.blocks import Layout, Piece, decompose
+from bddrel.events.boxes import box_mass, capacity_table
+from bddrel.events.cut_route import cuts_diagram, graph_cuts
+from bddrel.events.cut_tables import FIXED, LARGEST_CAP, CutTables
+from bddrel.events.event import Event
+from bddrel.events.graph_formula import GraphFormula, sweeping
+from bddrel.events.order import frontier_width, link_order
+from bddrel.events.residual import arc_lists, carries
+from bddrel.model.errors import InputError, TooLargeError, listing, one_of
+from bddrel.model.network import Network, system_of
+from bddrel.model.numbers import Value, amount, common_unit, plain
+from bddrel.model.system import System
+
+_WIDEST_FOR_BOUNDS = 8
+
+
+def flow(net: Network, source: Any, sink: Any, demand: Any, method: str = "auto") -> Event:
+    """The event that the maximum flow is at least the demand.
+
+    Parameters
+    ----------
+    source, sink
+        A node, or a list of nodes that act as one.
+    method
+        ``"frontier"`` compiles straight from the graph, ``"cuts"`` goes cut by cut through dd, and ``"auto"``
+        takes the one that it predicts is cheaper. All give the same event.
+
+    Examples
+    --------
+    >>> br.flow(bridge, "s", "t", demand=7).probability(exact=True)
+    Fraction(72171, 100000)
+
+    References
+    ----------
+    S. Soh and S. Rai, "An efficient cutset approach for evaluating communication-network reliability with
+    heterogeneous link-capacities", IEEE Transactions on Reliability 54(1), 2005.
+    """
+    system = system_of(net)
+    one_of("method", method, ("auto", "frontier", "cuts"))
+    sources, sinks = find_ends(system, source, sink)
+    system.require("capacities", system.links)
+    return Event(Flow(system, sources, sinks, amount(demand, "demand", infinite=True), system.links, method))
+
+
+def find_ends(system: System, source: Any, sink: Any) -> tuple[list[int], list[int]]:
+    def nodes(given: Any, what: str) -> list[int]:
+        several = isinstance(given, list | tuple | set | frozenset | range) and not system.has_node(given)
+        if several and not given:
+            raise InputError(f"there is no {what}; name at least one node")
+        return list(dict.fromkeys(map(system.find_node, given if several else [given])))
+
+    sources, sinks = nodes(source, "source"), nodes(sink, "sink")
+    if both := [system.nodes[v] for v in sources if v in sinks]:
+        raise InputError(f"{listing(both)} is both source and sink; they must be different nodes")
+    return sources, sinks
+
+
+def flow_layout(
+    system: System, sources: Sequence[int], sinks: Sequence[int], links: Sequence[int], split: bool = True
+) -> Layout | None:
+    """The pieces between the sources, merged into one node, and the sinks, merged into another."""
+    merged = {v: side[0] for side in (sources, sinks) for v in side}
+    ends = {
+        i: (merged.get(u, u), merged.get(v, v))
+        for i in links
+        for u, v in [system.ends[i]]
+        if capacities_of(system, i)[-1] > 0
+    }
+    vital = [side[0] for side in (sources, sinks) if len(side) == 1]
+    return decompose(system, ends, [sources[0], sinks[0]], vital, split)
+
+
+def capacities_of(system: System, link: int) -> tuple[Value, ...]:
+    return system.components[link].capacities or ()
+
+
+def whole_capacities(system: System, piece: Piece, demand: Value) -> tuple[list[list[int]], int, Fraction]:
+    """Capacities and demand as multiples of their common unit, so that their magnitude costs nothing.
+
+    An infinite demand becomes one that only infinite links can meet.
+    """
+    given = [capacities_of(system, i) for i in piece.links]
+    unit = common_unit(c for own in given for c in own if c < demand)
+    below = sum(int(max(c for c in own if c < demand) / unit) for own in given)
+    cap = below + 1 if demand == math.inf else min(math.ceil(demand / unit), below + 1)
+    return [[int(c / unit) if c < demand else cap for c in own] for own in given], cap, unit
+
+
+def flow_order(piece: Piece) -> Piece:
+    return piece.arranged(link_order(piece.ends, 8.0, FIXED, most_work=1e8).links)
+
+
+def check_range(cap: int) -> None:
+    if cap > LARGEST_CAP:
+        raise TooLargeError("the capacities span more than 18 significant digits; round them to fewer")
+
+
+class Flow(GraphFormula):
+    def __init__(
+        self,
+        system: System,
+        sources: Sequence[int],
+        sinks: Sequence[int],
+        demand: Value,
+        links: Sequence[int],
+        method: str = "auto",
+    ) -> None:
+        start, end = (listing(system.nodes[v] for v in side) for side in (sources, sinks))
+        super().__init__(system, f"flow({start} to {end} >= {plain(demand)})")
+        self.sources, self.sinks, self.demand, self.links, self.method = sources, sinks, demand, links, method
+
+    def decompose(self) -> Layout | None:
+        return flow_layout(self.system, self.sources, self.sinks, self.links) if self.demand else Layout([], [])
+
+    def arrange(self, piece: Piece, most_work: float = math.inf) -> Piece:
+        return self.remembered(piece, lambda: flow_order(piece))
+
+    def piece_diagram(self, piece: Piece) -> Diagram:
+        capacities, demand = self._whole(piece)
+        with sweeping(piece, FIXED):
+            if self._by_cuts(piece, demand):
+                return cuts_diagram(piece, capacities, demand, self.system.directed, self.system.arities)
+            return build(self._spec(piece))
+
+    def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
+        piece = self.arrange(piece)
+        capacities, demand = self._whole(piece)
+        with sweeping(piece, FIXED):
+            if effort and frontier_width(piece.ends, FIXED) > _WIDEST_FOR_BOUNDS:
+                check_range(demand)
+                return box_mass(piece, capacities, demand, self.system.directed, weights, effort)
+            if demand > LARGEST_CAP or (not effort and self._by_cuts(piece, demand)):
+                return evaluate(self.remembered(("diagram", piece), lambda: self.piece_diagram(piece)), weights)
+            return stream(self._spec(piece), weights, effort)[0]
+
+    def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
+        capacities, demand = self._whole(piece)
+        check_range(demand)
+        sampled = np.ascontiguousarray(capacity_table(capacities)[np.arange(len(capacities)), states])
+        return carries(arc_lists(piece.ends, piece.size), sampled, self.system.directed, demand)
+
+    def _whole(self, piece: Piece) -> tuple[list[list[int]], int]:
+        return self.remembered(("whole", piece.links), lambda: whole_capacities(self.system, piece, self.demand)[:2])
+
+    def _spec(self, piece: Piece) -> Any:
+        capacities, demand = self._whole(piece)
+        check_range(demand)
+        tables = CutTables(piece.links, piece.ends, capacities, self.system.directed, demand, demand)
+        return guarded(tables, piece.guards)
+
+    def _by_cuts(self, piece: Piece, demand: int) -> bool:
+        """Tables grow with 2^width and the cut route with the number of cuts, so compare the two."""
+        if self.method != "auto" or demand > LARGEST_CAP:
+            return self.method != "frontier"
+        width = frontier_width(piece.ends, FIXED)
+        if width < 7:
+            return False
+        most = min(1 << width, 20_000)
+        return self.remembered(
+            ("by cuts", piece), lambda: len(list(islice(graph_cuts(piece, self.system.directed), most + 1))) <= most
+        )
