@@ -14,28 +14,56 @@ _HOMES = {
     "events.event": "Event",
     "events.families": "at_least from_cuts from_paths from_vectors works",
     "events.maxflow": "flow",
+    "events.transmission": "any_delivery delivery routing",
     "model.errors": "BddrelError InfeasibleError InputError TooLargeError",
     "model.limits": "limits",
     "model.network": "Network",
+    "studies.batches": "all_pairs scenarios",
+    "studies.capacity": "flow_distribution largest_demand",
+    "studies.delivery_outcomes": "backup_gains cost_distribution demand_distribution time_distribution",
+    "studies.distribution": "Distribution",
+    "studies.routes": "Routes best_order best_routes",
+    "studies.subset_cut_technique": "SubsetCuts subset_cuts",
+    "studies.upgrades": "Upgrade capacity_gains cheapest_upgrade",
 }
 __all__ = [
     "Availability",
     "BddrelError",
     "Bounds",
+    "Distribution",
     "Estimate",
     "Event",
     "Family",
     "InfeasibleError",
     "InputError",
     "Network",
+    "Routes",
+    "SubsetCuts",
     "TooLargeError",
+    "Upgrade",
+    "all_pairs",
+    "any_delivery",
     "at_least",
+    "backup_gains",
+    "best_order",
+    "best_routes",
+    "capacity_gains",
+    "cheapest_upgrade",
     "connected",
+    "cost_distribution",
+    "delivery",
+    "demand_distribution",
     "flow",
+    "flow_distribution",
     "from_cuts",
     "from_paths",
     "from_vectors",
+    "largest_demand",
     "limits",
+    "routing",
+    "scenarios",
+    "subset_cuts",
+    "time_distribution",
     "works",
 ]
 
@@ -47,9 +75,17 @@ if _TYPE_CHECKING:
     from bddrel.events.event import Event
     from bddrel.events.families import at_least, from_cuts, from_paths, from_vectors, works
     from bddrel.events.maxflow import flow
+    from bddrel.events.transmission import any_delivery, delivery, routing
     from bddrel.model.errors import BddrelError, InfeasibleError, InputError, TooLargeError
     from bddrel.model.limits import limits
     from bddrel.model.network import Network
+    from bddrel.studies.batches import all_pairs, scenarios
+    from bddrel.studies.capacity import flow_distribution, largest_demand
+    from bddrel.studies.delivery_outcomes import backup_gains, cost_distribution, demand_distribution, time_distribution
+    from bddrel.studies.distribution import Distribution
+    from bddrel.studies.routes import Routes, best_order, best_routes
+    from bddrel.studies.subset_cut_technique import SubsetCuts, subset_cuts
+    from bddrel.studies.upgrades import Upgrade, capacity_gains, cheapest_upgrade
 else:
 
     def __getattr__(name: str) -> object:

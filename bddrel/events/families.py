@@ -26,7 +26,7 @@ def works(net: Network | Mapping[Any, Any], name: Name) -> Event:
     0.9
     """
     system = system_of(net, loose=True)
-    return Event(_Family(system, f"works({brief(name)})", [_needs(system, {name: True})]))
+    return Event(SetFamily(system, f"works({brief(name)})", [_needs(system, {name: True})]))
 
 
 def at_least(k: int, events: Iterable[Event]) -> Event:
@@ -54,7 +54,7 @@ def from_paths(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]])
     """
     system = system_of(net, loose=True)
     paths = [_needs(system, dict.fromkeys(many("a path", path), True)) for path in many("sets", sets)]
-    return Event(_Family(system, f"from_paths({len(paths)} sets)", paths))
+    return Event(SetFamily(system, f"from_paths({len(paths)} sets)", paths))
 
 
 def from_cuts(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]]) -> Event:
@@ -69,7 +69,7 @@ def from_cuts(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]]) 
     named = [dict.fromkeys(many("a cut", cut), True) for cut in many("sets", sets)]
     # A cut that holds a node which never fails never happens.
     cuts = [needs for cut in named if len(needs := _needs(system, cut)) == len(cut)]
-    return Event(_Family(system, f"from_cuts({len(named)} sets)", cuts, cuts=True))
+    return Event(SetFamily(system, f"from_cuts({len(named)} sets)", cuts, cuts=True))
 
 
 def from_vectors(net: Network, vectors: Iterable[Mapping[Any, Any]]) -> Event:
@@ -86,7 +86,7 @@ def from_vectors(net: Network, vectors: Iterable[Mapping[Any, Any]]) -> Event:
         if not isinstance(vector, Mapping):
             raise InputError(f"a vector must be {{name: capacity}}, not {brief(vector)}")
         found.append(_needs(system, vector))
-    return Event(_Family(system, f"from_vectors({len(found)} vectors)", found))
+    return Event(SetFamily(system, f"from_vectors({len(found)} vectors)", found))
 
 
 def _needs(system: System, vector: Mapping[Any, Any]) -> list[Need]:
@@ -105,7 +105,7 @@ def _needs(system: System, vector: Mapping[Any, Any]) -> list[Need]:
     return [need for need in needs if need[1]]
 
 
-class _Family(Formula):
+class SetFamily(Formula):
     def __init__(self, system: System, text: str, sets: Sequence[Sequence[Need]], cuts: bool = False) -> None:
         super().__init__(system, text)
         self.sets, self.cuts = sets, cuts

@@ -18,7 +18,7 @@ _SMALL = 4 << 20
 
 
 class LimitError(TooLargeError):
-    """A cap was passed. Anytime searches catch it, and keep what they have."""
+    """A cap was passed."""
 
 
 class _Caps(NamedTuple):
@@ -68,6 +68,10 @@ def limits(memory: int | str | None = None, seconds: float | None = None) -> Ite
 
 def deadline_after(seconds: float | None) -> float:
     return math.inf if seconds is None else time.monotonic() + float(amount(seconds, "seconds", infinite=True))
+
+
+def passed(deadline: float) -> bool:
+    return time.monotonic() >= deadline
 
 
 def remaining() -> tuple[int | None, float | None]:

@@ -1,0 +1,178 @@
+"""The events that data arrives within a time and a budget."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import Function
+from bddrel.events.event import Event
+from bddrel.events.families import SetFamily
+from bddrel.events.formula import Formula
+from bddrel.events.logic import graph_order, joined, negation
+from bddrel.events.maxflow import find_ends
+from bddrel.events.paths import Path, find_groups, simple_paths, successors
+from bddrel.events.splitting import Group, Request, make_request, require_timing
+from bddrel.model.component import Name
+from bddrel.model.errors import InputError, many, one_of
+from bddrel.model.limits import checkpoint
+from bddrel.model.network import Network, system_of
+from bddrel.model.numbers import Value, whole
+from bddrel.model.system import System
+
+Paths = Iterable[Iterable[Name]]
+
+
+def delivery(net: Network, paths: Paths, demand: Any, time: Any, budget: Any = None, packet: Any = 1) -> Event:
+    """The event that the demand arrives in time and within budget over these paths, used together.
+
+    Sending d over a path takes its lead time plus ``ceil(d / capacity)`` and costs d times its unit costs.
+    The rates of paths that share a link add up on it.
+
+    Parameters
+    ----------
+    paths
+        Each a list of link names, or a node sequence.
+    packet
+        Each path carries a whole number of packets of this size.
+
+    Examples
+    --------
+    >>> br.delivery(bridge, [["sa", "at"], ["s", "b", "t"]], demand=14, time=4).probability(exact=True)
+    Fraction(6561, 10000)
+
+    References
+    ----------
+    Y.-K. Lin, International Journal of Innovative Computing, Information and Control, 2012.
+    """
+    system = system_of(net)
+    return Event(Delivery(system, find_groups(system, [paths])[0], make_request(demand, time, budget, packet)))
+
+
+def routing(
+    net: Network,
+    groups: Iterable[Paths],
+    demand: Any,
+    time: Any,
+    budget: Any = None,
+    packet: Any = 1,
+    switch: str = "down",
+) -> Event:
+    """The event that a routing rule delivers: groups of paths in order of priority. Groups may share links.
+
+    Parameters
+    ----------
+    switch
+        ``"down"``: the next group takes over only when every path of this one is down. A group that is up but
+        slow then blocks its backup, so the event is not monotone. ``"slow"``: it takes over whenever this one
+        cannot deliver.
+
+    Examples
+    --------
+    >>> br.routing(bridge, [[["sa", "at"]], [["sb", "bt"]]], demand=6, time=4).probability(exact=True)
+    Fraction(9639, 10000)
+    """
+    system = system_of(net)
+    found = find_groups(system, many("groups", groups))
+    return Event(rule(system, found, make_request(demand, time, budget, packet), switch))
+
+
+def any_delivery(
+    net: Network, source: Name, sink: Name, k: int, demand: Any, time: Any, budget: Any = None, packet: Any = 1
+) -> Event:
+    """The event that some group of at most k paths, with no link in common, delivers.
+
+    Examples
+    --------
+    >>> br.any_delivery(bridge, "s", "t", 1, demand=1, time=9).equivalent(br.connected(bridge, ["s", "t"]))
+    True
+    """
+    system, request = system_of(net), make_request(demand, time, budget, packet)
+    require_timing(system, system.links, request.budget < math.inf)
+    return Event(_AnyDelivery(system, *single_ends(system, source, sink), whole(k, "k", 1), request))
+
+
+def single_ends(system: System, source: Name, sink: Name) -> tuple[int, int]:
+    sources, sinks = find_ends(system, source, sink)
+    if len(sources) > 1 or len(sinks) > 1:
+        raise InputError("paths run from one source to one sink; name a single node for each")
+    return sources[0], sinks[0]
+
+
+def rule(system: System, groups: Sequence[Sequence[Path]], request: Request, switch: str) -> Formula:
+    one_of("switch", switch, ("down", "slow"))
+    formula: Formula = Delivery(system, groups[-1], request)
+    for paths in groups[-2::-1]:
+        if switch == "down":
+            formula = joined(negation(some_path_up(system, paths)), formula, every=True)
+        formula = joined(Delivery(system, paths, request), formula, every=False)
+    formula.text = f"routing({request} over {len(groups)} groups)"
+    return formula
+
+
+def some_path_up(system: System, paths: Sequence[Path]) -> Formula:
+    # A link of capacity 0 is never up for data, whatever its state.
+    needs = [[(i, _state_for(system, i, math.ulp(0))) for i in system.with_guards(path)] for path in paths]
+    return SetFamily(system, f"up({len(paths)} paths)", needs)
+
+
+def _state_for(system: System, component: int, capacity: Value) -> int:
+    """The least state of a link that has this capacity; for a guard, its working state."""
+    capacities = system.components[component].capacities
+    return bisect_left(capacities, capacity) if capacities else 1
+
+
+class Delivery(Formula):
+    def __init__(self, system: System, paths: Sequence[Path], request: Request) -> None:
+        super().__init__(system, f"delivery({request} over {len(paths)} paths)")
+        self.group, self.request = Group(system, paths, request.budget < math.inf), request
+
+    def order(self) -> list[int]:
+        return self.system.with_guards(i for stretch in self.group.stretches for i in stretch)
+
+    def embed(self, algebra: Algebra) -> Function:
+        def at_least(stretch: list[int], capacity: Value) -> Function:
+            members = self.system.with_guards(stretch)
+            return algebra.all_of(algebra.reaches(i, _state_for(self.system, i, capacity)) for i in members)
+
+        tests = [[at_least(own, c) for c in levels[1:]] for own, levels in zip(self.group.stretches, self.group.levels)]
+        return algebra.embed(self.group.diagram(self.request), tests)
+
+
+class _AnyDelivery(Formula):
+    def __init__(self, system: System, source: int, sink: int, k: int, request: Request) -> None:
+        super().__init__(system, f"any_delivery({request} over at most {k} paths)")
+        self.source, self.sink, self.k, self.request = source, sink, k, request
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        import networkx as nx
+
+        backward = nx.MultiDiGraph()
+        backward.add_node(self.sink)
+        for u, onward in enumerate(successors(self.system)):
+            backward.add_weighted_edges_from((v, u, self.system.components[link].lead_time) for link, v in onward)
+        ahead = nx.single_source_dijkstra_path_length(backward, self.sink)
+        time = self.request.time
+        return list(simple_paths(self.system, self.source, self.sink, lambda v, lead: lead + ahead.get(v, math.inf) <= time))
+
+    def order(self) -> list[int]:
+        return graph_order(self.system, sorted({i for path in self.paths for i in path}))
+
+    def embed(self, algebra: Algebra) -> Function:
+        if not self.request.packets:
+            return algebra.true
+        return algebra.any_of(Delivery(self.system, group, self.request).embed(algebra) for group in self._groups())
+
+    def _groups(self) -> Iterator[list[Path]]:
+        stack: list[tuple[list[Path], list[Path]]] = [([], self.paths)]
+        while stack:
+            group, others = stack.pop()
+            if group and not others:
+                yield group
+            for place, path in enumerate(others):
+                checkpoint()
+                rest = others[place + 1 :] if len(group) + 1 < self.k else []
+                stack.append(([*group, path], list(filter(set(path).isdisjoint, rest))))

@@ -1,0 +1,149 @@
+"""Many questions at once, here or on any concurrent.futures.Executor."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from itertools import combinations, permutations
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from bddrel.events.answers.sensitivity import name_index
+from bddrel.events.connectivity import connected, find_terminals
+from bddrel.events.event import Event, formula_of
+from bddrel.events.maxflow import flow
+from bddrel.model.component import Name, is_flag
+from bddrel.model.errors import InputError, brief, located, many
+from bddrel.model.limits import checkpoint, limits, remaining
+from bddrel.model.network import Network, system_of
+from bddrel.model.progress import listening, report
+from bddrel.model.weights import float_weights
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+T = TypeVar("T")
+_CHUNKS = 32
+
+
+def all_pairs(
+    net: Network,
+    nodes: Iterable[Name] | None = None,
+    demand: Any = None,
+    *,
+    failure: bool = False,
+    executor: Executor | None = None,
+) -> "pd.DataFrame":
+    """The two-terminal reliability from each node (rows) to each other (columns).
+
+    Parameters
+    ----------
+    demand
+        Ask for this flow rather than for a connection.
+    failure
+        Give failure probabilities, to full relative precision.
+
+    Examples
+    --------
+    >>> br.all_pairs(bridge).loc["s", "t"].round(5)
+    np.float64(0.97848)
+    """
+    import pandas as pd
+
+    system = system_of(net)
+    names = [system.nodes[v] for v in find_terminals(system, nodes)]
+    places = range(len(names))
+    pairs = [*zip(places, places), *(permutations if system.directed else combinations)(places, 2)]
+    table = np.zeros((len(names), len(names)))
+    values = spread(_pair, (net, demand, failure), [(names[i], names[j]) for i, j in pairs], executor)
+    for (i, j), value in zip(pairs, values, strict=True):
+        table[i, j] = value
+        if not system.directed:
+            table[j, i] = value
+    return pd.DataFrame(table, name_index(names), name_index(names))
+
+
+def scenarios(event: Event, cases: Any, *, executor: Executor | None = None) -> "pd.DataFrame":
+    """The ``reliability`` and ``unreliability`` of an event in each of many cases.
+
+    ``cases`` is a list or ``{label: case}``. A case is one p for all two-state links, or ``{name: value}``, where
+    a value is a p, or True or False to fix the component.
+
+    Examples
+    --------
+    >>> cases = {"storm": 0.5, "ab is cut": {"ab": False}}
+    >>> br.scenarios(br.connected(bridge, ["s", "t"]), cases)["reliability"].round(4).tolist()
+    [0.5, 0.9639]
+    """
+    import pandas as pd
+
+    formula_of(event)
+    labelled = list(cases.items() if isinstance(cases, Mapping) else enumerate(many("cases", cases)))
+    rows = list(spread(_scenario, (event,), labelled, executor))
+    index = name_index([label for label, _ in labelled])
+    return pd.DataFrame(rows, index, ["reliability", "unreliability"], dtype=float)
+
+
+def spread(
+    work: Callable[..., T], shared: tuple, items: Sequence[Any], executor: Executor | None, chunks: int = _CHUNKS
+) -> Iterator[T]:
+    """``work(*shared, item)`` for each item, in order. The limits in force go along to the workers."""
+    if executor is None:
+        for done, item in enumerate(items):
+            checkpoint()
+            report("Answering", done, len(items))
+            with listening(None):
+                result = work(*shared, item)
+            yield result
+        return
+    if not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {brief(executor)}")
+    size = max(1, -(-len(items) // chunks))
+    jobs = [_Job(work, shared, items[start : start + size]) for start in range(0, len(items), size)]
+    futures = [executor.submit(job) for job in jobs]
+    try:
+        for done, future in enumerate(futures):
+            report("Answering", done, len(futures))
+            while not _finished(future):
+                checkpoint()
+            yield from future.result()
+    finally:
+        for future in futures:
+            if not future.done():
+                future.cancel()
+
+
+class _Job:
+    """One opaque object, since some executors look inside the lists and tuples that they are given."""
+
+    def __init__(self, work: Callable[..., Any], shared: tuple, items: Sequence[Any]) -> None:
+        self.work, self.shared, self.items, self.caps = work, shared, items, remaining()
+
+    def __call__(self) -> list[Any]:
+        with limits(*self.caps):
+            return [self.work(*self.shared, item) for item in self.items]
+
+
+def _finished(future: Any) -> bool:
+    try:
+        future.exception(timeout=0.2)
+    except TimeoutError:
+        return False
+    return True
+
+
+def _pair(net: Network, demand: Any, failure: bool, pair: tuple[Name, Name]) -> float:
+    source, sink = pair
+    event = connected(net, pair) if demand is None or source == sink else flow(net, source, sink, demand)
+    return (~event if failure else event).probability()
+
+
+def _scenario(event: Event, labelled: tuple[Any, Any]) -> tuple[float, float]:
+    label, p = labelled
+    with located(f"case {brief(label)}"):
+        if isinstance(p, Mapping):
+            if fixed := {name: value for name, value in p.items() if is_flag(value)}:
+                event = event.given(fixed)
+            p = {name: value for name, value in p.items() if name not in fixed}
+        formula = formula_of(event)
+        mass = formula.mass(float_weights(formula.system, p))
+    return mass.probability, mass.negated().probability

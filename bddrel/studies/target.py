@@ -1,0 +1,20 @@
+"""Whether a reliability meets a target. Floats decide, unless they are too close to tell."""
+
+from fractions import Fraction
+
+from bddrel.diagram.mass import Mass
+from bddrel.events.event import Event
+from bddrel.events.formula import Formula
+
+TOLERANCE = 1e-9
+
+
+def compare(mass: Mass, target: Fraction) -> int:
+    """1 if clearly above the target, -1 if clearly below, 0 if only exact arithmetic can tell."""
+    have, need = (mass.true, float(target)) if target < 0.5 else (-mass.false, float(target - 1))
+    return 0 if abs(have - need) <= TOLERANCE * abs(need) else 1 if have > need else -1
+
+
+def meets(formula: Formula, target: Fraction) -> bool:
+    verdict = compare(formula.own_mass(), target)
+    return verdict > 0 if verdict else Event(formula).probability(exact=True) >= target
