@@ -21,6 +21,8 @@ _HOMES = {
     "studies.batches": "all_pairs scenarios",
     "studies.capacity": "flow_distribution largest_demand",
     "studies.delivery_outcomes": "backup_gains cost_distribution demand_distribution time_distribution",
+    "studies.design.queries": "cheapest_design design_frontier most_reliable_design",
+    "studies.design.result": "Design",
     "studies.distribution": "Distribution",
     "studies.routes": "Routes best_order best_routes",
     "studies.subset_cut_technique": "SubsetCuts subset_cuts",
@@ -30,6 +32,7 @@ __all__ = [
     "Availability",
     "BddrelError",
     "Bounds",
+    "Design",
     "Distribution",
     "Estimate",
     "Event",
@@ -48,11 +51,13 @@ __all__ = [
     "best_order",
     "best_routes",
     "capacity_gains",
+    "cheapest_design",
     "cheapest_upgrade",
     "connected",
     "cost_distribution",
     "delivery",
     "demand_distribution",
+    "design_frontier",
     "flow",
     "flow_distribution",
     "from_cuts",
@@ -60,6 +65,7 @@ __all__ = [
     "from_vectors",
     "largest_demand",
     "limits",
+    "most_reliable_design",
     "routing",
     "scenarios",
     "subset_cuts",
@@ -82,6 +88,8 @@ if _TYPE_CHECKING:
     from bddrel.studies.batches import all_pairs, scenarios
     from bddrel.studies.capacity import flow_distribution, largest_demand
     from bddrel.studies.delivery_outcomes import backup_gains, cost_distribution, demand_distribution, time_distribution
+    from bddrel.studies.design.queries import cheapest_design, design_frontier, most_reliable_design
+    from bddrel.studies.design.result import Design
     from bddrel.studies.distribution import Distribution
     from bddrel.studies.routes import Routes, best_order, best_routes
     from bddrel.studies.subset_cut_technique import SubsetCuts, subset_cuts

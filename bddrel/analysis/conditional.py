@@ -26,7 +26,7 @@ def conditionals(diagram: Diagram, weights: np.ndarray) -> Conditionals:
     reserve(16 * diagram.size)
     found = np.zeros((3, *weights.shape))
     values = np.empty((diagram.size + FIRST * (len(diagram.variables) + 1), 2))
-    true, false = _condition(diagram.arrays, diagram.root, weights, values, np.empty((2, FIRST + diagram.width)), found)
+    true, false = condition(diagram.arrays, diagram.root, weights, values, np.empty((2, FIRST + diagram.width)), found)
     return Conditionals(found[TRUE], found[FALSE], found[2], true, false)
 
 
@@ -48,7 +48,7 @@ def exact_conditionals(diagram: Diagram, weights: Mapping[int, Sequence[Fraction
 
 
 @kernel
-def _condition(
+def condition(
     arrays: tuple, root: int, weights: np.ndarray, values: np.ndarray, reaches: np.ndarray, found: np.ndarray
 ) -> tuple[float, float]:
     """``values`` holds each level's terminals and nodes in turn; ``reaches`` the chance of arriving at each node."""

@@ -11,6 +11,8 @@ from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
+from bddrel.model.limits import discount
+
 LANES = 16
 _PATIENCE = 1.0
 
@@ -81,8 +83,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, event: Any) -> None:
         self.depth += 1
-        ours = str(event.data["dispatcher"].py_func.__module__).startswith("bddrel.")
-        if self.depth == 1 and ours and not self.said:
+        if self.depth == 1 and str(event.data["dispatcher"].py_func.__module__).startswith("bddrel."):
             self.started = time.monotonic()
             self.timer = threading.Timer(max(0.0, _PATIENCE - self.spent), self.say)
             self.timer.daemon = True
@@ -92,12 +93,14 @@ class _CompileNotice(event.Listener):
         self.depth -= 1
         if self.depth == 0 and self.timer:
             self.timer.cancel()
-            self.timer = None
-            self.spent += time.monotonic() - self.started
+            self.timer, seconds = None, time.monotonic() - self.started
+            self.spent += seconds
+            discount(seconds)
 
     def say(self) -> None:
-        self.said = True
-        logging.getLogger("bddrel").warning("bddrel: compiling kernels; they are cached, so later runs start faster")
+        if not self.said:
+            self.said = True
+            logging.getLogger("bddrel").warning("bddrel: compiling kernels; they are cached, so later runs are faster")
 
 
 event.register("numba:compile", _CompileNotice())

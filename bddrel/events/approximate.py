@@ -1,7 +1,6 @@
 """Answers for when exact is too large: guaranteed bounds, and simulation."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from bddrel.diagram.mass import Mass
 from bddrel.events.formula import Formula
 from bddrel.events.logic import Given
-from bddrel.model.limits import LimitError, checkpoint, deadline_after, limits
+from bddrel.model.limits import LimitError, checkpoint, limits
 from bddrel.model.progress import report
 
 _FIRST_EFFORT = 256
@@ -47,16 +46,13 @@ class Estimate:
 
 def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: float | None) -> Bounds:
     """Raise the effort until the gap closes or time or memory runs out."""
-    deadline = deadline_after(seconds)
     best = Bounds(0.0, 1.0, False, (0.0, 1.0))
     effort, previous = _FIRST_EFFORT, None
     try:
-        with limits(seconds=None if seconds is None else max(0.0, deadline - time.monotonic())):
+        with limits(seconds=seconds):
             while not best.converged:
                 mass = formula.mass(weights, effort)
-                best = _narrowed(best, mass, rel_gap)
-                if mass.open == 0:
-                    break
+                best = _narrowed(best, enclosure(mass), rel_gap)
                 if mass == previous and _is_combination(formula) and not best.converged:
                     # The parts are as tight as they get; only their joint diagram can say more.
                     formula.diagram()
@@ -73,20 +69,26 @@ def _is_combination(formula: Formula) -> bool:
     return len(formula.operands) > 1 or any(map(_is_combination, formula.operands))
 
 
-def _narrowed(old: Bounds, mass: Mass, rel_gap: float) -> Bounds:
+def enclosure(mass: Mass) -> Bounds:
+    """The bounds that a mass proves, once every rounding is counted against it."""
     slack = _EPSILON * (mass.roundings + 4)
+    true, false = (_widened(known, known + mass.open, slack) for known in (mass.true, mass.false))
+    lower, upper = _overlap(true, _complement(false))
+    return Bounds(lower, upper, mass.open == 0, _overlap(false, _complement(true)))
 
-    def side(known: float, other: float) -> tuple[float, float]:
-        low, high = _widened(known, known + mass.open, slack)
-        other_low, other_high = _widened(other, other + mass.open, slack)
-        return max(low, math.nextafter(1 - other_high, -1), 0.0), min(high, math.nextafter(1 - other_low, 2), 1.0)
 
-    (lower, upper), (least, most) = (
-        (max(new[0], kept[0]), min(new[1], kept[1]))
-        for new, kept in [(side(mass.true, mass.false), (old.lower, old.upper)), (side(mass.false, mass.true), old._opposite)]
-    )
-    low, high = (lower, upper) if upper <= most else (least, most)
-    return Bounds(lower, upper, mass.open == 0 or high - low <= rel_gap * low, (least, most))
+def _narrowed(old: Bounds, new: Bounds, rel_gap: float) -> Bounds:
+    true, false = _overlap((old.lower, old.upper), (new.lower, new.upper)), _overlap(old._opposite, new._opposite)
+    low, high = min(true, false, key=lambda side: side[1])
+    return Bounds(*true, new.converged or high - low <= rel_gap * low, false)
+
+
+def _overlap(a: tuple[float, float], b: tuple[float, float]) -> tuple[float, float]:
+    return max(a[0], b[0], 0.0), min(a[1], b[1], 1.0)
+
+
+def _complement(side: tuple[float, float]) -> tuple[float, float]:
+    return math.nextafter(1 - side[1], -1), math.nextafter(1 - side[0], 2)
 
 
 def _widened(low: float, high: float, slack: float) -> tuple[float, float]:

@@ -61,7 +61,7 @@ def _walk(system: System, steps: list[Any]) -> _Walk:
 def _by_links(system: System, names: list[Any]) -> _Walk:
     links = tuple(map(system.find_link, names))
     start, end = system.ends[links[0]]
-    if not system.directed and len(links) > 1 and end not in system.ends[links[1]]:
+    if not system.directed and len(links) > 1 and set(system.ends[links[1]]) & {start, end} == {start}:
         start = end
     nodes = [start]
     for name, link in zip(names, links):

@@ -31,7 +31,7 @@ class _Caps(NamedTuple):
 _NO_CAPS = _Caps()
 _caps = ContextVar("caps", default=_NO_CAPS)
 _subject = ContextVar("subject", default="")
-_next_poll = 0.0
+_next_poll = _compiling = 0.0
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def limits(memory: int | str | None = None, seconds: float | None = None) -> Ite
         Bytes, or text such as ``"2GB"``, that the process may grow by. The default cap always holds too:
         three quarters of what the process may use.
     seconds
-        Time from the start of the block.
+        Time from the start of the block, not counting the compiling of kernels on a first run.
 
     Examples
     --------
@@ -66,12 +66,22 @@ def limits(memory: int | str | None = None, seconds: float | None = None) -> Ite
         _caps.reset(token)
 
 
+def clock() -> float:
+    """Seconds of work. It stands still while kernels compile, so a first run gets as far as a later one."""
+    return time.monotonic() - _compiling
+
+
+def discount(seconds: float) -> None:
+    global _compiling
+    _compiling += seconds
+
+
 def deadline_after(seconds: float | None) -> float:
-    return math.inf if seconds is None else time.monotonic() + float(amount(seconds, "seconds", infinite=True))
+    return math.inf if seconds is None else clock() + float(amount(seconds, "seconds", infinite=True))
 
 
 def passed(deadline: float) -> bool:
-    return time.monotonic() >= deadline
+    return clock() >= deadline
 
 
 def remaining() -> tuple[int | None, float | None]:
@@ -79,14 +89,14 @@ def remaining() -> tuple[int | None, float | None]:
     caps = _caps.get()
     return (
         None if caps.memory == math.inf else int(caps.memory),
-        None if caps.deadline == math.inf else max(0.0, caps.deadline - time.monotonic()),
+        None if caps.deadline == math.inf else max(0.0, caps.deadline - clock()),
     )
 
 
 def checkpoint() -> None:
     """Raise if a cap has been passed. Cheap enough for inner Python loops."""
     global _next_poll
-    now, caps = time.monotonic(), _caps.get()
+    now, caps = clock(), _caps.get()
     if now > caps.deadline:
         raise _refusal(f"the work passed the limit of {caps.seconds:g} seconds")
     if now > _next_poll:

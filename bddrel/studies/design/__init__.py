@@ -1,0 +1,1 @@
+"""Choosing links to build."""

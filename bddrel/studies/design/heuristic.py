@@ -1,0 +1,102 @@
+"""Good designs fast: add the links that buy the most, drop those that are not needed, then shake and repeat."""
+
+import math
+import random
+from collections.abc import Iterator
+
+import numpy as np
+
+from bddrel.model.limits import checkpoint
+from bddrel.studies.design.goal import Goal
+from bddrel.studies.design.problem import Choice, Problem
+from bddrel.studies.target import compare
+
+_SHORTLIST = 12
+
+
+def improve(goal: Goal, seed: int = 0) -> Iterator[None]:
+    """Offer designs to the goal for ever, yielding between evaluations so that the caller can stop."""
+    problem, rng = goal.problem, random.Random(seed)
+    choice = problem.free.copy()
+    while True:
+        noise = np.array([rng.uniform(1, 1.6) for _ in problem.links])
+        banned = np.zeros_like(choice)
+        if choice.any():
+            # Clear the links around a node or two, and forbid one of them, so that the repair finds another way.
+            hit = np.isin(problem.graph.ends, rng.sample(range(problem.graph.nodes), 2)).any(axis=1)
+            if len(cleared := np.flatnonzero(choice & hit & ~problem.free)):
+                choice[cleared], banned[rng.choice(list(cleared))] = False, True
+        yield from _grow(goal, choice, banned, problem.graph.costs * noise)
+        yield from _trim(goal, choice, problem.graph.costs * noise)
+        goal.offer(choice)
+        yield
+        if rng.random() < 0.2 or not goal.climbing and problem.cost(choice) > 1.05 * problem.cost(goal.best):
+            choice = goal.best.copy() if not goal.best.all() else problem.free.copy()
+
+
+def any_design(goal: Goal) -> None:
+    """Offer the first design that meets the target, without polishing it."""
+    choice = goal.problem.free.copy()
+    for _ in _grow(goal, choice, np.zeros_like(choice), goal.problem.graph.costs):
+        checkpoint()
+    goal.offer(choice)
+
+
+def _grow(goal: Goal, choice: Choice, banned: Choice, costs: np.ndarray) -> Iterator[None]:
+    problem = goal.problem
+    _join_terminals(problem, choice, np.where(banned, 1e6 * (1 + costs.max()), costs))
+    while compare(problem.mass(choice), goal.relative) <= 0 and not choice.all():
+        risk, options = _risk(problem, choice), np.flatnonzero(~choice)
+        degrees = np.bincount(problem.graph.ends[choice].ravel(), minlength=problem.graph.nodes)
+        promise = (0.2 ** np.maximum(degrees, 1))[problem.graph.ends[options]].sum(axis=1) / costs[options]
+        best = -math.inf, 0
+        for link in options[np.argsort(-promise * ~banned[options])[:_SHORTLIST]]:
+            yield
+            choice[link] = True
+            best = max(best, ((risk - _risk(problem, choice)) / costs[link] + 1e-30 / costs[link], link))
+            choice[link] = False
+        choice[best[1]] = True
+
+
+def _trim(goal: Goal, choice: Choice, costs: np.ndarray) -> Iterator[None]:
+    problem = goal.problem
+    for link in np.argsort(-costs):
+        if choice[link] and not problem.free[link]:
+            yield
+            choice[link] = False
+            choice[link] = compare(problem.mass(choice), goal.relative) <= 0
+    while goal.climbing and problem.cost(choice) > goal.cutoff:
+        risk, losses = _risk(problem, choice), []
+        for link in np.flatnonzero(choice & ~problem.free):
+            yield
+            choice[link] = False
+            losses.append(((_risk(problem, choice) - risk) / costs[link], link))
+            choice[link] = True
+        choice[min(losses)[1]] = False
+
+
+def _risk(problem: Problem, choice: Choice) -> float:
+    mass = problem.mass(choice)
+    return -math.log1p(-mass.false) if mass.false < 0.5 else -math.log(mass.true + 1e-300)
+
+
+def _join_terminals(problem: Problem, choice: Choice, costs: np.ndarray) -> None:
+    """Add cheapest paths from the first terminal until it reaches the others."""
+    graph = problem.graph
+    arcs = [(u, v, link) for link, (u, v) in enumerate(graph.ends.tolist())]
+    arcs += [(v, u, link) for u, v, link in arcs if not graph.directed]
+    tails, heads, links = np.array(arcs).T
+    reached = np.arange(graph.nodes) == 0
+    while not reached[graph.terminals].all():
+        lengths = np.where(choice, 0.0, costs)[links]
+        distance, arrival = np.where(reached, 0.0, math.inf), np.full(graph.nodes, -1)
+        while len(better := np.flatnonzero(distance[tails] + lengths < distance[heads])):
+            through = distance[tails[better]] + lengths[better]
+            order = np.argsort(-through)
+            distance[heads[better[order]]], arrival[heads[better[order]]] = through[order], better[order]
+        reached = distance == 0
+        waiting = graph.terminals[~reached[graph.terminals]]
+        v = waiting[np.argmin(distance[waiting])] if len(waiting) else 0
+        while not reached[v]:
+            reached[v], choice[links[arrival[v]]] = True, True
+            v = tails[arrival[v]]

@@ -1,0 +1,165 @@
+"""A design problem: the candidate links, their costs, and the event that a choice of them makes."""
+
+import math
+import threading
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import FIRST, Diagram, constant
+from bddrel.events.connectivity import Connectivity, find_terminals
+from bddrel.events.event import Event
+from bddrel.events.graph_formula import GraphFormula
+from bddrel.events.maxflow import Flow, capacities_of, find_ends
+from bddrel.events.order import frontier_width, link_order
+from bddrel.model.component import Name
+from bddrel.model.errors import InputError, many
+from bddrel.model.network import Network, system_of
+from bddrel.model.numbers import ONE, ZERO, amount, common_unit
+from bddrel.model.weights import exact_weights, float_weights
+from bddrel.studies.design import quick
+from bddrel.studies.design.explore import DIAGRAM, NO_ORACLE, QUICK, Oracle, judge
+from bddrel.studies.design.layout import Demands, Graph
+from bddrel.studies.design.link_count import fewest_links
+from bddrel.studies.target import TOLERANCE
+
+Choice = np.ndarray  # A flag for each of the problem's links.
+_LARGEST_DIAGRAM = 300_000
+_threads = threading.local()
+
+
+class Problem:
+    """``links`` are the candidates that can matter. Costs are whole multiples of ``unit``."""
+
+    def __init__(self, net: Network, terminals: Iterable[Name] | None, demand: Any, built: Iterable[Name]) -> None:
+        self.system = system = system_of(net)
+        self.demand = None if demand is None else amount(demand, "demand")
+        if demand is None:
+            self.terminals = find_terminals(system, terminals)
+        else:
+            ends = [] if terminals is None else many("terminals", terminals)
+            if len(ends) != 2:
+                raise InputError("a demand needs terminals=[source, sink]")
+            self.sources, self.sinks = find_ends(system, *ends)
+            self.terminals = [self.sources[0], self.sinks[0]]
+            system.require("capacities", system.links)
+        self.built = {system.find_link(name) for name in many("built", built)}
+        system.require("cost", [i for i in system.links if i not in self.built], "give each a cost, or list it as built")
+
+        whole = self._formula(list(system.links))
+        exact_weights(system, whole.components)
+        self.links = [i for i in sorted(whole.components) if i < len(system.ends)]
+        self.others = [i for i in whole.components if i >= len(system.ends)]
+        prices = [ZERO if i in self.built else system.components[i].cost for i in self.links]
+        self.unit = common_unit(prices)
+        self.costs = [int(price / self.unit) for price in prices]
+        self.everything: Choice = np.ones(len(self.links), bool)
+        self.free: Choice = np.array([not cost for cost in self.costs], bool)
+        # The chance that the nodes which must work do. It scales every design alike.
+        required = exact_weights(system, whole.layout.required if whole.layout else [])
+        self.scale = math.prod((up for _, up in required.values()), start=ONE)
+        self.required, self._exact = set(required), dict[frozenset[int], Fraction]()
+        self.graph = self._graph()
+
+    def formula(self, choice: Choice) -> GraphFormula:
+        return self._formula([i for i, chosen in zip(self.links, choice.tolist()) if chosen])
+
+    def cost(self, choice: Choice) -> int:
+        return sum(cost for cost, chosen in zip(self.costs, choice.tolist()) if chosen)
+
+    def exact(self, choice: Choice) -> Fraction:
+        formula = self.formula(choice)
+        if (key := frozenset(formula.components)) not in self._exact or not key:
+            self._exact[key] = Event(formula).probability(exact=True)
+        return self._exact[key]
+
+    def mass(self, choice: Choice) -> Mass:
+        """The reliability given that the required nodes work."""
+        oracle = self.oracle
+        oracle.present[:] = choice
+        true, false = judge(self.graph, oracle, quick.MOST_STATES, False)
+        return self.formula(choice).mass(self.weights) if true == quick.UNKNOWN else Mass(true, false)
+
+    def demands(self, target: Fraction) -> Demands:
+        """``target`` is given that the required nodes work."""
+        least_true, most_false = max(float(target), 1e-300) * (1 - TOLERANCE), float(1 - target) * (1 + TOLERANCE)
+        risk = -math.log1p(-most_false) if most_false < 0.5 else -math.log(least_true)
+        plenty = 10 - math.log(min(1.0, max(risk, 1e-100)))
+        down = self.graph.chances[:, 0]
+        strengths = np.minimum(-np.log(np.maximum(down, 1e-300)), plenty) * (1 + 1e-12) + 1e-15
+        # Capping the strengths overstates each node's risk by at most this much.
+        risk += 2 * self.graph.nodes * math.exp(-plenty)
+        spanning = len(self.graph.terminals) == self.graph.nodes
+        fewest = fewest_links(self.graph.nodes, len(down), float(down.min()), -risk) if spanning else 0
+        cut_strength = min(plenty, -math.log(max(most_false, 1e-300)))
+        return Demands(least_true, most_false, risk, strengths, cut_strength, float(strengths.mean()), plenty, fewest)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        weights = float_weights(self.system)
+        weights[list(self.required), :2] = 0.0, 1.0
+        return weights
+
+    @property
+    def oracle(self) -> Oracle:
+        """Its arrays are working memory, so each thread has its own."""
+        if getattr(_threads, "graph", None) is not self.graph:
+            _threads.graph, _threads.oracle = self.graph, self._oracle()
+        return _threads.oracle
+
+    @cached_property
+    def _compiled(self) -> tuple[int, Diagram]:
+        plain = self.demand is None and not self.system.directed and self.required.issuperset(self.others)
+        if plain and self.graph.nodes <= quick.MOST_NODES:
+            return QUICK, constant(False)
+        ends = [self.system.ends[i] for i in self.links]
+        width = frontier_width([ends[k] for k in link_order(ends, most_work=1e6).links])
+        if width <= (7 if self.demand is None and not self.system.directed else 6):
+            diagram = self.formula(self.everything).diagram()
+            if diagram.size <= _LARGEST_DIAGRAM:
+                number = {i: k for k, i in enumerate(self.links + self.others)}
+                variables = np.array([number[i] for i in diagram.variables.tolist()], np.int64)
+                return DIAGRAM, replace(diagram, variables=variables)
+        return NO_ORACLE, constant(False)
+
+    def _oracle(self) -> Oracle:
+        (kind, diagram), weights = self._compiled, self.weights[self.links + self.others]
+        return Oracle(
+            kind,
+            quick.new_scratch(len(self.links)),
+            diagram.arrays,
+            diagram.root,
+            weights,
+            weights.copy(),
+            np.empty((diagram.size + FIRST * (len(diagram.variables) + 1), 2)),
+            np.empty((2, FIRST + diagram.width)),
+            np.empty((3, *weights.shape)),
+            np.empty(len(self.links), bool),
+            np.empty_like(self.graph.ends),
+        )
+
+    def _formula(self, links: list[int]) -> GraphFormula:
+        if self.demand is None:
+            return Connectivity(self.system, self.terminals, links)
+        return Flow(self.system, self.sources, self.sinks, self.demand, links)
+
+    def _graph(self) -> Graph:
+        merged = {} if self.demand is None else {v: side[0] for side in (self.sources, self.sinks) for v in side}
+        ends = [[merged.get(v, v) for v in self.system.ends[i]] for i in self.links]
+        number = {v: k for k, v in enumerate(dict.fromkeys([*self.terminals, *(v for pair in ends for v in pair)]))}
+        rows = self.weights[self.links]
+        shares = [min(1, capacities_of(self.system, i)[-1] / self.demand) if self.demand else 1 for i in self.links]
+        return Graph(
+            np.array([[number[v] for v in pair] for pair in ends], np.int64).reshape(-1, 2),
+            np.array(self.costs, float),
+            np.column_stack([rows[:, 0], rows[:, 1:].sum(axis=1)]),
+            np.array(shares, float),
+            np.arange(len(self.terminals)),
+            len(number),
+            self.system.directed,
+        )

@@ -1,0 +1,228 @@
+"""The design questions."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any
+
+from bddrel.model.component import Name
+from bddrel.model.errors import one_of
+from bddrel.model.limits import deadline_after
+from bddrel.model.network import Network, network_of
+from bddrel.model.numbers import ZERO, amount, chance, plain
+from bddrel.model.progress import listening, report
+from bddrel.model.system import assemble
+from bddrel.studies.design.goal import Goal
+from bddrel.studies.design.heuristic import any_design
+from bddrel.studies.design.jan import JanSearch, check_assumptions
+from bddrel.studies.design.problem import Choice, Problem
+from bddrel.studies.design.reach import ceiling, out_of_reach, reaches, too_wide
+from bddrel.studies.design.result import Design
+from bddrel.studies.design.search import Explorer, Search, Stopped
+
+Progress = Callable[[Any, Any], None]
+
+
+def cheapest_design(
+    net: Network,
+    reliability: Any,
+    terminals: Iterable[Name] | None = None,
+    demand: Any = None,
+    method: str = "auto",
+    seconds: float | None = None,
+    *,
+    built: Iterable[Name] = (),
+    progress: Progress | None = None,
+    executor: Executor | None = None,
+) -> Design:
+    """The cheapest set of the network's links that reaches a reliability. A design exactly on the target counts.
+
+    Parameters
+    ----------
+    terminals, demand
+        As for `connected`; with a demand, ``[source, sink]`` as for `flow`.
+    method
+        ``"jan"`` is the algorithm of Jan, Hwang and Cheng, for equal links and all terminals.
+    seconds
+        After this time, or on Ctrl-C, the best design so far is returned with ``optimal=False``.
+    built
+        Links that exist already, and cost nothing.
+    progress
+        Called with the best cost and the bound whenever either moves.
+    executor
+        Shares out the subproblems.
+
+    Examples
+    --------
+    >>> design = br.cheapest_design(bridge, 0.96, ["s", "t"])
+    >>> design.links, design.cost, design.optimal
+    (('sa', 'sb', 'at', 'bt'), 14, True)
+
+    References
+    ----------
+    R.-H. Jan, F.-J. Hwang and S.-T. Cheng, "Topological optimization of a communication network subject to a
+    reliability constraint", IEEE Transactions on Reliability 42(1), 1993.
+    """
+    one_of("method", method, ("auto", "jan"))
+    deadline, target = deadline_after(seconds), chance(reliability, "reliability", symbolic=False)
+    problem = Problem(net, terminals, demand, built)
+    if method == "jan":
+        check_assumptions(problem)
+    if not reaches(problem, target, strict=False):
+        raise out_of_reach(problem, target)
+    return _cheapest(problem, target, False, deadline, executor, progress, method)[0]
+
+
+def most_reliable_design(
+    net: Network,
+    budget: Any,
+    terminals: Iterable[Name] | None = None,
+    demand: Any = None,
+    seconds: float | None = None,
+    *,
+    built: Iterable[Name] = (),
+    progress: Progress | None = None,
+    executor: Executor | None = None,
+) -> Design:
+    """The most reliable set of links within a budget. If no such set can work at all, its reliability is 0.
+
+    The arguments are those of `cheapest_design`; ``progress`` gets the best reliability and the bound.
+
+    Examples
+    --------
+    >>> br.most_reliable_design(bridge, 7, ["s", "t"]).reliability
+    0.81
+    """
+    deadline, problem = deadline_after(seconds), Problem(net, terminals, demand, built)
+    limit = amount(budget, "budget", infinite=True) / problem.unit
+    if limit >= problem.cost(problem.everything) or not reaches(problem, ZERO, strict=True):
+        best = problem.everything if reaches(problem, ZERO, strict=True) else problem.free
+        return _design(problem, best, True, None, {"steps": 0})
+
+    goal = Goal(problem, problem.exact(problem.free), True, True, problem.free)
+    goal.cutoff = math.floor(limit)
+    tick = _ticker(progress, "Searching designs", lambda: (float(goal.target), bound))
+    search, optimal, bound = Search(goal, deadline, executor, tick), False, _highest(goal)
+    with suppress(Stopped, KeyboardInterrupt):
+        search.most_reliable()
+        optimal = True
+    design = _design(problem, goal.best, optimal, None if optimal else bound, search.counters)
+    bound = design.bound
+    tick()
+    return design
+
+
+def design_frontier(
+    net: Network,
+    terminals: Iterable[Name] | None = None,
+    demand: Any = None,
+    seconds: float | None = None,
+    *,
+    up_to: Any = 1,
+    built: Iterable[Name] = (),
+    executor: Executor | None = None,
+) -> list[Design]:
+    """Every design that can work and that no other beats on both cost and reliability, the cheapest first.
+
+    It ends with the first that reaches ``up_to``. If ``seconds`` or Ctrl-C cuts it short, the last design has
+    ``optimal=False``, and the frontier is incomplete from there on.
+
+    Examples
+    --------
+    >>> [design.cost for design in br.design_frontier(bridge, ["s", "t"])]
+    [6, 12, 14, 15]
+    """
+    deadline, problem = deadline_after(seconds), Problem(net, terminals, demand, built)
+    last, found, reached = chance(up_to, "up_to", symbolic=False), list[Design](), ZERO
+    while reaches(problem, reached, strict=True):
+        design, choice = _cheapest(problem, reached, True, deadline, executor, None, "auto")
+        if design.optimal and found and design.cost == found[-1].cost:
+            found.pop()
+        elif found and reached >= last and design.optimal:
+            break
+        found.append(design)
+        if not design.optimal:
+            break
+        reached = problem.exact(choice)
+    return found
+
+
+def _cheapest(
+    problem: Problem,
+    target: Fraction,
+    strict: bool,
+    deadline: float,
+    executor: Executor | None,
+    progress: Progress | None,
+    method: str,
+) -> tuple[Design, Choice]:
+    least = problem.free
+    if not problem.links or (target == 0 and not strict) or (least.any() and reaches(problem, target, strict, least)):
+        return _design(problem, least, True, 0, {}), least
+    goal = Goal(problem, target, strict, False, problem.everything)
+
+    def state() -> tuple[Any, Any]:
+        return plain(problem.cost(goal.best) * problem.unit), plain(search.floor * problem.unit)
+
+    tick = _ticker(progress, "Searching designs", state)
+    search = JanSearch(goal, deadline, tick) if method == "jan" else Search(goal, deadline, executor, tick)
+    with suppress(Stopped, KeyboardInterrupt):
+        search.cheapest()
+    if goal.best.all() and search.floor < problem.cost(goal.best) and too_wide(problem):
+        # Building everything would meet the target, but its reliability could not be stated.
+        any_design(goal)
+    tick()
+    cost, bound = state()
+    return _design(problem, goal.best, cost == bound, bound, search.counters), goal.best
+
+
+def _ticker(progress: Progress | None, task: str, state: Callable[[], tuple[Any, Any]]) -> Callable[[], None]:
+    seen = None
+
+    def tick() -> None:
+        nonlocal seen
+        if (now := state()) != seen:
+            seen = now
+            report(f"{task}: best {float(now[0]):.10g}, bound {float(now[1]):.10g}", float(min(now)), float(max(now)))
+            if progress:
+                progress(*now)
+
+    return tick
+
+
+def _highest(goal: Goal) -> float:
+    """A bound on reliability within the budget: the lowest target found that the search rules out at its root."""
+    explorer, problem = Explorer(goal), goal.problem
+    low, high = -40.0, 40.0  # In log odds of failure.
+    bound = ceiling(problem)
+    for _ in range(12):
+        middle = (low + high) / 2
+        target = Fraction(1 / (1 + math.exp(middle)))
+        explorer.load(explorer.root())
+        explorer.advance(1, problem.demands(target))
+        if explorer.height or goal.target >= target * problem.scale:
+            high = middle
+        else:
+            low, bound = middle, min(bound, math.nextafter(float(target * problem.scale), 2))
+    return bound
+
+
+def _design(problem: Problem, choice: Choice, optimal: bool, bound: Any, counters: Mapping[str, int]) -> Design:
+    """Without a ``bound``, the design's own reliability is the bound."""
+    system = problem.system
+    with listening(None):
+        mass = problem.formula(choice).own_mass()
+    links = sorted(problem.built.union(i for i, chosen in zip(problem.links, choice) if chosen))
+    return Design(
+        tuple(system.names(links)),
+        tuple(system.names(i for i in links if i not in problem.built)),
+        plain(problem.cost(choice) * problem.unit),
+        mass.probability,
+        mass.negated().probability,
+        optimal,
+        mass.probability if bound is None else bound,
+        network_of(assemble(*system.records(links), system.directed)),
+        dict(counters),
+    )

@@ -1,0 +1,187 @@
+"""Drives the compiled search: rounds of rising cutoffs, threads or an executor, and the clock."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from bddrel.diagram.threads import side_by_side, thread_count
+from bddrel.model.limits import checkpoint, clock, deadline_after, passed
+from bddrel.studies.batches import spread
+from bddrel.studies.design.degree_bound import new_work
+from bddrel.studies.design.explore import Stack, explore
+from bddrel.studies.design.goal import Goal
+from bddrel.studies.design.heuristic import improve
+from bddrel.studies.design.layout import FREE, IN, Demands
+from bddrel.studies.design.problem import Choice
+
+_SLICE = 0.03
+_SUBPROBLEMS = 128
+_HEURISTIC_SHARE = 0.05
+
+
+class Stopped(Exception):
+    """The time is up."""
+
+
+class Node(NamedTuple):
+    """A row of the stack."""
+
+    status: np.ndarray
+    prices: np.ndarray
+    notes: np.ndarray
+
+
+class Explorer:
+    """The working memory of one thread."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal, problem = goal, goal.problem
+        links, nodes = len(problem.links), problem.graph.nodes
+        self.stack = Stack(np.empty((links + 2, links), np.int8), np.empty((links + 2, nodes + 1)), np.empty((links + 2, 3)))
+        self.work, self.candidate = new_work(nodes, links), np.empty(links, bool)
+        self.height = self.steps = 0
+
+    def root(self) -> Node:
+        problem = self.goal.problem
+        status = np.where(problem.free, IN, FREE).astype(np.int8)
+        return Node(status, np.zeros(problem.graph.nodes + 1), np.array([0.0, 1.0, 0.0]))
+
+    def load(self, node: Node) -> None:
+        for column, row in zip(self.stack, node):
+            column[0] = row
+        self.height = 1
+
+    def unload(self) -> list[Node]:
+        return [Node(*(column[row].copy() for column in self.stack)) for row in range(self.height)]
+
+    def advance(self, steps: int, demands: Demands | None = None) -> None:
+        goal = self.goal
+        self.height, taken, promising = explore(
+            goal.problem.graph, demands or goal.demands, self.stack, self.height, goal.float_cutoff, steps,
+            goal.problem.oracle, self.work, self.candidate,
+        )  # fmt: skip
+        self.steps += taken
+        if promising:
+            goal.offer(self.candidate)
+
+    def run(self, deadline: float) -> Iterator[None]:
+        """Empty the stack, yielding every few hundredths of a second."""
+        steps, resumed = 4, clock()
+        while self.height:
+            checkpoint()
+            if passed(deadline) or self.goal.stopped:
+                raise Stopped
+            start, before = clock(), self.steps
+            self.advance(steps)
+            now = clock()
+            steps = max(1, min(4 * steps, int((self.steps - before) * _SLICE / (now - start + 1e-6))))
+            if now - resumed > _SLICE:
+                yield
+                resumed = clock()
+
+
+class Search:
+    def __init__(self, goal: Goal, deadline: float, executor: Executor | None, tick: Callable[[], None]) -> None:
+        self.goal, self.deadline, self.executor, self.tick = goal, deadline, executor, tick
+        self.explorers = [Explorer(goal) for _ in range(thread_count())]
+        self.heuristic, self.started, self.guessing = improve(goal), clock(), 0.0
+        self.floor = 0  # No design that meets the goal costs less.
+
+    @property
+    def counters(self) -> dict[str, int]:
+        return {"steps": sum(explorer.steps for explorer in self.explorers)}
+
+    def cheapest(self) -> None:
+        """Try cutoffs from below. Low ones prune hard, and each that fails is a proved bound."""
+        goal, problem = self.goal, self.goal.problem
+        goal.cutoff = problem.cost(goal.best) - 1
+        self.guess(lambda: not goal.best.all() or clock() > self.started + 1)
+        self.explorers[0].load(self.explorers[0].root())
+        self.explorers[0].advance(1)
+        bounds = [node.notes[0] for node in self.explorers[0].unload()]
+        self.floor = min(problem.cost(goal.best), math.ceil(min(bounds, default=1e300) * (1 - 1e-9) - 1e-6))
+        stride, previous = max(1.0, self.floor / 50), 1
+        while self.floor < (cost := problem.cost(goal.best)):
+            self.tick()
+            goal.cutoff = cost - 1 if self.floor + 1.5 * stride >= cost else self.floor + int(stride) - 1
+            steps = self.exhaust()
+            self.floor = min(int(goal.cutoff) + 1, problem.cost(goal.best))
+            # Aim for rounds that grow about fourfold, so that all before the last cost little.
+            stride *= min(2.0, math.log(4) / math.log(max(steps / previous, 1.1))) if steps > 200 else 1.5
+            stride, previous = max(1.0, stride), steps
+
+    def most_reliable(self) -> None:
+        self.guess(lambda: self.goal.target > 0 or clock() > self.started + 0.05)
+        self.exhaust()
+
+    def guess(self, enough: Callable[[], bool] = lambda: True) -> None:
+        """Give the heuristic its share of the time."""
+        start = clock()
+        allowed = 0.02 + _HEURISTIC_SHARE * (start - self.started) - self.guessing
+        while not passed(self.deadline) and (clock() - start < allowed or not enough()):
+            checkpoint()
+            next(self.heuristic)
+        self.guessing += clock() - start
+
+    def exhaust(self) -> int:
+        """Search everything under the goal's cutoff. Returns the number of steps."""
+        first = self.explorers[0]
+        before = self.counters["steps"]
+        first.load(first.root())
+        if self.executor is None:
+            next(first.run(self.deadline), None)
+        nodes = deque(first.unload())
+        while 0 < len(nodes) < _SUBPROBLEMS:
+            checkpoint()
+            if passed(self.deadline):
+                raise Stopped
+            first.load(nodes.popleft())
+            first.advance(1)
+            nodes += first.unload()
+        nodes = deque(sorted(nodes, key=lambda node: node.notes[0]))
+        if self.executor is not None:
+            self._farm_out(list(nodes))
+        elif nodes:
+            side_by_side(lambda explorer: self._drain(explorer, nodes), self.explorers)
+        return self.counters["steps"] - before
+
+    def _drain(self, explorer: Explorer, nodes: deque[Node]) -> None:
+        try:
+            while True:
+                try:
+                    explorer.load(nodes.popleft())
+                except IndexError:
+                    return
+                for _ in explorer.run(self.deadline):
+                    if explorer is self.explorers[0]:
+                        self.guess()
+                        self.tick()
+        except BaseException:
+            self.goal.stopped = True
+            raise
+
+    def _farm_out(self, nodes: list[Node]) -> None:
+        # Wall-clock time is the only kind that other machines share.
+        shared = self.goal, time.time() + self.deadline - clock()
+        complete = True
+        for best, steps, finished in spread(_solve, shared, nodes, self.executor):
+            self.goal.offer(best)
+            self.explorers[0].steps += steps
+            complete &= finished
+            self.tick()
+        if not complete:
+            raise Stopped
+
+
+def _solve(goal: Goal, end: float, node: Node) -> tuple[Choice, int, bool]:
+    explorer = Explorer(goal)
+    explorer.load(node)
+    with suppress(Stopped):
+        deque(explorer.run(deadline_after(max(0.0, end - time.time()))), maxlen=0)
+    return goal.best, explorer.steps, not explorer.height

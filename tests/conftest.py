@@ -1,0 +1,16 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=1500, derandomize=False)
+settings.load_profile("quick")
+
+
+@pytest.fixture(params=["cudd", "autoref"])
+def backend(request, monkeypatch):
+    """Run a test on each of dd's back ends."""
+    pytest.importorskip(f"dd.{request.param}")
+    monkeypatch.setenv("BDDREL_DD", request.param)
+    return request.param
