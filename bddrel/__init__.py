@@ -15,6 +15,9 @@ _HOMES = {
     "events.families": "at_least from_cuts from_paths from_vectors works",
     "events.maxflow": "flow",
     "events.transmission": "any_delivery delivery routing",
+    "io.archive": "load save",
+    "io.reading": "read",
+    "io.writing": "write",
     "model.errors": "BddrelError InfeasibleError InputError TooLargeError",
     "model.limits": "limits",
     "model.network": "Network",
@@ -65,12 +68,16 @@ __all__ = [
     "from_vectors",
     "largest_demand",
     "limits",
+    "load",
     "most_reliable_design",
+    "read",
     "routing",
+    "save",
     "scenarios",
     "subset_cuts",
     "time_distribution",
     "works",
+    "write",
 ]
 
 if _TYPE_CHECKING:
@@ -82,6 +89,9 @@ if _TYPE_CHECKING:
     from bddrel.events.families import at_least, from_cuts, from_paths, from_vectors, works
     from bddrel.events.maxflow import flow
     from bddrel.events.transmission import any_delivery, delivery, routing
+    from bddrel.io.archive import load, save
+    from bddrel.io.reading import read
+    from bddrel.io.writing import write
     from bddrel.model.errors import BddrelError, InfeasibleError, InputError, TooLargeError
     from bddrel.model.limits import limits
     from bddrel.model.network import Network

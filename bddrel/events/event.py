@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
+from bddrel.analysis.sketch import dot_text, sketch
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.mdd import FALSE
 from bddrel.events.answers.formulas import FormulaAnswers
@@ -71,6 +72,10 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, TimeAnswers):
         function = algebra.embed(self._diagram)
         algebra.backend.release()
         return function
+
+    def to_dot(self) -> str:
+        """The diagram in Graphviz's DOT language. Dashed edges are taken when a component is down."""
+        return dot_text(sketch(self._diagram, self._system))
 
     def __and__(self, other: "Event") -> "Event":
         return Event(joined(self._formula, other._formula, every=True)) if isinstance(other, Event) else NotImplemented

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from bddrel.model.component import Name
-from bddrel.model.errors import InputError, brief
+from bddrel.model.component import FAILURE_KEYS, Name
+from bddrel.model.errors import InputError, brief, one_of
 from bddrel.model.html import html_table
 from bddrel.model.symbols import state_symbols, to_sympy
 from bddrel.model.system import Record, System, assemble
@@ -113,6 +113,9 @@ def group_records(risk_groups: Any) -> list[Record]:
     groups = {} if risk_groups is None else risk_groups
     if not isinstance(groups, Mapping) or not all(isinstance(group, Mapping) for group in groups.values()):
         raise InputError(f'risk_groups must look like {{"duct": {{"links": [...], "q": 0.01}}}}, not {brief(groups)}')
+    for name, group in groups.items():
+        for key in group:
+            one_of(f"an entry of risk group {brief(name)}", key, ("links", *(k for k in FAILURE_KEYS if k != "states")))
     return [Record(name, group) for name, group in groups.items()]
 
 

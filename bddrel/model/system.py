@@ -161,7 +161,15 @@ def assemble(
         add(name, "link", link)
     node_component = {number[node.key]: add(node.key, "node", node) for node in failing}
     link_index = {component.name: i for i, component in enumerate(components[: len(links)])}
-    risk_links = {add(group.key, "risk group", group): _members(group, link_index) for group in groups}
+    joined = {group.key: _members(group, link_index) for group in groups}
+    for i, link in enumerate(links):
+        if (own := link.attributes.get("risk_groups")) is not None:
+            for name in [own] if isinstance(own, str) else many("risk_groups", own):
+                if not isinstance(name, Hashable) or name not in joined:
+                    with located(link.place):
+                        raise InputError(f"risk group {brief(name)} is not defined; give it a row, or add it to risk_groups=")
+                joined[name].append(i)
+    risk_links = {add(group.key, "risk group", group): tuple(sorted(set(joined[group.key]))) for group in groups}
     return System(
         tuple(names),
         tuple((number[link.key[0]], number[link.key[1]]) for link in links),
@@ -190,13 +198,13 @@ def _link_names(links: Sequence[Record], others: list[Name]) -> list[Name]:
     return names
 
 
-def _members(group: Record, link_index: dict[Name, int]) -> tuple[int, ...]:
+def _members(group: Record, link_index: dict[Name, int]) -> list[int]:
     with located(group.place), located(f"risk group {brief(group.key)}"):
-        members = many("its links", group.attributes.get("links"))
+        members = many("its links", group.attributes.get("links", ()))
         for name in members:
             if not isinstance(name, Hashable) or name not in link_index:
                 raise unknown("link", name, link_index)
-    return tuple(sorted({link_index[name] for name in members}))
+    return [link_index[name] for name in members]
 
 
 def _position(attributes: Mapping[str, Any]) -> tuple[float, float] | None:

@@ -35,6 +35,7 @@ class Upgrade:
     extra: dict[Name, Any]
     cost: Any
     reliability: float
+    unreliability: float
     optimal: bool
     bound: Any
     network: Network
@@ -103,7 +104,8 @@ def cheapest_upgrade(
     extra = dict(zip(question.system.names(added), map(plain, added.values())))
     cost = search.cost(search.best)
     bound = cost if optimal else min(cost, search.bound)
-    return Upgrade(extra, plain(cost), flow.own_mass().probability, optimal, plain(bound), network_of(flow.system))
+    mass = flow.own_mass()
+    return Upgrade(extra, plain(cost), mass.probability, mass.negated().probability, optimal, plain(bound), network_of(flow.system))
 
 
 @dataclass(frozen=True)

@@ -28,10 +28,11 @@ class Availability:
 
 
 class TimeAnswers(Answers):
-    def survival(self, t: Any) -> Any:
+    def survival(self, t: Any, failure: bool = False) -> Any:
         """The chance that the event has held without a break until t, when nothing is repaired.
 
-        ``t`` is a number, an array, or a sympy symbol (for constant failure rates).
+        ``t`` is a number, an array, or a sympy symbol (for constant failure rates). ``failure`` gives the
+        complement, to full relative precision.
 
         Examples
         --------
@@ -40,16 +41,17 @@ class TimeAnswers(Answers):
         array([1.    , 0.6004])
         """
         self._require_monotone("survival")
+        diagram = self._diagram.negated() if failure else self._diagram
         if is_sympy(t):
-            weights = lifetime.survival_weights(self._diagram, self._system, t)
-            return as_formula(self._diagram, weights, "expanded", PRINT_LIMIT)
+            weights = lifetime.survival_weights(diagram, self._system, t)
+            return as_formula(diagram, weights, "expanded", PRINT_LIMIT)
         try:
             times = np.asarray(t, dtype=float)
         except (TypeError, ValueError):
             times = np.array(math.nan)
         if not (times >= 0).all():
             raise InputError(f"t must be a time of 0 or more, or an array of them, not {brief(t)}")
-        values = lifetime.survival_function(self._diagram, self._system)(times.ravel()).reshape(times.shape)
+        values = lifetime.survival_function(diagram, self._system)(times.ravel()).reshape(times.shape)
         return values if times.ndim else float(values)
 
     def mttf(self, exact: bool = False) -> Any:

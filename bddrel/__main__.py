@@ -1,0 +1,5 @@
+"""``python -m bddrel``."""
+
+from bddrel.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,166 @@
+"""Subcommands that ask one event."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from itertools import islice
+
+from bddrel.cli.command import Command
+from bddrel.cli.inputs import add_event, add_plot, draw, event_of, number
+from bddrel.cli.output import Result, chance, frame_rows, odds
+from bddrel.model.numbers import plain, whole
+
+
+def _reliability_arguments(parser: ArgumentParser) -> None:
+    add_event(parser)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--exact", action="store_true", help="also give the exact fraction")
+    add("--bounds", action="store_true", help="give guaranteed bounds, for a network too large for an exact answer")
+    add("--estimate", type=int, nargs="?", const=100_000, metavar="N", help="simulate N states; not exact")
+    parser.add_argument("--rel-gap", type=number, default=0.01, metavar="G", help="the gap for --bounds (default: 0.01)")
+    parser.add_argument("--seed", type=int, default=0, help="the seed for --estimate (default: 0)")
+    add_plot(parser, "reliability against p")
+
+
+def _reliability(args: Namespace) -> Result:
+    event = event_of(args)
+    draw(args, lambda plot: plot.reliability(event))
+    if args.bounds:
+        up = event.bounds(args.rel_gap, args.seconds)
+        down = ~up
+        return {
+            "reliability_bounds": [chance(up.lower, down.upper), chance(up.upper, down.lower)],
+            "unreliability_bounds": [chance(down.lower, up.upper), chance(down.upper, up.lower)],
+            "converged": up.converged,
+        }
+    if args.estimate is not None:
+        found = (~event).estimate(args.estimate, whole(args.seed, "--seed"))
+        interval = {"unreliability_interval": [found.low, found.high], "confidence": found.confidence}
+        return {"estimated_unreliability": found.estimate, **interval, "samples": found.samples, "exact": False}
+    if args.exact:
+        value = event.probability(exact=True)
+        return odds(float(value), float(1 - value)) | {"fraction": value}
+    return odds(event.probability(), (~event).probability())
+
+
+def _formula_arguments(parser: ArgumentParser) -> None:
+    add_event(parser)
+    forms = ["polynomial", "counts", "nested", "disjoint", "expanded", "shared"]
+    parser.add_argument("--form", choices=forms, default="polynomial", help="the last four have a symbol per link")
+    parser.add_argument("--basis", choices=["p", "q", "pq"], default="p", help="of the polynomial (default: p)")
+    parser.add_argument("--latex", action="store_true", help="print LaTeX")
+    parser.add_argument("--limit", type=int, default=20_000, metavar="N", help="the most symbols to print")
+    add_plot(parser, "the decision diagram")
+
+
+def _formula(args: Namespace) -> Result:
+    import sympy
+
+    event, show = event_of(args), sympy.latex if args.latex else str
+    draw(args, lambda plot: plot.diagram(event))
+    if args.form == "counts":
+        return {"counts": event.counts()}
+    if args.form == "shared":
+        definitions, result = event.subexpressions()
+        return {"formula": show(result), "definitions": [{"symbol": show(s), "value": show(v)} for s, v in definitions]}
+    formula = event.polynomial(args.basis).as_expr() if args.form == "polynomial" else event.expression(args.form, limit=args.limit)
+    return {"formula": show(formula)}
+
+
+def _cuts_arguments(parser: ArgumentParser) -> None:
+    add_event(parser)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--likeliest", action="store_true", help="order by probability rather than by size")
+    add("--paths", action="store_true", help="list minimal paths instead")
+    parser.add_argument("--top", type=int, default=20, metavar="K", help="how many to list (default: 20)")
+
+
+def _cuts(args: Namespace) -> Result:
+    event, top = event_of(args), whole(args.top, "--top")
+    family = event.minimal_paths() if args.paths else event.minimal_cuts()
+    found = event.likeliest_cuts(top) if args.likeliest else [(members, None) for members in islice(family, top)]
+    rows = [
+        {"size": len(members), **({"probability": p} if args.likeliest else {}), "components": sorted(members, key=str)}
+        for members, p in found
+    ]
+    return {"count": family.count(), "listed": len(rows), "paths" if args.paths else "cuts": rows}
+
+
+def _importance_arguments(parser: ArgumentParser) -> None:
+    add_event(parser)
+    names = "birnbaum, criticality, improvement, raw, rrw, structural, fussell_vesely; the first sorts"
+    parser.add_argument("--measures", nargs="+", metavar="NAME", help=names)
+    parser.add_argument("--top", type=int, metavar="K", help="how many to list (default: all)")
+    add_plot(parser, "the network, coloured by the first measure,")
+
+
+def _importance(args: Namespace) -> Result:
+    event = event_of(args)
+    table = event.importance(args.measures)
+    draw(args, lambda plot: plot.importance(event, table.columns[0]))
+    rows = frame_rows(table)[: None if args.top is None else whole(args.top, "--top")]
+    return odds(event.probability(), (~event).probability()) | {"importance": rows}
+
+
+def _lifetime_arguments(parser: ArgumentParser) -> None:
+    add_event(parser)
+    parser.add_argument("--times", type=number, nargs="+", default=[], metavar="T", help="give R(t) at these times")
+    add_plot(parser, "reliability against time")
+
+
+def _lifetime(args: Namespace) -> Result:
+    event = event_of(args)
+    rows = [{"time": plain(t), **odds(event.survival(t), event.survival(t, failure=True))} for t in args.times]
+    draw(args, lambda plot: plot.survival(event))
+    return {"mttf": event.mttf()} | ({"survival": rows} if rows else {})
+
+
+def _availability_arguments(parser: ArgumentParser) -> None:
+    add_event(parser)
+    parser.add_argument("--year", type=number, default=8760, metavar="T", help="a year in your unit (default: 8760 hours)")
+
+
+def _availability(args: Namespace) -> Result:
+    found = event_of(args).availability(args.year)
+    shown = odds(found.availability, found.unavailability)
+    return asdict(found) | {"availability": shown["reliability"], "nines": shown["nines"]}
+
+
+COMMANDS = (
+    Command(
+        "reliability",
+        "the chance that the network is connected, or carries a demand",
+        ("backbone.csv", "backbone.csv --terminals Oslo Rome --demand 100 --json", "backbone.csv --bounds"),
+        _reliability_arguments,
+        _reliability,
+        lambda args: args.bounds,
+    ),
+    Command(
+        "formula",
+        "the reliability as a polynomial, or with a symbol per link",
+        ("backbone.csv --basis q", "bridge.csv --terminals s t --form disjoint --latex"),
+        _formula_arguments,
+        _formula,
+    ),
+    Command("cuts", "minimal cuts or paths", ("backbone.csv --likeliest --top 5",), _cuts_arguments, _cuts),
+    Command(
+        "importance",
+        "which component matters most",
+        ("backbone.csv --terminals Oslo Rome --measures improvement --top 5",),
+        _importance_arguments,
+        _importance,
+    ),
+    Command(
+        "lifetime",
+        "R(t) and the MTTF, from failure rates or lifetimes",
+        ("pumps.csv --terminals well town --times 1000 8760",),
+        _lifetime_arguments,
+        _lifetime,
+    ),
+    Command(
+        "availability",
+        "outages and downtime, from mttf and mttr",
+        ("backbone.csv --terminals Oslo Rome",),
+        _availability_arguments,
+        _availability,
+    ),
+)

@@ -1,0 +1,72 @@
+"""Subcommands that show and write files."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import bddrel as br
+from bddrel.cli.command import Command
+from bddrel.cli.inputs import SAVED_SUFFIX, add_event, add_plot, draw, event_of, read_file
+from bddrel.cli.output import Result
+from bddrel.model.errors import InputError
+from bddrel.model.network import system_of
+from bddrel.model.numbers import whole
+
+
+def _show_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--top", type=int, metavar="K", help="how many links to list (default: 20, or all with --json)")
+    add_plot(parser, "the network")
+
+
+def _show(args: Namespace) -> Result:
+    import networkx as nx
+
+    from bddrel.io.cells import write_value
+
+    net, draft = read_file(args)
+    system = system_of(net)
+    draw(args, lambda plot: plot.network(net))
+    top = (None if args.json else 20) if args.top is None else whole(args.top, "--top")
+    nodes, links, groups = system.records()
+    graph = nx.empty_graph(len(nodes))
+    graph.add_edges_from(system.ends)
+
+    def values(attributes: Any) -> Result:
+        return {key: write_value(value) if key == "lifetime" else value for key, value in attributes.items()}
+
+    tables = {
+        "columns": [{"column": header, "read as": meaning or "(ignored)"} for header, meaning in draft.columns.items()],
+        "link_table": [{"source": link.key[0], "target": link.key[1], **values(link.attributes)} for link in links[:top]],
+        "failing_nodes": [{"node": nodes[v].key, **values(nodes[v].attributes)} for v in system.node_component][:top],
+        "risk_groups": [{"risk group": group.key, **values(group.attributes)} for group in groups[:top]],
+    }
+    counts = {"nodes": len(nodes), "links": len(links), "separate_parts": nx.number_connected_components(graph)}
+    return {"format": draft.format, "directed": net.directed, **counts, **{k: rows for k, rows in tables.items() if rows}}
+
+
+def _convert(args: Namespace) -> Result:
+    net = read_file(args)[0]
+    br.write(net, args.output)
+    return {"written": args.output, "nodes": len(net.nodes), "links": len(net.links)}
+
+
+def _compile_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("output", metavar="OUTPUT", help=f"a {SAVED_SUFFIX} file, which other subcommands take as FILE")
+    add_event(parser)
+
+
+def _compile(args: Namespace) -> Result:
+    if not args.output.endswith(SAVED_SUFFIX):
+        raise InputError(f"{args.output}: the name of a saved event must end in {SAVED_SUFFIX}")
+    br.save(event := event_of(args), args.output)
+    return {"written": args.output, "diagram_nodes": event.diagram_size()}
+
+
+def _convert_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("output", metavar="OUTPUT", help="a .csv, .tsv, .xlsx or .json file")
+
+
+COMMANDS = (
+    Command("show", "how a file was understood", ("backbone.csv",), _show_arguments, _show),
+    Command("convert", "write the network in another format", ("backbone.csv backbone.json",), _convert_arguments, _convert),
+    Command("compile", "compile an event once and save it", ("backbone.csv all.bddrel",), _compile_arguments, _compile),
+)

@@ -1,0 +1,188 @@
+"""The arguments that subcommands share, and what they stand for."""
+
+import os
+import re
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bddrel.cli.output import safe
+from bddrel.io.draft import Draft, Options
+from bddrel.io.numerals import Numerals
+from bddrel.model.errors import InputError, unknown
+from bddrel.model.network import Network, system_of
+
+if TYPE_CHECKING:
+    from bddrel.events.event import Event
+
+SAVED_SUFFIX = ".bddrel"
+
+
+def number(text: str) -> Any:
+    try:
+        return Numerals(None).read(text)
+    except InputError as error:
+        raise ArgumentTypeError(str(error).replace("say which mark is for decimals with decimal=", "use a dot")) from None
+
+
+def pair(text: str) -> tuple[str, str]:
+    left, sign, right = text.rpartition("=")
+    if not sign:
+        raise ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return left, right
+
+
+def add_file(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a table, edge list, JSON, GML, GraphML, SNDlib or DIMACS file")
+    add = parser.add_argument_group("reading the file").add_argument
+    add("-p", type=number, metavar="P", help="the chance that a link works, for links that state nothing")
+    add("-q", type=number, metavar="Q", help="the same as a chance of failing")
+    add("--q-per-length", type=number, metavar="Q", help="the chance that one unit of length fails")
+    add("--nodes", metavar="FILE", help="a table of nodes")
+    add("--column", type=pair, action="append", default=[], metavar="HEADER=MEANING", help="map a column; HEADER= ignores it")
+    add("--default", type=pair, action="append", default=[], metavar="NAME=VALUE", help="for links that lack it: capacity=10")
+    add("--directed", action="store_const", const=True, help="links in a table or edge list are one-way")
+    add("--format", help="csv, xlsx, edgelist, json, gml, graphml, sndlib, sndlib-xml or dimacs (default: detected)")
+    add("--encoding", help="such as cp1250 (default: detected)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or , (default: detected)")
+    add("--sheet", help="the sheet of links in a workbook")
+    add = parser.add_argument_group("output and limits").add_argument
+    add("--json", action="store_true", help="print JSON")
+    add("--memory", metavar="SIZE", help="give up past this much memory, such as 2GB")
+    add("--seconds", type=number, metavar="S", help="stop after this time; searches and bounds give what they have")
+
+
+def add_terminals(parser: ArgumentParser, help: str = "the nodes that must be joined (default: all)") -> None:
+    parser.add_argument("--terminals", nargs="+", metavar="NODE", help=help)
+
+
+def add_event(parser: ArgumentParser) -> None:
+    add_terminals(parser)
+    parser.add_argument("--demand", type=number, metavar="D", help="the flow needed between two terminals")
+
+
+def add_plot(parser: ArgumentParser, what: str) -> None:
+    parser.add_argument("--plot", metavar="IMAGE", help=f"draw {what} to a .png, .svg or .pdf file")
+
+
+def read_file(args: Namespace) -> tuple[Network, Draft]:
+    from bddrel.io.reading import understand
+
+    if args.file.endswith(SAVED_SUFFIX):
+        return _saved(args).network, Draft(format="saved event")
+    options = Options(
+        args.p,
+        args.q,
+        args.nodes,
+        {header: meaning or None for header, meaning in args.column},
+        args.directed,
+        None,
+        {key: Numerals(None).read(value) for key, value in args.default},
+        args.q_per_length,
+        args.format,
+        args.encoding,
+        args.decimal,
+        args.sheet,
+    )
+    net, draft = understand(args.file, options)
+    for warning in draft.warnings:
+        print(f"bddrel: warning: {in_flags(warning)}", file=sys.stderr)
+    return net, draft
+
+
+def named(kind: str, texts: Iterable[str], names: Iterable[Any], aliases: Iterable[tuple[str, Any]] = ()) -> list[Any]:
+    """The names that these words stand for. Everything on a command line is text; names need not be."""
+    known: dict[str, list[Any]] = {}
+    for alias, name in aliases:
+        known.setdefault(alias, []).append(name)
+    known |= {str(name): [name] for name in names} | {name: [name] for name in names if isinstance(name, str)}
+    for text in texts:
+        if text not in known:
+            raise unknown(kind, text, known)
+        if len(known[text]) > 1:
+            raise InputError(f"several nodes have the label {text!r}; give one of their ids {known[text]}")
+    return [known[text][0] for text in texts]
+
+
+def terminals(args: Namespace, net: Network, two: bool = False) -> list[Any] | None:
+    system = system_of(net)
+    labels = [(label, system.nodes[v]) for v, label in system.labels.items()]
+    given = args.terminals or (["source", "sink"] if two and {"source", "sink"} <= set(system.labels.values()) else None)
+    if two and len(given or ()) != 2:
+        raise InputError("this needs a source and a sink; give --terminals SOURCE SINK")
+    return given and named("node", given, net.nodes, labels)
+
+
+def source_and_sink(args: Namespace, net: Network) -> tuple[Any, Any]:
+    source, sink = terminals(args, net, two=True) or ()
+    return source, sink
+
+
+def event_of(args: Namespace) -> "Event":
+    from bddrel.events.connectivity import connected
+    from bddrel.events.maxflow import flow
+
+    if args.file.endswith(SAVED_SUFFIX) and not args.terminals and args.demand is None:
+        return _saved(args)
+    net = read_file(args)[0]
+    return connected(net, terminals(args, net)) if args.demand is None else flow(net, *source_and_sink(args, net), args.demand)
+
+
+def _saved(args: Namespace) -> "Event":
+    from bddrel.io.archive import load
+
+    if any(option is not None for option in (args.p, args.q, args.q_per_length, args.nodes)) or args.default:
+        raise InputError("a saved event holds its network whole; leave out the options for reading a file")
+    return load(args.file)
+
+
+def check_outputs(args: Namespace) -> None:
+    """Refuse a file that cannot be written before the work starts, not after."""
+    for path in filter(None, (getattr(args, "output", None), getattr(args, "plot", None))):
+        if not Path(path).resolve().parent.is_dir():
+            raise InputError(f"{path}: its folder does not exist; make it first")
+        if os.path.exists(path) and os.path.exists(args.file) and os.path.samefile(path, args.file):
+            raise InputError(f"{path} is the input file; choose another name")
+    if getattr(args, "plot", None) and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{args.plot}: a picture must end in .png, .svg or .pdf")
+
+
+def draw(args: Namespace, picture: Callable[[Any], Any]) -> None:
+    """``picture(bddrel.plot)`` draws, if --plot was given."""
+    if args.plot:
+        os.environ.setdefault("MPLBACKEND", "agg")
+        from bddrel import plot
+        from bddrel.io.writing import replacing
+
+        figure = picture(plot).figure
+        with replacing(args.plot) as file:
+            figure.savefig(file, format=Path(args.plot).suffix[1:].lower(), dpi=150)
+
+
+def in_flags(message: str) -> str:
+    """A message from the library, with its advice put in terms of the command line."""
+    message = re.sub(r"columns=\{'([^']*)': (?:'(\w+)'|None)[^}]*\}", lambda m: f"--column '{m[1]}={m[2] or ''}'", message)
+    for python, flag in _FLAGS.items():
+        message = message.replace(python, flag)
+    return safe(message)
+
+
+_FLAGS = {
+    "columns=": "--column",
+    "encoding=": "--encoding",
+    "decimal=": "--decimal",
+    "sheet=": "--sheet",
+    "directed=True": "--directed",
+    "directed=": "--directed",
+    ", or add it to risk_groups=": "",
+    "pass one p for all links": "pass -p for all links",
+    "survival(t) or mttf()": "bddrel lifetime",
+    "bounds()": "bddrel reliability --bounds",
+    "estimate()": "--estimate",
+    "limits()": "--memory and --seconds",
+    "subexpressions()": "--form shared",
+    "polynomial()": "--form polynomial",
+    "raise limit": "raise --limit",
+}

@@ -1,0 +1,72 @@
+"""The entry point. Exit codes: 0 answered, 1 infeasible or too large, 2 bad input, 130 interrupted."""
+
+import io
+import os
+import sys
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from bddrel import __version__
+from bddrel.cli import design, events, files, traffic
+from bddrel.cli.inputs import add_file, check_outputs, in_flags
+from bddrel.cli.output import print_json, print_text, progress_bar
+from bddrel.model.errors import BddrelError, InputError
+from bddrel.model.limits import limits
+
+COMMANDS = (*events.COMMANDS, *traffic.COMMANDS, *design.COMMANDS, *files.COMMANDS)
+
+
+def make_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="bddrel", description="Exact network reliability.", epilog="bddrel COMMAND --help shows options and examples."
+    )
+    parser.add_argument("--version", action="version", version=f"bddrel {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in COMMANDS:
+        own = commands.add_parser(
+            command.name,
+            help=command.summary,
+            description=f"{command.summary[0].upper()}{command.summary[1:]}.",
+            epilog="examples:\n" + "\n".join(f"  bddrel {command.name} {line}" for line in command.examples),
+            formatter_class=RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        add_file(own)
+        command.arguments(own)
+        own.set_defaults(command=command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = make_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        check_outputs(args)
+        with limits(args.memory, None if args.command.anytime(args) else args.seconds), progress_bar():
+            result = args.command.run(args)
+        with _long_numbers():
+            (print_json if args.json else print_text)(result)
+        sys.stdout.flush()
+    except BddrelError as error:
+        print(f"bddrel: {in_flags(str(error))}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("bddrel: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as head, has had enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+@contextmanager
+def _long_numbers() -> Iterator[None]:
+    """Exact counts and fractions can have more digits than Python prints by default."""
+    usual = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(usual)

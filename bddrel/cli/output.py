@@ -1,0 +1,127 @@
+"""Results as readable tables or as JSON. Text from files is never taken for markup."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+from bddrel.model.progress import listening
+
+Result = dict[str, Any]  # A list of dicts in it is a table.
+_PATIENCE = 0.5
+
+
+class Chance(float):
+    """A probability that knows its complement, so that it is never shown as a rounded 1."""
+
+    failure: float
+
+    def text(self, full: bool) -> str:
+        if 0 < self.failure < 1e-9:
+            return f"1 - {self.failure:.6g}"
+        digits = 6 + int(nines(self.failure)) if self.failure else 1
+        return repr(float(self)) if full else f"{self:.{digits}g}"
+
+
+def chance(success: float, failure: float) -> Chance:
+    found = Chance(success)
+    found.failure = failure
+    return found
+
+
+def nines(failure: float) -> float:
+    return abs(math.log10(failure)) if failure else math.inf
+
+
+def odds(success: float, failure: float) -> Result:
+    return {"reliability": chance(success, failure), "unreliability": failure, "nines": round(nines(failure), 2)}
+
+
+def frame_rows(frame: Any, key: str = "name") -> list[Result]:
+    return [{key: name, **dict(zip(frame.columns, row))} for name, row in zip(frame.index, frame.to_numpy().tolist())]
+
+
+def safe(text: str) -> str:
+    """Control characters spelt out, so that a name cannot drive the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def print_json(result: Result) -> None:
+    print(json.dumps(_for_json(result), indent=2, allow_nan=False))
+
+
+def print_text(result: Result) -> None:
+    tables = {key: value for key, value in result.items() if isinstance(value, list) and value and isinstance(value[0], dict)}
+    facts = {key.replace("_", " "): _text(value, True) for key, value in result.items() if key not in tables}
+    width = max(map(len, facts), default=0)
+    for key, text in facts.items():
+        print(text if len(result) == 1 else f"{key:{width}}  {text}")
+    for number, rows in enumerate(tables.values()):
+        print(end="\n" * bool(facts or number))
+        _print_table(rows)
+
+
+def _print_table(rows: list[Result]) -> None:
+    from rich.cells import cell_len
+
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [[key.replace("_", " ") for key in columns], *([_text(row.get(key), False) for key in columns] for row in rows)]
+    widths = [max(cell_len(line[i]) for line in lines) for i in range(len(columns))]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        print("  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths)).rstrip())
+
+
+def _text(value: Any, full: bool) -> str:
+    if isinstance(value, Chance):
+        return value.text(full)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        short = f"{value:.{12 if full else 6}g}"
+        return repr(value) if float(short) == 1 != value else short
+    if isinstance(value, list):
+        nested = any(isinstance(item, list) for item in value)
+        return (" + " if nested else ", ").join(_text(item, full) for item in value)
+    if isinstance(value, Mapping):
+        return ", ".join(f"{_text(key, full)}: {_text(item, full)}" for key, item in value.items())
+    return "" if value is None else safe(str(value))
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_for_json, value))
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else "Infinity" if value > 0 else "-Infinity"
+    return value if value is None or isinstance(value, int | str) else str(value if isinstance(value, Fraction) else safe(str(value)))
+
+
+@contextmanager
+def progress_bar() -> Iterator[None]:
+    """A bar on stderr if that is a terminal, once the work has taken a moment."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("")
+
+    def listener(description: str, done: float, total: float) -> None:
+        if (bar.tasks[0].elapsed or 0) > _PATIENCE:
+            bar.start()
+            bar.update(task, description=description, completed=done, total=total * 1.0001 + 1e-300)
+
+    try:
+        with listening(listener):
+            yield
+    finally:
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,151 @@
+"""Values in text form, both ways. Nothing here evaluates what it reads."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from bddrel.io.columns import VAGUE, Column
+from bddrel.io.numerals import Numerals, strict_number
+from bddrel.model.errors import InputError, brief, unknown
+from bddrel.model.numbers import Value, exact, is_sympy, plain
+
+_BLANK = {"", "-", "–", "—", "n/a", "na", "null", "none", "nan"}
+_SPACE = " \t\n\r\xa0\u200b\u202f\ufeff\u2009\u3000"
+_FORMULA = ("=", "+", "-", "@", "'")
+_FLAGS = {"true": True, "yes": True, "y": True, "1": True, "false": False, "no": False, "n": False, "0": False}
+
+
+class Literal(str):
+    """A number from a format that has its own syntax for numbers. It stays text, so no digit is lost."""
+
+
+def trimmed(cell: Any) -> Any:
+    """The cell without stray spaces; None if it is empty."""
+    return (cell.strip(_SPACE) or None) if type(cell) is str else cell
+
+
+def read_name(cell: Any) -> Any:
+    if not isinstance(cell, str) or not cell.startswith("'"):
+        return cell
+    if cell[1:].startswith(_FORMULA):
+        return cell[1:]
+    return _json(cell[1:], str) if re.fullmatch(r"""'".*["]""", cell) else cell
+
+
+def write_name(name: Any) -> str:
+    """An apostrophe keeps spreadsheets from running a name. What a cell would not keep is quoted as in JSON."""
+    text = str(name)
+    if not text or text != text.strip(_SPACE) or not text.isprintable():
+        return "'" + json.dumps(text)
+    return "'" + text if text.startswith(_FORMULA) else text
+
+
+def read_names(cell: Any) -> list[Any]:
+    if isinstance(cell, list | tuple | set):
+        return list(cell)
+    text = str(read_name(cell))
+    if text.startswith("["):
+        return [str(name) for name in _json(text, list)]
+    return [name for part in re.split("[|;,]", text) if (name := part.strip())]
+
+
+def write_names(names: list[Any]) -> str:
+    texts = list(map(str, names))
+    return "|".join(texts) if all(re.fullmatch(r"\w([\w -]*\w)?", text) for text in texts) else json.dumps(texts)
+
+
+def read_flag(value: Any) -> bool:
+    if (flag := _FLAGS.get(str(value).strip().lower())) is None:
+        raise InputError(f"{brief(value)} is neither true nor false")
+    return flag
+
+
+def read_value(cell: Any, column: Column, numerals: Numerals) -> Any:
+    """A cell of a column of numbers, states or lifetimes; None if it is blank."""
+    if cell is None or (isinstance(cell, str) and cell.strip().lower() in _BLANK):
+        return None
+
+    def number(value: Any, small: bool = False) -> Value:
+        if isinstance(value, bool):
+            raise InputError(f"{value} is not a number")
+        if isinstance(value, Literal):
+            return strict_number(value)
+        return numerals.read(value, small) if isinstance(value, str) else exact(value, "the value")
+
+    if column.meaning == "states":
+        return _read_states(cell, number)
+    if column.meaning == "lifetime":
+        return _read_lifetime(cell) if isinstance(cell, str) else cell
+    is_chance = column.meaning in ("p", "q", VAGUE)
+    value, signed = number(cell, is_chance), isinstance(cell, str) and "%" in cell
+    if is_sympy(value):
+        return value
+    if column.percent and not signed:
+        if column.meaning == "p" and 0 < value <= 1:
+            raise InputError(f"{brief(cell)} stands under a % header; write it as a percentage, or drop the % there")
+        return value / 100
+    if is_chance and not signed and 1 < value <= 100:
+        raise InputError(f"{plain(value)} is above 1; if it is a percentage, put % after it or in the header")
+    return value
+
+
+def write_value(value: Any) -> Any:
+    """An int, a float, or text that `read_value` takes back exactly."""
+    if is_sympy(value):
+        raise InputError(f"the symbolic value {value} cannot go in a file, since files are never evaluated; use numbers")
+    if isinstance(value, Mapping):
+        return "|".join(f"{write_value(capacity)}:{write_value(p)}" for capacity, p in value.items())
+    if hasattr(value, "dist"):
+        return _write_lifetime(value)
+    return value if isinstance(value, int | float) and value != math.inf else str(value)
+
+
+def _read_states(cell: Any, number: Callable[..., Value]) -> dict[Value, Value]:
+    pairs = list(cell.items()) if isinstance(cell, Mapping) else cell
+    if isinstance(cell, str):
+        text = re.sub(r" ?([:=]) ?| (?=%)", lambda match: ":" if match[1] else "", " ".join(cell.strip("{} ").split()))
+        pairs = [part.split(":") for part in re.split(r"[|;]|,? ", text) if part]
+    if not isinstance(pairs, list) or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+        raise InputError(f"{brief(cell)} is not a list of states; write capacity:probability pairs, as in 0:0.1|10:0.9")
+    states = {number(capacity): number(p, True) for capacity, p in pairs}
+    if len(states) < len(pairs):
+        raise InputError(f"{brief(cell)} lists a capacity twice; merge the two")
+    return states
+
+
+def _read_lifetime(text: str) -> Any:
+    from scipy import stats
+
+    call = re.fullmatch(r"(\w+) ?\(([^()]*)\)", text.strip())
+    if not call:
+        raise InputError(f"{brief(text)} is not a lifetime; write it like weibull_min(2, scale=1000)")
+    family = vars(stats).get(call[1])
+    if not isinstance(family, stats.rv_continuous):
+        raise unknown("distribution", call[1], (n for n, law in vars(stats).items() if isinstance(law, stats.rv_continuous)))
+    parts = [part.rpartition("=") for part in re.split("[,;]", call[2]) if part.strip()]
+    values = [(key.strip(), float(strict_number(value.strip()))) for key, _, value in parts]
+    try:
+        return family(*(value for key, value in values if not key), **{key: value for key, value in values if key})
+    except (TypeError, ValueError, ArithmeticError):
+        raise InputError(f"{call[1]} takes ({', '.join(filter(None, [family.shapes, 'loc, scale']))})") from None
+
+
+def _write_lifetime(law: Any) -> str:
+    from scipy import stats
+
+    if not isinstance(law.dist, stats.rv_continuous) or type(vars(stats).get(law.dist.name)) is not type(law.dist):
+        raise InputError("only the continuous distributions of scipy.stats can go in a file as lifetimes")
+    parts = [*(repr(float(value)) for value in law.args), *(f"{key}={float(v)!r}" for key, v in law.kwds.items())]
+    return f"{law.dist.name}({', '.join(parts)})"
+
+
+def _json(text: str, kind: type) -> Any:
+    try:
+        value = json.loads(text)
+    except (ValueError, RecursionError):
+        value = None
+    if not isinstance(value, kind):
+        raise InputError(f"{brief(text)} starts like JSON but is not; check its quotes")
+    return value

@@ -1,0 +1,89 @@
+"""write(): a network or a design as a table or as JSON."""
+
+import csv
+import io
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from bddrel.io.cells import write_name, write_names, write_value
+from bddrel.io.nodelink import json_text
+from bddrel.io.xlsx import workbook_bytes
+from bddrel.model.errors import InputError, brief, located, one_of
+from bddrel.model.network import system_of
+from bddrel.model.system import Record, System
+
+
+def write(subject: Any, path: str | os.PathLike[str]) -> None:
+    """Write a Network, or the network of a Design, so that `read` gives it back.
+
+    The suffix chooses the format: ``.csv``, ``.tsv``, ``.xlsx`` or ``.json``. Tables turn every name into text;
+    JSON keeps numbers and tuples. If writing fails, an existing file is left as it was.
+    """
+    system, suffix = system_of(getattr(subject, "network", subject)), Path(path).suffix.lower()
+    with located(os.fspath(path)):
+        check_suffix(path)
+        if suffix == ".json":
+            data = json_text(system).encode()
+        elif suffix == ".xlsx":
+            data = workbook_bytes(_table(system))
+        else:
+            csv.writer(text := io.StringIO(), delimiter="," if suffix == ".csv" else "\t").writerows(_table(system))
+            data = text.getvalue().encode()
+    with replacing(path) as file:
+        file.write(data)
+
+
+def check_suffix(path: str | os.PathLike[str]) -> None:
+    one_of("the suffix", Path(path).suffix.lower(), (".csv", ".tsv", ".xlsx", ".json"))
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A new file that takes the place of the old one only when it is complete."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        try:
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{os.fspath(path)}: cannot write it ({error.strerror}); choose another place") from None
+
+
+def _table(system: System) -> list[list[Any]]:
+    nodes, links, groups = system.records()
+    for names in (system.nodes, system.index):
+        by_text = {str(name): name for name in names}
+        if clash := [name for name in names if by_text[str(name)] != name]:
+            raise InputError(f"a table cannot tell {brief(clash[0])} from {brief(by_text[str(clash[0])])}; write JSON")
+    rows = [_row(link, source=link.key[0], target=link.key[1]) for link in links]
+    for link, own in system.risks.items():
+        rows[link]["risk_groups"] = write_names(system.names(own))
+    # Rows for nodes are needed only if the links do not already give them all, in order.
+    implied = list(dict.fromkeys(v for pair in system.ends for v in pair)) == list(range(len(nodes)))
+    if not implied or any(node.attributes for node in nodes):
+        rows += [{"record": "node", **_row(node, name=node.key)} for node in nodes]
+    rows += [{"record": "risk group", **_row(group, name=group.key)} for group in groups]
+    if system.directed:
+        rows = [{**row, "directed": "true"} for row in rows]
+    headers = list(dict.fromkeys(["name", "source", "target", *(key for row in rows for key in row)]))
+    return [list(headers), *([row.get(header) for header in headers] for row in rows)]
+
+
+def _row(record: Record, **names: Any) -> dict[str, Any]:
+    values = {key: value for key, value in {**names, **record.attributes}.items() if key != "links"}
+    values.update(zip("xy", values.pop("pos", ())))
+    as_names = ("name", "source", "target", "label")
+    return {key: write_name(value) if key in as_names else write_value(value) for key, value in values.items()}

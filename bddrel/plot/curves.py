@@ -1,0 +1,52 @@
+"""Reliability against p, demand, time and cost. Extra keywords, such as ``label``, go to matplotlib."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bddrel.events.event import Event
+from bddrel.model.errors import InputError
+from bddrel.plot.canvas import axes, chart
+from bddrel.studies.design.result import Design
+from bddrel.studies.distribution import Distribution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def reliability(event: Event, p: Any = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    """The probability of an event against the p of its links."""
+    points = np.linspace(0, 1, 201) if p is None else np.asarray(p)
+    values, ax = event.probability(points), axes(ax)
+    ax.plot(points, values, **style)
+    return chart(ax, "link reliability p", "reliability")
+
+
+def demand(distribution: Distribution, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    """The chance of meeting each demand, from a `flow_distribution` or a `demand_distribution`."""
+    levels = [0, *(value for value in distribution if 0 < value < math.inf)]
+    levels.append(1.1 * levels[-1] or 1)
+    chances, ax = [distribution.at_least(level) for level in levels], axes(ax)
+    ax.step(np.array(levels, float), chances, where="pre", marker="o", markersize=4, markevery=slice(1, -1), **style)
+    return chart(ax, "demand", "reliability")
+
+
+def survival(event: Event, t: Any = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    """R(t), by default up to three times the MTTF."""
+    if t is None and not 0 < (life := float(event.mttf())) < math.inf:
+        raise InputError(f"the MTTF is {life}, which suggests no time scale; give the times t")
+    times = np.linspace(0, 3 * life, 201) if t is None else np.asarray(t)
+    values, ax = event.survival(times), axes(ax)
+    ax.plot(times, values, **style)
+    return chart(ax, "time", "reliability")
+
+
+def frontier(designs: Sequence[Design], ax: "Axes | None" = None, **style: Any) -> "Axes":
+    """The least failure probability that each cost buys, from `design_frontier`."""
+    failures, ax = [design.unreliability for design in designs], axes(ax)
+    ax.step([float(design.cost) for design in designs], failures, where="post", marker="o", markersize=4, **style)
+    if failures and min(failures) > 0:
+        ax.set_yscale("log")
+    return chart(ax, "cost", "failure probability")
