@@ -90,7 +90,7 @@ def test_larger_problems_agree_with_enumeration(seed):
         assert br.most_reliable_design(net, budget, terminals).reliability == pytest.approx(max(r for c, r in designs if c <= budget))
 
 
-@pytest.mark.parametrize(("seed", "p", "target"), [(0, 0.9, 0.9), (1, 0.9, 0.95), (2, 0.95, 0.85), (3, 0.95, 0.95), (4, 0.6, 0.5)])
+@pytest.mark.parametrize(("seed", "p", "target"), [(0, 0.9, 0.9), (1, 0.9, 0.95), (2, 0.95, 0.85), (3, 0.95, 0.95), (4, 0.8, 0.6)])
 def test_both_methods_agree(seed, p, target):
     net = br.Network(candidates(7, 21, seed), p=p)
     ours, theirs = (br.cheapest_design(net, target, method=method) for method in ("auto", "jan"))

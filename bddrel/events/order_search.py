@@ -8,7 +8,7 @@ import numpy as np
 
 from bddrel.diagram.jit import kernel
 from bddrel.diagram.threads import side_by_side
-from bddrel.model.limits import checkpoint
+from bddrel.model.limits import checkpoint, working_on
 
 _HUB = 64
 # One step of one beam state takes about as long as the builder needs for this many states.
@@ -63,8 +63,9 @@ def node_order(
     width, spent = 1, 0.0
     while True:
         for pair in range(0, len(starts), 2):
-            checkpoint()
             best = min([best, *side_by_side(search, starts[pair : pair + 2])], key=lambda found: found[0])
+            with working_on(f"the frontier is {_width(graph, best[1])} nodes wide in the best order so far"):
+                checkpoint()
         spent += len(starts) * n * width * (1 + n / 1000 if width > 1 else 1)
         work = min(best[0] * len(graph[1]) / (2 * n), most_work)
         if 40 * spent * _STEP_COST > work or 4 * spent > _MOST_STEPS * (1 if work < _HOPELESS else 0.02):
@@ -74,6 +75,12 @@ def node_order(
             # The far end of a good order is a good start too.
             others = rng.sample(range(n), min(n, 4 + int(math.log2(spent))))
             starts = [int(best[1][0]), int(best[1][-1]), *others]
+
+
+def _width(graph: tuple, order: np.ndarray) -> int:
+    rank = np.argsort(order)
+    last = np.maximum(rank, np.maximum.reduceat(rank[graph[1]], graph[0][:-1]))
+    return 1 + int(np.cumsum(1 - np.bincount(last, minlength=len(order))).max())
 
 
 @kernel

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bddrel.io.cells import read_flag, read_name, read_names, read_value
+from bddrel.io.cells import Literal, Unreadable, read_flag, read_name, read_names, read_value
 from bddrel.io.columns import LINK_VALUES, NODE_VALUES, VAGUE, Column, interpret
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
@@ -30,6 +30,8 @@ def convert(raw: Mapping[Any, Any], columns: Mapping[Any, Column], numerals: Num
 
 
 def _value(cell: Any, column: Column, numerals: Numerals, escaped: bool) -> Any:
+    if isinstance(cell, Unreadable):
+        raise InputError(f"it holds {cell.what}; type the value in, with names as text")
     if column.meaning == "pos":
         return cell if isinstance(cell, list | tuple) else None
     if column.meaning in ("x", "y"):
@@ -43,7 +45,7 @@ def _value(cell: Any, column: Column, numerals: Numerals, escaped: bool) -> Any:
         return read_names(cell)
     if column.meaning == "directed":
         return read_flag(cell)
-    return read_name(cell) if escaped else cell
+    return read_name(str(cell) if isinstance(cell, Literal) else cell) if escaped else cell
 
 
 def note_columns(draft: Draft, headers: Sequence[Any], columns: Mapping[Any, Column], prefix: str = "") -> None:

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from bddrel.io.columns import VAGUE, Column
 from bddrel.io.numerals import Numerals, strict_number
@@ -21,9 +21,15 @@ class Literal(str):
     """A number from a format that has its own syntax for numbers. It stays text, so no digit is lost."""
 
 
+class Unreadable(NamedTuple):
+    """A spreadsheet cell that holds neither text nor a number. It is refused only if its column is used."""
+
+    what: str
+
+
 def trimmed(cell: Any) -> Any:
     """The cell without stray spaces; None if it is empty."""
-    return (cell.strip(_SPACE) or None) if type(cell) is str else cell
+    return (cell.strip(_SPACE).replace("\xa0", " ") or None) if type(cell) is str else cell
 
 
 def read_name(cell: Any) -> Any:

@@ -24,7 +24,7 @@ def read_json(text: str, options: Options) -> Draft:
     if not isinstance(edges, list) or not isinstance(document.get("nodes", []), list):
         raise InputError('this is not node-link JSON; it needs a list of "nodes" and one of "edges" or "links"')
     graph = document["graph"] if isinstance(document.get("graph"), dict) else {}
-    if graph.get("bddrel_format", VERSION) != VERSION:
+    if str(graph.get("bddrel_format", VERSION)).removesuffix(".0") != str(VERSION):
         raise InputError(f"it is in format {brief(graph['bddrel_format'])}, from a newer bddrel; upgrade to read it")
     draft = Draft(directed=read_flag(document["directed"]) if "directed" in document else None)
     for number, node in enumerate(document.get("nodes", []), 1):

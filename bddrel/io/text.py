@@ -35,7 +35,8 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         try:
             text, guessed = data.decode(chosen or "utf-8"), False
         except UnicodeDecodeError:
-            if chosen:
+            # Some valid UTF-8 beside the bad bytes means damage or a mix, not another code page.
+            if chosen or not data.decode(errors="ignore").isascii():
                 raise
             text, guessed = data.decode(GUESSED), True
     except UnicodeDecodeError as error:

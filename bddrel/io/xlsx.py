@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from bddrel.io.cells import Literal
+from bddrel.io.cells import Literal, Unreadable
 from bddrel.io.draft import MOST_BYTES, Draft, Options
 from bddrel.io.table import Row, find_header, read_table
 from bddrel.model.errors import BddrelError, InputError, listing, unknown
@@ -31,35 +31,19 @@ def read_xlsx(data: bytes, options: Options, nodes: bool = False) -> Draft:
     sheets = _sheets(data)
     node_sheet = next((name for name in sheets if name.strip().lower() == "nodes"), None)
     if nodes:
-        return _table(sheets[node_sheet or next(iter(sheets))], options, True)
+        return read_table(sheets[node_sheet or next(iter(sheets))], options, True)
     if options.sheet is not None and options.sheet not in sheets:
         raise unknown("sheet", options.sheet, sheets)
     found = [options.sheet] if options.sheet else [n for n, rows in sheets.items() if find_header(rows, options) is not None]
     if len(found) > 1:
         raise InputError(f"the sheets {listing(found)} all hold links; choose one with sheet=")
-    draft = _table(sheets[found[0] if found else next(iter(sheets))], options, False)
+    draft = read_table(sheets[found[0] if found else next(iter(sheets))], options, False)
     if node_sheet and node_sheet not in found:
-        extra = _table(sheets[node_sheet], options, True)
+        extra = read_table(sheets[node_sheet], options, True)
         draft.nodes += extra.nodes
         draft.columns |= extra.columns
         draft.warnings += extra.warnings
     return draft
-
-
-def _table(rows: list[Row], options: Options, nodes: bool) -> Draft:
-    draft = read_table(rows, options, nodes)
-    for records in (draft.links, draft.nodes, draft.groups):
-        for i, record in enumerate(records):
-            key = tuple(map(_name, record.key)) if records is draft.links else _name(record.key)
-            if any(isinstance(name, Exception) for name in (key if records is draft.links else [key])):
-                raise InputError(f"{record.place}: a name is a date, an error or an uncomputed formula; type it as text")
-            own = {k: str(v) if k in ("name", "label") else v for k, v in record.attributes.items()}
-            records[i] = record._replace(key=key, attributes=own)
-    return draft
-
-
-def _name(cell: Any) -> Any:
-    return cell if isinstance(cell, Exception) else str(cell)
 
 
 def _sheets(data: bytes) -> dict[str, list[Row]]:
@@ -90,13 +74,12 @@ def _rows(values: Any, formulas: Any) -> list[Row]:
 
 
 def _cell(cell: Any, typed: Any) -> Any:
-    """A cell that cannot be read becomes an exception, which is refused only if its column is used."""
     value = cell.value
     if value is None:
         uncomputed = typed.data_type == "f" and cell.data_type not in ("s", "str")
-        return ValueError("a formula that was never computed") if uncomputed else None
+        return Unreadable("a formula that was never computed") if uncomputed else None
     if cell.data_type == "e" or isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        return ValueError(str(value))
+        return Unreadable(f"the {'error' if cell.data_type == 'e' else 'date'} {value}")
     if isinstance(value, bool | str):
         return str(value)
     return f"{Decimal(repr(value)).scaleb(2):f}%" if "%" in cell.number_format else Literal(repr(value).removesuffix(".0"))

@@ -33,12 +33,13 @@ def importance(event: Event, measure: str = "birnbaum", ax: "Axes | None" = None
     found = dict(event.importance([measure])[measure].items())
     values = np.array([found[name] for name in system.index], float)
     finite = values[np.isfinite(values)]
-    scale = colors.Normalize(finite.min(initial=0), finite.max(initial=0) or 1)
-    shares = np.clip((values - scale.vmin) / (scale.vmax - scale.vmin), 0, 1)  # type: ignore[operator]
+    endless = len(finite) < len(values)
+    low, high = finite.min(initial=0), (finite.max(initial=0) or 1) * (1.25 if endless else 1)
+    scale, shares = colors.Normalize(low, high), np.clip((values - low) / (high - low), 0, 1)
     palette = colors.ListedColormap(colormaps["YlOrRd"](np.linspace(0.2, 1, 256)))
     styles = [{"color": palette(share), "linewidth": 1.5 + 4 * share} for share in shares[: len(system.ends)]]
     fills = [palette(shares[system.node_component[v]]) if v in system.node_component else "white" for v in range(len(system.nodes))]
-    ax.figure.colorbar(cm.ScalarMappable(scale, palette), ax=ax, shrink=0.7, label=f"{measure} importance")
+    ax.figure.colorbar(cm.ScalarMappable(scale, palette), ax=ax, shrink=0.7, extend="max" if endless else "neither", label=f"{measure} importance")
     return _draw(ax, system, styles, fills)
 
 

@@ -57,10 +57,13 @@ def subset_cuts(
     """
     one_of("algorithm", algorithm, (1, 2))
     need = amount(demand, "demand")
-    given = sorted((list(dict.fromkeys(many("a cut", cut))) for cut in many("cuts", cuts)), key=len)
+    given = [list(dict.fromkeys(many("a cut", cut))) for cut in many("cuts", cuts)]
     names = list(dict.fromkeys(name for cut in given for name in cut))
     if missing := [name for name in names if capacities.get(name) is None]:
         raise InputError(f"no capacity for {listing(missing)}; add each to capacities")
+    # What Theorem 3 spares depends on the order of the cuts, so fix it: by size, then as the links are listed.
+    rank = {name: place for place, name in enumerate(capacities)}
+    given.sort(key=lambda cut: (len(cut), sorted(rank[name] for name in cut)))
     exact = [min(need, amount(capacities[name], f"the capacity of {brief(name)}", infinite=True)) for name in names]
     if need == 0:
         return SubsetCuts((), 0, 0, 0, 0)

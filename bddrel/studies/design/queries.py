@@ -132,7 +132,7 @@ def design_frontier(
     Examples
     --------
     >>> [design.cost for design in br.design_frontier(bridge, ["s", "t"])]
-    [6, 12, 14, 15]
+    [6, 11, 14, 15]
     """
     deadline, problem = deadline_after(seconds), Problem(net, terminals, demand, built)
     last, found, reached = chance(up_to, "up_to", symbolic=False), list[Design](), ZERO

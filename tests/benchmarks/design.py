@@ -1,0 +1,54 @@
+"""Design, on random costs from 1 to 100. Seeds whose target is out of reach are passed over."""
+
+import itertools
+import statistics
+
+from harness import timed
+from samples import candidates
+
+import bddrel as br
+
+JAN_SECONDS = 2
+
+
+def solve(nodes, links, p, target, seeds, seconds):
+    nets = (br.Network(candidates(nodes, links, seed), p=p) for seed in range(400))
+    feasible = (net for net in nets if br.connected(net).bounds().lower >= target)
+    return [(net, *timed(br.cheapest_design, net, target, None, None, "auto", seconds)) for net in itertools.islice(feasible, seeds)]
+
+
+def summary(case, runs):
+    if not runs:
+        return f"{case}: no seed in 400 can reach the target"
+    times = [seconds for *_, seconds in runs]
+    gaps = [f"{1 - design.bound / design.cost:.1%}" for _, design, _ in runs if not design.optimal]
+    proof = f"{len(runs) - len(gaps)} of {len(runs)} proved" + f", gaps {' '.join(gaps)}" * bool(gaps)
+    return f"{case}: median {statistics.median(times):.2g} s, worst {max(times):.2g} s, {proof}"
+
+
+def paper():
+    """Every row of Tables 1 and 2 of Jan, Hwang and Cheng."""
+    solve(8, 28, 0.9, 0.9, 1, None)
+    sizes = [(n, n * (n - 1) // 2, (0.85, 0.9, 0.95)) for n in range(8, 13)]
+    sizes += [(n, 3 * n // 2, (0.81, 0.84, 0.87, 0.9)) for n in (14, 16, 18, 20)]
+    for nodes, links, targets in sizes:
+        runs, ratios = [], []
+        for p, target in itertools.product((0.9, 0.95), targets):
+            runs += (row := solve(nodes, links, p, target, 3, 60))
+            finished = []
+            for net, design, seconds in row:
+                theirs, slow = timed(br.cheapest_design, net, target, None, None, "jan", JAN_SECONDS)
+                if theirs.optimal and theirs.cost != design.cost:
+                    raise SystemExit(f"the methods disagree: {theirs} and {design}")
+                finished += [slow / seconds] * theirs.optimal
+            ratios += finished
+            print(summary(f"    n={nodes} m={links} p={p} target={target}", row), "; jan:", *(f"{r:.2g}x" for r in finished))
+        against = f"median {statistics.median(ratios):.2g}x" if ratios else ""
+        print(summary(f"{nodes} nodes, {links} links", runs), f"; jan ends {len(ratios)} in {JAN_SECONDS} s {against}", flush=True)
+
+
+def beyond():
+    solve(8, 28, 0.9, 0.9, 1, None)
+    for nodes, links in ((16, 120), (30, 45), (20, 190), (24, 276)):
+        for p, target in ((0.95, 0.95), (0.95, 0.9), (0.9, 0.9))[: 2 if links == 45 else 3]:
+            print(summary(f"{nodes} nodes, {links} links, p={p}, target={target}", solve(nodes, links, p, target, 5 if nodes < 24 or links == 45 else 2, 60)), flush=True)

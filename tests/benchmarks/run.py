@@ -1,0 +1,29 @@
+"""Prints the figures of docs/performance.md. Name some groups, or none for all of them."""
+
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1]))
+
+if __name__ == "__main__":
+    import connectivity
+    import design
+    import traffic
+
+    groups = {
+        "peers": connectivity.beside_peers,
+        "scale": connectivity.scale,
+        "topologies": connectivity.topologies,
+        "sensitivity": connectivity.sensitivity,
+        "start": connectivity.start,
+        "files": connectivity.files,
+        "flow": traffic.flow,
+        "delivery": traffic.delivery,
+        "design": design.paper,
+        "large-design": design.beyond,
+    }
+    if not set(sys.argv[1:]) <= set(groups):
+        raise SystemExit(f"choose from: {' '.join(groups)}")
+    for name in sys.argv[1:] or groups:
+        print(f"\n== {name}", flush=True)
+        groups[name]()
