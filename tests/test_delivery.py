@@ -157,6 +157,17 @@ def test_a_billion_packets_are_counted_exactly():
     assert max(br.demand_distribution(net, paths, 14)) == most
 
 
+def test_shared_links_at_long_times():
+    """Large, coprime slot counts make the integer programs hard."""
+    links = {"trunk": ("s", "m", {"capacity": 1000, "lead_time": 0, "unit_cost": 0})}
+    links |= {f"e{i}": ("m", "t", {"capacity": 400, "lead_time": 7 * i, "unit_cost": 9 - i}) for i in range(4)}
+    net, paths = br.Network(graph_of(links), p=1), [["trunk", f"e{i}"] for i in range(4)]
+    most = 400 * 10007 + 400 * 10000 + 200 * 9993
+    assert br.demand_distribution(net, paths, 10007) == {most: 1}
+    (cost,) = br.cost_distribution(net, paths, most - 5000, 10007)
+    assert [br.delivery(net, paths, most - 5000, 10007, budget).probability() for budget in (cost, cost - 1)] == [1, 0]
+
+
 @pytest.mark.parametrize(
     ("paths", "options", "message"),
     [

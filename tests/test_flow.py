@@ -63,6 +63,13 @@ def test_both_routes_on_a_dense_graph():
     assert br.flow(net, 0, 1, 3, "cuts").equivalent(br.flow(net, 0, 1, 3, "frontier"))
 
 
+def test_a_wide_graph_with_few_cuts_goes_through_dd():
+    """A chain with an arc back between every two nodes: its tables would have 2^30 entries."""
+    graph = dressed(nx.DiGraph([(u, v) for u in range(34) for v in range(u + 2) if u != v]), capacity=2)
+    with br.limits(memory="200MB"):
+        assert br.flow(br.Network(graph, p=0.9), 0, 34, 2).probability() == pytest.approx(0.9**34)
+
+
 def test_a_tuple_that_is_a_node_is_one_source():
     graph = nx.grid_2d_graph(2, 2)
     nx.set_edge_attributes(graph, 1, "capacity")

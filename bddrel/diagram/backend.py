@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
@@ -12,6 +13,8 @@ from bddrel.model.limits import checkpoint, reserve
 
 Function = Any  # A node of dd.cudd or dd.autoref.
 _SLICE = 16 << 20
+_SLOW = 0.1
+_MOST_SPLITS = 14
 _DEEP = 10_000
 _settings = threading.Lock()
 
@@ -90,15 +93,18 @@ def _checked_manager() -> type:
 
 
 class _Cudd(Backend):
-    """A CUDD operation cannot be interrupted, but it fails cleanly at a memory cap. So the cap rises in slices;
-    an operation that meets it is split on its top variable, and limits and Ctrl-C get their turn in between.
+    """A CUDD operation cannot be interrupted, so limits and Ctrl-C get their turn only between operations.
+
+    These are kept short: each time one is slow or meets the memory allowance, all later ones are first split on
+    one more of their top variables.
     """
 
     def __init__(self, variables: int) -> None:
-        self.allowance = _SLICE + 4096 * variables
+        self.allowance, self.splits = _SLICE + 4096 * variables, 0
         reserve(4096 * variables)
         self.manager = _cudd().BDD(memory_estimate=1 << 24, initial_cache_size=1 << 10)
-        self.manager.configure(reordering=False, max_memory=self.allowance)
+        # By default the cache grows only at a high hit rate, which a cache that is too small never reaches.
+        self.manager.configure(reordering=False, min_hit=0, max_memory=self.allowance)
         self.helper = None
         if variables > _DEEP:
             with _settings:
@@ -108,18 +114,34 @@ class _Cudd(Backend):
                 threading.stack_size(usual)
 
     def ite(self, test: Function, then: Function, otherwise: Function) -> Function:
+        return self._split((test, then, otherwise), 0, {}) if self.splits else self._whole(test, then, otherwise)
+
+    def _whole(self, *operands: Function) -> Function:
+        start = time.monotonic()
         try:
-            return self.manager.ite(test, then, otherwise) if not self.helper else self._deep(test, then, otherwise)
+            result = self._deep(*operands) if self.helper else self.manager.ite(*operands)
         except ValueError:
-            pass
-        checkpoint()
-        # Tables double when they grow, so one slice can cost a good part of what is already held.
-        reserve(_SLICE + self.allowance // 2)
-        self.allowance += _SLICE
-        self.manager.configure(max_memory=self.allowance, max_cache_hard=self.allowance // 256)
-        top = min((f for f in (test, then, otherwise) if f.var is not None), key=lambda f: f.level)
-        low, high = zip(*(cofactors(f, top.level) for f in (test, then, otherwise)))
-        return self.ite(self.manager.var(top.var), self.ite(*high), self.ite(*low))
+            checkpoint()
+            # Tables double when they grow, so a step can cost a good part of what is already held.
+            reserve(_SLICE + self.allowance // 2)
+            self.allowance += _SLICE + self.allowance // 8
+            self.manager.configure(max_memory=self.allowance, max_cache_hard=self.allowance // 128)
+            self.splits = min(self.splits + 2, _MOST_SPLITS)
+            return self._split(operands, max(0, self.splits - 6), {})
+        if time.monotonic() - start > _SLOW:
+            self.splits = min(self.splits + 1, _MOST_SPLITS)
+        return result
+
+    def _split(self, operands: tuple[Function, ...], depth: int, done: dict[tuple[int, ...], Function]) -> Function:
+        if depth >= self.splits or operands[0].var is None:
+            return self._whole(*operands)
+        if (key := tuple(map(int, operands))) not in done:
+            checkpoint()
+            top = min(operands, key=lambda f: f.level)
+            sides = zip(*(cofactors(f, top.level) for f in operands))
+            low, high = (self._split(side, depth + 1, done) for side in sides)
+            done[key] = self._whole(self.manager.var(top.var), high, low)
+        return done[key]
 
     def _deep(self, *operands: Function) -> Function:
         assert self.helper

@@ -1,17 +1,26 @@
 """The hash table that merges equal states."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from bddrel.diagram.jit import kernel, prefetch
 from bddrel.diagram.mdd import FIRST, MIX
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT
-from bddrel.model.limits import reserve
+from bddrel.model.limits import checkpoint, reserve
 
 _HALF = np.uint64(32)
 _LOW = np.uint64(0xFFFFFFFF)
 _BLOCK = 128
+_SLICE = 1 << 22
+
+
+def _slices(length: int) -> Iterator[slice]:
+    """Touching gigabytes takes seconds, so limits and Ctrl-C get a turn in between."""
+    for start in range(0, length, _SLICE):
+        checkpoint()
+        yield slice(start, min(start + _SLICE, length))
 
 
 class Buffer:
@@ -27,7 +36,8 @@ class Buffer:
             room = size + size // 4
             reserve(room * self.data.itemsize)
             old, self.data = self.data, np.empty(room, self.data.dtype)
-            self.data[:keep] = old[:keep]
+            for part in _slices(keep):
+                self.data[part] = old[part]
         return self.data[:size].reshape(shape)
 
 
@@ -57,8 +67,7 @@ class Shard:
 
     def reset(self, words: int, expected: int) -> None:
         self.count, self.words = 0, words
-        self.slots = self._slots.take(1 << (3 * expected + 8).bit_length())
-        self.slots.fill(0)
+        self._clear_slots(1 << (3 * expected + 8).bit_length())
         self._make_room(expected + 8)
 
     def add(self, batch: Batch, number: int, shards: int, targets: np.ndarray) -> None:
@@ -74,11 +83,15 @@ class Shard:
                 return
             self._make_room(self.count + self.count // 2)
             if 2 * len(self.mass) > len(self.slots):
-                reserve(self.slots.nbytes)
-                old = self.slots.copy()
-                self.slots = self._slots.take(2 * len(old))
-                self.slots.fill(0)
-                _rehash(old, self.slots, shift - np.uint64(1))
+                old, self._slots = self.slots, Buffer(np.uint64)
+                self._clear_slots(2 * len(old))
+                for part in _slices(len(old)):
+                    _rehash(old[part], self.slots, shift - np.uint64(1))
+
+    def _clear_slots(self, count: int) -> None:
+        self.slots = self._slots.take(count)
+        for part in _slices(count):
+            self.slots[part] = 0
 
     def _make_room(self, rows: int) -> None:
         self.states = self._states.take(rows, self.words, keep=self.count * self.words)

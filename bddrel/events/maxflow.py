@@ -164,13 +164,13 @@ class Flow(GraphFormula):
         return guarded(tables, piece.guards)
 
     def _by_cuts(self, piece: Piece, demand: int) -> bool:
-        """Tables grow with 2^width and the cut route with the number of cuts, so compare the two."""
+        """Tables grow with 2^width and the cut route with the number of cuts. A cut costs far more than an entry."""
         if self.method != "auto" or demand > LARGEST_CAP:
             return self.method != "frontier"
         width = frontier_width(piece.ends, FIXED)
         if width < 7:
             return False
-        most = min(1 << width, 20_000)
+        most = min(1 << width >> 4, 20_000)
         return self.remembered(
             ("by cuts", piece), lambda: len(list(islice(graph_cuts(piece, self.system.directed), most + 1))) <= most
         )

@@ -104,10 +104,9 @@ class Group:
             # With a packet to spare for each path, rounding down is enough.
             loose = cheapest(self.costs, rows, request.packets + len(room), allowance, whole=False)
             if loose is not None:
-                return _fill([int(x) for x in loose], request.packets)
+                return _fill(loose, request.packets)
         costs = self.costs if least or allowance < math.inf else [0] * len(room)
-        found = cheapest(costs, rows, request.packets, allowance)
-        return None if found is None else [int(x) for x in found]
+        return cheapest(costs, rows, request.packets, allowance)
 
     def _shared_rows(self, capacities: Sequence[Value], room: Sequence[int], request: Request) -> list[Row]:
         slots, rows = [math.floor(request.time - lead) for lead in self.leads], []

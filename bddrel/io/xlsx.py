@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Sequence
@@ -49,11 +50,15 @@ def read_xlsx(data: bytes, options: Options, nodes: bool = False) -> Draft:
 def _sheets(data: bytes) -> dict[str, list[Row]]:
     openpyxl = _openpyxl()
     try:
-        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 2 * MOST_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(entry.file_size for entry in archive.infolist()) > 2 * MOST_BYTES:
             raise InputError(f"it unpacks to more than the limit of {2 * MOST_BYTES >> 20} MB; save the links as CSV")
         with warnings.catch_warnings(action="ignore"):
-            values, formulas = (openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False))
-            return {sheet.title: _rows(sheet, formulas[sheet.title]) for sheet in values.worksheets} or {"": []}
+            values = openpyxl.load_workbook(io.BytesIO(data), True, data_only=True)
+            # Only a second reading shows which empty cells are formulas. It is slow, and seldom needed.
+            any_formula = any(re.search(rb"[<:]f[ >/]", archive.read(name)) for name in archive.namelist())
+            formulas = openpyxl.load_workbook(io.BytesIO(data), True) if any_formula else None
+            return {sheet.title: _rows(sheet, formulas and formulas[sheet.title]) for sheet in values.worksheets} or {"": []}
     except BddrelError:
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file.
@@ -61,10 +66,12 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
 
 
 def _rows(values: Any, formulas: Any) -> list[Row]:
-    values.reset_dimensions()
-    formulas.reset_dimensions()
+    sheets = [values, formulas] if formulas else [values]
+    for sheet in sheets:
+        sheet.reset_dimensions()
     rows, cells = list[Row](), 0
-    for number, (row, typed) in enumerate(zip(values.iter_rows(), formulas.iter_rows()), 1):
+    for number, views in enumerate(zip(*(sheet.iter_rows() for sheet in sheets)), 1):
+        row, typed = views[0], views[-1]
         checkpoint()
         if (cells := cells + 1 + len(row)) > _MOST_CELLS:
             raise InputError(f"a sheet has more than the limit of {_MOST_CELLS:,} cells; save the links as CSV")

@@ -60,6 +60,7 @@ class RouteBounds:
         with np.errstate(divide="ignore"):
             lengths = -np.log(np.minimum(1.0, np.hstack([self.tails, if_up])))
         self.lengths = np.column_stack([np.array(self.leads, float), np.array(self.costs, float), lengths])
+        self.proved: list[float] = []  # What the best rules of 1, 2, ... groups reach, if the ends work.
         self.empty = Profile(0, 0, np.ones(len(self.levels)))
 
     def extended(self, profile: Profile, link: int, charged: Collection[int]) -> Profile:
@@ -83,8 +84,8 @@ class RouteBounds:
     def rule(self, groups: Sequence[Sequence[Profile]], blocking: bool) -> float:
         """With ``blocking``, groups are independent and a backup waits until its group is wholly down."""
         value = 0.0
-        for group in reversed(groups):
-            delivers = self._delivers(group)
+        for place, group in enumerate(reversed(groups)):
+            delivers = min([self._delivers(group), *self.proved[:1]])
             bound = delivers + (1 - delivers) * value
             if blocking and value:
                 # The value is linear in the chance that the rest of a path is up, so it peaks at the best or at 0.
@@ -94,7 +95,7 @@ class RouteBounds:
                 ]
                 peak = max(self._delivers(own) + value * math.prod(1 - p.tail[0] for p in own) for own in product(*options))
                 bound = min(bound, peak)
-            value = bound
+            value = min([bound, *self.proved[place : place + 1]])
         return value * self.ends_up
 
     def _delivers(self, group: Sequence[Profile]) -> float:

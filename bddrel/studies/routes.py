@@ -15,7 +15,7 @@ from bddrel.events.splitting import Request, make_request, require_timing
 from bddrel.events.transmission import Delivery, Paths, rule, single_ends, some_path_up
 from bddrel.model.component import Name
 from bddrel.model.errors import InfeasibleError, many, one_of
-from bddrel.model.limits import checkpoint, deadline_after, passed
+from bddrel.model.limits import checkpoint, clock, deadline_after, passed
 from bddrel.model.network import Network, system_of
 from bddrel.model.numbers import whole
 from bddrel.model.progress import report
@@ -134,12 +134,13 @@ class _Search:
         shape: tuple[int, int],
         switch: str,
         disjoint: bool,
+        bounds: RouteBounds | None = None,
     ) -> None:
         self.system, (self.source, self.sink), self.request = system, ends, request
         (self.k, self.level), self.switch, self.disjoint = shape, switch, disjoint
-        self.onward = successors(system)
+        self.onward, self.interrupted = successors(system), False
         self.best = self._any_paths(self.k * self.level) if disjoint else self._any_paths(self.k) * self.level
-        self.bounds = RouteBounds(system, *ends, request)
+        self.bounds = bounds or RouteBounds(system, *ends, request)
         # Then the bound of a complete rule is its value.
         self.independent = (disjoint or self.level == 1) and not any(self.bounds.guards)
         self.value = self._exact(self.best)
@@ -148,10 +149,33 @@ class _Search:
         return [items[start : start + self.k] for start in range(0, len(items), self.k)]
 
     def run(self, deadline: float) -> float | None:
-        """Depth first, the most promising link first. Returns a bound if it was cut short."""
-        stack = [_Partial(1.0, ((),), (self.bounds.empty,), (self.source,), frozenset())]
+        """Returns a bound if it was cut short.
+
+        The best shorter rule comes first. It bounds the backups, and with one more group it is a strong start.
+        """
+        root = _Partial(1.0, ((),), (self.bounds.empty,), (self.source,), frozenset())
+        if self.level > 1:
+            ends, shape = (self.source, self.sink), (self.k, self.level - 1)
+            shorter = _Search(self.system, ends, self.request, shape, self.switch, self.disjoint, self.bounds)
+            bound = shorter.run(deadline_after(max(0.0, deadline - clock()) / 2))
+            self.interrupted = shorter.interrupted
+            # A rule that is not monotone may do better once the group before it is down, if they share components.
+            if self.independent or self.switch == "slow" or self.level == 2:
+                self.bounds.proved.append((bound or shorter.value) * (1 + _TIE / 2) / (self.bounds.ends_up or 1))
+            start = root
+            for link in (link for path in shorter.best for link in path):
+                start = next((child for child in self._children(start) if link in child.paths[len(start.paths) - 1]), root)
+                if start is root:
+                    break
+            else:
+                self._descend(start, deadline_after(max(0.0, deadline - clock()) / 2))
+        return self._descend(root, deadline)
+
+    def _descend(self, start: _Partial, deadline: float) -> float | None:
+        """Depth first, the most promising link first."""
+        stack = [start]
         try:
-            while stack and not passed(deadline):
+            while stack and not passed(deadline) and not self.interrupted:
                 checkpoint()
                 partial, children = stack[-1], []
                 report("Searching routes", self.value, max(other.bound for other in stack))
@@ -163,7 +187,7 @@ class _Search:
                     self.value, self.best = value, partial.paths
                 stack[-1:] = children
         except KeyboardInterrupt:
-            pass
+            self.interrupted = True
         return max((other.bound for other in stack if other.bound > self.value * (1 + _TIE)), default=None)
 
     def _children(self, partial: _Partial) -> Iterator[_Partial]:

@@ -12,7 +12,6 @@ def graphillion(graph, terminals, order):
 
 def repyability(graph, terminals):
     from repyability import Network
-    from surpyval import FixedEventProbability
 
-    links = {f"{u}-{v}": (u, v, FixedEventProbability.from_params(1 - p)) for u, v, p in graph.edges(data="p")}
+    links = {f"{u}-{v}": (u, v, 1 - p) for u, v, p in graph.edges(data="p")}
     return float(Network(links, *terminals).sf())
