@@ -16,7 +16,9 @@ net = br.Network(graph, p=0.8)
 
 for method in ("jan", "auto"):
     design = br.cheapest_design(net, 0.9, method=method)
-    print(f"{method}: cost {design.cost}, links {' '.join(design.links)}, R = {design.reliability:.4f}, {design.counters}")
+    print(
+        f"{method}: cost {design.cost}, links {' '.join(design.links)}, R = {design.reliability:.4f}, {design.counters}"
+    )
 
 print("\ncost  reliability")
 for design in br.design_frontier(net):

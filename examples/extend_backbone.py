@@ -26,4 +26,7 @@ net = br.Network(graph)
 
 print(f"Today the network is split with probability {br.most_reliable_design(net, 0, built=built).unreliability:.2e}.")
 design = br.cheapest_design(net, 0.99999, built=built)
-print(f"Add {', '.join(design.added)}: {design.cost} km, for {design.unreliability:.2e}. Proved cheapest: {design.optimal}.")
+print(
+    f"Add {', '.join(design.added)}: {design.cost} km, for {design.unreliability:.2e}.",
+    f"Proved cheapest: {design.optimal}.",
+)

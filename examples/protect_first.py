@@ -13,12 +13,16 @@ data = topohub.get("sndlib/germany50")
 city = {node["id"]: node["name"] for node in data["nodes"]}
 graph = nx.Graph()
 for link in data["edges"]:
-    graph.add_edge(city[link["source"]], city[link["target"]], length=link["dist"], mttf=8760 * 500 / link["dist"], mttr=12)
+    graph.add_edge(
+        city[link["source"]], city[link["target"]], length=link["dist"], mttf=8760 * 500 / link["dist"], mttr=12
+    )
 net = br.Network(graph)
 up = br.connected(net)
 
 now = up.availability()
-print(f"Some city is cut off for {now.downtime_per_year * 60:.1f} minutes a year, {now.mean_outage:.1f} hours at a time.")
+print(
+    f"Some city is cut off for {now.downtime_per_year * 60:.1f} minutes a year, {now.mean_outage:.1f} hours at a time."
+)
 print(up.importance().head().to_string(), "\n")
 for cut, chance in up.likeliest_cuts(3):
     print(f"{chance:.2e}  {' and '.join(sorted(cut))}")
@@ -29,4 +33,7 @@ doubled = {name: 1 - br.works(net, name).probability() for name in net.links}
 ranking = up.improvements(lengths, to={name: 1 - q**2 for name, q in doubled.items()})
 print("\n", ranking.head(3))
 first = ranking.index[0]
-print(f"\nProtect {first} first: {lengths[first]:.0f} km of cable remove {ranking['gain'].iloc[0] / now.unavailability:.0%} of the downtime.")
+print(
+    f"\nProtect {first} first: {lengths[first]:.0f} km of cable",
+    f"remove {ranking['gain'].iloc[0] / now.unavailability:.0%} of the downtime.",
+)

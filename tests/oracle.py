@@ -21,13 +21,17 @@ class Case:
         attributes |= {node: data for node, data in graph.nodes(data=True) if "p" in data} | self.risk_groups
         # For each component, its states from the worst, as (capacity, probability).
         self.states = {
-            name: sorted(data["states"].items()) if "states" in data else [(0, 1 - data["p"]), (data.get("capacity", 1), data["p"])]
+            name: sorted(data["states"].items())
+            if "states" in data
+            else [(0, 1 - data["p"]), (data.get("capacity", 1), data["p"])]
             for name, data in attributes.items()
         }
         self.names = list(self.states)
 
     def __repr__(self):
-        return f"Case({type(self.graph).__name__}, {dict(self.graph.nodes(data=True))}, {self.links}, {self.risk_groups})"
+        return (
+            f"Case({type(self.graph).__name__}, {dict(self.graph.nodes(data=True))}, {self.links}, {self.risk_groups})"
+        )
 
     def network(self):
         import bddrel as br
@@ -67,7 +71,11 @@ class Case:
         """The probability with some components fixed at these state numbers."""
         places = {self.names.index(name): state for name, state in fixed.items()}
         return sum(
-            (self.chance(v, fixed) for v, holds in table.items() if holds and all(v[i] == s for i, s in places.items())),
+            (
+                self.chance(v, fixed)
+                for v, holds in table.items()
+                if holds and all(v[i] == s for i, s in places.items())
+            ),
             Fraction(0),
         )
 
@@ -83,7 +91,9 @@ class Case:
     def minimal_sets(self, table, holds):
         """Paths if ``holds``, else cuts, with every component down or at its best."""
         tops = [len(own) - 1 for own in self.states.values()]
-        corners = {tuple(int(s > 0) for s in v): x for v, x in table.items() if all(s in (0, t) for s, t in zip(v, tops))}
+        corners = {
+            tuple(int(s > 0) for s in v): x for v, x in table.items() if all(s in (0, t) for s, t in zip(v, tops))
+        }
         return {frozenset(n for n, s in zip(self.names, v) if s == holds) for v in self.boundary(corners, holds)}
 
 
@@ -147,4 +157,8 @@ def questions(draw, **options):
         terminals = [0, *draw(st.permutations(nodes[1:]))[: draw(st.integers(1, len(nodes)))]]
         return case, br.connected(case.network(), terminals), case.table(lambda g: joined(g, terminals))
     demand = draw(st.integers(1, 4))
-    return case, br.flow(case.network(), 0, nodes[-1], demand), case.table(lambda g: max_flow(g, [0], nodes[-1:]) >= demand)
+    return (
+        case,
+        br.flow(case.network(), 0, nodes[-1], demand),
+        case.table(lambda g: max_flow(g, [0], nodes[-1:]) >= demand),
+    )

@@ -25,14 +25,21 @@ def test_combinations_agree_with_brute_force(question, data):
     case, first, a = question
     net, name = first.network, data.draw(st.sampled_from(list(case.links)))
     second, b = br.connected(net, [0, 1]), case.table(lambda graph: joined(graph, [0, 1]))
-    causes = [i for i, other in enumerate(case.names) if other == name or name in case.risk_groups.get(other, {}).get("links", ())]
+    causes = [
+        i
+        for i, other in enumerate(case.names)
+        if other == name or name in case.risk_groups.get(other, {}).get("links", ())
+    ]
     third, c = br.works(net, name), {v: all(v[i] for i in causes) for v in a}
     place = case.names.index(name)
     checks = [
         (first & ~second, lambda v: a[v] and not b[v]),
         (~(first | third), lambda v: not (a[v] or c[v])),
         (br.at_least(2, [first, second, ~third]), lambda v: a[v] + b[v] + (not c[v]) >= 2),
-        (first.given({name: False}) | (third & second), lambda v: a[(*v[:place], 0, *v[place + 1 :])] or (c[v] and b[v])),
+        (
+            first.given({name: False}) | (third & second),
+            lambda v: a[(*v[:place], 0, *v[place + 1 :])] or (c[v] and b[v]),
+        ),
     ]
     for event, holds in checks:
         table = {v: bool(holds(v)) for v in a}
@@ -136,6 +143,8 @@ def test_threads_and_pickles():
 
 
 def test_nothing_is_printed_at_exit():
-    code = "import bddrel as br; e = br.from_cuts({'a': .5, 'b': .5}, [['a', 'b']]); cycle = [e.to_dd()]; cycle += [cycle]"
+    code = (
+        "import bddrel as br; e = br.from_cuts({'a': .5, 'b': .5}, [['a', 'b']]); cycle = [e.to_dd()]; cycle += [cycle]"
+    )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert [line for line in (run.stdout + run.stderr).splitlines() if "compiling kernels" not in line] == []

@@ -42,7 +42,16 @@ def test_germany50(run):
 
 def test_a_rounded_one_is_never_shown(run):
     Path("a.txt").write_text("s t\n" * 6)
-    assert run("reliability a.txt -q 0.001").split() == ["reliability", "1", "-", "1e-18", "unreliability", "1e-18", "nines", "18"]
+    assert run("reliability a.txt -q 0.001").split() == [
+        "reliability",
+        "1",
+        "-",
+        "1e-18",
+        "unreliability",
+        "1e-18",
+        "nines",
+        "18",
+    ]
     assert run("importance a.txt -p 99.9% --json")["importance"][0]["rrw"] == "Infinity"
 
 
@@ -52,7 +61,10 @@ def test_other_modes(run):
     assert run("formula bridge.csv --terminals s t") == "2*p**5 - 5*p**4 + 2*p**3 + 2*p**2\n"
     assert run("formula bridge.csv --terminals s t --form counts --json") == {"counts": [0, 0, 2, 8, 5, 1]}
     assert run("formula backbone.csv --form shared --json")["definitions"]
-    assert run("upgrade bridge.csv --terminals s t --demand 7 --target 0.8 --offer at 4 9 --offer sb 3 1 --json")["cost"] == 9
+    assert (
+        run("upgrade bridge.csv --terminals s t --demand 7 --target 0.8 --offer at 4 9 --offer sb 3 1 --json")["cost"]
+        == 9
+    )
     design = run("design bridge.csv --terminals s t --budget 7 --built sa -o d.csv --json")
     assert run("reliability d.csv --terminals s t --json")["reliability"] == pytest.approx(design["reliability"])
     run("compile bridge.csv e.bddrel --terminals s t --demand 7")

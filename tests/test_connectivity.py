@@ -79,7 +79,9 @@ def test_published_counts():
 
 
 def test_germany50():
-    assert br.connected(br.Network(backbone("sndlib/germany50"), p=0.9)).probability() == close(0.8722112163518534, 1e-14)
+    assert br.connected(br.Network(backbone("sndlib/germany50"), p=0.9)).probability() == close(
+        0.8722112163518534, 1e-14
+    )
 
 
 def test_frontier_wider_than_a_word(monkeypatch):
@@ -129,7 +131,8 @@ def test_links_that_cannot_matter_need_no_probability():
 
 
 @pytest.mark.parametrize(
-    ("terminals", "message"), [(["s", "tt"], "did you mean 't'"), ([], "no terminals"), ("st", "must be a list"), ([[1]], "unknown")]
+    ("terminals", "message"),
+    [(["s", "tt"], "did you mean 't'"), ([], "no terminals"), ("st", "must be a list"), ([[1]], "unknown")],
 )
 def test_bad_terminals(terminals, message):
     with pytest.raises(br.InputError, match=message):

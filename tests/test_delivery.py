@@ -21,7 +21,12 @@ TIMED = {
     "unit_cost": st.sampled_from([1, 0, 2, 3]),
 }
 ASKS = st.builds(
-    lambda packets, packet, time, budget: {"demand": packets * packet, "time": time, "budget": budget, "packet": packet},
+    lambda packets, packet, time, budget: {
+        "demand": packets * packet,
+        "time": time,
+        "budget": budget,
+        "packet": packet,
+    },
     st.sampled_from([3, 4, 2, 6, 1, 0]),
     st.sampled_from([1, 2]),
     st.sampled_from([4, 3, 5, 6, 2]),
@@ -74,7 +79,9 @@ def test_delivery_and_routing_agree_with_the_definitions(case, ask, data):
     net = case.network()
     assert br.delivery(net, groups[0], **ask).probability(exact=True) == rule_value(case, groups[:1], ask)
     for switch in ("down", "slow"):
-        assert br.routing(net, groups, **ask, switch=switch).probability(exact=True) == rule_value(case, groups, ask, switch)
+        assert br.routing(net, groups, **ask, switch=switch).probability(exact=True) == rule_value(
+            case, groups, ask, switch
+        )
     gains = br.backup_gains(net, groups, **ask)
     assert list(gains["gain"].cumsum()) == pytest.approx(list(gains["reliability"]))
     assert gains["reliability"][2] == pytest.approx(float(rule_value(case, groups[:2], ask)))
@@ -105,13 +112,21 @@ def disjoint(paths):
     return sum(map(len, paths)) == len({name for path in paths for name in path})
 
 
-@given(cases(states=256, **TIMED), ASKS, st.sampled_from([(1, 1), (2, 1), (1, 2), (1, 3), (2, 2)]), st.booleans(), st.booleans())
+@given(
+    cases(states=256, **TIMED),
+    ASKS,
+    st.sampled_from([(1, 1), (2, 1), (1, 2), (1, 3), (2, 2)]),
+    st.booleans(),
+    st.booleans(),
+)
 def test_best_routes_agree_with_exhaustive_search(case, ask, shape, apart, slow):
     (k, level), net, switch = shape, case.network(), "slow" if slow else "down"
     groups = list(filter(disjoint, itertools.combinations(all_paths(case), k)))
     assume(len(groups) ** level <= 150)
     rules = [rule for rule in itertools.product(groups, repeat=level) if not apart or disjoint(sum(rule, ()))]
-    search = functools.partial(br.best_routes, net, 0, len(case.graph) - 1, **ask, k=k, level=level, switch=switch, disjoint=apart)
+    search = functools.partial(
+        br.best_routes, net, 0, len(case.graph) - 1, **ask, k=k, level=level, switch=switch, disjoint=apart
+    )
     if not rules:
         with pytest.raises(br.InfeasibleError):
             search()
@@ -131,11 +146,15 @@ def test_any_delivery(case, ask, k):
     assert event.probability(exact=True) == rule_value(case, groups, ask, "slow")
 
 
-@given(st.lists(st.tuples(st.lists(st.integers(0, 7), min_size=3, max_size=3), st.integers(0, 30)), max_size=4), st.data())
+@given(
+    st.lists(st.tuples(st.lists(st.integers(0, 7), min_size=3, max_size=3), st.integers(0, 30)), max_size=4), st.data()
+)
 def test_integer_programs(rows, data):
     costs, total = data.draw(st.lists(st.integers(0, 9), min_size=3, max_size=3)), data.draw(st.integers(0, 8))
     dot = lambda a, b: sum(x * y for x, y in zip(a, b))  # noqa: E731
-    points = [x for x in itertools.product(range(9), repeat=3) if sum(x) == total and all(dot(a, x) <= b for a, b in rows)]
+    points = [
+        x for x in itertools.product(range(9), repeat=3) if sum(x) == total and all(dot(a, x) <= b for a, b in rows)
+    ]
     found = cheapest(costs, rows, total, math.inf)
     assert (found and tuple(found)) == min(points, key=lambda x: (dot(costs, x), x), default=None)
 

@@ -32,29 +32,36 @@ def every_design(case, table, built):
         if all(keep or name not in built for name, keep in zip(case.links, kept)):
             mask = [*kept, *[1] * len(case.names)]
             value = sum(p for v, p in chances.items() if table[tuple(s * keep for s, keep in zip(v, mask))])
-            cost = sum(data["cost"] for (name, (*_, data)), keep in zip(case.links.items(), kept) if keep and name not in built)
+            cost = sum(
+                data["cost"] for (name, (*_, data)), keep in zip(case.links.items(), kept) if keep and name not in built
+            )
             found.append((cost, value))
     return found
 
 
-@pytest.mark.parametrize("oracles", [True, False])
+@pytest.mark.parametrize("oracles", ["all", "no diagram", "none"])
 @given(cases(states=128, multistate=True, cost=COSTS), st.data())
 def test_agrees_with_exhaustive_search(oracles, case, data):
     nodes, net = list(case.graph), case.network()
-    terminals, demand = data.draw(st.sampled_from([(nodes, None), (nodes[:3], None), ([0, nodes[-1]], None), ([0, nodes[-1]], 3)]))
+    terminals, demand = data.draw(
+        st.sampled_from([(nodes, None), (nodes[:3], None), ([0, nodes[-1]], None), ([0, nodes[-1]], 3)])
+    )
     built = data.draw(st.sets(st.sampled_from(list(case.links)), max_size=2))
     table = case.table(lambda g: joined(g, terminals) if demand is None else max_flow(g, [0], nodes[-1:]) >= demand)
     designs, ask = every_design(case, table, built), {"terminals": terminals, "demand": demand, "built": built}
 
     def value(design):
-        event = br.connected(design.network, terminals) if demand is None else br.flow(design.network, *terminals, demand)
+        event = (
+            br.connected(design.network, terminals) if demand is None else br.flow(design.network, *terminals, demand)
+        )
         assert design.optimal
         assert set(design.links) == set(design.network.links) == built | set(design.added)
         return event.probability(exact=True)
 
     with pytest.MonkeyPatch.context() as patch:
-        if not oracles:
+        if oracles == "none":
             patch.setattr(quick, "MOST_NODES", 0)
+        if oracles != "all":
             patch.setattr(problem, "_LARGEST_DIAGRAM", -1)
         budget, target = data.draw(st.sampled_from(designs[::-1]))
         cheapest = br.cheapest_design(net, target, **ask)
@@ -77,7 +84,10 @@ def test_larger_problems_agree_with_enumeration(seed):
     for i, (*_, data) in enumerate(graph.edges(data=True)):
         data["p"] = [0.9, 0.97, 0.7][i % (1 + seed % 3)]
     net, terminals = br.Network(graph), [None, [0, 2, 5]][seed % 2]
-    event, costs = br.connected(net, terminals).compile(), dict(zip(net.links, (c for *_, c in graph.edges(data="cost"))))
+    event, costs = (
+        br.connected(net, terminals).compile(),
+        dict(zip(net.links, (c for *_, c in graph.edges(data="cost")))),
+    )
     designs = [
         (sum(costs.values()) - sum(map(costs.get, gone)), event.probability(dict.fromkeys(gone, 0)))
         for size in range(13)
@@ -87,10 +97,14 @@ def test_larger_problems_agree_with_enumeration(seed):
         target = share * event.probability()
         assert br.cheapest_design(net, target, terminals).cost == min(c for c, r in designs if r >= target)
         budget = share**3 * sum(costs.values())
-        assert br.most_reliable_design(net, budget, terminals).reliability == pytest.approx(max(r for c, r in designs if c <= budget))
+        assert br.most_reliable_design(net, budget, terminals).reliability == pytest.approx(
+            max(r for c, r in designs if c <= budget)
+        )
 
 
-@pytest.mark.parametrize(("seed", "p", "target"), [(0, 0.9, 0.9), (1, 0.9, 0.95), (2, 0.95, 0.85), (3, 0.95, 0.95), (4, 0.8, 0.6)])
+@pytest.mark.parametrize(
+    ("seed", "p", "target"), [(0, 0.9, 0.9), (1, 0.9, 0.95), (2, 0.95, 0.85), (3, 0.95, 0.95), (4, 0.8, 0.6)]
+)
 def test_both_methods_agree(seed, p, target):
     net = br.Network(candidates(7, 21, seed), p=p)
     ours, theirs = (br.cheapest_design(net, target, method=method) for method in ("auto", "jan"))

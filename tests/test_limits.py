@@ -149,7 +149,11 @@ def executor(request):
         with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
             yield client.get_executor(pure=False)
     else:
-        with ThreadPoolExecutor(2) if request.param == "threads" else ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        with (
+            ThreadPoolExecutor(2)
+            if request.param == "threads"
+            else ProcessPoolExecutor(2, get_context("spawn")) as pool
+        ):
             yield pool
 
 

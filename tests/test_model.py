@@ -13,7 +13,9 @@ from scipy import stats
 import bddrel as br
 
 
-@pytest.mark.parametrize("p", [0.9, Fraction(9, 10), Decimal("0.9"), np.float32(0.9), np.float64(0.9), sympy.Float(0.9)])
+@pytest.mark.parametrize(
+    "p", [0.9, Fraction(9, 10), Decimal("0.9"), np.float32(0.9), np.float64(0.9), sympy.Float(0.9)]
+)
 def test_a_float_means_the_decimal_typed(p):
     assert br.connected(br.Network(nx.path_graph(2), p=p)).probability(exact=True) == Fraction(9, 10)
 

@@ -15,7 +15,9 @@ def ax():
 
 @pytest.fixture
 def net():
-    return br.Network(graph_of({HOSTILE: (HOSTILE + "1", "t"), "b": (HOSTILE + "1", "t")}, nx.MultiDiGraph, cost=1), p=0.9)
+    return br.Network(
+        graph_of({HOSTILE: (HOSTILE + "1", "t"), "b": (HOSTILE + "1", "t")}, nx.MultiDiGraph, cost=1), p=0.9
+    )
 
 
 @pytest.mark.parametrize("picture", ["importance", "diagram"])
@@ -34,8 +36,12 @@ def test_names_stay_text_in_html_and_dot(net):
 
 def test_curves_show_the_numbers(ax):
     net = br.Network(full_bridge())
-    assert list(br.plot.reliability(br.connected(net, ["s", "t"]), [0.5, 0.9], ax).lines[0].get_ydata()) == pytest.approx([0.5, 0.97848])
-    assert br.plot.demand(br.flow_distribution(net, "s", "t"), ax).lines[1].get_xydata()[3] == pytest.approx([7, 0.72171])
+    assert list(
+        br.plot.reliability(br.connected(net, ["s", "t"]), [0.5, 0.9], ax).lines[0].get_ydata()
+    ) == pytest.approx([0.5, 0.97848])
+    assert br.plot.demand(br.flow_distribution(net, "s", "t"), ax).lines[1].get_xydata()[3] == pytest.approx(
+        [7, 0.72171]
+    )
     assert list(br.plot.frontier(br.design_frontier(net, ["s", "t"]), ax).lines[2].get_xdata()) == [6, 11, 14, 15]
 
 

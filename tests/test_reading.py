@@ -42,14 +42,17 @@ SNDLIB_XML = """<?xml version="1.0" encoding="ISO-8859-1"?><network xmlns="urn:e
 <links><link id="L1"><source>A</source><target>B</target><setupCost>7</setupCost></link>
 <link id="L2"><source>B</source><target>A</target><routingCost>2</routingCost>
 <preInstalledModule><capacity>10</capacity></preInstalledModule></link></links></networkStructure></network>"""
-GML = """graph [ node [ id 0 label "X" y 5 Latitude 1.5 Longitude 2 ] node [ id 1 label "X" ] node [ id 2 ] node [ id 3 label "2" ]
+GML = """graph [ node [ id 0 label "X" y 5 Latitude 1.5 Longitude 2 ]
+node [ id 1 label "X" ] node [ id 2 ] node [ id 3 label "2" ]
  edge [ source 0 target 1 q 1e-15 ] edge [ source 1 target 0 q 1E-3 LinkSpeed "2" LinkStatus "up" ] ]"""
 GRAPHML = """<graphml><key id="k" for="edge" attr.name="p" attr.type="double"><default>0.5</default></key>
 <graph edgedefault="directed"><node id="a"/><node id="b"/>
-<edge id="e" source="a" target="b"><data key="k">0.9</data></edge><edge id="e" source="a" target="b"/></graph></graphml>"""
+<edge id="e" source="a" target="b"><data key="k">0.9</data></edge>
+<edge id="e" source="a" target="b"/></graph></graphml>"""
 DIMACS = "c two arcs\np max 3 2\nn 1 s\nn 2 t\na 1 2 5\na 1 2 7\n"
 NODE_LINK = json.dumps(nx.node_link_data(full_bridge(), edges="edges"), indent=1)
-RICH = 'name,from,to,states,lifetime,srlg,record,q\na,s,t,0:0.1|5:0.9,,duct,,\nb,s,t,,"expon(scale=2)",,,\nduct,,,,,,risk group,1/3\n'
+RICH = "name,from,to,states,lifetime,srlg,record,q\na,s,t,0:0.1|5:0.9,,duct,,\n"
+RICH += 'b,s,t,,"expon(scale=2)",,,\nduct,,,,,,risk group,1/3\n'
 SAMPLES = {"a.csv": TABLE, "b.csv": RICH, "a.txt": SNDLIB, "a.xml": SNDLIB_XML, "a.gml": GML, "a.graphml": GRAPHML}
 SAMPLES |= {"a.dat": DIMACS, "a.json": NODE_LINK, "a.edges": "# links\n1 2 0.9\n2 3\n"}
 
@@ -146,7 +149,11 @@ def test_what_is_doubtful_is_said(content, message, read):
 
 def test_options(read, tmp_path):
     (tmp_path / "nodes.csv").write_text("Node;q\nb;0,5\n")
-    options = {"columns": {"Von": "source", "nach": "target", "Ausfall": "q"}, "defaults": {"capacity": 3}, "directed": True}
+    options = {
+        "columns": {"Von": "source", "nach": "target", "Ausfall": "q"},
+        "defaults": {"capacity": 3},
+        "directed": True,
+    }
     net = read("Von,Nach,Ausfall,km\na,b,0.1,\nb,c,,2\n", q_per_length=0.1, nodes=tmp_path / "nodes.csv", **options)
     assert br.flow(net, "a", "c", 3).probability() == pytest.approx(0.9 * 0.5 * 0.81)
     assert net.directed
@@ -159,7 +166,9 @@ def test_options(read, tmp_path):
 
 
 def test_data_frames(read):
-    frame = pd.DataFrame({"source": ["Zürich", "007"], "target": ["007", "NA"], "p": [0.9, math.nan], "capacity": [1200.5, 25000]})
+    frame = pd.DataFrame(
+        {"source": ["Zürich", "007"], "target": ["007", "NA"], "p": [0.9, math.nan], "capacity": [1200.5, 25000]}
+    )
     assert br.read(frame, p=0.875) == read(TABLE)
 
 
@@ -219,7 +228,7 @@ def test_what_networkx_writes(writer, tmp_path):
         ("a.dat", DIMACS[:-8], "cut short"),
         ("a.txt", SNDLIB[:200], "line 11: expected"),
         ("a.gml", GML.replace("id 3", "id 2"), "declared twice"),
-        ("a.gml", GML.replace("target 1", "target 9"), "line 2: the link ends at node '9'"),
+        ("a.gml", GML.replace("target 1", "target 9"), "line 3: the link ends at node '9'"),
         ("a.json", '{"edges": [{"source": 1, "target": 2, "p": 1, "p": 0}]}', "repeats"),
         ("a.json", '{"edges": [], "graph": {"bddrel_format": 2}}', "newer bddrel"),
         ("a.edges", "a b 0.5 7\n", "line 1: expected 'u v'"),
@@ -241,7 +250,21 @@ def test_size_limits(read, monkeypatch, tmp_path):
         read(TABLE)
 
 
-SPLINTERS = [*"\"',;:|\t\n\0[]{}()<>&#%=/-.0 9e²٣\\", "[]", "{}", "null", "true", "inf", "nan", "1e400", "1/0", "&#0;", "\ud800", "\\ud800", "9" * 5000]
+SPLINTERS = [
+    *"\"',;:|\t\n\0[]{}()<>&#%=/-.0 9e²٣\\",
+    "[]",
+    "{}",
+    "null",
+    "true",
+    "inf",
+    "nan",
+    "1e400",
+    "1/0",
+    "&#0;",
+    "\ud800",
+    "\\ud800",
+    "9" * 5000,
+]
 
 
 @pytest.mark.parametrize("name", SAMPLES)

@@ -80,7 +80,9 @@ def test_derivatives_agree_with_sympy(question, negate):
 @given(questions(), st.integers(1, 6))
 def test_likeliest_cuts(question, k):
     case, event, table = question
-    chances = {cut: float(math.prod(case.states[name][0][1] for name in cut)) for cut in case.minimal_sets(table, False)}
+    chances = {
+        cut: float(math.prod(case.states[name][0][1] for name in cut)) for cut in case.minimal_sets(table, False)
+    }
     found = event.likeliest_cuts(k)
     assert [p for _, p in found] == pytest.approx(sorted(chances.values(), reverse=True)[:k])
     assert dict(found) == pytest.approx({cut: chances[cut] for cut, _ in found})
@@ -137,7 +139,14 @@ def test_mean_life_is_that_of_the_markov_chain(question):
 
 
 @pytest.mark.parametrize(
-    "law", [stats.weibull_min(0.4, scale=1e7), stats.weibull_min(60), stats.uniform(3, 2), stats.lognorm(2), stats.pareto(1.5)]
+    "law",
+    [
+        stats.weibull_min(0.4, scale=1e7),
+        stats.weibull_min(60),
+        stats.uniform(3, 2),
+        stats.lognorm(2),
+        stats.pareto(1.5),
+    ],
 )
 def test_mean_life_of_one_link_is_its_mean(law):
     assert across(nx.Graph([("s", "t", {"lifetime": law})])).mttf() == pytest.approx(law.mean(), rel=1e-9)

@@ -83,7 +83,13 @@ def test_any_name_works_with_latex_and_lambdify():
 
 
 def test_nested_form_grows_with_the_diagram():
-    chain = nx.Graph([(u, v) for i in range(0, 180, 3) for u, v in [(i, i + 1), (i, i + 2), (i + 1, i + 2), (i + 1, i + 3), (i + 2, i + 3)]])
+    chain = nx.Graph(
+        [
+            (u, v)
+            for i in range(0, 180, 3)
+            for u, v in [(i, i + 1), (i, i + 2), (i + 1, i + 2), (i + 1, i + 3), (i + 2, i + 3)]
+        ]
+    )
     event = br.connected(br.Network(chain, p=0.9), [0, 180])
     assert sympy.count_ops(event.expression()) < 30 * 60
     assert event.expression().xreplace(event.network.symbol_values()) == Fraction("0.97848") ** 60

@@ -18,7 +18,9 @@ from scipy import stats
 
 import bddrel as br
 
-NAMES = st.sampled_from(["=1+1", "-5", "@x", "'q", " a", "007", "1e3", "n/a", "#c", "a|b", "[x]", 'say "hi"', "a\nb,c", "TRUE", ""]) | st.text(max_size=4)
+NAMES = st.sampled_from(
+    ["=1+1", "-5", "@x", "'q", " a", "007", "1e3", "n/a", "#c", "a|b", "[x]", 'say "hi"', "a\nb,c", "TRUE", ""]
+) | st.text(max_size=4)
 NUMBERS = st.sampled_from([0, 1, 1.234, Fraction(1, 3), 10**20 + 1, 1e-15, 0.1 + 0.2])
 CHANCES = st.sampled_from([0, 1, 0.999, Fraction(1, 3), 1e-20, 1 - Fraction(1, 10**30)])
 FAILURES = st.one_of(
@@ -28,7 +30,9 @@ FAILURES = st.one_of(
     st.just({"mttf": 1000, "mttr": 0.5}),
     st.just({"lifetime": stats.weibull_min(2, scale=10.5)}),
 )
-STATES = st.sampled_from([{0: 0.1, 2.5: 0.2, math.inf: 0.7}, {5: 1}, {0: 1}, {1: Fraction(1, 3), 2: Fraction(2, 3)}, {0: 0.5, 4: 0.5}])
+STATES = st.sampled_from(
+    [{0: 0.1, 2.5: 0.2, math.inf: 0.7}, {5: 1}, {0: 1}, {1: Fraction(1, 3), 2: Fraction(2, 3)}, {0: 0.5, 4: 0.5}]
+)
 
 
 @st.composite
@@ -38,10 +42,15 @@ def networks(draw):
     graph.add_nodes_from((name, draw(FAILURES | st.just({"pos": (1.5, -2), "label": "=A1"}))) for name in names[:3])
     links = names[3 : 3 + draw(st.integers(0, 3))]
     for name in links:
-        figures = draw(st.dictionaries(st.sampled_from(["capacity", "cost", "lead_time", "unit_cost", "length"]), NUMBERS))
+        figures = draw(
+            st.dictionaries(st.sampled_from(["capacity", "cost", "lead_time", "unit_cost", "length"]), NUMBERS)
+        )
         own = draw(st.builds(dict, states=STATES) | FAILURES.map(figures.__or__))
         graph.add_edge(*(draw(st.sampled_from(names[:3])) for _ in "uv"), name=name, **own)
-    groups = {name: {"links": links[: draw(st.integers(0, 3))], **draw(FAILURES)} for name in names[6 : draw(st.integers(6, 8))]}
+    groups = {
+        name: {"links": links[: draw(st.integers(0, 3))], **draw(FAILURES)}
+        for name in names[6 : draw(st.integers(6, 8))]
+    }
     return br.Network(graph, risk_groups=groups)
 
 
@@ -71,7 +80,9 @@ def test_names_are_never_formulas(tmp_path):
         br.write(net, tmp_path / f"a.{suffix}")
     cells = [cell for row in csv.reader((tmp_path / "a.csv").read_text().splitlines()) for cell in row]
     assert not any(cell.startswith(("=", "+", "-", "@")) for cell in cells)
-    assert {cell.data_type for row in openpyxl.load_workbook(tmp_path / "a.xlsx").active for cell in row if cell.value} == {"s"}
+    assert {
+        cell.data_type for row in openpyxl.load_workbook(tmp_path / "a.xlsx").active for cell in row if cell.value
+    } == {"s"}
 
 
 def test_designs_read_back(tmp_path):
@@ -100,7 +111,10 @@ def test_format_1_still_opens():
 def test_damaged_and_newer_files_are_refused(tmp_path):
     event, path = br.connected(br.Network(bridge(), p=0.9)), tmp_path / "a.bddrel"
     br.save(event, path)
-    data, parts = path.read_bytes(), {name: zipfile.ZipFile(path).read(name) for name in zipfile.ZipFile(path).namelist()}
+    data, parts = (
+        path.read_bytes(),
+        {name: zipfile.ZipFile(path).read(name) for name in zipfile.ZipFile(path).namelist()},
+    )
     for place in range(0, len(data), 3):
         for damaged in (data[:place], data[:place] + bytes([data[place] ^ 0x55]) + data[place + 1 :]):
             path.write_bytes(damaged)
@@ -110,7 +124,10 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
                 continue
             assert loaded.probability() == pytest.approx(event.probability())
     changes = [("event.json", parts["event.json"].replace(b'"version": 1', b'"version": 2'), "newer bddrel")]
-    changes += [("children", b"\x7f" + parts["children"][1:], "damaged"), ("variables", b"\x63" + parts["variables"][1:], "damaged")]
+    changes += [
+        ("children", b"\x7f" + parts["children"][1:], "damaged"),
+        ("variables", b"\x63" + parts["variables"][1:], "damaged"),
+    ]
     for name, content, message in changes:
         with zipfile.ZipFile(path, "w") as archive:
             for part in (parts | {name: content}).items():

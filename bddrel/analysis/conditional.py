@@ -82,7 +82,10 @@ def condition(
                     lower = np.uint64(layer[place - np.uint64(1)])
                     # Subtract on the side that is nearer 0, where floats are finer.
                     small = below[lower, FALSE] < below[child, TRUE]
-                    by_false, by_true = below[lower, FALSE] - below[child, FALSE], below[child, TRUE] - below[lower, TRUE]
+                    by_false, by_true = (
+                        below[lower, FALSE] - below[child, FALSE],
+                        below[child, TRUE] - below[lower, TRUE],
+                    )
                     gain += share * (by_false if small else by_true)
             found[FALSE, variable, state], found[TRUE, variable, state], found[2, variable, state] = false, true, gain
         onward[FALSE] += reach[FALSE]

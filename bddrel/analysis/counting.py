@@ -26,7 +26,9 @@ def graded_counts(
     whole, scale = whole_weights(weights)
     # A variable that the diagram lacks is a level of one node with equal children.
     used = set(diagram.variables.tolist())
-    absent = [(i, np.full((1, 2), diagram.root if n == 0 else FIRST, np.int32)) for n, i in enumerate(strides.keys() - used)]
+    absent = [
+        (i, np.full((1, 2), diagram.root if n == 0 else FIRST, np.int32)) for n, i in enumerate(strides.keys() - used)
+    ]
     levels = [*diagram.upward(), *absent]
     threads = thread_count() if diagram.size > 1000 else 1
     reserve((8.0 * threads * (FIRST + diagram.width + 1) + 64 + len(strides)) * math.prod(shape))

@@ -1,8 +1,6 @@
 """The minimal solutions of a monotone diagram, as a zero-suppressed diagram of sets (after Rauzy, 1993)."""
 
-import heapq
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,7 +42,7 @@ class Sets:
         for _, _, low, high in self.inner():
             sizes.append(sizes[low] | sizes[high] << 1)
         for size in range(sizes[self.root].bit_length()):
-            stack, path = [(self.root, size)], []
+            stack, path = [(self.root, size)], list[Item]()
             while stack:
                 node, left = stack.pop()
                 del path[size - left :]
@@ -57,29 +55,12 @@ class Sets:
                     path.append((variable, state))
                     left -= 1
 
-    def by_product(self, factors: Mapping[int, float]) -> Iterator[list[Item]]:
-        """The sets by falling product of their variables' factors, found best first."""
-        # Impossible sets must still rank ahead of the EMPTY terminal.
-        costs = {variable: -math.log(factor) if factor else 1e9 for variable, factor in factors.items()}
-        least = [math.inf, 0.0]
-        for variable, _, low, high in self.inner():
-            least.append(min(least[low], costs[variable] + least[high]))
-        heap: list[tuple[float, float, int, tuple[Item, ...]]] = [(least[self.root], 0.0, self.root, ())]
-        while heap and heap[0][0] < math.inf:
-            checkpoint()
-            _, spent, node, path = heapq.heappop(heap)
-            while node != UNIT:
-                variable, state, low, high = self.nodes[node]
-                skip = spent + least[low], spent, low, path
-                spent += costs[variable]
-                take = spent + least[high], spent, high, (*path, (variable, state))
-                (_, spent, node, path), later = (take, skip) if take[0] <= skip[0] else (skip, take)
-                heapq.heappush(heap, later)
-            yield list(path)
 
+def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> Sets:
+    """A solution through state s is minimal if its rest is, and the rest does not also solve state s - 1.
 
-def minimal_sets(diagram: Diagram) -> Sets:
-    """A solution through state s is minimal if its rest is, and the rest does not also solve state s - 1."""
+    With ``kept``, a flag per level and node, only the sets that pass through such nodes alone.
+    """
     nodes, memo = _Triples(), _Triples()
     nodes.rows[:FIRST], nodes.count[0] = (-1, EMPTY, EMPTY, 0), FIRST
     radix = int(diagram.arities.max(initial=2))
@@ -91,6 +72,8 @@ def minimal_sets(diagram: Diagram) -> Sets:
         while not _minimise_level(diagram.arrays, level, radix, below, here, nodes.room(), memo.room(), stack, depth):
             checkpoint()
         checkpoint()
+        if kept is not None:
+            here[FIRST:][~kept[level]] = EMPTY
         below = here
 
     rows, keep = nodes.rows[: nodes.count[0]], np.zeros(nodes.count[0], bool)
@@ -121,7 +104,7 @@ class _Triples:
 
 
 @kernel
-def _find(rows: np.ndarray, slots: np.ndarray, a: int, b: int, c: int) -> int:
+def _find(rows: np.ndarray, slots: np.ndarray, a: int, b: int, c: int) -> np.int64:
     """The slot that holds this key, or the free one where it belongs."""
     code = ((np.uint64(a) * MIX + np.uint64(b)) * MIX + np.uint64(c)) * MIX
     slot = np.int64(code >> np.uint64(32)) & (len(slots) - 1)
@@ -131,7 +114,7 @@ def _find(rows: np.ndarray, slots: np.ndarray, a: int, b: int, c: int) -> int:
 
 
 @kernel
-def _enter(table: tuple, a: int, b: int, c: int) -> int:
+def _enter(table: tuple, a: int, b: int, c: int) -> np.int64:
     rows, slots, count = table
     slot = _find(rows, slots, a, b, c)
     if not slots[slot]:

@@ -24,7 +24,9 @@ def can_fall(diagram: Diagram) -> bool:
 
 def switching_rate(diagram: Diagram, weights: np.ndarray, rates: Mapping[int, float]) -> float:
     """The sum over two-state variables of ``rates[variable]`` times the chance that its state decides the diagram."""
-    pairs, mass, reach = np.empty((0, 2), np.int64), np.empty(0), np.ones(1)
+    pairs = np.empty((0, 2), np.int64)
+    mass: np.ndarray = np.empty(0)
+    reach: np.ndarray = np.ones(1)
     for variable, layer in diagram.downward():
         chances = weights[variable, : layer.shape[1]]
         low, high = np.concatenate([_descend(pairs, layer).reshape(-1, 2), layer[:, [0, -1]]]).T

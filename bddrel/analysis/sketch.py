@@ -26,7 +26,10 @@ class Sketch(NamedTuple):
 
 def sketch(diagram: Diagram, system: System) -> Sketch:
     if diagram.size > _MOST_NODES:
-        raise TooLargeError(f"the diagram has {diagram.size:,} nodes, and at most {_MOST_NODES:,} can be drawn; fix some components with given()")
+        raise TooLargeError(
+            f"the diagram has {diagram.size:,} nodes, and at most {_MOST_NODES:,} can be drawn; "
+            "fix some components with given()"
+        )
     rows, edges, below, count = [], [], [FALSE, TRUE], 2
     for variable, layer in diagram.upward():
         component, here, first = system.components[variable], [FALSE, TRUE], count

@@ -14,7 +14,14 @@ def _arguments(parser: ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("--target", type=number, metavar="R", help="find the cheapest design with this reliability")
     add("--budget", type=number, metavar="B", help="find the most reliable design at this cost")
-    add("--frontier", type=number, nargs="?", const=1, metavar="R", help="list every best trade-off, up to reliability R")
+    add(
+        "--frontier",
+        type=number,
+        nargs="?",
+        const=1,
+        metavar="R",
+        help="list every best trade-off, up to reliability R",
+    )
     add = parser.add_argument
     add("--built", nargs="+", default=[], metavar="LINK", help="links that exist already")
     add("--method", choices=["auto", "jan"], default="auto", help="jan is the algorithm of Jan, Hwang and Cheng")

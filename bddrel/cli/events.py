@@ -16,7 +16,9 @@ def _reliability_arguments(parser: ArgumentParser) -> None:
     add("--exact", action="store_true", help="also give the exact fraction")
     add("--bounds", action="store_true", help="give guaranteed bounds, for a network too large for an exact answer")
     add("--estimate", type=int, nargs="?", const=100_000, metavar="N", help="simulate N states; not exact")
-    parser.add_argument("--rel-gap", type=number, default=0.01, metavar="G", help="the gap for --bounds (default: 0.01)")
+    parser.add_argument(
+        "--rel-gap", type=number, default=0.01, metavar="G", help="the gap for --bounds (default: 0.01)"
+    )
     parser.add_argument("--seed", type=int, default=0, help="the seed for --estimate (default: 0)")
     add_plot(parser, "reliability against p")
 
@@ -62,7 +64,11 @@ def _formula(args: Namespace) -> Result:
     if args.form == "shared":
         definitions, result = event.subexpressions()
         return {"formula": show(result), "definitions": [{"symbol": show(s), "value": show(v)} for s, v in definitions]}
-    formula = event.polynomial(args.basis).as_expr() if args.form == "polynomial" else event.expression(args.form, limit=args.limit)
+    formula = (
+        event.polynomial(args.basis).as_expr()
+        if args.form == "polynomial"
+        else event.expression(args.form, limit=args.limit)
+    )
     return {"formula": show(formula)}
 
 
@@ -76,12 +82,12 @@ def _cuts_arguments(parser: ArgumentParser) -> None:
 
 def _cuts(args: Namespace) -> Result:
     event, top = event_of(args), whole(args.top, "--top")
+    if args.likeliest:
+        return {
+            "cuts": [{"probability": p, "components": sorted(cut, key=str)} for cut, p in event.likeliest_cuts(top)]
+        }
     family = event.minimal_paths() if args.paths else event.minimal_cuts()
-    found = event.likeliest_cuts(top) if args.likeliest else [(members, None) for members in islice(family, top)]
-    rows = [
-        {"size": len(members), **({"probability": p} if args.likeliest else {}), "components": sorted(members, key=str)}
-        for members, p in found
-    ]
+    rows = [{"size": len(members), "components": sorted(members, key=str)} for members in islice(family, top)]
     return {"count": family.count(), "listed": len(rows), "paths" if args.paths else "cuts": rows}
 
 
@@ -116,7 +122,9 @@ def _lifetime(args: Namespace) -> Result:
 
 def _availability_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
-    parser.add_argument("--year", type=number, default=8760, metavar="T", help="a year in your unit (default: 8760 hours)")
+    parser.add_argument(
+        "--year", type=number, default=8760, metavar="T", help="a year in your unit (default: 8760 hours)"
+    )
 
 
 def _availability(args: Namespace) -> Result:

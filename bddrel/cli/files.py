@@ -35,12 +35,19 @@ def _show(args: Namespace) -> Result:
 
     tables = {
         "columns": [{"column": header, "read as": meaning or "(ignored)"} for header, meaning in draft.columns.items()],
-        "link_table": [{"source": link.key[0], "target": link.key[1], **values(link.attributes)} for link in links[:top]],
+        "link_table": [
+            {"source": link.key[0], "target": link.key[1], **values(link.attributes)} for link in links[:top]
+        ],
         "failing_nodes": [{"node": nodes[v].key, **values(nodes[v].attributes)} for v in system.node_component][:top],
         "risk_groups": [{"risk group": group.key, **values(group.attributes)} for group in groups[:top]],
     }
     counts = {"nodes": len(nodes), "links": len(links), "separate_parts": nx.number_connected_components(graph)}
-    return {"format": draft.format, "directed": net.directed, **counts, **{k: rows for k, rows in tables.items() if rows}}
+    return {
+        "format": draft.format,
+        "directed": net.directed,
+        **counts,
+        **{k: rows for k, rows in tables.items() if rows},
+    }
 
 
 def _convert(args: Namespace) -> Result:
@@ -67,6 +74,8 @@ def _convert_arguments(parser: ArgumentParser) -> None:
 
 COMMANDS = (
     Command("show", "how a file was understood", ("backbone.csv",), _show_arguments, _show),
-    Command("convert", "write the network in another format", ("backbone.csv backbone.json",), _convert_arguments, _convert),
+    Command(
+        "convert", "write the network in another format", ("backbone.csv backbone.json",), _convert_arguments, _convert
+    ),
     Command("compile", "compile an event once and save it", ("backbone.csv all.bddrel",), _compile_arguments, _compile),
 )

@@ -24,7 +24,9 @@ def number(text: str) -> Any:
     try:
         return Numerals(None).read(text)
     except InputError as error:
-        raise ArgumentTypeError(str(error).replace("say which mark is for decimals with decimal=", "use a dot")) from None
+        raise ArgumentTypeError(
+            str(error).replace("say which mark is for decimals with decimal=", "use a dot")
+        ) from None
 
 
 def pair(text: str) -> tuple[str, str]:
@@ -41,8 +43,22 @@ def add_file(parser: ArgumentParser) -> None:
     add("-q", type=number, metavar="Q", help="the same as a chance of failing")
     add("--q-per-length", type=number, metavar="Q", help="the chance that one unit of length fails")
     add("--nodes", metavar="FILE", help="a table of nodes")
-    add("--column", type=pair, action="append", default=[], metavar="HEADER=MEANING", help="map a column; HEADER= ignores it")
-    add("--default", type=pair, action="append", default=[], metavar="NAME=VALUE", help="for links that lack it: capacity=10")
+    add(
+        "--column",
+        type=pair,
+        action="append",
+        default=[],
+        metavar="HEADER=MEANING",
+        help="map a column; HEADER= ignores it",
+    )
+    add(
+        "--default",
+        type=pair,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="for links that lack it: capacity=10",
+    )
     add("--directed", action="store_const", const=True, help="links in a table or edge list are one-way")
     add("--format", help="csv, xlsx, edgelist, json, gml, graphml, sndlib, sndlib-xml or dimacs (default: detected)")
     add("--encoding", help="such as cp1250 (default: detected)")
@@ -109,14 +125,16 @@ def named(kind: str, texts: Iterable[str], names: Iterable[Any], aliases: Iterab
 def terminals(args: Namespace, net: Network, two: bool = False) -> list[Any] | None:
     system = system_of(net)
     labels = [(label, system.nodes[v]) for v, label in system.labels.items()]
-    given = args.terminals or (["source", "sink"] if two and {"source", "sink"} <= set(system.labels.values()) else None)
+    given = args.terminals or (
+        ["source", "sink"] if two and {"source", "sink"} <= set(system.labels.values()) else None
+    )
     if two and len(given or ()) != 2:
         raise InputError("this needs a source and a sink; give --terminals SOURCE SINK")
     return given and named("node", given, net.nodes, labels)
 
 
 def source_and_sink(args: Namespace, net: Network) -> tuple[Any, Any]:
-    source, sink = terminals(args, net, two=True) or ()
+    source, sink = terminals(args, net, two=True) or []
     return source, sink
 
 
@@ -127,7 +145,11 @@ def event_of(args: Namespace) -> "Event":
     if args.file.endswith(SAVED_SUFFIX) and not args.terminals and args.demand is None:
         return _saved(args)
     net = read_file(args)[0]
-    return connected(net, terminals(args, net)) if args.demand is None else flow(net, *source_and_sink(args, net), args.demand)
+    return (
+        connected(net, terminals(args, net))
+        if args.demand is None
+        else flow(net, *source_and_sink(args, net), args.demand)
+    )
 
 
 def _saved(args: Namespace) -> "Event":
@@ -163,7 +185,9 @@ def draw(args: Namespace, picture: Callable[[Any], Any]) -> None:
 
 def in_flags(message: str) -> str:
     """A message from the library, with its advice put in terms of the command line."""
-    message = re.sub(r"columns=\{'([^']*)': (?:'(\w+)'|None)[^}]*\}", lambda m: f"--column '{m[1]}={m[2] or ''}'", message)
+    message = re.sub(
+        r"columns=\{'([^']*)': (?:'(\w+)'|None)[^}]*\}", lambda m: f"--column '{m[1]}={m[2] or ''}'", message
+    )
     for python, flag in _FLAGS.items():
         message = message.replace(python, flag)
     return safe(message)

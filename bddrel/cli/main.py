@@ -19,7 +19,9 @@ COMMANDS = (*events.COMMANDS, *traffic.COMMANDS, *design.COMMANDS, *files.COMMAN
 
 def make_parser() -> ArgumentParser:
     parser = ArgumentParser(
-        prog="bddrel", description="Exact network reliability.", epilog="bddrel COMMAND --help shows options and examples."
+        prog="bddrel",
+        description="Exact network reliability.",
+        epilog="bddrel COMMAND --help shows options and examples.",
     )
     parser.add_argument("--version", action="version", version=f"bddrel {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

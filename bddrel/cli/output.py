@@ -54,7 +54,9 @@ def print_json(result: Result) -> None:
 
 
 def print_text(result: Result) -> None:
-    tables = {key: value for key, value in result.items() if isinstance(value, list) and value and isinstance(value[0], dict)}
+    tables = {
+        key: value for key, value in result.items() if isinstance(value, list) and value and isinstance(value[0], dict)
+    }
     facts = {key.replace("_", " "): _text(value, True) for key, value in result.items() if key not in tables}
     width = max(map(len, facts), default=0)
     for key, text in facts.items():
@@ -68,7 +70,10 @@ def _print_table(rows: list[Result]) -> None:
     from rich.cells import cell_len
 
     columns = list(dict.fromkeys(key for row in rows for key in row))
-    lines = [[key.replace("_", " ") for key in columns], *([_text(row.get(key), False) for key in columns] for row in rows)]
+    lines = [
+        [key.replace("_", " ") for key in columns],
+        *([_text(row.get(key), False) for key in columns] for row in rows),
+    ]
     widths = [max(cell_len(line[i]) for line in lines) for i in range(len(columns))]
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
@@ -98,7 +103,11 @@ def _for_json(value: Any) -> Any:
         return list(map(_for_json, value))
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else "Infinity" if value > 0 else "-Infinity"
-    return value if value is None or isinstance(value, int | str) else str(value if isinstance(value, Fraction) else safe(str(value)))
+    return (
+        value
+        if value is None or isinstance(value, int | str)
+        else str(value if isinstance(value, Fraction) else safe(str(value)))
+    )
 
 
 @contextmanager

@@ -50,7 +50,9 @@ def _upgrade(args: Namespace) -> Result:
         now, gains = br.flow(*question), br.capacity_gains(*question, args.extra)[["gain"]]
         return odds(now.probability(), (~now).probability()) | {"gains": frame_rows(gains)}
     read = Numerals(None).read
-    offers = args.offer and [(*named("link", [link], net.links), read(extra), read(cost)) for link, extra, cost in args.offer]
+    offers = args.offer and [
+        (*named("link", [link], net.links), read(extra), read(cost)) for link, extra, cost in args.offer
+    ]
     found = br.cheapest_upgrade(*question, args.target, offers, args.step, args.seconds)
     rows = [{"name": name, "extra": extra} for name, extra in found.extra.items()]
     proof = {"cost": found.cost, "optimal": found.optimal, "bound": found.bound}
@@ -73,7 +75,9 @@ def _request(args: Namespace) -> dict[str, Any]:
 def _delivery_arguments(parser: ArgumentParser) -> None:
     _add_request(parser)
     add = parser.add_argument
-    add("--path", nargs="+", action="append", required=True, metavar="STEP", help="link names or nodes; repeat for more")
+    add(
+        "--path", nargs="+", action="append", required=True, metavar="STEP", help="link names or nodes; repeat for more"
+    )
     add("--backup", dest="path", action="append_const", const=None, help="the paths after this form the next group")
 
 
@@ -100,13 +104,24 @@ def _routes_arguments(parser: ArgumentParser) -> None:
 def _routes(args: Namespace) -> Result:
     net = read_file(args)[0]
     shape = {"k": args.k, "level": args.level, "disjoint": not args.share, "seconds": args.seconds}
-    found = br.best_routes(net, *source_and_sink(args, net), **_request(args), **shape)
+    source, sink = source_and_sink(args, net)
+    found = br.best_routes(net, source, sink, **_request(args), **shape)
     rows = [{"level": level, "links": path} for level, group in enumerate(found.groups, 1) for path in group]
-    return odds(found.reliability, (~found.event).probability()) | {"optimal": found.optimal, "bound": found.bound, "paths": rows}
+    return odds(found.reliability, (~found.event).probability()) | {
+        "optimal": found.optimal,
+        "bound": found.bound,
+        "paths": rows,
+    }
 
 
 COMMANDS = (
-    Command("capacity", "reliability against demand", ("backbone.csv --terminals Oslo Rome --target 0.99",), _capacity_arguments, _capacity),
+    Command(
+        "capacity",
+        "reliability against demand",
+        ("backbone.csv --terminals Oslo Rome --target 0.99",),
+        _capacity_arguments,
+        _capacity,
+    ),
     Command(
         "upgrade",
         "where extra capacity helps, and the least that meets a target",

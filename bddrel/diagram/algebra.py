@@ -23,7 +23,10 @@ class Algebra:
         self.backend = new_backend(sum(arities[variable] - 1 for variable in order))
         self.ite = self.backend.ite
         self.true, self.false = self.backend.manager.true, self.backend.manager.false
-        self._bits = {i: [self.backend.declare(f"x{i}_{j}") for j in range(1, arities[i])] for i in order}
+        self._bits: dict[int, list[Function]] = {}
+        for i in order:
+            checkpoint()
+            self._bits[i] = [self.backend.declare(f"x{i}_{j}") for j in range(1, arities[i])]
 
     def reaches(self, variable: int, state: int = 1) -> Function:
         """True when the variable is in this state or a higher one."""

@@ -13,6 +13,7 @@ from bddrel.model.limits import checkpoint, reserve
 
 Function = Any  # A node of dd.cudd or dd.autoref.
 _SLICE = 16 << 20
+_BYTES_A_VARIABLE = 8192
 _SLOW = 0.1
 _MOST_SPLITS = 14
 _DEEP = 10_000
@@ -100,11 +101,11 @@ class _Cudd(Backend):
     """
 
     def __init__(self, variables: int) -> None:
-        self.allowance, self.splits = _SLICE + 4096 * variables, 0
-        reserve(4096 * variables)
+        self.allowance, self.splits = _SLICE + _BYTES_A_VARIABLE * variables, 0
+        reserve(_BYTES_A_VARIABLE * variables)
         self.manager = _cudd().BDD(memory_estimate=1 << 24, initial_cache_size=1 << 10)
         # By default the cache grows only at a high hit rate, which a cache that is too small never reaches.
-        self.manager.configure(reordering=False, min_hit=0, max_memory=self.allowance)
+        self.manager.configure(reordering=False, min_hit=0, max_memory=self.allowance, max_cache_hard=_SLICE // 128)
         self.helper = None
         if variables > _DEEP:
             with _settings:

@@ -15,15 +15,20 @@ from bddrel.model.limits import discount
 
 LANES = 16
 _PATIENCE = 1.0
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and keep the machine code on disk."""
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        compiled = numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:
         # Neither the install folder nor the user's cache folder is writable.
-        return numba.njit(function, nogil=True, error_model="numpy")
+        compiled = numba.njit(function, **_OPTIONS)
+    if template := getattr(compiled, "get_call_template", None):
+        # numba would compile a kernel again for each constant that another kernel passes to it.
+        compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    return compiled
 
 
 @intrinsic

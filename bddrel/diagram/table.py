@@ -150,7 +150,7 @@ def _insert(
                 entry = slots[slot]
                 if entry == 0:
                     if count == len(mass):
-                        return np.int64(child), count
+                        return int(child), count
                     row = np.uint64(count)
                     count += 1
                     slots[slot] = (tag << _HALF) | (row + one)

@@ -1,6 +1,7 @@
 """Runs kernels side by side. Plain threads, unlike numba's own, are safe to nest and to fork."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
@@ -11,6 +12,7 @@ from bddrel.model.errors import InputError
 
 T = TypeVar("T")
 _MOST = 8
+_NAME = "bddrel-kernel"
 
 
 def thread_count() -> int:
@@ -24,7 +26,7 @@ def thread_count() -> int:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_MOST, thread_name_prefix="bddrel")
+    return ThreadPoolExecutor(_MOST, thread_name_prefix=_NAME)
 
 
 if hasattr(os, "register_at_fork"):
@@ -33,7 +35,8 @@ if hasattr(os, "register_at_fork"):
 
 def side_by_side(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     """``[work(item) for item in items]``, a thread for each."""
-    if len(items) <= 1 or thread_count() == 1:
+    # A pool thread that waited for the pool could wait for ever.
+    if len(items) <= 1 or thread_count() == 1 or threading.current_thread().name.startswith(_NAME):
         return [work(item) for item in items]
     others = [_pool().submit(copy_context().run, work, item) for item in items[1:]]
     try:

@@ -11,7 +11,7 @@ from bddrel.events.logic import Given
 from bddrel.model.limits import LimitError, checkpoint, limits
 from bddrel.model.progress import report
 
-_FIRST_EFFORT = 256
+_FIRST_EFFORT, _MOST_EFFORT = 256, 2**40
 _EPSILON = 2.0**-52
 _UNDERFLOW = 1e-300
 
@@ -50,7 +50,7 @@ def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: floa
     effort, previous = _FIRST_EFFORT, None
     try:
         with limits(seconds=seconds):
-            while not best.converged:
+            while not best.converged and effort < _MOST_EFFORT:
                 mass = formula.mass(weights, effort)
                 best = _narrowed(best, enclosure(mass), rel_gap)
                 if mass == previous and _is_combination(formula) and not best.converged:

@@ -1,7 +1,7 @@
 """Splits a graph at its cut nodes into pieces that fail independently, and drops what cannot matter."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bddrel.model.system import System
 
@@ -20,8 +20,8 @@ class Piece(NamedTuple):
     terminals: tuple[int, ...]
 
     def arranged(self, order: Sequence[int]) -> "Piece":
-        links, ends, guards = (tuple(column[i] for i in order) for column in self[:3])
-        return Piece(links, ends, guards, self.terminals)
+        columns: list[Any] = [tuple(column[i] for i in order) for column in self[:3]]
+        return Piece._make([*columns, self.terminals])
 
     @property
     def size(self) -> int:

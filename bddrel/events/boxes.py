@@ -42,7 +42,7 @@ def box_mass(
         if level >= 0:
             break
         flows = int(totals[3])
-        best = Mass(*totals[:3].tolist(), 8.0 * (flows + depth * table.shape[1]) * len(variables))
+        best = Mass._make([*totals[:3].tolist(), 8.0 * (flows + depth * table.shape[1]) * len(variables)])
         least /= 8
     return best
 
@@ -50,7 +50,7 @@ def box_mass(
 def capacity_table(capacities: Sequence[Sequence[int]]) -> np.ndarray:
     """A row per link, padded with its highest capacity."""
     arity = max(map(len, capacities))
-    return np.array([[*own, *own[-1:] * (arity - len(own))] for own in capacities], np.int64)
+    return np.array([[*own, *[own[-1]] * (arity - len(own))] for own in capacities], np.int64)
 
 
 @kernel

@@ -89,7 +89,7 @@ class Connectivity(GraphFormula):
         order = self._order(piece, min(most_work, by_subsets))
         piece = piece.arranged(order.links)
         with sweeping(piece):
-            if 1e4 < order.work and by_subsets < min(order.work, most_work):
+            if order.work > 1e4 and by_subsets < min(order.work, most_work):
                 return factor.both(subset_mass(piece, weights))
             return factor.both(stream(self._spec(piece, [2] * len(piece.links)), weights, effort)[0])
 

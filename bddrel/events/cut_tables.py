@@ -54,7 +54,9 @@ class CutTables:
         ]
         self.root = np.zeros(1, np.uint64)
         self.moves = self._moves(ends)
-        reserve(sum(self.item.itemsize << move.during for move in self.moves) + (200 << max(m.during for m in self.moves)))
+        reserve(
+            sum(self.item.itemsize << move.during for move in self.moves) + (200 << max(m.during for m in self.moves))
+        )
         self.prospects = self._prospects()
 
     def _moves(self, ends: Ends) -> list[_Move]:

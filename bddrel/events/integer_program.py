@@ -11,7 +11,9 @@ from bddrel.model.limits import checkpoint
 Row = tuple[Sequence[int], int]  # sum(coefficients * x) <= bound
 
 
-def cheapest(costs: Sequence[int], rows: Sequence[Row], total: int, budget: float, whole: bool = True) -> list[int] | None:
+def cheapest(
+    costs: Sequence[int], rows: Sequence[Row], total: int, budget: float, whole: bool = True
+) -> list[int] | None:
     """The x >= 0 of least cost with ``sum(x) >= total`` under the rows, or None if none is within the budget.
 
     Without ``whole``, x need not be integers, and is rounded down at the end.

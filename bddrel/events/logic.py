@@ -130,9 +130,12 @@ def joined(a: Formula, b: Formula, every: bool) -> Formula:
 
 
 class Given(Formula):
+    inner: Formula
+    states: Mapping[int, int]
+
     def __init__(self, inner: Formula, states: Mapping[int, int]) -> None:
         if isinstance(inner, Given):
-            inner, states = inner.inner, {**states, **inner.states}
+            states, inner = {**states, **inner.states}, inner.inner
         components = inner.system.components
         shown = {components[i].name: components[i].label(state) for i, state in states.items()}
         super().__init__(inner.system, _short(f"{inner.text}.given({shown})"))

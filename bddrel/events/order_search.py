@@ -90,7 +90,7 @@ def _beam_search(graph: tuple, costs: np.ndarray, start: int, width: int, order:
     Each lives in a row: ``left`` counts a node's unplaced neighbours, ``front`` lists the placed nodes that
     have some. A row passes to its first surviving child without a copy.
     """
-    offsets, neighbours, room, keys = graph
+    offsets, _, room, keys = graph
     n = len(room)
     left, placed = np.zeros((width, n), np.int32), np.zeros((width, n), np.int32)
     front, length = np.zeros((width, n), np.int32), np.zeros(width, np.int32)
@@ -126,7 +126,7 @@ def _beam_search(graph: tuple, costs: np.ndarray, start: int, width: int, order:
                 if forced:
                     move = count = first
                 elif count - first == 12:
-                    move = first + np.argmax(score[first:count])
+                    move = first + int(np.argmax(score[first:count]))
                     if score[move] <= value:
                         continue
                 count = max(count, move + 1)

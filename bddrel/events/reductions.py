@@ -51,11 +51,11 @@ def reduce_piece(piece: Piece, weights: np.ndarray, directed: bool, node_guards:
             continue
         up = first.up * second.up
         if middle not in terminals:
-            down, guards = first.down + first.up * second.down, {*first.guards, *second.guards}
+            down, causes = first.down + first.up * second.down, {*first.guards, *second.guards}
             for own in node_guards.intersection(first.guards, second.guards):
                 down, up = down + up * weights[own, 0], up * weights[own, 1]
-                guards.remove(own)
-            joined = _Link(u, v, tuple(sorted(guards)), down, up)
+                causes.remove(own)
+            joined = _Link(u, v, tuple(sorted(causes)), down, up)
         elif u in terminals and v in terminals and not first.guards and not second.guards:
             # The terminal needs one of its links. Given that, the two act as one link, which works if both do.
             one = first.up * second.down + first.down * second.up

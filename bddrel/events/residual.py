@@ -51,7 +51,7 @@ def push_flow(graph: tuple, capacities: np.ndarray, directed: bool, demand: Any,
     arrival, queue = np.empty(len(graph[0]) - 1, np.int64), np.empty(len(graph[0]) - 1, np.int64)
     for link in range(len(capacities)):
         spare[2 * link], spare[2 * link + 1] = capacities[link], 0 if directed else capacities[link]
-    total = 0
+    total = demand - demand  # Zero, as an int or a float.
     while total < demand:
         _search(graph, spare, 1, arrival, queue)
         if arrival[1] < 0:

@@ -109,7 +109,7 @@ class Group:
         return cheapest(costs, rows, request.packets, allowance)
 
     def _shared_rows(self, capacities: Sequence[Value], room: Sequence[int], request: Request) -> list[Row]:
-        slots, rows = [math.floor(request.time - lead) for lead in self.leads], []
+        slots, rows = [math.floor(request.time - lead) for lead in self.leads], list[Row]()
         for capacity, own in zip(capacities, self.users):
             own = tuple(k for k in own if room[k])
             if len(own) > 1 and capacity < math.inf:
@@ -149,7 +149,9 @@ class Group:
             rows = []
             for left, allowance in states:
                 checkpoint()
-                found = [child(k, left - sent, allowance - sent * self.costs[k]) for sent in (min(r, left) for r in own)]
+                found = [
+                    child(k, left - sent, allowance - sent * self.costs[k]) for sent in (min(r, left) for r in own)
+                ]
                 rows.append([c if isinstance(c, int) else number.setdefault(c, FIRST + len(number)) for c in found])
             layers.append(np.array(rows, np.int32).reshape(len(states), len(own)))
             states = list(number)

@@ -156,7 +156,9 @@ class _AnyDelivery(Formula):
             backward.add_weighted_edges_from((v, u, self.system.components[link].lead_time) for link, v in onward)
         ahead = nx.single_source_dijkstra_path_length(backward, self.sink)
         time = self.request.time
-        return list(simple_paths(self.system, self.source, self.sink, lambda v, lead: lead + ahead.get(v, math.inf) <= time))
+        return list(
+            simple_paths(self.system, self.source, self.sink, lambda v, lead: lead + ahead.get(v, math.inf) <= time)
+        )
 
     def order(self) -> list[int]:
         return graph_order(self.system, sorted({i for path in self.paths for i in path}))

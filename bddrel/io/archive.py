@@ -34,7 +34,13 @@ def save(event: Event, path: str | os.PathLike[str]) -> None:
     with located(os.fspath(path)):
         network = json_text(formula.system)
     diagram = formula.diagram()
-    header = {"format": FORMAT, "version": VERSION, "text": formula.text, "root": diagram.root, "monotone": formula.monotone}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "text": formula.text,
+        "root": diagram.root,
+        "monotone": formula.monotone,
+    }
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("event.json", json.dumps(header))
         archive.writestr("network.json", network)
@@ -72,7 +78,9 @@ def _unpack(archive: zipfile.ZipFile) -> Event:
 
 def _checked(system: System, root: Any, variables: np.ndarray, widths: np.ndarray, children: np.ndarray) -> Diagram:
     """Kernels do not check their indices, so every one is checked here."""
-    if len(set(variables.tolist()) & set(range(len(system.components)))) != len(variables) or len(widths) != len(variables):
+    if len(set(variables.tolist()) & set(range(len(system.components)))) != len(variables) or len(widths) != len(
+        variables
+    ):
         raise ValueError
     if root not in ([FIRST] if len(widths) else range(FIRST)) or ((widths < 1) | (widths > len(children))).any():
         raise ValueError

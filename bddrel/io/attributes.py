@@ -53,7 +53,9 @@ def note_columns(draft: Draft, headers: Sequence[Any], columns: Mapping[Any, Col
         meaning = columns[header].meaning if header in columns else None
         if meaning == VAGUE:
             meaning = "p"
-            draft.warnings.append(f"column {brief(header)} is taken as the chance of working; call it p or q to be sure")
+            draft.warnings.append(
+                f"column {brief(header)} is taken as the chance of working; call it p or q to be sure"
+            )
         draft.columns[prefix + str(header)] = meaning
 
 
@@ -107,5 +109,7 @@ def check_ids(draft: Draft) -> Draft:
         seen.add(key)
     for ends, _, place in draft.links:
         if missing := [end for end in ends if end not in seen]:
-            raise InputError(f"{place}: the link ends at node {brief(missing[0])}, which is not declared; add that node")
+            raise InputError(
+                f"{place}: the link ends at node {brief(missing[0])}, which is not declared; add that node"
+            )
     return draft

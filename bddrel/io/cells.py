@@ -100,7 +100,9 @@ def read_value(cell: Any, column: Column, numerals: Numerals) -> Any:
 def write_value(value: Any) -> Any:
     """An int, a float, or text that `read_value` takes back exactly."""
     if is_sympy(value):
-        raise InputError(f"the symbolic value {value} cannot go in a file, since files are never evaluated; use numbers")
+        raise InputError(
+            f"the symbolic value {value} cannot go in a file, since files are never evaluated; use numbers"
+        )
     if isinstance(value, Mapping):
         return "|".join(f"{write_value(capacity)}:{write_value(p)}" for capacity, p in value.items())
     if hasattr(value, "dist"):
@@ -129,7 +131,9 @@ def _read_lifetime(text: str) -> Any:
         raise InputError(f"{brief(text)} is not a lifetime; write it like weibull_min(2, scale=1000)")
     family = vars(stats).get(call[1])
     if not isinstance(family, stats.rv_continuous):
-        raise unknown("distribution", call[1], (n for n, law in vars(stats).items() if isinstance(law, stats.rv_continuous)))
+        raise unknown(
+            "distribution", call[1], (n for n, law in vars(stats).items() if isinstance(law, stats.rv_continuous))
+        )
     parts = [part.rpartition("=") for part in re.split("[,;]", call[2]) if part.strip()]
     values = [(key.strip(), float(strict_number(value.strip()))) for key, _, value in parts]
     try:

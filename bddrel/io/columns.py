@@ -13,8 +13,8 @@ VAGUE = "probability"
 _SYNONYMS = {
     "source": "source, from, src, u, tail, start, origin, node1, nodea, fromnode, sourcenode, startnode, enda, aend, "
     "sitea, frombus",
-    "target": "target, to, dst, dest, destination, v, head, end, sink, node2, nodeb, tonode, targetnode, endnode, endb, "
-    "bend, zend, siteb, tobus",
+    "target": "target, to, dst, dest, destination, v, head, end, sink, node2, nodeb, tonode, targetnode, endnode, "
+    "endb, bend, zend, siteb, tobus",
     "name": "name, id, link, edge, linkname, linkid, edgename, edgeid",
     "p": "p, reliability, availability, avail, uptime, pup, pwork, pworking, psuccess, successprobability, "
     "workingprobability, survivalprobability, probabilityofworking, probabilityofsuccess",
@@ -131,7 +131,10 @@ def interpret(
 def _refuse_near_miss(header: Any, unclaimed: set[str], has_failure_data: bool) -> None:
     """Other absent values are named when a question needs them. These would leave a plausible, wrong answer."""
     name, critical = _parts(str(header))[0], unclaimed & {*_FAILING, "states", "risk_groups", "directed"}
-    word, words = _squeezed(name), [word for word, meaning in _MEANING.items() if len(word) >= 4 and meaning in critical]
+    word, words = (
+        _squeezed(name),
+        [word for word, meaning in _MEANING.items() if len(word) >= 4 and meaning in critical],
+    )
     close = difflib.get_close_matches(word, words, 1, 0.8) or [w for w in words if sorted(w) == sorted(word)]
     if word in ("status", "state"):
         return

@@ -52,6 +52,8 @@ def read_edge_list(text: str, options: Options) -> Draft:
         return read_table(rows, options)
     for place, cells in rows:
         if len(cells) not in (2, 3):
-            raise InputError(f"{place}: expected 'u v' or 'u v p', but found {len(cells)} fields; a table needs a header")
+            raise InputError(
+                f"{place}: expected 'u v' or 'u v p', but found {len(cells)} fields; a table needs a header"
+            )
     # No field can hold a space, so no link is mistaken for this header.
     return read_table([("", ["source node", "target node", "p"]), *rows], replace(options, columns={}))

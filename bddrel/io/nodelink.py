@@ -38,15 +38,20 @@ def read_json(text: str, options: Options) -> Draft:
     groups = graph.get("risk_groups")
     if isinstance(groups, list):
         groups = {name: own for (name,), own in (_split(group, "id") for group in groups)}
-    for name, own, _ in group_records(groups):
+    for name, group, _ in group_records(groups):
         with located(place := f"risk group {brief(name)}"):
-            draft.groups.append(Record(name, {**own, "links": [*map(_name, many("its links", own.get("links")))]}, place))
+            draft.groups.append(
+                Record(name, {**group, "links": [*map(_name, many("its links", group.get("links", ())))]}, place)
+            )
     return translate(check_ids(draft) if draft.nodes else draft, options)
 
 
 def parse_json(text: str) -> Any:
     bare = re.sub(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', "", text, flags=re.DOTALL)
-    if np.cumsum(np.where(np.isin(np.frombuffer(bare.encode(), np.uint8), list(b"[{")), 1, -1)).max(initial=0) > MOST_DEPTH:
+    if (
+        np.cumsum(np.where(np.isin(np.frombuffer(bare.encode(), np.uint8), list(b"[{")), 1, -1)).max(initial=0)
+        > MOST_DEPTH
+    ):
         raise InputError(f"it is nested deeper than the limit of {MOST_DEPTH}")
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -41,7 +41,9 @@ class Numerals:
             for text in re.findall(r"[\d.,]*\d%?", cell[:_LONGEST]):
                 grouped = _GROUPED.fullmatch(text)
                 marks |= {".", ","} & set((grouped["rest"] or "") if grouped else text)
-        return cls(next(iter(marks)) if len(marks) == 1 else None, doubt_dots="," in marks or (semicolons and not marks))
+        return cls(
+            next(iter(marks)) if len(marks) == 1 else None, doubt_dots="," in marks or (semicolons and not marks)
+        )
 
     def _read(self, cell: str, small: bool = False) -> Value:
         """``small`` says that it is a probability, so that 1,000 cannot be a thousand."""
@@ -64,6 +66,7 @@ class Numerals:
     def _is_decimal(self, mark: str, cell: str) -> bool:
         if self.doubt_dots if mark == "." else self.decimal is None:
             raise InputError(
-                f"in {brief(cell)} the {mark!r} may mark decimals or thousands; say which mark is for decimals with decimal="
+                f"in {brief(cell)} the {mark!r} may mark decimals or thousands; "
+                "say which mark is for decimals with decimal="
             )
         return mark == (self.decimal or ".")

@@ -90,7 +90,18 @@ def read(
     <Network: 12 nodes, 18 links>
     """
     options = Options(
-        p, q, nodes, columns or {}, directed, risk_groups, defaults or {}, q_per_length, format, encoding, decimal, sheet
+        p,
+        q,
+        nodes,
+        columns or {},
+        directed,
+        risk_groups,
+        defaults or {},
+        q_per_length,
+        format,
+        encoding,
+        decimal,
+        sheet,
     )
     net, draft = understand(path, options)
     for warning in draft.warnings:
@@ -210,7 +221,9 @@ def _fill_in(draft: Draft, defaults: Mapping[str, Any], q_per_length: Any) -> No
             own.pop("capacity", None)
         if rate is not None and not can_fail(own):
             if "length" not in own:
-                raise InputError(f"the link {listing(ends)} has no length, which q_per_length needs; give it one, or a p")
+                raise InputError(
+                    f"the link {listing(ends)} has no length, which q_per_length needs; give it one, or a p"
+                )
             length = float(amount(own["length"], f"the length of {listing(ends)}"))
             own["q"] = -math.expm1(length * math.log1p(-rate)) if rate < 1 else float(length > 0)
         draft.links[i] = Record(ends, own, place)

@@ -11,7 +11,11 @@ from bddrel.io.numerals import strict_number
 from bddrel.model.errors import InputError, located
 from bddrel.model.system import Record
 
-_COLUMNS: dict[Any, str | None] = {"pre-installed capacity": "capacity", "routing cost": "unit_cost", "setup cost": "cost"}
+_COLUMNS: dict[Any, str | None] = {
+    "pre-installed capacity": "capacity",
+    "routing cost": "unit_cost",
+    "setup cost": "cost",
+}
 
 
 def read_sndlib(text: str, _: Options) -> Draft:
@@ -36,8 +40,14 @@ def read_sndlib_xml(text: str, _: Options) -> Draft:
         position = [node.text_of("coordinates", axis) for axis in "xy"]
         draft.nodes.append(Record(node.required("id"), {"pos": position}, node.place))
     for link in root.all("networkStructure", "links", "link"):
-        figures = [link.text_of("preInstalledModule", "capacity"), link.text_of("routingCost"), link.text_of("setupCost")]
-        draft.links.append(_link(link.required("id"), (link.required("source"), link.required("target")), figures, link.place))
+        figures = [
+            link.text_of("preInstalledModule", "capacity"),
+            link.text_of("routingCost"),
+            link.text_of("setupCost"),
+        ]
+        draft.links.append(
+            _link(link.required("id"), (link.required("source"), link.required("target")), figures, link.place)
+        )
     return check_ids(draft)
 
 

@@ -43,7 +43,9 @@ def find_header(rows: Iterable[Row], options: Options, nodes: bool = False) -> i
 def read_table(rows: Sequence[Row], options: Options, nodes: bool = False, semicolons: bool = False) -> Draft:
     start, rows = find_header(rows, options, nodes), list(filled(rows))
     if start is None:
-        first = f"{rows[0][0]} has {listing(cell for cell in rows[0][1] if cell is not None)}" if rows else "it is empty"
+        first = (
+            f"{rows[0][0]} has {listing(cell for cell in rows[0][1] if cell is not None)}" if rows else "it is empty"
+        )
         needed, example = ("a name", "'name'") if nodes else ("a source and a target", "'source', 'Other': 'target'")
         raise InputError(f"no header with {needed} column ({first}); add one, or use columns={{'Mine': {example}}}")
     (place, headers), draft = rows[start], Draft()
@@ -69,7 +71,8 @@ def _by_header(place: str, headers: Sequence[Any], cells: Sequence[Any]) -> dict
     stray = [c for i, c in enumerate(cells) if c is not None and (i >= len(headers) or (i and headers[i] is None))]
     if stray:
         raise InputError(
-            f"{place}: {brief(stray[0])} stands under no header; name its column, or quote any value that holds the delimiter"
+            f"{place}: {brief(stray[0])} stands under no header; "
+            "name its column, or quote any value that holds the delimiter"
         )
     return dict(zip(headers, cells))
 
@@ -100,8 +103,12 @@ def _warn_of_chances(draft: Draft, body: list, ignored: list[Any], options: Opti
             values = [convert(raw, {header: Column("p")}, numerals, True).get("p") for _, raw in body[:100]]
         except InputError:
             continue
-        if any(value and 0 < value < 1 for value in values) and not any(is_called(header, own) for own in options.columns):
-            draft.warnings.append(f"column {brief(header)} is ignored, though it looks like probabilities; map it with columns=")
+        if any(value and 0 < value < 1 for value in values) and not any(
+            is_called(header, own) for own in options.columns
+        ):
+            draft.warnings.append(
+                f"column {brief(header)} is ignored, though it looks like probabilities; map it with columns="
+            )
 
 
 def _warn_of_slips(draft: Draft, options: Options) -> None:
@@ -109,8 +116,17 @@ def _warn_of_slips(draft: Draft, options: Options) -> None:
     for name in dict.fromkeys(end for link in draft.links for end in link.key if isinstance(end, str)):
         other = spellings.setdefault(" ".join(unicodedata.normalize("NFKC", name).casefold().split()), name)
         if other != name and len(name) > 1:
-            draft.warnings.append(f"{brief(other)} and {brief(name)} are read as two nodes; spell them alike if they are one")
+            draft.warnings.append(
+                f"{brief(other)} and {brief(name)} are read as two nodes; spell them alike if they are one"
+            )
             break
     ends = Counter(link.key for link in draft.links)
-    if draft.directed is None and options.directed is None and len(ends) > 2 and all(ends[v, u] == count for (u, v), count in ends.items()):
-        draft.warnings.append("every link is listed both ways, and is read as two parallel links; if they are one-way, give directed=True")
+    if (
+        draft.directed is None
+        and options.directed is None
+        and len(ends) > 2
+        and all(ends[v, u] == count for (u, v), count in ends.items())
+    ):
+        draft.warnings.append(
+            "every link is listed both ways, and is read as two parallel links; if they are one-way, give directed=True"
+        )

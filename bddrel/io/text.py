@@ -41,7 +41,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
             text, guessed = data.decode(GUESSED), True
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line}: this is not {chosen or 'UTF-8'} text; name its encoding with encoding=") from None
+        raise InputError(
+            f"line {line}: this is not {chosen or 'UTF-8'} text; name its encoding with encoding="
+        ) from None
     except (LookupError, UnicodeError):
         raise InputError(f"unknown encoding {brief(chosen)}; use a name such as utf-8 or cp1250") from None
     if "\0" in text:

@@ -35,7 +35,11 @@ def read_xlsx(data: bytes, options: Options, nodes: bool = False) -> Draft:
         return read_table(sheets[node_sheet or next(iter(sheets))], options, True)
     if options.sheet is not None and options.sheet not in sheets:
         raise unknown("sheet", options.sheet, sheets)
-    found = [options.sheet] if options.sheet else [n for n, rows in sheets.items() if find_header(rows, options) is not None]
+    found = (
+        [options.sheet]
+        if options.sheet
+        else [n for n, rows in sheets.items() if find_header(rows, options) is not None]
+    )
     if len(found) > 1:
         raise InputError(f"the sheets {listing(found)} all hold links; choose one with sheet=")
     draft = read_table(sheets[found[0] if found else next(iter(sheets))], options, False)
@@ -58,11 +62,15 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
             # Only a second reading shows which empty cells are formulas. It is slow, and seldom needed.
             any_formula = any(re.search(rb"[<:]f[ >/]", archive.read(name)) for name in archive.namelist())
             formulas = openpyxl.load_workbook(io.BytesIO(data), True) if any_formula else None
-            return {sheet.title: _rows(sheet, formulas and formulas[sheet.title]) for sheet in values.worksheets} or {"": []}
+            return {sheet.title: _rows(sheet, formulas and formulas[sheet.title]) for sheet in values.worksheets} or {
+                "": []
+            }
     except BddrelError:
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file.
-        raise InputError(f"this is not a sound xlsx workbook ({type(error).__name__}); save it again as .xlsx") from None
+        raise InputError(
+            f"this is not a sound xlsx workbook ({type(error).__name__}); save it again as .xlsx"
+        ) from None
 
 
 def _rows(values: Any, formulas: Any) -> list[Row]:
@@ -89,7 +97,9 @@ def _cell(cell: Any, typed: Any) -> Any:
         return Unreadable(f"the {'error' if cell.data_type == 'e' else 'date'} {value}")
     if isinstance(value, bool | str):
         return str(value)
-    return f"{Decimal(repr(value)).scaleb(2):f}%" if "%" in cell.number_format else Literal(repr(value).removesuffix(".0"))
+    return (
+        f"{Decimal(repr(value)).scaleb(2):f}%" if "%" in cell.number_format else Literal(repr(value).removesuffix(".0"))
+    )
 
 
 def workbook_bytes(rows: Sequence[Sequence[Any]]) -> bytes:

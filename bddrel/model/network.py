@@ -100,8 +100,8 @@ class Network:
     def __repr__(self) -> str:
         system = self._system
         parts = [f"{len(system.nodes)} nodes", f"{len(system.ends)} {'directed ' * system.directed}links"]
-        extras = {"failing nodes": system.node_component, "risk groups": system.risk_links}
-        return f"<Network: {', '.join(parts + [f'{len(found)} {what}' for what, found in extras.items() if found])}>"
+        extras = {"failing nodes": len(system.node_component), "risk groups": len(system.risk_links)}
+        return f"<Network: {', '.join(parts + [f'{found} {what}' for what, found in extras.items() if found])}>"
 
     def _repr_html_(self) -> str:
         links = self._system.records(self._system.links[:20])[1]

@@ -167,7 +167,9 @@ def assemble(
             for name in [own] if isinstance(own, str) else many("risk_groups", own):
                 if not isinstance(name, Hashable) or name not in joined:
                     with located(link.place):
-                        raise InputError(f"risk group {brief(name)} is not defined; give it a row, or add it to risk_groups=")
+                        raise InputError(
+                            f"risk group {brief(name)} is not defined; give it a row, or add it to risk_groups="
+                        )
                 joined[name].append(i)
     risk_links = {add(group.key, "risk group", group): tuple(sorted(set(joined[group.key]))) for group in groups}
     return System(

@@ -1,6 +1,6 @@
 """The decision diagram."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bddrel.analysis.sketch import sketch
 from bddrel.events.event import Event, formula_of
@@ -25,14 +25,20 @@ def diagram(event: Event, ax: "Axes | None" = None) -> "Axes":
     for depth, (name, nodes) in enumerate(rows):
         if name or depth < len(drawing.rows):
             # Each node goes under the middle of its parents, which avoids most crossings.
-            nodes = sorted(nodes, key=lambda n: sum(places[p][0] for p in parents.get(n, ())) / len(parents.get(n, [n])))
+            nodes = sorted(
+                nodes, key=lambda n: sum(places[p][0] for p in parents.get(n, ())) / len(parents.get(n, [n]))
+            )
         places |= {node: (k - (len(nodes) - 1) / 2, -depth) for k, node in enumerate(nodes)}
         ax.text(0, -depth, name, transform=ax.get_yaxis_transform(), ha="right", va="center", **PLAIN_TEXT)
     for tail, head, down, label in drawing.edges:
         (x, y), (to_x, to_y) = places[tail], places[head]
         # An edge that skips rows bends, so that it is not taken for one through their nodes.
         bend = 0.0 if y - to_y == 1 else 0.2 if x + to_x < 0 or (x + to_x == 0 and down) else -0.2
-        look = {"color": ACCENT if down else INK, "linestyle": "--" if down else "-", "connectionstyle": f"arc3,rad={bend}"}
+        look: dict[str, Any] = {
+            "color": ACCENT if down else INK,
+            "linestyle": "--" if down else "-",
+            "connectionstyle": f"arc3,rad={bend}",
+        }
         ax.add_patch(FancyArrowPatch((x, y), (to_x, to_y), arrowstyle="-", linewidth=1, **look))
         if label:
             middle = (x + to_x + bend * (to_y - y)) / 2, (y + to_y - bend * (to_x - x)) / 2

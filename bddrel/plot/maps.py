@@ -38,8 +38,17 @@ def importance(event: Event, measure: str = "birnbaum", ax: "Axes | None" = None
     scale, shares = colors.Normalize(low, high), np.clip((values - low) / (high - low), 0, 1)
     palette = colors.ListedColormap(colormaps["YlOrRd"](np.linspace(0.2, 1, 256)))
     styles = [{"color": palette(share), "linewidth": 1.5 + 4 * share} for share in shares[: len(system.ends)]]
-    fills = [palette(shares[system.node_component[v]]) if v in system.node_component else "white" for v in range(len(system.nodes))]
-    ax.figure.colorbar(cm.ScalarMappable(scale, palette), ax=ax, shrink=0.7, extend="max" if endless else "neither", label=f"{measure} importance")
+    fills = [
+        palette(shares[system.node_component[v]]) if v in system.node_component else "white"
+        for v in range(len(system.nodes))
+    ]
+    ax.figure.colorbar(
+        cm.ScalarMappable(scale, palette),
+        ax=ax,
+        shrink=0.7,
+        extend="max" if endless else "neither",
+        label=f"{measure} importance",
+    )
     return _draw(ax, system, styles, fills)
 
 
@@ -69,8 +78,13 @@ def _draw(ax: "Axes", system: System, styles: Sequence[dict[str, Any]], fills: A
         bend = 0.25 * (seen[pair] - (total[pair] - 1) / 2) * (1 if u < v else -1)
         seen[pair] += 1
         if u != v:
-            shape = {"arrowstyle": "-|>" if system.directed else "-", "connectionstyle": f"arc3,rad={bend}"}
-            ax.add_patch(FancyArrowPatch(places[u], places[v], mutation_scale=12, shrinkA=4, shrinkB=4, **shape, **style))
+            shape: dict[str, Any] = {
+                "arrowstyle": "-|>" if system.directed else "-",
+                "connectionstyle": f"arc3,rad={bend}",
+            }
+            ax.add_patch(
+                FancyArrowPatch(places[u], places[v], mutation_scale=12, shrinkA=4, shrinkB=4, **shape, **style)
+            )
     named = len(system.nodes) <= _MOST_LABELS
     ax.scatter(places[:, 0], places[:, 1], s=55 if named else 15, facecolors=fills, edgecolors=INK, zorder=2)
     for v, place in enumerate(places if named else ()):

@@ -66,7 +66,9 @@ class RouteBounds:
     def extended(self, profile: Profile, link: int, charged: Collection[int]) -> Profile:
         """Each guard counts against the first path that meets it. Ignoring it elsewhere only raises the bound."""
         up = math.prod(self.up[guard] for guard in self.guards[link] if guard not in charged)
-        return Profile(profile.lead + self.leads[link], profile.cost + self.costs[link], profile.tail * self.tails[link] * up)
+        return Profile(
+            profile.lead + self.leads[link], profile.cost + self.costs[link], profile.tail * self.tails[link] * up
+        )
 
     def distances(self, links: Collection[int], nodes: Collection[int]) -> np.ndarray:
         """From each node to the sink without these links and nodes, in every measure on its own."""
@@ -93,7 +95,9 @@ class RouteBounds:
                     [path] if path.tail_if_up is None else [path._replace(tail=path.tail_if_up * up) for up in (1, 0)]
                     for path in group
                 ]
-                peak = max(self._delivers(own) + value * math.prod(1 - p.tail[0] for p in own) for own in product(*options))
+                peak = max(
+                    self._delivers(own) + value * math.prod(1 - p.tail[0] for p in own) for own in product(*options)
+                )
                 bound = min(bound, peak)
             value = min([bound, *self.proved[place : place + 1]])
         return value * self.ends_up

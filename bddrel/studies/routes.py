@@ -164,7 +164,9 @@ class _Search:
                 self.bounds.proved.append((bound or shorter.value) * (1 + _TIE / 2) / (self.bounds.ends_up or 1))
             start = root
             for link in (link for path in shorter.best for link in path):
-                start = next((child for child in self._children(start) if link in child.paths[len(start.paths) - 1]), root)
+                start = next(
+                    (child for child in self._children(start) if link in child.paths[len(start.paths) - 1]), root
+                )
                 if start is root:
                     break
             else:
@@ -234,7 +236,9 @@ class _Search:
         spare = np.empty(2 * len(system.ends), np.int64)
         most = push_flow(graph, np.ones(len(system.ends), np.int64), system.directed, count, spare)
         if most < count:
-            raise InfeasibleError(f"{count} paths with no link in common are needed, but only {most} exist; ask for fewer")
+            raise InfeasibleError(
+                f"{count} paths with no link in common are needed, but only {most} exist; ask for fewer"
+            )
         tails = {link: system.ends[link][spare[2 * link] // 2] for link in system.links if spare[2 * link] != 1}
         paths = []
         for _ in range(count):

@@ -105,7 +105,9 @@ def cheapest_upgrade(
     cost = search.cost(search.best)
     bound = cost if optimal else min(cost, search.bound)
     mass = flow.own_mass()
-    return Upgrade(extra, plain(cost), mass.probability, mass.negated().probability, optimal, plain(bound), network_of(flow.system))
+    return Upgrade(
+        extra, plain(cost), mass.probability, mass.negated().probability, optimal, plain(bound), network_of(flow.system)
+    )
 
 
 @dataclass(frozen=True)

@@ -57,10 +57,15 @@ def scale():
     for side in (8, 10):
         report(f"{side}x{side} grid, polynomial", measure(polynomial, grid(side)))
     for links in (10_000, 100_000):
-        for kind, graph in (("tree", nx.random_labeled_tree(links + 1, seed=0)), ("series-parallel", series_parallel(links))):
+        for kind, graph in (
+            ("tree", nx.random_labeled_tree(links + 1, seed=0)),
+            ("series-parallel", series_parallel(links)),
+        ):
             report(f"{kind}, {links:,} links, two terminals", measure(reliability, graph, [0, 1]))
             report(f"{kind}, {links:,} links, all-terminal importance", measure(importance, graph))
-    for case, graph in [("20x20 grid", grid(20))] + [(key, backbone(key)) for key in ("gabriel/500/0", "caida/2024-08/7018")]:
+    for case, graph in [("20x20 grid", grid(20))] + [
+        (key, backbone(key)) for key in ("gabriel/500/0", "caida/2024-08/7018")
+    ]:
         report(f"{case}, failure bounded to 1% at p = 0.999", measure(failure_bounds, shuffle(graph)))
 
 
@@ -70,10 +75,22 @@ def topologies():
     reliability(grid(8))
     reliability(nx.complete_graph(10))
     data = Path(topohub.__file__).parent / "data"
-    keys = [f"{path.parent.name}/{path.stem}" for family in ("sndlib", "topozoo") for path in (data / family).glob("*.json")]
+    keys = [
+        f"{path.parent.name}/{path.stem}" for family in ("sndlib", "topozoo") for path in (data / family).glob("*.json")
+    ]
     times = sorted((timed(reliability, shuffle(backbone(key)))[1], key) for key in keys)
-    print(f"{len(keys)} SNDlib and Zoo networks: median {times[len(times) // 2][0]:.2g} s, worst {times[-1][0]:.2g} s ({times[-1][1]})")
-    for key in ("gabriel/100/0", "gabriel/150/1", "gabriel/200/1", "gabriel/200/0", "caida/2024-08/3215", "backbone/africa"):
+    print(
+        f"{len(keys)} SNDlib and Zoo networks: median {times[len(times) // 2][0]:.2g} s,",
+        f"worst {times[-1][0]:.2g} s ({times[-1][1]})",
+    )
+    for key in (
+        "gabriel/100/0",
+        "gabriel/150/1",
+        "gabriel/200/1",
+        "gabriel/200/0",
+        "caida/2024-08/3215",
+        "backbone/africa",
+    ):
         graph = shuffle(backbone(key))
         report(f"{key}, all nodes", measure(reliability, graph))
         report(f"{key}, two far nodes", measure(reliability, graph, nx.periphery(graph)[:2]))
@@ -82,7 +99,12 @@ def topologies():
 def sensitivity():
     event = br.connected(br.Network(grid(10), p=0.9)).compile()
     points = np.linspace(0.5, 1, 1000)
-    asks = event.probability, event.importance, lambda: event.probability(points), lambda: list(map(event.probability, points))
+    asks = (
+        event.probability,
+        event.importance,
+        lambda: event.probability(points),
+        lambda: list(map(event.probability, points)),
+    )
     one, table, sweep, calls = (min(timed(ask)[1] for _ in range(5)) for ask in asks)
     print(f"10x10 grid, {event.diagram_size():,} nodes: one evaluation {one * 1e3:.2g} ms")
     print(f"    importance table: {table * 1e3:.2g} ms, or {table / one:.1f} evaluations")
@@ -100,7 +122,9 @@ def start():
         print(f"import {module}: {min(seconds('-c', f'import {module}') for _ in range(5)):.2g} s")
     for job in (["reliability"], ["design", "--target", "0.999"]):
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (seconds("-m", "bddrel", *job, examples / "backbone.csv", NUMBA_CACHE_DIR=cache) for _ in range(2))
+            cold, warm = (
+                seconds("-m", "bddrel", *job, examples / "backbone.csv", NUMBA_CACHE_DIR=cache) for _ in range(2)
+            )
         print(f"bddrel {job[0]}: first run {cold:.2g} s, later runs {warm:.2g} s")
 
 

@@ -14,7 +14,10 @@ JAN_SECONDS = 2
 def solve(nodes, links, p, target, seeds, seconds):
     nets = (br.Network(candidates(nodes, links, seed), p=p) for seed in range(400))
     feasible = (net for net in nets if br.connected(net).bounds().lower >= target)
-    return [(net, *timed(br.cheapest_design, net, target, None, None, "auto", seconds)) for net in itertools.islice(feasible, seeds)]
+    return [
+        (net, *timed(br.cheapest_design, net, target, None, None, "auto", seconds))
+        for net in itertools.islice(feasible, seeds)
+    ]
 
 
 def summary(case, runs):
@@ -42,13 +45,27 @@ def paper():
                     raise SystemExit(f"the methods disagree: {theirs} and {design}")
                 finished += [slow / seconds] * theirs.optimal
             ratios += finished
-            print(summary(f"    n={nodes} m={links} p={p} target={target}", row), "; jan:", *(f"{r:.2g}x" for r in finished))
+            print(
+                summary(f"    n={nodes} m={links} p={p} target={target}", row),
+                "; jan:",
+                *(f"{r:.2g}x" for r in finished),
+            )
         against = f"median {statistics.median(ratios):.2g}x" if ratios else ""
-        print(summary(f"{nodes} nodes, {links} links", runs), f"; jan ends {len(ratios)} in {JAN_SECONDS} s {against}", flush=True)
+        print(
+            summary(f"{nodes} nodes, {links} links", runs),
+            f"; jan ends {len(ratios)} in {JAN_SECONDS} s {against}",
+            flush=True,
+        )
 
 
 def beyond():
     solve(8, 28, 0.9, 0.9, 1, None)
     for nodes, links in ((16, 120), (30, 45), (20, 190), (24, 276)):
         for p, target in ((0.95, 0.95), (0.95, 0.9), (0.9, 0.9))[: 2 if links == 45 else 3]:
-            print(summary(f"{nodes} nodes, {links} links, p={p}, target={target}", solve(nodes, links, p, target, 5 if nodes < 24 or links == 45 else 2, 60)), flush=True)
+            print(
+                summary(
+                    f"{nodes} nodes, {links} links, p={p}, target={target}",
+                    solve(nodes, links, p, target, 5 if nodes < 24 or links == 45 else 2, 60),
+                ),
+                flush=True,
+            )

@@ -23,11 +23,23 @@ def flow():
     for demand in range(1, 7):
         report(f"four-state 5x5 grid, demand {demand}", measure(carried, grid(5, states=FOUR_STATES), 24, demand))
     for demand in (3, 5):
-        report(f"four-state dodecahedron, demand {demand}", measure(carried, dressed(dodecahedron(), states=FOUR_STATES), 15, demand))
+        report(
+            f"four-state dodecahedron, demand {demand}",
+            measure(carried, dressed(dodecahedron(), states=FOUR_STATES), 15, demand),
+        )
     for side in (6, 7):
-        report(f"four-state {side}x{side} grid, demand 3", measure(carried, grid(side, states=FOUR_STATES), side**2 - 1, 3))
-    for case, graph, sink in (("dodecahedron", dressed(dodecahedron(), capacity=1), 15), ("complete graph on 8 nodes", dressed(nx.complete_graph(8), capacity=1), 7)):
-        report(f"{case}, demand 3", measure(carried, graph, sink, 3), **{"through dd": measure(carried, graph, sink, 3, "cuts")})
+        report(
+            f"four-state {side}x{side} grid, demand 3", measure(carried, grid(side, states=FOUR_STATES), side**2 - 1, 3)
+        )
+    for case, graph, sink in (
+        ("dodecahedron", dressed(dodecahedron(), capacity=1), 15),
+        ("complete graph on 8 nodes", dressed(nx.complete_graph(8), capacity=1), 7),
+    ):
+        report(
+            f"{case}, demand 3",
+            measure(carried, graph, sink, 3),
+            **{"through dd": measure(carried, graph, sink, 3, "cuts")},
+        )
 
 
 def five_states(rng, scale):
@@ -41,7 +53,9 @@ def six_paths(demand, shared):
     for row in range(6):
         paths.append(["s", (row // 2 if shared else row, 0), *((row, step) for step in range(1, 7)), "t"])
         for u, v in itertools.pairwise(paths[-1]):
-            graph.add_edge(u, v, states=five_states(rng, demand // 100), lead_time=rng.randint(1, 3), unit_cost=rng.randint(1, 4))
+            graph.add_edge(
+                u, v, states=five_states(rng, demand // 100), lead_time=rng.randint(1, 3), unit_cost=rng.randint(1, 4)
+            )
     return br.delivery(br.Network(graph), paths, demand, 24, budget=20 * demand).probability()
 
 
@@ -57,6 +71,11 @@ def best_pair(graph, level):
 
 def delivery():
     for demand, shared in ((200, False), (10**6, False), (10**9, False), (10**6, True)):
-        report(f"6 {'sharing' if shared else 'disjoint'} paths of 8 links, demand {demand:,}", measure(six_paths, demand, shared))
+        report(
+            f"6 {'sharing' if shared else 'disjoint'} paths of 8 links, demand {demand:,}",
+            measure(six_paths, demand, shared),
+        )
     for level in (1, 2):
-        report(f"germany50, best rule of {level} disjoint pair(s)", measure(best_pair, backbone("sndlib/germany50"), level))
+        report(
+            f"germany50, best rule of {level} disjoint pair(s)", measure(best_pair, backbone("sndlib/germany50"), level)
+        )

@@ -63,7 +63,11 @@ class FormulaAnswers(Answers):
         links = [i for i in (two_state_links(self._system) if basis == "pq" else self._support) if i not in others]
         if any(is_sympy(weight) for row in others.values() for weight in row):
             weights = {i: list(map(to_sympy, row)) for i, row in others.items()}
-            weights |= {i: [1 - p if basis == "p" else q, 1 - q if basis == "q" else p] for i in self._support if i not in others}
+            weights |= {
+                i: [1 - p if basis == "p" else q, 1 - q if basis == "q" else p]
+                for i in self._support
+                if i not in others
+            }
             absent = (p + q) ** (len(links) + len(others) - len(weights))
             return sympy.Poly(expanded(self._diagram, weights, 50 * PRINT_LIMIT) * absent, *map(sympy.Symbol, basis))
         counts, scale = graded_counts(self._diagram, [links], others)
@@ -116,7 +120,9 @@ class FormulaAnswers(Answers):
         gains, losses = (AtLeast(2, [a, negation(b)]).diagram() for a, b in ((up, down), (down, up)))
         return as_formula(gains, weights, form, limit) - as_formula(losses, weights, form, limit)
 
-    def survival_signature(self, classes: Mapping[Any, Iterable[Name]] | None = None) -> dict[tuple[int, ...], Fraction]:
+    def survival_signature(
+        self, classes: Mapping[Any, Iterable[Name]] | None = None
+    ) -> dict[tuple[int, ...], Fraction]:
         """The chance that the event holds when exactly (k1, k2, ...) components of each class work.
 
         ``classes`` is ``{label: names}``; the default is one class of all two-state links. Components in no class
@@ -130,7 +136,9 @@ class FormulaAnswers(Answers):
         if classes is None:
             members = [two_state_links(self._system)]
         elif isinstance(classes, Mapping):
-            members = [[find_two_state(self._system, name) for name in many("a class", own)] for own in classes.values()]
+            members = [
+                [find_two_state(self._system, name) for name in many("a class", own)] for own in classes.values()
+            ]
         else:
             raise InputError(f"classes must be {{label: names}}, not {brief(classes)}")
         classed = [i for own in members for i in own]

@@ -14,14 +14,16 @@ from bddrel.model.errors import InputError, brief
 from bddrel.model.numbers import amount, chance, whole
 from bddrel.model.weights import exact_weights, find_two_state, float_weights, require, two_state_links
 
+_Single = float | Fraction | Mapping[Any, Any] | None
+
 
 class NumericAnswers(Answers):
     @overload
     def probability(self, p: np.ndarray | Sequence[Any], exact: bool = False) -> np.ndarray: ...
     @overload
-    def probability(self, p: Any = None, *, exact: Literal[True]) -> Fraction: ...
+    def probability(self, p: _Single = None, *, exact: Literal[True]) -> Fraction: ...
     @overload
-    def probability(self, p: float | Fraction | Mapping[Any, Any] | None = None, exact: bool = False) -> float: ...
+    def probability(self, p: _Single = None, exact: Literal[False] = False) -> float: ...
 
     def probability(self, p: Any = None, exact: bool = False) -> Any:
         """The probability that the event holds. Ask ``~event`` for failure; it keeps its relative precision.
@@ -39,7 +41,7 @@ class NumericAnswers(Answers):
         >>> br.connected(bridge, ["s", "t"]).probability(p=[0, 0.5, 1])
         array([0. , 0.5, 1. ])
         """
-        if isinstance(p, Sequence | np.ndarray) and not isinstance(p, str) and getattr(p, "ndim", 1):
+        if isinstance(p, Sequence | np.ndarray) and not isinstance(p, str) and getattr(p, "ndim", None) != 0:
             if exact:
                 return np.array([self.probability(value, exact=True) for value in p], object)
             values = [chance(value, "each p of a sweep", symbolic=False) for value in p]

@@ -21,7 +21,9 @@ _THREADED_NODES = 50_000
 
 
 class SensitivityAnswers(SetAnswers):
-    def importance(self, measures: Iterable[str] | None = None, *, p: Any = None, exact: bool = False) -> "pd.DataFrame":
+    def importance(
+        self, measures: Iterable[str] | None = None, *, p: Any = None, exact: bool = False
+    ) -> "pd.DataFrame":
         """A row per component, the most important by the first measure first.
 
         Parameters
@@ -122,7 +124,7 @@ class SensitivityAnswers(SetAnswers):
         cuts, shares = self._cuts("fussell_vesely"), np.zeros(len(weights), weights.dtype)
         for i, union in measure.cut_unions(cuts, self._diagram.variables.tolist(), self._system.arities):
             if weights.dtype == object:
-                rows = {j: weights[j, : self._system.arities[j]] for j in union.variables.tolist()}
+                rows = {j: list(weights[j, : self._system.arities[j]]) for j in union.variables.tolist()}
                 shares[i] = exact_probability(union, rows)
             else:
                 shares[i] = evaluate(union, weights).true
@@ -142,4 +144,6 @@ def ranked(names: Sequence[Name], columns: Mapping[str, Any], by: str, signed: b
     key = np.asarray(columns[by], float)
     fraction, power = np.frexp(key if signed else np.abs(key))
     order = np.argsort(-np.ldexp(np.round(fraction, 11), power), kind="stable")
-    return pd.DataFrame({name: column[order] for name, column in columns.items()}, name_index([names[i] for i in order]))
+    return pd.DataFrame(
+        {name: column[order] for name, column in columns.items()}, name_index([names[i] for i in order])
+    )

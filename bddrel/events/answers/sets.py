@@ -1,10 +1,10 @@
 """Cuts, paths and boundary vectors."""
 
 import math
-from itertools import islice
 from typing import Any
 
 from bddrel.analysis.family import Family
+from bddrel.analysis.likeliest import likeliest_sets
 from bddrel.analysis.minimal import Item, Sets, minimal_sets
 from bddrel.diagram.mdd import Diagram
 from bddrel.events.answers.base import Answers
@@ -33,8 +33,8 @@ class SetAnswers(Answers):
         weights = float_weights(self._system, p)
         require(self._system, weights, self._diagram.variables)
         down = {i: float(weights[i, 0]) for i in self._support}
-        cuts = islice(self._cuts("likeliest_cuts").by_product(down), whole(k, "k"))
-        found = [(self._names(cut), math.prod((down[i] for i, _ in cut), start=1.0)) for cut in cuts]
+        cuts = likeliest_sets(self._two_state("likeliest_cuts").dual(), down, whole(k, "k"))
+        found = [(frozenset(self._system.names(cut)), math.prod((down[i] for i in cut), start=1.0)) for cut in cuts]
         return sorted(found, key=lambda pair: -pair[1])
 
     def lower_boundary_vectors(self) -> Family[dict[Name, Any]]:

@@ -89,4 +89,6 @@ class TimeAnswers(Answers):
         frequency, mass = self.failure_frequency(), self._formula.own_mass()
         up, down = mass.probability, mass.negated().probability
         spells = [share / frequency if frequency else math.inf if share else 0.0 for share in (up, down)]
-        return Availability(up, down, frequency, spells[0], spells[1], down * float(amount(year, "year", positive=True)))
+        return Availability(
+            up, down, frequency, spells[0], spells[1], down * float(amount(year, "year", positive=True))
+        )

@@ -121,7 +121,7 @@ def _respond(options: np.ndarray, v: int, count: int, price: float, penalty: flo
 
 @kernel
 def _greedy(graph: Graph, fewest: int, work: Work, undecided: int, built: int) -> tuple[float, float]:
-    """Choose the cheapest spanning set. Returns its reduced cost, and the dearest link taken only to make up numbers."""
+    """Choose the cheapest spanning set. Returns its reduced cost, and that of its dearest filler link."""
     ends, free, reduced, chosen, groups = graph.ends, work.free, work.reduced, work.chosen, work.groups[1]
     for k in range(1, undecided):
         link = free[k]

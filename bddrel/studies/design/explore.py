@@ -8,6 +8,7 @@ import numpy as np
 from bddrel.analysis.conditional import condition
 from bddrel.diagram.jit import kernel
 from bddrel.diagram.mdd import FALSE, TRUE
+from bddrel.events.residual import push_flow
 from bddrel.studies.design.cut_bound import cut_ascent
 from bddrel.studies.design.degree_bound import Work, ascend, survey
 from bddrel.studies.design.layout import FREE, IN, OUT, Demands, Graph
@@ -15,6 +16,7 @@ from bddrel.studies.design.quick import MOST_STATES, UNKNOWN, Scratch, sweep, wi
 
 NO_ORACLE, QUICK, DIAGRAM = range(3)
 _LIVE_STATES = 3000
+_WHOLE = 1.0
 _ROUNDS, _ROOT_ROUNDS = 8, 300
 
 
@@ -22,6 +24,7 @@ class Oracle(NamedTuple):
     """How the search finds the reliability of a set of links without leaving compiled code."""
 
     kind: int
+    exact: bool  # Otherwise it only gives an upper bound.
     scratch: Scratch
     arrays: tuple  # The diagram of all candidates. Its variable i is link i; other components come after.
     root: int
@@ -62,6 +65,23 @@ def judge(graph: Graph, oracle: Oracle, most: int, each: bool) -> tuple[float, f
 
 
 @kernel
+def _flow_short(graph: Graph, demands: Demands, present: np.ndarray) -> bool:
+    """Whether these links cannot carry the demand, or too many of them are each vital to it."""
+    capacities, spare, trial = graph.capacities * present, np.empty(2 * len(present)), np.empty(2 * len(present))
+    if push_flow(graph.arcs, capacities, graph.directed, _WHOLE, spare) < _WHOLE - 1e-9:
+        return True
+    true, false = 1.0, 0.0
+    for link in range(len(present)):
+        own = capacities[link]
+        if own != spare[2 * link]:
+            capacities[link] = 0.0
+            if push_flow(graph.arcs, capacities, graph.directed, _WHOLE, trial) < _WHOLE - 1e-9:
+                true, false = true * graph.chances[link, 1], false + true * graph.chances[link, 0]
+            capacities[link] = own
+    return _short(demands, true, false)
+
+
+@kernel
 def _short(demands: Demands, true: float, false: float) -> bool:
     return true != UNKNOWN and (true < demands.least_true or false > demands.most_false)
 
@@ -73,7 +93,7 @@ def _risk_left(graph: Graph, demands: Demands, status: np.ndarray, oracle: Oracl
     That part is exact, so it sees the long chains that degrees alone miss. Returns -1 if there is no such part.
     """
     hub, terminals, counts = -1, 0, work.counts
-    for v in graph.terminals if oracle.kind == QUICK else graph.terminals[:0]:
+    for v in graph.terminals if oracle.kind == QUICK and not graph.directed else graph.terminals[:0]:
         hub = v if counts[v] else hub
         terminals |= (counts[v] == 0) << v
     if hub < 0 or not terminals:
@@ -111,6 +131,8 @@ def _examine(
         for link in range(len(status)):
             oracle.present[link] = status[link] != OUT
             live += oracle.present[link]
+        if graph.flow and not oracle.exact and _flow_short(graph, demands, oracle.present):
+            return math.inf
         if oracle.kind == QUICK and live > 1.6 * graph.nodes + 4:
             break
         true, false = judge(graph, oracle, _LIVE_STATES, True)
@@ -173,7 +195,9 @@ def explore(
                 cost, built = cost + graph.costs[link] * candidate[link], built + candidate[link]
             if notes[1] and cost <= cutoff and built >= demands.fewest:
                 promising = not _short(demands, *judge(graph, oracle, MOST_STATES, False))
-                if promising and oracle.kind == NO_ORACLE:
+                if promising and graph.flow and not oracle.exact:
+                    promising = not _flow_short(graph, demands, candidate)
+                if promising and not oracle.exact:
                     alone = candidate.astype(np.int8)
                     promising = cut_ascent(graph, demands, alone, cutoff, work.reduced) <= cutoff
             link = _branch_link(graph, status, work)
@@ -183,7 +207,11 @@ def explore(
                     stack.status[height + 1, column] = status[column]
                 for column in range(graph.nodes + 1):
                     stack.prices[height + 1, column] = stack.prices[height, column]
-                stack.notes[height + 1, 0], stack.notes[height + 1, 1], stack.notes[height + 1, 2] = notes[0], 0, notes[2]
+                stack.notes[height + 1, 0], stack.notes[height + 1, 1], stack.notes[height + 1, 2] = (
+                    notes[0],
+                    0,
+                    notes[2],
+                )
                 notes[1], first = 0.0, int(work.chosen[link] > 0)
                 stack.status[height + first, link], stack.status[height + 1 - first, link] = IN, OUT
                 stack.notes[height + first, 1] = 1.0

@@ -30,7 +30,7 @@ def improve(goal: Goal, seed: int = 0) -> Iterator[None]:
         yield from _trim(goal, choice, problem.graph.costs * noise)
         goal.offer(choice)
         yield
-        if rng.random() < 0.2 or not goal.climbing and problem.cost(choice) > 1.05 * problem.cost(goal.best):
+        if rng.random() < 0.2 or (not goal.climbing and problem.cost(choice) > 1.05 * problem.cost(goal.best)):
             choice = goal.best.copy() if not goal.best.all() else problem.free.copy()
 
 

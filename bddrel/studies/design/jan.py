@@ -42,7 +42,8 @@ def check_assumptions(problem: Problem) -> None:
         "directed links": system.directed,
         "failing nodes or risk groups": len(system.components) > len(system.ends),
         "links that are built already": bool(problem.built),
-        "parallel links or self-loops": len({frozenset(pair) for pair in system.ends if pair[0] != pair[1]}) < len(system.ends),
+        "parallel links or self-loops": len({frozenset(pair) for pair in system.ends if pair[0] != pair[1]})
+        < len(system.ends),
         "links that differ in p": len({link.chances for link in system.components}) > 1,
         "multistate links": any(link.multistate for link in system.components),
     }

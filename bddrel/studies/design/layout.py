@@ -17,6 +17,8 @@ class Graph(NamedTuple):
     terminals: np.ndarray  # The first must reach the others.
     nodes: int
     directed: bool
+    flow: bool
+    arcs: tuple  # For maximum flows.
 
 
 class Demands(NamedTuple):

@@ -17,6 +17,7 @@ from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
 from bddrel.events.order import frontier_width, link_order
+from bddrel.events.residual import arc_lists
 from bddrel.model.component import Name
 from bddrel.model.errors import InputError, many
 from bddrel.model.network import Network, system_of
@@ -49,7 +50,9 @@ class Problem:
             self.terminals = [self.sources[0], self.sinks[0]]
             system.require("capacities", system.links)
         self.built = {system.find_link(name) for name in many("built", built)}
-        system.require("cost", [i for i in system.links if i not in self.built], "give each a cost, or list it as built")
+        system.require(
+            "cost", [i for i in system.links if i not in self.built], "give each a cost, or list it as built"
+        )
 
         whole = self._formula(list(system.links))
         exact_weights(system, whole.components)
@@ -82,7 +85,7 @@ class Problem:
         """The reliability given that the required nodes work."""
         oracle = self.oracle
         oracle.present[:] = choice
-        true, false = judge(self.graph, oracle, quick.MOST_STATES, False)
+        true, false = judge(self.graph, oracle, quick.MOST_STATES, False) if oracle.exact else (quick.UNKNOWN,) * 2
         return self.formula(choice).mass(self.weights) if true == quick.UNKNOWN else Mass(true, false)
 
     def demands(self, target: Fraction) -> Demands:
@@ -113,10 +116,11 @@ class Problem:
         return _threads.oracle
 
     @cached_property
-    def _compiled(self) -> tuple[int, Diagram]:
+    def _compiled(self) -> tuple[int, bool, Diagram]:
+        """Plain connectivity is swept on the spot. It also bounds any other event whose diagram is too large."""
         plain = self.demand is None and not self.system.directed and self.required.issuperset(self.others)
         if plain and self.graph.nodes <= quick.MOST_NODES:
-            return QUICK, constant(False)
+            return QUICK, True, constant(False)
         ends = [self.system.ends[i] for i in self.links]
         width = frontier_width([ends[k] for k in link_order(ends, most_work=1e6).links])
         if width <= (7 if self.demand is None and not self.system.directed else 6):
@@ -124,13 +128,14 @@ class Problem:
             if diagram.size <= _LARGEST_DIAGRAM:
                 number = {i: k for k, i in enumerate(self.links + self.others)}
                 variables = np.array([number[i] for i in diagram.variables.tolist()], np.int64)
-                return DIAGRAM, replace(diagram, variables=variables)
-        return NO_ORACLE, constant(False)
+                return DIAGRAM, True, replace(diagram, variables=variables)
+        return QUICK if self.graph.nodes <= quick.MOST_NODES else NO_ORACLE, False, constant(False)
 
     def _oracle(self) -> Oracle:
-        (kind, diagram), weights = self._compiled, self.weights[self.links + self.others]
+        (kind, exact, diagram), weights = self._compiled, self.weights[self.links + self.others]
         return Oracle(
             kind,
+            exact,
             quick.new_scratch(len(self.links)),
             diagram.arrays,
             diagram.root,
@@ -154,12 +159,15 @@ class Problem:
         number = {v: k for k, v in enumerate(dict.fromkeys([*self.terminals, *(v for pair in ends for v in pair)]))}
         rows = self.weights[self.links]
         shares = [min(1, capacities_of(self.system, i)[-1] / self.demand) if self.demand else 1 for i in self.links]
+        pairs = [(number[u], number[v]) for u, v in ends]
         return Graph(
-            np.array([[number[v] for v in pair] for pair in ends], np.int64).reshape(-1, 2),
+            np.array(pairs, np.int64).reshape(-1, 2),
             np.array(self.costs, float),
             np.column_stack([rows[:, 0], rows[:, 1:].sum(axis=1)]),
             np.array(shares, float),
             np.arange(len(self.terminals)),
             len(number),
             self.system.directed,
+            self.demand is not None,
+            arc_lists(pairs, len(number)),
         )

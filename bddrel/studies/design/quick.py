@@ -136,7 +136,7 @@ def sweep(
                     labels, marks = join(labels, marks, np.uint64(move[0]), np.uint64(move[1]))
                 new_labels, new_marks, child = settle(labels, marks, move)
                 if child == OPEN:
-                    place = np.int64(((new_labels + new_marks * MIX) * MIX) >> np.uint64(40)) & (size - 1)
+                    place = int(np.int64(((new_labels + new_marks * MIX) * MIX) >> np.uint64(40))) & (size - 1)
                     while slots[place] and (
                         states[slots[place], 0] != new_labels or states[slots[place], 1] != new_marks
                     ):
@@ -165,5 +165,7 @@ def without_each(chances: np.ndarray, scratch: Scratch, found: np.ndarray) -> No
         for state in range(starts[level], starts[level + 1]):
             low, high = children[state, 0], children[state, 1]
             for outcome in range(2):
-                values[state, outcome] = chances[link, 0] * values[low, outcome] + chances[link, 1] * values[high, outcome]
+                values[state, outcome] = (
+                    chances[link, 0] * values[low, outcome] + chances[link, 1] * values[high, outcome]
+                )
                 found[outcome, link, 0] += reach[state] * (values[low, outcome] - values[state, outcome])

@@ -43,7 +43,9 @@ class Explorer:
     def __init__(self, goal: Goal) -> None:
         self.goal, problem = goal, goal.problem
         links, nodes = len(problem.links), problem.graph.nodes
-        self.stack = Stack(np.empty((links + 2, links), np.int8), np.empty((links + 2, nodes + 1)), np.empty((links + 2, 3)))
+        self.stack = Stack(
+            np.empty((links + 2, links), np.int8), np.empty((links + 2, nodes + 1)), np.empty((links + 2, 3))
+        )
         self.work, self.candidate = new_work(nodes, links), np.empty(links, bool)
         self.height = self.steps = 0
 
