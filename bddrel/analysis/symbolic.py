@@ -98,7 +98,7 @@ class _Segments:
 def nested(diagram: Diagram, weights: Weights, limit: int) -> sympy.Expr:
     if diagram.root == FALSE:
         return sympy.Integer(0)
-    if diagram.size > 20 * limit:
+    if diagram.size > 4 * limit + 1000:
         raise _too_large("nested formula", diagram.size, limit, "diagram nodes")
     segments = _Segments(diagram)
 
@@ -135,7 +135,7 @@ def shared(diagram: Diagram, weights: Weights) -> tuple[list[tuple[sympy.Symbol,
 
 
 def disjoint(diagram: Diagram, weights: Weights, limit: int) -> sympy.Expr:
-    if diagram.size > 20 * limit:
+    if diagram.size > 4 * limit + 1000:
         raise _too_large("sum of disjoint products", diagram.size, limit, "diagram nodes")
     return _sum_of_products(_Segments(diagram), weights, limit)
 

@@ -50,12 +50,14 @@ def _formula_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--form", choices=forms, default="polynomial", help="the last four have a symbol per link")
     parser.add_argument("--basis", choices=["p", "q", "pq"], default="p", help="of the polynomial (default: p)")
     parser.add_argument("--latex", action="store_true", help="print LaTeX")
-    parser.add_argument("--limit", type=int, default=20_000, metavar="N", help="the most symbols to print")
+    parser.add_argument("--limit", type=int, metavar="N", help="the most symbols to print")
     add_plot(parser, "the decision diagram")
 
 
 def _formula(args: Namespace) -> Result:
     import sympy
+
+    from bddrel.events.answers.formulas import PRINT_LIMIT
 
     event, show = event_of(args), sympy.latex if args.latex else str
     draw(args, lambda plot: plot.diagram(event))
@@ -67,7 +69,7 @@ def _formula(args: Namespace) -> Result:
     formula = (
         event.polynomial(args.basis).as_expr()
         if args.form == "polynomial"
-        else event.expression(args.form, limit=args.limit)
+        else event.expression(args.form, limit=args.limit or PRINT_LIMIT)
     )
     return {"formula": show(formula)}
 

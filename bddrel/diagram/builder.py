@@ -13,7 +13,7 @@ from bddrel.diagram.threads import side_by_side, thread_count
 from bddrel.model.limits import checkpoint, reserve
 from bddrel.model.progress import report
 
-_BATCH_WORDS = 1 << 18
+_BATCH_WORDS = 1 << 19
 _THREADED_WORDS = 1 << 15
 _NO_TARGETS = np.empty(0, np.int32)
 

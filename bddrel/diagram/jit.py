@@ -1,9 +1,12 @@
 """The decorator that every kernel uses, and machine instructions that numba does not expose."""
 
+import hashlib
 import logging
 import threading
 import time
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -11,24 +14,43 @@ from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
+from bddrel import __version__
 from bddrel.model.limits import discount
 
-LANES = 16
+LANES = 32
+_CONSTANTS = ("jit.py", "spec.py", "layout.py")  # Files without kernels, whose values kernels are built from.
 _PATIENCE = 1.0
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+@cache
+def _fingerprint() -> str:
+    """numba renews a cached kernel when its own file changes, but not when a kernel or constant that it uses does."""
+    digest = hashlib.sha256(__version__.encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if b"diagram.jit" in source or path.name in _CONSTANTS:
+            digest.update(source)
+    return digest.hexdigest()[:8]
+
+
+def kernel(function: Callable[..., Any], **options: bool) -> Any:
     """Compile on first use, release the GIL, and keep the machine code on disk."""
+    function.__qualname__ += f"_{_fingerprint()}"  # It names the cache file.
     try:
-        compiled = numba.njit(function, cache=True, **_OPTIONS)
+        compiled = numba.njit(function, cache=True, **_OPTIONS, **options)
     except RuntimeError:
         # Neither the install folder nor the user's cache folder is writable.
-        compiled = numba.njit(function, **_OPTIONS)
+        compiled = numba.njit(function, **_OPTIONS, **options)
     if template := getattr(compiled, "get_call_template", None):
         # numba would compile a kernel again for each constant that another kernel passes to it.
         compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
     return compiled
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A kernel that is always merged into its callers, for the innermost loops."""
+    return kernel(function, forceinline=True)
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from bddrel.diagram.guarded import Slots
-from bddrel.diagram.jit import kernel, trailing_zeros
+from bddrel.diagram.jit import inlined, kernel, trailing_zeros
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
 from bddrel.events.order import Ends, last_links
 
@@ -58,19 +58,19 @@ class Partitions:
         return Step(len(self.root), expand)
 
 
-@kernel
+@inlined
 def _members(labels: np.uint64, leader: np.uint64) -> np.uint64:
     """A 1 in each nibble that equals ``leader``."""
     return _zero_nibbles(labels ^ (leader * _ONES))
 
 
-@kernel
+@inlined
 def _zero_nibbles(word: np.uint64) -> np.uint64:
     word |= word >> _2
     return ~(word | (word >> _1)) & _ONES
 
 
-@kernel
+@inlined
 def join(labels: np.uint64, marks: np.uint64, a: np.uint64, b: np.uint64) -> tuple[np.uint64, np.uint64]:
     """Merge the blocks of two slots. Marks are the low bits of the leaders' nibbles."""
     first, second = (labels >> (_4 * a)) & _15, (labels >> (_4 * b)) & _15
@@ -79,7 +79,7 @@ def join(labels: np.uint64, marks: np.uint64, a: np.uint64, b: np.uint64) -> tup
     return labels ^ (_members(labels, high) * (low ^ high)), (marks & ~(_1 << (_4 * high))) | (moved << (_4 * low))
 
 
-@kernel
+@inlined
 def leave(labels: np.uint64, marks: np.uint64, slot: np.uint64) -> tuple[np.uint64, np.uint64, bool]:
     """Free a slot. The last value says whether a marked block left with it."""
     own = _1 << (_4 * slot)
@@ -91,7 +91,7 @@ def leave(labels: np.uint64, marks: np.uint64, slot: np.uint64) -> tuple[np.uint
     return labels, (marks & ~own) | (heir * marked), (marked != _0) & (followers == _0)
 
 
-@kernel
+@inlined
 def settle(labels: np.uint64, marks: np.uint64, move: tuple) -> tuple[np.uint64, np.uint64, int]:
     """Judge a packed state after a link is decided, and let the link's ends leave if it was their last."""
     a, b, _, _, a_leaves, b_leaves, complete = move

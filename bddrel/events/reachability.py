@@ -13,7 +13,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from bddrel.diagram.guarded import Slots
-from bddrel.diagram.jit import kernel
+from bddrel.diagram.jit import inlined, kernel
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
 from bddrel.events.order import Ends, last_links
 
@@ -55,23 +55,23 @@ class Reachability:
         return Step(-(-sets * self.size // 8), expand)
 
 
-@kernel
+@inlined
 def _has(table: np.ndarray, row: int, slot: int) -> bool:
     return table[row, slot >> 3] >> (slot & 7) & 1 != 0
 
 
-@kernel
+@inlined
 def _put(table: np.ndarray, row: int, slot: int, present: bool) -> None:
     table[row, slot >> 3] = table[row, slot >> 3] & ~(1 << (slot & 7)) | present << (slot & 7)
 
 
-@kernel
+@inlined
 def _clear(table: np.ndarray, row: int) -> None:
     for byte in range(table.shape[1]):
         table[row, byte] = 0
 
 
-@kernel
+@inlined
 def _within(table: np.ndarray, small: int, large: int) -> bool:
     extra = 0
     for byte in range(table.shape[1]):
@@ -116,7 +116,7 @@ def _expand(
                 children[i, outcome, byte] = flat[byte] if byte < length else 0
 
 
-@kernel
+@inlined
 def _add_arc(table: np.ndarray, slots: int, tail: int, head: int) -> None:
     size, debts = table.shape[1], range(1 + slots, len(table) - 1)
     if _has(table, 0, head):
@@ -144,7 +144,7 @@ def _add_arc(table: np.ndarray, slots: int, tail: int, head: int) -> None:
                     _put(table, debt, slot, True)
 
 
-@kernel
+@inlined
 def _close(table: np.ndarray, slots: int, sides: np.ndarray) -> bool:
     """Forget where an end leads once no arc can enter it, and what leads to it once none can leave it.
 
@@ -166,7 +166,7 @@ def _close(table: np.ndarray, slots: int, sides: np.ndarray) -> bool:
     return True
 
 
-@kernel
+@inlined
 def _tidy_debts(table: np.ndarray, first: int) -> int:
     """Drop the debts that hold another, sort the others to the front, and count them."""
     empty, count = len(table) - 1, 0

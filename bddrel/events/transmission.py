@@ -45,7 +45,7 @@ def delivery(net: Network, paths: Paths, demand: Any, time: Any, budget: Any = N
 
     References
     ----------
-    Y.-K. Lin, International Journal of Innovative Computing, Information and Control, 2012.
+    Y.-K. Lin, "Evaluation of network reliability for a computer network subject to a budget constraint", 2012.
     """
     system = system_of(net)
     return Event(Delivery(system, find_groups(system, [paths])[0], make_request(demand, time, budget, packet)))

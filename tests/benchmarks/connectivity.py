@@ -37,15 +37,18 @@ def beside_peers():
     rng, complete = random.Random(0), dressed(nx.complete_graph(13))
     nx.set_edge_attributes(complete, {link: rng.uniform(0.1, 0.9) for link in complete.edges}, "p")
     cases = [
+        ("6x6 grid, all nodes (the memory that imports take)", grid(6, p=0.9), None),
         ("11x11 grid, all nodes", grid(11, p=0.9), None),
         ("12x12 grid, all nodes", grid(12, p=0.9), None),
         ("10x10 grid, corners", grid(10, p=0.9), [0, 99]),
         ("complete graph on 13 nodes", complete, None),
     ]
     for case, graph, terminals in cases:
-        # "greedy", the default, and "dfs" are far wider on these graphs.
-        orders = [measure(peers.graphillion, graph, terminals, order) for order in ("as-is", "bfs")]
-        others = {"Graphillion": min(orders, key=lambda timing: timing.seconds)}
+        orders = {"rows": "as-is", "breadth first": "bfs", "greedy": "greedy"}
+        others = {
+            f"Graphillion, {name}": measure(peers.graphillion, graph, terminals, order)
+            for name, order in orders.items()
+        }
         if terminals:
             others["RePyability"] = measure(peers.repyability, graph, terminals)
         report(case, measure(reliability, shuffle(graph), terminals), **others)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 FORMS = ("nested", "disjoint", "expanded")
 BASES = ("p", "q", "pq")
-PRINT_LIMIT = 20_000
+PRINT_LIMIT = 50_000
 
 
 class FormulaAnswers(Answers):
@@ -69,7 +69,7 @@ class FormulaAnswers(Answers):
                 if i not in others
             }
             absent = (p + q) ** (len(links) + len(others) - len(weights))
-            return sympy.Poly(expanded(self._diagram, weights, 50 * PRINT_LIMIT) * absent, *map(sympy.Symbol, basis))
+            return sympy.Poly(expanded(self._diagram, weights, 20 * PRINT_LIMIT) * absent, *map(sympy.Symbol, basis))
         counts, scale = graded_counts(self._diagram, [links], others)
         if basis == "pq":
             terms = {(k, len(links) - k): sympy.Rational(count, scale) for k, count in enumerate(counts)}
