@@ -44,7 +44,8 @@ def beside_peers():
         ("complete graph on 13 nodes", complete, None),
     ]
     for case, graph, terminals in cases:
-        orders = {"rows": "as-is", "breadth first": "bfs", "greedy": "greedy"}
+        # Graphillion's default, "greedy", runs out of memory on the 10x10 grid.
+        orders = {"rows": "as-is", "breadth first": "bfs"}
         others = {
             f"Graphillion, {name}": measure(peers.graphillion, graph, terminals, order)
             for name, order in orders.items()

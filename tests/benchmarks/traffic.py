@@ -59,13 +59,13 @@ def six_paths(demand, shared):
     return br.delivery(br.Network(graph), paths, demand, 24, budget=20 * demand).probability()
 
 
-def best_pair(graph, level):
-    rng = random.Random(0)
+def best_pair(graph, level, seed):
+    rng = random.Random(seed)
     for *_, link in graph.edges(data=True):
         link.update(states=five_states(rng, 10), lead_time=rng.randint(1, 4), unit_cost=rng.randint(1, 4))
     hubs = [v for v in graph if graph.degree(v) >= 4]
     ends = max(itertools.combinations(hubs, 2), key=lambda pair: nx.shortest_path_length(graph, *pair))
-    found = br.best_routes(br.Network(graph), *ends, 400, 26, budget=9000, k=2, level=level, seconds=60)
+    found = br.best_routes(br.Network(graph), *ends, 400, 32, budget=10_000, k=2, level=level, seconds=40)
     return f"{found.reliability:.6f}, " + ("proved" if found.optimal else f"bound {found.bound:.6f}")
 
 
@@ -75,7 +75,6 @@ def delivery():
             f"6 {'sharing' if shared else 'disjoint'} paths of 8 links, demand {demand:,}",
             measure(six_paths, demand, shared),
         )
-    for level in (1, 2):
-        report(
-            f"germany50, best rule of {level} disjoint pair(s)", measure(best_pair, backbone("sndlib/germany50"), level)
-        )
+    for level, seed in itertools.product((1, 2), range(3)):
+        case = f"germany50, seed {seed}, best rule of {level} disjoint pair(s)"
+        report(case, measure(best_pair, backbone("sndlib/germany50"), level, seed))
