@@ -3,7 +3,9 @@ import sys
 
 
 def test_importing_loads_nothing_slow():
-    code = "import sys, bddrel; print(sorted({'numpy', 'numba', 'sympy', 'networkx', 'pandas', 'dd'} & set(sys.modules)))"
+    code = (
+        "import sys, bddrel; print(sorted({'numpy', 'numba', 'sympy', 'networkx', 'pandas', 'dd'} & set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 

@@ -18,7 +18,6 @@ class Conditionals(NamedTuple):
     true: np.ndarray
     false: np.ndarray
     gain: np.ndarray
-    total_true: float
     total_false: float
 
 
@@ -26,8 +25,8 @@ def conditionals(diagram: Diagram, weights: np.ndarray) -> Conditionals:
     reserve(16 * diagram.size)
     found = np.zeros((3, *weights.shape))
     values = np.empty((diagram.size + FIRST * (len(diagram.variables) + 1), 2))
-    true, false = condition(diagram.arrays, diagram.root, weights, values, np.empty((2, FIRST + diagram.width)), found)
-    return Conditionals(found[TRUE], found[FALSE], found[2], true, false)
+    _, false = condition(diagram.arrays, diagram.root, weights, values, np.empty((2, FIRST + diagram.width)), found)
+    return Conditionals(found[TRUE], found[FALSE], found[2], false)
 
 
 def exact_conditionals(diagram: Diagram, weights: Mapping[int, Sequence[Fraction]], shape: tuple) -> Conditionals:
@@ -44,7 +43,7 @@ def exact_conditionals(diagram: Diagram, weights: Mapping[int, Sequence[Fraction
         onward = np.zeros(len(below), object)
         np.add.at(onward, layer, np.outer(reach, boxed(weights[variable])))
         reach, accepted = onward[FIRST:], accepted + onward[TRUE]
-    return Conditionals(true, 1 - true, np.diff(true, prepend=true[:, :1]), total, 1 - total)
+    return Conditionals(true, 1 - true, np.diff(true, prepend=true[:, :1]), 1 - total)
 
 
 @kernel

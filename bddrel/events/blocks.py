@@ -136,5 +136,5 @@ def _blocks(links: Links, root: int) -> Iterator[tuple[int, list[int]]]:
                 parent = stack[-1][0]
                 low[parent] = min(low[parent], low[u])
                 if low[u] >= depth[parent]:
-                    yield parent, passed[mark:]
+                    yield parent, sorted(passed[mark:])
                     del passed[mark:]

@@ -60,7 +60,7 @@ def paper():
 
 def beyond():
     solve(8, 28, 0.9, 0.9, 1, None)
-    for nodes, links in ((16, 120), (30, 45), (20, 190), (24, 276)):
+    for nodes, links in ((16, 120), (30, 45), (20, 190), (24, 276), (28, 378), (32, 496)):
         for p, target in ((0.95, 0.95), (0.95, 0.9), (0.9, 0.9))[: 2 if links == 45 else 3]:
             print(
                 summary(

@@ -14,9 +14,9 @@ from bddrel.studies.target import compare
 _SHORTLIST = 12
 
 
-def improve(goal: Goal, seed: int = 0) -> Iterator[None]:
-    """Offer designs to the goal for ever, yielding between evaluations so that the caller can stop."""
-    problem, rng = goal.problem, random.Random(seed)
+def improve(goal: Goal) -> Iterator[bool | None]:
+    """Offer designs to the goal for ever, yielding between evaluations so that the caller can stop; True after each."""
+    problem, rng = goal.problem, random.Random(0)
     choice = problem.free.copy()
     while True:
         noise = np.array([rng.uniform(1, 1.6) for _ in problem.links])
@@ -29,7 +29,7 @@ def improve(goal: Goal, seed: int = 0) -> Iterator[None]:
         yield from _grow(goal, choice, banned, problem.graph.costs * noise)
         yield from _trim(goal, choice, problem.graph.costs * noise)
         goal.offer(choice)
-        yield
+        yield True
         if rng.random() < 0.2 or (not goal.climbing and problem.cost(choice) > 1.05 * problem.cost(goal.best)):
             choice = goal.best.copy() if not goal.best.all() else problem.free.copy()
 

@@ -93,6 +93,7 @@ class Search:
         self.goal, self.deadline, self.executor, self.tick = goal, deadline, executor, tick
         self.explorers = [Explorer(goal) for _ in range(thread_count())]
         self.heuristic, self.started, self.guessing = improve(goal), clock(), 0.0
+        self.guessed = False
         self.floor = 0  # No design that meets the goal costs less.
 
     @property
@@ -103,7 +104,7 @@ class Search:
         """Try cutoffs from below. Low ones prune hard, and each that fails is a proved bound."""
         goal, problem = self.goal, self.goal.problem
         goal.cutoff = problem.cost(goal.best) - 1
-        self.guess(lambda: not goal.best.all() or clock() > self.started + 1)
+        self.guess()
         self.explorers[0].load(self.explorers[0].root())
         self.explorers[0].advance(1)
         bounds = [node.notes[0] for node in self.explorers[0].unload()]
@@ -119,16 +120,18 @@ class Search:
             stride, previous = max(1.0, stride), steps
 
     def most_reliable(self) -> None:
-        self.guess(lambda: self.goal.target > 0 or clock() > self.started + 0.05)
+        self.guess()
         self.exhaust()
 
-    def guess(self, enough: Callable[[], bool] = lambda: True) -> None:
-        """Give the heuristic its share of the time."""
+    def guess(self) -> None:
+        """Give the heuristic its share of the time, and up to a second for its first design."""
         start = clock()
         allowed = 0.02 + _HEURISTIC_SHARE * (start - self.started) - self.guessing
-        while not passed(self.deadline) and (clock() - start < allowed or not enough()):
+        while not passed(self.deadline) and (
+            clock() - start < allowed or not (self.guessed or clock() > self.started + 1)
+        ):
             checkpoint()
-            next(self.heuristic)
+            self.guessed |= bool(next(self.heuristic))
         self.guessing += clock() - start
 
     def exhaust(self) -> int:
