@@ -60,12 +60,8 @@ def paper():
 
 def beyond():
     solve(8, 28, 0.9, 0.9, 1, None)
-    for nodes, links in ((16, 120), (30, 45), (20, 190), (24, 276), (28, 378), (32, 496)):
+    for nodes, links, seeds in ((16, 120, 20), (30, 45, 20), (20, 190, 5), (24, 276, 2), (28, 378, 2)):
+        # At p = 0.9 the sparse graphs do not reach 0.9 even whole.
         for p, target in ((0.95, 0.95), (0.95, 0.9), (0.9, 0.9))[: 2 if links == 45 else 3]:
-            print(
-                summary(
-                    f"{nodes} nodes, {links} links, p={p}, target={target}",
-                    solve(nodes, links, p, target, 5 if nodes < 24 or links == 45 else 2, 60),
-                ),
-                flush=True,
-            )
+            runs = solve(nodes, links, p, target, seeds, 60)
+            print(summary(f"{nodes} nodes, {links} links, p={p}, target={target}", runs), flush=True)
