@@ -14,11 +14,11 @@ from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
-from bddrel import __version__
 from bddrel.model.limits import discount
 
 LANES = 32
-_CONSTANTS = ("jit.py", "spec.py", "layout.py")  # Files without kernels, whose values kernels are built from.
+# Files without kernels that hold the version, or values that kernels are built from.
+_CONSTANTS = ("__init__.py", "jit.py", "spec.py", "layout.py")
 _PATIENCE = 1.0
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -26,7 +26,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 @cache
 def _fingerprint() -> str:
     """numba renews a cached kernel when its own file changes, but not when a kernel or constant that it uses does."""
-    digest = hashlib.sha256(__version__.encode())
+    digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
         if b"diagram.jit" in source or path.name in _CONSTANTS:
