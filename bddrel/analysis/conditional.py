@@ -23,10 +23,15 @@ class Conditionals(NamedTuple):
 
 def conditionals(diagram: Diagram, weights: np.ndarray) -> Conditionals:
     reserve(16 * diagram.size)
-    found = np.zeros((3, *weights.shape))
-    values = np.empty((diagram.size + FIRST * (len(diagram.variables) + 1), 2))
-    _, false = condition(diagram.arrays, diagram.root, weights, values, np.empty((2, FIRST + diagram.width)), found)
+    values, reaches, found = workspace(diagram, weights.shape)
+    _, false = condition(diagram.arrays, diagram.root, weights, values, reaches, found)
     return Conditionals(found[TRUE], found[FALSE], found[2], false)
+
+
+def workspace(diagram: Diagram, shape: tuple) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ``values``, ``reaches`` and ``found`` that `condition` writes to, for weights of this shape."""
+    values = np.empty((diagram.size + FIRST * (len(diagram.variables) + 1), 2))
+    return values, np.empty((2, FIRST + diagram.width)), np.zeros((3, *shape))
 
 
 def exact_conditionals(diagram: Diagram, weights: Mapping[int, Sequence[Fraction]], shape: tuple) -> Conditionals:

@@ -13,7 +13,7 @@ from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.mdd import Diagram
 from bddrel.model.progress import report
 from bddrel.model.system import System
-from bddrel.model.weights import exact_weights, float_weights, require
+from bddrel.model.weights import exact_weights, float_weights, pinned, require
 
 DEFAULT_MEASURES = ("birnbaum", "criticality", "improvement", "raw", "rrw", "structural")
 MEASURES = (*DEFAULT_MEASURES, "fussell_vesely")
@@ -61,9 +61,7 @@ def joint(diagram: Diagram, weights: np.ndarray, arities: Sequence[int], variabl
     for row, variable in enumerate(variables):
         report("Joint importance", row, len(variables))
         for sign, state in ((1, arities[variable] - 1), (-1, 0)) if variable in used else ():
-            pinned = weights.copy()
-            pinned[variable] = np.arange(weights.shape[1]) == state
-            rows[row] += sign * birnbaum(conditionals(diagram, pinned), arities)[variables]
+            rows[row] += sign * birnbaum(conditionals(diagram, pinned(weights, {variable: state})), arities)[variables]
     return (rows + rows.T) / 2
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_event, add_plot, draw, event_of, number
-from bddrel.cli.output import Result, chance, frame_rows, odds
+from bddrel.cli.output import Result, chance, event_odds, frame_rows, odds
 from bddrel.model.numbers import plain, whole
 
 
@@ -41,7 +41,7 @@ def _reliability(args: Namespace) -> Result:
     if args.exact:
         value = event.probability(exact=True)
         return odds(float(value), float(1 - value)) | {"fraction": value}
-    return odds(event.probability(), (~event).probability())
+    return event_odds(event)
 
 
 def _formula_arguments(parser: ArgumentParser) -> None:
@@ -106,7 +106,7 @@ def _importance(args: Namespace) -> Result:
     table = event.importance(args.measures)
     draw(args, lambda plot: plot.importance(event, table.columns[0]))
     rows = frame_rows(table)[: None if args.top is None else whole(args.top, "--top")]
-    return odds(event.probability(), (~event).probability()) | {"importance": rows}
+    return event_odds(event) | {"importance": rows}
 
 
 def _lifetime_arguments(parser: ArgumentParser) -> None:

@@ -40,6 +40,10 @@ def odds(success: float, failure: float) -> Result:
     return {"reliability": chance(success, failure), "unreliability": failure, "nines": round(nines(failure), 2)}
 
 
+def event_odds(event: Any) -> Result:
+    return odds(event.probability(), (~event).probability())
+
+
 def frame_rows(frame: Any, key: str = "name") -> list[Result]:
     return [{key: name, **dict(zip(frame.columns, row))} for name, row in zip(frame.index, frame.to_numpy().tolist())]
 

@@ -7,7 +7,7 @@ from typing import Any
 import bddrel as br
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_plot, add_terminals, draw, named, number, read_file, source_and_sink
-from bddrel.cli.output import Result, frame_rows, odds
+from bddrel.cli.output import Result, event_odds, frame_rows, odds
 from bddrel.io.numerals import Numerals
 from bddrel.model.errors import InputError
 from bddrel.model.numbers import plain
@@ -48,7 +48,7 @@ def _upgrade(args: Namespace) -> Result:
         if args.offer or args.step:
             raise InputError("--offer and --step need a --target")
         now, gains = br.flow(*question), br.capacity_gains(*question, args.extra)[["gain"]]
-        return odds(now.probability(), (~now).probability()) | {"gains": frame_rows(gains)}
+        return event_odds(now) | {"gains": frame_rows(gains)}
     read = Numerals(None).read
     offers = args.offer and [
         (*named("link", [link], net.links), read(extra), read(cost)) for link, extra, cost in args.offer
@@ -90,7 +90,7 @@ def _delivery(args: Namespace) -> Result:
             groups[-1].append(named("link or node", path, (*net.nodes, *net.links)))
     event = br.routing(net, groups, **_request(args))
     gains = frame_rows(br.backup_gains(net, groups, **_request(args))[["gain"]], "level")
-    return odds(event.probability(), (~event).probability()) | ({"groups": gains} if len(groups) > 1 else {})
+    return event_odds(event) | ({"groups": gains} if len(groups) > 1 else {})
 
 
 def _routes_arguments(parser: ArgumentParser) -> None:
@@ -107,7 +107,7 @@ def _routes(args: Namespace) -> Result:
     source, sink = source_and_sink(args, net)
     found = br.best_routes(net, source, sink, **_request(args), **shape)
     rows = [{"level": level, "links": path} for level, group in enumerate(found.groups, 1) for path in group]
-    return odds(found.reliability, (~found.event).probability()) | {
+    return event_odds(found.event) | {
         "optimal": found.optimal,
         "bound": found.bound,
         "paths": rows,

@@ -6,7 +6,7 @@ from itertools import accumulate
 import numpy as np
 
 from bddrel.diagram.backend import Function, cofactors, new_backend
-from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced
+from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced, renumbered
 from bddrel.model.limits import checkpoint, reserve
 
 
@@ -103,15 +103,15 @@ class Algebra:
             if not len(nodes) or levels[nodes].min() >= bit + arity - 1:
                 continue
             reserve(32 * arity * len(nodes))
-            layer = np.empty((len(nodes), arity), np.int64)
+            layer: np.ndarray = np.empty((len(nodes), arity), np.int64)
             for state in range(arity - 1):
                 here = levels[nodes] == bit + state
                 layer[:, state] = np.where(here, lows[nodes], nodes)
                 nodes = np.where(here, highs[nodes], nodes)
             layer[:, -1] = nodes
-            nodes = np.unique(layer[layer >= FIRST])
+            layer, nodes = renumbered(layer)
             variables.append(variable)
-            layers.append(np.where(layer < FIRST, layer, FIRST + np.searchsorted(nodes, layer)).astype(np.int32))
+            layers.append(layer)
         return reduced(variables, layers, min(root, FIRST))
 
     def _walk(self, function: Function) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:

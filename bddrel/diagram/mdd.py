@@ -70,8 +70,8 @@ class Diagram:
         layers, reached = [], np.array([0])
         for variable, layer in self.downward():
             layer = layer[reached][:, states[variable]] if variable in states else layer[reached]
-            below = np.unique(layer[layer >= FIRST])
-            layers.append(np.where(layer < FIRST, layer, FIRST + np.searchsorted(below, layer)))
+            layer, below = renumbered(layer)
+            layers.append(layer)
             reached = below - FIRST
         return reduced(self.variables.tolist(), layers, self.root)
 
@@ -79,6 +79,12 @@ class Diagram:
         """The negation with every variable's states reversed. Its minimal solutions are the cuts of this one."""
         layers = [layer[:, ::-1] for _, layer in self.negated().downward()]
         return packed(self.variables.tolist(), layers, self.root ^ (self.root < FIRST))
+
+
+def renumbered(layer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The layer with its inner children numbered from FIRST without gaps, and the numbers that they had."""
+    below = np.unique(layer[layer >= FIRST])
+    return np.where(layer < FIRST, layer, FIRST + np.searchsorted(below, layer)).astype(np.int32), below
 
 
 def packed(variables: Sequence[int], layers: Sequence[np.ndarray], root: int) -> Diagram:

@@ -36,9 +36,7 @@ class Layout(NamedTuple):
     pieces: list[Piece]
 
 
-def decompose(
-    system: System, links: Links, terminals: Sequence[int], vital: Collection[int], split: bool = True
-) -> Layout | None:
+def decompose(system: System, links: Links, terminals: Sequence[int], vital: Collection[int]) -> Layout | None:
     """The layout of "the first terminal reaches the others", or None if it cannot.
 
     ``links`` gives the ends of the links in play; a node there may stand for several of the system's.
@@ -61,7 +59,7 @@ def decompose(
     merged = {terminals[0]: terminals[0]}
     # From the root outward. Blocks that share a guard stay together, with the blocks between them shrunk to a node.
     for members, own in reversed(blocks):
-        if split and not any(i in system.risks for i in members):
+        if not any(i in system.risks for i in members):
             pieces.append(_piece(system, {i: links[i] for i in members}, own, skip))
             merged.update(dict.fromkeys(own[1:], merged[own[0]]))
         else:

@@ -67,8 +67,8 @@ class Connectivity(GraphFormula):
     def decompose(self) -> Layout | None:
         return decompose(self.system, {i: self.system.ends[i] for i in self.links}, self.terminals, self.terminals)
 
-    def arrange(self, piece: Piece, most_work: float = math.inf) -> Piece:
-        return piece.arranged(self._order(piece, most_work).links)
+    def arrange(self, piece: Piece) -> Piece:
+        return piece.arranged(self._order(piece, math.inf).links)
 
     def piece_diagram(self, piece: Piece) -> Diagram:
         arities = [self.system.arities[i] for i in piece.links]

@@ -1,7 +1,6 @@
 """What connectivity and flow share: they are compiled straight from the graph, piece by piece."""
 
-import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
@@ -26,7 +25,7 @@ class GraphFormula(Formula):
     def decompose(self) -> Layout | None:
         raise NotImplementedError
 
-    def arrange(self, piece: Piece, most_work: float = math.inf) -> Piece:
+    def arrange(self, piece: Piece) -> Piece:
         """The piece with its links in a good order."""
         raise NotImplementedError
 
@@ -84,15 +83,12 @@ class GraphFormula(Formula):
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         if self.compiled or self.layout is None:
             return super().mass(weights)
-        if effort is None and np.isnan(weights[self.components]).any():
+        unknown = np.isnan(weights[self.components]).any(axis=1)
+        if effort is None and unknown.any() and not unknown.all():
             # Only the diagram can tell whether the event really depends on the links that lack a value.
-            if np.isnan(weights[self.components]).any(axis=1).all():
-                self.needs(weights)
             return super().mass(weights)
         self.needs(weights)
-        total = CERTAIN
-        for i in self.layout.required:
-            total = total.both(component_mass(weights, i))
+        total = all_working_mass(weights, self.layout.required)
         for piece in self.layout.pieces:
             checkpoint()
             total = total.both(self.piece_mass(piece, weights, effort))
@@ -130,6 +126,13 @@ class GraphFormula(Formula):
 def component_mass(weights: np.ndarray, component: int) -> Mass:
     down, *up = weights[component].tolist()
     return Mass(sum(up), down, 0.0, 1 + len(up))
+
+
+def all_working_mass(weights: np.ndarray, components: Iterable[int]) -> Mass:
+    total = CERTAIN
+    for i in components:
+        total = total.both(component_mass(weights, i))
+    return total
 
 
 def sweeping(piece: Piece, fixed: tuple[int, ...] = ()) -> AbstractContextManager[None]:

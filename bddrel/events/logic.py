@@ -15,6 +15,7 @@ from bddrel.events.graph_formula import GraphFormula
 from bddrel.events.order import link_order
 from bddrel.model.errors import InputError
 from bddrel.model.system import System
+from bddrel.model.weights import pinned
 
 T = TypeVar("T")
 
@@ -151,13 +152,13 @@ class Given(Formula):
         return algebra.embed(self._restrict(algebra.diagram(self.inner.embed(algebra))))
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
-        pinned = self._pinned(weights)
-        if self.compiled or (effort is None and np.isnan(pinned).any()):
+        fixed = pinned(weights, self.states)
+        if self.compiled or (effort is None and np.isnan(fixed).any()):
             return super().mass(weights)
-        return self.inner.mass(pinned, effort)
+        return self.inner.mass(fixed, effort)
 
     def needs(self, weights: np.ndarray) -> None:
-        self.inner.needs(self._pinned(weights))
+        self.inner.needs(pinned(weights, self.states))
 
     def holds(self, states: np.ndarray) -> np.ndarray:
         states = states.copy()
@@ -166,12 +167,6 @@ class Given(Formula):
 
     def _restrict(self, diagram: Diagram) -> Diagram:
         return diagram.restricted({i: [state] * self.system.arities[i] for i, state in self.states.items()})
-
-    def _pinned(self, weights: np.ndarray) -> np.ndarray:
-        weights = weights.copy()
-        for i, state in self.states.items():
-            weights[i] = np.arange(weights.shape[1]) == state
-        return weights
 
 
 def graph_order(system: System, components: Sequence[int]) -> list[int]:

@@ -70,9 +70,7 @@ def find_ends(system: System, source: Any, sink: Any) -> tuple[list[int], list[i
     return sources, sinks
 
 
-def flow_layout(
-    system: System, sources: Sequence[int], sinks: Sequence[int], links: Sequence[int], split: bool = True
-) -> Layout | None:
+def flow_layout(system: System, sources: Sequence[int], sinks: Sequence[int], links: Sequence[int]) -> Layout | None:
     """The pieces between the sources, merged into one node, and the sinks, merged into another."""
     merged = {v: side[0] for side in (sources, sinks) for v in side}
     ends = {
@@ -82,7 +80,7 @@ def flow_layout(
         if capacities_of(system, i)[-1] > 0
     }
     vital = [side[0] for side in (sources, sinks) if len(side) == 1]
-    return decompose(system, ends, [sources[0], sinks[0]], vital, split)
+    return decompose(system, ends, [sources[0], sinks[0]], vital)
 
 
 def capacities_of(system: System, link: int) -> tuple[Value, ...]:
@@ -127,7 +125,7 @@ class Flow(GraphFormula):
     def decompose(self) -> Layout | None:
         return flow_layout(self.system, self.sources, self.sinks, self.links) if self.demand else Layout([], [])
 
-    def arrange(self, piece: Piece, most_work: float = math.inf) -> Piece:
+    def arrange(self, piece: Piece) -> Piece:
         return self.remembered(piece, lambda: flow_order(piece))
 
     def piece_diagram(self, piece: Piece) -> Diagram:

@@ -30,6 +30,14 @@ class Request(NamedTuple):
     budget: Value  # math.inf if there is none.
     packet: Fraction
 
+    @property
+    def priced(self) -> bool:
+        return bool(self.budget < math.inf)
+
+    def slots(self, lead: Value) -> int:
+        """The whole units of time in which a path with this lead time can send."""
+        return math.floor(self.time - lead)
+
     def __str__(self) -> str:
         budget = "" if self.budget == math.inf else f" for {plain(self.budget)}"
         return f"{plain(self.packets * self.packet)} in time {plain(self.time)}{budget}"
@@ -57,7 +65,7 @@ def packets_in_time(capacity: Value, lead: Value, request: Request) -> int:
         return 0
     if capacity == math.inf:
         return request.packets
-    return min(request.packets, int(capacity * math.floor(request.time - lead) // request.packet))
+    return min(request.packets, int(capacity * request.slots(lead) // request.packet))
 
 
 class Group:
@@ -109,7 +117,7 @@ class Group:
         return cheapest(costs, rows, request.packets, allowance)
 
     def _shared_rows(self, capacities: Sequence[Value], room: Sequence[int], request: Request) -> list[Row]:
-        slots, rows = [math.floor(request.time - lead) for lead in self.leads], list[Row]()
+        slots, rows = [request.slots(lead) for lead in self.leads], list[Row]()
         for capacity, own in zip(capacities, self.users):
             own = tuple(k for k in own if room[k])
             if len(own) > 1 and capacity < math.inf:
@@ -180,7 +188,7 @@ class Group:
         return algebra.diagram(works)
 
     def _loads(self, split: Sequence[int], request: Request) -> list[Value]:
-        slots = [math.floor(request.time - lead) for lead in self.leads]
+        slots = [request.slots(lead) for lead in self.leads]
         rates = [x and (x * request.packet / n if n else math.inf) for x, n in zip(split, slots)]
         return [sum(rates[k] for k in own) for own in self.users]
 

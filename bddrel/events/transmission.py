@@ -90,7 +90,7 @@ def any_delivery(
     True
     """
     system, request = system_of(net), make_request(demand, time, budget, packet)
-    require_timing(system, system.links, request.budget < math.inf)
+    require_timing(system, system.links, request.priced)
     return Event(_AnyDelivery(system, *single_ends(system, source, sink), whole(k, "k", 1), request))
 
 
@@ -127,7 +127,7 @@ def _state_for(system: System, component: int, capacity: Value) -> int:
 class Delivery(Formula):
     def __init__(self, system: System, paths: Sequence[Path], request: Request) -> None:
         super().__init__(system, f"delivery({request} over {len(paths)} paths)")
-        self.group, self.request = Group(system, paths, request.budget < math.inf), request
+        self.group, self.request = Group(system, paths, request.priced), request
 
     def order(self) -> list[int]:
         return self.system.with_guards(i for stretch in self.group.stretches for i in stretch)

@@ -67,6 +67,14 @@ def float_weights(system: System, p: Any = None) -> np.ndarray:
     return table
 
 
+def pinned(weights: np.ndarray, states: Mapping[int, int]) -> np.ndarray:
+    """A copy in which these components are certain to be in these states."""
+    weights = weights.copy()
+    for i, state in states.items():
+        weights[i] = np.arange(weights.shape[1]) == state
+    return weights
+
+
 def _fill(table: np.ndarray, rows: Mapping[int, Chances]) -> None:
     shared: dict[int, list[int]] = {}
     for i, chances in rows.items():

@@ -8,15 +8,16 @@ import numpy as np
 
 from bddrel.diagram.builder import stream
 from bddrel.diagram.guarded import guarded
-from bddrel.diagram.mass import CERTAIN, Mass
+from bddrel.diagram.mass import Mass
 from bddrel.events.blocks import Piece
 from bddrel.events.boxes import capacity_table
 from bddrel.events.cut_tables import FIXED, CutTables
-from bddrel.events.graph_formula import component_mass, sweeping
-from bddrel.events.maxflow import Flow, check_range, find_ends, flow_layout, flow_order, whole_capacities
+from bddrel.events.event import formula_of
+from bddrel.events.graph_formula import all_working_mass, sweeping
+from bddrel.events.maxflow import check_range, find_ends, flow, flow_layout, flow_order, whole_capacities
 from bddrel.events.residual import arc_lists, push_flow
 from bddrel.model.network import Network, system_of
-from bddrel.model.numbers import ZERO, Value, chance, exact
+from bddrel.model.numbers import ZERO, Value, chance
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
 from bddrel.studies.distribution import Distribution, distribution_of
@@ -37,10 +38,9 @@ def flow_distribution(net: Network, source: Any, sink: Any) -> Distribution:
     layout = flow_layout(system, *find_ends(system, source, sink), system.links)
     if layout is None:
         return distribution_of({ZERO: 1.0})
-    weights, vital = float_weights(system), CERTAIN
+    weights = float_weights(system)
     require(system, weights, layout.required)
-    for i in layout.required:
-        vital = vital.both(component_mass(weights, i))
+    vital = all_working_mass(weights, layout.required)
     found = {ZERO: vital.false, math.inf: vital.true}
     for piece in layout.pieces:
         found = _least(found, _piece_flows(system, flow_order(piece), weights))
@@ -55,14 +55,13 @@ def largest_demand(net: Network, source: Any, sink: Any, reliability: Any) -> An
     >>> br.largest_demand(bridge, "s", "t", 0.85)
     4
     """
-    system, target = system_of(net), chance(reliability, "reliability", symbolic=False)
+    target = chance(reliability, "reliability", symbolic=False)
     flows = flow_distribution(net, source, sink)
     if target == 0:
         return math.inf
     for demand in reversed(flows):
         verdict = compare(Mass(flows.at_least(demand), flows.below(demand)), target)
-        event = Flow(system, *find_ends(system, source, sink), exact(demand, "demand"), system.links)
-        if verdict > 0 or (verdict == 0 and meets(event, target)):
+        if verdict > 0 or (verdict == 0 and meets(formula_of(flow(net, source, sink, demand)), target)):
             return demand
     return 0
 

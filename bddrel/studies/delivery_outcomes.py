@@ -131,7 +131,7 @@ def _most_demand(group: Group, capacities: Sequence[Value], request: Request) ->
     allowance, most = group.allowance(request), 0
     for lead, cost, rate in zip(group.leads, group.costs, _bottlenecks(group, capacities)):
         if lead <= request.time:
-            in_time = rate if rate == math.inf else rate * math.floor(request.time - lead) // request.packet
+            in_time = rate if rate == math.inf else rate * request.slots(lead) // request.packet
             most += min(in_time, allowance // cost if cost and allowance < math.inf else math.inf)
     if most == math.inf:
         return most

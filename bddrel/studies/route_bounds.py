@@ -46,7 +46,7 @@ class RouteBounds:
         self.up = weights[:, 1].tolist()
         self.ends_up = math.prod(self.up[i] for i in ends if i is not None)
 
-        prices = [link.unit_cost if request.budget < math.inf else 0 for link in links]
+        prices = [link.unit_cost if request.priced else 0 for link in links]
         self.time_unit, cost_unit = common_unit(link.lead_time for link in links), common_unit(prices)
         self.leads = [int(link.lead_time / self.time_unit) for link in links]
         self.costs = [int(price / cost_unit) for price in prices]

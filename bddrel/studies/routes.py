@@ -1,6 +1,5 @@
 """Finding the best paths, groups and routing rules."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import permutations
@@ -71,7 +70,7 @@ def best_routes(
     """
     system, request = system_of(net), make_request(demand, time, budget, packet)
     one_of("switch", switch, ("down", "slow"))
-    require_timing(system, system.links, request.budget < math.inf)
+    require_timing(system, system.links, request.priced)
     shape = whole(k, "k", 1), whole(level, "level", 1)
     search = _Search(system, single_ends(system, source, sink), request, shape, switch, disjoint)
     bound = search.run(deadline_after(seconds))

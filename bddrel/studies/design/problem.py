@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from bddrel.analysis.conditional import workspace
 from bddrel.diagram.mass import Mass
-from bddrel.diagram.mdd import FIRST, Diagram, constant
+from bddrel.diagram.mdd import Diagram, constant
 from bddrel.events.connectivity import Connectivity, find_terminals
 from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula
@@ -141,9 +142,7 @@ class Problem:
             diagram.root,
             weights,
             weights.copy(),
-            np.empty((diagram.size + FIRST * (len(diagram.variables) + 1), 2)),
-            np.empty((2, FIRST + diagram.width)),
-            np.empty((3, *weights.shape)),
+            *workspace(diagram, weights.shape),
             np.empty(len(self.links), bool),
             np.empty_like(self.graph.ends),
         )

@@ -97,8 +97,9 @@ def most_reliable_design(
     """
     deadline, problem = deadline_after(seconds), Problem(net, terminals, demand, built)
     limit = amount(budget, "budget", infinite=True) / problem.unit
-    if limit >= problem.cost(problem.everything) or not reaches(problem, ZERO, strict=True):
-        best = problem.everything if reaches(problem, ZERO, strict=True) else problem.free
+    can_work = reaches(problem, ZERO, strict=True)
+    if limit >= problem.cost(problem.everything) or not can_work:
+        best = problem.everything if can_work else problem.free
         return _design(problem, best, True, None, {"steps": 0})
 
     goal = Goal(problem, problem.exact(problem.free), True, True, problem.free)
