@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -6,6 +8,8 @@ settings.register_profile(
 )
 settings.register_profile("thorough", settings.get_profile("quick"), max_examples=1500, derandomize=False)
 settings.load_profile("quick")
+# Small cases would otherwise never meet the machine code. CI runs the oracle tests uncompiled too.
+os.environ.setdefault("BDDREL_JIT", "always")
 
 
 @pytest.fixture(params=["cudd", "autoref"])

@@ -16,6 +16,7 @@ from samples import bridge, grid
 
 import bddrel as br
 from bddrel.diagram import backend as backends
+from bddrel.diagram.algebra import Algebra
 
 pytestmark = pytest.mark.usefixtures("backend")
 
@@ -113,12 +114,19 @@ def test_to_dd():
     assert function.bdd.let(up, function) == function.bdd.true
 
 
-def test_operations_that_meet_the_memory_slice_are_split(monkeypatch):
+@pytest.mark.parametrize("deep", [10, 10_000])
+def test_operations_that_meet_the_memory_slice_are_split(monkeypatch, backend, deep):
+    if backend != "cudd":
+        pytest.skip("only CUDD's operations are split")
+    depths, split = [], backends._Cudd._split
+    monkeypatch.setattr(backends._Cudd, "_split", lambda *args: depths.append(args[2]) or split(*args))
     monkeypatch.setattr(backends, "_SLICE", 1 << 16)
-    monkeypatch.setattr(backends, "_DEEP", 10)
-    net = br.Network(grid(5), p=0.9)
-    left, right = br.connected(net, [0, 12]), br.connected(net, [12, 24, 4])
-    assert (left & right).equivalent(br.connected(net, [0, 4, 12, 24]))
+    monkeypatch.setattr(backends, "_DEEP", deep)
+    algebra = Algebra(range(32), [2] * 32)
+    # In this order the pairs take 2^17 nodes, far more than the slice.
+    pairs = algebra.any_of(algebra.both(algebra.reaches(i), algebra.reaches(i + 16)) for i in range(16))
+    assert max(depths) > 0
+    assert algebra.backend.manager.count(pairs, 32) == 4**16 - 3**16
 
 
 def test_misuse():

@@ -12,8 +12,9 @@ from samples import backbone, bridge, grid, series_parallel, shuffle
 
 import bddrel as br
 from bddrel.diagram import builder
-from bddrel.events import connectivity, partitions
-from bddrel.events.order import frontier_width, link_order
+from bddrel.events import connectivity
+from bddrel.graph.order import frontier_width, link_order
+from bddrel.solvers.connectivity import partitions
 
 
 def close(value, rel=1e-11):
@@ -53,10 +54,10 @@ def test_every_kernel_gives_the_same_answer(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_dense_graphs_by_subsets(seed, monkeypatch):
+def test_dense_graphs_by_node_sets(seed, monkeypatch):
     graph, terminals = random_network(seed, 10, 40, failing=False)
-    used, original = [], connectivity.subset_mass
-    monkeypatch.setattr(connectivity, "subset_mass", lambda *args: used.append(1) or original(*args))
+    used, original = [], connectivity.dense_mass
+    monkeypatch.setattr(connectivity, "dense_mass", lambda *args: used.append(1) or original(*args))
     event = br.connected(br.Network(graph), terminals)
     failure = (~event).probability()
     assert used

@@ -11,7 +11,7 @@ from oracle import cases
 from samples import full_bridge, graph_of
 
 import bddrel as br
-from bddrel.events.integer_program import cheapest
+from bddrel.solvers.delivery.integer_program import cheapest
 
 TIMED = {
     "nodes": 4,

@@ -10,7 +10,8 @@ from oracle import cases, joined, max_flow
 from samples import candidates, graph_of
 
 import bddrel as br
-from bddrel.studies.design import jan, problem, quick
+from bddrel.solvers.connectivity import small_graph
+from bddrel.studies.design import jan, problem
 from bddrel.studies.design.link_count import log_best_reliability
 from bddrel.studies.design.search import Search
 
@@ -60,7 +61,7 @@ def test_agrees_with_exhaustive_search(oracles, case, data):
 
     with pytest.MonkeyPatch.context() as patch:
         if oracles == "none":
-            patch.setattr(quick, "MOST_NODES", 0)
+            patch.setattr(small_graph, "MOST_NODES", 0)
         if oracles != "all":
             patch.setattr(problem, "_LARGEST_DIAGRAM", -1)
         budget, target = data.draw(st.sampled_from(designs[::-1]))

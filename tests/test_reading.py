@@ -242,7 +242,7 @@ def test_hostile_and_broken_files(name, content, message, read):
 def test_size_limits(read, monkeypatch, tmp_path):
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet", bytes(10_000))
-    monkeypatch.setattr("bddrel.io.xlsx.MOST_BYTES", 1000)
+    monkeypatch.setattr("bddrel.io.formats.xlsx.MOST_BYTES", 1000)
     with pytest.raises(br.InputError, match="unpacks to more"):
         br.read(tmp_path / "bomb.xlsx")
     monkeypatch.setattr(text, "MOST_BYTES", 10)

@@ -2,6 +2,7 @@ import csv
 import json
 import math
 import os
+import pickle
 import zipfile
 from fractions import Fraction
 from pathlib import Path
@@ -148,3 +149,17 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         with pytest.raises(br.InputError, match="No space"):
             write(subject, path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_released_pickles_of_every_result():
+    stored = pickle.loads((Path(__file__).parent / "stored" / "objects-v1.pickle").read_bytes())
+    exact = {"connected": "0.97848", "flow": "0.72171", "delivery": "0.6561", "routing": "0.9639", "mixed": "0.0981"}
+    assert {name: stored[name].probability(exact=True) for name in exact} == {n: Fraction(x) for n, x in exact.items()}
+    assert stored["connected"].importance().loc["ab", "birnbaum"] == pytest.approx(0.0162)
+    assert stored["any_delivery"].equivalent(br.any_delivery(stored["network"], "s", "t", 2, 14, 4))
+    assert [len(cut) for cut in stored["cuts"]] == [2, 2, 3, 3]
+    assert stored["bounds"].lower <= 0.97848 <= stored["bounds"].upper
+    assert stored["routes"].event.probability() == pytest.approx(stored["routes"].reliability)
+    assert (stored["upgrade"].extra, stored["design"].cost, len(stored["subset_cuts"].nmsc)) == ({"at": 4}, 14, 2)
+    errors = {"input_error": br.InputError, "limit_error": br.TooLargeError, "infeasible": br.InfeasibleError}
+    assert all(isinstance(stored[name], kind) for name, kind in errors.items())

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.analysis.evaluate import boxed, weigh_level
-from bddrel.diagram.jit import kernel
-from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
-from bddrel.model.limits import reserve
+from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, Flat
+from bddrel.support.jit import kernel
+from bddrel.support.limits import reserve
+
+GAIN = 2  # With FALSE and TRUE, the planes of ``found``.
 
 
 class Conditionals(NamedTuple):
@@ -24,8 +26,8 @@ class Conditionals(NamedTuple):
 def conditionals(diagram: Diagram, weights: np.ndarray) -> Conditionals:
     reserve(16 * diagram.size)
     values, reaches, found = workspace(diagram, weights.shape)
-    _, false = condition(diagram.arrays, diagram.root, weights, values, reaches, found)
-    return Conditionals(found[TRUE], found[FALSE], found[2], false)
+    _, false = condition(diagram.flat, weights, values, reaches, found)
+    return Conditionals(found[TRUE], found[FALSE], found[GAIN], false)
 
 
 def workspace(diagram: Diagram, shape: tuple) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -53,10 +55,10 @@ def exact_conditionals(diagram: Diagram, weights: Mapping[int, Sequence[Fraction
 
 @kernel
 def condition(
-    arrays: tuple, root: int, weights: np.ndarray, values: np.ndarray, reaches: np.ndarray, found: np.ndarray
+    diagram: Flat, weights: np.ndarray, values: np.ndarray, reaches: np.ndarray, found: np.ndarray
 ) -> tuple[float, float]:
     """``values`` holds each level's terminals and nodes in turn; ``reaches`` the chance of arriving at each node."""
-    variables, arities, widths, starts, children = arrays
+    variables, arities, widths, starts, children, root = diagram
     at = len(values) - FIRST
     values[at + FALSE, FALSE] = values[at + TRUE, TRUE] = 1.0
     values[at + FALSE, TRUE] = values[at + TRUE, FALSE] = 0.0
@@ -91,7 +93,11 @@ def condition(
                         below[child, TRUE] - below[lower, TRUE],
                     )
                     gain += share * (by_false if small else by_true)
-            found[FALSE, variable, state], found[TRUE, variable, state], found[2, variable, state] = false, true, gain
+            found[FALSE, variable, state], found[TRUE, variable, state], found[GAIN, variable, state] = (
+                false,
+                true,
+                gain,
+            )
         onward[FALSE] += reach[FALSE]
         onward[TRUE] += reach[TRUE]
         reach, onward = onward, reach

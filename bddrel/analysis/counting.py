@@ -7,11 +7,11 @@ from fractions import Fraction
 import numpy as np
 
 from bddrel.analysis.evaluate import whole_weights
-from bddrel.diagram.jit import kernel
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
-from bddrel.diagram.threads import side_by_side, thread_count
-from bddrel.model.limits import checkpoint, reserve
-from bddrel.model.progress import report
+from bddrel.support.jit import kernel_of
+from bddrel.support.limits import checkpoint, reserve
+from bddrel.support.progress import report
+from bddrel.support.threads import side_by_side, thread_count
 
 
 def graded_counts(
@@ -73,7 +73,7 @@ def _coprime_moduli(bound: int) -> list[int]:
     return moduli
 
 
-@kernel
+@kernel_of(lambda layer, factors, shift, length, *_: layer.size * length)
 def _count_level(
     layer: np.ndarray,
     factors: np.ndarray,

@@ -3,22 +3,29 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.jit import LANES, kernel, weighted_pair
 from bddrel.diagram.mass import Mass
-from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
-from bddrel.diagram.threads import side_by_side, thread_count
-from bddrel.model.limits import checkpoint, reserve
-from bddrel.model.progress import report
+from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, Flat
+from bddrel.support.instructions import LANES, weighted_pair
+from bddrel.support.jit import kernel, kernel_of
+from bddrel.support.limits import checkpoint, reserve
+from bddrel.support.progress import report
+from bddrel.support.threads import side_by_side, thread_count
+
+
+class _Varied(NamedTuple):
+    column: np.ndarray
+    down: np.ndarray
+    up: np.ndarray
 
 
 def evaluate(diagram: Diagram, weights: np.ndarray) -> Mass:
     """``weights[variable, state]`` is a state's probability."""
     values = np.empty((2, FIRST + diagram.width, 2))
-    true, false = _evaluate(diagram.arrays, weights, values, diagram.root)
+    true, false = _evaluate(diagram.flat, weights, values)
     return Mass(true, false, 0.0, 3.0 * diagram.arities.sum())
 
 
@@ -38,7 +45,7 @@ def sweep(diagram: Diagram, weights: np.ndarray, column: np.ndarray, down: np.nd
             if thread == 0:
                 report("Evaluating", start, len(results))
             stop = min(start + stride, len(results))
-            _sweep(diagram.arrays, diagram.root, weights, (column, down, up), values, results, start, stop)
+            _sweep(diagram.flat, weights, _Varied(column, down, up), values, results, start, stop)
 
     side_by_side(work, range(threads))
     return np.minimum(results[:points], 1.0)
@@ -111,8 +118,8 @@ def weigh_level(layer: np.ndarray, arity: int, weights: np.ndarray, below: np.nd
 
 
 @kernel
-def _evaluate(arrays: tuple, weights: np.ndarray, values: np.ndarray, root: int) -> tuple[float, float]:
-    variables, arities, _, starts, children = arrays
+def _evaluate(diagram: Flat, weights: np.ndarray, values: np.ndarray) -> tuple[float, float]:
+    variables, arities, _, starts, children, root = diagram
     below, here = values[0], values[1]
     below[FALSE, FALSE] = below[TRUE, TRUE] = 1.0
     below[FALSE, TRUE] = below[TRUE, FALSE] = 0.0
@@ -122,19 +129,18 @@ def _evaluate(arrays: tuple, weights: np.ndarray, values: np.ndarray, root: int)
     return below[root, TRUE], below[root, FALSE]
 
 
-@kernel
+@kernel_of(lambda diagram, *rest: (len(diagram.children) / 8 + len(diagram.variables)) * (rest[-1] - rest[-2]))
 def _sweep(
-    arrays: tuple,
-    root: int,
+    diagram: Flat,
     weights: np.ndarray,
-    varied: tuple,
+    varied: _Varied,
     values: np.ndarray,
     results: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
     """Each node holds a run of points side by side, so that one vector instruction serves several."""
-    variables, arities, widths, starts, children = arrays
+    variables, arities, widths, starts, children, root = diagram
     column, down, up = varied
     lanes = np.uint64(LANES)
     chances = np.empty(weights.shape[1] * LANES)

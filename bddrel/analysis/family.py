@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Generic, TypeVar
 
 from bddrel.analysis.minimal import Item, Sets
-from bddrel.model.errors import brief
+from bddrel.support.errors import brief
 
 T = TypeVar("T")
 

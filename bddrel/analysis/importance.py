@@ -11,9 +11,9 @@ from bddrel.analysis.conditional import Conditionals, conditionals, exact_condit
 from bddrel.analysis.minimal import Sets
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.mdd import Diagram
-from bddrel.model.progress import report
 from bddrel.model.system import System
 from bddrel.model.weights import exact_weights, float_weights, pinned, require
+from bddrel.support.progress import report
 
 DEFAULT_MEASURES = ("birnbaum", "criticality", "improvement", "raw", "rrw", "structural")
 MEASURES = (*DEFAULT_MEASURES, "fussell_vesely")

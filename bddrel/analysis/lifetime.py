@@ -9,11 +9,11 @@ import numpy as np
 from bddrel.analysis.evaluate import fold, sweep
 from bddrel.diagram.mdd import FALSE, TRUE, Diagram
 from bddrel.model.component import Component
-from bddrel.model.errors import InputError, TooLargeError, listing
-from bddrel.model.numbers import ONE, ZERO, is_sympy
 from bddrel.model.symbols import to_sympy
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights
+from bddrel.support.errors import InputError, TooLargeError, listing
+from bddrel.support.numbers import ONE, ZERO, is_sympy
 
 _TOLERANCE = 1e-11
 _MOST_TERMS = 20_000

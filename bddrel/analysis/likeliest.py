@@ -9,7 +9,7 @@ import numpy as np
 
 from bddrel.analysis.minimal import UNIT, Sets, minimal_sets
 from bddrel.diagram.mdd import FIRST, Diagram
-from bddrel.model.limits import checkpoint, reserve
+from bddrel.support.limits import checkpoint, reserve
 
 # Impossible sets must still rank ahead of no set at all.
 _IMPOSSIBLE = 1e9

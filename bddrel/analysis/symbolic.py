@@ -9,8 +9,8 @@ from sympy.polys.rings import sring
 
 from bddrel.analysis.evaluate import fold
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
-from bddrel.model.errors import TooLargeError
-from bddrel.model.limits import checkpoint, reserve
+from bddrel.support.errors import TooLargeError
+from bddrel.support.limits import checkpoint, reserve
 
 Weights = Mapping[int, Sequence[Any]]
 # sympy's printers use about ten stack frames for each level of brackets.

@@ -6,7 +6,7 @@ import bddrel as br
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_event, add_plot, draw, named, number, read_file, terminals
 from bddrel.cli.output import Result, odds
-from bddrel.model.errors import InputError
+from bddrel.support.errors import InputError
 
 
 def _arguments(parser: ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from itertools import islice
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_event, add_plot, draw, event_of, number
 from bddrel.cli.output import Result, chance, event_odds, frame_rows, odds
-from bddrel.model.numbers import plain, whole
+from bddrel.support.numbers import plain, whole
 
 
 def _reliability_arguments(parser: ArgumentParser) -> None:

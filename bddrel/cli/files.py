@@ -7,9 +7,9 @@ import bddrel as br
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import SAVED_SUFFIX, add_event, add_plot, draw, event_of, read_file
 from bddrel.cli.output import Result
-from bddrel.model.errors import InputError
 from bddrel.model.network import system_of
-from bddrel.model.numbers import whole
+from bddrel.support.errors import InputError
+from bddrel.support.numbers import whole
 
 
 def _show_arguments(parser: ArgumentParser) -> None:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from bddrel.cli.output import safe
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
-from bddrel.model.errors import InputError, unknown
 from bddrel.model.network import Network, system_of
+from bddrel.support.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from bddrel.events.event import Event

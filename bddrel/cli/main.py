@@ -11,8 +11,8 @@ from bddrel import __version__
 from bddrel.cli import design, events, files, traffic
 from bddrel.cli.inputs import add_file, check_outputs, in_flags
 from bddrel.cli.output import print_json, print_text, progress_bar
-from bddrel.model.errors import BddrelError, InputError
-from bddrel.model.limits import limits
+from bddrel.support.errors import BddrelError, InputError
+from bddrel.support.limits import limits
 
 COMMANDS = (*events.COMMANDS, *traffic.COMMANDS, *design.COMMANDS, *files.COMMANDS)
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
-from bddrel.model.progress import listening
+from bddrel.support.progress import listening
 
 Result = dict[str, Any]  # A list of dicts in it is a table.
 _PATIENCE = 0.5

@@ -9,8 +9,8 @@ from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_plot, add_terminals, draw, named, number, read_file, source_and_sink
 from bddrel.cli.output import Result, event_odds, frame_rows, odds
 from bddrel.io.numerals import Numerals
-from bddrel.model.errors import InputError
-from bddrel.model.numbers import plain
+from bddrel.support.errors import InputError
+from bddrel.support.numbers import plain
 
 _ENDS = "the source and the sink"
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bddrel.diagram.backend import Function, cofactors, new_backend
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced, renumbered
-from bddrel.model.limits import checkpoint, reserve
+from bddrel.support.limits import checkpoint, reserve
 
 
 class Algebra:

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
-from bddrel.model.errors import InputError, one_of
-from bddrel.model.limits import checkpoint, reserve
+from bddrel.support.errors import InputError, one_of
+from bddrel.support.limits import checkpoint, reserve
 
 Function = Any  # A node of dd.cudd or dd.autoref.
 _SLICE = 16 << 20

@@ -9,9 +9,9 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import FIRST, Diagram, reduced
 from bddrel.diagram.spec import Spec, Step
 from bddrel.diagram.table import Batch, Shard, digest
-from bddrel.diagram.threads import side_by_side, thread_count
-from bddrel.model.limits import checkpoint, reserve
-from bddrel.model.progress import report
+from bddrel.support.limits import checkpoint, reserve
+from bddrel.support.progress import report
+from bddrel.support.threads import side_by_side, thread_count
 
 _BATCH_WORDS = 1 << 19
 _THREADED_WORDS = 1 << 15

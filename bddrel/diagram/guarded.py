@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bddrel.diagram.jit import kernel
 from bddrel.diagram.spec import OPEN, Level, Spec, Step
+from bddrel.support.jit import kernel
 
 
 def guarded(spec: Spec, guards: Sequence[Sequence[int]]) -> Spec:

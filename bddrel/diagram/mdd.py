@@ -3,14 +3,26 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.jit import kernel
-from bddrel.model.limits import checkpoint, reserve
+from bddrel.support.hashing import intern
+from bddrel.support.jit import kernel
+from bddrel.support.limits import checkpoint, reserve
 
 FALSE, TRUE, FIRST = 0, 1, 2
-MIX = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Flat(NamedTuple):
+    """A diagram as kernels take it."""
+
+    variables: np.ndarray
+    arities: np.ndarray
+    widths: np.ndarray
+    starts: np.ndarray
+    children: np.ndarray
+    root: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +45,11 @@ class Diagram:
         return np.concatenate(([0], np.cumsum(self.widths * self.arities)))
 
     @cached_property
-    def arrays(self) -> tuple[np.ndarray, ...]:
-        """The diagram as kernels take it."""
-        return self.variables, self.arities, self.widths, self.starts, self.children
+    def flat(self) -> Flat:
+        return Flat(self.variables, self.arities, self.widths, self.starts, self.children, self.root)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @property
     def size(self) -> int:
@@ -145,12 +159,12 @@ def reduced(variables: Sequence[int], layers: list[np.ndarray], root: int = FIRS
         checkpoint()
         layer = np.ascontiguousarray(layers.pop(), dtype=np.int32)
         reserve(2 * layer.nbytes + 20 * len(layer))
-        rows, new = np.empty_like(layer), np.empty(FIRST + len(layer), np.int32)
+        rows, new = np.empty((FIRST + len(layer), layer.shape[1]), np.int32), np.empty(FIRST + len(layer), np.int32)
         count = _merge_nodes(layer, rename, np.zeros(2 << len(layer).bit_length(), np.int32), rows, new)
         rename = new
         if count:
             kept_variables.append(variables[len(layers)])
-            kept.append(rows[:count].copy())
+            kept.append(rows[FIRST : FIRST + count].copy())
     return packed(kept_variables[::-1], kept[::-1], rename[root])
 
 
@@ -159,31 +173,20 @@ def _merge_nodes(layer: np.ndarray, below: np.ndarray, slots: np.ndarray, rows: 
     """Write the distinct nodes to ``rows`` and count them. If none decides anything, rename past the level."""
     arity, mask = layer.shape[1], len(slots) - 1
     rename[FALSE], rename[TRUE] = FALSE, TRUE
-    count, decides = 0, False
+    spare, decides = FIRST, False
     for node in range(len(layer)):
-        code, same = np.uint64(0), True
+        same = True
         for state in range(arity):
-            rows[count, state] = below[layer[node, state]]
-            same &= rows[count, state] == rows[count, 0]
-            code = (code + np.uint64(rows[count, state])) * MIX
+            rows[spare, state] = below[layer[node, state]]
+            same &= rows[spare, state] == rows[spare, 0]
         decides |= not same
-        if same and rows[count, 0] < FIRST:
-            rename[FIRST + node] = rows[count, 0]
-            continue
-        slot = np.int64(code >> np.uint64(32)) & mask
-        while slots[slot]:
-            equal = True
-            for state in range(arity):
-                equal &= rows[slots[slot] - FIRST, state] == rows[count, state]
-            if equal:
-                break
-            slot = (slot + 1) & mask
-        if not slots[slot]:
-            slots[slot] = FIRST + count
-            count += 1
-        rename[FIRST + node] = slots[slot]
+        if same and rows[spare, 0] < FIRST:
+            rename[FIRST + node] = rows[spare, 0]
+        else:
+            rename[FIRST + node] = intern(slots, mask, rows, spare, arity)
+            spare += rename[FIRST + node] == spare
     if decides:
-        return count
+        return spare - FIRST
     for node in range(len(layer)):
         rename[FIRST + node] = below[layer[node, 0]]
     return 0

@@ -1,16 +1,18 @@
-"""The hash table that merges equal states."""
+"""The hash table that merges equal states. Unlike the shared one, it takes batches, so it can hide cache misses."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.jit import kernel, prefetch
-from bddrel.diagram.mdd import FIRST, MIX
+from bddrel.diagram.mdd import FIRST
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT
-from bddrel.model.limits import checkpoint, reserve
+from bddrel.support.hashing import HALF, MIX
+from bddrel.support.instructions import prefetch
+from bddrel.support.jit import kernel
+from bddrel.support.limits import checkpoint, reserve
 
-_HALF = np.uint64(32)
 _LOW = np.uint64(0xFFFFFFFF)
 _BLOCK = 128
 _SLICE = 1 << 22
@@ -21,6 +23,19 @@ def _slices(length: int) -> Iterator[slice]:
     for start in range(0, length, _SLICE):
         checkpoint()
         yield slice(start, min(start + _SLICE, length))
+
+
+class _Children(NamedTuple):
+    rows: np.ndarray
+    tags: np.ndarray
+    shares: np.ndarray
+    targets: np.ndarray
+
+
+class _Table(NamedTuple):
+    slots: np.ndarray
+    states: np.ndarray
+    mass: np.ndarray
 
 
 class Buffer:
@@ -76,8 +91,8 @@ class Shard:
         while True:
             shift = np.uint64(33 - len(self.slots).bit_length())
             done, self.count = _insert(
-                (rows, batch.tags, batch.mass, targets), done, number, shards,
-                (self.slots, self.states, self.mass), shift, self.count, self._queue,
+                _Children(rows, batch.tags, batch.mass, targets), done, number, shards,
+                _Table(self.slots, self.states, self.mass), shift, self.count, self._queue,
             )  # fmt: skip
             if done == len(rows):
                 return
@@ -115,20 +130,27 @@ def digest(
         for state in range(states):
             code = children[state, outcome, 0] * MIX
             for word in range(1, words):
-                code = ((code ^ (code >> _HALF)) + children[state, outcome, word]) * MIX
-            code = (code ^ (code >> _HALF)) * MIX
+                code = ((code ^ (code >> HALF)) + children[state, outcome, word]) * MIX
+            code = (code ^ (code >> HALF)) * MIX
             verdict, share = verdicts[state, outcome], parent_mass[state] * weight
             accepted += share * (verdict == ACCEPT)
             rejected += share * (verdict == REJECT)
             child = np.uint64(state * outcomes + outcome)
             mass[child] = share
-            tags[child] = ((code >> _HALF) | np.uint64(1)) * np.uint64((verdict == OPEN) & (weight > 0))
+            tags[child] = ((code >> HALF) | np.uint64(1)) * np.uint64((verdict == OPEN) & (weight > 0))
     return accepted, rejected
 
 
 @kernel
 def _insert(
-    batch: tuple, start: int, number: int, shards: int, table: tuple, shift: np.uint64, count: int, queue: np.ndarray
+    batch: _Children,
+    start: int,
+    number: int,
+    shards: int,
+    table: _Table,
+    shift: np.uint64,
+    count: int,
+    queue: np.ndarray,
 ) -> tuple[int, int]:
     """Insert children from ``start`` until done or full. Returns where it stopped, and the number of rows."""
     rows, tags, shares, targets = batch
@@ -153,13 +175,13 @@ def _insert(
                         return int(child), count
                     row = np.uint64(count)
                     count += 1
-                    slots[slot] = (tag << _HALF) | (row + one)
+                    slots[slot] = (tag << HALF) | (row + one)
                     mass[row] = shares[child]
                     states[row, 0] = rows[child, 0]
                     for word in range(1, words):
                         states[row, word] = rows[child, word]
                     break
-                if entry >> _HALF == tag:
+                if entry >> HALF == tag:
                     row = (entry & _LOW) - one
                     difference = states[row, 0] ^ rows[child, 0]
                     for word in range(1, words):
@@ -177,7 +199,7 @@ def _insert(
 def _rehash(old: np.ndarray, slots: np.ndarray, shift: np.uint64) -> None:
     for entry in old:
         if entry:
-            slot = (entry >> _HALF) >> shift
+            slot = (entry >> HALF) >> shift
             while slots[slot]:
                 slot = (slot + np.uint64(1)) & np.uint64(len(slots) - 1)
             slots[slot] = entry

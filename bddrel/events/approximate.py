@@ -8,8 +8,8 @@ import numpy as np
 from bddrel.diagram.mass import Mass
 from bddrel.events.formula import Formula
 from bddrel.events.logic import Given
-from bddrel.model.limits import LimitError, checkpoint, limits
-from bddrel.model.progress import report
+from bddrel.support.limits import LimitError, checkpoint, limits
+from bddrel.support.progress import report
 
 _FIRST_EFFORT, _MOST_EFFORT = 256, 2**40
 _EPSILON = 2.0**-52

@@ -10,19 +10,20 @@ from bddrel.diagram.guarded import guarded
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram, all_working
 from bddrel.diagram.spec import Level, Spec
-from bddrel.events.blocks import Layout, Piece, decompose
 from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula, component_mass, sweeping
-from bddrel.events.order import Order, link_order
-from bddrel.events.partitions import Partitions
-from bddrel.events.reachability import Reachability
-from bddrel.events.reductions import reduce_piece
-from bddrel.events.residual import arc_lists, reaches_all
-from bddrel.events.subsets import subset_mass, subset_work
+from bddrel.graph.blocks import Decomposition, Piece, decompose
+from bddrel.graph.max_flow import arc_lists, reaches_all
+from bddrel.graph.order import Order, link_order
+from bddrel.graph.reductions import reduce_piece
 from bddrel.model.component import Name
-from bddrel.model.errors import InputError, listing, many
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
+from bddrel.solvers.connectivity.dense import dense_mass, dense_work
+from bddrel.solvers.connectivity.partitions import Partitions
+from bddrel.solvers.connectivity.reachability import Reachability
+from bddrel.solvers.connectivity.small_graph import small_mass
+from bddrel.support.errors import InputError, listing, many
 
 
 def connected(net: Network, terminals: Iterable[Name] | None = None) -> Event:
@@ -64,7 +65,7 @@ class Connectivity(GraphFormula):
         super().__init__(system, f"connected({names})")
         self.terminals, self.links = terminals, links
 
-    def decompose(self) -> Layout | None:
+    def decompose(self) -> Decomposition | None:
         return decompose(self.system, {i: self.system.ends[i] for i in self.links}, self.terminals, self.terminals)
 
     def arrange(self, piece: Piece) -> Piece:
@@ -84,13 +85,16 @@ class Connectivity(GraphFormula):
         factor, piece, weights = reduce_piece(piece, weights, self.system.directed, nodes)
         if len(piece.links) == 1 and not piece.guards[0]:
             return factor.both(component_mass(weights, 0))
+        plain = not self.system.directed and not any(piece.guards)
+        if plain and effort is None and (mass := small_mass(piece, weights)):
+            return factor.both(mass)
         most_work = math.inf if effort is None else effort * len(piece.links)
-        by_subsets = math.inf if self.system.directed or any(piece.guards) else subset_work(piece.size)
-        order = self._order(piece, min(most_work, by_subsets))
+        by_node_sets = dense_work(piece.size) if plain else math.inf
+        order = self._order(piece, min(most_work, by_node_sets))
         piece = piece.arranged(order.links)
         with sweeping(piece):
-            if order.work > 1e4 and by_subsets < min(order.work, most_work):
-                return factor.both(subset_mass(piece, weights))
+            if order.work > 1e4 and by_node_sets < min(order.work, most_work):
+                return factor.both(dense_mass(piece, weights))
             return factor.both(stream(self._spec(piece, [2] * len(piece.links)), weights, effort)[0])
 
     def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:

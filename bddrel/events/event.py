@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from bddrel.analysis.sketch import dot_text, sketch
+from bddrel.analysis.drawing import dot_text, drawing_of
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.mdd import FALSE
 from bddrel.events.answers.formulas import FormulaAnswers
@@ -12,10 +12,10 @@ from bddrel.events.answers.sensitivity import SensitivityAnswers
 from bddrel.events.answers.timing import TimeAnswers
 from bddrel.events.formula import Formula
 from bddrel.events.logic import Given, joined, negation
-from bddrel.model.errors import BddrelError, InputError, brief
-from bddrel.model.html import html_table
-from bddrel.model.limits import limits
 from bddrel.model.network import Network, network_of
+from bddrel.support.errors import BddrelError, InputError, brief
+from bddrel.support.html import html_table
+from bddrel.support.limits import limits
 
 
 class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, TimeAnswers):
@@ -75,7 +75,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, TimeAnswers):
 
     def to_dot(self) -> str:
         """The diagram in Graphviz's DOT language. Dashed edges are taken when a component is down."""
-        return dot_text(sketch(self._diagram, self._system))
+        return dot_text(drawing_of(self._diagram, self._system))
 
     def __and__(self, other: "Event") -> "Event":
         return Event(joined(self._formula, other._formula, every=True)) if isinstance(other, Event) else NotImplemented

@@ -9,10 +9,10 @@ from bddrel.events.event import Event, formula_of
 from bddrel.events.formula import Formula, in_service, with_risks
 from bddrel.events.logic import AtLeast, graph_order
 from bddrel.model.component import Name, is_flag
-from bddrel.model.errors import InputError, brief, many
 from bddrel.model.network import Network, system_of
-from bddrel.model.numbers import amount, whole
 from bddrel.model.system import System
+from bddrel.support.errors import InputError, brief, many
+from bddrel.support.numbers import amount, whole
 
 Need = tuple[int, int]  # A component, and the least state that it must be in.
 

@@ -9,9 +9,9 @@ from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
-from bddrel.model.limits import working_on
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
+from bddrel.support.limits import working_on
 
 
 class Formula:

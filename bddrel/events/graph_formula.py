@@ -12,17 +12,17 @@ from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.mass import CERTAIN, Mass
 from bddrel.diagram.mdd import Diagram, all_working, conjunction, constant
-from bddrel.events.blocks import Layout, Piece
 from bddrel.events.formula import Formula
-from bddrel.events.order import frontier_width
-from bddrel.model.limits import checkpoint, working_on
+from bddrel.graph.blocks import Decomposition, Piece
+from bddrel.graph.order import frontier_width
 from bddrel.model.weights import require
+from bddrel.support.limits import checkpoint, working_on
 
 _SMALL_PIECE = 12
 
 
 class GraphFormula(Formula):
-    def decompose(self) -> Layout | None:
+    def decompose(self) -> Decomposition | None:
         raise NotImplementedError
 
     def arrange(self, piece: Piece) -> Piece:
@@ -41,7 +41,7 @@ class GraphFormula(Formula):
         raise NotImplementedError
 
     @cached_property
-    def layout(self) -> Layout | None:
+    def parts(self) -> Decomposition | None:
         return self.decompose()
 
     @cached_property
@@ -55,41 +55,41 @@ class GraphFormula(Formula):
 
     @cached_property
     def components(self) -> list[int]:
-        if self.layout is None:
+        if self.parts is None:
             return []
-        found = [i for piece in self.layout.pieces for own in (piece.links, *piece.guards) for i in own]
-        return list(dict.fromkeys(self.layout.required + found))
+        found = [i for piece in self.parts.pieces for own in (piece.links, *piece.guards) for i in own]
+        return list(dict.fromkeys(self.parts.required + found))
 
     def order(self) -> list[int]:
         return list(dict.fromkeys([*self.diagram().variables.tolist(), *self.components]))
 
     def build(self) -> Diagram:
-        if self.layout is None:
+        if self.parts is None:
             return constant(False)
-        parts = [self._shared_diagram(piece) for piece in self.layout.pieces]
-        return conjunction([all_working(self.layout.required, [2] * len(self.layout.required)), *parts])
+        parts = [self._shared_diagram(piece) for piece in self.parts.pieces]
+        return conjunction([all_working(self.parts.required, [2] * len(self.parts.required)), *parts])
 
     def embed(self, algebra: Algebra) -> Function:
-        if self.layout is None:
+        if self.parts is None:
             return algebra.false
         if self.compiled and (np.diff([algebra.rank[i] for i in self.compiled.variables.tolist()]) > 0).all():
             return algebra.embed(self.compiled)
-        functions = [algebra.reaches(i) for i in self.layout.required]
-        for piece in self.layout.pieces:
+        functions = [algebra.reaches(i) for i in self.parts.required]
+        for piece in self.parts.pieces:
             order = np.argsort([algebra.rank[i] for i in piece.links]).tolist()
             functions.append(algebra.embed(self.piece_diagram(piece.arranged(order))))
         return algebra.all_of(functions)
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
-        if self.compiled or self.layout is None:
+        if self.compiled or self.parts is None:
             return super().mass(weights)
         unknown = np.isnan(weights[self.components]).any(axis=1)
         if effort is None and unknown.any() and not unknown.all():
             # Only the diagram can tell whether the event really depends on the links that lack a value.
             return super().mass(weights)
         self.needs(weights)
-        total = all_working_mass(weights, self.layout.required)
-        for piece in self.layout.pieces:
+        total = all_working_mass(weights, self.parts.required)
+        for piece in self.parts.pieces:
             checkpoint()
             total = total.both(self.piece_mass(piece, weights, effort))
         return total
@@ -98,10 +98,10 @@ class GraphFormula(Formula):
         require(self.system, weights, self.components)
 
     def holds(self, states: np.ndarray) -> np.ndarray:
-        if self.layout is None:
+        if self.parts is None:
             return np.zeros(len(states), bool)
-        holds = states[:, self.layout.required].all(axis=1)
-        for piece in self.layout.pieces:
+        holds = states[:, self.parts.required].all(axis=1)
+        for piece in self.parts.pieces:
             own = states.take(piece.links, axis=1)
             for column, guards in enumerate(piece.guards):
                 if guards:
@@ -120,7 +120,7 @@ class GraphFormula(Formula):
         return replace(diagram, variables=np.array([rename[i] for i in diagram.variables.tolist()], np.int64))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key not in ("_memo", "layout", "components")}
+        return {key: value for key, value in self.__dict__.items() if key not in ("_memo", "parts", "components")}
 
 
 def component_mass(weights: np.ndarray, component: int) -> Mass:

@@ -12,10 +12,10 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.events.formula import Compiled, Formula
 from bddrel.events.graph_formula import GraphFormula
-from bddrel.events.order import link_order
-from bddrel.model.errors import InputError
+from bddrel.graph.order import link_order
 from bddrel.model.system import System
 from bddrel.model.weights import pinned
+from bddrel.support.errors import InputError
 
 T = TypeVar("T")
 

@@ -13,18 +13,18 @@ from bddrel.diagram.builder import build, stream
 from bddrel.diagram.guarded import guarded
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
-from bddrel.events.blocks import Layout, Piece, decompose
-from bddrel.events.boxes import box_mass, capacity_table
-from bddrel.events.cut_route import cuts_diagram, graph_cuts
-from bddrel.events.cut_tables import FIXED, LARGEST_CAP, CutTables
 from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula, sweeping
-from bddrel.events.order import frontier_width, link_order
-from bddrel.events.residual import arc_lists, carries
-from bddrel.model.errors import InputError, TooLargeError, listing, one_of
+from bddrel.graph.blocks import Decomposition, Piece, decompose
+from bddrel.graph.max_flow import arc_lists, carries
+from bddrel.graph.order import frontier_width, link_order
 from bddrel.model.network import Network, system_of
-from bddrel.model.numbers import Value, amount, common_unit, plain
 from bddrel.model.system import System
+from bddrel.solvers.flow.box_bounds import box_mass, capacity_table
+from bddrel.solvers.flow.by_cuts import cuts_diagram, graph_cuts
+from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables
+from bddrel.support.errors import InputError, TooLargeError, listing, one_of
+from bddrel.support.numbers import Value, amount, common_unit, plain
 
 _WIDEST_FOR_BOUNDS = 8
 
@@ -70,7 +70,9 @@ def find_ends(system: System, source: Any, sink: Any) -> tuple[list[int], list[i
     return sources, sinks
 
 
-def flow_layout(system: System, sources: Sequence[int], sinks: Sequence[int], links: Sequence[int]) -> Layout | None:
+def flow_parts(
+    system: System, sources: Sequence[int], sinks: Sequence[int], links: Sequence[int]
+) -> Decomposition | None:
     """The pieces between the sources, merged into one node, and the sinks, merged into another."""
     merged = {v: side[0] for side in (sources, sinks) for v in side}
     ends = {
@@ -122,8 +124,8 @@ class Flow(GraphFormula):
         super().__init__(system, f"flow({start} to {end} >= {plain(demand)})")
         self.sources, self.sinks, self.demand, self.links, self.method = sources, sinks, demand, links, method
 
-    def decompose(self) -> Layout | None:
-        return flow_layout(self.system, self.sources, self.sinks, self.links) if self.demand else Layout([], [])
+    def decompose(self) -> Decomposition | None:
+        return flow_parts(self.system, self.sources, self.sinks, self.links) if self.demand else Decomposition([], [])
 
     def arrange(self, piece: Piece) -> Piece:
         return self.remembered(piece, lambda: flow_order(piece))

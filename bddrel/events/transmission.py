@@ -13,14 +13,14 @@ from bddrel.events.families import SetFamily
 from bddrel.events.formula import Formula
 from bddrel.events.logic import graph_order, joined, negation
 from bddrel.events.maxflow import find_ends
-from bddrel.events.paths import Path, find_groups, simple_paths, successors
-from bddrel.events.splitting import Group, Request, make_request, require_timing
+from bddrel.graph.paths import Path, find_groups, simple_paths, successors
 from bddrel.model.component import Name
-from bddrel.model.errors import InputError, many, one_of
-from bddrel.model.limits import checkpoint
 from bddrel.model.network import Network, system_of
-from bddrel.model.numbers import Value, whole
 from bddrel.model.system import System
+from bddrel.solvers.delivery.allocation import Group, Request, make_request, require_timing
+from bddrel.support.errors import InputError, many, one_of
+from bddrel.support.limits import checkpoint
+from bddrel.support.numbers import Value, whole
 
 Paths = Iterable[Iterable[Name]]
 

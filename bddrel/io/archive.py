@@ -12,13 +12,13 @@ from bddrel.diagram.mdd import FIRST, Diagram
 from bddrel.events.event import Event, formula_of
 from bddrel.events.formula import Compiled
 from bddrel.io.draft import Options
-from bddrel.io.nodelink import json_text, read_json
+from bddrel.io.formats.nodelink import json_text, read_json
 from bddrel.io.reading import finish
 from bddrel.io.writing import replacing
-from bddrel.model.errors import InputError, brief, located
-from bddrel.model.limits import reserve
 from bddrel.model.network import system_of
 from bddrel.model.system import System
+from bddrel.support.errors import InputError, brief, located
+from bddrel.support.limits import reserve
 
 FORMAT, VERSION = "bddrel-event", 1
 _ARRAYS = {"variables": "<i8", "widths": "<i8", "children": "<i4"}

@@ -7,9 +7,9 @@ from bddrel.io.cells import Literal, Unreadable, read_flag, read_name, read_name
 from bddrel.io.columns import LINK_VALUES, NODE_VALUES, VAGUE, Column, interpret
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
-from bddrel.model.errors import InputError, brief, located
-from bddrel.model.numbers import is_sympy
 from bddrel.model.system import Record
+from bddrel.support.errors import InputError, brief, located
+from bddrel.support.numbers import is_sympy
 
 
 def convert(raw: Mapping[Any, Any], columns: Mapping[Any, Column], numerals: Numerals, escaped: bool) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from bddrel.io.columns import VAGUE, Column
 from bddrel.io.numerals import Numerals, strict_number
-from bddrel.model.errors import InputError, brief, unknown
-from bddrel.model.numbers import Value, exact, is_sympy, plain
+from bddrel.support.errors import InputError, brief, unknown
+from bddrel.support.numbers import Value, exact, is_sympy, plain
 
 _BLANK = {"", "-", "–", "—", "n/a", "na", "null", "none", "nan"}
 _SPACE = " \t\n\r\xa0\u200b\u202f\ufeff\u2009\u3000"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from bddrel.model.errors import InputError, brief
+from bddrel.support.errors import InputError, brief
 
 VAGUE = "probability"
 _SYNONYMS = {

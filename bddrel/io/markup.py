@@ -5,7 +5,7 @@ from typing import Any
 from xml.parsers import expat
 
 from bddrel.io.draft import MOST_DEPTH
-from bddrel.model.errors import InputError
+from bddrel.support.errors import InputError
 
 
 @dataclass(slots=True)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
 
-from bddrel.model.errors import InputError, brief
-from bddrel.model.numbers import Value
+from bddrel.support.errors import InputError, brief
+from bddrel.support.numbers import Value
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?0*\d{1,3})?|\d+/0*[1-9]\d*", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '])\d{3}((?P=group)\d{3})*(?P<rest>(?!(?P=group))[.,]\d*)?")

@@ -9,21 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from bddrel.io.columns import MEANINGS, is_called
-from bddrel.io.delimited import find_delimiter, read_delimited, read_edge_list
-from bddrel.io.dimacs import read_dimacs
 from bddrel.io.draft import Draft, Options
-from bddrel.io.gml import read_gml
-from bddrel.io.graphml import read_graphml
-from bddrel.io.nodelink import read_json
-from bddrel.io.sndlib import read_sndlib, read_sndlib_xml
+from bddrel.io.formats.delimited import find_delimiter, read_delimited, read_edge_list
+from bddrel.io.formats.dimacs import read_dimacs
+from bddrel.io.formats.gml import read_gml
+from bddrel.io.formats.graphml import read_graphml
+from bddrel.io.formats.nodelink import read_json
+from bddrel.io.formats.sndlib import read_sndlib, read_sndlib_xml
+from bddrel.io.formats.xlsx import read_xlsx
 from bddrel.io.table import read_table
 from bddrel.io.text import GUESSED, decode, read_bytes
-from bddrel.io.xlsx import read_xlsx
 from bddrel.model.component import can_fail
-from bddrel.model.errors import InputError, brief, listing, located, one_of, unknown
 from bddrel.model.network import Network, group_records, network_of
-from bddrel.model.numbers import amount, chance
 from bddrel.model.system import Record, assemble
+from bddrel.support.errors import InputError, brief, listing, located, one_of, unknown
+from bddrel.support.numbers import amount, chance
 
 _READERS: dict[str, Callable[[str, Options], Draft]] = {
     "csv": read_delimited,

@@ -12,8 +12,8 @@ from bddrel.io.columns import LINK_VALUES, NODE_VALUES, Column, interpret, is_ca
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
 from bddrel.model.component import FAILURE_KEYS
-from bddrel.model.errors import InputError, brief, listing, located, one_of
 from bddrel.model.system import Record
+from bddrel.support.errors import InputError, brief, listing, located, one_of
 
 Row = tuple[str, Sequence[Any]]  # A place such as "line 3", and the cells there.
 HEADER_ROWS = 50

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from bddrel.io.draft import MOST_BYTES
-from bddrel.model.errors import InputError, brief
+from bddrel.support.errors import InputError, brief
 
 GUESSED = "cp1252"
 _MARKS = (

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from bddrel.io.cells import write_name, write_names, write_value
-from bddrel.io.nodelink import json_text
-from bddrel.io.xlsx import workbook_bytes
-from bddrel.model.errors import InputError, brief, located, one_of
+from bddrel.io.formats.nodelink import json_text
+from bddrel.io.formats.xlsx import workbook_bytes
 from bddrel.model.network import system_of
 from bddrel.model.system import Record, System
+from bddrel.support.errors import InputError, brief, located, one_of
 
 
 def write(subject: Any, path: str | os.PathLike[str]) -> None:

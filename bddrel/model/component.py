@@ -4,8 +4,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from bddrel.model.errors import InputError, brief, listing
-from bddrel.model.numbers import ONE, ZERO, Value, amount, chance, is_sympy, plain
+from bddrel.support.errors import InputError, brief, listing
+from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, is_sympy, plain
 
 Name = Hashable
 FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime")

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bddrel.model.component import FAILURE_KEYS, Name
-from bddrel.model.errors import InputError, brief, one_of
-from bddrel.model.html import html_table
 from bddrel.model.symbols import state_symbols, to_sympy
 from bddrel.model.system import Record, System, assemble
+from bddrel.support.errors import InputError, brief, one_of
+from bddrel.support.html import html_table
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -7,8 +7,8 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from bddrel.model.component import Component
-from bddrel.model.numbers import Value, is_sympy
 from bddrel.model.system import System
+from bddrel.support.numbers import Value, is_sympy
 
 if TYPE_CHECKING:
     import sympy

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from bddrel.model.component import Component, Name, can_fail, make_component, two_chances
-from bddrel.model.errors import InputError, brief, listing, located, many, unknown
+from bddrel.support.errors import InputError, brief, listing, located, many, unknown
 
 
 class Record(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bddrel.model.component import two_chances
-from bddrel.model.errors import InputError, brief, listing, located
-from bddrel.model.numbers import Value, is_sympy
 from bddrel.model.system import System
+from bddrel.support.errors import InputError, brief, listing, located
+from bddrel.support.numbers import Value, is_sympy
 
 Chances = tuple[Value, ...]
 

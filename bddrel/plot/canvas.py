@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from bddrel.model.errors import InputError
+from bddrel.support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

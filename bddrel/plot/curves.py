@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.events.event import Event
-from bddrel.model.errors import InputError
 from bddrel.plot.canvas import axes, chart
 from bddrel.studies.design.result import Design
 from bddrel.studies.distribution import Distribution
+from bddrel.support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

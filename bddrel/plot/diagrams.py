@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from bddrel.analysis.sketch import sketch
+from bddrel.analysis.drawing import drawing_of
 from bddrel.events.event import Event, formula_of
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, axes
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def diagram(event: Event, ax: "Axes | None" = None) -> "Axes":
     """A row per component. Dashed edges are taken when it is down; those of multistate links show capacities."""
     formula = formula_of(event)
-    drawing = sketch(formula.diagram(), formula.system)
+    drawing = drawing_of(formula.diagram(), formula.system)
     rows = [*drawing.rows, ("", drawing.terminals)]
     ax = axes(ax, (6.4, min(14.0, 1.5 + 0.65 * len(rows))))
     from matplotlib.patches import FancyArrowPatch

@@ -12,11 +12,11 @@ from bddrel.events.connectivity import connected, find_terminals
 from bddrel.events.event import Event, formula_of
 from bddrel.events.maxflow import flow
 from bddrel.model.component import Name, is_flag
-from bddrel.model.errors import InputError, brief, located, many
-from bddrel.model.limits import checkpoint, limits, remaining
 from bddrel.model.network import Network, system_of
-from bddrel.model.progress import listening, report
 from bddrel.model.weights import float_weights
+from bddrel.support.errors import InputError, brief, located, many
+from bddrel.support.limits import checkpoint, limits, remaining
+from bddrel.support.progress import listening, report
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from bddrel.model.errors import InputError
-from bddrel.model.numbers import Value, exact, plain
+from bddrel.support.errors import InputError
+from bddrel.support.numbers import Value, exact, plain
 
 
 class Distribution(dict[Any, float]):

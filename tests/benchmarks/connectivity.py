@@ -116,20 +116,27 @@ def sensitivity():
 
 
 def start():
-    examples = Path(__file__).parents[2] / "examples"
+    root = Path(__file__).parents[2]
 
     def seconds(*arguments, **environment):
         command = [sys.executable, *arguments]
-        return timed(lambda: subprocess.run(command, env=os.environ | environment, check=True, capture_output=True))[1]
+        return timed(
+            lambda: subprocess.run(command, cwd=root, env=os.environ | environment, check=True, capture_output=True)
+        )[1]
 
     for module in ("bddrel", "sympy"):
         print(f"import {module}: {min(seconds('-c', f'import {module}') for _ in range(5)):.2g} s")
-    for job in (["reliability"], ["design", "--target", "0.999"]):
+    readme = "import doctest; doctest.testfile('README.md', module_relative=False, report=False)"
+    jobs = {
+        "bddrel reliability": ["-m", "bddrel", "reliability", "examples/backbone.csv"],
+        "bddrel design": ["-m", "bddrel", "design", "examples/backbone.csv", "--target", "0.999"],
+        "the README's example": ["-c", readme],
+    }
+    for name, job in jobs.items():
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (
-                seconds("-m", "bddrel", *job, examples / "backbone.csv", NUMBA_CACHE_DIR=cache) for _ in range(2)
-            )
-        print(f"bddrel {job[0]}: first run {cold:.2g} s, later runs {warm:.2g} s")
+            modes = "auto", "auto", "always", "auto"
+            cold, second, compiling, warm = (seconds(*job, NUMBA_CACHE_DIR=cache, BDDREL_JIT=mode) for mode in modes)
+        print(f"{name}: empty cache {cold:.2g} s, again {second:.2g} s, compiling {compiling:.2g} s, warm {warm:.2g} s")
 
 
 def files():

@@ -1,11 +1,13 @@
 """Prints the figures of docs/performance.md. Name some groups, or none for all of them."""
 
+import os
 import sys
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1]))
 
 if __name__ == "__main__":
+    os.environ["BDDREL_JIT"] = "always"  # Times are warm.
     import connectivity
     import design
     import traffic

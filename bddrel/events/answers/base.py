@@ -1,10 +1,10 @@
 """What every group of answers starts from."""
 
-from bddrel.analysis.pairs import can_fall
+from bddrel.analysis.switching import can_fall
 from bddrel.diagram.mdd import Diagram
 from bddrel.events.formula import Formula
-from bddrel.model.errors import InputError
 from bddrel.model.system import System
+from bddrel.support.errors import InputError
 
 
 class Answers:

@@ -11,10 +11,10 @@ from bddrel.analysis.counting import graded_counts, in_powers_of_p
 from bddrel.diagram.mdd import Diagram
 from bddrel.events.answers.base import Answers
 from bddrel.model.component import Name
-from bddrel.model.errors import InputError, brief, listing, many, one_of
-from bddrel.model.numbers import is_sympy, whole
 from bddrel.model.symbols import state_symbols, to_sympy
 from bddrel.model.weights import exact_weights, find_two_state, overrides, two_state_links
+from bddrel.support.errors import InputError, brief, listing, many, one_of
+from bddrel.support.numbers import is_sympy, whole
 
 if TYPE_CHECKING:
     import sympy

@@ -7,12 +7,12 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from bddrel.analysis.evaluate import exact_probability, sweep
-from bddrel.analysis.pairs import can_fall
+from bddrel.analysis.switching import can_fall
 from bddrel.events.answers.base import Answers
 from bddrel.events.approximate import Bounds, Estimate, simulate, tighten
-from bddrel.model.errors import InputError, brief
-from bddrel.model.numbers import amount, chance, whole
 from bddrel.model.weights import exact_weights, find_two_state, float_weights, require, two_state_links
+from bddrel.support.errors import InputError, brief
+from bddrel.support.numbers import amount, chance, whole
 
 _Single = float | Fraction | Mapping[Any, Any] | None
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from bddrel.analysis import importance as measure
 from bddrel.analysis.evaluate import evaluate, exact_probability
-from bddrel.diagram.threads import side_by_side
 from bddrel.events.answers.sets import SetAnswers
 from bddrel.model.component import Name
-from bddrel.model.errors import InputError, brief, listing, many, one_of
-from bddrel.model.numbers import amount
 from bddrel.model.weights import find_two_state, float_weights
+from bddrel.support.errors import InputError, brief, listing, many, one_of
+from bddrel.support.numbers import amount
+from bddrel.support.threads import side_by_side
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ from bddrel.analysis.minimal import Item, Sets, minimal_sets
 from bddrel.diagram.mdd import Diagram
 from bddrel.events.answers.base import Answers
 from bddrel.model.component import Name
-from bddrel.model.numbers import whole
 from bddrel.model.weights import float_weights, require
+from bddrel.support.numbers import whole
 
 
 class SetAnswers(Answers):

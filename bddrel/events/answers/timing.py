@@ -8,11 +8,11 @@ import numpy as np
 
 from bddrel.analysis import lifetime
 from bddrel.analysis.importance import birnbaum, state_table
-from bddrel.analysis.pairs import switching_rate
+from bddrel.analysis.switching import switching_rate
 from bddrel.events.answers.base import Answers
 from bddrel.events.answers.formulas import PRINT_LIMIT, as_formula
-from bddrel.model.errors import InputError, brief, listing
-from bddrel.model.numbers import ONE, amount, is_sympy
+from bddrel.support.errors import InputError, brief, listing
+from bddrel.support.numbers import ONE, amount, is_sympy
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from bddrel.diagram.jit import kernel
-from bddrel.studies.design.layout import FREE, IN, OUT, Demands, Graph
+from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
+from bddrel.support.jit import kernel
 
 
 @kernel

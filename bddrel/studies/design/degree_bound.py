@@ -13,37 +13,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.jit import kernel
-from bddrel.studies.design.layout import FREE, IN, OUT, Demands, Graph
+from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
+from bddrel.support.jit import kernel
 
 _OPTIONS = 12
+_WEAK, _STRONG, _WEAK_PHI, _STRONG_PHI = range(
+    4
+)  # The columns of an option: the least and the most W, and phi of each.
 
 
 class Work(NamedTuple):
     free: np.ndarray  # The undecided links, by rising reduced cost.
     reduced: np.ndarray
     chosen: np.ndarray  # The relaxed design.
-    groups: np.ndarray  # Rows: each node's part under the links that are in, and a working copy.
+    groups: np.ndarray  # Each node's part under the links that are in.
+    joined: np.ndarray  # A working copy of that.
     counts: np.ndarray  # Each node's undecided links.
-    options: np.ndarray  # [node, links added]: the least and the most W, and phi of each.
-    by_node: np.ndarray  # Rows: W of the links that are in, subgradient, direction, best prices.
+    options: np.ndarray  # [node, links added, column]
+    have: np.ndarray  # Each node's W from the links that are in.
+    slope: np.ndarray
+    direction: np.ndarray
+    best_prices: np.ndarray
+
+
+class Survey(NamedTuple):
+    cost: float  # Of the links that are in.
+    built: int
+    undecided: int
 
 
 def new_work(nodes: int, links: int) -> Work:
-    return Work(
-        np.empty(links, np.int64),
-        np.empty(links),
-        np.zeros(links, np.int8),
-        np.empty((2, nodes), np.int64),
-        np.empty(nodes, np.int64),
-        np.empty((nodes, _OPTIONS + 1, 4)),
-        np.empty((4, nodes + 1)),
-    )
+    by_link = np.empty(links, np.int64), np.empty(links), np.zeros(links, np.int8)
+    options = np.empty((nodes, _OPTIONS + 1, 4))
+    return Work._make([*by_link, *np.empty((3, nodes), np.int64), options, *np.empty((4, nodes + 1))])
 
 
 @kernel
 def _phi(strength: float) -> float:
-    return -math.log1p(-math.exp(-strength)) if strength > 0 else math.inf
+    return -np.log1p(-np.exp(-strength)) if strength > 0 else math.inf
 
 
 @kernel
@@ -55,10 +62,10 @@ def _root(groups: np.ndarray, v: int) -> int:
 
 
 @kernel
-def survey(graph: Graph, demands: Demands, status: np.ndarray, work: Work) -> tuple[float, int, int]:
-    """Tabulate what each node has and can get. Returns the cost and number of links in, and the number free."""
-    ends, strengths, options, counts, have = graph.ends, demands.strengths, work.options, work.counts, work.by_node[0]
-    groups, free = work.groups[0], work.free
+def survey(graph: Graph, demands: Demands, status: np.ndarray, work: Work) -> Survey:
+    """Tabulate what each node has and can get."""
+    ends, strengths, options, counts, have = graph.ends, demands.strengths, work.options, work.counts, work.have
+    groups, free = work.groups, work.free
     for v in range(graph.nodes):
         groups[v], counts[v], have[v] = v, 0, 0.0
     cost, built, undecided = 0.0, 0, 0
@@ -73,27 +80,38 @@ def survey(graph: Graph, demands: Demands, status: np.ndarray, work: Work) -> tu
             if status[link] == IN:
                 have[v] += strengths[link]
                 continue
-            # Keep the weakest few in column 0 and the strongest few in column 1.
+            # Keep the weakest few and the strongest few.
             counts[v] += 1
             weak = strong = strengths[link]
             for k in range(1, min(counts[v], _OPTIONS + 1)):
-                options[v, k, 0], weak = min(options[v, k, 0], weak), max(options[v, k, 0], weak)
-                options[v, k, 1], strong = max(options[v, k, 1], strong), min(options[v, k, 1], strong)
+                options[v, k, _WEAK], weak = min(options[v, k, _WEAK], weak), max(options[v, k, _WEAK], weak)
+                options[v, k, _STRONG], strong = (
+                    max(options[v, k, _STRONG], strong),
+                    min(options[v, k, _STRONG], strong),
+                )
             if counts[v] <= _OPTIONS:
-                options[v, counts[v], 0], options[v, counts[v], 1] = weak, strong
+                options[v, counts[v], _WEAK], options[v, counts[v], _STRONG] = weak, strong
     for v in graph.terminals:
-        options[v, 0, 0] = options[v, 0, 1] = have[v]
+        options[v, 0, _WEAK] = options[v, 0, _STRONG] = have[v]
         for k in range(min(counts[v], _OPTIONS) + 1):
             if k:
-                options[v, k, 0] += options[v, k - 1, 0]
-                options[v, k, 1] += options[v, k - 1, 1]
-            if k == _OPTIONS or options[v, k, 0] > demands.plenty:
+                options[v, k, _WEAK] += options[v, k - 1, _WEAK]
+                options[v, k, _STRONG] += options[v, k - 1, _STRONG]
+            if k == _OPTIONS or options[v, k, _WEAK] > demands.plenty:
                 # The last option stands for that many links or more.
-                options[v, k, 1], options[v, k, 2], options[v, k, 3] = math.inf, _phi(options[v, k, 0]), 0.0
+                options[v, k, _STRONG], options[v, k, _WEAK_PHI], options[v, k, _STRONG_PHI] = (
+                    math.inf,
+                    _phi(options[v, k, _WEAK]),
+                    0.0,
+                )
                 break
-            options[v, k, 3] = _phi(options[v, k, 1])
-            options[v, k, 2] = options[v, k, 3] if options[v, k, 0] == options[v, k, 1] else _phi(options[v, k, 0])
-    return cost, built, undecided
+            options[v, k, _STRONG_PHI] = _phi(options[v, k, _STRONG])
+            options[v, k, _WEAK_PHI] = (
+                options[v, k, _STRONG_PHI]
+                if options[v, k, _WEAK] == options[v, k, _STRONG]
+                else _phi(options[v, k, _WEAK])
+            )
+    return Survey(cost, built, undecided)
 
 
 @kernel
@@ -101,14 +119,19 @@ def _respond(options: np.ndarray, v: int, count: int, price: float, penalty: flo
     """The attainable W, with phi(W) <= most, that minimises price * W + penalty * phi(W); and that phi."""
     best, strength, risk = math.inf, 0.0, math.inf
     for k in range(count + 1):
-        low, high, worst, least = options[v, k, 0], options[v, k, 1], options[v, k, 2], options[v, k, 3]
+        low, high, worst, least = (
+            options[v, k, _WEAK],
+            options[v, k, _STRONG],
+            options[v, k, _WEAK_PHI],
+            options[v, k, _STRONG_PHI],
+        )
         if least <= most:
             # The objective is convex, with its lowest point where phi = log(1 + price / penalty).
             own, phi = low, worst
             if low < high:
                 ideal = min(math.log1p((price + 1e-30) / (penalty + 1e-300)), most)
                 if ideal < worst:
-                    own, phi = (high, least) if ideal <= least else (-math.log(-math.expm1(-ideal)), ideal)
+                    own, phi = (high, least) if ideal <= least else (-np.log(-np.expm1(-ideal)), ideal)
             value = price * own + penalty * phi
             if value < best:
                 best, strength, risk = value, own, phi
@@ -122,7 +145,7 @@ def _respond(options: np.ndarray, v: int, count: int, price: float, penalty: flo
 @kernel
 def _greedy(graph: Graph, fewest: int, work: Work, undecided: int, built: int) -> tuple[float, float]:
     """Choose the cheapest spanning set. Returns its reduced cost, and that of its dearest filler link."""
-    ends, free, reduced, chosen, groups = graph.ends, work.free, work.reduced, work.chosen, work.groups[1]
+    ends, free, reduced, chosen, groups = graph.ends, work.free, work.reduced, work.chosen, work.joined
     for k in range(1, undecided):
         link = free[k]
         while k and reduced[free[k - 1]] > reduced[link]:
@@ -130,7 +153,7 @@ def _greedy(graph: Graph, fewest: int, work: Work, undecided: int, built: int) -
         free[k] = link
     parts = 0
     for v in range(graph.nodes):
-        groups[v] = work.groups[0, v]
+        groups[v] = work.groups[v]
         parts += fewest > 0 and groups[v] == v
     spare, total, filler = fewest - built - max(0, parts - 1), 0.0, 0.0
     for k in range(undecided):
@@ -152,7 +175,7 @@ def ascend(
     graph: Graph,
     demands: Demands,
     status: np.ndarray,
-    surveyed: tuple,
+    surveyed: Survey,
     risk: float,
     prices: np.ndarray,
     cutoff: float,
@@ -165,7 +188,7 @@ def ascend(
     """
     (cost, built, undecided), n = surveyed, graph.nodes
     ends, strengths, free, reduced, counts = graph.ends, demands.strengths, work.free, work.reduced, work.counts
-    have, slope, direction, best_prices = work.by_node[0], work.by_node[1], work.by_node[2], work.by_node[3]
+    have, slope, direction, best_prices = work.have, work.slope, work.direction, work.best_prices
     everyone, counted, members = risk < 0, 0, graph.terminals[int(graph.directed) :]
     for v in members:
         counted += everyone or counts[v] > 0
@@ -224,9 +247,9 @@ def ascend(
 @kernel
 def _shut_out(graph: Graph, status: np.ndarray, work: Work, undecided: int, room: float, filler: float) -> None:
     """Adding a link saves at most the dearest link on its cycle, or the dearest filler."""
-    ends, free, reduced, groups = graph.ends, work.free, work.reduced, work.groups[1]
+    ends, free, reduced, groups = graph.ends, work.free, work.reduced, work.joined
     for v in range(graph.nodes):
-        groups[v] = work.groups[0, v]
+        groups[v] = work.groups[v]
     joined = 0
     for k in range(undecided):
         link = free[k]

@@ -5,10 +5,10 @@ import threading
 from fractions import Fraction
 from typing import Any
 
-from bddrel.model.numbers import ONE
-from bddrel.studies.design.layout import Demands
+from bddrel.studies.design.arrays import Demands
 from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.target import compare
+from bddrel.support.numbers import ONE
 
 
 class Goal:

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bddrel.model.limits import checkpoint
+from bddrel.graph.shortest import passages_of, shorten
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.target import compare
+from bddrel.support.limits import checkpoint
 
 _SHORTLIST = 12
 
@@ -85,15 +86,12 @@ def _join_terminals(problem: Problem, choice: Choice, costs: np.ndarray) -> None
     graph = problem.graph
     arcs = [(u, v, link) for link, (u, v) in enumerate(graph.ends.tolist())]
     arcs += [(v, u, link) for u, v, link in arcs if not graph.directed]
-    tails, heads, links = np.array(arcs).T
+    tails, _, links = passages = passages_of(arcs)
     reached = np.arange(graph.nodes) == 0
     while not reached[graph.terminals].all():
-        lengths = np.where(choice, 0.0, costs)[links]
-        distance, arrival = np.where(reached, 0.0, math.inf), np.full(graph.nodes, -1)
-        while len(better := np.flatnonzero(distance[tails] + lengths < distance[heads])):
-            through = distance[tails[better]] + lengths[better]
-            order = np.argsort(-through)
-            distance[heads[better[order]]], arrival[heads[better[order]]] = through[order], better[order]
+        distance = np.where(reached, 0.0, math.inf)
+        lengths = np.where(choice, 0.0, costs).reshape(-1, 1)
+        arrival = shorten(passages, lengths, np.ones(len(links), bool), distance.reshape(-1, 1))
         reached = distance == 0
         waiting = graph.terminals[~reached[graph.terminals]]
         v = waiting[np.argmin(distance[waiting])] if len(waiting) else 0

@@ -7,11 +7,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from bddrel.model.errors import InputError
-from bddrel.model.limits import checkpoint, passed
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.problem import Problem
 from bddrel.studies.design.search import Stopped
+from bddrel.support.errors import InputError
+from bddrel.support.limits import checkpoint, passed
 
 
 def degree_bound(degrees: Sequence[int], q: float) -> float:

@@ -17,18 +17,18 @@ from bddrel.events.connectivity import Connectivity, find_terminals
 from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
-from bddrel.events.order import frontier_width, link_order
-from bddrel.events.residual import arc_lists
+from bddrel.graph.max_flow import arc_lists
+from bddrel.graph.order import frontier_width, link_order
 from bddrel.model.component import Name
-from bddrel.model.errors import InputError, many
 from bddrel.model.network import Network, system_of
-from bddrel.model.numbers import ONE, ZERO, amount, common_unit
 from bddrel.model.weights import exact_weights, float_weights
-from bddrel.studies.design import quick
-from bddrel.studies.design.explore import DIAGRAM, NO_ORACLE, QUICK, Oracle, judge
-from bddrel.studies.design.layout import Demands, Graph
+from bddrel.solvers.connectivity import small_graph
+from bddrel.studies.design.arrays import Demands, Graph
+from bddrel.studies.design.branching import DIAGRAM, NO_ORACLE, SMALL_GRAPH, Oracle, judge
 from bddrel.studies.design.link_count import fewest_links
 from bddrel.studies.target import TOLERANCE
+from bddrel.support.errors import InputError, many
+from bddrel.support.numbers import ONE, ZERO, amount, common_unit
 
 Choice = np.ndarray  # A flag for each of the problem's links.
 _LARGEST_DIAGRAM = 300_000
@@ -65,7 +65,7 @@ class Problem:
         self.everything: Choice = np.ones(len(self.links), bool)
         self.free: Choice = np.array([not cost for cost in self.costs], bool)
         # The chance that the nodes which must work do. It scales every design alike.
-        required = exact_weights(system, whole.layout.required if whole.layout else [])
+        required = exact_weights(system, whole.parts.required if whole.parts else [])
         self.scale = math.prod((up for _, up in required.values()), start=ONE)
         self.required, self._exact = set(required), dict[frozenset[int], Fraction]()
         self.graph = self._graph()
@@ -86,8 +86,10 @@ class Problem:
         """The reliability given that the required nodes work."""
         oracle = self.oracle
         oracle.present[:] = choice
-        true, false = judge(self.graph, oracle, quick.MOST_STATES, False) if oracle.exact else (quick.UNKNOWN,) * 2
-        return self.formula(choice).mass(self.weights) if true == quick.UNKNOWN else Mass(true, false)
+        true, false = (
+            judge(self.graph, oracle, small_graph.MOST_STATES, False) if oracle.exact else (small_graph.UNKNOWN,) * 2
+        )
+        return self.formula(choice).mass(self.weights) if true == small_graph.UNKNOWN else Mass(true, false)
 
     def demands(self, target: Fraction) -> Demands:
         """``target`` is given that the required nodes work."""
@@ -120,8 +122,8 @@ class Problem:
     def _compiled(self) -> tuple[int, bool, Diagram]:
         """Plain connectivity is swept on the spot. It also bounds any other event whose diagram is too large."""
         plain = self.demand is None and not self.system.directed and self.required.issuperset(self.others)
-        if plain and self.graph.nodes <= quick.MOST_NODES:
-            return QUICK, True, constant(False)
+        if plain and self.graph.nodes <= small_graph.MOST_NODES:
+            return SMALL_GRAPH, True, constant(False)
         ends = [self.system.ends[i] for i in self.links]
         width = frontier_width([ends[k] for k in link_order(ends, most_work=1e6).links])
         if width <= (7 if self.demand is None and not self.system.directed else 6):
@@ -130,16 +132,15 @@ class Problem:
                 number = {i: k for k, i in enumerate(self.links + self.others)}
                 variables = np.array([number[i] for i in diagram.variables.tolist()], np.int64)
                 return DIAGRAM, True, replace(diagram, variables=variables)
-        return QUICK if self.graph.nodes <= quick.MOST_NODES else NO_ORACLE, False, constant(False)
+        return SMALL_GRAPH if self.graph.nodes <= small_graph.MOST_NODES else NO_ORACLE, False, constant(False)
 
     def _oracle(self) -> Oracle:
         (kind, exact, diagram), weights = self._compiled, self.weights[self.links + self.others]
         return Oracle(
             kind,
             exact,
-            quick.new_scratch(len(self.links)),
-            diagram.arrays,
-            diagram.root,
+            small_graph.new_scratch(len(self.links)),
+            diagram.flat,
             weights,
             weights.copy(),
             *workspace(diagram, weights.shape),

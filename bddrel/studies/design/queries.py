@@ -8,19 +8,19 @@ from fractions import Fraction
 from typing import Any
 
 from bddrel.model.component import Name
-from bddrel.model.errors import one_of
-from bddrel.model.limits import deadline_after
 from bddrel.model.network import Network, network_of
-from bddrel.model.numbers import ZERO, amount, chance, plain
-from bddrel.model.progress import listening, report
 from bddrel.model.system import assemble
+from bddrel.studies.design.feasibility import ceiling, out_of_reach, reaches, too_wide
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.heuristic import any_design
 from bddrel.studies.design.jan import JanSearch, check_assumptions
 from bddrel.studies.design.problem import Choice, Problem
-from bddrel.studies.design.reach import ceiling, out_of_reach, reaches, too_wide
 from bddrel.studies.design.result import Design
 from bddrel.studies.design.search import Explorer, Search, Stopped
+from bddrel.support.errors import one_of
+from bddrel.support.limits import deadline_after
+from bddrel.support.numbers import ZERO, amount, chance, plain
+from bddrel.support.progress import listening, report
 
 Progress = Callable[[Any, Any], None]
 

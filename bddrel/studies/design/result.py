@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bddrel.model.component import Name
-from bddrel.model.html import html_table
 from bddrel.model.network import Network
+from bddrel.support.html import html_table
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.threads import side_by_side, thread_count
-from bddrel.model.limits import checkpoint, clock, deadline_after, passed
 from bddrel.studies.batches import spread
+from bddrel.studies.design.arrays import FREE, IN, Demands
+from bddrel.studies.design.branching import Stack, descend
 from bddrel.studies.design.degree_bound import new_work
-from bddrel.studies.design.explore import Stack, explore
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.heuristic import improve
-from bddrel.studies.design.layout import FREE, IN, Demands
 from bddrel.studies.design.problem import Choice
+from bddrel.support.limits import checkpoint, clock, deadline_after, passed
+from bddrel.support.threads import side_by_side, thread_count
 
 _SLICE = 0.03
 _SUBPROBLEMS = 128
@@ -34,7 +34,9 @@ class Node(NamedTuple):
 
     status: np.ndarray
     prices: np.ndarray
-    notes: np.ndarray
+    bound: float
+    fresh: bool
+    depth: int
 
 
 class Explorer:
@@ -43,16 +45,16 @@ class Explorer:
     def __init__(self, goal: Goal) -> None:
         self.goal, problem = goal, goal.problem
         links, nodes = len(problem.links), problem.graph.nodes
-        self.stack = Stack(
-            np.empty((links + 2, links), np.int8), np.empty((links + 2, nodes + 1)), np.empty((links + 2, 3))
-        )
+        rows = links + 2
+        wide = np.empty((rows, links), np.int8), np.empty((rows, nodes + 1))
+        self.stack = Stack(*wide, np.empty(rows), np.empty(rows, bool), np.empty(rows, np.int64))
         self.work, self.candidate = new_work(nodes, links), np.empty(links, bool)
         self.height = self.steps = 0
 
     def root(self) -> Node:
         problem = self.goal.problem
         status = np.where(problem.free, IN, FREE).astype(np.int8)
-        return Node(status, np.zeros(problem.graph.nodes + 1), np.array([0.0, 1.0, 0.0]))
+        return Node(status, np.zeros(problem.graph.nodes + 1), 0.0, True, 0)
 
     def load(self, node: Node) -> None:
         for column, row in zip(self.stack, node):
@@ -64,7 +66,7 @@ class Explorer:
 
     def advance(self, steps: int, demands: Demands | None = None) -> None:
         goal = self.goal
-        self.height, taken, promising = explore(
+        self.height, taken, promising = descend(
             goal.problem.graph, demands or goal.demands, self.stack, self.height, goal.float_cutoff, steps,
             goal.problem.oracle, self.work, self.candidate,
         )  # fmt: skip
@@ -107,7 +109,7 @@ class Search:
         self.guess()
         self.explorers[0].load(self.explorers[0].root())
         self.explorers[0].advance(1)
-        bounds = [node.notes[0] for node in self.explorers[0].unload()]
+        bounds = [node.bound for node in self.explorers[0].unload()]
         self.floor = min(problem.cost(goal.best), math.ceil(min(bounds, default=1e300) * (1 - 1e-9) - 1e-6))
         stride, previous = max(1.0, self.floor / 50), 1
         while self.floor < (cost := problem.cost(goal.best)):
@@ -149,7 +151,7 @@ class Search:
             first.load(nodes.popleft())
             first.advance(1)
             nodes += first.unload()
-        nodes = deque(sorted(nodes, key=lambda node: node.notes[0]))
+        nodes = deque(sorted(nodes, key=lambda node: node.bound))
         if self.executor is not None:
             self._farm_out(list(nodes))
         elif nodes:

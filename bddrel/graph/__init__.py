@@ -1,0 +1,1 @@
+"""Graph algorithms: blocks, reductions, link order, paths and maximum flow."""

@@ -1,0 +1,138 @@
+"""Splits a graph at its cut nodes into pieces that fail independently, and drops what cannot matter."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from bddrel.model.system import System
+
+Links = Mapping[int, tuple[int, int]]
+
+
+class Piece(NamedTuple):
+    """Links over nodes numbered from 0, in which node 0 must reach the other terminals.
+
+    ``guards[i]`` are the components whose failure takes ``links[i]`` out.
+    """
+
+    links: tuple[int, ...]
+    ends: tuple[tuple[int, int], ...]
+    guards: tuple[tuple[int, ...], ...]
+    terminals: tuple[int, ...]
+
+    def arranged(self, order: Sequence[int]) -> "Piece":
+        columns: list[Any] = [tuple(column[i] for i in order) for column in self[:3]]
+        return Piece._make([*columns, self.terminals])
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+        return 1 + max(map(max, self.ends))
+
+
+class Decomposition(NamedTuple):
+    """The event holds if every ``required`` component works and every piece holds."""
+
+    required: list[int]
+    pieces: list[Piece]
+
+
+def decompose(system: System, links: Links, terminals: Sequence[int], vital: Collection[int]) -> Decomposition | None:
+    """The layout of "the first terminal reaches the others", or None if it cannot.
+
+    ``links`` gives the ends of the links in play; a node there may stand for several of the system's.
+    ``vital`` are the terminals that must work themselves.
+    """
+    if system.directed:
+        links = _useful_arcs(links, terminals)
+    needed, blocks = set(terminals), []
+    for top, members in _blocks(links, terminals[0]):
+        inner = [v for v in dict.fromkeys(v for i in members for v in links[i]) if v != top and v in needed]
+        if inner:
+            needed.add(top)
+            blocks.append((members, [top, *inner]))
+    if len(needed) > 1 + sum(len(own) - 1 for _, own in blocks):
+        return None
+    must_work = sorted(needed.difference(terminals).union(vital))
+    required = [system.node_component[v] for v in must_work if v in system.node_component]
+
+    skip, pieces, joint = set(required), [], []
+    merged = {terminals[0]: terminals[0]}
+    # From the root outward. Blocks that share a guard stay together, with the blocks between them shrunk to a node.
+    for members, own in reversed(blocks):
+        if not any(i in system.risks for i in members):
+            pieces.append(_piece(system, {i: links[i] for i in members}, own, skip))
+            merged.update(dict.fromkeys(own[1:], merged[own[0]]))
+        else:
+            joint += members
+            merged.update({v: v for v in own[1:]})
+    if joint:
+        ends = {i: (merged.get(links[i][0], links[i][0]), merged.get(links[i][1], links[i][1])) for i in joint}
+        pieces.append(_piece(system, ends, [merged[v] for v in terminals], skip))
+    return Decomposition(required, pieces)
+
+
+def _piece(system: System, links: Links, terminals: Sequence[int], skip: set[int]) -> Piece:
+    number = {v: i for i, v in enumerate(dict.fromkeys([*terminals, *(v for pair in links.values() for v in pair)]))}
+    return Piece(
+        tuple(links),
+        tuple((number[u], number[v]) for u, v in links.values()),
+        tuple(tuple(guard for guard in system.guards(i) if guard not in skip) for i in links),
+        tuple(range(len(set(terminals)))),
+    )
+
+
+def reachable(arcs: Collection[tuple[int, int]], seeds: Collection[int]) -> set[int]:
+    heads: dict[int, list[int]] = {}
+    for u, v in arcs:
+        heads.setdefault(u, []).append(v)
+    seen, stack = set(seeds), list(seeds)
+    while stack:
+        for v in heads.get(stack.pop(), ()):
+            if v not in seen:
+                seen.add(v)
+                stack.append(v)
+    return seen
+
+
+def _useful_arcs(links: Links, terminals: Sequence[int]) -> Links:
+    """The arcs on some walk from the first terminal to another."""
+    root = terminals[0]
+    last = terminals[1] if len(terminals) == 2 else None
+    links = {i: (u, v) for i, (u, v) in links.items() if v != root and u != last}
+    ahead = reachable(links.values(), [root])
+    behind = reachable([(v, u) for u, v in links.values()], terminals[1:])
+    return {i: (u, v) for i, (u, v) in links.items() if u in ahead and v in behind}
+
+
+def _blocks(links: Links, root: int) -> Iterator[tuple[int, list[int]]]:
+    """The biconnected blocks that the root reaches, leaves first, each with its node nearest the root.
+
+    networkx has this search too, but it neither tells that node nor keeps parallel links apart.
+    """
+    around: dict[int, list[tuple[int, int]]] = {root: []}
+    for i, (u, v) in links.items():
+        if u != v:
+            around.setdefault(u, []).append((v, i))
+            around.setdefault(v, []).append((u, i))
+    depth, low = {root: 0}, {root: 0}
+    passed: list[int] = []
+    stack = [(root, -1, 0, iter(around[root]))]
+    while stack:
+        u, arrival, mark, onward = stack[-1]
+        for v, i in onward:
+            if v not in depth:
+                depth[v] = low[v] = len(stack)
+                stack.append((v, i, len(passed), iter(around[v])))
+                passed.append(i)
+                break
+            if i != arrival and depth[v] < depth[u]:
+                low[u] = min(low[u], depth[v])
+                passed.append(i)
+        else:
+            stack.pop()
+            if stack:
+                parent = stack[-1][0]
+                low[parent] = min(low[parent], low[u])
+                if low[u] >= depth[parent]:
+                    yield parent, sorted(passed[mark:])
+                    del passed[mark:]

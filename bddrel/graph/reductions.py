@@ -1,0 +1,86 @@
+"""Series, parallel and degree-2 reductions on numbers. They keep both p and q, and never subtract."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bddrel.diagram.mass import CERTAIN, Mass
+from bddrel.graph.blocks import Piece
+
+
+class Reduced(NamedTuple):
+    """The piece holds with the chance that ``factor`` and this smaller piece, under these weights, both do."""
+
+    factor: Mass
+    piece: Piece
+    weights: np.ndarray
+
+
+class _Link(NamedTuple):
+    u: int
+    v: int
+    guards: tuple[int, ...]
+    down: float
+    up: float
+
+
+def reduce_piece(piece: Piece, weights: np.ndarray, directed: bool, node_guards: set[int]) -> Reduced:
+    """``node_guards`` are the guards that stand for a node, and so guard just its links."""
+    rows = weights[list(piece.links)]
+    links: dict[tuple, _Link] = {}
+    around: list[dict[tuple, None]] = [{} for _ in range(piece.size)]
+
+    def attach(link: _Link) -> None:
+        key = (link.u, link.v) if directed or link.u < link.v else (link.v, link.u), link.guards
+        if twin := links.get(key):
+            link = link._replace(down=link.down * twin.down, up=link.up + link.down * twin.up)
+        links[key] = link
+        around[link.u][key] = around[link.v][key] = None
+
+    for (u, v), guards, down, up in zip(piece.ends, piece.guards, rows[:, 0].tolist(), rows[:, 1:].sum(1).tolist()):
+        attach(_Link(u, v, tuple(sorted(guards)), down, up))
+    terminals, factor = set(piece.terminals), CERTAIN
+    waiting = list(range(piece.size))
+    while waiting:
+        middle = waiting.pop()
+        if len(around[middle]) != 2:
+            continue
+        first, second = sorted((links[key] for key in around[middle]), key=lambda link: link.v != middle)
+        u, v = first.u + first.v - middle, second.u + second.v - middle
+        if u == v or (directed and (middle in terminals or first.v != middle or second.u != middle)):
+            continue
+        up = first.up * second.up
+        if middle not in terminals:
+            down, causes = first.down + first.up * second.down, {*first.guards, *second.guards}
+            for own in node_guards.intersection(first.guards, second.guards):
+                down, up = down + up * weights[own, 0], up * weights[own, 1]
+                causes.remove(own)
+            joined = _Link(u, v, tuple(sorted(causes)), down, up)
+        elif u in terminals and v in terminals and not first.guards and not second.guards:
+            # The terminal needs one of its links. Given that, the two act as one link, which works if both do.
+            one = first.up * second.down + first.down * second.up
+            factor = factor.both(Mass(up + one, first.down * second.down))
+            joined = _Link(u, v, (), one / (up + one), up / (up + one)) if up + one else _Link(u, v, (), 1.0, 0.0)
+            terminals.remove(middle)
+        else:
+            continue
+        for key in list(around[middle]):
+            link = links.pop(key)
+            del around[link.u][key], around[link.v][key]
+        attach(joined)
+        waiting += u, v
+    # Each step may inherit the drift of p + q from all the steps before it.
+    return _renumbered(factor._replace(roundings=16.0 * len(piece.links) ** 2), [*links.values()], terminals, weights)
+
+
+def _renumbered(factor: Mass, links: list[_Link], terminals: set[int], weights: np.ndarray) -> Reduced:
+    nodes = dict.fromkeys([*sorted(terminals), *(v for link in links for v in (link.u, link.v))])
+    number = {v: i for i, v in enumerate(nodes)}
+    guards = {guard: len(links) + i for i, guard in enumerate(dict.fromkeys(g for link in links for g in link.guards))}
+    piece = Piece(
+        tuple(range(len(links))),
+        tuple((number[link.u], number[link.v]) for link in links),
+        tuple(tuple(guards[guard] for guard in link.guards) for link in links),
+        tuple(range(len(terminals))),
+    )
+    return Reduced(factor, piece, np.array([*((link.down, link.up) for link in links), *weights[list(guards), :2]]))

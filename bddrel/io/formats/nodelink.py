@@ -1,0 +1,112 @@
+"""networkx's node-link JSON, both ways. Names keep their JSON type, and a list is a tuple."""
+
+import json
+import math
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+
+from bddrel.io.attributes import check_ids, translate
+from bddrel.io.cells import Literal, read_flag, write_value
+from bddrel.io.draft import MOST_DEPTH, Draft, Options
+from bddrel.model.network import group_records
+from bddrel.model.system import Record, System
+from bddrel.support.errors import InputError, brief, located, many
+
+VERSION = 1
+
+
+def read_json(text: str, options: Options) -> Draft:
+    document = parse_json(text)
+    edges = document.get("edges", document.get("links")) if isinstance(document, dict) else None
+    if not isinstance(edges, list) or not isinstance(document.get("nodes", []), list):
+        raise InputError('this is not node-link JSON; it needs a list of "nodes" and one of "edges" or "links"')
+    graph = document["graph"] if isinstance(document.get("graph"), dict) else {}
+    if str(graph.get("bddrel_format", VERSION)).removesuffix(".0") != str(VERSION):
+        raise InputError(f"it is in format {brief(graph['bddrel_format'])}, from a newer bddrel; upgrade to read it")
+    draft = Draft(directed=read_flag(document["directed"]) if "directed" in document else None)
+    for number, node in enumerate(document.get("nodes", []), 1):
+        with located(place := f"node {number}"):
+            (key,), own = _split(node, "id")
+            draft.nodes.append(Record(key, {"label": own.pop("name"), **own} if "name" in own else own, place))
+    for number, edge in enumerate(edges, 1):
+        with located(place := f"link {number}"):
+            ends, own = _split(edge, "source", "target")
+            draft.links.append(Record(ends, own | {"name": _name(own["name"])} if own.get("name") else own, place))
+    groups = graph.get("risk_groups")
+    if isinstance(groups, list):
+        groups = {name: own for (name,), own in (_split(group, "id") for group in groups)}
+    for name, group, _ in group_records(groups):
+        with located(place := f"risk group {brief(name)}"):
+            draft.groups.append(
+                Record(name, {**group, "links": [*map(_name, many("its links", group.get("links", ())))]}, place)
+            )
+    return translate(check_ids(draft) if draft.nodes else draft, options)
+
+
+def parse_json(text: str) -> Any:
+    bare = re.sub(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', "", text, flags=re.DOTALL)
+    if (
+        np.cumsum(np.where(np.isin(np.frombuffer(bare.encode(), np.uint8), list(b"[{")), 1, -1)).max(initial=0)
+        > MOST_DEPTH
+    ):
+        raise InputError(f"it is nested deeper than the limit of {MOST_DEPTH}")
+
+    def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            raise InputError(f"an object repeats one of its keys {brief(list(found))}; keep one of each")
+        return found
+
+    try:
+        return json.loads(text, parse_float=Literal, object_pairs_hook=mapping)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: this is not valid JSON ({error.msg})") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("it holds a number that is too long to read") from None
+
+
+def _split(item: Any, *keys: str) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    if not isinstance(item, dict) or any(key not in item for key in keys):
+        raise InputError(f"expected an object with {' and '.join(map(json.dumps, keys))}, not {brief(item)}")
+    return tuple(_name(item[key]) for key in keys), {key: value for key, value in item.items() if key not in keys}
+
+
+def _name(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_name, value))
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"{brief(value)} cannot be a name; use text, a number or a list")
+    return float(value) if isinstance(value, Literal) else value
+
+
+def json_text(system: System) -> str:
+    nodes, links, groups = system.records()
+    graph = {"bddrel_format": VERSION, "risk_groups": [_item(group, id=group.key) for group in groups]}
+    document = {
+        "directed": system.directed,
+        "multigraph": True,
+        "graph": graph,
+        "nodes": [_item(node, id=node.key) for node in nodes],
+        "edges": [_item(link, source=link.key[0], target=link.key[1]) for link in links],
+    }
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def _item(record: Record, **names: Any) -> dict[str, Any]:
+    values = {**names, **record.attributes}
+    as_names = ("id", "source", "target", "name", "label", "pos", "links")
+    return {key: _json_name(value) if key in as_names else write_value(value) for key, value in values.items()}
+
+
+def _json_name(name: Any) -> Any:
+    if isinstance(name, tuple | list):
+        return [_json_name(part) for part in name]
+    if isinstance(name, numbers.Integral) and not isinstance(name, bool):
+        return int(name)
+    if isinstance(name, str) or (isinstance(name, float) and math.isfinite(name)):
+        return name
+    raise InputError(f"JSON cannot hold the name {brief(name)}; use text, numbers or tuples of them")

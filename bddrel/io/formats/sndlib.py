@@ -1,0 +1,75 @@
+"""SNDlib, native and XML. A figure of 0 there means that none is given."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from bddrel.io.attributes import check_ids
+from bddrel.io.draft import Draft, Options
+from bddrel.io.markup import parse_xml
+from bddrel.io.numerals import strict_number
+from bddrel.model.system import Record
+from bddrel.support.errors import InputError, located
+
+_COLUMNS: dict[Any, str | None] = {
+    "pre-installed capacity": "capacity",
+    "routing cost": "unit_cost",
+    "setup cost": "cost",
+}
+
+
+def read_sndlib(text: str, _: Options) -> Draft:
+    draft = Draft(columns=dict(_COLUMNS))
+    for section, place, words in _entries(text):
+        if section == "NODES":
+            if len(words) > 1 and (len(words) != 5 or words[1::3] != ["(", ")"]):
+                raise InputError(f"{place}: expected 'name ( x y )'")
+            draft.nodes.append(Record(words[0], {"pos": words[2:4]}, place))
+        elif section == "LINKS":
+            if len(words) < 9 or words[1:5:3] != ["(", ")"]:
+                raise InputError(f"{place}: expected 'name ( source target )' and then four figures")
+            draft.links.append(_link(words[0], (words[2], words[3]), [words[5], words[7], words[8]], place))
+    return check_ids(draft)
+
+
+def read_sndlib_xml(text: str, _: Options) -> Draft:
+    root, draft = parse_xml(text), Draft(columns=dict(_COLUMNS))
+    if not root.all("networkStructure"):
+        raise InputError(f"<{root.tag}> is neither GraphML nor an SNDlib network; save the network in one of those")
+    for node in root.all("networkStructure", "nodes", "node"):
+        position = [node.text_of("coordinates", axis) for axis in "xy"]
+        draft.nodes.append(Record(node.required("id"), {"pos": position}, node.place))
+    for link in root.all("networkStructure", "links", "link"):
+        figures = [
+            link.text_of("preInstalledModule", "capacity"),
+            link.text_of("routingCost"),
+            link.text_of("setupCost"),
+        ]
+        draft.links.append(
+            _link(link.required("id"), (link.required("source"), link.required("target")), figures, link.place)
+        )
+    return check_ids(draft)
+
+
+def _link(name: str, ends: tuple[str, str], figures: list[Any], place: str) -> Record:
+    with located(place):
+        found = {str(key): strict_number(figure or "0") or None for key, figure in zip(_COLUMNS.values(), figures)}
+    return Record(ends, {"name": name, **found}, place)
+
+
+def _entries(text: str) -> Iterator[tuple[str, str, list[str]]]:
+    """Each line inside a section, split into words and brackets."""
+    section, depth, seen = "", 0, set()
+    for number, line in enumerate(text.split("\n"), 1):
+        words = re.findall(r"[()]|[^\s()]+", line)
+        if not words or words[0][0] in "#?":
+            continue
+        if depth == 0:
+            if words[1:2] != ["("] or words[2:] not in ([], [")"]):
+                raise InputError(f"line {number}: expected a section such as 'NODES ('")
+            seen.add(section := words[0])
+        elif words != [")"]:
+            yield section, f"line {number}", words
+        depth += words.count("(") - words.count(")")
+    if depth or not {"NODES", "LINKS"} <= seen:
+        raise InputError("it lacks a whole NODES or LINKS section; it may be cut short")

@@ -1,0 +1,1 @@
+"""Whether terminals are joined."""

@@ -1,0 +1,108 @@
+"""Connectivity of a small dense graph by a recursion over sets of nodes, in about 3^n / 4 steps.
+
+A frontier of w nodes can have Bell(w) partitions, which passes 3^w at w = 9. Take away a set's highest node: the
+rest falls into connected parts, each tied to that node and to no other part. So only sums of products occur.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bddrel.diagram.mass import Mass
+from bddrel.graph.blocks import Piece
+from bddrel.support.instructions import trailing_zeros
+from bddrel.support.jit import kernel_of
+from bddrel.support.limits import checkpoint, reserve
+from bddrel.support.progress import report
+
+MOST_NODES = 24
+_CHUNK = 20_000_000
+
+
+class _Halves(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
+
+
+class _Scratch(NamedTuple):
+    subsets: np.ndarray
+    apart: np.ndarray
+
+
+def dense_work(nodes: int) -> float:
+    """The cost, in states of the frontier builder."""
+    return 3.0**nodes / 16 if nodes <= MOST_NODES else np.inf
+
+
+def dense_mass(piece: Piece, weights: np.ndarray) -> Mass:
+    """The piece must be undirected, without guards or parallel links."""
+    n = piece.size
+    reserve(64 << n)
+    down, up = np.ones((n, n)), np.zeros((n, n))
+    for i, (u, v) in zip(piece.links, piece.ends):
+        down[u, v] = down[v, u] = weights[i, 0]
+        up[u, v] = up[v, u] = weights[i, 1]
+    # Sets are split into a low and a high half, so that the chance of a cut takes two look-ups a node.
+    half = n // 2
+    cuts = _Halves(_all_down(down[:, :half]), _all_down(down[:, half:]))
+    connected, scratch = np.zeros(1 << n), _Scratch(np.zeros(1 << n >> 2, np.uint32), np.zeros(1 << n >> 2))
+    for top in range(n):
+        report("Summing over node sets", 3**top, 3**n)
+        apart, tied = np.ones(1), np.zeros(1)
+        for v in range(top):
+            apart, tied = np.append(apart, apart * down[top, v]), np.append(tied, tied + apart * up[top, v])
+        parts, rest, start = connected[: 1 << top] * tied, connected[1 << top : 2 << top], 0
+        while start < len(rest):
+            checkpoint()
+            start = _partition_sums(parts, rest, cuts, half, scratch, start)
+
+    sets = np.arange(1, 1 << n, 2)
+    chance, outside = connected[1::2], ~sets & ((1 << n) - 1)
+    for v in range(n):
+        checkpoint()
+        apart = cuts.low[v, outside & ((1 << half) - 1)] * cuts.high[v, outside >> half]
+        chance = chance * np.where(sets >> v & 1, apart, 1.0)
+    whole = outside & ((1 << len(piece.terminals)) - 1) == 0
+    return Mass(float(chance[whole].sum()), float(chance[~whole].sum()), 0.0, float(n << n))
+
+
+def _all_down(down: np.ndarray) -> np.ndarray:
+    """``table[v, set]``: the chance that every link from v to the set is down."""
+    table = np.ones((len(down), 1))
+    for column in down.T:
+        table = np.hstack([table, table * column[:, None]])
+    return table
+
+
+@kernel_of(lambda parts, *_: len(parts) ** 1.6)
+def _partition_sums(
+    parts: np.ndarray, sums: np.ndarray, cuts: _Halves, half: int, scratch: _Scratch, start: int
+) -> int:
+    """``sums[set]`` runs over its partitions: the product of ``parts``, with all links between parts down.
+
+    Works from ``start`` for a while, and returns where to go on.
+    """
+    (low_cuts, high_cuts), (subsets, apart) = cuts, scratch
+    mask, work = (1 << half) - 1, 0
+    sums[0] = 1.0
+    for whole in range(max(start, 1), len(sums)):
+        # List the subsets that hold the lowest node, each with the chance that it is cut off from the rest.
+        seen = whole & -whole
+        subsets[0], apart[0], count = seen, 1.0, 1
+        while seen != whole:
+            v = trailing_zeros(whole ^ seen)
+            low, high = low_cuts[v], high_cuts[v]
+            for i in range(count):
+                inside, outside = np.uint32(subsets[i]), np.uint32(seen ^ subsets[i])
+                subsets[count + i] = inside | (1 << v)
+                apart[count + i] = apart[i] * low[np.uint32(outside & mask)] * high[np.uint32(outside >> half)]
+                apart[i] *= low[np.uint32(inside & mask)] * high[np.uint32(inside >> half)]
+            seen, count = seen | (1 << v), 2 * count
+        total = 0.0
+        for i in range(count):
+            total += parts[subsets[i]] * apart[i] * sums[np.uint32(whole ^ subsets[i])]
+        sums[whole] = total
+        work += count
+        if work > _CHUNK:
+            return whole + 1
+    return len(sums)

@@ -1,0 +1,1 @@
+"""Whether a demand is carried."""

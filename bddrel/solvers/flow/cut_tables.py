@@ -1,0 +1,201 @@
+"""The spec of maximum flow from node 0 to node 1.
+
+By max-flow min-cut, a state is a table: for each way to put the frontier nodes on the source's or the sink's side
+(bit k of the index is 1 if the k-th is on the source's), the least capacity so far across such a cut. Entries are
+capped, and packed a few bits each.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
+from bddrel.graph.order import Ends, last_links
+from bddrel.support.jit import kernel, kernel_of
+from bddrel.support.limits import checkpoint, reserve
+
+LARGEST_CAP = 2**61
+FIXED = (0, 1)
+_CACHE_BYTES = 1 << 18
+
+
+class _Move(NamedTuple):
+    """A link's effect on the frontier. Nodes that enter take the highest bits."""
+
+    before: int  # The width before its ends enter.
+    during: int
+    tail: int  # A bit, or -1 for the source and -2 for the sink.
+    head: int
+    leaving: tuple[int, ...]
+    swing: tuple[tuple[int, int], ...]  # For each node that stays: the capacity still to come out of it, and in.
+
+
+class _Plan(NamedTuple):
+    sources: np.ndarray  # [new entry, k]: the old entries that it is the least of.
+    added: np.ndarray  # [outcome, new entry, k]: what the link adds to each.
+    prospect: np.ndarray
+    swing: np.ndarray
+    floor: Any
+    cap: Any
+    mask: Any
+
+
+class _Lanes(NamedTuple):
+    old: np.ndarray
+    new: np.ndarray
+    packed: np.ndarray
+    worst: np.ndarray
+    best: np.ndarray
+
+
+class CutTables:
+    """Accepts a flow of ``cap`` or more and rejects one below ``floor``. Others stay open, and end as their value."""
+
+    def __init__(
+        self,
+        links: Sequence[int],
+        ends: Ends,
+        capacities: Sequence[Sequence[int]],
+        directed: bool,
+        floor: int,
+        cap: int,
+    ) -> None:
+        self.directed, self.floor, self.cap = directed, floor, cap
+        self.item = np.dtype(np.uint8 if cap < 2**7 else np.uint32 if cap < 2**31 else np.uint64)
+        self.bits = cap.bit_length()
+        capped = [[min(capacity, cap) for capacity in own] for own in capacities]
+        self.values = [sorted(set(own)) for own in capped]
+        self.levels: Sequence[Level] = [
+            Level(link, tuple(map(values.index, own))) for link, own, values in zip(links, capped, self.values)
+        ]
+        self.root = np.zeros(1, np.uint64)
+        self.moves = self._moves(ends)
+        reserve(
+            sum(self.item.itemsize << move.during for move in self.moves) + (200 << max(m.during for m in self.moves))
+        )
+        self.prospects = self._prospects()
+
+    def _moves(self, ends: Ends) -> list[_Move]:
+        last, outward, inward = last_links(ends), Counter[int](), Counter[int]()
+
+        def count(link: int, sign: int) -> None:
+            for u, v in (ends[link], ends[link][::-1])[: 1 if self.directed else 2]:
+                outward[u] += sign * self.values[link][-1]
+                inward[v] += sign * self.values[link][-1]
+
+        for link in range(len(ends)):
+            count(link, 1)
+        moves, front = [], list[int]()
+        for link, pair in enumerate(ends):
+            count(link, -1)
+            during = front + [v for v in pair if v not in FIXED and v not in front]
+            tail, head = (-1 - v if v in FIXED else during.index(v) for v in pair)
+            staying = [v for v in during if last[v] != link]
+            leaving = tuple(bit for bit, v in enumerate(during) if last[v] == link)
+            swing = tuple((min(outward[v], self.cap), min(inward[v], self.cap)) for v in staying)
+            moves.append(_Move(len(front), len(during), tail, head, leaving, swing))
+            front = staying
+        return moves
+
+    def _sources(self, move: _Move) -> tuple[np.ndarray, np.ndarray]:
+        """For each new entry, the old entries that it is the least of, and whether the link crosses in each."""
+        sides = np.arange(1 << (move.during - len(move.leaving)))[:, None]
+        for bit in move.leaving:
+            sides = (sides >> bit << (bit + 1)) | (sides & ((1 << bit) - 1))
+            sides = np.hstack([sides, sides | (1 << bit)])
+        tail, head = (sides >> b & 1 if b >= 0 else np.full_like(sides, b == -1) for b in (move.tail, move.head))
+        return sides & ((1 << move.before) - 1), tail > head if self.directed else tail != head
+
+    def _prospects(self) -> list[np.ndarray]:
+        """After each link, the most that the links still to come can add to each entry."""
+        tables = [np.zeros(1, self.item)]
+        for move, values in zip(self.moves[:0:-1], self.values[:0:-1]):
+            checkpoint()
+            sources, crosses = self._sources(move)
+            table = np.full(1 << move.before, self.cap, self.item)
+            np.minimum.at(table, sources, tables[-1][:, None] + crosses * self.item.type(values[-1]))
+            tables.append(table)
+        return tables[::-1]
+
+    def step(self, level: int, states: Sequence[np.ndarray]) -> Step:
+        move, prospect = self.moves[level], self.prospects[level]
+        sources, crosses = self._sources(move)
+        added = np.array(self.values[level], self.item)[:, None, None] * crosses
+        swing = np.array(move.swing, self.item).reshape(-1, 2)
+        limits = np.array([self.floor, self.cap, (1 << self.bits) - 1], self.item)
+        per_item = 8 * self.item.itemsize // self.bits
+        items = -(-len(prospect) // per_item)
+
+        def expand(states: np.ndarray, children: np.ndarray, verdicts: np.ndarray) -> None:
+            lanes = min(len(states), 512, max(4, _CACHE_BYTES // self.item.itemsize >> move.during))
+            old, new, rest = (np.empty((rows, lanes), self.item) for rows in (1 << move.before, len(prospect), 3))
+            _expand(
+                states.view(self.item), children.view(self.item), verdicts,
+                _Plan(sources, added, prospect, swing, *limits), self.bits, per_item, _Lanes(old, new, *rest),
+            )  # fmt: skip
+
+        return Step(-(-items * self.item.itemsize // 8), expand)
+
+    def final_values(self, states: np.ndarray) -> list[int]:
+        """The flow that each state left by the last level stands for."""
+        return list(np.ascontiguousarray(states[:, :1]).view(self.item)[:, 0].tolist())
+
+
+@kernel_of(lambda states, children, verdicts, plan, *_: 4 * len(states) * plan.added.size)
+def _expand(
+    states: np.ndarray, children: np.ndarray, verdicts: np.ndarray, plan: _Plan, bits: int, per_item: int, work: _Lanes
+) -> None:
+    """Tables are unpacked side by side, a row per entry and a column per state, so every inner loop vectorises."""
+    sources, added, prospect, swing, floor, cap, mask = plan
+    old, new, packed, worst, best = work
+    item = old.dtype.type
+    for start in range(0, len(states), old.shape[1]):
+        lanes = min(old.shape[1], len(states) - start)
+        block = states[start:]
+        for entry in range(len(old)):
+            if entry % per_item == 0:
+                column = entry // per_item
+                for lane in range(lanes):
+                    packed[lane] = block[lane, column]
+            row, shift = old[entry], item(entry % per_item * bits)
+            for lane in range(lanes):
+                row[lane] = item(packed[lane] >> shift) & mask
+
+        for outcome in range(len(added)):
+            worst[:], best[:] = cap, cap
+            for entry in range(len(new)):
+                row = new[entry]
+                row[:] = cap
+                for k in range(sources.shape[1]):
+                    _lower(row, old[sources[entry, k]], added[outcome, entry, k], lanes)
+                _lower(worst, row, item(0), lanes)
+                _lower(best, row, prospect[entry], lanes)
+            # Lower what can never decide, so that more tables are equal: an entry above the best flow still
+            # possible, or above its neighbour by more than the links to come can make up.
+            if floor < cap:
+                for entry in range(len(new)):
+                    _lower(new[entry], best, item(0), lanes)
+            for bit in range(len(swing)):
+                for entry in range(len(new)):
+                    if swing[bit, entry >> bit & 1] < cap:
+                        _lower(new[entry], new[entry ^ (1 << bit)], swing[bit, entry >> bit & 1], lanes)
+
+            judged, target = verdicts[start:], children[start:]
+            for lane in range(lanes):
+                judged[lane, outcome] = ACCEPT if worst[lane] == cap else REJECT if best[lane] < floor else OPEN
+            for column in range(children.shape[2]):
+                packed[:] = 0
+                for entry in range(column * per_item, min((column + 1) * per_item, len(new))):
+                    row, shift = new[entry], item(entry % per_item * bits)
+                    for lane in range(lanes):
+                        packed[lane] |= item(row[lane] << shift)
+                for lane in range(lanes):
+                    target[lane, outcome, column] = packed[lane]
+
+
+@kernel
+def _lower(row: np.ndarray, other: np.ndarray, extra: int, lanes: int) -> None:
+    for lane in range(lanes):
+        row[lane] = min(row[lane], row.dtype.type(other[lane] + extra))

@@ -1,0 +1,1 @@
+"""Delivery: outcomes and the best routes."""

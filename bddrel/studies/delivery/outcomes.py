@@ -1,0 +1,147 @@
+"""How long a delivery takes, what it costs, how much gets through, and what backups add (Lin, section 6)."""
+
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from bddrel.events.transmission import Paths, rule
+from bddrel.graph.paths import find_groups
+from bddrel.model.network import Network, system_of
+from bddrel.model.system import System
+from bddrel.model.weights import float_weights, require
+from bddrel.solvers.delivery.allocation import Group, Request, make_request
+from bddrel.studies.distribution import Distribution, distribution_of
+from bddrel.support.errors import many
+from bddrel.support.limits import checkpoint
+from bddrel.support.numbers import ZERO, Value
+from bddrel.support.progress import report
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def time_distribution(net: Network, paths: Paths, demand: Any, budget: Any = None, packet: Any = 1) -> Distribution:
+    """The distribution of the least time to deliver within the budget. States that never do count as ``math.inf``.
+
+    Examples
+    --------
+    >>> times = br.time_distribution(bridge, [["sa", "at"], ["sb", "bt"]], demand=14)
+    >>> list(times), round(times.mean(finite=True), 2)
+    ([4, 6, 7, inf], 4.8)
+    """
+    request = make_request(demand, 0, budget, packet)
+    return _outcomes(net, paths, budget is not None, lambda group, capacities: _least_time(group, capacities, request))
+
+
+def cost_distribution(net: Network, paths: Paths, demand: Any, time: Any, packet: Any = 1) -> Distribution:
+    """The distribution of the least cost to deliver in time. States that cannot count as ``math.inf``."""
+    request = make_request(demand, time, None, packet)
+
+    def least_cost(group: Group, capacities: Sequence[Value]) -> Value:
+        split = group.split(capacities, request, least=True)
+        return math.inf if split is None else group.cost(split) * group.cost_unit * request.packet
+
+    return _outcomes(net, paths, True, least_cost)
+
+
+def demand_distribution(net: Network, paths: Paths, time: Any, budget: Any = None, packet: Any = 1) -> Distribution:
+    """The distribution of the most that arrives in time and within budget. States that deliver nothing count as 0."""
+    request = make_request(0, time, budget, packet)
+    return _outcomes(net, paths, budget is not None, lambda group, capacities: _most_demand(group, capacities, request))
+
+
+def backup_gains(
+    net: Network,
+    groups: Iterable[Paths],
+    demand: Any,
+    time: Any,
+    budget: Any = None,
+    packet: Any = 1,
+    switch: str = "down",
+) -> "pd.DataFrame":
+    """By routing level: the ``reliability`` of the rule cut off after that group, and the ``gain`` from the group."""
+    import pandas as pd
+
+    system, request = system_of(net), make_request(demand, time, budget, packet)
+    found = find_groups(system, many("groups", groups))
+    masses = [rule(system, found[:level], request, switch).own_mass() for level in range(1, len(found) + 1)]
+    gains = [masses[0].probability, *(max(0.0, a.false - b.false) for a, b in zip(masses, masses[1:]))]
+    columns = {"reliability": [mass.probability for mass in masses], "gain": gains}
+    return pd.DataFrame(columns, pd.RangeIndex(1, len(found) + 1, name="level"))
+
+
+def _outcomes(
+    net: Network, paths: Paths, priced: bool, outcome: Callable[[Group, Sequence[Value]], Value]
+) -> Distribution:
+    system = system_of(net)
+    group = Group(system, find_groups(system, [paths])[0], priced)
+    found: dict[Value, float] = defaultdict(float)
+    joint = _stretch_levels(system, group)
+    for count, (vector, p) in enumerate(joint.items()):
+        checkpoint()
+        report("Weighing capacity levels", count, len(joint))
+        found[outcome(group, [levels[s] for levels, s in zip(group.levels, vector)])] += p
+    return distribution_of(found)
+
+
+def _stretch_levels(system: System, group: Group) -> dict[tuple[int, ...], float]:
+    """The joint distribution of the stretches' levels. Each component in turn lowers the stretches it is part of."""
+    touched: dict[int, list[int]] = {}
+    for j, stretch in enumerate(group.stretches):
+        for i in system.with_guards(stretch):
+            touched.setdefault(i, []).append(j)
+    weights = float_weights(system)
+    require(system, weights, list(touched))
+    joint = {tuple(len(levels) - 1 for levels in group.levels): 1.0}
+    for i, stretches in touched.items():
+        lowered: dict[tuple[int, ...], float] = defaultdict(float)
+        for capacity, chance in zip(system.components[i].capacities or (0, math.inf), weights[i].tolist()):
+            tops = [bisect_left(own, capacity) if j in stretches else len(own) for j, own in enumerate(group.levels)]
+            for vector, p in joint.items() if chance else ():
+                checkpoint()
+                lowered[tuple(map(min, vector, tops))] += p * chance
+        joint = lowered
+    return joint
+
+
+def _bottlenecks(group: Group, capacities: Sequence[Value]) -> list[Value]:
+    return [min(c for c, own in zip(capacities, group.users) if k in own) for k in range(len(group.paths))]
+
+
+def _least_time(group: Group, capacities: Sequence[Value], request: Request) -> Value:
+    if not request.packets:
+        return ZERO
+    allowance, data = group.allowance(request), request.packets * request.packet
+    alone = [
+        lead + math.ceil(data / rate)
+        for lead, cost, rate in zip(group.leads, group.costs, _bottlenecks(group, capacities))
+        if rate and cost * request.packets <= allowance
+    ]
+    best = min(alone, default=math.inf)
+    # Every finishing time is some lead time plus a whole number.
+    for offset in {lead % 1 for lead in group.leads} if alone else ():
+        steps = _first(lambda n, at=offset: bool(group.split(capacities, request._replace(time=at + n))), best - offset)
+        best = min(best, offset + steps)
+    return best
+
+
+def _most_demand(group: Group, capacities: Sequence[Value], request: Request) -> Value:
+    allowance, most = group.allowance(request), 0
+    for lead, cost, rate in zip(group.leads, group.costs, _bottlenecks(group, capacities)):
+        if lead <= request.time:
+            in_time = rate if rate == math.inf else rate * request.slots(lead) // request.packet
+            most += min(in_time, allowance // cost if cost and allowance < math.inf else math.inf)
+    if most == math.inf:
+        return most
+    return (_first(lambda n: not group.split(capacities, request._replace(packets=n)), most + 1) - 1) * request.packet
+
+
+def _first(holds: Callable[..., bool], end: Value) -> int:
+    """The least whole number below ``end`` from which on a test holds, or else ``ceil(end)``."""
+    low, high = 0, math.ceil(end)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle + 1, high)
+    return high

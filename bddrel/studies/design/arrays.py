@@ -1,0 +1,36 @@
+"""The arrays that the compiled search works on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bddrel.graph.max_flow import Arcs
+
+OUT, IN, FREE = 0, 1, 2
+
+
+class Graph(NamedTuple):
+    """The candidate links that can matter."""
+
+    ends: np.ndarray
+    costs: np.ndarray
+    chances: np.ndarray  # [link, state], for connectivity: down and up.
+    capacities: np.ndarray  # The best, as a share of the demand; 1 for connectivity.
+    terminals: np.ndarray  # The first must reach the others.
+    nodes: int
+    directed: bool
+    flow: bool
+    arcs: Arcs  # For maximum flows.
+
+
+class Demands(NamedTuple):
+    """What the reliability target implies, loosened by the tolerance."""
+
+    least_true: float
+    most_false: float
+    risk: float  # -log(target)
+    strengths: np.ndarray  # -log(q) for each link, capped where more makes no difference.
+    cut_strength: float  # What every cut between terminals needs: -log(1 - target).
+    typical: float  # The mean strength.
+    plenty: float  # A node's strength past which more is of no use.
+    fewest: int  # Links, when every node is a terminal; else 0.

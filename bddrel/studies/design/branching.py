@@ -1,0 +1,218 @@
+"""The compiled depth-first search over partial designs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bddrel.analysis.conditional import condition
+from bddrel.diagram.mdd import FALSE, TRUE, Flat
+from bddrel.graph.max_flow import push_flow
+from bddrel.solvers.connectivity.small_graph import MOST_STATES, UNKNOWN, Scratch, sweep, without_each
+from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
+from bddrel.studies.design.cut_bound import cut_ascent
+from bddrel.studies.design.degree_bound import Work, ascend, survey
+from bddrel.support.jit import kernel, kernel_of
+
+NO_ORACLE, SMALL_GRAPH, DIAGRAM = range(3)
+_LIVE_STATES = 3000
+_WHOLE = 1.0
+_ROUNDS, _ROOT_ROUNDS = 8, 300
+
+
+class Oracle(NamedTuple):
+    """How the search finds the reliability of a set of links without leaving compiled code."""
+
+    kind: int
+    exact: bool  # Otherwise it only gives an upper bound.
+    scratch: Scratch
+    diagram: Flat  # The diagram of all candidates. Its variable i is link i; other components come after.
+    weights: np.ndarray
+    trial: np.ndarray
+    values: np.ndarray
+    reaches: np.ndarray
+    found: np.ndarray
+    present: np.ndarray
+    merged: np.ndarray
+
+
+class Stack(NamedTuple):
+    """A row per partial design."""
+
+    status: np.ndarray
+    prices: np.ndarray
+    bound: np.ndarray
+    fresh: np.ndarray  # Whether the links that are in have not been judged yet.
+    depth: np.ndarray
+
+
+@kernel_of(lambda graph, oracle, *_: len(graph.ends) ** 3 + len(oracle.diagram.children))
+def judge(graph: Graph, oracle: Oracle, most: int, each: bool) -> tuple[float, float]:
+    """The chances of true and false with the ``present`` links; with ``each``, also without each of them."""
+    if oracle.kind == SMALL_GRAPH:
+        terminals = 0
+        for v in graph.terminals:
+            terminals |= 1 << v
+        true, false = sweep(graph.ends, graph.chances, oracle.present, terminals, graph.nodes, most, oracle.scratch)
+        if each and true != UNKNOWN:
+            without_each(graph.chances, oracle.scratch, oracle.found)
+        return true, false
+    if oracle.kind == NO_ORACLE:
+        return UNKNOWN, UNKNOWN
+    for link in range(len(graph.ends)):
+        for state in range(oracle.weights.shape[1]):
+            oracle.trial[link, state] = oracle.weights[link, state] if oracle.present[link] else state == 0
+    return condition(oracle.diagram, oracle.trial, oracle.values, oracle.reaches, oracle.found)
+
+
+@kernel
+def _flow_short(graph: Graph, demands: Demands, present: np.ndarray) -> bool:
+    """Whether these links cannot carry the demand, or too many of them are each vital to it."""
+    capacities, spare, trial = graph.capacities * present, np.empty(2 * len(present)), np.empty(2 * len(present))
+    if push_flow(graph.arcs, capacities, graph.directed, _WHOLE, spare) < _WHOLE - 1e-9:
+        return True
+    true, false = 1.0, 0.0
+    for link in range(len(present)):
+        own = capacities[link]
+        if own != spare[2 * link]:
+            capacities[link] = 0.0
+            if push_flow(graph.arcs, capacities, graph.directed, _WHOLE, trial) < _WHOLE - 1e-9:
+                true, false = true * graph.chances[link, 1], false + true * graph.chances[link, 0]
+            capacities[link] = own
+    return _short(demands, true, false)
+
+
+@kernel
+def _short(demands: Demands, true: float, false: float) -> bool:
+    return true != UNKNOWN and (true < demands.least_true or false > demands.most_false)
+
+
+@kernel
+def _risk_left(graph: Graph, demands: Demands, status: np.ndarray, oracle: Oracle, work: Work) -> float:
+    """What is left of -log(target) after the nodes whose links are all decided have reached the others.
+
+    That part is exact, so it sees the long chains that degrees alone miss. Returns -1 if there is no such part.
+    """
+    hub, terminals, counts = -1, 0, work.counts
+    for v in graph.terminals if oracle.kind == SMALL_GRAPH and not graph.directed else graph.terminals[:0]:
+        hub = v if counts[v] else hub
+        terminals |= (counts[v] == 0) << v
+    if hub < 0 or not terminals:
+        return -1.0
+    for link in range(len(status)):
+        oracle.present[link] = status[link] == IN
+        for side in range(2):
+            oracle.merged[link, side] = hub if counts[graph.ends[link, side]] else graph.ends[link, side]
+    true, false = sweep(
+        oracle.merged, graph.chances, oracle.present, terminals | 1 << hub, graph.nodes, _LIVE_STATES, oracle.scratch
+    )
+    if true == UNKNOWN:
+        return -1.0
+    return max(0.0, demands.risk + (math.log1p(-false) if false < 0.5 else np.log(true + 1e-320)))
+
+
+@kernel
+def _examine(
+    graph: Graph, demands: Demands, stack: Stack, row: int, cutoff: float, oracle: Oracle, work: Work
+) -> float:
+    """Decide what the bounds can decide, and return a bound on cost."""
+    status, bound = stack.status[row], stack.bound[row]
+    for _ in range(3):
+        if len(graph.terminals) < graph.nodes or graph.directed or not demands.fewest:
+            bound = max(bound, cut_ascent(graph, demands, status, cutoff, work.reduced))
+            if bound > cutoff:
+                return bound
+        surveyed = survey(graph, demands, status, work)
+        risk = _risk_left(graph, demands, status, oracle, work)
+        rounds = _ROUNDS if stack.depth[row] else _ROOT_ROUNDS
+        bound = max(bound, ascend(graph, demands, status, surveyed, risk, stack.prices[row], cutoff, rounds, work))
+        if bound > cutoff:
+            return bound
+        live = 0
+        for link in range(len(status)):
+            oracle.present[link] = status[link] != OUT
+            live += oracle.present[link]
+        if graph.flow and not oracle.exact and _flow_short(graph, demands, oracle.present):
+            return math.inf
+        if oracle.kind == SMALL_GRAPH and live > 1.6 * graph.nodes + 4:
+            break
+        true, false = judge(graph, oracle, _LIVE_STATES, True)
+        if _short(demands, true, false):
+            return math.inf
+        forced = False
+        for link in range(len(status) if true != UNKNOWN else 0):
+            # These come from differences, so they get the benefit of the doubt.
+            without_true, without_false = oracle.found[TRUE, link, 0] + 1e-13 * true, oracle.found[FALSE, link, 0]
+            if status[link] == FREE and _short(demands, without_true, without_false):
+                status[link], stack.fresh[row], forced = IN, True, True
+        if not forced:
+            break
+    return bound
+
+
+@kernel
+def _branch_link(graph: Graph, status: np.ndarray, work: Work) -> int:
+    """Finish the node with the fewest undecided links, starting from a link that the relaxation took."""
+    counts = work.counts
+    counts[:] = 0
+    for link in range(len(status)):
+        for side in range(2 if status[link] == FREE else 0):
+            counts[graph.ends[link, side]] += 1
+    best, chosen = math.inf, -1
+    for link in range(len(status)):
+        if status[link] == FREE:
+            fewest = min(counts[graph.ends[link, 0]], counts[graph.ends[link, 1]])
+            score = fewest - 0.5 * (work.chosen[link] > 0) - 0.4 * graph.costs[link] / (1 + graph.costs.max())
+            if score < best:
+                best, chosen = score, link
+    return chosen
+
+
+@kernel_of(lambda graph, demands, stack, height, cutoff, steps, *_: (30 + steps) * 3 * len(graph.ends) ** 2)
+def descend(
+    graph: Graph,
+    demands: Demands,
+    stack: Stack,
+    height: int,
+    cutoff: float,
+    steps: int,
+    oracle: Oracle,
+    work: Work,
+    candidate: np.ndarray,
+) -> tuple[int, int, bool]:
+    """Search for some steps, or until ``candidate`` is a design within the cutoff that may meet the target.
+
+    Returns the height of the stack, the steps taken, and whether there is a candidate.
+    """
+    for step in range(1, steps + 1):
+        height -= 1
+        status, promising = stack.status[height], False
+        if stack.bound[height] <= cutoff:
+            stack.bound[height] = _examine(graph, demands, stack, height, cutoff, oracle, work)
+        if stack.bound[height] <= cutoff:
+            cost, built = 0.0, 0
+            for link in range(len(status)):
+                candidate[link] = oracle.present[link] = status[link] == IN
+                cost, built = cost + graph.costs[link] * candidate[link], built + candidate[link]
+            if stack.fresh[height] and cost <= cutoff and built >= demands.fewest:
+                promising = not _short(demands, *judge(graph, oracle, MOST_STATES, False))
+                if promising and graph.flow and not oracle.exact:
+                    promising = not _flow_short(graph, demands, candidate)
+                if promising and not oracle.exact:
+                    alone = candidate.astype(np.int8)
+                    promising = cut_ascent(graph, demands, alone, cutoff, work.reduced) <= cutoff
+            link = _branch_link(graph, status, work)
+            if link >= 0:
+                stack.depth[height] += 1
+                for column in range(len(status)):
+                    stack.status[height + 1, column] = status[column]
+                for column in range(graph.nodes + 1):
+                    stack.prices[height + 1, column] = stack.prices[height, column]
+                stack.bound[height + 1], stack.depth[height + 1] = stack.bound[height], stack.depth[height]
+                first = int(work.chosen[link] > 0)
+                stack.status[height + first, link], stack.status[height + 1 - first, link] = IN, OUT
+                stack.fresh[height + first], stack.fresh[height + 1 - first] = True, False
+                height += 2
+        if promising or not height:
+            return height, step, promising
+    return height, steps, False

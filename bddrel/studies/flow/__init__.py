@@ -1,0 +1,1 @@
+"""Capacity: distributions, upgrades and subset cuts."""

@@ -1,0 +1,93 @@
+"""The maximum flow at every demand at once."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from bddrel.diagram.builder import stream
+from bddrel.diagram.guarded import guarded
+from bddrel.diagram.mass import Mass
+from bddrel.events.event import formula_of
+from bddrel.events.graph_formula import all_working_mass, sweeping
+from bddrel.events.maxflow import check_range, find_ends, flow, flow_order, flow_parts, whole_capacities
+from bddrel.graph.blocks import Piece
+from bddrel.graph.max_flow import arc_lists, push_flow
+from bddrel.model.network import Network, system_of
+from bddrel.model.system import System
+from bddrel.model.weights import float_weights, require
+from bddrel.solvers.flow.box_bounds import capacity_table
+from bddrel.solvers.flow.cut_tables import FIXED, CutTables
+from bddrel.studies.distribution import Distribution, distribution_of
+from bddrel.studies.target import compare, meets
+from bddrel.support.numbers import ZERO, Value, chance
+
+
+def flow_distribution(net: Network, source: Any, sink: Any) -> Distribution:
+    """``{maximum flow: probability}``, from one sweep for all demands. ``.mean()`` is the expected maximum flow.
+
+    Examples
+    --------
+    >>> flows = br.flow_distribution(bridge, "s", "t")
+    >>> list(flows), round(flows.at_least(7), 5)
+    ([0, 3, 4, 7], 0.72171)
+    """
+    system = system_of(net)
+    system.require("capacities", system.links)
+    parts = flow_parts(system, *find_ends(system, source, sink), system.links)
+    if parts is None:
+        return distribution_of({ZERO: 1.0})
+    weights = float_weights(system)
+    require(system, weights, parts.required)
+    vital = all_working_mass(weights, parts.required)
+    found = {ZERO: vital.false, math.inf: vital.true}
+    for piece in parts.pieces:
+        found = _least(found, _piece_flows(system, flow_order(piece), weights))
+    return distribution_of(found)
+
+
+def largest_demand(net: Network, source: Any, sink: Any, reliability: Any) -> Any:
+    """The largest demand that is carried with at least this probability.
+
+    Examples
+    --------
+    >>> br.largest_demand(bridge, "s", "t", 0.85)
+    4
+    """
+    target = chance(reliability, "reliability", symbolic=False)
+    flows = flow_distribution(net, source, sink)
+    if target == 0:
+        return math.inf
+    for demand in reversed(flows):
+        verdict = compare(Mass(flows.at_least(demand), flows.below(demand)), target)
+        if verdict > 0 or (verdict == 0 and meets(formula_of(flow(net, source, sink, demand)), target)):
+            return demand
+    return 0
+
+
+def _piece_flows(system: System, piece: Piece, weights: np.ndarray) -> dict[Value, float]:
+    require(system, weights, sorted({*piece.links, *(guard for own in piece.guards for guard in own)}))
+    capacities, endless, unit = whole_capacities(system, piece, math.inf)
+    check_range(endless)
+    best, spare = capacity_table(capacities)[:, -1].copy(), np.empty(2 * len(capacities), np.int64)
+    top = int(push_flow(arc_lists(piece.ends, piece.size), best, system.directed, endless, spare))
+    with sweeping(piece, FIXED):
+        tables = CutTables(piece.links, piece.ends, capacities, system.directed, 1, top)
+        mass, parts = stream(guarded(tables, piece.guards), weights)
+    found = {ZERO: mass.false, math.inf if top == endless else top * unit: mass.true}
+    for part in parts:
+        found.update((value * unit, p) for value, p in zip(tables.final_values(part.states), part.mass.tolist()))
+    return found
+
+
+def _least(first: dict[Value, float], second: dict[Value, float]) -> dict[Value, float]:
+    """The distribution of the smaller of two independent values."""
+    found: dict[Value, float] = defaultdict(float)
+    above_first = above_second = 0.0
+    for value in sorted({*first, *second}, reverse=True):
+        a, b = first.get(value, 0.0), second.get(value, 0.0)
+        if p := a * (b + above_second) + b * above_first:
+            found[value] = p
+        above_first, above_second = above_first + a, above_second + b
+    return found

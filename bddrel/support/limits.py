@@ -1,0 +1,162 @@
+"""Caps on time and memory. Long work calls `checkpoint` often and `reserve` before it allocates."""
+
+import math
+import re
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from bddrel.support import memory as system_memory
+from bddrel.support.errors import InputError, TooLargeError, brief
+from bddrel.support.numbers import amount
+
+ADVICE = "try bounds() for guaranteed bounds or estimate() for a simulation, or raise the cap with limits()"
+_POLL_SECONDS = 0.05
+_SMALL = 4 << 20
+
+
+class LimitError(TooLargeError):
+    """A cap was passed."""
+
+
+class _Caps(NamedTuple):
+    deadline: float = math.inf
+    seconds: float = math.inf
+    ceiling: float = math.inf  # Of the whole process, in bytes.
+    memory: float = math.inf
+
+
+_NO_CAPS = _Caps()
+_caps = ContextVar("caps", default=_NO_CAPS)
+_subject = ContextVar("subject", default="")
+_next_poll = 0.0
+
+
+@contextmanager
+def limits(memory: int | str | None = None, seconds: float | None = None) -> Iterator[None]:
+    """Cap the work inside a ``with`` block; past either cap it raises `TooLargeError`.
+
+    Parameters
+    ----------
+    memory
+        Bytes, or text such as ``"2GB"``, that the process may grow by. The default cap always holds too:
+        three quarters of what the process may use.
+    seconds
+        Time from the start of the block, not counting the compiling of kernels on a first run.
+
+    Examples
+    --------
+    >>> with br.limits(memory="2GB", seconds=300):
+    ...     round(br.connected(bridge).probability(), 5)
+    0.97686
+    """
+    caps = _caps.get()
+    if seconds is not None and (deadline := deadline_after(seconds)) < caps.deadline:
+        caps = caps._replace(deadline=deadline, seconds=float(seconds))
+    if memory is not None:
+        size = _bytes(memory)
+        if (ceiling := system_memory.resident() + size) < caps.ceiling:
+            caps = caps._replace(ceiling=ceiling, memory=size)
+    token = _caps.set(caps)
+    try:
+        yield
+    finally:
+        _caps.reset(token)
+
+
+class _Clock(NamedTuple):
+    lost: float = 0.0
+    pauses: int = 0
+    stopped_at: float = 0.0
+
+
+_clock, _clock_lock = _Clock(), threading.Lock()
+
+
+def clock() -> float:
+    """Seconds of work. It stands still while kernels compile or run uncompiled, so a first run gets as far as any."""
+    lost, pauses, stopped_at = _clock
+    return stopped_at if pauses else time.monotonic() - lost
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    global _clock
+    with _clock_lock:
+        _clock = _Clock(_clock.lost, _clock.pauses + 1, clock())
+    try:
+        yield
+    finally:
+        with _clock_lock:
+            _clock = _Clock(time.monotonic() - _clock.stopped_at, _clock.pauses - 1, _clock.stopped_at)
+
+
+def deadline_after(seconds: float | None) -> float:
+    return math.inf if seconds is None else clock() + float(amount(seconds, "seconds", infinite=True))
+
+
+def passed(deadline: float) -> bool:
+    return clock() >= deadline
+
+
+def remaining() -> tuple[int | None, float | None]:
+    """The caps in force, as arguments of `limits`, for work that moves to another thread or process."""
+    caps = _caps.get()
+    return (
+        None if caps.memory == math.inf else int(caps.memory),
+        None if caps.deadline == math.inf else max(0.0, caps.deadline - clock()),
+    )
+
+
+def checkpoint() -> None:
+    """Raise if a cap has been passed. Cheap enough for inner Python loops."""
+    global _next_poll
+    now, caps = clock(), _caps.get()
+    if now > caps.deadline:
+        raise _refusal(f"the work passed the limit of {caps.seconds:g} seconds")
+    if now > _next_poll:
+        _next_poll = now + _POLL_SECONDS
+        _check_memory(0)
+
+
+def reserve(size: float) -> None:
+    """Raise if taking this many more bytes would pass a cap."""
+    if size > _SMALL:
+        _check_memory(size)
+
+
+@contextmanager
+def working_on(subject: str) -> Iterator[None]:
+    """Name the size of the problem in any refusal from inside, and turn a failed allocation into one."""
+    token = _subject.set(subject)
+    try:
+        yield
+    except MemoryError:
+        raise _refusal("the system has no more memory for this work") from None
+    finally:
+        _subject.reset(token)
+
+
+def _check_memory(size: float) -> None:
+    caps = _caps.get()
+    if caps.ceiling < math.inf and system_memory.resident() + size > caps.ceiling:
+        raise _refusal(f"the work needs more than the limit of {caps.memory / 1e6:,.0f} MB")
+    if size > system_memory.spare():
+        raise _refusal("the work needs more memory than this process can safely take")
+
+
+def _refusal(cause: str) -> LimitError:
+    subject = _subject.get()
+    return LimitError(f"{cause}{f' ({subject})' if subject else ''}; {ADVICE}")
+
+
+def _bytes(memory: int | str) -> float:
+    if not isinstance(memory, str):
+        return float(amount(memory, "memory", positive=True))
+    match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", memory.lower())
+    if not match:
+        raise InputError(f'memory must be bytes or a size such as "500MB" or "2GB", not {brief(memory)}')
+    return float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")

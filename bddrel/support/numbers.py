@@ -1,0 +1,92 @@
+"""Exact numbers. A float means the decimal that was typed."""
+
+import math
+import numbers
+import sys
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from bddrel.support.errors import InputError, brief
+
+Value = Any  # A Fraction, math.inf or a sympy expression.
+ZERO, ONE = Fraction(0), Fraction(1)
+
+
+def is_sympy(value: object) -> bool:
+    # Nobody can hold a sympy object before sympy is imported, so the slow import is never needed here.
+    sympy = sys.modules.get("sympy")
+    return sympy is not None and isinstance(value, sympy.Expr)
+
+
+@lru_cache(maxsize=4096)
+def _decimal(text: str) -> Fraction:
+    return Fraction(text)
+
+
+def exact(value: Any, what: str) -> Value:
+    """A Fraction for any finite number; infinities and symbolic expressions as they are."""
+    if isinstance(value, Fraction):
+        return value
+    if is_sympy(value):
+        if value.is_Rational:
+            return Fraction(int(value.p), int(value.q))
+        if not value.is_Number:
+            return value
+        value = float(value)
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if not isinstance(value, numbers.Real | Decimal) or value != value:
+        raise InputError(f"{what} must be a number, not {brief(value)}")
+    return float(value) if value in (math.inf, -math.inf) else _decimal(str(value))
+
+
+def chance(value: Any, what: str, *, symbolic: bool = True) -> Value:
+    """An exact probability."""
+    number = exact(value, what)
+    if is_sympy(number):
+        if not symbolic:
+            raise InputError(f"{what} must be a plain number here, not {brief(value)}")
+        if number.is_number and not (number.is_real and 0 <= number <= 1):
+            raise InputError(f"{what} is {value}, but a probability lies between 0 and 1")
+    elif not 0 <= number <= 1:
+        raise InputError(f"{what} is {plain(number)}, but a probability lies between 0 and 1")
+    return number
+
+
+def amount(value: Any, what: str, *, infinite: bool = False, positive: bool = False, symbolic: bool = False) -> Value:
+    """An exact quantity that cannot be negative."""
+    number = exact(value, what)
+    if is_sympy(number):
+        if not symbolic:
+            raise InputError(f"{what} must be a plain number, not {brief(value)}")
+    elif number < 0 or (positive and number == 0):
+        raise InputError(f"{what} is {plain(number)}, but it must be {'above 0' if positive else '0 or more'}")
+    elif number == math.inf and not infinite:
+        raise InputError(f"{what} must be finite")
+    return number
+
+
+def whole(value: Any, what: str, least: int = 0) -> int:
+    """A count."""
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {brief(value)}")
+    return int(value)
+
+
+def plain(value: Value) -> Any:
+    """The int or float that means exactly this value, or else the value itself."""
+    if not isinstance(value, Fraction):
+        return value
+    if value.denominator == 1:
+        return value.numerator
+    return float(value) if abs(value) < 1e300 and _decimal(repr(float(value))) == value else value
+
+
+def common_unit(values: Iterable[Value]) -> Fraction:
+    """The largest number that divides every finite value; 1 if they are all 0."""
+    finite = {value for value in values if value != math.inf}
+    top = math.gcd(*(value.numerator for value in finite))
+    return Fraction(top, math.lcm(*(value.denominator for value in finite))) if top else ONE

@@ -1,0 +1,46 @@
+"""Runs kernels side by side. Plain threads, unlike numba's own, are safe to nest and to fork."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
+from functools import cache
+from typing import Any, TypeVar
+
+from bddrel.support.errors import InputError
+
+T = TypeVar("T")
+_MOST = 8
+_NAME = "bddrel-kernel"
+
+
+def thread_count() -> int:
+    """A power of two: at most BDDREL_THREADS, or else the cores that this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    wanted = os.environ.get("BDDREL_THREADS") or str(cores)
+    if not wanted.isdecimal() or int(wanted) < 1:
+        raise InputError(f"BDDREL_THREADS must be a whole number of at least 1, not {wanted!r}")
+    return 1 << (min(int(wanted), _MOST).bit_length() - 1)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(_MOST, thread_name_prefix=_NAME)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def side_by_side(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """``[work(item) for item in items]``, a thread for each."""
+    # A pool thread that waited for the pool could wait for ever.
+    if len(items) <= 1 or thread_count() == 1 or threading.current_thread().name.startswith(_NAME):
+        return [work(item) for item in items]
+    others = [_pool().submit(copy_context().run, work, item) for item in items[1:]]
+    try:
+        return [work(items[0]), *(other.result() for other in others)]
+    except BaseException:
+        wait(others)
+        raise
