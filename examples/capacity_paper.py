@@ -26,5 +26,7 @@ for demand in range(1, 11):
     print(f"{demand:4}{row}{found.subsets:8}{found.skipped:4}  {carried.probability():.6f}")
 
 print("\nCRU at demand 4:", f"{(~br.flow(net, 's', 't', 4)).probability():.13f}")
-print("CRR at demand 10, as disjoint products:", br.flow(net, "s", "t", 10).expression("disjoint"))
-print("CRU at demand 10, as disjoint products:", (~br.flow(net, "s", "t", 10)).expression("disjoint"))
+print("CRU at demand 4, in grouped form:")
+for term in str((~br.flow(net, "s", "t", 4)).expression("grouped")).split(" + "):
+    print("  +", term)
+print("CRR at demand 10, in grouped form:", br.flow(net, "s", "t", 10).expression("grouped"))

@@ -119,7 +119,7 @@ def test_progress_bar_only_on_a_terminal(run, monkeypatch):
     for terminal in (True, False):
         monkeypatch.setattr(sys, "stderr", stream := io.StringIO())
         stream.isatty = lambda answer=terminal: answer
-        run("reliability backbone.csv")
+        run("cuts backbone.csv")
         assert ("Sweeping" in stream.getvalue()) == terminal
 
 

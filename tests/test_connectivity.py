@@ -56,6 +56,7 @@ def test_every_kernel_gives_the_same_answer(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(6))
 def test_dense_graphs_by_node_sets(seed, monkeypatch):
     graph, terminals = random_network(seed, 10, 40, failing=False)
+    monkeypatch.setattr(connectivity, "small_mass", lambda *_: None)
     used, original = [], connectivity.dense_mass
     monkeypatch.setattr(connectivity, "dense_mass", lambda *args: used.append(1) or original(*args))
     event = br.connected(br.Network(graph), terminals)

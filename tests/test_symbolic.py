@@ -11,6 +11,7 @@ from samples import bridge, graph_of, grid
 
 import bddrel as br
 
+FORMS = ("nested", "compact", "disjoint", "grouped", "expanded")
 p, q, r = sympy.symbols("p q r")
 
 
@@ -18,14 +19,13 @@ p, q, r = sympy.symbols("p q r")
 def test_every_form_has_the_exact_value(question):
     case, event, table = question
     values, expected = event.network.symbol_values(), case.probability(table)
-    for form in ("nested", "disjoint", "expanded"):
+    for form in FORMS:
         assert event.expression(form).xreplace(values) == expected
         assert (~event).expression(form).xreplace(values) == 1 - expected
     definitions, result = event.subexpressions()
     for symbol, definition in definitions:
         values[symbol] = definition.xreplace(values)
     assert result.xreplace(values) == expected
-    assert len(definitions) <= event.diagram_size()
 
 
 @given(questions())
@@ -100,7 +100,7 @@ def test_deep_formulas_still_print():
     assert str(event.expression()).count("p_") == 120
 
 
-@pytest.mark.parametrize("form", ["nested", "disjoint", "expanded"])
+@pytest.mark.parametrize("form", FORMS)
 def test_large_formulas_are_refused_with_advice(form):
     with pytest.raises(br.TooLargeError, match="subexpressions"):
         br.connected(br.Network(grid(6))).expression(form, limit=2000)

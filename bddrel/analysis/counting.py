@@ -15,13 +15,17 @@ from bddrel.support.threads import side_by_side, thread_count
 
 
 def graded_counts(
-    diagram: Diagram, classes: Sequence[Sequence[int]], weights: Mapping[int, Sequence[Fraction]]
+    diagram: Diagram,
+    classes: Sequence[Sequence[int]],
+    weights: Mapping[int, Sequence[Fraction]],
+    most: int | None = None,
 ) -> tuple[np.ndarray, int]:
     """``counts[k1, k2, ...] / scale`` sums the true states with k_i working variables in class i.
 
     Classes hold two-state variables, and may hold some that the diagram lacks. Others count with their ``weights``.
+    With ``most``, there is one class, and the counts stop at that many.
     """
-    shape = [len(members) + 1 for members in classes]
+    shape = [len(members) + 1 for members in classes] if most is None else [most + 1]
     strides = {i: math.prod(shape[c + 1 :]) for c, members in enumerate(classes) for i in members}
     whole, scale = whole_weights(weights)
     # A variable that the diagram lacks is a level of one node with equal children.
@@ -40,10 +44,10 @@ def graded_counts(
             checkpoint()
             factors = np.array([w % modulus for w in whole.get(variable, (1, 1))], np.uint64)
             _count_level(layer, factors, strides.get(variable, 0), length, np.uint32(modulus), below, here)
-            below, here, length = here, below, length + strides.get(variable, 0)
+            below, here, length = here, below, min(length + strides.get(variable, 0), here.shape[1])
         return below[FIRST if absent else diagram.root].astype(object)
 
-    moduli = _coprime_moduli(scale << len(strides))
+    moduli = _coprime_moduli(scale * min(1 << len(strides), math.inf if most is None else (len(strides) + 1) ** most))  # type: ignore[arg-type]
     counts, product = np.zeros(math.prod(shape), object), 1
     for start in range(0, len(moduli), threads):
         report("Counting states", start, len(moduli))
@@ -51,6 +55,18 @@ def graded_counts(
             counts += product * ((found - counts % modulus) * pow(product, -1, modulus) % modulus)
             product *= modulus
     return counts.reshape(shape), scale
+
+
+def failure_series(
+    diagram: Diagram, links: Sequence[int], weights: Mapping[int, Sequence[Fraction]], order: int
+) -> list[Fraction]:
+    """The coefficients of q^0 to q^order, when each of the links is down with chance q."""
+    order = min(order, len(links))
+    counts, scale = graded_counts(diagram.restricted({i: [1, 0] for i in links}), [links], weights, order)
+    return [
+        Fraction(sum((-1) ** (n - k) * math.comb(len(links) - k, n - k) * counts[k] for k in range(n + 1)), scale)
+        for n in range(order + 1)
+    ]
 
 
 def in_powers_of_p(counts: Sequence[int]) -> list[int]:
@@ -93,9 +109,9 @@ def _count_level(
                 continue
             source, target = below[child], row[shift * state :]
             if factors[state] == 1:
-                for k in range(length):
+                for k in range(min(length, len(target))):
                     total = np.uint32(target[k] + source[k])
                     target[k] = min(total, np.uint32(total - modulus))
             else:
-                for k in range(length):
+                for k in range(min(length, len(target))):
                     target[k] = (np.uint64(target[k]) + factors[state] * np.uint64(source[k])) % np.uint64(modulus)

@@ -81,7 +81,7 @@ def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> 
         if kept is not None:
             here[FIRST:][~kept[level]] = EMPTY
         below = here
-    rows, keep = nodes.rows[: nodes.count[0]], np.zeros(nodes.count[0], bool)
+    rows, keep = nodes.rows[: nodes.used[0]], np.zeros(nodes.used[0], bool)
     keep[[EMPTY, UNIT, below[diagram.root]]] = True
     _mark_descendants(rows, keep)
     reserve(200 * int(keep.sum()))
@@ -94,7 +94,7 @@ def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> 
 class _Rows(NamedTuple):
     rows: np.ndarray
     slots: np.ndarray
-    count: np.ndarray  # type: ignore[assignment]  # One item, so that kernels can change it.
+    used: np.ndarray  # One item, so that kernels can change it.
 
 
 class _Stack(NamedTuple):
@@ -112,33 +112,33 @@ class _Table:
 
     def __init__(self, columns: int) -> None:
         self.rows, self.slots = np.zeros((256, columns), np.int32), np.zeros(512, np.int32)
-        self.count = np.array([FIRST])
+        self.used = np.array([FIRST])
 
     def room(self) -> _Rows:
-        if self.count[0] + 8 > len(self.rows):
+        if self.used[0] + 8 > len(self.rows):
             reserve(2 * (self.rows.nbytes + self.slots.nbytes))
             self.rows = np.concatenate([self.rows, np.zeros_like(self.rows)])
             self.slots = np.zeros(2 * len(self.rows), np.int32)
-            for start in range(FIRST, self.count[0], _STEPS):
+            for start in range(FIRST, self.used[0], _STEPS):
                 checkpoint()
-                _refill(self.rows, self.slots, start, int(min(start + _STEPS, self.count[0])))
-        return _Rows(self.rows, self.slots, self.count)
+                _refill(self.rows, self.slots, start, int(min(start + _STEPS, self.used[0])))
+        return _Rows(self.rows, self.slots, self.used)
 
 
 @inlined
 def _enter(table: _Rows, a: int, b: int, c: int) -> np.int64:
-    rows, slots, count = table
-    rows[count[0], 0], rows[count[0], 1], rows[count[0], 2] = a, b, c
-    row = intern(slots, len(slots) - 1, rows, count[0], _NODE_COLUMNS)
-    count[0] += row == count[0]
+    rows, slots, used = table
+    rows[used[0], 0], rows[used[0], 1], rows[used[0], 2] = a, b, c
+    row = intern(slots, len(slots) - 1, rows, used[0], _NODE_COLUMNS)
+    used[0] += row == used[0]
     return row
 
 
 @inlined
 def _find(table: _Rows, a: int, b: int, c: int) -> np.int64:
-    rows, slots, count = table
-    rows[count[0], 0], rows[count[0], 1], rows[count[0], 2] = a, b, c
-    return np.int64(slots[probe(slots, len(slots) - 1, rows, count[0], _NODE_COLUMNS)])
+    rows, slots, used = table
+    rows[used[0], 0], rows[used[0], 1], rows[used[0], 2] = a, b, c
+    return np.int64(slots[probe(slots, len(slots) - 1, rows, used[0], _NODE_COLUMNS)])
 
 
 @kernel
@@ -170,7 +170,7 @@ def _minimise_level(
     _, arities, widths, starts, children, _ = diagram
     arity, result, returning = arities[level], np.int64(0), False
     for step in range(2 * _STEPS):
-        full = nodes.count[0] + 4 > len(nodes.rows) or memo.count[0] + 4 > len(memo.rows)
+        full = nodes.used[0] + 4 > len(nodes.rows) or memo.used[0] + 4 > len(memo.rows)
         if full or (step >= _STEPS and not returning) or task == widths[level] * arity:
             break
         if depth == 0:
@@ -194,7 +194,8 @@ def _minimise_level(
             if sets < FIRST or node < FIRST:
                 result, returning, depth = np.int64(EMPTY) if node == TRUE else sets, True, top
                 continue
-            if known := _find(memo, sets, at, node):
+            known = _find(memo, sets, at, node)
+            if known:
                 result, returning, depth = np.int64(memo.rows[known, _RESULT]), True, top
                 continue
         if returning:

@@ -1,12 +1,15 @@
 """Subcommands that ask one event."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from itertools import islice
+from typing import Any
 
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import add_event, add_plot, draw, event_of, number
-from bddrel.cli.output import Result, chance, event_odds, frame_rows, odds
+from bddrel.cli.inputs import add_event, add_plot, draw, event_of, named, number
+from bddrel.cli.output import Page, Result, chance, event_odds, frame_rows, odds
+from bddrel.support.errors import FormulaTooLong, InputError
 from bddrel.support.numbers import plain, whole
 
 
@@ -46,32 +49,54 @@ def _reliability(args: Namespace) -> Result:
 
 def _formula_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
-    forms = ["polynomial", "counts", "nested", "disjoint", "expanded", "shared"]
-    parser.add_argument("--form", choices=forms, default="polynomial", help="the last four have a symbol per link")
-    parser.add_argument("--basis", choices=["p", "q", "pq"], default="p", help="of the polynomial (default: p)")
-    parser.add_argument("--latex", action="store_true", help="print LaTeX")
-    parser.add_argument("--limit", type=int, metavar="N", help="the most symbols to print")
+    forms = ["polynomial", "counts", "compact", "nested", "disjoint", "grouped", "expanded", "shared"]
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--form", choices=forms, help="all after counts have a symbol per link (default: polynomial)")
+    add("--series", type=int, metavar="N", help="the leading terms up to q^N, for a network of any width")
+    add("--code", choices=["python", "c", "matlab", "latex"], help="print a function that needs no bddrel")
+    add = parser.add_argument
+    add("--failure", action="store_true", help="give the chance of failing")
+    add("--derivative", metavar="NAME", help="give the derivative by this component's p")
+    add("--basis", choices=["p", "q", "pq"], default="p", help="of the polynomial (default: p)")
+    add("--latex", action="store_true", help="print LaTeX")
+    add("--limit", type=int, metavar="N", help="the most symbols on one line; a longer formula comes in parts")
     add_plot(parser, "the decision diagram")
 
 
 def _formula(args: Namespace) -> Result:
     import sympy
 
-    from bddrel.events.answers.formulas import PRINT_LIMIT
+    from bddrel.events.answers.formulas import FORMS, PRINT_LIMIT
 
-    event, show = event_of(args), sympy.latex if args.latex else str
+    event, show = ~event_of(args) if args.failure else event_of(args), sympy.latex if args.latex else str
     draw(args, lambda plot: plot.diagram(event))
-    if args.form == "counts":
-        return {"counts": event.counts()}
-    if args.form == "shared":
-        definitions, result = event.subexpressions()
-        return {"formula": show(result), "definitions": [{"symbol": show(s), "value": show(v)} for s, v in definitions]}
-    formula = (
-        event.polynomial(args.basis).as_expr()
-        if args.form == "polynomial"
-        else event.expression(args.form, limit=args.limit or PRINT_LIMIT)
-    )
-    return {"formula": show(formula)}
+    form, limit = args.form or ("compact" if args.derivative else "polynomial"), args.limit or PRINT_LIMIT
+    if args.derivative:
+        if form not in FORMS or args.code or args.series is not None:
+            raise InputError(f"--derivative needs one of the forms {', '.join(FORMS)}")
+        name = named("component", [args.derivative], event.network.components)[0]
+        return {"formula": show(event.derivative(name, form, limit=limit))}
+    if args.code:
+        return {"code": Page(event.to_code(args.code))}
+    if args.series is not None:
+        return {"formula": show(event.series(whole(args.series, "--series")))}
+    if form in ("counts", "polynomial"):
+        return (
+            {"counts": event.counts()}
+            if form == "counts"
+            else {"formula": show(event.polynomial(args.basis).as_expr())}
+        )
+    try:
+        if form != "shared":
+            return {"formula": show(event.expression(form, limit=limit))}
+    except FormulaTooLong:
+        print(f"bddrel: the {form} formula is too long for one line, so it is given in parts", file=sys.stderr)
+    parts: Any = event.subexpressions(form="nested" if form in ("nested", "disjoint", "shared") else "compact")
+    if args.json:
+        return {"formula": show(parts[1]), "definitions": [{"symbol": show(s), "value": show(v)} for s, v in parts[0]]}
+    return {
+        "formula": Page((parts.latex() if args.latex else str(parts)).replace("R", "Q" if args.failure else "R", 1))
+    }
 
 
 def _cuts_arguments(parser: ArgumentParser) -> None:
@@ -147,7 +172,12 @@ COMMANDS = (
     Command(
         "formula",
         "the reliability as a polynomial, or with a symbol per link",
-        ("backbone.csv --basis q", "bridge.csv --terminals s t --form disjoint --latex"),
+        (
+            "backbone.csv --basis q",
+            "bridge.csv --terminals s t --form compact --latex",
+            "backbone.csv --failure --series 3",
+            "bridge.csv --code c",
+        ),
         _formula_arguments,
         _formula,
     ),

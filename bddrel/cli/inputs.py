@@ -207,6 +207,7 @@ _FLAGS = {
     "estimate()": "--estimate",
     "limits()": "--memory and --seconds",
     "subexpressions()": "--form shared",
+    "series()": "--series",
     "polynomial()": "--form polynomial",
     "raise limit": "raise --limit",
 }

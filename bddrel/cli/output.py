@@ -26,6 +26,10 @@ class Chance(float):
         return repr(float(self)) if full else f"{self:.{digits}g}"
 
 
+class Page(str):
+    """Lines of our own making, which are printed as they are."""
+
+
 def chance(success: float, failure: float) -> Chance:
     found = Chance(success)
     found.failure = failure
@@ -85,6 +89,8 @@ def _print_table(rows: list[Result]) -> None:
 
 
 def _text(value: Any, full: bool) -> str:
+    if isinstance(value, Page):
+        return value.rstrip()
     if isinstance(value, Chance):
         return value.text(full)
     if isinstance(value, bool):

@@ -1,6 +1,6 @@
 """Boolean algebra on multi-valued variables in dd, and the way between dd and diagrams."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -17,7 +17,7 @@ class Algebra:
     of leading true ones, so "at least state j" is the first j of them together.
     """
 
-    def __init__(self, order: Sequence[int], arities: Sequence[int]) -> None:
+    def __init__(self, order: Sequence[int], arities: Sequence[int] | Mapping[int, int]) -> None:
         self.order, self.arities = list(order), arities
         self.rank = {variable: rank for rank, variable in enumerate(order)}
         self.backend = new_backend(sum(arities[variable] - 1 for variable in order))
@@ -79,12 +79,17 @@ class Algebra:
         """``options[state]``."""
         return self.choose(self._bits[variable], options)
 
-    def embed(self, diagram: Diagram, tests: Sequence[Sequence[Function]] | None = None) -> Function:
-        """The function of a diagram. With ``tests``, ``tests[i][j]`` stands in for "variable i is above state j"."""
-        below = [self.false, self.true]
+    def embed(
+        self, diagram: Diagram, tests: Sequence[Sequence[Function]] | None = None, within: Function = None
+    ) -> Function:
+        """The function of a diagram. With ``tests``, ``tests[i][j]`` stands in for "variable i is above state j".
+
+        With ``within``, it is false outside that function.
+        """
+        terminals = below = [self.false, self.true if within is None else within]
         for variable, layer in diagram.upward():
             own = self._bits[variable] if tests is None else tests[variable]
-            level = [self.false, self.true]
+            level = list(terminals)
             for start in range(0, len(layer), 4096):
                 checkpoint()
                 level += [self.choose(own, [below[c] for c in row]) for row in layer[start : start + 4096].tolist()]

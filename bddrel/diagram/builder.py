@@ -1,12 +1,12 @@
 """The frontier builder: expands a spec level by level and merges equal states."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from bddrel.diagram.mass import Mass
-from bddrel.diagram.mdd import FIRST, Diagram, reduced
+from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced
 from bddrel.diagram.spec import Spec, Step
 from bddrel.diagram.table import Batch, Shard, digest
 from bddrel.support.limits import checkpoint, reserve
@@ -31,6 +31,21 @@ def build(spec: Spec) -> Diagram:
     for level, (_, outcomes) in frontier.levels():
         targets = frontier.advance(level, np.ones(max(outcomes) + 1), keep=True)
         layers.append(targets if targets.shape[1] == len(outcomes) else targets[:, outcomes])
+    return reduced([level.variable for level in spec.levels], layers)
+
+
+def build_near_perfect(spec: Spec, counted: Container[int], order: int) -> Diagram:
+    """A diagram that is right wherever at most ``order`` of the counted variables are down, and so is small."""
+    frontier, layers, failures = _Frontier(spec), [], np.zeros(1, np.int64)
+    for level, (variable, outcomes) in frontier.levels():
+        layer = frontier.advance(level, np.ones(max(outcomes) + 1), keep=True)[:, outcomes]
+        fewest = np.full(FIRST + frontier.size, order + 1)
+        for state in range(len(outcomes)):
+            np.minimum.at(fewest, layer[:, state], failures + (state == 0 and variable in counted))
+        kept = fewest[FIRST:] <= order
+        layers.append(np.concatenate([[FALSE, TRUE], (FIRST - 1 + np.cumsum(kept)) * kept]).astype(np.int32)[layer])
+        frontier.keep(kept)
+        failures = fewest[FIRST:][kept]
     return reduced([level.variable for level in spec.levels], layers)
 
 
@@ -125,11 +140,16 @@ class _Frontier:
         reserve(self.size * (32 + 8 * self.parts[0].states.shape[1]))
         mass = np.concatenate([part.mass for part in self.parts])
         least = np.partition(mass, -width - 1)[-width - 1]
-        kept = [np.flatnonzero(part.mass > least) for part in self.parts]
-        self.parts = [Part(part.states.take(rows, axis=0), part.mass[rows]) for part, rows in zip(self.parts, kept)]
         self.roundings += self.size
-        self.size = sum(map(len, kept))
+        self.keep(mass > least)
         return float(mass[mass <= least].sum())
+
+    def keep(self, flags: np.ndarray) -> None:
+        kept = list(
+            map(np.flatnonzero, np.split(flags, np.cumsum([len(part.mass) for part in self.parts[:-1]], dtype=int)))
+        )
+        self.parts = [Part(part.states.take(rows, axis=0), part.mass[rows]) for part, rows in zip(self.parts, kept)]
+        self.size = sum(map(len, kept))
 
 
 def _renumbering(counts: list[int]) -> np.ndarray:

@@ -5,20 +5,22 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bddrel.diagram.builder import build, stream
+from bddrel.diagram.builder import build, build_near_perfect, stream
 from bddrel.diagram.guarded import guarded
 from bddrel.diagram.mass import Mass
-from bddrel.diagram.mdd import Diagram, all_working
+from bddrel.diagram.mdd import Diagram, all_working, constant
 from bddrel.diagram.spec import Level, Spec
 from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula, component_mass, sweeping
 from bddrel.graph.blocks import Decomposition, Piece, decompose
+from bddrel.graph.contraction import contracted
 from bddrel.graph.max_flow import arc_lists, reaches_all
 from bddrel.graph.order import Order, link_order
 from bddrel.graph.reductions import reduce_piece
 from bddrel.model.component import Name
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
+from bddrel.model.weights import two_state_links
 from bddrel.solvers.connectivity.dense import dense_mass, dense_work
 from bddrel.solvers.connectivity.partitions import Partitions
 from bddrel.solvers.connectivity.reachability import Reachability
@@ -77,6 +79,15 @@ class Connectivity(GraphFormula):
             return all_working(piece.links, arities)
         with sweeping(piece):
             return build(self._spec(piece, arities))
+
+    def piece_near_perfect(self, piece: Piece, order: int) -> Diagram:
+        smaller = contracted(piece, self.counted(piece), 1, self.system.directed, order)
+        if smaller is None:
+            return constant(True)
+        piece = smaller.arranged(self._order(smaller, 1e8).links)
+        with sweeping(piece):
+            spec = self._spec(piece, [self.system.arities[i] for i in piece.links])
+            return build_near_perfect(spec, set(two_state_links(self.system)), order)
 
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
         if len(piece.links) == 1 and not piece.guards[0]:

@@ -44,6 +44,10 @@ class Formula:
             self.compiled = self.build()
         return self.compiled
 
+    def near_perfect(self, order: int) -> Diagram:
+        """A diagram that agrees with the formula wherever at most ``order`` two-state links are down."""
+        return self.diagram()
+
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         """The probability of true and of false. With ``effort``, about that many states a level, some may stay open."""
         diagram = self.diagram()

@@ -33,6 +33,9 @@ class GraphFormula(Formula):
         """The diagram of a piece, in the order of its links."""
         raise NotImplementedError
 
+    def piece_near_perfect(self, piece: Piece, order: int) -> Diagram:
+        raise NotImplementedError
+
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
         raise NotImplementedError
 
@@ -64,9 +67,19 @@ class GraphFormula(Formula):
         return list(dict.fromkeys([*self.diagram().variables.tolist(), *self.components]))
 
     def build(self) -> Diagram:
+        return self._joined(self._shared_diagram)
+
+    def near_perfect(self, order: int) -> Diagram:
+        def diagram_of(piece: Piece) -> Diagram:
+            small = len(piece.links) <= _SMALL_PIECE
+            return self._shared_diagram(piece) if small else self.piece_near_perfect(piece, order)
+
+        return self.compiled or self._joined(diagram_of)
+
+    def _joined(self, diagram_of: Callable[[Piece], Diagram]) -> Diagram:
         if self.parts is None:
             return constant(False)
-        parts = [self._shared_diagram(piece) for piece in self.parts.pieces]
+        parts = [diagram_of(piece) for piece in self.parts.pieces]
         return conjunction([all_working(self.parts.required, [2] * len(self.parts.required)), *parts])
 
     def embed(self, algebra: Algebra) -> Function:
@@ -108,6 +121,10 @@ class GraphFormula(Formula):
                     own[:, column] *= states[:, guards].all(axis=1)
             holds &= self.piece_holds(piece, own)
         return np.asarray(holds)
+
+    def counted(self, piece: Piece) -> list[bool]:
+        """Which links are down only by a failure that counts toward the order of `near_perfect`."""
+        return [self.system.components[i].two_state_link and not guards for i, guards in zip(piece.links, piece.guards)]
 
     def _shared_diagram(self, piece: Piece) -> Diagram:
         """A tree-like network is mostly small pieces of a few shapes, so each shape is built once."""

@@ -69,6 +69,20 @@ class _Connective(Formula):
     def embed(self, algebra: Algebra) -> Function:
         return self.reduce(lambda leaf: leaf.embed(algebra), lambda function: ~function, algebra.at_least)
 
+    def near_perfect(self, order: int) -> Diagram:
+        if self.compiled or not any(isinstance(o, GraphFormula) for leaf in self.leaves for o in _origins(leaf)):
+            return self.diagram()
+        diagrams = {leaf: leaf.near_perfect(order) for leaf in self.leaves}
+        largest = sorted(diagrams.values(), key=lambda diagram: -diagram.size)
+        algebra = Algebra(
+            list(dict.fromkeys(i for own in largest for i in own.variables.tolist())), self.system.arities
+        )
+        # Only the states with few failures are kept, which holds the size down when the orders differ.
+        links = [~algebra.reaches(i) for i in algebra.order if self.system.components[i].two_state_link]
+        few = ~algebra.at_least(order + 1, links)
+        found = self.reduce(lambda leaf: algebra.embed(diagrams[leaf], within=few), lambda f: ~f, algebra.at_least)
+        return algebra.diagram(found)
+
     def needs(self, weights: np.ndarray) -> None:
         for leaf in self.leaves:
             leaf.needs(weights)
@@ -97,6 +111,9 @@ class Not(_Connective):
 
     def build(self) -> Diagram:
         return self.operands[0].diagram().negated()
+
+    def near_perfect(self, order: int) -> Diagram:
+        return self.operands[0].near_perfect(order).negated()
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         return self.operands[0].mass(weights, effort).negated()
@@ -147,6 +164,10 @@ class Given(Formula):
 
     def build(self) -> Diagram:
         return self._restrict(self.inner.diagram())
+
+    def near_perfect(self, order: int) -> Diagram:
+        down = sum(not state and self.system.components[i].two_state_link for i, state in self.states.items())
+        return self._restrict(self.inner.near_perfect(order + down))
 
     def embed(self, algebra: Algebra) -> Function:
         return algebra.embed(self._restrict(algebra.diagram(self.inner.embed(algebra))))

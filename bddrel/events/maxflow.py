@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 
 from bddrel.analysis.evaluate import evaluate
-from bddrel.diagram.builder import build, stream
+from bddrel.diagram.builder import build, build_near_perfect, stream
 from bddrel.diagram.guarded import guarded
 from bddrel.diagram.mass import Mass
-from bddrel.diagram.mdd import Diagram
+from bddrel.diagram.mdd import Diagram, constant
 from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula, sweeping
 from bddrel.graph.blocks import Decomposition, Piece, decompose
+from bddrel.graph.contraction import contracted
 from bddrel.graph.max_flow import arc_lists, carries
 from bddrel.graph.order import frontier_width, link_order
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
+from bddrel.model.weights import two_state_links
 from bddrel.solvers.flow.box_bounds import box_mass, capacity_table
 from bddrel.solvers.flow.by_cuts import cuts_diagram, graph_cuts
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables
@@ -136,6 +138,18 @@ class Flow(GraphFormula):
             if self._by_cuts(piece, demand):
                 return cuts_diagram(piece, capacities, demand, self.system.directed, self.system.arities)
             return build(self._spec(piece))
+
+    def piece_near_perfect(self, piece: Piece, order: int) -> Diagram:
+        capacities, demand = self._whole(piece)
+        sure = [own[-1] * counted for own, counted in zip(capacities, self.counted(piece))]
+        smaller = contracted(piece, sure, demand, self.system.directed, order)
+        if smaller is None:
+            return constant(True)
+        piece = self.arrange(smaller)
+        if self._by_cuts(piece, self._whole(piece)[1]):
+            return self.piece_diagram(piece)
+        with sweeping(piece, FIXED):
+            return build_near_perfect(self._spec(piece), set(two_state_links(self.system)), order)
 
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
         piece = self.arrange(piece)

@@ -16,7 +16,7 @@ class Arcs(NamedTuple):
     tails: np.ndarray
 
 
-def arc_lists(ends: Ends, nodes: int) -> Arcs:
+def arc_lists(ends: Ends | np.ndarray, nodes: int) -> Arcs:
     tails = np.array(ends, np.int64).reshape(-1)
     offsets = np.concatenate([[0], np.cumsum(np.bincount(tails, minlength=nodes))])
     return Arcs(offsets, np.argsort(tails, kind="stable"), tails)

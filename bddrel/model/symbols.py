@@ -26,7 +26,24 @@ def state_symbols(system: System, component: int) -> list["sympy.Symbol"]:
 
     if "symbols" not in system.memo:
         system.memo["symbols"] = _symbol_names(system)
-    return [sympy.Symbol(name) for name in system.memo["symbols"][component]]
+    symbols = [sympy.Symbol(name) for name in system.memo["symbols"][component]]
+    for symbol in symbols:
+        _keep_whole_in_latex(symbol)
+    return symbols
+
+
+def _keep_whole_in_latex(symbol: "sympy.Symbol") -> None:
+    """sympy would set p_busbar as a barred "bus", and p_1_23 like p_12_3."""
+    from sympy.printing.latex import LatexPrinter
+
+    letter, *words = symbol.name.split("_")
+    if len(words) > 1 or not _is_short(words[0]):
+        spelt = ",".join(word if _is_short(word) else rf"\mathrm{{{word}}}" for word in words)
+        LatexPrinter._global_settings.setdefault("symbol_names", {}).setdefault(symbol, f"{letter}_{{{spelt}}}")
+
+
+def _is_short(word: str) -> bool:
+    return len(word) == 1 or word.isdecimal()
 
 
 def _symbol_names(system: System) -> list[list[str]]:

@@ -26,6 +26,10 @@ class TooLargeError(BddrelError):
     """The work would pass a limit on memory, time or size. The message says what to try next."""
 
 
+class FormulaTooLong(TooLargeError):
+    """It can still be given in parts."""
+
+
 def brief(value: object, most: int = 80) -> str:
     """The repr of a value, cut short enough for a message."""
     text = repr(value)

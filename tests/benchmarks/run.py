@@ -10,6 +10,7 @@ if __name__ == "__main__":
     os.environ["BDDREL_JIT"] = "always"  # Times are warm.
     import connectivity
     import design
+    import formulas
     import traffic
 
     groups = {
@@ -19,6 +20,7 @@ if __name__ == "__main__":
         "sensitivity": connectivity.sensitivity,
         "start": connectivity.start,
         "files": connectivity.files,
+        "formulas": formulas.formulas,
         "flow": traffic.flow,
         "delivery": traffic.delivery,
         "design": design.paper,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bddrel.analysis.counting import graded_counts, in_powers_of_p
-from bddrel.diagram.mdd import Diagram
+from bddrel.analysis.counting import failure_series, graded_counts, in_powers_of_p
+from bddrel.diagram.mdd import FALSE, Diagram
 from bddrel.events.answers.base import Answers
 from bddrel.model.component import Name
 from bddrel.model.symbols import state_symbols, to_sympy
@@ -19,9 +19,10 @@ from bddrel.support.numbers import is_sympy, whole
 if TYPE_CHECKING:
     import sympy
 
-FORMS = ("nested", "disjoint", "expanded")
+FORMS = ("nested", "compact", "disjoint", "grouped", "expanded")
 BASES = ("p", "q", "pq")
 PRINT_LIMIT = 50_000
+_SEARCHED_FOR_PARTS = 2000  # Beyond this length the diagram's own order shares more than a search saves.
 
 
 class FormulaAnswers(Answers):
@@ -55,7 +56,7 @@ class FormulaAnswers(Answers):
         """
         import sympy
 
-        from bddrel.analysis.symbolic import expanded
+        from bddrel.analysis.formulas.forms import expanded
 
         one_of("basis", basis, BASES)
         p, q = sympy.symbols("p q")
@@ -77,13 +78,40 @@ class FormulaAnswers(Answers):
         coefficients = in_powers_of_p(list(counts if basis == "p" else counts[::-1]))
         return sympy.Poly([sympy.Rational(c, scale) for c in reversed(coefficients)], sympy.Symbol(basis))
 
+    def series(self, order: int = 3) -> "sympy.Expr":
+        """The start of ``polynomial("q")``, up to q^order. It is exact, and reaches networks of any width.
+
+        Examples
+        --------
+        >>> (~br.connected(br.Network(nx.grid_2d_graph(8, 8)))).series(3)
+        4*q**2 + 32*q**3 + O(q**4)
+        """
+        import sympy
+
+        from bddrel.analysis.formulas.forms import expanded
+
+        q, order = sympy.Symbol("q"), whole(order, "order")
+        diagram = self._formula.near_perfect(order)
+        used = diagram.variables.tolist()
+        links = [i for i in used if self._system.components[i].two_state_link]
+        others = exact_weights(self._system, set(used) - set(links), symbolic=True)
+        if any(is_sympy(weight) for row in others.values() for weight in row):
+            weights = {i: list(map(to_sympy, row)) for i, row in others.items()} | {i: [q, 1 - q] for i in links}
+            start = sympy.collect(expanded(diagram, weights, 20 * PRINT_LIMIT), q)
+        else:
+            start = sympy.Add(
+                *(to_sympy(c) * q**k for k, c in enumerate(failure_series(diagram, links, others, order)))
+            )
+        return start + sympy.O(q ** (order + 1))
+
     def expression(self, form: str = "nested", p: Any = None, limit: int = PRINT_LIMIT) -> "sympy.Expr":
         """The formula, with a symbol per component and state. A component with its own sympy value uses that.
 
         Parameters
         ----------
         form
-            ``"nested"`` follows the diagram; ``"disjoint"`` is a sum of disjoint products in p and q;
+            ``"compact"`` is the shortest found, in p alone. ``"nested"`` has the same structure in p and q, without
+            subtraction. ``"disjoint"`` is a sum of disjoint products; in ``"grouped"`` a factor may invert a group.
             ``"expanded"`` is multiplied out, in p alone.
         p
             Numbers or sympy expressions in place of symbols: one for all two-state links, or ``{name: p}``.
@@ -92,19 +120,44 @@ class FormulaAnswers(Answers):
 
         Examples
         --------
-        >>> br.connected(br.Network(nx.cycle_graph("abc")), ["a", "b"]).expression("expanded")
-        -p_a_b*p_a_c*p_b_c + p_a_b + p_a_c*p_b_c
+        >>> br.connected(br.Network(nx.cycle_graph("abc")), ["a", "b"]).expression("compact")
+        1 - (1 - p_a_b)*(1 - p_a_c*p_b_c)
         """
         return as_formula(self._diagram, self._symbolic_weights(p, form == "expanded"), form, limit)
 
-    def subexpressions(self, p: Any = None) -> tuple[list[tuple["sympy.Symbol", "sympy.Expr"]], "sympy.Expr"]:
-        """The nested formula as ``(definitions, result)``, at most one short definition per diagram node.
+    def subexpressions(
+        self, p: Any = None, *, form: str = "nested"
+    ) -> tuple[list[tuple["sympy.Symbol", "sympy.Expr"]], "sympy.Expr"]:
+        """A ``"nested"`` or ``"compact"`` formula of any length, as ``(definitions, result)``.
 
-        Each definition is ``(symbol, expression)`` and uses only earlier ones, as with `sympy.cse`.
+        Each definition is ``(symbol, expression)`` and uses only earlier ones, as with `sympy.cse`. The pair prints
+        as "R = ... where ...", and a notebook typesets it.
         """
-        from bddrel.analysis.symbolic import shared
+        from bddrel.analysis.formulas.forms import subexpressions
 
-        return shared(self._diagram, self._symbolic_weights(p, False))
+        one_of("form", form, ("nested", "compact"))
+        return subexpressions(self._diagram, self._symbolic_weights(p, False), form, _SEARCHED_FOR_PARTS)
+
+    def to_code(self, language: str = "python") -> str:
+        """Source text that defines ``probability(x)`` and needs no bddrel; or, for ``"latex"``, aligned definitions.
+
+        The languages are ``"python"``, ``"c"`` and ``"matlab"``. ``x`` holds the values of the symbols that the text
+        lists; `Network.symbol_values` has them. The code never subtracts, so a tiny failure keeps its precision.
+
+        Examples
+        --------
+        >>> exec(br.from_cuts({"a": 0.9, "b": 0.8}, [["a", "b"]]).to_code("python"), code := {})
+        >>> code["SYMBOLS"], code["probability"]([0.5, 0.5, 0.5])
+        (['p_a', 'q_b', 'p_b'], 0.75)
+        """
+        from bddrel.analysis.formulas.code import LANGUAGES, source_code
+        from bddrel.analysis.formulas.forms import shared_circuit
+
+        one_of("language", language, (*LANGUAGES, "latex"))
+        if language == "latex":
+            return str(self.subexpressions(form="compact").latex())  # type: ignore[attr-defined]
+        names = {i: [symbol.name for symbol in state_symbols(self._system, i)] for i in self._support}
+        return source_code(*shared_circuit(self._diagram, "nested", _SEARCHED_FOR_PARTS), names, language)
 
     def derivative(self, name: Name, form: str = "nested", p: Any = None, limit: int = PRINT_LIMIT) -> "sympy.Expr":
         """The symbolic Birnbaum importance: the derivative by a component's p, with its q = 1 - p.
@@ -118,7 +171,8 @@ class FormulaAnswers(Answers):
         up, down = (Given(self._formula, {i: state}) for state in (self._system.arities[i] - 1, 0))
         weights = self._symbolic_weights(p, form == "expanded")
         gains, losses = (AtLeast(2, [a, negation(b)]).diagram() for a, b in ((up, down), (down, up)))
-        return as_formula(gains, weights, form, limit) - as_formula(losses, weights, form, limit)
+        rise = as_formula(gains, weights, form, limit)
+        return rise if losses.root == FALSE else rise - as_formula(losses, weights, form, limit)
 
     def survival_signature(
         self, classes: Mapping[Any, Iterable[Name]] | None = None
@@ -170,7 +224,7 @@ class FormulaAnswers(Answers):
 
 
 def as_formula(diagram: Diagram, weights: Mapping[int, list[Any]], form: str, limit: int) -> "sympy.Expr":
-    from bddrel.analysis import symbolic
+    from bddrel.analysis.formulas.forms import expression
 
     one_of("form", form, FORMS)
-    return getattr(symbolic, form)(diagram, weights, whole(limit, "limit", 1))
+    return expression(diagram, weights, form, whole(limit, "limit", 1))

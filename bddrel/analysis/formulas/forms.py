@@ -1,0 +1,110 @@
+"""Each form as sympy expressions. ``weights[variable][state]`` is the expression of a state's probability."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+from sympy.polys.rings import sring
+
+from bddrel.analysis.evaluate import fold
+from bddrel.analysis.formulas import circuit as arithmetic
+from bddrel.analysis.formulas.circuit import COMPLEMENT, PRODUCT, Circuit
+from bddrel.analysis.formulas.definitions import written
+from bddrel.analysis.formulas.printing import Subexpressions, readable
+from bddrel.analysis.formulas.products import from_sets
+from bddrel.analysis.formulas.search import in_rank_order, structure_of
+from bddrel.analysis.switching import can_fall
+from bddrel.diagram.mdd import Diagram
+from bddrel.support.errors import FormulaTooLong
+
+Weights = Mapping[int, Sequence[Any]]
+
+# sympy takes up to ten stack frames for each level of brackets.
+_DEEPEST = {"nested": 50, "compact": 90}
+_ADVICE = "ask subexpressions() for it in parts, series() or polynomial() if the links are equal"
+
+
+def expression(diagram: Diagram, weights: Weights, form: str, limit: int) -> sympy.Expr:
+    if form == "expanded":
+        return expanded(diagram, weights, limit)
+    circuit, root = circuit_of(diagram, form, limit)
+    return readable(written(circuit, root, lambda i, state: weights[i][state], _combine))
+
+
+def circuit_of(diagram: Diagram, form: str, limit: int) -> tuple[Circuit, int]:
+    if diagram.size > 4 * limit + 1000:
+        raise _too_long(form, limit)
+    circuit = Circuit()
+    if form in ("disjoint", "grouped"):
+        return circuit, _products(circuit, diagram, form, limit)
+    terms, root, _ = structure_of(diagram, limit)
+    found = getattr(arithmetic, form)(circuit, terms, root)
+    if form == "nested" and circuit[found].depth > _DEEPEST[form]:
+        found = arithmetic.nested(circuit, terms, root, longest_run=4)
+    if circuit[found].symbols > limit:
+        raise _too_long(form, limit)
+    if circuit[found].depth <= _DEEPEST[form]:
+        return circuit, found
+    if form == "nested" and circuit[found].flat_symbols <= limit:
+        return circuit, circuit.multiplied_out(found)
+    raise FormulaTooLong(f"the {form} formula is {circuit[found].depth:,} brackets deep, too deep for sympy; {_ADVICE}")
+
+
+def subexpressions(diagram: Diagram, weights: Weights, form: str, limit: int) -> Subexpressions:
+    taken = {symbol for row in weights.values() for weight in row for symbol in weight.free_symbols}
+    names, definitions = sympy.numbered_symbols("x", exclude=taken), {}
+
+    def define(value: sympy.Expr) -> sympy.Expr:
+        if not value.is_Atom and value not in definitions:
+            definitions[value] = next(names)
+        return definitions.get(value, value)
+
+    result = written(*shared_circuit(diagram, form, limit), lambda i, state: weights[i][state], _combine, define)
+    return Subexpressions(([(name, readable(value)) for value, name in definitions.items()], readable(result)))
+
+
+def shared_circuit(diagram: Diagram, form: str, limit: int) -> tuple[Circuit, int]:
+    circuit, (terms, _, root) = Circuit(), structure_of(diagram, limit)
+    return circuit, getattr(arithmetic, form)(circuit, terms, root)
+
+
+def expanded(diagram: Diagram, weights: Weights, limit: int) -> sympy.Expr:
+    """Multiplied out. The weights of a variable must sum to 1 identically."""
+    ring, elements = sring([weight for row in weights.values() for weight in row] or [1])
+    stream = iter(elements)
+    rows = {variable: [next(stream) for _ in row] for variable, row in weights.items()}
+
+    def check(polynomial: Any) -> None:
+        # Parts may be larger than the whole, so the early test is lenient.
+        if len(polynomial) > limit:
+            raise _too_long("expanded", limit)
+
+    result = fold(diagram, rows, ring.one, check)
+    if sum(len(powers) - powers.count(0) for powers in result) > limit:
+        raise _too_long("expanded", limit)
+    return result.as_expr()
+
+
+def _products(circuit: Circuit, diagram: Diagram, form: str, limit: int) -> int:
+    """The fewer of those from the minimal sets, where the event has them, and those from its terms."""
+    rises, options = not can_fall(diagram), []
+    falls = not rises and not can_fall(diagram.negated())
+    if (rises or falls) and diagram.arities.max(initial=0) == 2:
+        rising, order = diagram if rises else diagram.negated().dual(), in_rank_order(diagram)[1]
+        options.append(from_sets(circuit, rising, order, int(rises), form == "grouped", limit))
+    terms, root, _ = structure_of(diagram, min(limit, 500))
+    options.append(arithmetic.disjoint(circuit, terms, root, int(not falls) if form == "grouped" else None))
+    found = [option for option in options if option is not None]
+    if not (short := [option for option in found if circuit[option].flat_symbols <= limit]):
+        raise _too_long(form, limit)
+    return circuit.multiplied_out(min(short, key=lambda option: circuit[option].products))
+
+
+def _combine(kind: int, parts: Sequence[sympy.Expr]) -> sympy.Expr:
+    return 1 - parts[0] if kind == COMPLEMENT else (sympy.Mul if kind == PRODUCT else sympy.Add)(*parts)
+
+
+def _too_long(form: str, limit: int) -> FormulaTooLong:
+    return FormulaTooLong(
+        f"no {form} formula was found within the limit of {limit:,} symbols; {_ADVICE}, or raise limit"
+    )
