@@ -1,6 +1,7 @@
 import io
 import json
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -80,7 +81,7 @@ def test_other_modes(run):
         ("reliability backbone.csv --terminals Oslo Rom", 2, "did you mean 'Rome'"),
         ("reliability backbone.csv --demand 5", 2, "--terminals SOURCE SINK"),
         ("reliability backbone.csv --column target=", 2, "--column"),
-        ("reliability backbone.csv --seconds 0", 1, "--bounds"),
+        ("reliability backbone.csv --seconds 0", 1, "--memory and --seconds"),
         ("reliability bridge.csv --plot nowhere/a.png", 2, "folder"),
         ("convert bridge.csv bridge.csv", 2, "is the input file"),
         ("design bridge.csv --target 0.999", 1, "0.97686"),
@@ -127,3 +128,17 @@ def test_version(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
     assert capsys.readouterr().out == f"bddrel {br.__version__}\n"
+
+
+def test_a_zero_is_explained(run, capsys):
+    Path("a.csv").write_text("source,target,p\nA,B,0.9\nA.,D,0.9\n")
+    assert main(["reliability", "a.csv"]) == 0
+    assert "2 separate parts: ['A', 'B'], ['A.', 'D']" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("redirect", [">/dev/full", ">&-"])
+def test_output_that_cannot_be_written(redirect):
+    command = f"{sys.executable} -m bddrel show {EXAMPLES / 'bridge.csv'} {redirect}"
+    done = subprocess.run(command, shell=True, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)

@@ -163,3 +163,9 @@ def test_released_pickles_of_every_result():
     assert (stored["upgrade"].extra, stored["design"].cost, len(stored["subset_cuts"].nmsc)) == ({"at": 4}, 14, 2)
     errors = {"input_error": br.InputError, "limit_error": br.TooLargeError, "infeasible": br.InfeasibleError}
     assert all(isinstance(stored[name], kind) for name, kind in errors.items())
+
+
+def test_the_second_json_format_opens():
+    net = br.read(Path(__file__).parent / "stored" / "feeder-v2.json")
+    assert (net.time_unit, net.to_networkx().nodes["town"]) == ("d", {"load": 2.5, "customers": 40})
+    assert br.connected(net).availability().downtime_per_year == pytest.approx(1)

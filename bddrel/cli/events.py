@@ -8,7 +8,7 @@ from typing import Any
 
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_event, add_plot, draw, event_of, named, number
-from bddrel.cli.output import Page, Result, chance, event_odds, frame_rows, odds
+from bddrel.cli.output import Page, Result, chance, event_odds, frame_rows, odds, time_unit
 from bddrel.support.errors import FormulaTooLong, InputError
 from bddrel.support.numbers import plain, whole
 
@@ -70,7 +70,10 @@ def _formula(args: Namespace) -> Result:
 
     event, show = ~event_of(args) if args.failure else event_of(args), sympy.latex if args.latex else str
     draw(args, lambda plot: plot.diagram(event))
-    form, limit = args.form or ("compact" if args.derivative else "polynomial"), args.limit or PRINT_LIMIT
+    form, limit = (
+        args.form or ("compact" if args.derivative else "polynomial"),
+        args.limit or (200 if args.form == "compact" else PRINT_LIMIT),
+    )
     if args.derivative:
         if form not in FORMS or args.code or args.series is not None:
             raise InputError(f"--derivative needs one of the forms {', '.join(FORMS)}")
@@ -144,20 +147,21 @@ def _lifetime(args: Namespace) -> Result:
     event = event_of(args)
     rows = [{"time": plain(t), **odds(event.survival(t), event.survival(t, failure=True))} for t in args.times]
     draw(args, lambda plot: plot.survival(event))
-    return {"mttf": event.mttf()} | ({"survival": rows} if rows else {})
+    return {"mttf": event.mttf()} | time_unit(event.network) | ({"survival": rows} if rows else {})
 
 
 def _availability_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
     parser.add_argument(
-        "--year", type=number, default=8760, metavar="T", help="a year in your unit (default: 8760 hours)"
+        "--year", type=number, metavar="T", help="a year in your unit (default: by the file's unit, or 8760)"
     )
 
 
 def _availability(args: Namespace) -> Result:
-    found = event_of(args).availability(args.year)
+    event = event_of(args)
+    found = event.availability() if args.year is None else event.availability(args.year)
     shown = odds(found.availability, found.unavailability)
-    return asdict(found) | {"availability": shown["reliability"], "nines": shown["nines"]}
+    return asdict(found) | {"availability": shown["reliability"], "nines": shown["nines"]} | time_unit(event.network)
 
 
 COMMANDS = (

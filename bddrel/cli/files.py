@@ -6,7 +6,7 @@ from typing import Any
 import bddrel as br
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import SAVED_SUFFIX, add_event, add_plot, draw, event_of, read_file
-from bddrel.cli.output import Result
+from bddrel.cli.output import Result, time_unit
 from bddrel.model.network import system_of
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import whole
@@ -18,8 +18,7 @@ def _show_arguments(parser: ArgumentParser) -> None:
 
 
 def _show(args: Namespace) -> Result:
-    import networkx as nx
-
+    from bddrel.graph.blocks import separate_parts
     from bddrel.io.cells import write_value
 
     net, draft = read_file(args)
@@ -27,8 +26,6 @@ def _show(args: Namespace) -> Result:
     draw(args, lambda plot: plot.network(net))
     top = (None if args.json else 20) if args.top is None else whole(args.top, "--top")
     nodes, links, groups = system.records()
-    graph = nx.empty_graph(len(nodes))
-    graph.add_edges_from(system.ends)
 
     def values(attributes: Any) -> Result:
         return {key: write_value(value) if key == "lifetime" else value for key, value in attributes.items()}
@@ -41,11 +38,12 @@ def _show(args: Namespace) -> Result:
         "failing_nodes": [{"node": nodes[v].key, **values(nodes[v].attributes)} for v in system.node_component][:top],
         "risk_groups": [{"risk group": group.key, **values(group.attributes)} for group in groups[:top]],
     }
-    counts = {"nodes": len(nodes), "links": len(links), "separate_parts": nx.number_connected_components(graph)}
+    counts = {"nodes": len(nodes), "links": len(links), "separate_parts": len(separate_parts(len(nodes), system.ends))}
     return {
         "format": draft.format,
         "directed": net.directed,
         **counts,
+        **time_unit(net),
         **{k: rows for k, rows in tables.items() if rows},
     }
 

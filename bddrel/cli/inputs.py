@@ -8,11 +8,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bddrel.cli.output import safe
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
 from bddrel.model.network import Network, system_of
-from bddrel.support.errors import InputError, unknown
+from bddrel.support.errors import InputError, listing, printable, unknown
 
 if TYPE_CHECKING:
     from bddrel.events.event import Event
@@ -37,7 +36,7 @@ def pair(text: str) -> tuple[str, str]:
 
 
 def add_file(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a table, edge list, JSON, GML, GraphML, SNDlib or DIMACS file")
+    parser.add_argument("file", metavar="FILE", help="a table, an edge list, a matrix or a graph file")
     add = parser.add_argument_group("reading the file").add_argument
     add("-p", type=number, metavar="P", help="the chance that a link works, for links that state nothing")
     add("-q", type=number, metavar="Q", help="the same as a chance of failing")
@@ -60,7 +59,14 @@ def add_file(parser: ArgumentParser) -> None:
         help="for links that lack it: capacity=10",
     )
     add("--directed", action="store_const", const=True, help="links in a table or edge list are one-way")
-    add("--format", help="csv, xlsx, edgelist, json, gml, graphml, sndlib, sndlib-xml or dimacs (default: detected)")
+    add(
+        "--undirected",
+        dest="directed",
+        action="store_const",
+        const=False,
+        help="all links are two-way, whatever the file says",
+    )
+    add("--format", help="such as csv, edgelist, graphml or epanet (default: detected)")
     add("--encoding", help="such as cp1250 (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or , (default: detected)")
     add("--sheet", help="the sheet of links in a workbook")
@@ -124,7 +130,7 @@ def named(kind: str, texts: Iterable[str], names: Iterable[Any], aliases: Iterab
 
 def terminals(args: Namespace, net: Network, two: bool = False) -> list[Any] | None:
     system = system_of(net)
-    labels = [(label, system.nodes[v]) for v, label in system.labels.items()]
+    labels: list[Any] = [(label, system.nodes[v]) for v, label in system.labels.items()] + list(system.aliases.items())
     given = args.terminals or (
         ["source", "sink"] if two and {"source", "sink"} <= set(system.labels.values()) else None
     )
@@ -145,11 +151,36 @@ def event_of(args: Namespace) -> "Event":
     if args.file.endswith(SAVED_SUFFIX) and not args.terminals and args.demand is None:
         return _saved(args)
     net = read_file(args)[0]
-    return (
-        connected(net, terminals(args, net))
-        if args.demand is None
-        else flow(net, *source_and_sink(args, net), args.demand)
-    )
+    if args.demand is None:
+        ends = terminals(args, net)
+        event = connected(net, ends)
+    else:
+        ends = list(source_and_sink(args, net))
+        event = flow(net, ends[0], ends[1], args.demand)
+    _note_if_apart(net, ends)
+    return event
+
+
+def _note_if_apart(net: Network, ends: list[Any] | None) -> None:
+    """A reliability of 0 is nearly always a slip in the file, such as a name that is spelt in two ways."""
+    from bddrel.graph.blocks import reachable, separate_parts
+
+    system = system_of(net)
+    wanted = [system.find_node(name) for name in ends] if ends else list(range(len(system.nodes)))
+    parts = [
+        part for part in separate_parts(len(system.nodes), system.ends) if not ends or any(v in part for v in wanted)
+    ]
+    if len(parts) > 1:
+        shown = [f"[{listing((system.nodes[v] for v in part), 4)}]" for part in sorted(parts, key=len)[:5]]
+        cause = f"they lie in {len(parts)} separate parts: {', '.join(shown)}{', ...' * (len(parts) > 5)}"
+    elif system.directed and (beyond := sorted(set(wanted) - reachable(system.ends, wanted[:1]))):
+        cause = (
+            f"{system.nodes[wanted[0]]!r} cannot reach {listing(system.nodes[v] for v in beyond)} along "
+            "one-way links; see --undirected"
+        )
+    else:
+        return
+    print(printable(f"bddrel: note: the nodes are apart even when every link works: {cause}"), file=sys.stderr)
 
 
 def _saved(args: Namespace) -> "Event":
@@ -186,11 +217,11 @@ def draw(args: Namespace, picture: Callable[[Any], Any]) -> None:
 def in_flags(message: str) -> str:
     """A message from the library, with its advice put in terms of the command line."""
     message = re.sub(
-        r"columns=\{'([^']*)': (?:'(\w+)'|None)[^}]*\}", lambda m: f"--column '{m[1]}={m[2] or ''}'", message
+        r"columns=\{'([^']*)': (?:'([^']+)'|None)[^}]*\}", lambda m: f"--column '{m[1]}={m[2] or ''}'", message
     )
     for python, flag in _FLAGS.items():
         message = message.replace(python, flag)
-    return safe(message)
+    return printable(message)
 
 
 _FLAGS = {
@@ -199,6 +230,7 @@ _FLAGS = {
     "decimal=": "--decimal",
     "sheet=": "--sheet",
     "directed=True": "--directed",
+    "directed=False": "--undirected",
     "directed=": "--directed",
     ", or add it to risk_groups=": "",
     "pass one p for all links": "pass -p for all links",

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from bddrel import __version__
 from bddrel.cli import design, events, files, traffic
 from bddrel.cli.inputs import add_file, check_outputs, in_flags
-from bddrel.cli.output import print_json, print_text, progress_bar
+from bddrel.cli.output import Result, print_json, print_text, progress_bar
 from bddrel.support.errors import BddrelError, InputError
 from bddrel.support.limits import limits
 
@@ -48,18 +48,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         check_outputs(args)
         with limits(args.memory, None if args.command.anytime(args) else args.seconds), progress_bar():
             result = args.command.run(args)
-        with _long_numbers():
-            (print_json if args.json else print_text)(result)
-        sys.stdout.flush()
+        return _show(result, args.json)
     except BddrelError as error:
         print(f"bddrel: {in_flags(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         print("bddrel: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        # The reader, such as head, has had enough. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _show(result: Result, as_json: bool) -> int:
+    try:
+        if sys.stdout is None:
+            raise OSError(0, "it is closed")
+        with _long_numbers():
+            (print_json if as_json else print_text)(result)
+        sys.stdout.flush()
+    except OSError as error:
+        if sys.stdout is not None:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would flush it again at exit.
+        if not isinstance(error, BrokenPipeError):  # That is a reader, such as head, that has had enough.
+            print(f"bddrel: cannot write to standard output: {error.strerror}", file=sys.stderr)
+            return 2
     return 0
 
 

@@ -8,10 +8,12 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
+from bddrel.support.errors import printable
 from bddrel.support.progress import listening
 
 Result = dict[str, Any]  # A list of dicts in it is a table.
 _PATIENCE = 0.5
+_TIMES = {"mttf": " ", "mean uptime": " ", "mean outage": " ", "downtime per year": " ", "failure frequency": " per "}
 
 
 class Chance(float):
@@ -44,17 +46,17 @@ def odds(success: float, failure: float) -> Result:
     return {"reliability": chance(success, failure), "unreliability": failure, "nines": round(nines(failure), 2)}
 
 
+def time_unit(net: Any) -> Result:
+    """The unit of the times and rates beside it."""
+    return {"time_unit": net.time_unit} if net.time_unit else {}
+
+
 def event_odds(event: Any) -> Result:
     return odds(event.probability(), (~event).probability())
 
 
 def frame_rows(frame: Any, key: str = "name") -> list[Result]:
     return [{key: name, **dict(zip(frame.columns, row))} for name, row in zip(frame.index, frame.to_numpy().tolist())]
-
-
-def safe(text: str) -> str:
-    """Control characters spelt out, so that a name cannot drive the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def print_json(result: Result) -> None:
@@ -66,6 +68,9 @@ def print_text(result: Result) -> None:
         key: value for key, value in result.items() if isinstance(value, list) and value and isinstance(value[0], dict)
     }
     facts = {key.replace("_", " "): _text(value, True) for key, value in result.items() if key not in tables}
+    for key, before in _TIMES.items() if "time unit" in facts else ():
+        if key in facts:
+            facts[key] += f"{before}{result['time_unit']}"
     width = max(map(len, facts), default=0)
     for key, text in facts.items():
         print(text if len(result) == 1 else f"{key:{width}}  {text}")
@@ -103,7 +108,7 @@ def _text(value: Any, full: bool) -> str:
         return (" + " if nested else ", ").join(_text(item, full) for item in value)
     if isinstance(value, Mapping):
         return ", ".join(f"{_text(key, full)}: {_text(item, full)}" for key, item in value.items())
-    return "" if value is None else safe(str(value))
+    return "" if value is None else printable(str(value))
 
 
 def _for_json(value: Any) -> Any:
@@ -116,7 +121,7 @@ def _for_json(value: Any) -> Any:
     return (
         value
         if value is None or isinstance(value, int | str)
-        else str(value if isinstance(value, Fraction) else safe(str(value)))
+        else str(value if isinstance(value, Fraction) else printable(str(value)))
     )
 
 

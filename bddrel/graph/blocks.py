@@ -94,6 +94,23 @@ def reachable(arcs: Collection[tuple[int, int]], seeds: Collection[int]) -> set[
     return seen
 
 
+def separate_parts(nodes: int, ends: Collection[tuple[int, int]]) -> list[list[int]]:
+    """The nodes that links join, whatever their direction."""
+    leaders = list(range(nodes))
+
+    def leader(v: int) -> int:
+        while leaders[v] != v:
+            leaders[v] = v = leaders[leaders[v]]
+        return v
+
+    for u, v in ends:
+        leaders[leader(u)] = leader(v)
+    parts: dict[int, list[int]] = {}
+    for v in range(nodes):
+        parts.setdefault(leader(v), []).append(v)
+    return list(parts.values())
+
+
 def _useful_arcs(links: Links, terminals: Sequence[int]) -> Links:
     """The arcs on some walk from the first terminal to another."""
     root = terminals[0]

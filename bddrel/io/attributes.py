@@ -1,51 +1,144 @@
 """From a file's own columns or attribute names to the model's, for every format alike."""
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
+from types import NoneType
 from typing import Any
 
 from bddrel.io.cells import Literal, Unreadable, read_flag, read_name, read_names, read_value
-from bddrel.io.columns import LINK_VALUES, NODE_VALUES, VAGUE, Column, interpret
+from bddrel.io.columns import (
+    FAILING,
+    LINK_COLUMNS,
+    LINK_VALUES,
+    NODE_COLUMNS,
+    PHYSICAL,
+    SERVICE,
+    Column,
+    interpret,
+    is_called,
+)
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
+from bddrel.io.service import Service
+from bddrel.io.units import TIMED, Quantity, unit_of
 from bddrel.model.system import Record
-from bddrel.support.errors import InputError, brief, located
+from bddrel.model.vocabulary import SUPPLY_KEYS, VAGUE
+from bddrel.support.errors import InputError, brief
+from bddrel.support.limits import watched
 from bddrel.support.numbers import is_sympy
 
-
-def convert(raw: Mapping[Any, Any], columns: Mapping[Any, Column], numerals: Numerals, escaped: bool) -> dict[str, Any]:
-    """The attributes of one record. ``escaped`` says that names are written as in tables."""
-    found = {}
-    for header, column in columns.items():
-        if (cell := raw.get(header)) is None:
-            continue
-        try:
-            value = _value(cell, column, numerals, escaped)
-        except InputError as error:
-            if column.meaning in ("x", "y", "pos"):
-                continue  # Coordinates only serve pictures.
-            raise InputError(f"column {brief(header)}: {error}") from None
-        if value is not None:
-            found["p" if column.meaning == VAGUE else column.meaning] = value
-    return found
+Cells = Mapping[Any, Sequence[Any]]  # By header.
+_SAMPLE = 100
+_SPECIAL = {"length_unit", *SERVICE}
+DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
+_NAMES = ("source", "target", "name", "label", "record")
+_LENIENT = {"x", "y", "pos", "length_unit", *SERVICE, *SUPPLY_KEYS}  # Most questions need none of them.
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d].*|/.*)")
+_MADE_UP_ID = re.compile(r"(.*::)?n?\d+")
 
 
-def _value(cell: Any, column: Column, numerals: Numerals, escaped: bool) -> Any:
-    if isinstance(cell, Unreadable):
-        raise InputError(f"it holds {cell.what}; type the value in, with names as text")
-    if column.meaning == "pos":
-        return cell if isinstance(cell, list | tuple) else None
-    if column.meaning in ("x", "y"):
-        return numerals.read(cell, True) if isinstance(cell, str) else cell
-    if column.meaning in LINK_VALUES:
-        value = read_value(cell, column, numerals)
-        if column.meaning == VAGUE and value is not None and (is_sympy(value) or value < 0.5):
-            raise InputError(f"{brief(cell)} may be the chance of working or of failing; call the column p or q")
-        return value
-    if column.meaning == "risk_groups":
-        return read_names(cell)
-    if column.meaning == "directed":
-        return read_flag(cell)
-    return read_name(str(cell) if isinstance(cell, Literal) else cell) if escaped else cell
+class Converter:
+    """Gives the attributes of records. ``escaped`` says that names are written as in tables."""
+
+    def __init__(self, numerals: Numerals, escaped: bool) -> None:
+        self.numerals, self.escaped = numerals, escaped
+
+    def records(self, cells: Cells, columns: Mapping[Any, Column], places: Sequence[str]) -> list[dict[str, Any]]:
+        found: list[dict[str, Any]] = [{} for _ in places]
+        for header, column in sorted(columns.items(), key=lambda item: item[1].meaning == "length_unit"):
+            key, values = (
+                "p" if column.meaning == VAGUE else column.meaning,
+                self.column(header, cells[header], column, places),
+            )
+            for own, value in zip(found, values):
+                if value is None:
+                    pass
+                elif key not in _SPECIAL:
+                    own[key] = value
+                elif key in SERVICE:
+                    own.setdefault("service", []).append(Service(header, value, key == "in_service"))
+                elif (unit := unit_of(value, "length")) and not isinstance(own.get("length"), Quantity | None):
+                    own["length"] = Quantity(own["length"], unit)
+        return found
+
+    def column(self, header: Any, cells: Sequence[Any], column: Column, places: Sequence[str]) -> Sequence[Any]:
+        """Each distinct text is read once."""
+        texts = set(map(type, cells)) <= {str, NoneType}
+        if texts and column.meaning in _NAMES and "'" not in "".join(filter(None, cells)):
+            return cells
+        values = []
+        for cell in watched(distinct := dict.fromkeys(cells) if texts else cells):
+            try:
+                values.append(None if cell is None else self._value(cell, column))
+            except InputError as error:
+                if column.meaning not in _LENIENT:
+                    place = places[cells.index(cell) if texts else len(values)]
+                    raise InputError(f"{place}: column {brief(header)}: {error}") from None
+                values.append(cell if column.meaning in SUPPLY_KEYS else None)
+        return list(map(dict(zip(distinct, values)).__getitem__, cells)) if texts else values
+
+    def _value(self, cell: Any, column: Column) -> Any:
+        meaning = column.meaning
+        if isinstance(cell, Unreadable):
+            raise InputError(f"it holds {cell.what}; type the value in, with names as text")
+        if meaning in _NAMES:
+            return read_name(str(cell) if isinstance(cell, Literal) else cell) if self.escaped else cell
+        if meaning in TIMED or meaning == "length":
+            unit, own = unit_of(column.unit, meaning), _WITH_UNIT.fullmatch(cell[:99]) if type(cell) is str else None
+            if own and unit_of(own[2], meaning):
+                cell, unit = own[1], unit_of(own[2], meaning)
+            value = read_value(cell, column, self.numerals)
+            return Quantity(value, unit) if unit and value is not None else value
+        if meaning in LINK_VALUES or meaning in ("load", "customers"):
+            value = read_value(cell, column, self.numerals)
+            if meaning == VAGUE and value is not None and (is_sympy(value) or value < 0.5):
+                raise InputError(f"{brief(cell)} may be the chance of working or of failing; call the column p or q")
+            return value
+        if meaning == "pos":
+            return cell if isinstance(cell, list | tuple) else None
+        if meaning in ("x", "y"):
+            return self.numerals.read(cell, True) if isinstance(cell, str) else cell
+        if meaning == "risk_groups":
+            return read_names(cell)
+        if meaning in ("directed", "is_source"):
+            return DIRECTIONS[word] if (word := str(cell).lower()) in DIRECTIONS else read_flag(cell)
+        return cell if meaning == "links" else str(cell)
+
+
+def columns_of(
+    cells: Cells, headers: Sequence[Any], options: Options, allowed: set[str], nodes: bool = False
+) -> dict[Any, Column]:
+    """By their headers, and for a column of Directed and Undirected by its values."""
+    columns = interpret(headers, options.columns, allowed, nodes)
+    if "directed" in allowed and all(column.meaning != "directed" for column in columns.values()):
+        for header in _unclaimed(headers, columns, options):
+            if (words := {str(cell).lower() for cell in _sample(cells[header])}) and words <= set(DIRECTIONS):
+                columns[header] = Column("directed")
+    return columns
+
+
+def warn_of_chances(draft: Draft, cells: Cells, columns: Mapping[Any, Column], options: Options) -> None:
+    if any(column.meaning in FAILING or column.meaning == "states" for column in columns.values()):
+        return
+    convert = Converter(Numerals(options.decimal), True)
+    for header in _unclaimed(list(cells), columns, options):
+        with suppress(InputError, TypeError):
+            values = list(filter(None, convert.column(header, _sample(cells[header]), Column("p"), [""] * _SAMPLE)))
+            if values and 0 < min(values) < 1 and max(values) <= 1 and not PHYSICAL.search(str(header).casefold()):
+                draft.warnings.append(
+                    f"column {brief(header)} is ignored, though it looks like probabilities; "
+                    f"map it with columns={{{brief(header)}: 'p'}}, or to q"
+                )
+
+
+def _sample(cells: Sequence[Any]) -> list[Any]:
+    return list(islice((cell for cell in cells if cell is not None), _SAMPLE))
+
+
+def _unclaimed(headers: Sequence[Any], columns: Mapping[Any, Column], options: Options) -> list[Any]:
+    return [h for h in headers if h not in columns and not any(is_called(h, own) for own in options.columns)]
 
 
 def note_columns(draft: Draft, headers: Sequence[Any], columns: Mapping[Any, Column], prefix: str = "") -> None:
@@ -63,21 +156,32 @@ def translate(draft: Draft, options: Options) -> Draft:
     """Give the records of a graph format the model's attribute names."""
     numerals = Numerals(options.decimal)
     kinds = (
-        (draft.links, LINK_VALUES | {"risk_groups"}, "", "name"),
-        (draft.nodes, NODE_VALUES, "node ", "label"),
-        (draft.groups, NODE_VALUES, "group ", "links"),
+        (draft.links, LINK_COLUMNS, "", "name"),
+        (draft.nodes, NODE_COLUMNS, "node ", "label"),
+        (draft.groups, FAILING, "group ", "links"),
     )
     for records, allowed, prefix, kept in kinds:
         headers = list(dict.fromkeys(key for record in records for key in record.attributes))
-        columns = interpret(headers, options.columns, allowed | {kept} & set(options.columns.values()))
+        cells = {header: [own.get(header) for _, own, _ in records] for header in watched(headers)}
+        columns = columns_of(cells, headers, options, allowed | {kept} & set(options.columns.values()))
         # Ids in these formats need not be unique, so only the exact attribute names a link.
         if kept in headers and kept not in options.columns and all(c.meaning != kept for c in columns.values()):
             columns[kept] = Column(kept)
         note_columns(draft, headers, columns, prefix)
-        for i, (key, raw, place) in enumerate(records):
-            with located(place):
-                records[i] = Record(key, convert(raw, columns, numerals, False), place)
+        if records is draft.links:
+            warn_of_chances(draft, cells, columns, options)
+        converted = Converter(numerals, False).records(cells, columns, [record.place for record in records])
+        records[:] = [Record(key, own, place) for (key, _, place), own in zip(records, converted)]
     return draft
+
+
+def label_by_names(draft: Draft, names: Mapping[Any, Any]) -> None:
+    """Where no node has a label, another attribute may hold their names. The ids keep working, as aliases."""
+    if any("label" in node.attributes for node in draft.nodes):
+        return
+    for key, own, _ in draft.nodes:
+        if isinstance(names.get(key), str) and names[key].strip() and _MADE_UP_ID.fullmatch(key):
+            own["label"], draft.aliases[key] = " ".join(names[key].split()), key  # type: ignore[index]
 
 
 def name_by_labels(draft: Draft) -> Draft:
@@ -95,6 +199,7 @@ def name_by_labels(draft: Draft) -> Draft:
                 name += "#"
             taken.add(name)
         names[key] = name
+    draft.aliases = {key: names[key] for key in draft.aliases if key not in taken}
     draft.nodes = [Record(names[key], {**own, "label": None}, place) for key, own, place in draft.nodes]
     draft.links = [Record((names[u], names[v]), own, place) for (u, v), own, place in draft.links]
     return draft
@@ -103,7 +208,7 @@ def name_by_labels(draft: Draft) -> Draft:
 def check_ids(draft: Draft) -> Draft:
     """Refuse a node that is declared twice, or a link to one that is not declared."""
     seen = set()
-    for key, _, place in draft.nodes:
+    for key, _, place in watched(draft.nodes):
         if key in seen:
             raise InputError(f"{place}: node {brief(key)} is declared twice; give each node its own id")
         seen.add(key)

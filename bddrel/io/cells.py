@@ -3,18 +3,33 @@
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from bddrel.io.columns import VAGUE, Column
+from bddrel.io.columns import Column
 from bddrel.io.numerals import Numerals, strict_number
+from bddrel.model.vocabulary import VAGUE
 from bddrel.support.errors import InputError, brief, unknown
 from bddrel.support.numbers import Value, exact, is_sympy, plain
 
-_BLANK = {"", "-", "–", "—", "n/a", "na", "null", "none", "nan"}
+BLANK = {"", "-", "–", "—", "n/a", "na", "null", "none", "nan"}
 _SPACE = " \t\n\r\xa0\u200b\u202f\ufeff\u2009\u3000"
+_WORKBOOK_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 _FORMULA = ("=", "+", "-", "@", "'")
-_FLAGS = {"true": True, "yes": True, "y": True, "1": True, "false": False, "no": False, "n": False, "0": False}
+FLAGS = {
+    "1.0": True,
+    "0.0": False,
+    "t": True,
+    "f": False,
+    "true": True,
+    "yes": True,
+    "y": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "n": False,
+    "0": False,
+}
 
 
 class Literal(str):
@@ -27,9 +42,9 @@ class Unreadable(NamedTuple):
     what: str
 
 
-def trimmed(cell: Any) -> Any:
-    """The cell without stray spaces; None if it is empty."""
-    return (cell.strip(_SPACE).replace("\xa0", " ") or None) if type(cell) is str else cell
+def trimmed(cells: Iterable[Any]) -> list[Any]:
+    """The cells without stray spaces; None where they are empty."""
+    return [(cell.strip(_SPACE).replace("\xa0", " ") or None) if type(cell) is str else cell for cell in cells]
 
 
 def read_name(cell: Any) -> Any:
@@ -43,8 +58,8 @@ def read_name(cell: Any) -> Any:
 def write_name(name: Any) -> str:
     """An apostrophe keeps spreadsheets from running a name. What a cell would not keep is quoted as in JSON."""
     text = str(name)
-    if not text or text != text.strip(_SPACE) or not text.isprintable():
-        return "'" + json.dumps(text)
+    if not text or text != text.strip(_SPACE) or not text.isprintable() or _WORKBOOK_ESCAPE.search(text):
+        return "'" + _WORKBOOK_ESCAPE.sub(r"\\u005f", json.dumps(text))
     return "'" + text if text.startswith(_FORMULA) else text
 
 
@@ -53,7 +68,8 @@ def read_names(cell: Any) -> list[Any]:
         return list(cell)
     text = str(read_name(cell))
     if text.startswith("["):
-        return [str(name) for name in _json(text, list)]
+        # pandas writes a list as Python does.
+        return [str(name) for name in _json(text if '"' in text else text.replace("'", '"'), list)]
     return [name for part in re.split("[|;,]", text) if (name := part.strip())]
 
 
@@ -63,14 +79,14 @@ def write_names(names: list[Any]) -> str:
 
 
 def read_flag(value: Any) -> bool:
-    if (flag := _FLAGS.get(str(value).strip().lower())) is None:
+    if (flag := FLAGS.get(str(value).strip().lower())) is None:
         raise InputError(f"{brief(value)} is neither true nor false")
     return flag
 
 
 def read_value(cell: Any, column: Column, numerals: Numerals) -> Any:
     """A cell of a column of numbers, states or lifetimes; None if it is blank."""
-    if cell is None or (isinstance(cell, str) and cell.strip().lower() in _BLANK):
+    if cell is None or (isinstance(cell, str) and cell.strip().lower() in BLANK):
         return None
 
     def number(value: Any, small: bool = False) -> Value:
@@ -92,7 +108,7 @@ def read_value(cell: Any, column: Column, numerals: Numerals) -> Any:
         if column.meaning == "p" and 0 < value <= 1:
             raise InputError(f"{brief(cell)} stands under a % header; write it as a percentage, or drop the % there")
         return value / 100
-    if is_chance and not signed and 1 < value <= 100:
+    if is_chance and not signed and value != math.inf and value.numerator > value.denominator and value <= 100:
         raise InputError(f"{plain(value)} is above 1; if it is a percentage, put % after it or in the header")
     return value
 
@@ -107,6 +123,8 @@ def write_value(value: Any) -> Any:
         return "|".join(f"{write_value(capacity)}:{write_value(p)}" for capacity, p in value.items())
     if hasattr(value, "dist"):
         return _write_lifetime(value)
+    if isinstance(value, bool):
+        return str(value).lower()
     return value if isinstance(value, int | float) and value != math.inf else str(value)
 
 

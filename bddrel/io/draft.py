@@ -1,14 +1,18 @@
 """What every reader produces, and the limits that all of them keep."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from bddrel.model.system import Record
+from bddrel.support.errors import InputError
+from bddrel.support.limits import reserve, watched
 
+Row = tuple[str, Sequence[Any]]  # A place such as "line 3", and the cells there.
 MOST_BYTES = 256 << 20
 MOST_NODES = 2_000_000
 MOST_DEPTH = 100
+_BYTES_A_NODE = 600
 
 
 @dataclass(frozen=True)
@@ -40,3 +44,12 @@ class Draft:
     format: str = ""
     columns: dict[Any, str | None] = field(default_factory=dict)  # What each column or attribute was taken for.
     warnings: list[str] = field(default_factory=list)
+    time_unit: str = ""
+    aliases: dict[Any, Any] = field(default_factory=dict)
+
+    def number_nodes(self, count: int, place: str) -> None:
+        """Declare the nodes 1 to ``count``."""
+        if count > MOST_NODES:
+            raise InputError(f"it declares more than the limit of {MOST_NODES:,} nodes")
+        reserve(_BYTES_A_NODE * count)
+        self.nodes = [Record(str(v + 1), {}, place) for v in watched(range(count))]

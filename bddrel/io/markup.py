@@ -6,6 +6,7 @@ from xml.parsers import expat
 
 from bddrel.io.draft import MOST_DEPTH
 from bddrel.support.errors import InputError
+from bddrel.support.limits import checkpoint
 
 
 @dataclass(slots=True)
@@ -27,12 +28,16 @@ class Element:
             found = [child for element in found for child in element.children if child.tag == tag]
         return found
 
+    def inside(self, tag: str) -> list["Element"]:
+        """The descendants with this tag, at any depth."""
+        return [found for child in self.children for found in [child] * (child.tag == tag) + child.inside(tag)]
+
     def text_of(self, *path: str) -> str | None:
         return next((element.text for element in self.all(*path)), None)
 
     def required(self, name: str) -> str:
         """An attribute, or the text of a child, of this name."""
-        value = self.attributes.get(name, self.text_of(name))
+        value = self.attributes[name] if name in self.attributes else self.text_of(name)
         if value is None:
             raise InputError(f"{self.place}: <{self.tag}> has no {name}; add it")
         return value
@@ -49,6 +54,7 @@ def parse_xml(text: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(stack) > MOST_DEPTH:
             raise InputError(f"{place()}: it is nested deeper than the limit of {MOST_DEPTH}")
+        checkpoint()
         stack[-1].children.append(Element(tag.rpartition(":")[2], attributes, place()))
         stack.append(stack[-1].children[-1])
 

@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import lru_cache
 
 from bddrel.support.errors import InputError, brief
+from bddrel.support.limits import watched
 from bddrel.support.numbers import Value
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?0*\d{1,3})?|\d+/0*[1-9]\d*", re.ASCII)
+_SIMPLE = re.compile(r"0\.\d{1,30}|\d{1,30}(\.(?!\d{3}$)\d{1,30})?", re.ASCII)  # The same under any decimal mark.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '])\d{3}((?P=group)\d{3})*(?P<rest>(?!(?P=group))[.,]\d*)?")
 _SPELLING = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _INFINITE = {"inf", "+inf", "infinity", "infinite", "unlimited", "∞"}
@@ -21,9 +22,16 @@ def strict_number(text: str) -> Value:
     """A number in the syntax of programs, or a fraction such as 1/3."""
     if text.lower() in _INFINITE:
         return math.inf
+    if _SIMPLE.fullmatch(text):
+        return _simple(text)
     if len(text) > _LONGEST or not _PLAIN.fullmatch(text) or abs(number := Fraction(text)) > 1e300:
         raise InputError(f"{brief(text)} is not a number; write it like 0.99, 99% or 1e-3, without a unit")
     return number
+
+
+def _simple(text: str) -> Fraction:
+    whole, _, decimals = text.partition(".")
+    return Fraction(int(whole + decimals), 10 ** len(decimals))
 
 
 class Numerals:
@@ -31,13 +39,14 @@ class Numerals:
 
     def __init__(self, decimal: str | None, *, doubt_dots: bool = False) -> None:
         self.decimal, self.doubt_dots, self.currency = decimal, doubt_dots, ""
-        self.read = lru_cache(maxsize=4096)(self._read)
 
     @classmethod
     def guess(cls, cells: Iterable[str], semicolons: bool) -> "Numerals":
         """Learn the decimal mark from the cells that can be read in only one way."""
         marks = set()
-        for cell in cells:
+        for cell in watched(cells):
+            if "." in marks and "," not in cell:
+                continue
             for text in re.findall(r"[\d.,]*\d%?", cell[:_LONGEST]):
                 grouped = _GROUPED.fullmatch(text)
                 marks |= {".", ","} & set((grouped["rest"] or "") if grouped else text)
@@ -45,8 +54,10 @@ class Numerals:
             next(iter(marks)) if len(marks) == 1 else None, doubt_dots="," in marks or (semicolons and not marks)
         )
 
-    def _read(self, cell: str, small: bool = False) -> Value:
+    def read(self, cell: str, small: bool = False) -> Value:
         """``small`` says that it is a probability, so that 1,000 cannot be a thousand."""
+        if _SIMPLE.fullmatch(cell):
+            return _simple(cell)
         text = cell.translate(_SPELLING).strip()
         if signs := [sign for sign in (text[:1], text[-1:]) if sign and sign in _CURRENCIES]:
             if self.currency not in ("", signs[0]):

@@ -2,12 +2,16 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 
 from bddrel.io.draft import MOST_BYTES
-from bddrel.support.errors import InputError, brief
+from bddrel.support.errors import BddrelError, InputError, brief
+from bddrel.support.limits import checkpoint, reserve, watched
 
 GUESSED = "cp1252"
+_PACKED = {b"\x1f\x8b": "gzip", b"BZh[1-9]1AY": "bz2", b"\xfd7zXZ": "lzma"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,14 +22,37 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
+    """Unpacked, if it is compressed."""
+    parts, size = [], 0
     try:
-        with path.open("rb") as file:
-            data = b"" if (large := path.stat().st_size > MOST_BYTES) else file.read(MOST_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read it ({getattr(error, 'strerror', error)}); check the path") from None
-    if large or len(data) > MOST_BYTES:
+        with path.open("rb") as raw:
+            module = next((name for mark, name in _PACKED.items() if re.match(mark, raw.peek(10))), None)
+            file = import_module(module).open(raw) if module else raw
+            while size <= MOST_BYTES and (part := file.read(1 << 22)):
+                checkpoint()
+                parts.append(part)
+                size += len(part)
+    except BddrelError:
+        raise
+    except Exception as error:  # Each kind of compression has errors of its own.
+        cause = getattr(error, "strerror", None)
+        raise InputError(
+            f"cannot read it ({cause or error}); check {'the path' if cause else 'that it is whole'}"
+        ) from None
+    if size > MOST_BYTES:
         raise InputError(f"it is larger than the limit of {MOST_BYTES >> 20} MB; build a networkx graph instead")
-    return data
+    reserve(2 * size)
+    return b"".join(parts)
+
+
+def suffix_of(path: Path) -> str:
+    """That of the file inside, if it is compressed."""
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
+
+
+def numbered_lines(text: str) -> Iterator[tuple[str, str]]:
+    for number, line in enumerate(watched(re.finditer(r"^.*$", text, re.MULTILINE)), 1):
+        yield f"line {number}", line[0]
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:

@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 from bddrel.io.cells import write_name, write_names, write_value
 from bddrel.io.formats.nodelink import json_text
 from bddrel.io.formats.xlsx import workbook_bytes
+from bddrel.io.units import TIMED
 from bddrel.model.network import system_of
 from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located, one_of
@@ -79,7 +80,9 @@ def _table(system: System) -> list[list[Any]]:
     if system.directed:
         rows = [{**row, "directed": "true"} for row in rows]
     headers = list(dict.fromkeys(["name", "source", "target", *(key for row in rows for key in row)]))
-    return [list(headers), *([row.get(header) for header in headers] for row in rows)]
+    unit = system.time_unit
+    titles = [f"{h} ({'1/' * (h == 'failure_rate')}{unit})" if unit and h in TIMED else h for h in headers]
+    return [list(titles), *([row.get(header) for header in headers] for row in rows)]
 
 
 def _row(record: Record, **names: Any) -> dict[str, Any]:

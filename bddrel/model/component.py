@@ -2,10 +2,11 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 from bddrel.support.errors import InputError, brief, listing
-from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, is_sympy, plain
+from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, is_sympy, plain
 
 Name = Hashable
 FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime")
@@ -41,6 +42,19 @@ class Component:
     def two_state_link(self) -> bool:
         return self.kind == "link" and not self.multistate
 
+    @property
+    def repair_cycle(self) -> tuple[Value, Value] | None:
+        """Its rate of failure and its time to repair, if it is repaired."""
+        if self.mttr is not None and self.mttf is not None:
+            return 1 / self.mttf, self.mttr
+        if self.mttr is None or self.failure_rate is None or not self.chances:
+            return None
+        agrees = _is_one(self.chances[1] + _share_down(self.failure_rate, self.mttr))
+        return (self.failure_rate, self.mttr) if agrees else None
+
+    def renamed(self, name: Name) -> "Component":
+        return self if name is self.name else Component(name, *_AFTER_NAME(self))
+
     def label(self, state: int) -> Any:
         """A state as users write it: its capacity, or else True or False."""
         return plain(self.capacities[state]) if self.capacities and self.capacities[-1] else state > 0
@@ -65,10 +79,13 @@ class Component:
                 del found["states"][0]  # It was added; stating it would make the link two-state.
         else:
             found["capacity"] = self.capacities and plain(self.capacities[1])
-            if self.chances and (self.mttf is None or self.mttr is None):
+            if self.chances and not self.repair_cycle:
                 q, p = map(plain, self.chances)
                 found.update({"q": q} if isinstance(q, float) and not isinstance(p, float) else {"p": p})
         return {key: value for key, value in found.items() if value is not None}
+
+
+_AFTER_NAME = attrgetter(*list(Component.__dataclass_fields__)[1:])
 
 
 def is_flag(value: object) -> bool:
@@ -77,7 +94,7 @@ def is_flag(value: object) -> bool:
 
 
 def can_fail(attributes: Mapping[str, Any]) -> bool:
-    return any(attributes.get(key) is not None for key in FAILURE_KEYS)
+    return any(value is not None and key in FAILURE_KEYS for key, value in attributes.items())
 
 
 def two_chances(p: Any = None, q: Any = None) -> tuple[Value, Value] | None:
@@ -86,11 +103,11 @@ def two_chances(p: Any = None, q: Any = None) -> tuple[Value, Value] | None:
         return None
     if q is None:
         up = chance(p, "p")
-        return 1 - up, up
+        return complement(up), up
     down = chance(q, "q")
     if p is not None and not _is_one(chance(p, "p") + down):
         raise InputError(f"p = {plain(p)} and q = {plain(q)} do not sum to 1; give only one of them")
-    return down, 1 - down
+    return down, complement(down)
 
 
 def make_component(
@@ -105,9 +122,9 @@ def make_component(
 
 def _validated(name: Name, kind: str, given: Mapping[str, Any], default: tuple[Value, Value] | None) -> Component:
     fields: dict[str, Any] = {
-        key: amount(given[key], key, positive=key == "mttf", symbolic=key in FAILURE_KEYS)
-        for key in QUANTITIES
-        if given.get(key) is not None and (kind == "link" or key in FAILURE_KEYS)
+        key: amount(value, key, positive=key == "mttf", symbolic=key in FAILURE_KEYS)
+        for key, value in given.items()
+        if key in QUANTITIES and value is not None and (kind == "link" or key in FAILURE_KEYS)
     }
     if (lifetime := given.get("lifetime")) is not None:
         if "failure_rate" in fields:
@@ -138,7 +155,14 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: tuple[V
         if chances and not _is_one(chances[1] + down):
             raise InputError("its probability differs from mttf / (mttf + mttr); give p, or mttf and mttr, not both")
         chances = down, 1 - down
-    return Component(name, kind, chances if can_fail(given) else default, **fields)
+    elif "failure_rate" in fields and "mttr" in fields and not chances:
+        down = _share_down(fields["failure_rate"], fields["mttr"])
+        chances = down, 1 - down
+    return Component(name, kind, chances or (None if can_fail(given) else default), **fields)
+
+
+def _share_down(rate: Value, mttr: Value) -> Value:
+    return rate * mttr / (1 + rate * mttr)
 
 
 def _states(given: Any) -> dict[Value, Value]:

@@ -1,17 +1,32 @@
 """The network as users hold it."""
 
+import re
+import warnings
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from bddrel.model.component import FAILURE_KEYS, Name
+from bddrel.model.component import FAILURE_KEYS, Name, can_fail
 from bddrel.model.symbols import state_symbols, to_sympy
 from bddrel.model.system import Record, System, assemble
+from bddrel.model.vocabulary import VAGUE, meaning_of, squeezed
 from bddrel.support.errors import InputError, brief, one_of
 from bddrel.support.html import html_table
 
 if TYPE_CHECKING:
     import networkx as nx
     import sympy
+
+
+_PLAIN = "p, q, mttf, mttr or failure_rate, with a plain number"
+_CHANCES = ("p", "q", "states")
+_RIVALS = {  # What an attribute under another name yields to.
+    "p": (*_CHANCES, "mttf"),
+    "q": (*_CHANCES, "mttf"),
+    "mttf": (*_CHANCES, "mttf"),
+    "mttr": (*_CHANCES, "mttr"),
+    "failure_rate": ("states", "failure_rate", "lifetime"),
+}
 
 
 class Network:
@@ -41,10 +56,10 @@ class Network:
     ) -> None:
         if not hasattr(graph, "is_multigraph"):
             raise InputError(f"Network takes a networkx graph, not {brief(graph)}; for a file or a table use read()")
-        nodes = [Record(node, attributes) for node, attributes in graph.nodes(data=True)]
-        links = [Record((u, v), attributes) for u, v, attributes in graph.edges(data=True)]
+        nodes = [Record(node, _renamed(attributes)) for node, attributes in graph.nodes(data=True)]
+        links = [Record((u, v), _renamed(attributes)) for u, v, attributes in graph.edges(data=True)]
         groups = group_records(graph.graph.get("risk_groups") if risk_groups is None else risk_groups)
-        self._system = assemble(nodes, links, groups, graph.is_directed(), p, q)
+        self._system = assemble(nodes, links, groups, graph.is_directed(), p, q, graph.graph.get("time_unit", ""))
 
     @property
     def nodes(self) -> tuple[Name, ...]:
@@ -65,6 +80,11 @@ class Network:
     def directed(self) -> bool:
         """Whether links are one-way."""
         return self._system.directed
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of its times and rates, such as ``"h"`` or ``"yr"``, if one was stated."""
+        return self._system.time_unit or None
 
     def symbols(self, name: Name) -> dict[Any, "sympy.Symbol"]:
         """The symbol of each state of a component, by capacity or else by False and True."""
@@ -89,6 +109,8 @@ class Network:
         graph.add_edges_from((*link.key, link.attributes["name"], link.attributes) for link in links)
         if groups:
             graph.graph["risk_groups"] = {group.key: group.attributes for group in groups}
+        if self.time_unit:
+            graph.graph["time_unit"] = self.time_unit
         return graph
 
     def __eq__(self, other: object) -> bool:
@@ -107,6 +129,31 @@ class Network:
         links = self._system.records(self._system.links[:20])[1]
         rows = [{"source": link.key[0], "target": link.key[1], **link.attributes} for link in links]
         return html_table(repr(self)[1:-1], rows, len(self._system.ends))
+
+
+def _renamed(attributes: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """Failure data under another of its names, such as availability, counts as it does in a file."""
+    found = attributes
+    for key, value in attributes.items():
+        meaning = _other_name(key) if isinstance(key, str) and value is not None else None
+        if meaning == VAGUE and not can_fail(attributes):
+            warnings.warn(f"the attribute {key!r} is ignored; call it {_PLAIN}", stacklevel=4)
+        elif meaning and meaning != VAGUE and all(found.get(own) is None for own in _RIVALS[meaning]):
+            found = {**found, meaning: value}
+    return found
+
+
+@lru_cache(maxsize=1024)
+def _other_name(key: str) -> str | None:
+    """VAGUE stands for any that takes a file's rules to read, such as one with a unit."""
+    meaning, first = meaning_of(squeezed(key.casefold())), meaning_of(re.split(r"[\W_]", key.casefold())[0])
+    if key in FAILURE_KEYS or (len(key) == 1 and key.isascii()):
+        return None
+    if meaning in _RIVALS and "%" not in key:
+        return meaning
+    return (
+        VAGUE if meaning in (VAGUE, *_RIVALS) or first in ("mttf", "mttr") or "availability" in key.casefold() else None
+    )
 
 
 def group_records(risk_groups: Any) -> list[Record]:

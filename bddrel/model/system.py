@@ -2,13 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple
 
-from bddrel.model.component import Component, Name, can_fail, make_component, two_chances
-from bddrel.support.errors import InputError, brief, listing, located, many, unknown
+from bddrel.model.component import FAILURE_KEYS, QUANTITIES, Component, Name, can_fail, make_component, two_chances
+from bddrel.model.vocabulary import HOURS, SUPPLY_KEYS
+from bddrel.support.errors import InputError, brief, listing, located, many, one_of, unknown
+from bddrel.support.limits import watched
+from bddrel.support.numbers import plain
+
+_DATA = {*FAILURE_KEYS, *QUANTITIES, "capacity"}
 
 
 class Record(NamedTuple):
@@ -31,6 +37,11 @@ class System:
     risk_links: dict[int, tuple[int, ...]]
     positions: dict[int, tuple[float, float]] = field(compare=False)
     labels: dict[int, str] = field(compare=False)
+    time_unit: str = ""
+    # Loads, customers and sources as given. Only supply needs them, so it checks them.
+    supply: dict[int, dict[str, Any]] = field(default_factory=dict)
+    # The ids that a file gave to nodes which are named otherwise.
+    aliases: dict[Name, Name] = field(default_factory=dict, compare=False)
 
     @cached_property
     def index(self) -> dict[Name, int]:
@@ -67,28 +78,27 @@ class System:
 
     def find(self, name: Any) -> int:
         """The number of a component."""
-        if isinstance(name, Hashable):
+        if hashable(name):
             if name in self.index:
                 return self.index[name]
+            if name in self.aliases:
+                return self.find(self.aliases[name])
             if name in self.node_index:
                 raise InputError(f"node {brief(name)} never fails, so it is no component; give it a p, if only p = 1")
         raise unknown("component", name, self.index)
 
     def find_link(self, name: Any) -> int:
-        if not isinstance(name, Hashable) or self.index.get(name, len(self.ends)) >= len(self.ends):
+        if not hashable(name) or self.index.get(name, len(self.ends)) >= len(self.ends):
             raise unknown("link", name, self.names(self.links))
         return self.index[name]
 
     def find_node(self, name: Any) -> int:
         if not self.has_node(name):
             raise unknown("node", name, self.nodes)
-        return self.node_index[name]
+        return self.node_index[self.aliases.get(name, name)]
 
     def has_node(self, name: Any) -> bool:
-        try:
-            return name in self.node_index
-        except TypeError:
-            return False
+        return hashable(name) and (name in self.node_index or name in self.aliases)
 
     def guards(self, link: int) -> tuple[int, ...]:
         """The other components whose failure takes this link out: its risk groups and its failing ends."""
@@ -114,7 +124,7 @@ class System:
         nodes = []
         for v, node in enumerate(self.nodes):
             attributes = self.components[self.node_component[v]].attributes() if v in self.node_component else {}
-            shown = {"pos": self.positions.get(v), "label": self.labels.get(v)}
+            shown = {"pos": self.positions.get(v), "label": self.labels.get(v), **self.supply.get(v, {})}
             nodes.append(Record(node, attributes | {key: value for key, value in shown.items() if value is not None}))
         edges = [
             Record(tuple(self.nodes[v] for v in self.ends[i]), {"name": link.name, **link.attributes()})
@@ -125,6 +135,12 @@ class System:
             for i, group in ((i, self.components[i]) for i in self.risk_links)
         ]
         return nodes, edges, groups
+
+    def part(self, links: Iterable[int]) -> "System":
+        return replace(assemble(*self.records(links), self.directed, time_unit=self.time_unit), aliases=self.aliases)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"supply": {}, "aliases": {}} | state)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -137,35 +153,47 @@ def assemble(
     directed: bool,
     p: Any = None,
     q: Any = None,
+    time_unit: str = "",
 ) -> System:
     """Validate records and number them. Nodes that only links mention are added."""
     default = two_chances(p, q)
-    names = dict.fromkeys([*(node.key for node in nodes), *(end for link in links for end in link.key)])
+    one_of("time_unit", time_unit or "h", HOURS)
+    names = dict.fromkeys([*(node.key for node in nodes), *(ends := [end for link in links for end in link.key])])
     number = {node: v for v, node in enumerate(names)}
     components: list[Component] = []
     index: dict[Name, int] = {}
 
+    known: dict[tuple, Component] = {}
+    stated = list(_DATA.intersection(set().union(*(own for _, own, _ in (*nodes, *links, *groups)))))
+
     def add(name: Name, kind: str, record: Record) -> int:
-        with located(record.place):
-            if not isinstance(name, Hashable):
+        try:
+            if not hashable(name):
                 raise InputError(f"the name of a {kind} must be text, not {brief(name)}")
-            if name in index:
+            if index.setdefault(name, len(components)) != len(components):
                 other = components[index[name]].kind
                 raise InputError(f"{kind} {brief(name)} has the same name as a {other}; rename one of them")
-            components.append(make_component(name, kind, record.attributes, default if kind == "link" else None))
-        index[name] = len(index)
-        return index[name]
+            # Readers give equal cells the same object, so most rows need no second check.
+            key = kind, *map(id, map(record.attributes.get, stated))
+            if (twin := known.get(key)) is None or type(record.attributes) is not dict:
+                twin = known[key] = make_component(name, kind, record.attributes, default if kind == "link" else None)
+        except InputError:
+            with located(record.place):
+                raise
+        components.append(twin.renamed(name))
+        return len(components) - 1
 
     failing = [node for node in nodes if can_fail(node.attributes)]
-    for name, link in zip(_link_names(links, [record.key for record in (*failing, *groups)]), links):
+    for name, link in watched(zip(_link_names(links, [r.key for r in failing], [r.key for r in groups]), links)):
         add(name, "link", link)
     node_component = {number[node.key]: add(node.key, "node", node) for node in failing}
-    link_index = {component.name: i for i, component in enumerate(components[: len(links)])}
+    link_index = {component.name: i for i, component in enumerate(components[: len(links)])} if groups else {}
+    link_index |= {name: i for i, link in enumerate(links if groups else ()) if (name := link.attributes.get("name"))}
     joined = {group.key: _members(group, link_index) for group in groups}
     for i, link in enumerate(links):
         if (own := link.attributes.get("risk_groups")) is not None:
             for name in [own] if isinstance(own, str) else many("risk_groups", own):
-                if not isinstance(name, Hashable) or name not in joined:
+                if not hashable(name) or name not in joined:
                     with located(link.place):
                         raise InputError(
                             f"risk group {brief(name)} is not defined; give it a row, or add it to risk_groups="
@@ -174,24 +202,26 @@ def assemble(
     risk_links = {add(group.key, "risk group", group): tuple(sorted(set(joined[group.key]))) for group in groups}
     return System(
         tuple(names),
-        tuple((number[link.key[0]], number[link.key[1]]) for link in links),
+        tuple(zip(*[map(number.__getitem__, ends)] * 2)),
         tuple(components),
         directed,
         node_component,
         risk_links,
         {number[node.key]: xy for node in nodes if (xy := _position(node.attributes))},
         {number[node.key]: str(label) for node in nodes if (label := node.attributes.get("label")) is not None},
+        time_unit,
+        {number[node.key]: own for node in watched(nodes) if (own := _supply(node.attributes))},
     )
 
 
-def _link_names(links: Sequence[Record], others: list[Name]) -> list[Name]:
+def _link_names(links: Sequence[Record], nodes: list[Name], groups: list[Name]) -> list[Name]:
     given = [link.attributes.get("name") for link in links]
-    taken = {name for name in (*given, *others) if isinstance(name, Hashable)}
+    taken, shared = {name for name in (*given, *nodes, *groups) if name is not None and hashable(name)}, set(nodes)
     uses: Counter[str] = Counter()
     names = []
     for name, link in zip(given, links):
-        if name is None:
-            name = stem = f"{link.key[0]}-{link.key[1]}"
+        if name is None or (shared and hashable(name) and name in shared):
+            name = stem = f"{link.key[0]}-{link.key[1]}" if name is None else f"link {name}"
             while name in taken:
                 uses[stem] += 1
                 name = f"{stem}#{uses[stem] + 1}"
@@ -204,9 +234,22 @@ def _members(group: Record, link_index: dict[Name, int]) -> list[int]:
     with located(group.place), located(f"risk group {brief(group.key)}"):
         members = many("its links", group.attributes.get("links", ()))
         for name in members:
-            if not isinstance(name, Hashable) or name not in link_index:
+            if not hashable(name) or name not in link_index:
                 raise unknown("link", name, link_index)
     return [link_index[name] for name in members]
+
+
+def hashable(name: Any) -> bool:
+    try:
+        hash(name)
+    except TypeError:
+        return False
+    return True
+
+
+def _supply(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    found = {key: attributes[key] for key in SUPPLY_KEYS if attributes.get(key) is not None}
+    return {key: plain(value) if isinstance(value, Real | str) else str(value) for key, value in found.items()}
 
 
 def _position(attributes: Mapping[str, Any]) -> tuple[float, float] | None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from bddrel.analysis.drawing import drawing_of
 from bddrel.events.event import Event, formula_of
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, axes
+from bddrel.support.errors import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ def diagram(event: Event, ax: "Axes | None" = None) -> "Axes":
                 nodes, key=lambda n: sum(places[p][0] for p in parents.get(n, ())) / len(parents.get(n, [n]))
             )
         places |= {node: (k - (len(nodes) - 1) / 2, -depth) for k, node in enumerate(nodes)}
-        ax.text(0, -depth, name, transform=ax.get_yaxis_transform(), ha="right", va="center", **PLAIN_TEXT)
+        ax.text(0, -depth, printable(name), transform=ax.get_yaxis_transform(), ha="right", va="center", **PLAIN_TEXT)
     for tail, head, down, label in drawing.edges:
         (x, y), (to_x, to_y) = places[tail], places[head]
         # An edge that skips rows bends, so that it is not taken for one through their nodes.

@@ -11,6 +11,7 @@ from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, axes
 from bddrel.studies.design.result import Design
+from bddrel.support.errors import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +90,7 @@ def _draw(ax: "Axes", system: System, styles: Sequence[dict[str, Any]], fills: A
     ax.scatter(places[:, 0], places[:, 1], s=55 if named else 15, facecolors=fills, edgecolors=INK, zorder=2)
     for v, place in enumerate(places if named else ()):
         box = {"facecolor": "white", "alpha": 0.75, "edgecolor": "none", "pad": 0.5}
-        label = system.labels.get(v, str(system.nodes[v]))
+        label = printable(system.labels.get(v, str(system.nodes[v])))
         ax.annotate(label, place, (0, 7), textcoords="offset points", ha="center", fontsize=8, bbox=box, **PLAIN_TEXT)
     ax.margins(0.08)
     ax.set_axis_off()

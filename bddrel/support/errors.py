@@ -1,8 +1,7 @@
 """The exceptions, and helpers that word them."""
 
 import difflib
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from typing import Any
 
 
@@ -67,12 +66,20 @@ def many(what: str, values: Any) -> list[Any]:
     return list(values)
 
 
-@contextmanager
-def located(place: str) -> Iterator[None]:
+class located:
     """Put a place, such as a file and line, in front of any InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
-        if not place:
-            raise
-        raise InputError(f"{place}: {error}") from None
+
+    def __init__(self, place: str) -> None:
+        self.place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if self.place and isinstance(error, InputError):
+            raise InputError(f"{self.place}: {error}") from None
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that a name can neither drive a terminal nor break a picture."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

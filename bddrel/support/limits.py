@@ -4,15 +4,17 @@ import math
 import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from itertools import chain, islice
+from typing import NamedTuple, TypeVar
 
 from bddrel.support import memory as system_memory
 from bddrel.support.errors import InputError, TooLargeError, brief
 from bddrel.support.numbers import amount
 
+T = TypeVar("T")
 ADVICE = "try bounds() for guaranteed bounds or estimate() for a simulation, or raise the cap with limits()"
 _POLL_SECONDS = 0.05
 _SMALL = 4 << 20
@@ -31,7 +33,7 @@ class _Caps(NamedTuple):
 
 _NO_CAPS = _Caps()
 _caps = ContextVar("caps", default=_NO_CAPS)
-_subject = ContextVar("subject", default="")
+_subject = ContextVar("subject", default=("", ADVICE))
 _next_poll = 0.0
 
 
@@ -129,9 +131,9 @@ def reserve(size: float) -> None:
 
 
 @contextmanager
-def working_on(subject: str) -> Iterator[None]:
+def working_on(subject: str, advice: str = ADVICE) -> Iterator[None]:
     """Name the size of the problem in any refusal from inside, and turn a failed allocation into one."""
-    token = _subject.set(subject)
+    token = _subject.set((subject, advice))
     try:
         yield
     except MemoryError:
@@ -149,8 +151,8 @@ def _check_memory(size: float) -> None:
 
 
 def _refusal(cause: str) -> LimitError:
-    subject = _subject.get()
-    return LimitError(f"{cause}{f' ({subject})' if subject else ''}; {ADVICE}")
+    subject, advice = _subject.get()
+    return LimitError(f"{cause}{f' ({subject})' if subject else ''}; {advice}")
 
 
 def _bytes(memory: int | str) -> float:
@@ -160,3 +162,14 @@ def _bytes(memory: int | str) -> float:
     if not match:
         raise InputError(f'memory must be bytes or a size such as "500MB" or "2GB", not {brief(memory)}')
     return float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
+
+
+def watched(items: Iterable[T]) -> Iterator[T]:
+    """The items, with the caps checked on the way. Some are fetched ahead."""
+
+    def runs(source: Iterator[T]) -> Iterator[list[T]]:
+        while run := list(islice(source, 256)):
+            checkpoint()
+            yield run
+
+    return chain.from_iterable(runs(iter(items)))

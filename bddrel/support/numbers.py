@@ -28,7 +28,7 @@ def _decimal(text: str) -> Fraction:
 
 def exact(value: Any, what: str) -> Value:
     """A Fraction for any finite number; infinities and symbolic expressions as they are."""
-    if isinstance(value, Fraction):
+    if type(value) is Fraction:
         return value
     if is_sympy(value):
         if value.is_Rational:
@@ -45,6 +45,8 @@ def exact(value: Any, what: str) -> Value:
 
 def chance(value: Any, what: str, *, symbolic: bool = True) -> Value:
     """An exact probability."""
+    if type(value) is Fraction and 0 <= value.numerator <= value.denominator:
+        return value
     number = exact(value, what)
     if is_sympy(number):
         if not symbolic:
@@ -56,8 +58,14 @@ def chance(value: Any, what: str, *, symbolic: bool = True) -> Value:
     return number
 
 
+def complement(value: Value) -> Value:
+    return Fraction(value.denominator - value.numerator, value.denominator) if type(value) is Fraction else 1 - value
+
+
 def amount(value: Any, what: str, *, infinite: bool = False, positive: bool = False, symbolic: bool = False) -> Value:
     """An exact quantity that cannot be negative."""
+    if type(value) is Fraction and value.numerator > 0:
+        return value
     number = exact(value, what)
     if is_sympy(number):
         if not symbolic:

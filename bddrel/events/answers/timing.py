@@ -11,6 +11,8 @@ from bddrel.analysis.importance import birnbaum, state_table
 from bddrel.analysis.switching import switching_rate
 from bddrel.events.answers.base import Answers
 from bddrel.events.answers.formulas import PRINT_LIMIT, as_formula
+from bddrel.model.system import System
+from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing
 from bddrel.support.numbers import ONE, amount, is_sympy
 
@@ -25,6 +27,17 @@ class Availability:
     mean_uptime: float
     mean_outage: float
     downtime_per_year: float
+
+
+class _Hours(int):
+    """A default that is told apart from the same number given by a caller."""
+
+
+YEAR = _Hours(HOURS["yr"])
+
+
+def year_length(system: System, year: Any) -> float:
+    return float(year / HOURS[system.time_unit or "h"] if year is YEAR else amount(year, "year", positive=True))
 
 
 class TimeAnswers(Answers):
@@ -74,21 +87,22 @@ class TimeAnswers(Answers):
     def failure_frequency(self) -> float:
         """How often, in the long run, the event stops holding, from each component's ``mttf`` and ``mttr``."""
         used = {i: self._system.components[i] for i in self._support}
-        cycling = {i: c for i, c in used.items() if c.mttf is not None and c.mttr is not None}
+        cycling = {i: cycle for i, c in used.items() if (cycle := c.repair_cycle)}
         if missing := [c.name for i, c in used.items() if i not in cycling and ONE not in (c.chances or ())]:
             raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
         weights, given = state_table(self._diagram, self._system, None, False)
-        rates = {i: float(1 / (c.mttf + c.mttr)) if i in cycling else 0.0 for i, c in used.items()}
+        rates = dict.fromkeys(used, 0.0) | {i: float(rate / (1 + rate * mttr)) for i, (rate, mttr) in cycling.items()}
         if not self._formula.monotone:
             return switching_rate(self._diagram, weights, rates)
         critical = birnbaum(given, self._system.arities)
         return float(sum(critical[i] * rate for i, rate in rates.items()))
 
-    def availability(self, year: float = 8760) -> Availability:
-        """Availability, failure frequency, mean outage and downtime. ``year`` is its length in your unit of time."""
+    def availability(self, year: float = YEAR) -> Availability:
+        """Availability, failure frequency, mean outage and downtime.
+
+        ``year`` is its length in your unit of time. By default that is the network's `time_unit`, or else hours.
+        """
         frequency, mass = self.failure_frequency(), self._formula.own_mass()
         up, down = mass.probability, mass.negated().probability
         spells = [share / frequency if frequency else math.inf if share else 0.0 for share in (up, down)]
-        return Availability(
-            up, down, frequency, spells[0], spells[1], down * float(amount(year, "year", positive=True))
-        )
+        return Availability(up, down, frequency, spells[0], spells[1], down * year_length(self._system, year))

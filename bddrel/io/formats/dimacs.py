@@ -3,8 +3,9 @@
 import re
 
 from bddrel.io.attributes import check_ids
-from bddrel.io.draft import MOST_NODES, Draft, Options
+from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import strict_number
+from bddrel.io.text import numbered_lines
 from bddrel.model.system import Record
 from bddrel.support.errors import InputError, brief, located
 
@@ -13,8 +14,8 @@ _LINE = re.compile(r"p max (\d{1,12}) (\d{1,12})|n (\d{1,12}) ([st])|a (\d{1,12}
 
 def read_dimacs(text: str, _: Options) -> Draft:
     draft, arcs = Draft(directed=True, columns={"arc capacity": "capacity"}), None
-    for number, line in enumerate(text.split("\n"), 1):
-        line, place = " ".join(line.split()), f"line {number}"
+    for place, line in numbered_lines(text):
+        line = " ".join(line.split())
         if not line or line[0] == "c":
             continue
         with located(place):
@@ -22,9 +23,8 @@ def read_dimacs(text: str, _: Options) -> Draft:
             if not match or (line[0] == "p") != (arcs is None):
                 raise InputError(f"expected one 'p max N M', then 'n ID s|t' or 'a U V CAPACITY', not {brief(line)}")
             if line[0] == "p":
-                if int(match[1]) > MOST_NODES:
-                    raise InputError(f"it declares more than the limit of {MOST_NODES:,} nodes")
-                draft.nodes, arcs = [Record(str(v + 1), {}, place) for v in range(int(match[1]))], int(match[2])
+                draft.number_nodes(int(match[1]), place)
+                arcs = int(match[2])
             elif line[0] == "a":
                 ends = str(int(match[5])), str(int(match[6]))
                 draft.links.append(Record(ends, {"capacity": strict_number(match[7])}, place))

@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from bddrel.io.attributes import check_ids, name_by_labels, translate
+from bddrel.io.attributes import check_ids, label_by_names, name_by_labels, translate
 from bddrel.io.cells import Literal, read_flag
 from bddrel.io.draft import Draft, Options
+from bddrel.io.drawings import as_drawn, without_frames
 from bddrel.io.markup import Element, parse_xml
 from bddrel.model.system import Record
 from bddrel.support.errors import InputError, brief, located, one_of
+from bddrel.support.limits import watched
 
 _NUMERIC = ("int", "long", "float", "double")
 
@@ -17,36 +19,51 @@ def read_graphml(text: str, options: Options) -> Draft:
     graphs = root.all("graph")
     if len(graphs) != 1:
         raise InputError(f"it holds {len(graphs)} <graph> elements; a GraphML file needs exactly one")
-    if odd := graphs[0].all("hyperedge") + graphs[0].all("node", "graph"):
-        raise InputError(f"{odd[0].place}: hyperedges and nested graphs have no meaning here; flatten the graph")
     keys = {key.required("id"): key for key in root.all("key")}
+    defaults = {tag: _defaults(keys, tag) for tag in ("node", "edge")}
+    draft, names, frames = Draft(), {}, set()
+    for graph in graphs:
+        if odd := graph.all("hyperedge") + graph.all("edge", "graph"):
+            raise InputError(
+                f"{odd[0].place}: hyperedges, and graphs inside edges, have no meaning here; flatten the graph"
+            )
+        with located(graph.place):
+            one_of(
+                "edgedefault", default := graph.attributes.get("edgedefault", "undirected"), ("directed", "undirected")
+            )
+        for node in watched(graph.all("node")):
+            key, own = node.required("id"), defaults["node"] | _data(node, keys)
+            drawn = [label.text for data in node.all("data") for label in data.inside("NodeLabel") if label.text]
+            names[key] = next(iter(drawn), own.get("name"))
+            for shape in (shape for data in node.all("data") for shape in data.inside("Geometry")):
+                own.setdefault("pos", [shape.attributes.get("x"), f"-{shape.attributes.get('y')}".replace("--", "")])
+            graphs += node.all("graph")
+            frames |= {key} if node.all("graph") or "yfiles.foldertype" in node.attributes else set()
+            draft.nodes.append(Record(key, own, node.place))
+        for edge in watched(graph.all("edge")):
+            ends, own = (edge.required("source"), edge.required("target")), defaults["edge"] | _data(edge, keys)
+            with located(edge.place):
+                directed = read_flag(edge.attributes.get("directed", default == "directed"))
+            for arrows in (arrows for data in edge.all("data") for arrows in data.inside("Arrows") if directed):
+                ends, directed = as_drawn(ends, arrows.attributes.get("source"), arrows.attributes.get("target", ""))
+            draft.links.append(Record(ends, {"directed": directed} | own, edge.place))
+    draft.directed = None if draft.links else graphs[0].attributes.get("edgedefault") == "directed"
+    label_by_names(without_frames(check_ids(draft), frames), names)
+    return name_by_labels(translate(draft, options))
 
-    def entry(key: Element, text: str) -> tuple[str, Any]:
-        name = key.attributes.get("attr.name", key.required("id"))
-        return name, Literal(text) if key.attributes.get("attr.type") in _NUMERIC else text
 
-    def records(tag: str) -> list[Record]:
-        usable = [key for key in keys.values() if key.attributes.get("for", "all") in (tag, "all")]
-        defaults, found = dict(entry(key, own.text) for key in usable for own in key.all("default")), []
-        for element in graphs[0].all(tag):
-            own = dict(defaults)
-            for data in element.all("data"):
-                if (name := data.required("key")) not in keys:
-                    raise InputError(f"{data.place}: the key {brief(name)} is not declared; add a <key> for it")
-                own.update([entry(keys[name], data.text)])
-            ids = element.required("id") if tag == "node" else (element.required("source"), element.required("target"))
-            found.append(Record(ids, own, element.place))
-        return found
+def _entry(key: Element, text: str) -> tuple[str, Any]:
+    name = key.attributes.get("attr.name", key.required("id"))
+    return name, Literal(text) if key.attributes.get("attr.type") in _NUMERIC else text
 
-    default = graphs[0].attributes.get("edgedefault", "undirected")
-    with located(graphs[0].place):
-        one_of("edgedefault", default, ("directed", "undirected"))
-    directed = None
-    for edge in graphs[0].all("edge"):
-        with located(edge.place):
-            own = read_flag(edge.attributes.get("directed", default == "directed"))
-            if directed not in (None, own):
-                raise InputError("some edges are directed and some are not; write a two-way link as two directed ones")
-            directed = own
-    draft = Draft(records("node"), records("edge"), directed=default == "directed" if directed is None else directed)
-    return name_by_labels(translate(check_ids(draft), options))
+
+def _defaults(keys: dict[str, Element], tag: str) -> dict[str, Any]:
+    usable = [key for key in keys.values() if key.attributes.get("for", "all") in (tag, "all")]
+    return dict(_entry(key, own.text) for key in usable for own in key.all("default"))
+
+
+def _data(element: Element, keys: dict[str, Element]) -> dict[str, Any]:
+    for data in element.all("data"):
+        if (name := data.required("key")) not in keys:
+            raise InputError(f"{data.place}: the key {brief(name)} is not declared; add a <key> for it")
+    return dict(_entry(keys[data.required("key")], data.text) for data in element.all("data"))

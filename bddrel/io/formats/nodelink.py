@@ -6,35 +6,43 @@ import numbers
 import re
 from typing import Any
 
-import numpy as np
-
 from bddrel.io.attributes import check_ids, translate
 from bddrel.io.cells import Literal, read_flag, write_value
 from bddrel.io.draft import MOST_DEPTH, Draft, Options
+from bddrel.io.formats.geojson import read_geojson
 from bddrel.model.network import group_records
 from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located, many
+from bddrel.support.limits import checkpoint, reserve, watched
 
-VERSION = 1
+VERSIONS = ("1", "2")  # The second adds the unit of time, and loads, customers and sources.
+_BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.?)*+"?|[^"\[\]{}]++)*+(?:([\[{])|([\]}])|\Z)', re.DOTALL)
 
 
 def read_json(text: str, options: Options) -> Draft:
     document = parse_json(text)
+    if isinstance(document, dict) and document.get("type") == "FeatureCollection":
+        return read_geojson(document, options)
     edges = document.get("edges", document.get("links")) if isinstance(document, dict) else None
     if not isinstance(edges, list) or not isinstance(document.get("nodes", []), list):
         raise InputError('this is not node-link JSON; it needs a list of "nodes" and one of "edges" or "links"')
     graph = document["graph"] if isinstance(document.get("graph"), dict) else {}
-    if str(graph.get("bddrel_format", VERSION)).removesuffix(".0") != str(VERSION):
+    if str(graph.get("bddrel_format", 1)).removesuffix(".0") not in VERSIONS:
         raise InputError(f"it is in format {brief(graph['bddrel_format'])}, from a newer bddrel; upgrade to read it")
-    draft = Draft(directed=read_flag(document["directed"]) if "directed" in document else None)
-    for number, node in enumerate(document.get("nodes", []), 1):
+    draft = Draft(
+        directed=read_flag(document["directed"]) if "directed" in document else None,
+        time_unit=str(graph.get("time_unit", "")),
+    )
+    for number, node in watched(enumerate(document.get("nodes", []), 1)):
         with located(place := f"node {number}"):
             (key,), own = _split(node, "id")
             draft.nodes.append(Record(key, {"label": own.pop("name"), **own} if "name" in own else own, place))
-    for number, edge in enumerate(edges, 1):
+    for number, edge in watched(enumerate(edges, 1)):
         with located(place := f"link {number}"):
             ends, own = _split(edge, "source", "target")
             draft.links.append(Record(ends, own | {"name": _name(own["name"])} if own.get("name") else own, place))
+    if document.get("multigraph") is False:
+        _merge_repeats(draft)
     groups = graph.get("risk_groups")
     if isinstance(groups, list):
         groups = {name: own for (name,), own in (_split(group, "id") for group in groups)}
@@ -46,15 +54,33 @@ def read_json(text: str, options: Options) -> Draft:
     return translate(check_ids(draft) if draft.nodes else draft, options)
 
 
+def _merge_repeats(draft: Draft) -> None:
+    """As networkx does for a graph that can have no parallel links."""
+    found: dict[Any, Record] = {}
+    for ends, own, place in draft.links:
+        key = ends if draft.directed else frozenset(ends)
+        found[key] = (
+            found[key]._replace(attributes={**found[key].attributes, **own})
+            if key in found
+            else Record(ends, own, place)
+        )
+    if len(found) < len(draft.links):
+        draft.warnings.append(
+            'it says "multigraph": false, so links between the same nodes are merged; for parallel links, make it true'
+        )
+    draft.links = list(found.values())
+
+
 def parse_json(text: str) -> Any:
-    bare = re.sub(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', "", text, flags=re.DOTALL)
-    if (
-        np.cumsum(np.where(np.isin(np.frombuffer(bare.encode(), np.uint8), list(b"[{")), 1, -1)).max(initial=0)
-        > MOST_DEPTH
-    ):
-        raise InputError(f"it is nested deeper than the limit of {MOST_DEPTH}")
+    depth = 0
+    for bracket in watched(_BRACKETS.finditer(text)):
+        depth += 1 if bracket[1] else -1 if bracket[2] else 0
+        if depth > MOST_DEPTH:
+            raise InputError(f"it is nested deeper than the limit of {MOST_DEPTH}")
+    reserve(8 * len(text))
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        checkpoint()
         if len(found := dict(pairs)) < len(pairs):
             raise InputError(f"an object repeats one of its keys {brief(list(found))}; keep one of each")
         return found
@@ -85,7 +111,9 @@ def _name(value: Any) -> Any:
 
 def json_text(system: System) -> str:
     nodes, links, groups = system.records()
-    graph = {"bddrel_format": VERSION, "risk_groups": [_item(group, id=group.key) for group in groups]}
+    version = 2 if system.time_unit or system.supply else 1
+    graph: dict[str, Any] = {"bddrel_format": version, "risk_groups": [_item(group, id=group.key) for group in groups]}
+    graph |= {"time_unit": system.time_unit} if system.time_unit else {}
     document = {
         "directed": system.directed,
         "multigraph": True,

@@ -1,4 +1,4 @@
-"""SNDlib, native and XML. A figure of 0 there means that none is given."""
+"""SNDlib, native and XML. An installed capacity of 0 means that none is given."""
 
 import re
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from bddrel.io.attributes import check_ids
 from bddrel.io.draft import Draft, Options
 from bddrel.io.markup import parse_xml
 from bddrel.io.numerals import strict_number
+from bddrel.io.text import numbered_lines
 from bddrel.model.system import Record
 from bddrel.support.errors import InputError, located
 
@@ -18,7 +19,7 @@ _COLUMNS: dict[Any, str | None] = {
 }
 
 
-def read_sndlib(text: str, _: Options) -> Draft:
+def read_sndlib(text: str, options: Options) -> Draft:
     draft = Draft(columns=dict(_COLUMNS))
     for section, place, words in _entries(text):
         if section == "NODES":
@@ -29,13 +30,13 @@ def read_sndlib(text: str, _: Options) -> Draft:
             if len(words) < 9 or words[1:5:3] != ["(", ")"]:
                 raise InputError(f"{place}: expected 'name ( source target )' and then four figures")
             draft.links.append(_link(words[0], (words[2], words[3]), [words[5], words[7], words[8]], place))
-    return check_ids(draft)
+    return _without_blanks(check_ids(draft), options)
 
 
-def read_sndlib_xml(text: str, _: Options) -> Draft:
+def read_sndlib_xml(text: str, options: Options) -> Draft:
     root, draft = parse_xml(text), Draft(columns=dict(_COLUMNS))
     if not root.all("networkStructure"):
-        raise InputError(f"<{root.tag}> is neither GraphML nor an SNDlib network; save the network in one of those")
+        raise InputError(f"<{root.tag}> is not GraphML, GEXF or an SNDlib network; save the network in one of those")
     for node in root.all("networkStructure", "nodes", "node"):
         position = [node.text_of("coordinates", axis) for axis in "xy"]
         draft.nodes.append(Record(node.required("id"), {"pos": position}, node.place))
@@ -48,28 +49,36 @@ def read_sndlib_xml(text: str, _: Options) -> Draft:
         draft.links.append(
             _link(link.required("id"), (link.required("source"), link.required("target")), figures, link.place)
         )
-    return check_ids(draft)
+    return _without_blanks(check_ids(draft), options)
 
 
 def _link(name: str, ends: tuple[str, str], figures: list[Any], place: str) -> Record:
     with located(place):
-        found = {str(key): strict_number(figure or "0") or None for key, figure in zip(_COLUMNS.values(), figures)}
+        found = {str(key): strict_number(figure or "0") for key, figure in zip(_COLUMNS.values(), figures)}
     return Record(ends, {"name": name, **found}, place)
+
+
+def _without_blanks(draft: Draft, options: Options) -> Draft:
+    """A cost of 0 is a cost, unless every link has it and the caller has a default."""
+    unset = [key for key in options.defaults if not any(link.attributes.get(key) for link in draft.links)]
+    for i, (ends, own, place) in enumerate(draft.links):
+        draft.links[i] = Record(ends, {k: v for k, v in own.items() if v != 0 or k not in ("capacity", *unset)}, place)
+    return draft
 
 
 def _entries(text: str) -> Iterator[tuple[str, str, list[str]]]:
     """Each line inside a section, split into words and brackets."""
     section, depth, seen = "", 0, set()
-    for number, line in enumerate(text.split("\n"), 1):
+    for place, line in numbered_lines(text):
         words = re.findall(r"[()]|[^\s()]+", line)
         if not words or words[0][0] in "#?":
             continue
         if depth == 0:
             if words[1:2] != ["("] or words[2:] not in ([], [")"]):
-                raise InputError(f"line {number}: expected a section such as 'NODES ('")
+                raise InputError(f"{place}: expected a section such as 'NODES ('")
             seen.add(section := words[0])
         elif words != [")"]:
-            yield section, f"line {number}", words
+            yield section, place, words
         depth += words.count("(") - words.count(")")
     if depth or not {"NODES", "LINKS"} <= seen:
         raise InputError("it lacks a whole NODES or LINKS section; it may be cut short")

@@ -10,8 +10,8 @@ from decimal import Decimal
 from typing import Any
 
 from bddrel.io.cells import Literal, Unreadable
-from bddrel.io.draft import MOST_BYTES, Draft, Options
-from bddrel.io.table import Row, find_header, read_table
+from bddrel.io.draft import MOST_BYTES, Draft, Options, Row
+from bddrel.io.table import find_header, read_table
 from bddrel.support.errors import BddrelError, InputError, listing, unknown
 from bddrel.support.limits import checkpoint
 
@@ -43,6 +43,17 @@ def read_xlsx(data: bytes, options: Options, nodes: bool = False) -> Draft:
     if len(found) > 1:
         raise InputError(f"the sheets {listing(found)} all hold links; choose one with sheet=")
     draft = read_table(sheets[found[0] if found else next(iter(sheets))], options, False)
+    known = {str(end) for link in draft.links for end in link.key}
+    for name, rows in sheets.items() if found and not options.sheet else ():
+        if (
+            name not in (*found, node_sheet)
+            and 2 * sum(len(known & set(map(str, cells))) > 0 for _, cells in rows) >= len(rows)
+            and any(len(known & set(map(str, cells))) > 1 for _, cells in rows)
+        ):
+            draft.warnings.append(
+                f"the sheet {name!r} seems to hold links too, but is ignored; merge it into {found[0]!r}, or give "
+                "sheet="
+            )
     if node_sheet and node_sheet not in found:
         extra = read_table(sheets[node_sheet], options, True)
         draft.nodes += extra.nodes
@@ -62,9 +73,12 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
             # Only a second reading shows which empty cells are formulas. It is slow, and seldom needed.
             any_formula = any(re.search(rb"[<:]f[ >/]", archive.read(name)) for name in archive.namelist())
             formulas = openpyxl.load_workbook(io.BytesIO(data), True) if any_formula else None
-            return {sheet.title: _rows(sheet, formulas and formulas[sheet.title]) for sheet in values.worksheets} or {
-                "": []
-            }
+            return {
+                sheet.title: _rows(
+                    sheet, formulas and formulas[sheet.title], _merged(archive.read(sheet._worksheet_path))
+                )
+                for sheet in values.worksheets
+            } or {"": []}
     except BddrelError:
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file.
@@ -73,18 +87,33 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
         ) from None
 
 
-def _rows(values: Any, formulas: Any) -> list[Row]:
+def _merged(xml: bytes) -> dict[int, list[tuple[int, int]]]:
+    """By first row, the column and last row of each merged cell. openpyxl lists them only in its slow mode."""
+    found: dict[int, list[tuple[int, int]]] = {}
+    for cells in re.findall(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml):
+        column, first, _, last = _openpyxl().utils.range_boundaries(cells.decode())
+        found.setdefault(first, []).append((column - 1, last))
+    return found
+
+
+def _rows(values: Any, formulas: Any, merged: dict[int, list[tuple[int, int]]]) -> list[Row]:
     sheets = [values, formulas] if formulas else [values]
     for sheet in sheets:
         sheet.reset_dimensions()
-    rows, cells = list[Row](), 0
+    rows, cells, covering = list[Row](), 0, dict[int, tuple[int, Any]]()
     for number, views in enumerate(zip(*(sheet.iter_rows() for sheet in sheets)), 1):
         row, typed = views[0], views[-1]
         checkpoint()
         if (cells := cells + 1 + len(row)) > _MOST_CELLS:
             raise InputError(f"a sheet has more than the limit of {_MOST_CELLS:,} cells; save the links as CSV")
-        if row:
-            rows.append((f"sheet {values.title!r}, row {number}", list(map(_cell, row, typed))))
+        own = list(map(_cell, row, typed))
+        covering |= {column: (last, own[column]) for column, last in merged.get(number, ()) if column < len(own)}
+        if any(cell is not None for cell in own):
+            for column, (last, cell) in covering.items():
+                if number <= last:
+                    own += [None] * (column + 1 - len(own))
+                    own[column] = cell
+            rows.append((f"sheet {values.title!r}, row {number}", own))
     return rows
 
 
@@ -96,10 +125,12 @@ def _cell(cell: Any, typed: Any) -> Any:
     if cell.data_type == "e" or isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         return Unreadable(f"the {'error' if cell.data_type == 'e' else 'date'} {value}")
     if isinstance(value, bool | str):
-        return str(value)
-    return (
-        f"{Decimal(repr(value)).scaleb(2):f}%" if "%" in cell.number_format else Literal(repr(value).removesuffix(".0"))
-    )
+        return re.sub("_x([0-9A-Fa-f]{4})_", lambda match: chr(int(match[1], 16)), str(value))
+    if "%" not in cell.number_format:
+        return Literal(repr(value).removesuffix(".0"))
+    # Only a bare percent sign scales the number; one in quotes or after a backslash is just shown.
+    scaled = "%" in re.sub(r'"[^"]*"|[\\_*].', "", cell.number_format)
+    return f"{Decimal(repr(value)).scaleb(2 * scaled):f}%"
 
 
 def workbook_bytes(rows: Sequence[Sequence[Any]]) -> bytes:
@@ -107,6 +138,10 @@ def workbook_bytes(rows: Sequence[Sequence[Any]]) -> bytes:
     sheet = book.create_sheet("links")
     for row in rows:
         # A workbook keeps only 15 digits of a number.
-        sheet.append([repr(c) if isinstance(c, int | float) and float(f"{c:.15g}") != c else c for c in row])
+        cells: list[Any] = [repr(c) if isinstance(c, int | float) and float(f"{c:.15g}") != c else c for c in row]
+        for i in (i for i, cell in enumerate(cells) if isinstance(cell, str) and cell.startswith("#")):
+            cells[i] = _openpyxl().cell.WriteOnlyCell(sheet, cells[i])
+            cells[i].data_type = "s"  # Or "#N/A" would be an error.
+        sheet.append(cells)
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()

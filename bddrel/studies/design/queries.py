@@ -9,7 +9,6 @@ from typing import Any
 
 from bddrel.model.component import Name
 from bddrel.model.network import Network, network_of
-from bddrel.model.system import assemble
 from bddrel.studies.design.feasibility import ceiling, out_of_reach, reaches, too_wide
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.heuristic import any_design
@@ -224,6 +223,6 @@ def _design(problem: Problem, choice: Choice, optimal: bool, bound: Any, counter
         mass.negated().probability,
         optimal,
         mass.probability if bound is None else bound,
-        network_of(assemble(*system.records(links), system.directed)),
+        network_of(system.part(links)),
         dict(counters),
     )

@@ -1,0 +1,124 @@
+"""Units of time and length. A file in one unit of time keeps it; a mix is turned into hours, and lengths into km."""
+
+import re
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from bddrel.io.draft import Draft
+from bddrel.model.vocabulary import HOURS
+from bddrel.support.errors import InputError, brief
+from bddrel.support.limits import watched
+
+TIMED = ("mttf", "mttr", "failure_rate", "lifetime")
+KM: dict[str, Any] = {
+    "km": 1,
+    "m": Fraction("0.001"),
+    "cm": Fraction("1e-5"),
+    "mi": Fraction("1.609344"),
+    "ft": Fraction("0.0003048"),
+}
+KM |= {"kft": Fraction("0.3048"), "in": Fraction("0.0000254")}
+_SPELLINGS = {
+    "s": "sec second", "min": "minute", "h": "hr hour", "d": "day", "wk": "week", "mo": "month", "yr": "y a year annum",
+    "km": "kilometer kilometre", "m": "meter metre", "cm": "centimeter centimetre", "mi": "mile", "ft": "foot feet",
+    "kft": "", "in": "inch inches",
+}  # fmt: skip
+_UNITS = {word + end: unit for unit, own in _SPELLINGS.items() for word in own.split() for end in ("", "s")}
+_UNITS |= {unit: unit for unit in _SPELLINGS}
+_COUNTED = {"f", "failure", "failures", "fault", "faults", "outage", "outages", "occ", "breaks", "events", "x"}
+_FACTORS: dict[str, Any] = {"thousand": 10**3, "million": 10**6, "billion": 10**9, "%": Fraction(1, 100)}
+_NAMED_RATES = {"fit": "1e-9/h", "fits": "1e-9/h", "fpmh": "1e-6/h"}
+_TOKEN = re.compile(r"10\^-?\d{1,2}|\d{1,9}(?:\.\d{1,9})?(?:e-?\d{1,2})?|[^\W\d_]+(?:\^?-1\b)?|[^\s()·*_.-]")
+
+
+class Unit(NamedTuple):
+    """For a rate, the time and the length are what it is per."""
+
+    scale: Fraction = Fraction(1)
+    time: str = ""
+    length: str = ""
+
+
+class Quantity(NamedTuple):
+    value: Any
+    unit: Unit
+
+
+@lru_cache(maxsize=1024)
+def unit_of(text: str, meaning: str) -> Unit | None:
+    """None if the text is no unit for this meaning."""
+    text = re.sub(r"^in\s+|(?<=\d),(?=000)", "", text.casefold().replace("\u2212", "-"))
+    scale, found, below, rate = Fraction(1), {}, False, meaning == "failure_rate"
+    for token in _TOKEN.findall(re.sub(r"\bf(its?|pmh)\b", lambda match: _NAMED_RATES[match[0]], text)):
+        word = re.sub(r"\^?-1$", "", token) if token[0].isalpha() else token
+        if token in ("/", "per") and rate:
+            below = True
+        elif token[0].isdecimal() or token in _FACTORS:
+            factor = _FACTORS.get(token) or Fraction(token.replace("10^", "1e"))
+            if not factor:
+                return None
+            scale = scale / factor if below else scale * factor
+        elif word in _UNITS and (kind := "time" if _UNITS[word] in HOURS else "length") not in found:
+            found[kind] = _UNITS[word]
+        elif not rate or token not in _COUNTED:
+            return None
+    fits = set(found) == {"length"} if meaning == "length" else bool(found) if rate else set(found) == {"time"}
+    return Unit(scale, found.get("time", ""), found.get("length", "")) if fits else None
+
+
+def in_one_unit(draft: Draft, default_length: Any = None) -> None:
+    """Turn every Quantity into a plain value, and set the draft's unit of time."""
+    records = [*draft.links, *draft.nodes, *draft.groups]
+    stated = {(key, v.unit) for _, own, _ in watched(records) for key, v in own.items() if type(v) is Quantity}
+    if not stated:
+        return
+    times = {unit.time for _, unit in stated} - {""} | {draft.time_unit} - {""}
+    lengths = {unit.length for key, unit in stated if key == "length"}
+    base, bare = "h" if len(times) > 1 else next(iter(times), ""), dict[str, str]()
+    for _, own, place in watched(records):
+        length = own.get("length", default_length)
+        for key, value in own.items():
+            if type(value) is not Quantity or (key in TIMED and not value.unit.time):
+                bare.setdefault(key, place)
+            if type(value) is not Quantity:
+                continue
+            (value, (scale, _, per)), ratio = (
+                value,
+                Fraction(HOURS[value.unit.time or base or "h"], HOURS[base or "h"]),
+            )
+            if key == "length":
+                scale *= KM[per] if len(lengths) > 1 else 1
+            elif key == "failure_rate":
+                scale *= (_length_in(per, length, place) if per else 1) / ratio
+            else:
+                scale *= ratio
+            own[key] = _stretched(value, scale) if key == "lifetime" else value * scale  # type: ignore[index]
+    draft.time_unit = base
+    if missing := [key for key in TIMED if key in bare and times]:
+        if len(times) > 1:
+            raise InputError(
+                f"{bare[missing[0]]}: the {missing[0]} has no unit, and others differ; state it, as in 'mttr (h)'"
+            )
+        draft.warnings.append(
+            f"{bare[missing[0]]}: the {missing[0]} has no unit, so it takes that of the others, {base}"
+        )
+    if "length" in bare and (per := next((unit.length for _, unit in sorted(stated) if unit.length), "")):
+        draft.warnings.append(
+            f"{bare['length']}: the length has no unit, so it is taken as {'km' if len(lengths) > 1 else per}"
+        )
+
+
+def _length_in(unit: str, length: Any, place: str) -> Any:
+    if length is None:
+        raise InputError(f"{place}: the failure rate is per {unit}, but there is no length; give one")
+    return length.value * length.unit.scale * KM[length.unit.length] / KM[unit] if type(length) is Quantity else length
+
+
+def _stretched(law: Any, factor: Fraction) -> Any:
+    if factor == 1:
+        return law
+    if not hasattr(law, "dist"):
+        raise InputError(f"{brief(law)} is not a lifetime; write it like weibull_min(2, scale=1000)")
+    shapes, loc, scale = law.dist._parse_args(*law.args, **law.kwds)
+    return law.dist(*shapes, loc=float(loc * factor), scale=float(scale * factor))
