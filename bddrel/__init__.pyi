@@ -1,6 +1,7 @@
 # The public names. __init__.py reads this file, and loads each on first use.
 from bddrel import plot as plot
 from bddrel.analysis.family import Family as Family
+from bddrel.events.answers.inputs import Uncertainty as Uncertainty
 from bddrel.events.answers.timing import Availability as Availability
 from bddrel.events.approximate import Bounds as Bounds
 from bddrel.events.approximate import Estimate as Estimate

@@ -1,13 +1,18 @@
 """Minimal sets as users hold them: counted at once, and listed only on demand."""
 
+import sys
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Generic, TypeVar
 
 from bddrel.analysis.minimal import Item, Sets
-from bddrel.support.errors import brief
+from bddrel.support.errors import TooLargeError, brief
 
 T = TypeVar("T")
+
+
+class _TooMany(TooLargeError, OverflowError):
+    pass
 
 
 class Family(Generic[T]):
@@ -24,6 +29,8 @@ class Family(Generic[T]):
         return map(self._member, self._sets.by_size())
 
     def __len__(self) -> int:
+        if self.count() > sys.maxsize:
+            raise _TooMany(f"len() cannot give a number as large as {self.count():,}; ask count()")
         return self.count()
 
     def __bool__(self) -> bool:

@@ -1,34 +1,55 @@
 """Importance measures. docs/importance.md defines them."""
 
 import math
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.conditional import Conditionals, conditionals, exact_conditionals
-from bddrel.analysis.minimal import Sets
-from bddrel.diagram.algebra import Algebra
-from bddrel.diagram.mdd import Diagram
+from bddrel.analysis.conditional import Conditionals
+from bddrel.analysis.trees import tree_conditionals
+from bddrel.diagram.tree import Tree
 from bddrel.model.system import System
 from bddrel.model.weights import exact_weights, float_weights, pinned, require
+from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
+_RARE, _UNDERFLOWING = 1e-100, 1e-290
 DEFAULT_MEASURES = ("birnbaum", "criticality", "improvement", "raw", "rrw", "structural")
 MEASURES = (*DEFAULT_MEASURES, "fussell_vesely")
 
 
-def state_table(diagram: Diagram, system: System, p: Any, exact: bool) -> tuple[np.ndarray, Conditionals]:
+def state_table(tree: Tree, system: System, p: Any, exact: bool) -> tuple[np.ndarray, Conditionals]:
     """The state probabilities, 0 where they are neither known nor needed, and the conditionals under them."""
     weights = float_weights(system, p)
     if not exact:
-        require(system, weights, diagram.variables)
-        return np.nan_to_num(weights), conditionals(diagram, weights)
-    rows, table = exact_weights(system, diagram.variables.tolist(), p), np.zeros(weights.shape, object)
-    for variable, row in rows.items():
+        require(system, weights, tree.variables)
+        return np.nan_to_num(weights), tree_conditionals(tree, weights)
+    known = np.flatnonzero(~np.isnan(weights).any(axis=1)).tolist()
+    rows, table = exact_weights(system, known, p, symbolic=True), np.zeros(weights.shape, object)
+    for variable, row in (rows | exact_weights(system, tree.variables.tolist(), p)).items():
         table[variable, : len(row)] = row
-    return table, exact_conditionals(diagram, rows, table.shape)
+    return table, tree_conditionals(tree, table)
+
+
+def ratio_table(tree: Tree, system: System, p: Any, exact: bool) -> tuple[np.ndarray, Conditionals]:
+    """The same, but in Fractions where failure is too rare for floats, since ratios of such chances are ordinary."""
+    weights, given = state_table(tree, system, p, exact)
+    if exact or given.total_false > _RARE or given.false[tree.variables, :2].min(initial=1) > _UNDERFLOWING:
+        return weights, given
+    # The smaller side is the precise one.
+    table = np.vectorize(Fraction, [object])(weights)
+    rows, likeliest = np.arange(len(table)), weights.argmax(axis=1)
+    table[rows, likeliest] += (1 - table.sum(axis=1)) * weights.any(axis=1)
+    return table, tree_conditionals(tree, table)
+
+
+def as_floats(values: np.ndarray) -> np.ndarray:
+    if values.dtype != object:
+        return values
+    return np.array([float(x) if abs(x) < sys.float_info.max else math.copysign(math.inf, x > 0 or -1) for x in values])
 
 
 def probabilistic(weights: np.ndarray, given: Conditionals, arities: Sequence[int]) -> dict[str, np.ndarray]:
@@ -47,41 +68,24 @@ def birnbaum(given: Conditionals, arities: Sequence[int]) -> np.ndarray:
     return np.asarray((given.gain[:, 1:] * _exists(given.gain, arities)).sum(axis=1))
 
 
-def structural(diagram: Diagram, arities: Sequence[int], exact: bool) -> np.ndarray:
-    shape = len(arities), max(arities, default=2)
-    if exact:
-        rows = {i: [Fraction(1, arities[i])] * arities[i] for i in diagram.variables.tolist()}
-        return birnbaum(exact_conditionals(diagram, rows, shape), arities)
-    return birnbaum(conditionals(diagram, np.ones(shape) / np.array(arities, int)[:, None]), arities)
+def structural(tree: Tree, arities: Sequence[int], exact: bool) -> np.ndarray:
+    shares = np.array([Fraction(1, arity) if exact else 1 / arity for arity in arities], object if exact else float)
+    exists = np.arange(max(arities, default=2)) < np.array(arities, int)[:, None]
+    return birnbaum(tree_conditionals(tree, shares[:, None] * exists), arities)
 
 
-def joint(diagram: Diagram, weights: np.ndarray, arities: Sequence[int], variables: Sequence[int]) -> np.ndarray:
+def joint(tree: Tree, weights: np.ndarray, arities: Sequence[int], variables: Sequence[int]) -> np.ndarray:
     """How the Birnbaum importance of each variable changes when another goes from down to its best state."""
-    rows, used = np.zeros((len(variables), len(variables))), set(diagram.variables.tolist())
+    reserve(24 * len(variables) ** 2)
+    rows, used = np.zeros((len(variables), len(variables))), set(tree.variables.tolist())
     for row, variable in enumerate(variables):
         report("Joint importance", row, len(variables))
         for sign, state in ((1, arities[variable] - 1), (-1, 0)) if variable in used else ():
-            rows[row] += sign * birnbaum(conditionals(diagram, pinned(weights, {variable: state})), arities)[variables]
+            checkpoint()
+            rows[row] += (
+                sign * birnbaum(tree_conditionals(tree, pinned(weights, {variable: state})), arities)[variables]
+            )
     return (rows + rows.T) / 2
-
-
-def cut_unions(cuts: Sets, order: Sequence[int], arities: Sequence[int]) -> Iterator[tuple[int, Diagram]]:
-    """For each variable, the event that some minimal cut which holds it is wholly down."""
-    algebra = Algebra(order, arities)
-    down = {variable: ~algebra.reaches(variable) for variable in order}
-    union = [algebra.false, algebra.true]
-    for variable, _, low, high in cuts.inner():
-        union.append(algebra.either(union[low], algebra.both(down[variable], union[high])))
-    for rank, wanted in enumerate(order):
-        report("Fussell-Vesely", rank, len(order))
-        part = [algebra.false, algebra.false]
-        for variable, _, low, high in cuts.inner():
-            if algebra.rank[variable] > rank:
-                part.append(algebra.false)
-            else:
-                rest = union[high] if variable == wanted else part[high]
-                part.append(algebra.either(part[low], algebra.both(down[variable], rest)))
-        yield wanted, algebra.diagram(part[cuts.root])
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, neutral: int) -> np.ndarray:

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.evaluate import fold, sweep
+from bddrel.analysis.evaluate import fold
+from bddrel.analysis.laws import Laws
+from bddrel.analysis.trees import sweep
 from bddrel.diagram.mdd import FALSE, TRUE, Diagram
+from bddrel.diagram.tree import Tree
 from bddrel.model.component import Component
 from bddrel.model.symbols import to_sympy
 from bddrel.model.system import System
@@ -16,51 +19,41 @@ from bddrel.support.errors import InputError, TooLargeError, listing
 from bddrel.support.numbers import ONE, ZERO, is_sympy
 
 _TOLERANCE = 1e-11
+_MOST_PANELS = 50_000
 _MOST_TERMS = 20_000
 
 
-def _ageing(diagram: Diagram, system: System) -> dict[int, Component]:
+def _ageing(diagram: Diagram | Tree, system: System) -> dict[int, Component]:
     """The components in use that have a lifetime. All others must be certain of their state."""
     used = {i: system.components[i] for i in sorted(diagram.variables.tolist())}
-    ageing = {i: c for i, c in used.items() if c.failure_rate is not None or c.lifetime is not None}
+    ageing = {i: c for i, c in used.items() if c.constant_rate is not None or c.lifetime is not None}
     if missing := [c.name for i, c in used.items() if i not in ageing and ONE not in (c.chances or ())]:
         raise InputError(
-            f"no lifetime for {listing(missing)}; give each a failure_rate or a lifetime, or fix its state with "
-            "given(); for components that are repaired, ask availability()"
+            f"no lifetime for {listing(missing)}; give each a failure_rate (1 / mttf) or a lifetime, or fix its "
+            "state with "
+            "given(); for components that are repaired, ask availability() or at(t)"
         )
     return ageing
 
 
-def survival_function(diagram: Diagram, system: System) -> Callable[[np.ndarray], np.ndarray]:
-    ageing = _ageing(diagram, system)
-    if symbolic := [c.name for c in ageing.values() if is_sympy(c.failure_rate) and not c.failure_rate.is_number]:
+def survival_function(tree: Tree, system: System) -> Callable[[np.ndarray], np.ndarray]:
+    return _survival(tree, system)[0]
+
+
+def _survival(tree: Tree, system: System) -> tuple[Callable[[np.ndarray], np.ndarray], Laws]:
+    ageing = _ageing(tree, system)
+    if symbolic := [c.name for c in ageing.values() if is_sympy(c.constant_rate) and not c.constant_rate.is_number]:
         raise InputError(f"the failure_rate of {listing(symbolic)} is symbolic; pass a sympy symbol as t")
-    laws: dict[Any, int] = {}
-    column = np.full(len(system.components), -1)
-    for i, component in ageing.items():
-        law = float(component.failure_rate) if component.lifetime is None else component.lifetime
-        column[i] = laws.setdefault(law, len(laws))
-    weights = float_weights(system)
-
-    def survival(times: np.ndarray) -> np.ndarray:
-        down, up = np.zeros((2, len(laws), len(times)))
-        with np.errstate(over="ignore"):
-            for law, row in laws.items():
-                if isinstance(law, float):
-                    exposure = law * times if law else np.zeros(len(times))
-                    down[row], up[row] = -np.expm1(-exposure), np.exp(-exposure)
-                else:
-                    down[row], up[row] = law.cdf(times), law.sf(times)
-        return sweep(diagram, weights, column, down, up)
-
-    return survival
+    laws, column, weights = Laws(ageing.values()), np.full(len(system.components), -1), float_weights(system)
+    column[list(ageing)] = laws.rows
+    return lambda times: sweep(tree, weights, column, *laws.at(times)), laws
 
 
 def _rates(diagram: Diagram, system: System) -> dict[int, Any]:
     ageing = _ageing(diagram, system)
-    if other := [c.name for c in ageing.values() if c.failure_rate is None]:
+    if other := [c.name for c in ageing.values() if c.constant_rate is None]:
         raise InputError(f"a formula needs constant failure rates, but {listing(other)} have a lifetime distribution")
-    return {i: component.failure_rate for i, component in ageing.items()}
+    return {i: component.constant_rate for i, component in ageing.items()}
 
 
 def survival_weights(diagram: Diagram, system: System, t: Any) -> dict[int, list[Any]]:
@@ -103,21 +96,15 @@ def exact_mean_life(diagram: Diagram, system: System) -> Any:
     return sum((factor / rate for factor, rate in terms), ZERO)
 
 
-def mean_life(diagram: Diagram, system: System) -> float:
+def mean_life(tree: Tree, system: System) -> float:
     """The integral of R(t), by adaptive quadrature in log t, so that no time scale is missed."""
-    if diagram.root in (FALSE, TRUE):
-        return math.inf if diagram.root == TRUE else 0.0
-    survival = survival_function(diagram, system)
+    if tree.top.root in (FALSE, TRUE):
+        return math.inf if tree.top.root == TRUE else 0.0
+    survival, laws = _survival(tree, system)
     start, limit = survival(np.array([0.0, math.inf]))
     if limit > 0 or start == 0:
         return math.inf if limit > 0 else 0.0
-
-    ageing = _ageing(diagram, system).values()
-    lifetimes = {component.lifetime for component in ageing if component.lifetime is not None}
-    # R(t) bends sharply only where some lifetime starts, ends or has its bulk.
-    marks = [t for law in lifetimes for t in (*law.support(), *law.ppf([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9]))]
-    marks += [1 / float(component.failure_rate) for component in ageing if component.failure_rate]
-    corners = np.log([t for t in marks if 0 < t < math.inf] or [1.0])
+    corners = np.log([t for t in laws.marks() if 0 < t < math.inf] or [1.0])
 
     def integrand(u: np.ndarray) -> np.ndarray:
         return np.exp(u) * survival(np.exp(u).ravel()).reshape(u.shape)
@@ -131,7 +118,7 @@ def mean_life(diagram: Diagram, system: System) -> float:
         grid, heights = np.append(grid, more), np.append(heights, integrand(more))
     matter = np.flatnonzero(heights >= 1e-16 * heights.max())
     edges = grid[max(matter[0] - 1, 0) : matter[-1] + 2]
-    if lifetimes:
+    if laws.families:
         edges = np.union1d(edges, corners[(corners > edges[0]) & (corners < edges[-1])])
     return _integrate(integrand, edges[:-1], edges[1:])
 
@@ -146,6 +133,8 @@ def _integrate(integrand: Callable[[np.ndarray], np.ndarray], low: np.ndarray, h
 
     total, coarse = 0.0, areas(low, high)
     while len(low):
+        if len(low) > _MOST_PANELS:
+            raise InputError("SciPy's figures for a lifetime are too rough to integrate; use another distribution")
         middle = (low + high) / 2
         low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
         fine = areas(low, high)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bddrel.analysis.triples import Table, Triples, enter, find
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, Flat
-from bddrel.support.hashing import intern, probe
 from bddrel.support.jit import inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
@@ -53,6 +53,7 @@ class Sets:
                 del path[size - left :]
                 while sizes[node] >> left & 1:
                     if not left:
+                        checkpoint()
                         yield list(path)
                         break
                     variable, state, low, node = self.nodes[node]
@@ -66,7 +67,7 @@ def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> 
 
     With ``kept``, a flag per level and node, only the sets that pass through such nodes alone.
     """
-    nodes, memo = _Table(_NODE_COLUMNS), _Table(_NODE_COLUMNS + 1)
+    nodes, memo = Table(_NODE_COLUMNS), Table(_NODE_COLUMNS + 1)
     nodes.rows[:FIRST] = -1, EMPTY, EMPTY
     radix = int(diagram.arities.max(initial=2))
     stack = _Stack(*np.zeros((len(_Stack._fields), 2 + int(diagram.arities.sum())), np.int64))
@@ -91,12 +92,6 @@ def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> 
     return Sets(list(zip(*columns)), int(number[below[diagram.root]]))
 
 
-class _Rows(NamedTuple):
-    rows: np.ndarray
-    slots: np.ndarray
-    used: np.ndarray  # One item, so that kernels can change it.
-
-
 class _Stack(NamedTuple):
     """A frame asks for those of the ``sets`` that do not solve a ``node`` of a ``level``."""
 
@@ -105,46 +100,6 @@ class _Stack(NamedTuple):
     node: np.ndarray
     phase: np.ndarray
     low_result: np.ndarray
-
-
-class _Table:
-    """A hash table that grows between calls of the kernel."""
-
-    def __init__(self, columns: int) -> None:
-        self.rows, self.slots = np.zeros((256, columns), np.int32), np.zeros(512, np.int32)
-        self.used = np.array([FIRST])
-
-    def room(self) -> _Rows:
-        if self.used[0] + 8 > len(self.rows):
-            reserve(2 * (self.rows.nbytes + self.slots.nbytes))
-            self.rows = np.concatenate([self.rows, np.zeros_like(self.rows)])
-            self.slots = np.zeros(2 * len(self.rows), np.int32)
-            for start in range(FIRST, self.used[0], _STEPS):
-                checkpoint()
-                _refill(self.rows, self.slots, start, int(min(start + _STEPS, self.used[0])))
-        return _Rows(self.rows, self.slots, self.used)
-
-
-@inlined
-def _enter(table: _Rows, a: int, b: int, c: int) -> np.int64:
-    rows, slots, used = table
-    rows[used[0], 0], rows[used[0], 1], rows[used[0], 2] = a, b, c
-    row = intern(slots, len(slots) - 1, rows, used[0], _NODE_COLUMNS)
-    used[0] += row == used[0]
-    return row
-
-
-@inlined
-def _find(table: _Rows, a: int, b: int, c: int) -> np.int64:
-    rows, slots, used = table
-    rows[used[0], 0], rows[used[0], 1], rows[used[0], 2] = a, b, c
-    return np.int64(slots[probe(slots, len(slots) - 1, rows, used[0], _NODE_COLUMNS)])
-
-
-@kernel
-def _refill(rows: np.ndarray, slots: np.ndarray, start: int, stop: int) -> None:
-    for row in range(start, stop):
-        intern(slots, len(slots) - 1, rows, row, _NODE_COLUMNS)
 
 
 @inlined
@@ -160,8 +115,8 @@ def _minimise_level(
     radix: int,
     below: np.ndarray,
     here: np.ndarray,
-    nodes: _Rows,
-    memo: _Rows,
+    nodes: Triples,
+    memo: Triples,
     stack: _Stack,
     task: int,
     depth: int,
@@ -181,7 +136,7 @@ def _minimise_level(
                 depth = _ask(stack, 0, below[children[at + state + 1]], level + 1, np.int64(children[at + state]))
                 continue
             elif result != EMPTY:
-                here[node] = _enter(nodes, level * radix + state + 1, here[node], result)
+                here[node] = enter(nodes, level * radix + state + 1, here[node], result)
             task, returning = task + 1, False
             continue
         top = depth - 1
@@ -194,15 +149,15 @@ def _minimise_level(
             if sets < FIRST or node < FIRST:
                 result, returning, depth = np.int64(EMPTY) if node == TRUE else sets, True, top
                 continue
-            known = _find(memo, sets, at, node)
+            known = find(memo, sets, at, node)
             if known:
                 result, returning, depth = np.int64(memo.rows[known, _RESULT]), True, top
                 continue
         if returning:
             if phase == _HIGH_ASKED:
                 low = stack.low_result[top]
-                result = _enter(nodes, item, low, result) if result != EMPTY else low
-                memo.rows[_enter(memo, sets, at, node), _RESULT], depth = result, top
+                result = enter(nodes, item, low, result) if result != EMPTY else low
+                memo.rows[enter(memo, sets, at, node), _RESULT], depth = result, top
                 continue
             stack.low_result[top], returning = result, False
             stack.phase[top] = phase = _HIGH_ASKED

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import add_event, add_plot, draw, event_of, named, number
+from bddrel.cli.inputs import add_event, add_plot, add_time, draw, event_of, named, number
 from bddrel.cli.output import Page, Result, chance, event_odds, frame_rows, odds, time_unit
 from bddrel.support.errors import FormulaTooLong, InputError
 from bddrel.support.numbers import plain, whole
@@ -15,6 +15,7 @@ from bddrel.support.numbers import plain, whole
 
 def _reliability_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
+    add_time(parser)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--exact", action="store_true", help="also give the exact fraction")
     add("--bounds", action="store_true", help="give guaranteed bounds, for a network too large for an exact answer")
@@ -49,6 +50,7 @@ def _reliability(args: Namespace) -> Result:
 
 def _formula_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
+    add_time(parser)
     forms = ["polynomial", "counts", "compact", "nested", "disjoint", "grouped", "expanded", "shared"]
     add = parser.add_mutually_exclusive_group().add_argument
     add("--form", choices=forms, help="all after counts have a symbol per link (default: polynomial)")
@@ -104,6 +106,7 @@ def _formula(args: Namespace) -> Result:
 
 def _cuts_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
+    add_time(parser)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--likeliest", action="store_true", help="order by probability rather than by size")
     add("--paths", action="store_true", help="list minimal paths instead")
@@ -123,6 +126,7 @@ def _cuts(args: Namespace) -> Result:
 
 def _importance_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
+    add_time(parser)
     names = "birnbaum, criticality, improvement, raw, rrw, structural, fussell_vesely; the first sorts"
     parser.add_argument("--measures", nargs="+", metavar="NAME", help=names)
     parser.add_argument("--top", type=int, metavar="K", help="how many to list (default: all)")

@@ -29,10 +29,10 @@ def number(text: str) -> Any:
 
 
 def pair(text: str) -> tuple[str, str]:
-    left, sign, right = text.rpartition("=")
+    left, sign, right = re.sub(r"=(?=[^(]*\)$)", "\0", text).rpartition("=")  # Not one inside brackets.
     if not sign:
         raise ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
-    return left, right
+    return left.replace("\0", "="), right.replace("\0", "=")
 
 
 def add_file(parser: ArgumentParser) -> None:
@@ -83,6 +83,10 @@ def add_terminals(parser: ArgumentParser, help: str = "the nodes that must be jo
 def add_event(parser: ArgumentParser) -> None:
     add_terminals(parser)
     parser.add_argument("--demand", type=number, metavar="D", help="the flow needed between two terminals")
+
+
+def add_time(parser: ArgumentParser) -> None:
+    parser.add_argument("--time", type=number, metavar="T", help="ask at this mission time, from rates and lifetimes")
 
 
 def add_plot(parser: ArgumentParser, what: str) -> None:
@@ -145,6 +149,11 @@ def source_and_sink(args: Namespace, net: Network) -> tuple[Any, Any]:
 
 
 def event_of(args: Namespace) -> "Event":
+    event, time = _timeless_event(args), getattr(args, "time", None)
+    return event if time is None else event.at(time)
+
+
+def _timeless_event(args: Namespace) -> "Event":
     from bddrel.events.connectivity import connected
     from bddrel.events.maxflow import flow
 
@@ -234,7 +243,9 @@ _FLAGS = {
     "directed=": "--directed",
     ", or add it to risk_groups=": "",
     "pass one p for all links": "pass -p for all links",
-    "survival(t) or mttf()": "bddrel lifetime",
+    "ask at(t), survival(t) or mttf()": "give --time, or ask bddrel lifetime",
+    "availability() or at(t)": "bddrel availability, or give --time",
+    "probability_samples()": "probability_samples() in Python",
     "bounds()": "bddrel reliability --bounds",
     "estimate()": "--estimate",
     "limits()": "--memory and --seconds",

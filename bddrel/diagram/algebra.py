@@ -32,6 +32,9 @@ class Algebra:
         """True when the variable is in this state or a higher one."""
         return self.all_of(self._bits[variable][:state]) if state < self.arities[variable] else self.false
 
+    def bits(self, variable: int) -> list[Function]:
+        return self._bits[variable]
+
     def both(self, a: Function, b: Function) -> Function:
         return self.ite(a, b, self.false)
 
@@ -80,7 +83,10 @@ class Algebra:
         return self.choose(self._bits[variable], options)
 
     def embed(
-        self, diagram: Diagram, tests: Sequence[Sequence[Function]] | None = None, within: Function = None
+        self,
+        diagram: Diagram,
+        tests: Sequence[Sequence[Function]] | Mapping[int, Sequence[Function]] | None = None,
+        within: Function = None,
     ) -> Function:
         """The function of a diagram. With ``tests``, ``tests[i][j]`` stands in for "variable i is above state j".
 

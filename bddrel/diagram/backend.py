@@ -1,5 +1,7 @@
 """One interface to dd's two back ends, which keeps their work inside the limits and off the end of the stack."""
 
+import atexit
+import ctypes
 import os
 import sys
 import threading
@@ -18,6 +20,7 @@ _SLOW = 0.1
 _MOST_SPLITS = 14
 _DEEP = 10_000
 _settings = threading.Lock()
+_released: list[Any] = []
 
 
 def new_backend(variables: int) -> "Backend":
@@ -154,3 +157,12 @@ class _Cudd(Backend):
 
     def release(self) -> None:
         self.manager.configure(max_memory=sys.maxsize)
+        # A manager complains if it is freed before its nodes, as in a reference cycle. So it is kept until it is alone.
+        with _settings:
+            _released[:] = [manager for manager in _released if sys.getrefcount(manager) > 3] + [self.manager]
+
+
+@atexit.register
+def _keep_released() -> None:
+    for manager in _released:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(manager))

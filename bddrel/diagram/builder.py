@@ -70,6 +70,7 @@ class _Frontier:
         self.spec, self.threads = spec, thread_count()
         self.parts, self.size = [Part(spec.root.reshape(1, -1), np.ones(1))], 1
         self.accepted = self.rejected = self.roundings = 0.0
+        self.intact = False  # Whether the shards' tables hold just these states.
         self.batches = [Batch() for _ in range(self.threads)]
         self.shards, self.spare = ([Shard() for _ in range(self.threads)] for _ in range(2))
 
@@ -85,18 +86,24 @@ class _Frontier:
         step = self.spec.step(level, [part.states for part in self.parts])
         cost = len(weights) * step.words
         threads = self.threads if self.size * cost > _THREADED_WORDS else 1
-        self.shards, self.spare = self.spare, self.shards
-        shards = self.shards[:threads]
+        # Where one outcome changes nothing, the table stays and takes in only the children of the other.
+        idle = step.idle if self.intact and len(self.parts) == threads and weights.all() else None
+        if idle is None:
+            self.shards, self.spare = self.spare, self.shards
+        shards, counts = self.shards[:threads], [len(part.mass) for part in self.parts]
+        if idle is not None:
+            self.parts = [Part(part.states, shard.scale(weights[idle])) for part, shard in zip(self.parts, shards)]
+            weights = np.delete(weights, idle)
         if keep:
-            reserve(8 * self.size * len(weights))
+            reserve(8 * self.size * (len(weights) + 1))
         targets = np.empty((self.size, len(weights)), np.int32) if keep else _NO_TARGETS
-
         jobs = list(self._jobs(max(1, min(_BATCH_WORDS // cost, -(-self.size // len(shards)) + 512)), targets))
         for start in range(0, len(jobs), threads):
             checkpoint()
-            self._run(step, weights, list(zip(self.batches, jobs[start : start + threads])), shards, start == 0)
-
-        self.roundings += self.size * len(weights) + 4 * len(weights)
+            own = list(zip(self.batches, jobs[start : start + threads]))
+            self._run(step, weights, own, shards, start == 0 and idle is None)
+        self.roundings += (self.size + 4) * (len(weights) + 1)
+        self.intact = True
         self.parts = [Part(shard.states[: shard.count], shard.mass[: shard.count]) for shard in shards]
         self.size = sum(shard.count for shard in shards)
         if keep:
@@ -104,6 +111,10 @@ class _Frontier:
                 part.mass.fill(0.0)  # Unweighted, it would count paths and overflow.
             if threads > 1:
                 targets = _renumbering([shard.count for shard in shards])[targets]
+            if idle is not None:
+                starts = FIRST + np.cumsum([0, *(shard.count for shard in shards)])
+                same = np.concatenate([np.arange(at, at + count, dtype=np.int32) for at, count in zip(starts, counts)])
+                targets = np.column_stack([same, targets] if idle == 0 else [targets, same])
         return targets
 
     def _jobs(self, length: int, targets: np.ndarray) -> Iterator[tuple[Part, np.ndarray]]:
@@ -149,7 +160,7 @@ class _Frontier:
             map(np.flatnonzero, np.split(flags, np.cumsum([len(part.mass) for part in self.parts[:-1]], dtype=int)))
         )
         self.parts = [Part(part.states.take(rows, axis=0), part.mass[rows]) for part, rows in zip(self.parts, kept)]
-        self.size = sum(map(len, kept))
+        self.size, self.intact = sum(map(len, kept)), False
 
 
 def _renumbering(counts: list[int]) -> np.ndarray:

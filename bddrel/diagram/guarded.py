@@ -35,18 +35,25 @@ class _Guarded:
     """The state is the inner state, then a bit for each guard that has failed and still has levels to come."""
 
     def __init__(self, inner: Spec, guards: Sequence[Sequence[int]]) -> None:
-        last = {guard: level for level, own in enumerate(guards) for guard in own}
+        reach: dict[int, tuple[int, ...]] = {}
+        for level, own in enumerate(guards):
+            reach |= {guard: (*reach.get(guard, ()), level) for guard in dict.fromkeys(own)}
+        # Guards of the same levels share a bit.
+        firsts = {own: guard for guard, own in reversed(reach.items())}
         self.inner, slots = inner, Slots()
         levels: list[Level] = []
         self.plan: list[tuple[int | None, int, int]] = []  # The inner level, the bits it reads, the bits it frees.
         for level, own in enumerate(guards):
-            for guard in own:
-                if guard not in slots.of:
+            bits = {guard: firsts[reach[guard]] for guard in own}
+            for guard, bit in bits.items():
+                if reach[guard][0] == level:
                     levels.append(Level(guard, (0, 1)))
-                    self.plan.append((None, 1 << slots.enter(guard), 0))
+                    self.plan.append((None, 1 << (slots.of[bit] if bit in slots.of else slots.enter(bit)), 0))
             levels.append(inner.levels[level])
-            reads = sum(1 << slots.of[guard] for guard in own)
-            self.plan.append((level, reads, sum(1 << slots.leave(guard) for guard in own if last[guard] == level)))
+            reads = sum(1 << slots.of[bit] for bit in set(bits.values()))
+            self.plan.append(
+                (level, reads, sum(1 << slots.leave(b) for b in set(bits.values()) if reach[b][-1] == level))
+            )
         self.levels: Sequence[Level] = levels
         self.words = -(-slots.count // 64)
         self.root = np.concatenate((inner.root, np.zeros(self.words, np.uint64)))

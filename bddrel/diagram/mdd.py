@@ -89,6 +89,11 @@ class Diagram:
             reached = below - FIRST
         return reduced(self.variables.tolist(), layers, self.root)
 
+    def given(self, states: Mapping[int, int]) -> "Diagram":
+        arities = dict(zip(self.variables.tolist(), self.arities.tolist()))
+        fixed = {variable: [state] * arities[variable] for variable, state in states.items() if variable in arities}
+        return self.restricted(fixed) if fixed else self
+
     def dual(self) -> "Diagram":
         """The negation with every variable's states reversed. Its minimal solutions are the cuts of this one."""
         layers = [layer[:, ::-1] for _, layer in self.negated().downward()]

@@ -20,10 +20,14 @@ class Step(NamedTuple):
 
     ``states`` is ``uint64[n, _]``, ``children`` is ``uint64[n, outcomes, words]``, ``verdicts`` is
     ``uint8[n, outcomes]``. Only OPEN children are read. It is called from several threads at once.
+
+    If one of two outcomes leaves every state open and as it is, ``idle`` may name it. Then ``expand`` must also take
+    arrays with room for the other outcome alone.
     """
 
     words: int
     expand: Callable[[np.ndarray, np.ndarray, np.ndarray], None]
+    idle: int | None = None
 
 
 class Spec(Protocol):

@@ -78,12 +78,19 @@ class Shard:
 
     def __init__(self) -> None:
         self._slots, self._states, self._mass = Buffer(np.uint64), Buffer(np.uint64), Buffer(np.float64)
-        self._queue = np.empty(_BLOCK, np.uint32)
+        self._before, self._queue = Buffer(np.float64), np.empty(_BLOCK, np.uint32)
 
     def reset(self, words: int, expected: int) -> None:
         self.count, self.words = 0, words
         self._clear_slots(1 << (3 * expected + 8).bit_length())
         self._make_room(expected + 8)
+
+    def scale(self, factor: float) -> np.ndarray:
+        """Multiply the probabilities, and return them as they were."""
+        before = self._before.take(self.count)
+        before[:] = self.mass[: self.count]
+        self.mass[: self.count] *= factor
+        return before
 
     def add(self, batch: Batch, number: int, shards: int, targets: np.ndarray) -> None:
         """Take this shard's part of a batch. Unless ``targets`` is empty, note there where each child went."""

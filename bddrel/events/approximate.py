@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bddrel.diagram.mass import Mass
 from bddrel.events.formula import Formula
-from bddrel.events.logic import Given
+from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import LimitError, checkpoint, limits
 from bddrel.support.progress import report
 
@@ -64,7 +65,7 @@ def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: floa
 
 
 def _is_combination(formula: Formula) -> bool:
-    if isinstance(formula, Given):
+    if formula.inner:
         return _is_combination(formula.inner)
     return len(formula.operands) > 1 or any(map(_is_combination, formula.operands))
 
@@ -72,7 +73,7 @@ def _is_combination(formula: Formula) -> bool:
 def enclosure(mass: Mass) -> Bounds:
     """The bounds that a mass proves, once every rounding is counted against it."""
     slack = _EPSILON * (mass.roundings + 4)
-    true, false = (_widened(known, known + mass.open, slack) for known in (mass.true, mass.false))
+    true, false = (_widened(float(known), float(known + mass.open), float(slack)) for known in (mass.true, mass.false))
     lower, upper = _overlap(true, _complement(false))
     return Bounds(lower, upper, mass.open == 0, _overlap(false, _complement(true)))
 
@@ -95,11 +96,18 @@ def _widened(low: float, high: float, slack: float) -> tuple[float, float]:
     return low * (1 - slack) - _UNDERFLOW, high * (1 + slack) + _UNDERFLOW
 
 
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number of at least 0, or None, not {brief(seed)}") from None
+
+
 def simulate(formula: Formula, weights: np.ndarray, samples: int, seed: int | None, confidence: float) -> Estimate:
     from scipy.special import betaincinv
 
     formula.needs(weights)
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     thresholds = np.cumsum(np.nan_to_num(weights), axis=1)[:, :-1].T.copy()
     thresholds[np.arange(1, weights.shape[1])[:, None] >= np.array(formula.system.arities, int)] = math.inf
     batch, hits = max(1, 2_000_000 // max(1, len(weights))), 0

@@ -7,18 +7,21 @@ from bddrel.analysis.drawing import dot_text, drawing_of
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.mdd import FALSE
 from bddrel.events.answers.formulas import FormulaAnswers
+from bddrel.events.answers.inputs import InputAnswers
 from bddrel.events.answers.numeric import NumericAnswers
 from bddrel.events.answers.sensitivity import SensitivityAnswers
 from bddrel.events.answers.timing import TimeAnswers
 from bddrel.events.formula import Formula
-from bddrel.events.logic import Given, joined, negation
+from bddrel.events.logic import conditioned, joined, negation
+from bddrel.events.mission import At
 from bddrel.model.network import Network, network_of
 from bddrel.support.errors import BddrelError, InputError, brief
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits
+from bddrel.support.numbers import amount
 
 
-class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, TimeAnswers):
+class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, TimeAnswers):
     """Something that holds in some states of a network. Nothing is compiled until it is asked a question.
 
     Events come from `connected`, `flow`, `delivery` and the like, and combine with ``&``, ``|`` and ``~``.
@@ -33,11 +36,11 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, TimeAnswers):
         return network_of(self._system)
 
     def compile(self) -> "Event":
-        """Build and keep the diagram now, and return the event.
+        """Build and keep its diagrams now, and return the event.
 
         On its own, `probability` keeps nothing, which reaches larger networks. Compile first to ask it many times.
         """
-        self._formula.diagram()
+        self._formula.tree()
         return self
 
     def diagram_size(self) -> int:
@@ -55,7 +58,21 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, TimeAnswers):
         if not isinstance(states, Mapping):
             raise InputError(f"given takes {{name: state}}, not {brief(states)}")
         found = {self._system.find(name): state for name, state in states.items()}
-        return Event(Given(self._formula, {i: self._system.components[i].state_of(s) for i, s in found.items()}))
+        return Event(conditioned(self._formula, {i: self._system.components[i].state_of(s) for i, s in found.items()}))
+
+    def at(self, t: Any) -> "Event":
+        """The event at a mission time, for any analysis.
+
+        Each component with a lifetime, a rate or repair data takes its chance of working then, having started new.
+        The others keep their p. ``t`` may be a sympy symbol if the rates are constant.
+
+        Examples
+        --------
+        >>> pump = br.works({"pump": {"mttf": 90, "mttr": 10}}, "pump")
+        >>> [round(pump.at(t).probability(), 3) for t in (0, 9, 1000)]
+        [1.0, 0.937, 0.9]
+        """
+        return Event(At(self._formula, amount(t, "t", infinite=True, symbolic=True)))
 
     def equivalent(self, other: "Event") -> bool:
         """Whether both events hold in exactly the same states."""

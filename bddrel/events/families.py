@@ -1,19 +1,28 @@
 """Events given by components and by families of sets or vectors."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+import operator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
+import numpy as np
+
+from bddrel.analysis.evaluate import evaluate
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
+from bddrel.diagram.mass import Mass
 from bddrel.events.event import Event, formula_of
-from bddrel.events.formula import Formula, in_service, with_risks
+from bddrel.events.formula import Formula, with_risks
 from bddrel.events.logic import AtLeast, graph_order
 from bddrel.model.component import Name, is_flag
 from bddrel.model.network import Network, system_of
-from bddrel.model.system import System
+from bddrel.model.system import System, hashable
 from bddrel.support.errors import InputError, brief, many
+from bddrel.support.limits import watched
 from bddrel.support.numbers import amount, whole
 
+_REFUSALS = 8
 Need = tuple[int, int]  # A component, and the least state that it must be in.
 
 
@@ -26,7 +35,7 @@ def works(net: Network | Mapping[Any, Any], name: Name) -> Event:
     0.9
     """
     system = system_of(net, loose=True)
-    return Event(SetFamily(system, f"works({brief(name)})", [_needs(system, {name: True})]))
+    return Event(SetFamily(system, f"works({brief(name)})", [_working(system, [name])]))
 
 
 def at_least(k: int, events: Iterable[Event]) -> Event:
@@ -53,7 +62,7 @@ def from_paths(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]])
     0.625
     """
     system = system_of(net, loose=True)
-    paths = [_needs(system, dict.fromkeys(many("a path", path), True)) for path in many("sets", sets)]
+    paths = [_working(system, many("a path", path)) for path in many("sets", sets)]
     return Event(SetFamily(system, f"from_paths({len(paths)} sets)", paths))
 
 
@@ -66,14 +75,16 @@ def from_cuts(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]]) 
     0.375
     """
     system = system_of(net, loose=True)
-    named = [dict.fromkeys(many("a cut", cut), True) for cut in many("sets", sets)]
+    named = [many("a cut", cut) for cut in many("sets", sets)]
     # A cut that holds a node which never fails never happens.
-    cuts = [needs for cut in named if len(needs := _needs(system, cut)) == len(cut)]
+    cuts = [needs for cut in named if len(needs := _working(system, cut)) == len(set(cut))]
     return Event(SetFamily(system, f"from_cuts({len(named)} sets)", cuts, cuts=True))
 
 
 def from_vectors(net: Network, vectors: Iterable[Mapping[Any, Any]]) -> Event:
     """The event that the capacities are at or above some ``{name: capacity}``. True asks only that it works.
+
+    A link also needs its risk groups, unless the vector gives them as False.
 
     Examples
     --------
@@ -85,14 +96,25 @@ def from_vectors(net: Network, vectors: Iterable[Mapping[Any, Any]]) -> Event:
     for vector in many("vectors", vectors):
         if not isinstance(vector, Mapping):
             raise InputError(f"a vector must be {{name: capacity}}, not {brief(vector)}")
-        found.append(_needs(system, vector))
-    return Event(SetFamily(system, f"from_vectors({len(found)} vectors)", found))
+        needs = _needs(system, vector)
+        groups = {group for i, _ in needs for group in system.risks.get(i, ())}
+        found.append([*((group, 1) for group in sorted(groups) if system.components[group].name not in vector), *needs])
+    family = SetFamily(system, f"from_vectors({len(found)} vectors)", found)
+    family.bare = True
+    return Event(family)
+
+
+def _working(system: System, names: list[Any]) -> list[Need]:
+    for name in names:
+        if not hashable(name):
+            raise InputError(f"{brief(name)} cannot be the name of a component; check the brackets")
+    return _needs(system, dict.fromkeys(names, True))
 
 
 def _needs(system: System, vector: Mapping[Any, Any]) -> list[Need]:
     needs = []
     for name, least in vector.items():
-        if name not in system.index and system.has_node(name):
+        if name not in system.index and system.has_node(name) and system.find_node(name) not in system.node_component:
             continue
         i = system.find(name)
         if is_flag(least):
@@ -106,6 +128,8 @@ def _needs(system: System, vector: Mapping[Any, Any]) -> list[Need]:
 
 
 class SetFamily(Formula):
+    bare = False  # Whether a link's risk groups are left to the sets to list.
+
     def __init__(self, system: System, text: str, sets: Sequence[Sequence[Need]], cuts: bool = False) -> None:
         super().__init__(system, text)
         self.sets, self.cuts = sets, cuts
@@ -121,11 +145,74 @@ class SetFamily(Formula):
         return with_risks(self.system, _close_together([[i for i, _ in needs] for needs in self.sets]))
 
     def embed(self, algebra: Algebra) -> Function:
-        inner, outer = (algebra.any_of, algebra.all_of) if self.cuts else (algebra.all_of, algebra.any_of)
-        met = {need: in_service(algebra, self.system, *need) for need in {n for needs in self.sets for n in needs}}
+        return (algebra.all_of if self.cuts else algebra.any_of)(self._each(algebra, self.sets))
+
+    def _each(self, algebra: Algebra, sets: Sequence[Sequence[Need]]) -> Iterator[Function]:
+        met = {need: algebra.all_of(algebra.reaches(*own) for own in self._spelt(need)) for need in set().union(*sets)}
         # Sorted, neighbours share much, which keeps the partial results small.
-        ranked = sorted(sorted((algebra.rank[need[0]], need) for need in needs) for needs in self.sets)
-        return outer(inner(met[need] for _, need in needs) for needs in ranked)
+        for needs in sorted(sorted((algebra.rank[need[0]], need) for need in needs) for needs in sets):
+            yield (algebra.any_of if self.cuts else algebra.all_of)(met[need] for _, need in needs)
+
+    def _spelt(self, need: Need) -> list[Need]:
+        return [*((group, 1) for group in (() if self.bare else self.system.risks.get(need[0], ()))), need]
+
+    def needs(self, weights: np.ndarray) -> None:
+        if np.isnan(weights[with_risks(self.system, [i for needs in self.sets for i, _ in needs])]).any():
+            super().needs(weights)
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        """Samples are packed eight to a byte."""
+        met = {
+            need: np.packbits(np.all([states[:, i] >= s for i, s in self._spelt(need)], 0))
+            for need in set().union(*self.sets)
+        }
+        flip, some = 255 * np.uint8(self.cuts), np.zeros(-(-len(states) // 8), np.uint8)
+        for needs in watched(self.sets):
+            some |= reduce(operator.and_, (met[need] ^ flip for need in needs), np.uint8(255))
+        return np.unpackbits(some ^ flip, count=len(states)).astype(bool)
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        """With ``effort``, the likeliest sets that fit in a diagram of about that size are taken exactly.
+
+        The sets all pull the same way, so the chance that none of the others happens is at least the product (Harris).
+        """
+        if effort is None or self.ready or np.isnan(weights[order := self.order()]).any():
+            return super().mass(weights)
+        chances = [float(self._chance(needs, weights)) for needs in self.sets]
+        waiting = sorted(range(len(chances)), key=lambda k: -chances[k])
+        # The order suits the sets that hold nearly all of the probability.
+        most = np.searchsorted(np.cumsum([chances[k] for k in waiting]), sum(chances) * (1 - effort**-0.7 / 2))
+        first = with_risks(self.system, _close_together([[i for i, _ in self.sets[k]] for k in waiting[: most + 1]]))
+        algebra = Algebra(list(dict.fromkeys([*first, *order])), self.system.arities)
+        some, count, left, refusals = algebra.false, 1, list[int](), 0
+        while waiting and refusals < _REFUSALS:
+            batch = self._each(algebra, [self.sets[k] for k in waiting[:count]])
+            trial = algebra.either(some, algebra.any_of(~own if self.cuts else own for own in batch))
+            if len(trial) <= 4 * effort:
+                some, waiting = trial, waiting[count:]
+                count = count + 1 + count // 8 if len(trial) < effort / 4 else max(1, count // 2)
+            elif count > 1:
+                count = 1
+            else:
+                left, refusals = [*left, waiting.pop(0)], refusals + 1
+        mass = evaluate(algebra.diagram(some), weights)
+        with np.errstate(divide="ignore"):
+            exposure = float(np.log1p(-np.minimum(1.0, [chances[k] * (1 + 1e-12) for k in left + waiting])).sum())
+        mass = Mass(
+            mass.true,
+            mass.false * math.exp(exposure),
+            -mass.false * math.expm1(exposure),
+            mass.roundings + 1000 + len(chances),
+        )
+        return mass.negated() if self.cuts else mass
+
+    def _chance(self, needs: Sequence[Need], weights: np.ndarray) -> float:
+        """At least the chance that this set works, or for a cut that it has failed."""
+        if not self.cuts:
+            least = dict(sorted(own for need in needs for own in self._spelt(need)))
+            return math.prod(weights[i, state:].sum() for i, state in least.items())
+        groups = {i for need in needs for i, _ in self._spelt(need)[:-1]}
+        return sum(weights[i, 0] for i in groups) + math.prod(weights[i, :state].sum() for i, state in set(needs))
 
 
 def _close_together(sets: Sequence[Sequence[int]]) -> list[int]:

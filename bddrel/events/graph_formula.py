@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from bddrel.diagram import product
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.mass import CERTAIN, Mass
 from bddrel.diagram.mdd import Diagram, all_working, conjunction, constant
-from bddrel.events.formula import Formula
+from bddrel.events.formula import Compiled, Formula
 from bddrel.graph.blocks import Decomposition, Piece
 from bddrel.graph.order import frontier_width
 from bddrel.model.weights import require
@@ -67,42 +68,62 @@ class GraphFormula(Formula):
         return list(dict.fromkeys([*self.diagram().variables.tolist(), *self.components]))
 
     def build(self) -> Diagram:
-        return self._joined(self._shared_diagram)
+        return self.joined(self.shared_diagram)
 
     def near_perfect(self, order: int) -> Diagram:
         def diagram_of(piece: Piece) -> Diagram:
             small = len(piece.links) <= _SMALL_PIECE
-            return self._shared_diagram(piece) if small else self.piece_near_perfect(piece, order)
+            return self.shared_diagram(piece) if small else self.piece_near_perfect(piece, order)
 
-        return self.compiled or self._joined(diagram_of)
+        return self.compiled or self.joined(diagram_of)
 
-    def _joined(self, diagram_of: Callable[[Piece], Diagram]) -> Diagram:
+    def joined(self, diagram_of: Callable[[Piece], Diagram]) -> Diagram:
         if self.parts is None:
             return constant(False)
-        parts = [diagram_of(piece) for piece in self.parts.pieces]
-        return conjunction([all_working(self.parts.required, [2] * len(self.parts.required)), *parts])
+        return conjunction(
+            [self._vital(), *(diagram_of(piece) for piece in self.parts.pieces if not self.is_bridge(piece))]
+        )
+
+    def is_bridge(self, piece: Piece) -> bool:
+        """Whether the piece holds just if its one link works."""
+        return False
+
+    def _vital(self) -> Diagram:
+        assert self.parts
+        vital = self.parts.required + [piece.links[0] for piece in self.parts.pieces if self.is_bridge(piece)]
+        return all_working(vital, [self.system.arities[i] for i in vital])
+
+    def in_order(self, rank: Mapping[int, int]) -> Diagram:
+        def ordered(diagram: Diagram) -> Diagram:
+            in_place = (np.diff([rank[i] for i in diagram.variables.tolist()]) > 0).all()
+            return diagram if in_place else Compiled(self.system, "", diagram).in_order(rank)
+
+        if self.compiled and (np.diff([rank[i] for i in self.compiled.variables.tolist()]) > 0).all():
+            return self.compiled
+        large = [piece for piece in (self.parts.pieces if self.parts else ()) if len(piece.links) > _SMALL_PIECE]
+        rest = self.joined(lambda piece: constant(True) if piece in large else self.shared_diagram(piece))
+        own = (piece.arranged(np.argsort([rank[i] for i in piece.links]).tolist()) for piece in large)
+        diagrams = [ordered(rest), *(ordered(self.piece_diagram(piece)) for piece in own)]
+        return product.at_least(len(diagrams), diagrams, rank)
 
     def embed(self, algebra: Algebra) -> Function:
-        if self.parts is None:
-            return algebra.false
-        if self.compiled and (np.diff([algebra.rank[i] for i in self.compiled.variables.tolist()]) > 0).all():
-            return algebra.embed(self.compiled)
-        functions = [algebra.reaches(i) for i in self.parts.required]
-        for piece in self.parts.pieces:
-            order = np.argsort([algebra.rank[i] for i in piece.links]).tolist()
-            functions.append(algebra.embed(self.piece_diagram(piece.arranged(order))))
-        return algebra.all_of(functions)
+        return algebra.embed(self.in_order(algebra.rank))
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
-        if self.compiled or self.parts is None:
+        if self.ready or self.parts is None:
             return super().mass(weights)
         unknown = np.isnan(weights[self.components]).any(axis=1)
         if effort is None and unknown.any() and not unknown.all():
             # Only the diagram can tell whether the event really depends on the links that lack a value.
             return super().mass(weights)
         self.needs(weights)
-        total = all_working_mass(weights, self.parts.required)
-        for piece in self.parts.pieces:
+        return self.streamed(self.parts, weights, effort)
+
+    def streamed(self, parts: Decomposition | None, weights: np.ndarray, effort: int | None) -> Mass:
+        if parts is None:
+            return CERTAIN.negated()
+        total = all_working_mass(weights, parts.required)
+        for piece in parts.pieces:
             checkpoint()
             total = total.both(self.piece_mass(piece, weights, effort))
         return total
@@ -126,7 +147,7 @@ class GraphFormula(Formula):
         """Which links are down only by a failure that counts toward the order of `near_perfect`."""
         return [self.system.components[i].two_state_link and not guards for i, guards in zip(piece.links, piece.guards)]
 
-    def _shared_diagram(self, piece: Piece) -> Diagram:
+    def shared_diagram(self, piece: Piece) -> Diagram:
         """A tree-like network is mostly small pieces of a few shapes, so each shape is built once."""
         checkpoint()
         if len(piece.links) > _SMALL_PIECE or any(piece.guards):

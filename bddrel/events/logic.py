@@ -1,23 +1,29 @@
 """Formulas made of other formulas: not, k of n (which covers and and or), and what-if."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from bddrel.analysis.trees import Exact, with_free
+from bddrel.diagram import product
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
-from bddrel.diagram.mass import Mass
-from bddrel.diagram.mdd import Diagram
+from bddrel.diagram.mass import CERTAIN, Mass
+from bddrel.diagram.mdd import FIRST, TRUE, Diagram
+from bddrel.diagram.tree import Tree
 from bddrel.events.formula import Compiled, Formula
 from bddrel.events.graph_formula import GraphFormula
 from bddrel.graph.order import link_order
 from bddrel.model.system import System
 from bddrel.model.weights import pinned
 from bddrel.support.errors import InputError
+from bddrel.support.limits import working_on
 
 T = TypeVar("T")
+_FEW_LEAVES, _FEW_CASES = 12, 64
+_DEEPEST = 20
 
 
 def _short(text: str) -> str:
@@ -66,11 +72,67 @@ class _Connective(Formula):
         rest = (i for leaf in leaves if not isinstance(leaf, GraphFormula) for i in leaf.order())
         return list(dict.fromkeys([*first, *rest]))
 
+    @cached_property
+    def graphs(self) -> list[Formula]:
+        """The leaves that are compiled from the graph, and may be large."""
+        return [leaf for leaf in self.leaves if any(isinstance(inner, GraphFormula) for inner in _origins(leaf))]
+
     def embed(self, algebra: Algebra) -> Function:
         return self.reduce(lambda leaf: leaf.embed(algebra), lambda function: ~function, algebra.at_least)
 
+    def build(self) -> Diagram:
+        if not self.graphs or len(self.leaves) > _FEW_LEAVES:
+            return super().build()
+        return self.in_order({i: place for place, i in enumerate(self.order())})
+
+    def in_order(self, rank: Mapping[int, int]) -> Diagram:
+        if not self.graphs or len(self.leaves) > _FEW_LEAVES:
+            return super().in_order(rank)
+        with working_on(f"combining {len(self.leaves)} events"):
+            return self.reduce(
+                lambda leaf: leaf.in_order(rank), Diagram.negated, lambda k, own: product.at_least(k, own, rank)
+            )
+
+    def _by_cases(self, weights: np.ndarray, effort: int | None) -> Mass | None:
+        """With one large leaf and few other components, ask that leaf under each case of those."""
+        others = list(dict.fromkeys(i for leaf in self.leaves if leaf not in self.graphs for i in leaf.order()))
+        if len(self.graphs) != 1 or len(others) > _FEW_LEAVES or np.isnan(weights).any():
+            return None
+        large, stand_in = self.graphs[0], len(self.system.components)
+        algebra = Algebra([*others, stand_in], [*self.system.arities, 2])
+        diagram = algebra.diagram(
+            self.reduce(
+                lambda leaf: algebra.reaches(stand_in) if leaf is large else leaf.embed(algebra),
+                lambda f: ~f,
+                algebra.at_least,
+            )
+        )
+        cases = [(diagram.root, 1.0, dict[int, np.ndarray]())]
+        for variable, layer in diagram.downward():
+            if variable == stand_in:
+                break
+            onward = [case for case in cases if case[0] < FIRST]
+            for node, share, fixed in (case for case in cases if case[0] >= FIRST):
+                for child in set(row := layer[node - FIRST].tolist()):
+                    own = weights[variable] * np.pad(np.equal(row, child), (0, weights.shape[1] - len(row)))
+                    onward += [(child, share * own.sum(), fixed | {variable: own / own.sum()})] if own.any() else []
+            if len(cases := onward) > _FEW_CASES:
+                return None
+        if effort is None and sum(node >= FIRST for node, _, _ in cases) > 3:
+            large.tree()
+        total = np.zeros(4)
+        for node, share, fixed in cases:
+            mass = CERTAIN if node == TRUE else CERTAIN.negated()
+            if node >= FIRST:
+                changed = weights.copy()
+                changed[list(fixed)] = list(fixed.values()) or changed[:0]
+                mass = large.mass(changed, effort)
+                mass = mass if layer[node - FIRST, 1] == TRUE else mass.negated()
+            total += np.array([share, share, share, 1.0]) * mass + [0, 0, 0, 4 * len(others) + 4]
+        return Mass(*total.tolist())
+
     def near_perfect(self, order: int) -> Diagram:
-        if self.compiled or not any(isinstance(o, GraphFormula) for leaf in self.leaves for o in _origins(leaf)):
+        if self.compiled or not self.graphs:
             return self.diagram()
         diagrams = {leaf: leaf.near_perfect(order) for leaf in self.leaves}
         largest = sorted(diagrams.values(), key=lambda diagram: -diagram.size)
@@ -91,7 +153,9 @@ class _Connective(Formula):
         return self.reduce(lambda leaf: leaf.holds(states), np.logical_not, lambda k, rows: np.sum(rows, axis=0) >= k)
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
-        if effort is None or self.compiled:
+        if not self.ready and self.graphs and (mass := self._by_cases(weights, effort)):
+            return mass
+        if effort is None or self.ready:
             return super().mass(weights)
         return self.reduce(lambda leaf: leaf.mass(weights, effort), Mass.negated, _frechet)
 
@@ -107,7 +171,19 @@ class _Connective(Formula):
 class Not(_Connective):
     def __init__(self, operand: Formula) -> None:
         super().__init__(operand.system, _short(f"~{operand.text}"))
-        self.operands, self.monotone = (operand,), False
+        self.operands, self.monotone, self.depth = (operand,), False, operand.depth
+
+    def grow(self) -> Tree:
+        return self.operands[0].tree().negated()
+
+    def possible_support(self) -> list[int]:
+        return self.operands[0].possible_support()
+
+    def counts(
+        self, classes: Sequence[Sequence[int]], weights: Callable[[Iterable[int]], Exact]
+    ) -> tuple[np.ndarray, int]:
+        counts, scale = self.operands[0].counts(classes, weights)
+        return scale * with_free(np.ones([1] * len(classes), object), list(map(len, classes))) - counts, scale
 
     def build(self) -> Diagram:
         return self.operands[0].diagram().negated()
@@ -130,7 +206,7 @@ class AtLeast(_Connective):
         texts = [operand.text for operand in operands[:20]]
         joint = " & " if k == len(operands) else " | " if k == 1 else None
         super().__init__(system, _short(f"({joint.join(texts)})" if joint else f"at_least({k}, [{', '.join(texts)}])"))
-        self.k, self.operands = k, tuple(operands)
+        self.k, self.operands, self.depth = k, tuple(operands), max(operand.depth for operand in operands)
         self.monotone = all(operand.monotone for operand in operands)
 
 
@@ -158,12 +234,22 @@ class Given(Formula):
         shown = {components[i].name: components[i].label(state) for i, state in states.items()}
         super().__init__(inner.system, _short(f"{inner.text}.given({shown})"))
         self.inner, self.states, self.monotone = inner, states, inner.monotone
+        self.depth = inner.depth + 1
 
     def order(self) -> list[int]:
         return self.inner.order()
 
     def build(self) -> Diagram:
         return self._restrict(self.inner.diagram())
+
+    def grow(self) -> Tree:
+        tree = self.inner.tree().given(self.states)
+        # Only one diagram can tell whether the event still depends on a component that lacks a value.
+        lacking = {self.system.components[i].chances is None for i in tree.variables.tolist()}
+        return super().grow() if tree.has_merges and len(lacking) > 1 else tree
+
+    def in_order(self, rank: Mapping[int, int]) -> Diagram:
+        return self._restrict(self.inner.in_order(rank))
 
     def near_perfect(self, order: int) -> Diagram:
         down = sum(not state and self.system.components[i].two_state_link for i, state in self.states.items())
@@ -174,7 +260,7 @@ class Given(Formula):
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         fixed = pinned(weights, self.states)
-        if self.compiled or (effort is None and np.isnan(fixed).any()):
+        if self.ready or (effort is None and np.isnan(fixed).any()):
             return super().mass(weights)
         return self.inner.mass(fixed, effort)
 
@@ -187,7 +273,24 @@ class Given(Formula):
         return self.inner.holds(states)
 
     def _restrict(self, diagram: Diagram) -> Diagram:
-        return diagram.restricted({i: [state] * self.system.arities[i] for i, state in self.states.items()})
+        return diagram.given(self.states)
+
+
+def conditioned(formula: Formula, states: Mapping[int, int]) -> Formula:
+    """Each view costs stack frames, so where they pile up the states go down to the leaves instead."""
+    if formula.depth < _DEEPEST or not isinstance(formula, _Connective):
+        return Given(formula, states)
+    found = formula.reduce(
+        lambda leaf: (
+            conditioned(leaf, states)
+            if not isinstance(leaf, Given)
+            else conditioned(leaf.inner, {**states, **leaf.states})
+        ),
+        negation,
+        AtLeast,
+    )
+    found.monotone = formula.monotone
+    return found
 
 
 def graph_order(system: System, components: Sequence[int]) -> list[int]:
@@ -197,10 +300,9 @@ def graph_order(system: System, components: Sequence[int]) -> list[int]:
 
 
 def _origins(leaf: Formula) -> list[Formula]:
-    if not isinstance(leaf, Given):
-        return [leaf]
-    inner = leaf.inner
-    return [origin for part in inner.leaves for origin in _origins(part)] if isinstance(inner, _Connective) else [inner]
+    if isinstance(leaf, _Connective):
+        return [origin for part in leaf.leaves for origin in _origins(part)]
+    return _origins(leaf.inner) if leaf.inner else [leaf]
 
 
 def _rebuild(steps: list[Any], compiled: Diagram | None) -> Formula:

@@ -17,7 +17,7 @@ from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula, sweeping
 from bddrel.graph.blocks import Decomposition, Piece, decompose
 from bddrel.graph.contraction import contracted
-from bddrel.graph.max_flow import arc_lists, carries
+from bddrel.graph.max_flow import arc_lists, carries, push_flow
 from bddrel.graph.order import frontier_width, link_order
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
@@ -26,6 +26,7 @@ from bddrel.solvers.flow.box_bounds import box_mass, capacity_table
 from bddrel.solvers.flow.by_cuts import cuts_diagram, graph_cuts
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables
 from bddrel.support.errors import InputError, TooLargeError, listing, one_of
+from bddrel.support.limits import watched
 from bddrel.support.numbers import Value, amount, common_unit, plain
 
 _WIDEST_FOR_BOUNDS = 8
@@ -107,9 +108,23 @@ def flow_order(piece: Piece) -> Piece:
     return piece.arranged(link_order(piece.ends, 8.0, FIXED, most_work=1e8).links)
 
 
+def _in_range(capacities: list[list[int]], demand: int) -> list[tuple[list[list[int]], int]]:
+    """The problem itself if it fits in machine words, and else a harder and an easier one that do."""
+    if demand <= LARGEST_CAP:
+        return [(capacities, demand)]
+    shift = demand.bit_length() - 60
+    need = -(-demand >> shift)
+    return [
+        ([[need if c >= demand else sign * (sign * c >> shift) for c in own] for own in capacities], need)
+        for sign in (1, -1)
+    ]
+
+
 def check_range(cap: int) -> None:
     if cap > LARGEST_CAP:
-        raise TooLargeError("the capacities span more than 18 significant digits; round them to fewer")
+        raise TooLargeError(
+            'the capacities span more than 18 significant digits; round them, or leave out method="frontier"'
+        )
 
 
 class Flow(GraphFormula):
@@ -156,17 +171,40 @@ class Flow(GraphFormula):
         capacities, demand = self._whole(piece)
         with sweeping(piece, FIXED):
             if effort and frontier_width(piece.ends, FIXED) > _WIDEST_FOR_BOUNDS:
-                check_range(demand)
-                return box_mass(piece, capacities, demand, self.system.directed, weights, effort)
+                low, *high = (
+                    box_mass(piece, *own, self.system.directed, weights, effort)
+                    for own in _in_range(capacities, demand)
+                )
+                if not high:
+                    return low
+                gap = low.open + high[0].open + max(0.0, min(high[0].true - low.true, low.false - high[0].false))
+                return Mass(
+                    low.true,
+                    high[0].false,
+                    gap + 1e-9 * min(low.true + low.open, low.false + low.open),
+                    low.roundings + high[0].roundings,
+                )
             if demand > LARGEST_CAP or (not effort and self._by_cuts(piece, demand)):
                 return evaluate(self.remembered(("diagram", piece), lambda: self.piece_diagram(piece)), weights)
             return stream(self._spec(piece), weights, effort)[0]
 
     def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
         capacities, demand = self._whole(piece)
-        check_range(demand)
-        sampled = np.ascontiguousarray(capacity_table(capacities)[np.arange(len(capacities)), states])
-        return carries(arc_lists(piece.ends, piece.size), sampled, self.system.directed, demand)
+        graph, rows, directed = (
+            arc_lists(piece.ends, piece.size),
+            (np.arange(len(capacities)), states),
+            self.system.directed,
+        )
+        low, *high = (
+            carries(graph, np.ascontiguousarray(capacity_table(own)[rows]), directed, need)
+            for own, need in _in_range(capacities, demand)
+        )
+        for sample in watched(np.flatnonzero(high[0] & ~low) if high else ()):
+            exact = np.array([own[state] for own, state in zip(capacities, states[sample])], object)
+            low[sample] = (
+                push_flow.uncompiled(graph, exact, directed, demand, np.empty(2 * len(exact), object)) >= demand
+            )
+        return np.asarray(low)
 
     def _whole(self, piece: Piece) -> tuple[list[list[int]], int]:
         return self.remembered(("whole", piece.links), lambda: whole_capacities(self.system, piece, self.demand)[:2])

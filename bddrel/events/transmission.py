@@ -1,13 +1,17 @@
 """The events that data arrives within a time and a budget."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from bddrel.analysis.boxes import monotone_mass
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
+from bddrel.diagram.mass import Mass
 from bddrel.events.event import Event
 from bddrel.events.families import SetFamily
 from bddrel.events.formula import Formula
@@ -19,9 +23,10 @@ from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.solvers.delivery.allocation import Group, Request, make_request, require_timing
 from bddrel.support.errors import InputError, many, one_of
-from bddrel.support.limits import checkpoint
+from bddrel.support.limits import checkpoint, watched
 from bddrel.support.numbers import Value, whole
 
+_ENOUGH_BOXES = 1 << 17  # Past this effort the diagram is the quicker way.
 Paths = Iterable[Iterable[Name]]
 
 
@@ -124,7 +129,23 @@ def _state_for(system: System, component: int, capacity: Value) -> int:
     return bisect_left(capacities, capacity) if capacities else 1
 
 
-class Delivery(Formula):
+class _Judged(Formula):
+    """It judges states directly, so bounds and simulation need no diagram."""
+
+    def needs(self, weights: np.ndarray) -> None:
+        if np.isnan(weights[self.usable()]).any():
+            super().needs(weights)
+
+    def usable(self) -> list[int]:
+        return self.order()
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        if effort is None or effort > _ENOUGH_BOXES or self.ready or np.isnan(weights[self.usable()]).any():
+            return super().mass(weights)
+        return monotone_mass(self.holds, self.usable(), self.system.arities, weights, effort // 8 + 1)
+
+
+class Delivery(_Judged):
     def __init__(self, system: System, paths: Sequence[Path], request: Request) -> None:
         super().__init__(system, f"delivery({request} over {len(paths)} paths)")
         self.group, self.request = Group(system, paths, request.priced), request
@@ -140,8 +161,30 @@ class Delivery(Formula):
         tests = [[at_least(own, c) for c in levels[1:]] for own, levels in zip(self.group.stretches, self.group.levels)]
         return algebra.embed(self.group.diagram(self.request), tests)
 
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        levels = np.column_stack([np.min([ranks[states[:, i]] for i, ranks in own], axis=0) for own in self._ranks])
+        distinct, rows = np.unique(levels, axis=0, return_inverse=True)
+        capacities = ([own[s] for own, s in zip(self.group.levels, row)] for row in watched(distinct.tolist()))
+        return np.array([self.group.split(own, self.request) is not None for own in capacities])[rows.ravel()]
 
-class _AnyDelivery(Formula):
+    @cached_property
+    def _ranks(self) -> list[list[tuple[int, np.ndarray]]]:
+        """For each stretch and each of its components, the level that each state allows."""
+        return [
+            [
+                (
+                    i,
+                    np.array(
+                        [bisect_right(levels, c) - 1 for c in self.system.components[i].capacities or (0, math.inf)]
+                    ),
+                )
+                for i in self.system.with_guards(stretch)
+            ]
+            for stretch, levels in zip(self.group.stretches, self.group.levels)
+        ]
+
+
+class _AnyDelivery(_Judged):
     def __init__(self, system: System, source: int, sink: int, k: int, request: Request) -> None:
         super().__init__(system, f"any_delivery({request} over at most {k} paths)")
         self.source, self.sink, self.k, self.request = source, sink, k, request
@@ -166,15 +209,41 @@ class _AnyDelivery(Formula):
     def embed(self, algebra: Algebra) -> Function:
         if not self.request.packets:
             return algebra.true
-        return algebra.any_of(Delivery(self.system, group, self.request).embed(algebra) for group in self._groups())
+        return algebra.any_of(
+            Delivery(self.system, group, self.request).embed(algebra) for group in self._groups(self.paths)
+        )
 
-    def _groups(self) -> Iterator[list[Path]]:
-        stack: list[tuple[list[Path], list[Path]]] = [([], self.paths)]
+    def usable(self) -> list[int]:
+        return self.system.with_guards(sorted({i for path in self.paths for i in path}))
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        """Each state is tried with the groups of the paths that are up in it, until one delivers."""
+        found = np.full(len(states), not self.request.packets)
+        for row in range(len(states)):
+            if found[row]:
+                continue
+            down = {i for i in self.system.links if not all(states[row, j] for j in (i, *self.system.guards(i)))}
+            for group in self._groups([path for path in self._quickest if down.isdisjoint(path)]):
+                delivery = Delivery(self.system, group, self.request)
+                if delivery.holds(states[row : row + 1])[0]:
+                    found[~found] = delivery.holds(states[~found])
+                    break
+        return found
+
+    @cached_property
+    def _quickest(self) -> list[Path]:
+        return sorted(self.paths, key=lambda path: sum(self.system.components[i].lead_time for i in path))
+
+    def _groups(self, paths: list[Path]) -> Iterator[list[Path]]:
+        """Those that no later path can join, the ones with the earliest paths first."""
+        stack = [(list[Path](), paths, 0)]
         while stack:
-            group, others = stack.pop()
+            checkpoint()
+            group, others, place = stack.pop()
             if group and not others:
                 yield group
-            for place, path in enumerate(others):
-                checkpoint()
-                rest = others[place + 1 :] if len(group) + 1 < self.k else []
-                stack.append(([*group, path], list(filter(set(path).isdisjoint, rest))))
+            if place < len(others):
+                rest = (
+                    list(filter(set(others[place]).isdisjoint, others[place + 1 :])) if len(group) + 1 < self.k else []
+                )
+                stack += (group, others, place + 1), ([*group, others[place]], rest, 0)

@@ -1,5 +1,6 @@
 """Splits a graph at its cut nodes into pieces that fail independently, and drops what cannot matter."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -57,9 +58,10 @@ def decompose(system: System, links: Links, terminals: Sequence[int], vital: Col
 
     skip, pieces, joint = set(required), [], []
     merged = {terminals[0]: terminals[0]}
+    homes = Counter(guard for members, _ in blocks for guard in {g for i in members for g in system.guards(i)})
     # From the root outward. Blocks that share a guard stay together, with the blocks between them shrunk to a node.
     for members, own in reversed(blocks):
-        if not any(i in system.risks for i in members):
+        if all(homes[guard] == 1 for i in members for guard in system.guards(i) if guard not in skip):
             pieces.append(_piece(system, {i: links[i] for i in members}, own, skip))
             merged.update(dict.fromkeys(own[1:], merged[own[0]]))
         else:

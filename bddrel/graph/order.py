@@ -4,9 +4,13 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from bddrel.graph.merge_tree import PARTITIONS, SLOTS, Model, first_tree
 from bddrel.graph.order_search import node_order
 
 Ends = Sequence[tuple[int, int]]
+_DEAR, _HUB = 1e5, 6
 _LINK, _SERIES, _PARALLEL = range(3)
 
 
@@ -45,7 +49,21 @@ def link_order(ends: Ends, growth: float = 3.0, fixed: Collection[int] = (), mos
         # Links to the neighbours that leave soonest come first.
         for u in sorted((u for u in around[v] if rank[u] < rank[v]), key=lambda u: (last[u], rank[u])):
             links.extend(_unfold(bundles, around[v][u], u))
-    return Order(links, work * len(ends) / len(nodes))
+    swept = Order(links, work * len(ends) / len(nodes))
+    if swept.work < _DEAR or max(map(len, neighbours)) < _HUB:
+        return swept
+    return min(swept, _by_clusters(ends, growth, fixed), key=lambda order: order.work)
+
+
+def _by_clusters(ends: Ends, growth: float, fixed: Collection[int]) -> Order:
+    """One cluster after another. This finds the narrow way round hubs, which growing a set of nodes does not."""
+    number = {v: i for i, v in enumerate(last_links(ends))}
+    touched = [[number[v] for v in pair if v not in fixed] for pair in ends]
+    tree = first_tree(touched, Model(PARTITIONS, np.ones(len(number)), SLOTS))
+    if tree is None:
+        return Order([], math.inf)
+    links = [cluster for cluster in tree.bottom_up() if cluster < len(ends)]
+    return Order(links, float((growth ** np.minimum(frontier_widths([touched[i] for i in links]), 200)).sum()))
 
 
 def frontier_width(ends: Ends, fixed: Collection[int] = ()) -> int:
@@ -58,6 +76,14 @@ def frontier_width(ends: Ends, fixed: Collection[int] = ()) -> int:
         width = max(width, len(playing))
         playing.difference_update(v for v in pair if last[v] == i)
     return width
+
+
+def frontier_widths(touched: Sequence[Sequence[int]]) -> np.ndarray:
+    """After each step, how many things have been touched and will be again."""
+    first = {thing: i for i, own in reversed(list(enumerate(touched))) for thing in own}
+    last = {thing: i for i, own in enumerate(touched) for thing in own}
+    entering, leaving = (np.bincount(list(side.values()), minlength=len(touched)) for side in (first, last))
+    return np.cumsum(entering - leaving)
 
 
 def last_links(ends: Ends) -> dict[int, int]:

@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 
 from bddrel.diagram.mdd import FIRST, Diagram
+from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, Merges, Part, Tree
+from bddrel.events.connectivity import Connectivity
 from bddrel.events.event import Event, formula_of
-from bddrel.events.formula import Compiled
+from bddrel.events.formula import Compiled, Formula, Grown
 from bddrel.io.draft import Options
 from bddrel.io.formats.nodelink import json_text, read_json
 from bddrel.io.reading import finish
 from bddrel.io.writing import replacing
 from bddrel.model.network import system_of
-from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief, located
 from bddrel.support.limits import reserve
 
-FORMAT, VERSION = "bddrel-event", 1
+FORMAT, FLAT, TREE = "bddrel-event", 1, 2
+_LARGE = 50_000  # A smaller tree is stored as one diagram.
+_MERGES = {"left": "<i8", "right": "<i8", "sizes": "<i8", "table": "<i4"}
 _ARRAYS = {"variables": "<i8", "widths": "<i8", "children": "<i4"}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError, RuntimeError, OSError)
 
@@ -33,19 +36,27 @@ def save(event: Event, path: str | os.PathLike[str]) -> None:
     formula = formula_of(event)
     with located(os.fspath(path)):
         network = json_text(formula.system)
-    diagram = formula.diagram()
+    tree = formula.tree()
+    if formula.compiled or (tree.size <= _LARGE and len(tree.variables) <= _LARGE // 200):
+        tree = Tree(formula.diagram(), tree.first)
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": FLAT,
         "text": formula.text,
-        "root": diagram.root,
+        "root": tree.top.root,
         "monotone": formula.monotone,
     }
+    if tree.parts:
+        header |= {"version": TREE, "parts": [part.root if isinstance(part, Diagram) else None for part in tree.parts]}
+        # With its recipe it can build one diagram far better than the tree could be flattened.
+        if isinstance(formula, Connectivity) and not formula.sources:
+            header["terminals"] = list(formula.terminals)
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("event.json", json.dumps(header))
         archive.writestr("network.json", network)
-        for name, kind in _ARRAYS.items():
-            archive.writestr(name, getattr(diagram, name).astype(kind).tobytes())
+        for folder, part in [("", tree.top), *((f"{k}/", part) for k, part in enumerate(tree.parts))]:
+            for name, kind in (_ARRAYS if isinstance(part, Diagram) else _MERGES).items():
+                archive.writestr(folder + name, getattr(part, name).astype(kind).tobytes())
 
 
 def load(path: str | os.PathLike[str]) -> Event:
@@ -67,24 +78,62 @@ def _unpack(archive: zipfile.ZipFile) -> Event:
     header = json.loads(archive.read("event.json"))
     if header["format"] != FORMAT:
         raise ValueError
-    if header["version"] != VERSION:
+    if header["version"] not in (FLAT, TREE):
         raise InputError(f"it is in format {brief(header['version'])}, from a newer bddrel; upgrade to load it")
-    system = system_of(finish(read_json(archive.read("network.json").decode(), Options()), Options()))
-    arrays = {name: np.frombuffer(archive.read(name), kind).astype(kind[1:]) for name, kind in _ARRAYS.items()}
-    formula = Compiled(system, str(header["text"]), _checked(system, header["root"], **arrays))
+    draft = read_json(archive.read("network.json").decode(), Options())
+    system = system_of(finish(draft, Options()))
+    roots = header.get("parts", [])
+    arities, parts = np.array([*system.arities, *[2] * len(roots)], np.int64), list[Part]()
+    for k, root in enumerate([*roots, header["root"]]):
+        folder, kinds = f"{k}/" * (k < len(roots)), _MERGES if root is None and k < len(roots) else _ARRAYS
+        arrays = {
+            name: np.frombuffer(archive.read(folder + name), kind).astype(kind[1:]) for name, kind in kinds.items()
+        }
+        known = arities[: len(system.components) + k]
+        parts.append(_checked_merges(known, **arrays) if kinds is _MERGES else _checked(known, root, **arrays))
+    read, top, text = np.concatenate([part.variables for part in parts]), parts.pop(), str(header["text"])
+    if len(np.unique(read)) < len(read) or not isinstance(top, Diagram):
+        raise ValueError
+    tree = Tree(top, len(system.components), tuple(parts))
+    formula: Formula = Grown(system, text, tree) if parts else Compiled(system, text, top)
+    if "terminals" in header:
+        formula = Connectivity(system, [range(len(system.nodes)).index(v) for v in header["terminals"]], system.links)
+        formula.grown = tree
     formula.monotone = header["monotone"] is True
     return Event(formula)
 
 
-def _checked(system: System, root: Any, variables: np.ndarray, widths: np.ndarray, children: np.ndarray) -> Diagram:
+def _checked_merges(
+    arities: np.ndarray, left: np.ndarray, right: np.ndarray, sizes: np.ndarray, table: np.ndarray
+) -> Merges:
+    waiting, starts = list[int](), [0]
+    for step, (a, b, size) in enumerate(zip(left.tolist(), right.tolist(), sizes.tolist(), strict=True)):
+        if a == LEAF and NO_VARIABLE <= b < len(arities):
+            length, low, high = size, (ALWAYS if b == NO_VARIABLE else 0), (0 if b == NO_VARIABLE else arities[b])
+        elif sorted((a, b)) == waiting[-2:]:
+            del waiting[-2:]
+            length, low, high = int(sizes[a]) * int(sizes[b]), VOID, size
+        else:
+            raise ValueError
+        own = table[starts[-1] :][:length]
+        if not 0 < size <= len(table) or len(own) < length or own.min() < low or own.max() >= high:
+            raise ValueError
+        waiting.append(step)
+        starts.append(starts[-1] + length)
+    if len(waiting) != 1 or sizes[-1] != FIRST:
+        raise ValueError
+    return Merges(left, right, sizes, np.array(starts), table)
+
+
+def _checked(
+    arities: np.ndarray, root: Any, variables: np.ndarray, widths: np.ndarray, children: np.ndarray
+) -> Diagram:
     """Kernels do not check their indices, so every one is checked here."""
-    if len(set(variables.tolist()) & set(range(len(system.components)))) != len(variables) or len(widths) != len(
-        variables
-    ):
+    if ((variables < 0) | (variables >= len(arities))).any() or len(widths) != len(variables):
         raise ValueError
     if root not in ([FIRST] if len(widths) else range(FIRST)) or ((widths < 1) | (widths > len(children))).any():
         raise ValueError
-    diagram = Diagram(variables, np.array(system.arities, np.int64)[variables], widths, children, int(root))
+    diagram = Diagram(variables, arities[variables], widths, children, int(root))
     if diagram.starts[-1] != len(children) or (children < 0).any() or (widths[:1] != 1).any():
         raise ValueError
     if len(widths) and (np.maximum.reduceat(children, diagram.starts[:-1]) >= FIRST + np.append(widths[1:], 0)).any():

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from bddrel.io.columns import Column
 from bddrel.io.numerals import Numerals, strict_number
+from bddrel.model.component import is_standard
 from bddrel.model.vocabulary import VAGUE
 from bddrel.support.errors import InputError, brief, unknown
 from bddrel.support.numbers import Value, exact, is_sympy, plain
@@ -99,7 +100,7 @@ def read_value(cell: Any, column: Column, numerals: Numerals) -> Any:
     if column.meaning == "states":
         return _read_states(cell, number)
     if column.meaning == "lifetime":
-        return _read_lifetime(cell) if isinstance(cell, str) else cell
+        return read_distribution(cell) if isinstance(cell, str) else cell
     is_chance = column.meaning in ("p", "q", VAGUE)
     value, signed = number(cell, is_chance), isinstance(cell, str) and "%" in cell
     if is_sympy(value):
@@ -141,12 +142,12 @@ def _read_states(cell: Any, number: Callable[..., Value]) -> dict[Value, Value]:
     return states
 
 
-def _read_lifetime(text: str) -> Any:
+def read_distribution(text: str) -> Any:
     from scipy import stats
 
     call = re.fullmatch(r"(\w+) ?\(([^()]*)\)", text.strip())
     if not call:
-        raise InputError(f"{brief(text)} is not a lifetime; write it like weibull_min(2, scale=1000)")
+        raise InputError(f"{brief(text)} is not a distribution; write it like weibull_min(2, scale=1000)")
     family = vars(stats).get(call[1])
     if not isinstance(family, stats.rv_continuous):
         raise unknown(
@@ -163,7 +164,7 @@ def _read_lifetime(text: str) -> Any:
 def _write_lifetime(law: Any) -> str:
     from scipy import stats
 
-    if not isinstance(law.dist, stats.rv_continuous) or type(vars(stats).get(law.dist.name)) is not type(law.dist):
+    if not isinstance(law.dist, stats.rv_continuous) or not is_standard(law):
         raise InputError("only the continuous distributions of scipy.stats can go in a file as lifetimes")
     parts = [*(repr(float(value)) for value in law.args), *(f"{key}={float(v)!r}" for key, v in law.kwds.items())]
     return f"{law.dist.name}({', '.join(parts)})"

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
+
 from bddrel.support.errors import InputError, brief, listing
 from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, is_sympy, plain
 
@@ -33,6 +35,8 @@ class Component:
     failure_rate: Value = None
     lifetime: Any = field(default=None, compare=False)
     lifetime_key: Any = None  # Distributions have no equality of their own.
+    # Where its chances come from: "p" or "q" as given, or a time and the component that was aged to it.
+    origin: Any = field(default="p", compare=False)
 
     @property
     def arity(self) -> int:
@@ -41,6 +45,12 @@ class Component:
     @property
     def two_state_link(self) -> bool:
         return self.kind == "link" and not self.multistate
+
+    @property
+    def constant_rate(self) -> Value:
+        """Its failure rate if it is not repaired. A mean life on its own stands for one."""
+        alone = self.mttf is not None and self.mttr is None and self.lifetime is None
+        return 1 / self.mttf if alone and self.failure_rate is None else self.failure_rate
 
     @property
     def repair_cycle(self) -> tuple[Value, Value] | None:
@@ -85,6 +95,15 @@ class Component:
         return {key: value for key, value in found.items() if value is not None}
 
 
+def _unpickle(self: Component, state: list[Any]) -> None:
+    """Older pickles lack the last fields, and have a weaker key."""
+    for place, own in enumerate(Component.__dataclass_fields__.values()):
+        object.__setattr__(self, own.name, state[place] if place < len(state) else own.default)
+    if self.lifetime is not None:
+        object.__setattr__(self, "lifetime_key", _lifetime_key(self.lifetime))
+
+
+Component.__setstate__ = _unpickle  # type: ignore[attr-defined]
 _AFTER_NAME = attrgetter(*list(Component.__dataclass_fields__)[1:])
 
 
@@ -111,7 +130,7 @@ def two_chances(p: Any = None, q: Any = None) -> tuple[Value, Value] | None:
 
 
 def make_component(
-    name: Name, kind: str, attributes: Mapping[str, Any], default: tuple[Value, Value] | None = None
+    name: Name, kind: str, attributes: Mapping[str, Any], default: Mapping[str, Any] | None = None
 ) -> Component:
     """Validate the attributes of one link, node or risk group."""
     try:
@@ -120,7 +139,7 @@ def make_component(
         raise InputError(f"{kind} {brief(name)}: {error}") from None
 
 
-def _validated(name: Name, kind: str, given: Mapping[str, Any], default: tuple[Value, Value] | None) -> Component:
+def _validated(name: Name, kind: str, given: Mapping[str, Any], default: Mapping[str, Any] | None) -> Component:
     fields: dict[str, Any] = {
         key: amount(value, key, positive=key == "mttf", symbolic=key in FAILURE_KEYS)
         for key, value in given.items()
@@ -149,7 +168,8 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: tuple[V
         fields.update(capacities=tuple(states), multistate=multistate)
         return Component(name, kind, tuple(states.values()), **fields)
 
-    chances = two_chances(given.get("p"), given.get("q"))
+    stated = default if default and not can_fail(given) else given
+    chances, fields["origin"] = two_chances(stated.get("p"), stated.get("q")), "q" if stated.get("p") is None else "p"
     if "mttf" in fields and "mttr" in fields:
         down = fields["mttr"] / (fields["mttf"] + fields["mttr"])
         if chances and not _is_one(chances[1] + down):
@@ -158,7 +178,7 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: tuple[V
     elif "failure_rate" in fields and "mttr" in fields and not chances:
         down = _share_down(fields["failure_rate"], fields["mttr"])
         chances = down, 1 - down
-    return Component(name, kind, chances or (None if can_fail(given) else default), **fields)
+    return Component(name, kind, chances, **fields)
 
 
 def _share_down(rate: Value, mttr: Value) -> Value:
@@ -194,4 +214,17 @@ def _lifetime_key(lifetime: Any) -> Any:
         )
     if lifetime.support()[0] != lifetime.support()[0]:
         raise InputError("the parameters of its lifetime are not valid for that distribution")
-    return lifetime.dist.name, lifetime.args, tuple(sorted(lifetime.kwds.items()))
+    key = lifetime.dist.name, lifetime.args, tuple(sorted(lifetime.kwds.items()))
+    if is_standard(lifetime):
+        return key
+    # A histogram, or a class of the user's own, keeps its shape to itself.
+    data = (value for value in vars(lifetime.dist).values() if isinstance(value, np.ndarray | int | float))
+    probes = lifetime.cdf(np.geomspace(1e-6, 1e12, 73))
+    return *key, type(lifetime.dist).__qualname__, *(np.asarray(own, float).tobytes() for own in (*data, probes))
+
+
+def is_standard(lifetime: Any) -> bool:
+    """Whether its name and arguments say all about it."""
+    from scipy import stats
+
+    return type(vars(stats).get(lifetime.dist.name)) is type(lifetime.dist)

@@ -1,5 +1,6 @@
 """The network as users hold it."""
 
+import operator
 import re
 import warnings
 from collections.abc import Mapping
@@ -172,11 +173,33 @@ def network_of(system: System) -> Network:
     return net
 
 
+_last_blocks: list[tuple[list[Any], System]] = []
+
+
+def _blocks(blocks: Mapping[Any, Any]) -> System:
+    """The last one is kept, since a block diagram is made by one call for each block."""
+    given = [*blocks, *blocks.values()]
+    for old, system in _last_blocks:
+        if len(old) == len(given) and (all(map(operator.is_, old, given)) or all(map(_same, old, given))):
+            return system
+    hub, records = (), []  # A node that no component is named after; the components are loops on it.
+    for name, value in blocks.items():
+        own = _renamed(value) if isinstance(value, Mapping) else {"lifetime" if hasattr(value, "cdf") else "p": value}
+        records.append(Record((hub, hub), {**own, "name": name}))
+    system = assemble([], records, [], False)
+    if not any(isinstance(own, Mapping) for record in records for own in record.attributes.values()):
+        _last_blocks[:] = [([dict(own) if isinstance(own, Mapping) else own for own in given], system)]
+    return system
+
+
+def _same(old: Any, new: Any) -> bool:
+    return old is new or (type(old) is dict and old == new)
+
+
 def system_of(net: Any, *, loose: bool = False) -> System:
-    """The system behind a network. With ``loose``, a plain ``{name: p}`` stands for unconnected components."""
+    """The system behind a network. With ``loose``, a plain ``{name: p, lifetime or attributes}`` will do."""
     if isinstance(net, Network):
         return net._system
     if loose and isinstance(net, Mapping):
-        hub = ()  # A node that no component is named after; the components are loops on it.
-        return assemble([], [Record((hub, hub), {"name": name, "p": p}) for name, p in net.items()], [], False)
+        return _blocks(net)
     raise InputError(f"expected a Network, not {brief(net)}; make one with Network(graph) or read(path)")

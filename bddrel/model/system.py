@@ -102,6 +102,8 @@ class System:
 
     def guards(self, link: int) -> tuple[int, ...]:
         """The other components whose failure takes this link out: its risk groups and its failing ends."""
+        if len(self.components) == len(self.ends):
+            return ()
         ends = (self.node_component[v] for v in self.ends[link] if v in self.node_component)
         return (*self.risks.get(link, ()), *ends)
 
@@ -156,7 +158,8 @@ def assemble(
     time_unit: str = "",
 ) -> System:
     """Validate records and number them. Nodes that only links mention are added."""
-    default = two_chances(p, q)
+    two_chances(p, q)
+    default = {"p": p, "q": q}
     one_of("time_unit", time_unit or "h", HOURS)
     names = dict.fromkeys([*(node.key for node in nodes), *(ends := [end for link in links for end in link.key])])
     number = {node: v for v, node in enumerate(names)}

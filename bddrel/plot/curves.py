@@ -1,4 +1,4 @@
-"""Reliability against p, demand, time and cost. Extra keywords, such as ``label``, go to matplotlib."""
+"""Reliability against p, demand, time, cost and parameters. Extra keywords, such as ``label``, go to matplotlib."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.events.event import Event
-from bddrel.plot.canvas import axes, chart
+from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, axes, chart
 from bddrel.studies.design.result import Design
 from bddrel.studies.distribution import Distribution
-from bddrel.support.errors import InputError
+from bddrel.support.errors import InputError, printable
+from bddrel.support.numbers import whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,3 +51,17 @@ def frontier(designs: Sequence[Design], ax: "Axes | None" = None, **style: Any) 
     if failures and min(failures) > 0:
         ax.set_yscale("log")
     return chart(ax, "cost", "failure probability")
+
+
+def tornado(event: Event, top: int = 12, change: float = 0.1, ax: "Axes | None" = None) -> "Axes":
+    """How much the failure probability moves, to first order, when each parameter does by the share ``change``."""
+    table = event.parameter_sensitivity().head(whole(top, "top", 1))[::-1]
+    ax, effects = axes(ax, (6.4, 1.4 + 0.3 * len(table))), 100 * change * table["elasticity"].to_numpy()
+    for sign, colour in ((1, ACCENT), (-1, INK)):
+        ax.barh(range(len(table)), sign * effects, color=colour, label=f"parameter {sign * change:+.0%}")
+    ax.set_yticks(
+        range(len(table)), [printable(f"{name}: {parameter}") for name, parameter in table.index], **PLAIN_TEXT
+    )
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return chart(ax, "change in failure probability (%)", "")

@@ -24,6 +24,7 @@ def dispatcher(source: Any, entry: Entry, inline: bool) -> Any:
     compiled._cache, template = _Cache(entry), compiled.get_call_template
     # numba would compile a kernel again for each constant that another kernel passes to it.
     compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    compiled.compile = paused()(compiled.compile)
     return compiled
 
 
@@ -32,7 +33,7 @@ class _Cache(caching.NullCache):
         self.entry = entry
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with paused(), global_compiler_lock:
+        with global_compiler_lock:
             context.refresh()
             data = self.entry.read(_part(signature, context.codegen()))
             try:
@@ -57,7 +58,7 @@ def _spelt(kind: Any) -> Any:
 
 
 class _CompileNotice(event.Listener):
-    """Stops the clock while a kernel compiles, and says once why the run is slow."""
+    """Says once why the run is slow. numba sends no event for a kernel that it loads from disk."""
 
     def __init__(self) -> None:
         self.depth, self.started, self.spent, self.said = 0, 0.0, 0.0, False
@@ -71,7 +72,6 @@ class _CompileNotice(event.Listener):
             timer.daemon = True
             timer.start()
             self.running.callback(self.stop, timer)
-            self.running.enter_context(paused())
 
     def on_end(self, event: Any) -> None:
         self.depth -= 1

@@ -13,12 +13,22 @@ HALF = np.uint64(32)
 
 
 @inlined
+def fold(code: np.uint64, item: np.uint64) -> np.uint64:
+    return ((code ^ (code >> HALF)) + item) * MIX
+
+
+@inlined
+def place_of(code: np.uint64, mask: int) -> np.uint64:
+    return (((code ^ (code >> HALF)) * MIX) >> HALF) & np.uint64(mask)
+
+
+@inlined
 def probe(slots: np.ndarray, mask: int, rows: np.ndarray, row: int, columns: int) -> np.uint64:
     """The slot of the member that starts with the same ``columns`` as ``row``, or the free one where it belongs."""
     code = np.uint64(0)
     for column in range(columns):
-        code = ((code ^ (code >> HALF)) + np.uint64(rows[row, column])) * MIX
-    slot = (((code ^ (code >> HALF)) * MIX) >> HALF) & np.uint64(mask)
+        code = fold(code, np.uint64(rows[row, column]))
+    slot = place_of(code, mask)
     while slots[slot]:
         other, equal = np.uint64(slots[slot]), True
         for column in range(columns):

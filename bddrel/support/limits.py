@@ -96,6 +96,13 @@ def paused() -> Iterator[None]:
             _clock = _Clock(time.monotonic() - _clock.stopped_at, _clock.pauses - 1, _clock.stopped_at)
 
 
+def discount(seconds: float) -> None:
+    """Set the clock back by time that another process lost."""
+    global _clock
+    with _clock_lock:
+        _clock = _Clock(_clock.lost + seconds, _clock.pauses, _clock.stopped_at - seconds)
+
+
 def deadline_after(seconds: float | None) -> float:
     return math.inf if seconds is None else clock() + float(amount(seconds, "seconds", infinite=True))
 

@@ -42,7 +42,7 @@ def _free_in_groups() -> list[int]:
             try:
                 free = int((folder / limit).read_text()) - int((folder / usage).read_text())
                 counters = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-                found.append(free + int(counters.get("inactive_file", 0)))
+                found.append(free + int(counters.get("total_inactive_file", counters.get("inactive_file", 0))))
             except (OSError, ValueError):
                 continue
     return found

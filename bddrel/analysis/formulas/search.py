@@ -5,6 +5,7 @@ Every choice depends on the function alone, and not on how its variables were nu
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from bddrel.analysis.formulas.terms import ALWAYS, NEVER, Steps, Terms, unwind
 from bddrel.analysis.importance import structural
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.mdd import FIRST, TRUE, Diagram
+from bddrel.diagram.tree import Tree
 from bddrel.support.limits import checkpoint, reserve
 
 _POLISH = 10_000  # About how many symbols the trials of other pivots may make at each depth.
@@ -71,7 +73,7 @@ def in_rank_order(diagram: Diagram) -> tuple[np.ndarray, list[int]]:
     Ties are broken by how variables relate to those that are told apart already, so only true symmetry is left.
     """
     function, arities = functions.function_of(diagram), diagram.arities.tolist()
-    weight = np.abs(structural(diagram, _dense(diagram), False)[diagram.variables])
+    weight = np.abs(structural(Tree(replace(diagram, variables=np.arange(len(arities))), len(arities)), arities, False))
     ranks = np.unique(-np.round(np.log(weight + 1e-300), 8), return_inverse=True)[1]
     draws = np.random.default_rng(0).integers(2, PRIME, (len(arities), max(arities)))
     while len(arities) <= _MOST_RANKED and ranks.max() + 1 < len(ranks):
@@ -83,12 +85,6 @@ def in_rank_order(diagram: Diagram) -> tuple[np.ndarray, list[int]]:
     order = np.argsort(ranks, kind="stable")
     function[FIRST:, VARIABLE] = np.argsort(order)[function[FIRST:, VARIABLE]]
     return function, diagram.variables[order].tolist()
-
-
-def _dense(diagram: Diagram) -> list[int]:
-    arities = np.full(diagram.variables.max() + 1, 2)
-    arities[diagram.variables] = diagram.arities
-    return list(arities.tolist())
 
 
 class _Search:

@@ -2,6 +2,7 @@
 
 from bddrel.analysis.switching import can_fall
 from bddrel.diagram.mdd import Diagram
+from bddrel.diagram.tree import Tree
 from bddrel.events.formula import Formula
 from bddrel.model.system import System
 from bddrel.support.errors import InputError
@@ -19,9 +20,13 @@ class Answers:
         return self._formula.diagram()
 
     @property
+    def _tree(self) -> Tree:
+        return self._formula.tree()
+
+    @property
     def _support(self) -> list[int]:
         """The components that the event depends on."""
-        return sorted(self._diagram.variables.tolist())
+        return sorted(self._tree.variables.tolist())
 
     def is_monotone(self) -> bool:
         """Whether improving a component can never make the event fail."""

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bddrel.analysis.counting import failure_series, graded_counts, in_powers_of_p
+from bddrel.analysis.counting import failure_series, in_powers_of_p
+from bddrel.analysis.trees import Exact
 from bddrel.diagram.mdd import FALSE, Diagram
 from bddrel.events.answers.base import Answers
 from bddrel.model.component import Name
@@ -34,12 +35,17 @@ class FormulaAnswers(Answers):
         >>> br.connected(bridge, ["s", "t"]).counts()
         [0, 0, 2, 8, 5, 1]
         """
-        if others := self._others():
-            raise InputError(
-                f"counts() is over two-state links, but the event also depends on {listing(self._system.names(others))}"
-                "; fix those with given(), or ask polynomial() or survival_signature()"
-            )
-        return list(graded_counts(self._diagram, [two_state_links(self._system)], {})[0])
+
+        def refuse(used: Iterable[int]) -> Exact:
+            if others := self._others(used):
+                raise InputError(
+                    "counts() is over two-state links, but the event also depends on "
+                    f"{listing(self._system.names(others))}; fix those with given(), or ask polynomial() or "
+                    "survival_signature()"
+                )
+            return {}
+
+        return list(self._formula.counts([two_state_links(self._system)], refuse)[0])
 
     def polynomial(self, basis: str = "p") -> "sympy.Poly":
         """The reliability polynomial: all two-state links work with chance p, other components keep their own.
@@ -60,9 +66,11 @@ class FormulaAnswers(Answers):
 
         one_of("basis", basis, BASES)
         p, q = sympy.symbols("p q")
-        others = exact_weights(self._system, self._others(), symbolic=True)
-        links = [i for i in (two_state_links(self._system) if basis == "pq" else self._support) if i not in others]
+        links = two_state_links(self._system)
+        symbolic = any(is_sympy(w) for c in self._system.components if not c.two_state_link for w in c.chances or ())
+        others = exact_weights(self._system, self._others(self._support), symbolic=True) if symbolic else {}
         if any(is_sympy(weight) for row in others.values() for weight in row):
+            links = links if basis == "pq" else [i for i in self._support if i not in others]
             weights = {i: list(map(to_sympy, row)) for i, row in others.items()}
             weights |= {
                 i: [1 - p if basis == "p" else q, 1 - q if basis == "q" else p]
@@ -71,7 +79,9 @@ class FormulaAnswers(Answers):
             }
             absent = (p + q) ** (len(links) + len(others) - len(weights))
             return sympy.Poly(expanded(self._diagram, weights, 20 * PRINT_LIMIT) * absent, *map(sympy.Symbol, basis))
-        counts, scale = graded_counts(self._diagram, [links], others)
+        if basis != "pq":
+            links = [i for i in self._formula.possible_support() if self._system.components[i].two_state_link]
+        counts, scale = self._formula.counts([links], lambda used: exact_weights(self._system, self._others(used)))
         if basis == "pq":
             terms = {(k, len(links) - k): sympy.Rational(count, scale) for k, count in enumerate(counts)}
             return sympy.Poly.from_dict(terms, p, q)
@@ -199,20 +209,21 @@ class FormulaAnswers(Answers):
         if len(set(classed)) < len(classed):
             twice = {i for i in classed if classed.count(i) > 1}
             raise InputError(f"{listing(self._system.names(twice))} is listed twice; put each in one class")
-        others = exact_weights(self._system, set(self._support) - set(classed))
-        counts, scale = graded_counts(self._diagram, members, others)
+        counts, scale = self._formula.counts(
+            members, lambda used: exact_weights(self._system, set(used) - set(classed))
+        )
         return {
             working: Fraction(count, scale * math.prod(map(math.comb, map(len, members), working)))
             for working, count in np.ndenumerate(counts)
         }
 
-    def _others(self) -> list[int]:
-        return [i for i in self._support if not self._system.components[i].two_state_link]
+    def _others(self, used: Iterable[int]) -> list[int]:
+        return [i for i in sorted(used) if not self._system.components[i].two_state_link]
 
     def _symbolic_weights(self, p: Any, complete: bool) -> dict[int, list[Any]]:
         """With ``complete``, state 0 is written as 1 minus the others."""
         changed, weights = overrides(self._system, p), {}
-        for i in self._support:
+        for i in self._diagram.variables.tolist():
             own = self._system.components[i].chances or ()
             if i in changed or any(map(is_sympy, own)):
                 weights[i] = list(map(to_sympy, changed.get(i, own)))

@@ -1,15 +1,16 @@
 """Probabilities as numbers."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, Literal, overload
 
 import numpy as np
 
-from bddrel.analysis.evaluate import exact_probability, sweep
 from bddrel.analysis.switching import can_fall
+from bddrel.analysis.trees import exact_probability, sweep
 from bddrel.events.answers.base import Answers
-from bddrel.events.approximate import Bounds, Estimate, simulate, tighten
+from bddrel.events.approximate import Bounds, Estimate, generator, simulate, tighten
 from bddrel.model.weights import exact_weights, find_two_state, float_weights, require, two_state_links
 from bddrel.support.errors import InputError, brief
 from bddrel.support.numbers import amount, chance, whole
@@ -48,7 +49,7 @@ class NumericAnswers(Answers):
             down, up = (np.array([row], float) for row in ([1 - value for value in values], values))
             return self._sweep([two_state_links(self._system)], down, up)
         if exact:
-            return exact_probability(self._diagram, exact_weights(self._system, self._support, p))
+            return exact_probability(self._tree, exact_weights(self._system, self._support, p))
         if p is not None:
             return self._formula.mass(float_weights(self._system, p)).probability
         return self._formula.own_mass().probability
@@ -104,7 +105,7 @@ class NumericAnswers(Answers):
             groups, laws = [[find_two_state(self._system, name)] for name in p], list(p.values())
         else:
             groups, laws = [two_state_links(self._system)], [p]
-        rng, up = np.random.default_rng(seed), np.empty((len(laws), whole(samples, "samples", 1)))
+        rng, up = generator(seed), np.empty((len(laws), whole(samples, "samples", 1)))
         for row, law in zip(up, laws):
             if not hasattr(law, "rvs"):
                 raise InputError(f"expected a scipy.stats distribution such as beta(90, 10), not {brief(law)}")
@@ -118,7 +119,11 @@ class NumericAnswers(Answers):
         for row, members in enumerate(groups):
             column[members] = row
         require(self._system, weights, [i for i in self._support if column[i] < 0])
-        return sweep(self._diagram, weights, column, down, up)
+        if self._support and (column[self._support] < 0).all():
+            warnings.warn(
+                f"p changes nothing: {self._formula.text} depends on no two-state link that it sets", stacklevel=3
+            )
+        return sweep(self._tree, weights, column, down, up)
 
 
 def _interval(pair: Any) -> tuple[Any, Any]:

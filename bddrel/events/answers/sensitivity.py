@@ -1,14 +1,15 @@
 """Which component matters."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bddrel.analysis import importance as measure
-from bddrel.analysis.evaluate import evaluate, exact_probability
+from bddrel.analysis.cut_unions import cut_unions
 from bddrel.events.answers.sets import SetAnswers
-from bddrel.model.component import Name
+from bddrel.model.component import Name, is_flag
 from bddrel.model.weights import find_two_state, float_weights
 from bddrel.support.errors import InputError, brief, listing, many, one_of
 from bddrel.support.numbers import amount
@@ -42,18 +43,18 @@ class SensitivityAnswers(SetAnswers):
         wanted = list(measure.DEFAULT_MEASURES) if measures is None else many("measures", measures)
         for name in wanted or [None]:
             one_of("a measure", name, measure.MEASURES)
-        diagram, arities = self._diagram, self._system.arities
+        tree, arities = self._tree, self._system.arities
 
         def by_probability() -> dict[str, np.ndarray]:
-            weights, given = measure.state_table(diagram, self._system, p, exact)
+            weights, given = measure.ratio_table(tree, self._system, p, exact)
             found = measure.probabilistic(weights, given, arities)
             if "fussell_vesely" in wanted:
                 found["fussell_vesely"] = self._fussell_vesely(weights, given.total_false)
-            return found
+            return found if exact else {name: measure.as_floats(column) for name, column in found.items()}
 
         jobs = [by_probability] * (set(wanted) != {"structural"})
-        jobs += [lambda: {"structural": measure.structural(diagram, arities, exact)}] * ("structural" in wanted)
-        threaded = diagram.size > _THREADED_NODES and not exact
+        jobs += [lambda: {"structural": measure.structural(tree, arities, exact)}] * ("structural" in wanted)
+        threaded = tree.size > _THREADED_NODES and not exact
         parts = side_by_side(lambda job: job(), jobs) if threaded else [job() for job in jobs]
         found = {name: column for part in parts for name, column in part.items()}
         return ranked(list(self._system.index), {name: found[name] for name in wanted}, wanted[0])
@@ -66,25 +67,35 @@ class SensitivityAnswers(SetAnswers):
         """
         import pandas as pd
 
-        weights, given = measure.state_table(self._diagram, self._system, p, exact)
+        weights, given = measure.state_table(self._tree, self._system, p, exact)
         own = weights if exact else float_weights(self._system, p)
+        # An index cannot tell True from 1, so beside capacities two states are 0 and 1 too.
+        numbered = any(c.capacities and c.capacities[-1] for c in self._system.components)
+        keys = [(i, s) for i, c in enumerate(self._system.components) for s in range(c.arity)]
+        labels = [self._system.components[i].label(s) for i, s in keys]
+        labels = [int(label) if numbered and is_flag(label) else label for label in labels]
+        index = pd.MultiIndex.from_arrays(
+            [
+                name_index(self._system.names(i for i, _ in keys)),
+                pd.Index(
+                    labels, object if numbered and any(type(x) is not int for x in labels) else None, name="state"
+                ),
+            ]
+        )
         rows = [
-            (c.name, c.label(s), own[i, s], given.true[i, s], given.false[i, s], given.gain[i, s])
-            for i, c in enumerate(self._system.components)
-            for s in range(c.arity)
-            if not exact or own[i].any()
+            (own[i, s] if own[i].any() else math.nan, given.true[i, s], given.false[i, s], given.gain[i, s])
+            for i, s in keys
         ]
-        columns = ["name", "state", "probability", "reliability", "unreliability", "gain"]
-        return pd.DataFrame(rows, columns=columns).set_index(["name", "state"])
+        return pd.DataFrame(rows, index, ["probability", "reliability", "unreliability", "gain"])
 
     def joint_importance(self, names: Iterable[Name] | None = None, *, p: Any = None) -> "pd.DataFrame":
         """Second derivatives for all pairs: above 0 where two components help each other, below where one covers."""
         import pandas as pd
 
         chosen = [self._system.find(name) for name in (self._system.index if names is None else many("names", names))]
-        weights, _ = measure.state_table(self._diagram, self._system, p, False)
+        weights, _ = measure.state_table(self._tree, self._system, p, False)
         index = name_index(self._system.names(chosen))
-        return pd.DataFrame(measure.joint(self._diagram, weights, self._system.arities, chosen), index, index)
+        return pd.DataFrame(measure.joint(self._tree, weights, self._system.arities, chosen), index, index)
 
     def improvements(self, costs: Mapping[Any, Any], to: Any = 1) -> "pd.DataFrame":
         """Rank single improvements by reliability gained per unit of cost.
@@ -97,7 +108,7 @@ class SensitivityAnswers(SetAnswers):
         if isinstance(to, Mapping) and (missing := [name for name in costs if name not in to]):
             raise InputError(f"no improved p for {listing(missing)}; add them to the argument to")
         targets = {name: to[name] if isinstance(to, Mapping) else to for name in costs}
-        weights, given = measure.state_table(self._diagram, self._system, None, False)
+        weights, given = measure.state_table(self._tree, self._system, None, False)
         perfect = measure.probabilistic(weights, given, self._system.arities)
         chosen = [self._system.find(name) for name in costs]
         gain = perfect["improvement"][chosen]
@@ -113,21 +124,17 @@ class SensitivityAnswers(SetAnswers):
 
     def diagnosis(self, *, p: Any = None) -> "pd.Series":
         """The chance that each component is down, given that the event has failed. The likeliest comes first."""
-        weights, given = measure.state_table(self._diagram, self._system, p, False)
+        weights, given = measure.ratio_table(self._tree, self._system, p, False)
         if given.total_false == 0:
             raise InputError(f"{self._formula.text} cannot fail, so there is nothing to diagnose")
         known = np.flatnonzero(weights.any(axis=1))
-        down = np.minimum(1.0, weights[known, 0] * given.false[known, 0] / given.total_false)
+        down = np.minimum(1.0, measure.as_floats(weights[known, 0] * given.false[known, 0] / given.total_false))
         return ranked(self._system.names(known), {"down": down}, "down")["down"]
 
     def _fussell_vesely(self, weights: np.ndarray, failure: Any) -> np.ndarray:
         cuts, shares = self._cuts("fussell_vesely"), np.zeros(len(weights), weights.dtype)
-        for i, union in measure.cut_unions(cuts, self._diagram.variables.tolist(), self._system.arities):
-            if weights.dtype == object:
-                rows = {j: list(weights[j, : self._system.arities[j]]) for j in union.variables.tolist()}
-                shares[i] = exact_probability(union, rows)
-            else:
-                shares[i] = evaluate(union, weights).true
+        for i, chance in cut_unions(cuts, self._diagram.variables.tolist(), weights):
+            shares[i] = chance
         return measure.ratio(shares, np.full(len(shares), failure, shares.dtype), 0)
 
 

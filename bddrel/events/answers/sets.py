@@ -1,6 +1,7 @@
 """Cuts, paths and boundary vectors."""
 
 import math
+from functools import partial
 from typing import Any
 
 from bddrel.analysis.family import Family
@@ -9,6 +10,7 @@ from bddrel.analysis.minimal import Item, Sets, minimal_sets
 from bddrel.diagram.mdd import Diagram
 from bddrel.events.answers.base import Answers
 from bddrel.model.component import Name
+from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
 from bddrel.support.numbers import whole
 
@@ -40,14 +42,11 @@ class SetAnswers(Answers):
     def lower_boundary_vectors(self) -> Family[dict[Name, Any]]:
         """The least ``{name: capacity}`` at which the event holds, zeros left out (the d-MPs of a flow).
 
-        A component without a capacity appears as True.
+        A component without a capacity appears as True. A risk group of one of its links that need not work, as after
+        `given`, appears as False.
         """
         self._require_monotone("lower_boundary_vectors")
-        components = self._system.components
-        return Family(
-            minimal_sets(self._diagram),
-            lambda items: {components[i].name: components[i].label(state) for i, state in sorted(items)},
-        )
+        return Family(minimal_sets(self._diagram), partial(_lower_vector, self._system))
 
     def upper_boundary_vectors(self) -> Family[dict[Name, Any]]:
         """The greatest ``{name: capacity}`` at which the event fails, over all components.
@@ -55,12 +54,7 @@ class SetAnswers(Answers):
         For a demand of d + 1 on whole capacities, these are the d-MCs.
         """
         self._require_monotone("upper_boundary_vectors")
-
-        def vector(items: list[Item]) -> dict[Name, Any]:
-            drop = dict(items)
-            return {c.name: c.label(c.arity - 1 - drop.get(i, 0)) for i, c in enumerate(self._system.components)}
-
-        return Family(minimal_sets(self._diagram.dual()), vector)
+        return Family(minimal_sets(self._diagram.dual()), partial(_upper_vector, self._system))
 
     def _two_state(self, question: str) -> Diagram:
         self._require_monotone(question)
@@ -72,3 +66,13 @@ class SetAnswers(Answers):
 
     def _names(self, items: list[Item]) -> frozenset[Name]:
         return frozenset(self._system.names(i for i, _ in items))
+
+
+def _lower_vector(system: System, items: list[Item]) -> dict[Name, Any]:
+    states = {group: 0 for i, _ in items for group in system.risks.get(i, ())} | dict(items)
+    return {system.components[i].name: system.components[i].label(state) for i, state in sorted(states.items())}
+
+
+def _upper_vector(system: System, items: list[Item]) -> dict[Name, Any]:
+    drop = dict(items)
+    return {c.name: c.label(c.arity - 1 - drop.get(i, 0)) for i, c in enumerate(system.components)}

@@ -11,6 +11,7 @@ from bddrel.analysis.importance import birnbaum, state_table
 from bddrel.analysis.switching import switching_rate
 from bddrel.events.answers.base import Answers
 from bddrel.events.answers.formulas import PRINT_LIMIT, as_formula
+from bddrel.events.logic import Not
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing
@@ -54,8 +55,8 @@ class TimeAnswers(Answers):
         array([1.    , 0.6004])
         """
         self._require_monotone("survival")
-        diagram = self._diagram.negated() if failure else self._diagram
         if is_sympy(t):
+            diagram = self._diagram.negated() if failure else self._diagram
             weights = lifetime.survival_weights(diagram, self._system, t)
             return as_formula(diagram, weights, "expanded", PRINT_LIMIT)
         try:
@@ -64,7 +65,8 @@ class TimeAnswers(Answers):
             times = np.array(math.nan)
         if not (times >= 0).all():
             raise InputError(f"t must be a time of 0 or more, or an array of them, not {brief(t)}")
-        values = lifetime.survival_function(diagram, self._system)(times.ravel()).reshape(times.shape)
+        tree = self._tree.negated() if failure else self._tree
+        values = lifetime.survival_function(tree, self._system)(times.ravel()).reshape(times.shape)
         return values if times.ndim else float(values)
 
     def mttf(self, exact: bool = False) -> Any:
@@ -80,9 +82,9 @@ class TimeAnswers(Answers):
         3/(2*r)
         """
         self._require_monotone("mttf")
-        if exact or any(is_sympy(self._system.components[i].failure_rate) for i in self._support):
+        if exact or any(is_sympy(self._system.components[i].constant_rate) for i in self._support):
             return lifetime.exact_mean_life(self._diagram, self._system)
-        return lifetime.mean_life(self._diagram, self._system)
+        return lifetime.mean_life(self._tree, self._system)
 
     def failure_frequency(self) -> float:
         """How often, in the long run, the event stops holding, from each component's ``mttf`` and ``mttr``."""
@@ -90,12 +92,15 @@ class TimeAnswers(Answers):
         cycling = {i: cycle for i, c in used.items() if (cycle := c.repair_cycle)}
         if missing := [c.name for i, c in used.items() if i not in cycling and ONE not in (c.chances or ())]:
             raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
-        weights, given = state_table(self._diagram, self._system, None, False)
+        weights, given = state_table(self._tree, self._system, None, False)
         rates = dict.fromkeys(used, 0.0) | {i: float(rate / (1 + rate * mttr)) for i, (rate, mttr) in cycling.items()}
-        if not self._formula.monotone:
+        inverse = (
+            isinstance(self._formula, Not) and self._formula.operands[0].monotone
+        )  # It stops as often as it starts.
+        if not self._formula.monotone and not inverse:
             return switching_rate(self._diagram, weights, rates)
         critical = birnbaum(given, self._system.arities)
-        return float(sum(critical[i] * rate for i, rate in rates.items()))
+        return abs(float(sum(critical[i] * rate for i, rate in rates.items())))
 
     def availability(self, year: float = YEAR) -> Availability:
         """Availability, failure frequency, mean outage and downtime.

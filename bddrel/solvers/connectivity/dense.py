@@ -4,16 +4,21 @@ A frontier of w nodes can have Bell(w) partitions, which passes 3^w at w = 9. Ta
 rest falls into connected parts, each tied to that node and to no other part. So only sums of products occur.
 """
 
+import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bddrel.analysis.residues import coefficients, residue
 from bddrel.diagram.mass import Mass
 from bddrel.graph.blocks import Piece
-from bddrel.support.instructions import trailing_zeros
+from bddrel.solvers.connectivity.clusters import node_guards
+from bddrel.support.instructions import LANES, trailing_zeros
 from bddrel.support.jit import kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
+from bddrel.support.threads import thread_count
 
 MOST_NODES = 24
 _CHUNK = 20_000_000
@@ -34,14 +39,23 @@ def dense_work(nodes: int) -> float:
     return 3.0**nodes / 16 if nodes <= MOST_NODES else np.inf
 
 
+def suits(piece: Piece) -> bool:
+    """Whether this undirected piece is small, and its only guards are its nodes'."""
+    if piece.size > MOST_NODES:
+        return False
+    own = node_guards(piece)
+    return all(own.get(guard, 0) >= len(piece.terminals) for guards in piece.guards for guard in guards)
+
+
 def dense_mass(piece: Piece, weights: np.ndarray) -> Mass:
-    """The piece must be undirected, without guards or parallel links."""
+    """The piece must `suit`."""
     n = piece.size
     reserve(64 << n)
     down, up = np.ones((n, n)), np.zeros((n, n))
     for i, (u, v) in zip(piece.links, piece.ends):
-        down[u, v] = down[v, u] = weights[i, 0]
-        up[u, v] = up[v, u] = weights[i, 1]
+        up[u, v] = up[v, u] = up[u, v] + down[u, v] * weights[i, 1]
+        down[u, v] = down[v, u] = down[u, v] * weights[i, 0]
+    nodes = {v: weights[guard, :2] for guard, v in node_guards(piece).items()}
     # Sets are split into a low and a high half, so that the chance of a cut takes two look-ups a node.
     half = n // 2
     cuts = _Halves(_all_down(down[:, :half]), _all_down(down[:, half:]))
@@ -60,10 +74,71 @@ def dense_mass(piece: Piece, weights: np.ndarray) -> Mass:
     chance, outside = connected[1::2], ~sets & ((1 << n) - 1)
     for v in range(n):
         checkpoint()
-        apart = cuts.low[v, outside & ((1 << half) - 1)] * cuts.high[v, outside >> half]
-        chance = chance * np.where(sets >> v & 1, apart, 1.0)
+        apart, (fails, works) = cuts.low[v, sets & ((1 << half) - 1)] * cuts.high[v, sets >> half], nodes.get(v, (0, 1))
+        chance = chance * np.where(sets >> v & 1, works, fails + works * apart)
     whole = outside & ((1 << len(piece.terminals)) - 1) == 0
     return Mass(float(chance[whole].sum()), float(chance[~whole].sum()), 0.0, float(n << n))
+
+
+def dense_counts(piece: Piece, whole: Mapping[int, Sequence[int]]) -> np.ndarray:
+    """The states that hold, by their working links. Guards count with their ``whole`` weights.
+
+    Integers may subtract: a set's connected ways are all its ways, less those in which node 0's part is smaller.
+    """
+    n, nodes = piece.size, {v: whole[guard] for guard, v in node_guards(piece).items()}
+    reserve((8 * LANES * thread_count() + 2 * n) << n)
+    sets, inside = np.arange(1 << n), np.zeros(1 << n, np.int64)
+    near = np.zeros((n, 1 << n), np.int16)  # The links from a node to a set.
+    for u, v in piece.ends:
+        near[u], near[v], inside = (
+            near[u] + (sets >> v & 1),
+            near[v] + (sets >> u & 1),
+            inside + (sets >> u & sets >> v & 1),
+        )
+    terminals = (1 << len(piece.terminals)) - 1
+    held = sets[sets & terminals == terminals]
+
+    def evaluate(points: np.ndarray, primes: np.ndarray) -> np.ndarray:
+        moduli, ways = primes.astype(np.int64), np.ones((len(piece.links) + 1, LANES), np.int64)
+        for k in range(1, len(ways)):
+            ways[k] = ways[k - 1] * (1 + points[0].astype(np.int64)) % moduli
+        connected, start = np.empty((1 << n >> 1, LANES)), 0
+        while start < len(connected):
+            checkpoint()
+            start = _connected_ways(inside, ways.astype(float), primes, connected, start)
+        total = connected[held >> 1].astype(np.int64) * ways[inside[sets[-1] ^ held]] % moduli
+        for v, own in nodes.items():
+            fails, works = (np.array([weight % prime for prime in moduli.tolist()]) for weight in own)
+            total = (
+                total
+                * np.where((held >> v & 1)[:, None], works, (fails * ways[near[v, held]] + works) % moduli)
+                % moduli
+            )
+        return np.asarray(total.sum(axis=0) % moduli)
+
+    return coefficients(evaluate, [len(piece.links) + 1], math.prod(map(sum, nodes.values())) << len(piece.links))
+
+
+@kernel_of(lambda inside, *_: LANES * len(inside) ** 1.6)
+def _connected_ways(inside: np.ndarray, ways: np.ndarray, moduli: np.ndarray, connected: np.ndarray, start: int) -> int:
+    """Row k is for node 0 and the nodes above it in the bits of k. Returns the row to go on from."""
+    total, inverses, work = np.empty(LANES), 1 / moduli, 0
+    for whole in range(start, len(connected)):
+        for lane in range(LANES):
+            total[lane] = ways[inside[2 * whole + 1], lane]
+        part = whole
+        while part:
+            part, work = (part - 1) & whole, work + 1
+            rest = inside[2 * (whole ^ part)]
+            for lane in range(LANES):
+                total[lane] = residue(
+                    total[lane] - connected[part, lane] * ways[rest, lane], moduli[lane], inverses[lane]
+                )
+        for lane in range(LANES):
+            connected[whole, lane] = total[lane]
+        if work > _CHUNK // 4:
+            return whole + 1
+    return len(connected)
 
 
 def _all_down(down: np.ndarray) -> np.ndarray:

@@ -18,12 +18,12 @@ from bddrel.support.jit import inlined, kernel, kernel_of
 
 PACKED_SLOTS = 16
 IDENTITY = np.uint64(0xFEDCBA9876543210)
-_ONES = np.uint64(0x1111111111111111)
+ONES = np.uint64(0x1111111111111111)
 _0, _1, _2, _4, _15 = map(np.uint64, (0, 1, 2, 4, 15))
 
 
 class Move(NamedTuple):
-    """A link between the slots a and b."""
+    """A link between the slots a and b. If they are one, the node there leaves and a new one takes its place."""
 
     a: int
     b: int
@@ -38,27 +38,16 @@ class Partitions:
     """Up to 16 slots are packed four bits each in a word; wider frontiers take an array item a slot."""
 
     def __init__(self, levels: Sequence[Level], ends: Ends, terminals: Collection[int]) -> None:
-        self.levels, last, slots = levels, last_links(ends), Slots()
-        waiting = set(terminals)
-        self.everyone = len(waiting) == len(last)
-        self.moves = []
-        for i, (u, v) in enumerate(ends):
-            marks = [w in waiting for w in (u, v)]
-            waiting -= {u, v}
-            pair = [slots.of[w] if w in slots.of else slots.enter(w) for w in (u, v)]
-            playing = sum(1 << 4 * slot for slot in slots.of.values()) if slots.count <= PACKED_SLOTS else 0
-            leaves = [last[w] == i for w in (u, v)]
-            for w in (u, v):
-                if last[w] == i:
-                    slots.leave(w)
-            self.moves.append((Move._make([*pair, *marks, *leaves, not waiting]), playing))
-        self.packed = slots.count <= PACKED_SLOTS
+        self.levels, self.everyone = levels, len(set(terminals)) == len(last_links(ends))
+        self.moves, count = _moves(ends, terminals, True)
+        self.packed = count <= PACKED_SLOTS
         if self.packed:
             # When every node is a terminal, every leader is marked, so the marks need no word.
             self.root = np.array([IDENTITY] if self.everyone else [IDENTITY, 0], np.uint64)
         else:
-            self.item = np.uint8 if slots.count <= 120 else np.uint32
-            self.root = (2 * np.arange(-(-slots.count // 8) * 8)).astype(self.item).view(np.uint64)
+            self.moves, count = _moves(ends, terminals, False)
+            self.item = np.uint8 if count <= 120 else np.uint32
+            self.root = (2 * np.arange(-(-count // 8) * 8)).astype(self.item).view(np.uint64)
 
     def step(self, level: int, states: Sequence[np.ndarray]) -> Step:
         move, playing = self.moves[level]
@@ -69,19 +58,41 @@ class Partitions:
             else:
                 _expand_wide(states.view(self.item), children.view(self.item), verdicts, move)
 
-        return Step(len(self.root), expand)
+        marks_stay = self.everyone or not (move.a_marked or move.b_marked)
+        idle = 1 if move.a == move.b else None if move.a_leaves or move.b_leaves else 0
+        return Step(len(self.root), expand, idle if self.packed and marks_stay and not move.complete else None)
+
+
+def _moves(ends: Ends, terminals: Collection[int], inherit: bool) -> tuple[list[tuple[Move, int]], int]:
+    """Each move with the slots in play, and the number of slots. With ``inherit``, a node may take over a slot."""
+    last, slots, waiting, moves = last_links(ends), Slots(), set(terminals), []
+    for i, pair in enumerate(ends):
+        u, v = pair if pair[0] in slots.of else pair[::-1]
+        marks = [w in waiting for w in (u, v)]
+        waiting -= {u, v}
+        if inherit and waiting and u in slots.of and v not in slots.of and last[u] == i < last[v]:
+            slots.of[v] = slots.of.pop(u)
+            move = Move(slots.of[v], slots.of[v], False, marks[1], False, False, False)
+        else:
+            places = [slots.of[w] if w in slots.of else slots.enter(w) for w in (u, v)]
+            move = Move._make([*places, *marks, last[u] == i, last[v] == i, not waiting])
+        moves.append((move, sum(1 << 4 * slot for slot in slots.of.values()) if slots.count <= PACKED_SLOTS else 0))
+        for w in (u, v):
+            if last[w] == i and w in slots.of:
+                slots.leave(w)
+    return moves, slots.count
 
 
 @inlined
 def _members(labels: np.uint64, leader: np.uint64) -> np.uint64:
     """A 1 in each nibble that equals ``leader``."""
-    return _zero_nibbles(labels ^ (leader * _ONES))
+    return _zero_nibbles(labels ^ (leader * ONES))
 
 
 @inlined
 def _zero_nibbles(word: np.uint64) -> np.uint64:
     word |= word >> _2
-    return ~(word | (word >> _1)) & _ONES
+    return ~(word | (word >> _1)) & ONES
 
 
 @inlined
@@ -124,8 +135,19 @@ def _expand_packed(
 ) -> None:
     a, b = np.uint64(move.a), np.uint64(move.b)
     entering = (np.uint64(move.a_marked) << (_4 * a)) | (np.uint64(move.b_marked) << (_4 * b))
-    stored = states.shape[1] == 2
-    for i in range(len(states)):
+    stored, both = states.shape[1] == 2, verdicts.shape[1] == 2
+    for i in range(len(states) if a == b else 0):
+        labels = states[i, 0]
+        marks = states[i, 1] if stored else _zero_nibbles(labels ^ IDENTITY) & playing
+        children[i, 0, 0], down_marks, lost = leave(labels, marks, a)
+        verdicts[i, 0] = REJECT if lost else OPEN
+        if stored:
+            children[i, 0, 1] = down_marks | entering
+        if both:
+            children[i, 1, 0], verdicts[i, 1] = labels, OPEN
+        if both and stored:
+            children[i, 1, 1] = marks | np.uint64(move.b_marked) << (_4 * (labels >> (_4 * a) & _15))
+    for i in range(len(states) if a != b and both else 0):
         labels = states[i, 0]
         marks = states[i, 1] | entering if stored else _zero_nibbles(labels ^ IDENTITY) & playing
         children[i, 0, 0], down_marks, verdicts[i, 0] = settle(labels, marks, move)
@@ -133,6 +155,11 @@ def _expand_packed(
         children[i, 1, 0], up_marks, verdicts[i, 1] = settle(labels, marks, move)
         if stored:
             children[i, 0, 1], children[i, 1, 1] = down_marks, up_marks
+    for i in range(len(states) if a != b and not both else 0):
+        children[i, 0, 0], marks = join(states[i, 0], states[i, 1] if stored else _0, a, b)
+        verdicts[i, 0] = OPEN
+        if stored:
+            children[i, 0, 1] = marks
 
 
 @kernel_of(lambda states, *_: 3 * states.size)

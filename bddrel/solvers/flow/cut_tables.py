@@ -5,16 +5,17 @@ By max-flow min-cut, a state is a table: for each way to put the frontier nodes 
 capped, and packed a few bits each.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
+from bddrel.graph.blocks import Piece
 from bddrel.graph.order import Ends, last_links
 from bddrel.support.jit import kernel, kernel_of
-from bddrel.support.limits import checkpoint, reserve
+from bddrel.support.limits import checkpoint, reserve, watched
 
 LARGEST_CAP = 2**61
 FIXED = (0, 1)
@@ -71,49 +72,18 @@ class CutTables:
             Level(link, tuple(map(values.index, own))) for link, own, values in zip(links, capped, self.values)
         ]
         self.root = np.zeros(1, np.uint64)
-        self.moves = self._moves(ends)
+        self.moves = _moves(ends, [own[-1] for own in self.values], directed, cap)
         reserve(
             sum(self.item.itemsize << move.during for move in self.moves) + (200 << max(m.during for m in self.moves))
         )
         self.prospects = self._prospects()
-
-    def _moves(self, ends: Ends) -> list[_Move]:
-        last, outward, inward = last_links(ends), Counter[int](), Counter[int]()
-
-        def count(link: int, sign: int) -> None:
-            for u, v in (ends[link], ends[link][::-1])[: 1 if self.directed else 2]:
-                outward[u] += sign * self.values[link][-1]
-                inward[v] += sign * self.values[link][-1]
-
-        for link in range(len(ends)):
-            count(link, 1)
-        moves, front = [], list[int]()
-        for link, pair in enumerate(ends):
-            count(link, -1)
-            during = front + [v for v in pair if v not in FIXED and v not in front]
-            tail, head = (-1 - v if v in FIXED else during.index(v) for v in pair)
-            staying = [v for v in during if last[v] != link]
-            leaving = tuple(bit for bit, v in enumerate(during) if last[v] == link)
-            swing = tuple((min(outward[v], self.cap), min(inward[v], self.cap)) for v in staying)
-            moves.append(_Move(len(front), len(during), tail, head, leaving, swing))
-            front = staying
-        return moves
-
-    def _sources(self, move: _Move) -> tuple[np.ndarray, np.ndarray]:
-        """For each new entry, the old entries that it is the least of, and whether the link crosses in each."""
-        sides = np.arange(1 << (move.during - len(move.leaving)))[:, None]
-        for bit in move.leaving:
-            sides = (sides >> bit << (bit + 1)) | (sides & ((1 << bit) - 1))
-            sides = np.hstack([sides, sides | (1 << bit)])
-        tail, head = (sides >> b & 1 if b >= 0 else np.full_like(sides, b == -1) for b in (move.tail, move.head))
-        return sides & ((1 << move.before) - 1), tail > head if self.directed else tail != head
 
     def _prospects(self) -> list[np.ndarray]:
         """After each link, the most that the links still to come can add to each entry."""
         tables = [np.zeros(1, self.item)]
         for move, values in zip(self.moves[:0:-1], self.values[:0:-1]):
             checkpoint()
-            sources, crosses = self._sources(move)
+            sources, crosses = _sources(move, self.directed)
             table = np.full(1 << move.before, self.cap, self.item)
             np.minimum.at(table, sources, tables[-1][:, None] + crosses * self.item.type(values[-1]))
             tables.append(table)
@@ -121,7 +91,7 @@ class CutTables:
 
     def step(self, level: int, states: Sequence[np.ndarray]) -> Step:
         move, prospect = self.moves[level], self.prospects[level]
-        sources, crosses = self._sources(move)
+        sources, crosses = _sources(move, self.directed)
         added = np.array(self.values[level], self.item)[:, None, None] * crosses
         swing = np.array(move.swing, self.item).reshape(-1, 2)
         limits = np.array([self.floor, self.cap, (1 << self.bits) - 1], self.item)
@@ -141,6 +111,64 @@ class CutTables:
     def final_values(self, states: np.ndarray) -> list[int]:
         """The flow that each state left by the last level stands for."""
         return list(np.ascontiguousarray(states[:, :1]).view(self.item)[:, 0].tolist())
+
+
+def _moves(ends: Ends, most: Sequence[int], directed: bool, cap: int) -> list[_Move]:
+    last, outward, inward = last_links(ends), Counter[int](), Counter[int]()
+
+    def count(link: int, sign: int) -> None:
+        for u, v in (ends[link], ends[link][::-1])[: 1 if directed else 2]:
+            outward[u] += sign * most[link]
+            inward[v] += sign * most[link]
+
+    for link in range(len(ends)):
+        count(link, 1)
+    moves, front = [], list[int]()
+    for link, pair in enumerate(ends):
+        count(link, -1)
+        during = front + [v for v in pair if v not in FIXED and v not in front]
+        tail, head = (-1 - v if v in FIXED else during.index(v) for v in pair)
+        staying = [v for v in during if last[v] != link]
+        leaving = tuple(bit for bit, v in enumerate(during) if last[v] == link)
+        swing = tuple((min(outward[v], cap), min(inward[v], cap)) for v in staying)
+        moves.append(_Move(len(front), len(during), tail, head, leaving, swing))
+        front = staying
+    return moves
+
+
+def _sources(move: _Move, directed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """For each new entry, the old entries that it is the least of, and whether the link crosses in each."""
+    sides = np.arange(1 << (move.during - len(move.leaving)))[:, None]
+    for bit in move.leaving:
+        sides = (sides >> bit << (bit + 1)) | (sides & ((1 << bit) - 1))
+        sides = np.hstack([sides, sides | (1 << bit)])
+    tail, head = (sides >> b & 1 if b >= 0 else np.full_like(sides, b == -1) for b in (move.tail, move.head))
+    return sides & ((1 << move.before) - 1), tail > head if directed else tail != head
+
+
+def unpacked_flows(
+    piece: Piece, capacities: Sequence[Sequence[int]], directed: bool, cap: int, weights: np.ndarray
+) -> dict[int, float]:
+    """The distribution of the flow by the same tables, as tuples, for capacities that do not fit in machine words."""
+    last = {guard: level for level, own in enumerate(piece.guards) for guard in own}
+    states: dict[tuple[tuple[int, ...], frozenset[int]], float] = {((0,), frozenset()): 1.0}
+    decided: set[int] = set()
+    for level, move in enumerate(_moves(piece.ends, [own[-1] for own in capacities], directed, cap)):
+        for guard in set(piece.guards[level]) - decided:
+            states = {
+                (t, down | {guard} if s == 0 else down): p * weights[guard, s]
+                for (t, down), p in states.items()
+                for s in (0, 1)
+            }
+            decided.add(guard)
+        entries = [list(zip(*row)) for row in zip(*(own.tolist() for own in _sources(move, directed)))]
+        before, states = states, defaultdict(float)
+        for (table, down), p in watched(before.items()):
+            for capacity, chance in zip(capacities[level], weights[piece.links[level]].tolist()):
+                added = capacity * down.isdisjoint(piece.guards[level])
+                new = tuple(min(cap, *(table[old] + added * crosses for old, crosses in own)) for own in entries)
+                states[new, frozenset(guard for guard in down if last[guard] > level)] += p * chance
+    return {table[0]: p for (table, _), p in states.items()}
 
 
 @kernel_of(lambda states, children, verdicts, plan, *_: 4 * len(states) * plan.added.size)

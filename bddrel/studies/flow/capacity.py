@@ -11,14 +11,14 @@ from bddrel.diagram.guarded import guarded
 from bddrel.diagram.mass import Mass
 from bddrel.events.event import formula_of
 from bddrel.events.graph_formula import all_working_mass, sweeping
-from bddrel.events.maxflow import check_range, find_ends, flow, flow_order, flow_parts, whole_capacities
+from bddrel.events.maxflow import find_ends, flow, flow_order, flow_parts, whole_capacities
 from bddrel.graph.blocks import Piece
 from bddrel.graph.max_flow import arc_lists, push_flow
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
 from bddrel.solvers.flow.box_bounds import capacity_table
-from bddrel.solvers.flow.cut_tables import FIXED, CutTables
+from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables, unpacked_flows
 from bddrel.studies.distribution import Distribution, distribution_of
 from bddrel.studies.target import compare, meets
 from bddrel.support.numbers import ZERO, Value, chance
@@ -69,7 +69,10 @@ def largest_demand(net: Network, source: Any, sink: Any, reliability: Any) -> An
 def _piece_flows(system: System, piece: Piece, weights: np.ndarray) -> dict[Value, float]:
     require(system, weights, sorted({*piece.links, *(guard for own in piece.guards for guard in own)}))
     capacities, endless, unit = whole_capacities(system, piece, math.inf)
-    check_range(endless)
+    if endless > LARGEST_CAP:
+        with sweeping(piece, FIXED):
+            flows = unpacked_flows(piece, capacities, system.directed, endless, weights)
+        return {math.inf if value == endless else value * unit: p for value, p in flows.items()}
     best, spare = capacity_table(capacities)[:, -1].copy(), np.empty(2 * len(capacities), np.int64)
     top = int(push_flow(arc_lists(piece.ends, piece.size), best, system.directed, endless, spare))
     with sweeping(piece, FIXED):

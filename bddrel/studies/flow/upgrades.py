@@ -25,6 +25,7 @@ from bddrel.support.progress import report
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_STEPS = 10**12
 Choice = tuple[int, ...]
 
 
@@ -84,7 +85,8 @@ def cheapest_upgrade(
         ``(link, extra capacity, cost)``; offers for one link add up. Without offers any link may grow by whole
         steps, and the cost is the capacity added.
     step
-        By default the largest number that divides the demand and all capacities.
+        By default the largest number that divides the demand and all capacities, taking a float such as 1 / 3 for
+        the simple fraction near it.
     seconds
         After this time, or on Ctrl-C, the best upgrade so far is returned with ``optimal=False``.
 
@@ -140,6 +142,13 @@ class _Question:
         values = [self.demand, *(c for own in levels.values() for c in own if c < self.demand)]
         unit = common_unit(values) if step is None else amount(step, "step", positive=True)
         short = {link: math.ceil((self.demand - own[1]) / unit) for link, own in levels.items() if own[1] < self.demand}
+        if max(short.values(), default=0) > _MOST_STEPS:
+            if step is None:
+                # A float such as 0.1 + 0.2 is a decimal of 17 digits, but nobody means a step as fine as that.
+                return self.steps(common_unit(value.limit_denominator(1000) for value in values))
+            raise InputError(
+                f"a step of {plain(unit)} is too fine for a demand of {plain(self.demand)}; give a larger step"
+            )
         return [_Menu(link, range(count + 1), range(count + 1), unit) for link, count in short.items()]
 
     def offered(self, offers: Iterable[Any]) -> list[_Menu]:

@@ -1,0 +1,140 @@
+"""The chances of being down and up at given times, for many lifetimes at once."""
+
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bddrel.model.component import Component, is_standard
+from bddrel.support.errors import InputError
+from bddrel.support.limits import checkpoint
+
+_TAIL = 1e-4
+_FAR = 1e4  # Times the start of the tail. A light tail has nothing left there.
+_MOST_MARKS = 60
+_STEP, _LAST = 0.5, 700.0
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+
+
+class Laws:
+    """``rows`` tells each component's row in what `at` gives. Equal laws share one."""
+
+    def __init__(self, components: Iterable[Component]) -> None:
+        known: dict[Any, int] = {}
+        self.rates: dict[int, float] = {}
+        members: dict[Any, dict[int, Any]] = {}
+        self.rows = []
+        for component in components:
+            law = component.lifetime
+            key = float(component.constant_rate) if law is None else component.lifetime_key
+            self.rows.append(row := known.setdefault(key, len(known)))
+            if law is None:
+                self.rates[row] = key
+            else:
+                members.setdefault(type(law.dist) if is_standard(law) and hasattr(law, "pdf") else row, {})[row] = law
+        self.count, self.families = len(known), [_Family(own) for own in members.values()]
+
+    def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        down, up = np.zeros((2, self.count, len(times)))
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            exposure = np.nan_to_num(np.outer(list(self.rates.values()), times), posinf=np.inf)
+            down[list(self.rates)], up[list(self.rates)] = -np.expm1(-exposure), np.exp(-exposure)
+            for family in self.families:
+                checkpoint()
+                down[family.rows], up[family.rows] = family.at(times)
+        return down, up
+
+    def marks(self) -> list[float]:
+        """R(t) bends sharply only where some lifetime starts, ends or has its bulk."""
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            ends = {t for family in self.families for t in np.ravel(family.ask("support")).tolist()}
+            shares = np.array([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9])
+            bulk = {t for family in self.families for t in family.ask("ppf", shares).ravel().tolist() if t == t}
+        marks = sorted(bulk.union(1 / rate for rate in self.rates.values() if rate))
+        return [*ends, *marks[:: 1 + len(marks) // _MOST_MARKS], *marks[-1:]]
+
+
+class _Family:
+    """Laws of one kind, which SciPy evaluates together."""
+
+    def __init__(self, laws: dict[int, Any]) -> None:
+        self.rows, self.laws = list(laws), list(laws.values())
+        self.tails: dict[int, _Tail] = {}
+
+    def ask(self, method: str, *points: np.ndarray) -> np.ndarray:
+        if len(self.laws) == 1:
+            return np.asarray(getattr(self.laws[0], method)(*points), float)
+        return np.asarray(getattr(self.laws[0].dist, method)(*points, *self._parameters), float)
+
+    @cached_property
+    def _parameters(self) -> np.ndarray:
+        parsed = (law.dist._parse_args(*law.args, **law.kwds) for law in self.laws)
+        return np.array([[*shapes, loc, scale] for shapes, loc, scale in parsed], float).T[:, :, None]
+
+    @cached_property
+    def _tail_starts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where each tail starts, and whether it is heavy."""
+        starts = self.ask("isf", np.array([_TAIL])).reshape(-1, 1)
+        if not hasattr(self.laws[0], "pdf"):
+            return starts[:, 0], np.zeros(len(starts), bool)
+        return starts[:, 0], (self.ask("pdf", _FAR * starts) * _FAR**2 * starts > 1e-16).ravel()
+
+    def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        down, up = (self.ask(side, times).reshape(len(self.laws), -1) for side in ("cdf", "sf"))
+        if (up > _TAIL).all():
+            return down, up
+        starts, heavy = self._tail_starts
+        tail = (times > starts[:, None]) & (times < np.inf)
+        # Far out SciPy's sf may be 1 - cdf, which is noise, or nan.
+        up[tail & (times > _FAR * starts[:, None]) & ~(np.isfinite(up) & (up < 1e-30))] = 0.0
+        up[tail & ~(up <= 2 * _TAIL)] = 0.0
+        for k in np.flatnonzero(heavy & tail.any(axis=1)).tolist():
+            self.tails[k] = self.tails.get(k) or _Tail(self.laws[k], starts[k])
+            up[k, tail[k]] = self.tails[k].sf(times[tail[k]])
+        up = np.maximum(up, 0.0)
+        down[tail] = 1 - up[tail]
+        if np.isnan(down + up).any():
+            raise InputError(f"SciPy cannot evaluate the lifetime {self.laws[0].dist.name} at all times; use another")
+        return down, up
+
+
+class _Tail:
+    """The survival function of a heavy tail, as the integral of the density over log t."""
+
+    def __init__(self, law: Any, start: float) -> None:
+        self.law, self.grid = law, np.arange(np.log(start), _LAST, _STEP)
+        heights = self._log_density(self.grid)
+        slopes = np.diff(heights) / _STEP
+        # It is followed until it is a pure power law, or negligible, since SciPy's density gives out further on.
+        steady = np.abs(slopes[8:] - slopes[:-8]) < 1e-11
+        done = np.flatnonzero(steady | (heights + self.grid < self.grid[0] - 80)[9:] & (slopes[8:] < -1.5))
+        self.grid = self.grid[: done[0] + 10] if len(done) else self.grid[:0]
+        if len(done) and np.isfinite(heights[: len(self.grid)]).all():
+            self.slope = (heights[len(self.grid) - 1] - heights[len(self.grid) - 9]) / (8 * _STEP)
+            pieces = np.append(
+                self._area(self.grid[:-1], self.grid[1:]), np.exp(heights[len(self.grid) - 1]) / -self.slope
+            )
+            self.values = np.cumsum(pieces[::-1])[::-1]
+            if abs(self.values[0] / law.sf(start) - 1) < 1e-8:
+                return
+        raise InputError(
+            f"SciPy's figures for the far tail of the lifetime {law.dist.name} cannot be trusted; use another"
+        )
+
+    def _log_density(self, u: np.ndarray) -> np.ndarray:
+        return np.asarray(u + self.law.logpdf(np.exp(u)))
+
+    def _area(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        half = (high - low) / 2
+        return np.asarray(
+            half * (np.exp(self._log_density((low + half)[:, None] + half[:, None] * _POINTS)) @ _WEIGHTS)
+        )
+
+    def sf(self, times: np.ndarray) -> np.ndarray:
+        u = np.log(times)
+        found, near = self.values[-1] * np.exp(self.slope * (u - self.grid[-1])), u < self.grid[-1]
+        following = np.searchsorted(self.grid, u[near])
+        found[near] = self.values[following] + self._area(u[near], self.grid[following])
+        return np.asarray(found)

@@ -1,0 +1,78 @@
+"""An event at a mission time: the same logic, on components that have aged."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from bddrel.analysis.laws import Laws
+from bddrel.analysis.trees import Exact
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import Function
+from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import Diagram
+from bddrel.diagram.tree import Tree
+from bddrel.events.formula import Formula
+from bddrel.model.mission import aged, ages, markov_chances
+from bddrel.model.system import System
+from bddrel.support.errors import InputError, listing
+from bddrel.support.numbers import Value, is_sympy, plain
+
+
+def system_at(system: System, t: Value) -> System:
+    ageing = {i: component for i, component in enumerate(system.components) if ages(component)}
+    drawn = {i: c for i, c in ageing.items() if c.lifetime is not None and not c.repair_cycle}
+    if drawn and is_sympy(t):
+        raise InputError(
+            f"a symbolic time needs constant failure rates, but {listing(system.names(drawn))} have a lifetime"
+        )
+    chances = {i: markov_chances(component, t) for i, component in ageing.items() if i not in drawn}
+    if drawn:
+        laws = Laws(drawn.values())
+        down, up = laws.at(np.array([float(t)]))
+        chances |= {i: (down[row, 0], up[row, 0]) for i, row in zip(drawn, laws.rows)}
+    return system.changed({i: aged(component, t, chances[i]) for i, component in ageing.items()})
+
+
+class At(Formula):
+    """It shares all that the inner formula compiles."""
+
+    inner: Formula
+
+    def __init__(self, inner: Formula, t: Value) -> None:
+        super().__init__(system_at(inner.system, t), f"{inner.text}.at({plain(t)})")
+        self.inner, self.monotone, self.depth = inner, inner.monotone, inner.depth + 1
+
+    def order(self) -> list[int]:
+        return self.inner.order()
+
+    def embed(self, algebra: Algebra) -> Function:
+        return self.inner.embed(algebra)
+
+    def build(self) -> Diagram:
+        return self.inner.diagram()
+
+    def grow(self) -> Tree:
+        return self.inner.tree()
+
+    def possible_support(self) -> list[int]:
+        return self.inner.possible_support()
+
+    def in_order(self, rank: Mapping[int, int]) -> Diagram:
+        return self.inner.in_order(rank)
+
+    def counts(
+        self, classes: Sequence[Sequence[int]], weights: Callable[[Iterable[int]], Exact]
+    ) -> tuple[np.ndarray, int]:
+        return self.inner.counts(classes, weights)
+
+    def near_perfect(self, order: int) -> Diagram:
+        return self.inner.near_perfect(order)
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        return super().mass(weights) if effort is None and np.isnan(weights).any() else self.inner.mass(weights, effort)
+
+    def needs(self, weights: np.ndarray) -> None:
+        self.inner.needs(weights)
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        return self.inner.holds(states)

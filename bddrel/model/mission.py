@@ -1,0 +1,93 @@
+"""Components at a mission time, and how their chance of being down moves with their parameters."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from bddrel.model.component import Component
+from bddrel.model.symbols import to_sympy
+from bddrel.support.errors import InputError, brief
+from bddrel.support.numbers import Value, is_sympy
+
+Slope = tuple[str, float, float]  # A parameter, its value, and the derivative of q by it.
+
+
+def ages(component: Component) -> bool:
+    return bool(component.repair_cycle) or component.constant_rate is not None or component.lifetime is not None
+
+
+def aged(component: Component, t: Value, chances: tuple[Value, Value]) -> Component:
+    """With no data on time left, so that nothing takes the new chances for those of the long run."""
+    if not any(map(is_sympy, chances)):
+        # The smaller chance is the precise one.
+        small = Fraction(float(min(chances)))
+        chances = (small, 1 - small) if chances[0] <= chances[1] else (1 - small, small)
+    timeless: Any = dict.fromkeys(("mttf", "mttr", "failure_rate", "lifetime", "lifetime_key"))
+    return replace(component, chances=chances, origin=(t, component), **timeless)
+
+
+def markov_chances(component: Component, t: Value) -> tuple[Value, Value]:
+    """Down and up at time t under constant rates of failure and of repair, having started new."""
+    rate, mttr = component.repair_cycle or (component.constant_rate, math.inf)
+    if rate == 0 or mttr == 0:
+        return 0.0, 1.0
+    if any(map(is_sympy, (rate, mttr, t))):
+        import sympy
+
+        speed = to_sympy(rate) + (0 if mttr == math.inf else 1 / to_sympy(mttr))
+        down = to_sympy(rate) / speed * (1 - sympy.exp(-speed * to_sympy(t)))
+        return down, 1 - down
+    fails, mends = float(rate), float(1 / mttr)
+    exposure = (fails + mends) * float(t)
+    return -fails * math.expm1(-exposure) / (fails + mends), (mends + fails * math.exp(-exposure)) / (fails + mends)
+
+
+def slopes(component: Component) -> Iterator[Slope]:
+    """For a two-state component with numeric chances."""
+    t, own = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
+    if own.repair_cycle or (own is not component and own.lifetime is None):
+        yield from _markov_slopes(own, float(t))
+    elif own is not component:
+        yield from _lifetime_slopes(own, float(t))
+    else:
+        q, p = map(float, component.chances or ())
+        yield ("q", q, 1.0) if component.origin == "q" else ("p", p, -1.0)
+
+
+def _markov_slopes(component: Component, t: float) -> Iterator[Slope]:
+    rate, mttr = map(float, component.repair_cycle or (component.constant_rate, math.inf))
+    if mttr == 0:
+        by_rate, by_mttr = 0.0, rate * (t > 0)
+    elif (speed := rate + 1 / mttr) == 0:
+        by_rate, by_mttr = t, 0.0
+    else:
+        from scipy.special import gammainc
+
+        # q = rate * (1 - exp(-speed * t)) / speed, and gammainc(2, x) = 1 - (1 + x) exp(-x) without cancellation.
+        settled, left = -math.expm1(-speed * t), 0.0 if t == math.inf else t * math.exp(-speed * t)
+        by_rate, by_mttr = (
+            (settled / mttr / speed + rate * left) / speed,
+            rate * gammainc(2, speed * t) / (speed * mttr) ** 2,
+        )
+    if component.mttf is not None and (component.repair_cycle or component.failure_rate is None):
+        yield "mttf", float(component.mttf), -by_rate * rate**2
+    else:
+        yield "failure_rate", rate, by_rate
+    if component.repair_cycle:
+        yield "mttr", mttr, float(by_mttr)
+
+
+def _lifetime_slopes(component: Component, t: float) -> Iterator[Slope]:
+    """By differences of the fourth order, on the side of the distribution that is small."""
+    law = component.lifetime
+    names = [*filter(None, (law.dist.shapes or "").replace(" ", "").split(",")), "loc", "scale"]
+    given: dict[str, Any] = dict(zip(names, law.args)) | law.kwds
+    side, sign = ("cdf", 1) if law.cdf(t) <= 0.5 else ("sf", -1)
+    for name, value in given.items():
+        step = 1e-4 * (abs(value) or given.get("scale", 1) ** (name == "loc"))
+        a, b, c, d = (getattr(law.dist, side)(t, **given | {name: value + k * step}) for k in (-2, -1, 1, 2))
+        if math.isnan(slope := sign * (8 * (c - b) - (d - a)) / (12 * step)):
+            raise InputError(f"the {name} of the lifetime of {brief(component.name)} cannot vary; fix it with given()")
+        yield name, float(value), float(slope)

@@ -1,0 +1,191 @@
+"""Connectivity on a tree of merges: the problem as leaves, and a tree over them as steps for the kernels.
+
+A cluster's state is the partition of its boundary, packed as in `partitions`. A node keeps one slot for as long as it
+is on a boundary. Beside its mark, a slot has a bit that says that its node or risk group is down. Every leaf that
+depends on such a bit takes it both ways with weight 1, merges drop the pairs that disagree, and one more leaf
+weighs it.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bddrel.diagram.tree import LEAF, NO_VARIABLE
+from bddrel.graph.blocks import Piece
+from bddrel.graph.merge_tree import PARTITIONS, SLOTS, MergeTree, Model, annealed, first_tree
+from bddrel.graph.order import Ends, frontier_widths
+
+MARK, DOWN, CUT_OFF = 1, 2, 4
+SOURCE = -1  # A node that is on every boundary, in slot 0.
+PAIR_SECONDS = 2e-8
+LEVEL_SECONDS, _STATE_SECONDS = 8e-5, 2e-8
+_MOVE_SECONDS, _LEAF_SECONDS = 6e-8, 2e-5
+_GUESS = 1.6  # What a bit on the boundary multiplies the states by.
+_SHARE, _MOST_SECONDS = 0.5, 8.0
+
+
+class Leaf(NamedTuple):
+    """A link between its first two nodes, which a third may guard; or the weight of the ``bit`` of its one node."""
+
+    variable: int
+    arity: int
+    nodes: tuple[int, ...]
+    bit: int = 0
+
+
+class Problem:
+    def __init__(self, nodes: int, sourced: bool = False) -> None:
+        self.leaves: list[Leaf] = []
+        self.bits, self.sourced = [0] * nodes, sourced
+        self._groups: dict[int, int] = {}
+
+    def add_node(self) -> int:
+        self.bits.append(0)
+        return len(self.bits) - 1
+
+    def weigh(self, node: int, variable: int, bit: int = DOWN) -> None:
+        self.bits[node] |= bit
+        self.leaves.append(Leaf(variable, 2, (node,), bit))
+
+    def add_link(self, u: int, v: int, variable: int, arity: int, guards: Sequence[int] = ()) -> None:
+        """Further guards go on sure links in series with it, so that no leaf is wide."""
+        for guard in guards:
+            if guard not in self._groups:
+                self._groups[guard] = self.add_node()
+                self.weigh(self._groups[guard], guard)
+        for guard in guards[1:]:
+            middle = self.add_node()
+            self.bits[middle] = (self.bits[u] | self.bits[v]) & CUT_OFF
+            self.leaves.append(Leaf(NO_VARIABLE, 2, (u, middle, self._groups[guard])))
+            u = middle
+        self.leaves.append(Leaf(variable, arity, (u, v, *(self._groups[guard] for guard in guards[:1]))))
+
+    def model(self) -> Model:
+        bits = np.array(self.bits)
+        marks_vary = not self.sourced and not (bits[: len(bits) - len(self._groups)] & MARK).all()
+        factors = np.where(bits & DOWN, _GUESS, 1.0) * np.where(bits & CUT_OFF, _GUESS, 1.0)
+        return Model(
+            np.roll(PARTITIONS, -1)[:-1] if self.sourced or marks_vary else PARTITIONS[:-1],
+            factors,
+            SLOTS - self.sourced,
+        )
+
+
+def problem_of(piece: Piece, arities: Iterable[int]) -> Problem:
+    problem, own = Problem(piece.size), node_guards(piece)
+    for v in piece.terminals:
+        problem.bits[v] = MARK
+    for guard, v in own.items():
+        problem.weigh(v, guard)
+    for link, arity, (u, v), guards in zip(piece.links, arities, piece.ends, piece.guards):
+        problem.add_link(u, v, link, arity, [guard for guard in guards if guard not in own])
+    return problem
+
+
+def node_guards(piece: Piece) -> dict[int, int]:
+    """The guards of just the links at one node, each with that node."""
+    if not any(piece.guards):
+        return {}
+    degree, total = Counter(v for pair in piece.ends for v in pair), Counter(g for own in piece.guards for g in own)
+    at = Counter((guard, v) for pair, own in zip(piece.ends, piece.guards) for guard in own for v in pair)
+    by_node = {v: guard for (guard, v), count in at.items() if count == degree[v] == total[guard]}
+    return {guard: v for v, guard in by_node.items()}
+
+
+class Planner:
+    """Searches for a tree for a share of the time that its merges would take. The effort never depends on a clock."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.model = problem, problem.model()
+        self.touched = [[v for v in leaf.nodes if v != SOURCE] for leaf in problem.leaves]
+        self.tree = first_tree(self.touched, self.model)
+        self.spent, self.turn = 0.0, 0
+
+    @property
+    def seconds(self) -> float:
+        return np.inf if self.tree is None else PAIR_SECONDS * self.tree.work
+
+    def improve(self, share: float = _SHARE, rival: float = np.inf, turns: float = np.inf) -> "Planner":
+        """``rival`` is the time that another method would take."""
+        while self.tree is not None and self.turn < turns:
+            step = max(1e-5 * np.count_nonzero(self.tree.width > 2), self.spent / 4)
+            hopeless = self.turn > 3 and self.seconds > 1e4 * min(rival, 100)
+            if hopeless or self.spent + step > min(share * min(self.seconds, rival), _MOST_SECONDS):
+                break
+            # Annealing stays near its start, so once a new start is cheap beside it, some turns make one.
+            fresh = self.turn % 3 == 0 and step > _LEAF_SECONDS * len(self.touched)
+            start = (first_tree(self.touched, self.model, self.turn) if fresh else None) or self.tree
+            trial = annealed(start, self.model, step / _MOVE_SECONDS, self.turn, fresh or self.turn == 0)
+            self.tree = min(self.tree, trial, key=lambda tree: tree.work)
+            self.spent, self.turn = self.spent + step * (1 + fresh / 2), self.turn + 1
+        return self
+
+    def sweep_seconds(self, ends: Ends, guards: Sequence[Sequence[int]]) -> float:
+        """What a plain sweep in this order would take, by the same model."""
+        widths = np.minimum(frontier_widths(ends), len(self.model.states) - 1)
+        doubt = np.minimum(frontier_widths(guards), 300) if any(guards) else 0
+        return float(LEVEL_SECONDS * len(ends) + _STATE_SECONDS * (self.model.states[widths] * _GUESS**doubt).sum())
+
+    def plan(self) -> "Plan | None":
+        return self.tree and plan_of(self.problem, self.tree)
+
+
+class Steps(NamedTuple):
+    """The tree from the bottom up. Masks have the bits of each slot in its nibble."""
+
+    left: np.ndarray
+    right: np.ndarray
+    arity: np.ndarray  # For a leaf, as are the next three.
+    ends: np.ndarray  # Two slots.
+    bits: np.ndarray
+    weighed: np.ndarray
+    shared: np.ndarray  # For a merge: the bits of the nodes on both sides.
+    leaving: np.ndarray
+    complete: np.ndarray  # Whether it touches every terminal.
+
+
+class Plan(NamedTuple):
+    steps: Steps
+    leavers: list[tuple[int, int, int]]  # A step, a node that leaves the boundary there, and its slot.
+    width: int
+
+
+def plan_of(problem: Problem, tree: MergeTree) -> Plan | None:
+    """None if some merge needs too many slots."""
+    order, left, right = tree.bottom_up(), tree.left.tolist(), tree.right.tolist()
+    number = np.argsort(order).tolist()
+    boundaries = [
+        set(row[:width]) for row, width in zip(tree.boundary[:, : tree.width.max()].tolist(), tree.width.tolist())
+    ]
+    bits, slot = [*problem.bits, MARK], [0] * (len(problem.bits) + 1)  # The source is last.
+    rows, leavers, touched = [], [], [0] * len(order)
+    for cluster in reversed(order):
+        if (a := left[cluster]) == LEAF:
+            variable, arity, nodes, bit = problem.leaves[cluster]
+            ends = [slot[v] for v in (*nodes, *nodes, SOURCE, SOURCE)[:2]]
+            own = sum({bits[v] << 4 * slot[v] for v in nodes})
+            rows.append((LEAF, variable, arity, *ends, own, bit << 4 * ends[0], 0, 0))
+            continue
+        b, kept, leaving = right[cluster], boundaries[cluster], 0
+        if gone := (boundaries[a] | boundaries[b]) - kept:
+            taken = {slot[v] for v in kept}
+            free = [s for s in range(problem.sourced, SLOTS) if s not in taken]
+            if len(free) < len(gone):
+                return None
+            for v, s in zip(sorted(gone), free[len(free) - len(gone) :]):
+                slot[v], leaving = s, leaving | 15 << 4 * s
+                leavers.append((number[cluster], v, s))
+                touched[cluster] += bits[v] & MARK
+        shared = sum(bits[v] << 4 * slot[v] for v in boundaries[a] & boundaries[b])
+        rows.append((number[a], number[b], 0, 0, 0, 0, 0, shared, leaving))
+    complete, terminals = [], sum(own & MARK for own in problem.bits) + problem.sourced
+    for cluster in order:
+        touched[cluster] += touched[left[cluster]] + touched[right[cluster]] if left[cluster] != LEAF else 0
+        near = touched[cluster] + len(boundaries[cluster]) >= terminals and not problem.sourced
+        complete.append(near and touched[cluster] + sum(bits[v] & MARK for v in boundaries[cluster]) == terminals)
+    columns = list(zip(*reversed(rows)))
+    numbers, masks = np.array(columns[:5], np.int64), np.array(columns[5:], np.uint64)
+    steps = Steps._make([*numbers[:3], numbers[3:].T.copy(), *masks, np.array(complete)])
+    return Plan(steps, leavers[::-1], int(tree.width.max()))
