@@ -19,6 +19,7 @@ from bddrel.events.transmission import routing as routing
 from bddrel.io.archive import load as load
 from bddrel.io.archive import save as save
 from bddrel.io.reading import read as read
+from bddrel.io.trees.reading import read_tree as read_tree
 from bddrel.io.writing import write as write
 from bddrel.model.network import Network as Network
 from bddrel.studies.batches import all_pairs as all_pairs
@@ -35,6 +36,7 @@ from bddrel.studies.design.queries import design_frontier as design_frontier
 from bddrel.studies.design.queries import most_reliable_design as most_reliable_design
 from bddrel.studies.design.result import Design as Design
 from bddrel.studies.distribution import Distribution as Distribution
+from bddrel.studies.fault_tree import FaultTree as FaultTree
 from bddrel.studies.flow.capacity import flow_distribution as flow_distribution
 from bddrel.studies.flow.capacity import largest_demand as largest_demand
 from bddrel.studies.flow.subset_cut_technique import SubsetCuts as SubsetCuts
@@ -42,6 +44,9 @@ from bddrel.studies.flow.subset_cut_technique import subset_cuts as subset_cuts
 from bddrel.studies.flow.upgrades import Upgrade as Upgrade
 from bddrel.studies.flow.upgrades import capacity_gains as capacity_gains
 from bddrel.studies.flow.upgrades import cheapest_upgrade as cheapest_upgrade
+from bddrel.studies.supply.queries import Indices as Indices
+from bddrel.studies.supply.queries import Supply as Supply
+from bddrel.studies.supply.queries import supply as supply
 from bddrel.support.errors import BddrelError as BddrelError
 from bddrel.support.errors import InfeasibleError as InfeasibleError
 from bddrel.support.errors import InputError as InputError

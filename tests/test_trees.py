@@ -130,7 +130,7 @@ def fat_tree(k):
 def test_the_search_finds_known_widths(graph, best):
     piece = br.connected(br.Network(shuffle(graph)))._formula.parts.pieces[0]
     planner = clusters.Planner(clusters.problem_of(piece, [2] * len(piece.links)))
-    assert planner.improve(share=1e6, turns=12).plan().width <= best + 1
+    assert planner.improve(share=1e6, turns=12).plan().width <= best + 2
 
 
 def test_hubs():

@@ -124,7 +124,7 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
             except br.InputError:
                 continue
             assert loaded.probability() == pytest.approx(event.probability())
-    changes = [("event.json", parts["event.json"].replace(b'"version": 1', b'"version": 2'), "newer bddrel")]
+    changes = [("event.json", parts["event.json"].replace(b'"version": 1', b'"version": 3'), "newer bddrel")]
     changes += [
         ("children", b"\x7f" + parts["children"][1:], "damaged"),
         ("variables", b"\x63" + parts["variables"][1:], "damaged"),

@@ -20,7 +20,7 @@ def likeliest_sets(diagram: Diagram, chances: Mapping[int, float], k: int) -> li
 
     Only nodes on some cheap way to TRUE take part, and what counts as cheap rises until k sets are.
     """
-    costs = {variable: -math.log(chance) if chance else _IMPOSSIBLE for variable, chance in chances.items()}
+    costs = _costs(chances)
     through = _cheapest_through(diagram, costs)
     ranked, share = np.sort(np.concatenate([[0.0], *through])), 1
     while True:
@@ -29,6 +29,14 @@ def likeliest_sets(diagram: Diagram, chances: Mapping[int, float], k: int) -> li
         if limit == math.inf or (len(found) == k and all(cost <= limit for cost, _ in found)):
             return [members for _, members in found]
         share = 4 * int(np.searchsorted(ranked, limit, "right"))
+
+
+def by_chance(sets: Sets, chances: Mapping[int, float], k: int) -> list[list[int]]:
+    return [members for _, members in islice(_by_cost(sets, _costs(chances)), k)]
+
+
+def _costs(chances: Mapping[int, float]) -> dict[int, float]:
+    return {variable: -math.log(chance) if chance else _IMPOSSIBLE for variable, chance in chances.items()}
 
 
 def _cheapest_through(diagram: Diagram, costs: Mapping[int, float]) -> list[np.ndarray]:
@@ -50,18 +58,34 @@ def _cheapest_through(diagram: Diagram, costs: Mapping[int, float]) -> list[np.n
 
 def _by_cost(sets: Sets, costs: Mapping[int, float]) -> Iterator[tuple[float, list[int]]]:
     """Best first: follow the cheaper side of each node, and queue the other."""
-    least = [math.inf, 0.0]
+    least, parts = [math.inf, 0.0], sets.parts
     for variable, _, low, high in sets.inner():
-        least.append(min(least[low], costs[variable] + least[high]))
-    heap: list[tuple[float, float, int, tuple[int, ...]]] = [(least[sets.root], 0.0, sets.root, ())]
+        least.append(min(least[low], least[high] + (least[parts[variable]] if variable in parts else costs[variable])))
+    # An entry has its least total, that without the node in hand, the nodes still to visit, and its members.
+    heap: list[tuple[float, float, tuple[int, ...], tuple[int, ...]]] = [(least[sets.root], 0.0, (sets.root,), ())]
     while heap and heap[0][0] < math.inf:
         checkpoint()
-        _, spent, node, path = heapq.heappop(heap)
-        while node != UNIT:
-            variable, _, low, high = sets.nodes[node]
-            skip = spent + least[low], spent, low, path
-            spent += costs[variable]
-            take = spent + least[high], spent, high, (*path, variable)
-            (_, spent, node, path), later = (take, skip) if take[0] <= skip[0] else (skip, take)
+        _, spent, todo, path = heapq.heappop(heap)
+        while todo != (UNIT,):
+            if todo[-1] == UNIT:
+                spent, todo = spent - least[todo[-2]], todo[:-1]
+                continue
+            variable, _, low, high = sets.nodes[todo[-1]]
+            skip = spent + least[low], spent, (*todo[:-1], low), path
+            if variable in parts:
+                take = (
+                    spent + least[high] + least[parts[variable]],
+                    spent + least[high],
+                    (*todo[:-1], high, parts[variable]),
+                    path,
+                )
+            else:
+                take = (
+                    spent + costs[variable] + least[high],
+                    spent + costs[variable],
+                    (*todo[:-1], high),
+                    (*path, variable),
+                )
+            (_, spent, todo, path), later = (take, skip) if take[0] <= skip[0] else (skip, take)
             heapq.heappush(heap, later)
         yield spent, list(path)

@@ -1,9 +1,9 @@
 """The minimal solutions of a monotone diagram, as a zero-suppressed diagram of sets (after Rauzy, 1993)."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,11 +24,15 @@ _NEW, _LOW_ASKED, _HIGH_ASKED = range(3)
 class Sets:
     """Node n is ``(variable, state, without, with)``: the sets that lack its item, and the rest of those that have it.
 
-    Children come before their parents.
+    Children come before their parents. A variable in ``parts`` stands for any one set of the earlier node given there.
     """
 
     nodes: list[tuple[int, int, int, int]]
     root: int
+    parts: Mapping[int, int] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"parts": {}} | state)
 
     def inner(self) -> Iterator[tuple[int, int, int, int]]:
         for start in range(FIRST, len(self.nodes), 4096):
@@ -38,28 +42,44 @@ class Sets:
     @cached_property
     def count(self) -> int:
         counts = [0, 1]
-        for _, _, low, high in self.inner():
-            counts.append(counts[low] + counts[high])
+        for variable, _, low, high in self.inner():
+            counts.append(counts[low] + counts[high] * counts[self.parts.get(variable, UNIT)])
         return counts[self.root]
 
     def by_size(self) -> Iterator[list[Item]]:
         sizes = [0, 1]  # Bit k is set if the node has a set of k items.
-        for _, _, low, high in self.inner():
-            sizes.append(sizes[low] | sizes[high] << 1)
+        for variable, _, low, high in self.inner():
+            sizes.append(sizes[low] | _sums(sizes[high], sizes[self.parts[variable]] if variable in self.parts else 2))
         for size in range(sizes[self.root].bit_length()):
-            stack, path = [(self.root, size)], list[Item]()
+            # ``later`` is what follows the part in hand: the sizes that it can have, its node, and what follows that.
+            stack: list[tuple[int, Any, int]] = [(self.root, (1, None, None), size)]
+            path: list[Item] = []
             while stack:
-                node, left = stack.pop()
+                node, later, left = stack.pop()
                 del path[size - left :]
-                while sizes[node] >> left & 1:
+                while _sums(sizes[node], later[0]) >> left & 1:
                     if not left:
                         checkpoint()
                         yield list(path)
                         break
+                    if node == UNIT:
+                        _, node, later = later
+                        continue
                     variable, state, low, node = self.nodes[node]
-                    stack.append((low, left))
-                    path.append((variable, state))
-                    left -= 1
+                    stack.append((low, later, left))
+                    if variable in self.parts:
+                        node, later = self.parts[variable], (_sums(sizes[node], later[0]), node, later)
+                    else:
+                        path.append((variable, state))
+                        left -= 1
+
+
+def _sums(a: int, b: int) -> int:
+    """The sums of a member of each of two sets, all as bits."""
+    found, (a, b) = 0, (a, b) if a.bit_count() > b.bit_count() else (b, a)
+    while b:
+        found, b = found | a * (b & -b), b & b - 1
+    return found
 
 
 def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> Sets:
@@ -82,14 +102,18 @@ def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> 
         if kept is not None:
             here[FIRST:][~kept[level]] = EMPTY
         below = here
-    rows, keep = nodes.rows[: nodes.used[0]], np.zeros(nodes.used[0], bool)
-    keep[[EMPTY, UNIT, below[diagram.root]]] = True
+    return sets_of(nodes.rows[: nodes.used[0]], int(below[diagram.root]), diagram.variables, radix)
+
+
+def sets_of(rows: np.ndarray, root: int, variables: np.ndarray, radix: int) -> Sets:
+    """A row's item is its level times the radix, plus its state."""
+    keep = np.zeros(len(rows), bool)
+    keep[[EMPTY, UNIT, root]] = True
     _mark_descendants(rows, keep)
     reserve(200 * int(keep.sum()))
     number, (items, lows, highs) = np.cumsum(keep) - 1, rows[keep].T
-    variables = np.append(diagram.variables, -1)[items // radix]
-    columns = (column.tolist() for column in (variables, items % radix, number[lows], number[highs]))
-    return Sets(list(zip(*columns)), int(number[below[diagram.root]]))
+    columns = (np.append(variables, -1)[items // radix], items % radix, number[lows], number[highs])
+    return Sets(list(zip(*(column.tolist() for column in columns))), int(number[root]))
 
 
 class _Stack(NamedTuple):

@@ -1,6 +1,5 @@
 """A growing hash table whose keys are three integers, for the nodes and memos of kernels that recurse."""
 
-from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +24,6 @@ class Table:
     def __init__(self, columns: int) -> None:
         self.rows, self.slots = np.zeros((256, columns), np.int32), np.zeros(512, np.int32)
         self.used = np.array([FIRST])
-
-    def copy(self) -> "Table":
-        reserve(self.rows.nbytes + self.slots.nbytes)
-        return deepcopy(self)
 
     def room(self) -> Triples:
         if self.used[0] + 8 > len(self.rows):

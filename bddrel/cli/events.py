@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import add_event, add_plot, add_time, draw, event_of, named, number
+from bddrel.cli.inputs import add_event, add_plot, add_time, draw, event_of, named, number, tree_of
 from bddrel.cli.output import Page, Result, chance, event_odds, frame_rows, odds, time_unit
 from bddrel.support.errors import FormulaTooLong, InputError
 from bddrel.support.numbers import plain, whole
@@ -114,12 +114,14 @@ def _cuts_arguments(parser: ArgumentParser) -> None:
 
 
 def _cuts(args: Namespace) -> Result:
-    event, top = event_of(args), whole(args.top, "--top")
+    found, top = None if args.paths else tree_of(args), whole(args.top, "--top")
     if args.likeliest:
-        return {
-            "cuts": [{"probability": p, "components": sorted(cut, key=str)} for cut, p in event.likeliest_cuts(top)]
-        }
-    family = event.minimal_paths() if args.paths else event.minimal_cuts()
+        cuts = found[0].likeliest_cuts(found[1], top, args.time) if found else event_of(args).likeliest_cuts(top)
+        return {"cuts": [{"probability": p, "components": sorted(cut, key=str)} for cut, p in cuts]}
+    if found:
+        family = found[0].cuts(found[1])
+    else:
+        family = event_of(args).minimal_paths() if args.paths else event_of(args).minimal_cuts()
     rows = [{"size": len(members), "components": sorted(members, key=str)} for members in islice(family, top)]
     return {"count": family.count(), "listed": len(rows), "paths" if args.paths else "cuts": rows}
 

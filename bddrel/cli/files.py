@@ -5,8 +5,8 @@ from typing import Any
 
 import bddrel as br
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import SAVED_SUFFIX, add_event, add_plot, draw, event_of, read_file
-from bddrel.cli.output import Result, time_unit
+from bddrel.cli.inputs import SAVED_SUFFIX, add_event, add_plot, add_time, add_tree, draw, event_of, read_file, tree_of
+from bddrel.cli.output import Result, frame_rows, time_unit
 from bddrel.model.network import system_of
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import whole
@@ -14,13 +14,17 @@ from bddrel.support.numbers import whole
 
 def _show_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--top", type=int, metavar="K", help="how many links to list (default: 20, or all with --json)")
-    add_plot(parser, "the network")
+    add_tree(parser)
+    add_time(parser)
+    add_plot(parser, "the network or fault tree")
 
 
 def _show(args: Namespace) -> Result:
     from bddrel.graph.blocks import separate_parts
     from bddrel.io.cells import write_value
 
+    if found := tree_of(args):
+        return _show_tree(args, *found)
     net, draft = read_file(args)
     system = system_of(net)
     draw(args, lambda plot: plot.network(net))
@@ -48,6 +52,13 @@ def _show(args: Namespace) -> Result:
     }
 
 
+def _show_tree(args: Namespace, tree: "br.FaultTree", gate: Any) -> Result:
+    draw(args, lambda plot: plot.fault_tree(tree, gate))
+    result = {"format": "fault tree", "gates": len(tree.gates), "events": len(tree._system.components)}
+    sequences = frame_rows(tree.sequences(args.time), "sequence")
+    return result | {"tops": tree.tops} | ({"sequences": sequences} if sequences else {})
+
+
 def _convert(args: Namespace) -> Result:
     net = read_file(args)[0]
     br.write(net, args.output)
@@ -63,7 +74,7 @@ def _compile(args: Namespace) -> Result:
     if not args.output.endswith(SAVED_SUFFIX):
         raise InputError(f"{args.output}: the name of a saved event must end in {SAVED_SUFFIX}")
     br.save(event := event_of(args), args.output)
-    return {"written": args.output, "diagram_nodes": event.diagram_size()}
+    return {"written": args.output, "diagram_nodes": event._tree.size}
 
 
 def _convert_arguments(parser: ArgumentParser) -> None:

@@ -15,6 +15,7 @@ from bddrel.support.errors import InputError, listing, printable, unknown
 
 if TYPE_CHECKING:
     from bddrel.events.event import Event
+    from bddrel.studies.fault_tree import FaultTree
 
 SAVED_SUFFIX = ".bddrel"
 
@@ -36,7 +37,7 @@ def pair(text: str) -> tuple[str, str]:
 
 
 def add_file(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a table, an edge list, a matrix or a graph file")
+    parser.add_argument("file", metavar="FILE", help="a table, an edge list, a matrix, a graph file or a fault tree")
     add = parser.add_argument_group("reading the file").add_argument
     add("-p", type=number, metavar="P", help="the chance that a link works, for links that state nothing")
     add("-q", type=number, metavar="Q", help="the same as a chance of failing")
@@ -83,6 +84,12 @@ def add_terminals(parser: ArgumentParser, help: str = "the nodes that must be jo
 def add_event(parser: ArgumentParser) -> None:
     add_terminals(parser)
     parser.add_argument("--demand", type=number, metavar="D", help="the flow needed between two terminals")
+    add_tree(parser)
+
+
+def add_tree(parser: ArgumentParser) -> None:
+    parser.add_argument("--gate", metavar="NAME", help="the gate of a fault tree (default: its one top)")
+    parser.add_argument("--with", dest="more", nargs="+", default=[], metavar="FILE", help="more files of a fault tree")
 
 
 def add_time(parser: ArgumentParser) -> None:
@@ -134,13 +141,18 @@ def named(kind: str, texts: Iterable[str], names: Iterable[Any], aliases: Iterab
 
 def terminals(args: Namespace, net: Network, two: bool = False) -> list[Any] | None:
     system = system_of(net)
-    labels: list[Any] = [(label, system.nodes[v]) for v, label in system.labels.items()] + list(system.aliases.items())
     given = args.terminals or (
         ["source", "sink"] if two and {"source", "sink"} <= set(system.labels.values()) else None
     )
     if two and len(given or ()) != 2:
         raise InputError("this needs a source and a sink; give --terminals SOURCE SINK")
-    return given and named("node", given, net.nodes, labels)
+    return given and node_names(given, net)
+
+
+def node_names(texts: Iterable[str], net: Network) -> list[Any]:
+    system = system_of(net)
+    labels: list[Any] = [(label, system.nodes[v]) for v, label in system.labels.items()] + list(system.aliases.items())
+    return named("node", texts, net.nodes, labels)
 
 
 def source_and_sink(args: Namespace, net: Network) -> tuple[Any, Any]:
@@ -153,12 +165,29 @@ def event_of(args: Namespace) -> "Event":
     return event if time is None else event.at(time)
 
 
+def tree_of(args: Namespace) -> tuple["FaultTree", Any] | None:
+    """The fault tree in the file, if it holds one, and the gate that is asked for."""
+    from bddrel.io.trees.reading import is_tree, read_tree
+
+    gate, more = getattr(args, "gate", None), getattr(args, "more", [])
+    if args.format or not is_tree(args.file):
+        if gate or more:
+            raise InputError(f"--gate and --with are for fault trees, and {args.file} is none")
+        return None
+    others = [getattr(args, name, None) for name in ("terminals", "demand", "p", "q", "q_per_length", "nodes")]
+    if any(option is not None for option in others) or args.default:
+        raise InputError("a fault tree holds its own logic and chances; leave out the options for networks")
+    return read_tree(args.file, *more), gate
+
+
 def _timeless_event(args: Namespace) -> "Event":
     from bddrel.events.connectivity import connected
     from bddrel.events.maxflow import flow
 
     if args.file.endswith(SAVED_SUFFIX) and not args.terminals and args.demand is None:
         return _saved(args)
+    if found := tree_of(args):
+        return found[0].event(found[1])
     net = read_file(args)[0]
     if args.demand is None:
         ends = terminals(args, net)
@@ -238,6 +267,10 @@ _FLAGS = {
     "encoding=": "--encoding",
     "decimal=": "--decimal",
     "sheet=": "--sheet",
+    "sources=": "--sources",
+    "gate=": "--gate",
+    "give t=": "give --time",
+    "step=": "--step ",
     "directed=True": "--directed",
     "directed=False": "--undirected",
     "directed=": "--directed",

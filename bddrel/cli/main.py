@@ -8,13 +8,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from bddrel import __version__
-from bddrel.cli import design, events, files, sensitivity, traffic
+from bddrel.cli import design, events, files, sensitivity, supply, traffic
 from bddrel.cli.inputs import add_file, check_outputs, in_flags
 from bddrel.cli.output import Result, print_json, print_text, progress_bar
 from bddrel.support.errors import BddrelError, InputError
 from bddrel.support.limits import limits
 
-COMMANDS = (*events.COMMANDS, *sensitivity.COMMANDS, *traffic.COMMANDS, *design.COMMANDS, *files.COMMANDS)
+COMMANDS = (
+    *events.COMMANDS,
+    *sensitivity.COMMANDS,
+    *supply.COMMANDS,
+    *traffic.COMMANDS,
+    *design.COMMANDS,
+    *files.COMMANDS,
+)
 
 
 def make_parser() -> ArgumentParser:

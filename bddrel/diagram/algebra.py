@@ -1,11 +1,11 @@
 """Boolean algebra on multi-valued variables in dd, and the way between dd and diagrams."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, islice
 
 import numpy as np
 
-from bddrel.diagram.backend import Function, cofactors, new_backend
+from bddrel.diagram.backend import Function, new_backend
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced, renumbered
 from bddrel.support.limits import checkpoint, reserve
 
@@ -127,22 +127,22 @@ class Algebra:
 
     def _walk(self, function: Function) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
         """Copy a function into arrays, since stepping through dd's nodes is slow."""
-        number = {int(self.false): FALSE, int(self.true): TRUE}
-        queue: list[Function] = []
-
-        def visit(node: Function) -> int:
-            key = int(node)
-            if key not in number:
-                number[key] = len(number)
-                queue.append(node)
-            return number[key]
-
-        root, rows = visit(function), [-1, FALSE, FALSE, -1, TRUE, TRUE]
-        for count, node in enumerate(queue):
-            if count % 4096 == 0:
+        flipped = function.negated
+        queue = [self.true] if function.var is None else [self.true, ~function if flipped else function]
+        number, rows = {int(node): k for k, node in enumerate(queue)}, [-1, 0, 0, 0]
+        # Only regular nodes are visited. A high child is always one, and a node's complement is added afterwards.
+        for count, node in enumerate(islice(queue, 1, None)):
+            if not count & 4095:
                 checkpoint()
-            low, high = cofactors(node, node.level)
-            rows += node.level, visit(low), visit(high)
-            queue[count] = None
-        table = np.array(rows, dtype=np.int64)
-        return table[0::3], table[1::3], table[2::3], root
+            low, high = node.low, node.high
+            if negated := low.negated:
+                low = ~low
+            if (a := number.setdefault(int(low), len(queue))) == len(queue):
+                queue.append(low)
+            if (b := number.setdefault(int(high), len(queue))) == len(queue):
+                queue.append(high)
+            rows += node.level, a, negated, b
+        levels, lows, signs, highs = np.array(rows, np.int64).reshape(-1, 4).T
+        sides = np.array([FALSE, TRUE])
+        children = ((2 * lows + signs)[:, None] ^ sides, 2 * highs[:, None] ^ sides)
+        return levels.repeat(2), children[0].ravel(), children[1].ravel(), 2 * (len(queue) > 1) + (not flipped)

@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import math
 import os
 import sys
 import threading
@@ -15,7 +16,7 @@ from bddrel.support.limits import checkpoint, reserve
 
 Function = Any  # A node of dd.cudd or dd.autoref.
 _SLICE = 16 << 20
-_BYTES_A_VARIABLE = 8192
+_BYTES_A_VARIABLE, _BYTES_A_NODE = 8192, 64
 _SLOW = 0.1
 _MOST_SPLITS = 14
 _DEEP = 10_000
@@ -51,8 +52,16 @@ def cofactors(function: Function, level: int) -> tuple[Function, Function]:
     return (~function.low, ~function.high) if function.negated else (function.low, function.high)
 
 
+class FullError(Exception):
+    """The operation would pass the manager's cap. It can be asked again under a higher one."""
+
+
 class Backend:
     manager: Any
+
+    def cap(self, nodes: float) -> None:
+        """Hold about this many nodes at most."""
+        self.manager._bdd.most = nodes
 
     def declare(self, name: str) -> Function:
         self.manager.declare(name)
@@ -85,9 +94,13 @@ def _checked_manager() -> type:
     class Checked(bdd.BDD):
         """Checks the limits inside long operations, and stays silent when collected before its nodes."""
 
+        most = math.inf
+
         def find_or_add(self, i: int, v: int, w: int) -> int:
             if len(self._succ) % 1024 == 0:
                 checkpoint()
+                if len(self._succ) > self.most:
+                    raise FullError
             return int(super().find_or_add(i, v, w))
 
         def __del__(self) -> None:
@@ -109,13 +122,19 @@ class _Cudd(Backend):
         self.manager = _cudd().BDD(memory_estimate=1 << 24, initial_cache_size=1 << 10)
         # By default the cache grows only at a high hit rate, which a cache that is too small never reaches.
         self.manager.configure(reordering=False, min_hit=0, max_memory=self.allowance, max_cache_hard=_SLICE // 128)
-        self.helper = None
+        self.helper, self.capped, self.base = None, False, _BYTES_A_VARIABLE * variables + (1 << 19)
         if variables > _DEEP:
             with _settings:
                 usual = threading.stack_size((16 + variables // 2048) << 20)
                 self.helper = ThreadPoolExecutor(1)
                 self.helper.submit(int).result()
                 threading.stack_size(usual)
+
+    def cap(self, nodes: float) -> None:
+        self.capped, allowance = True, int(self.base + _BYTES_A_NODE * nodes)
+        reserve(allowance - self.allowance)
+        self.allowance, self.splits = allowance, max(0, (allowance >> 26).bit_length() * 2 - 1)
+        self.manager.configure(max_memory=allowance, max_cache_hard=allowance // 128)
 
     def ite(self, test: Function, then: Function, otherwise: Function) -> Function:
         return self._split((test, then, otherwise), 0, {}) if self.splits else self._whole(test, then, otherwise)
@@ -126,13 +145,15 @@ class _Cudd(Backend):
             result = self._deep(*operands) if self.helper else self.manager.ite(*operands)
         except ValueError:
             checkpoint()
+            if self.capped:
+                raise FullError from None
             # Tables double when they grow, so a step can cost a good part of what is already held.
             reserve(_SLICE + self.allowance // 2)
             self.allowance += _SLICE + self.allowance // 8
             self.manager.configure(max_memory=self.allowance, max_cache_hard=self.allowance // 128)
             self.splits = min(self.splits + 2, _MOST_SPLITS)
             return self._split(operands, max(0, self.splits - 6), {})
-        if time.monotonic() - start > _SLOW:
+        if time.monotonic() - start > _SLOW and not self.capped:
             self.splits = min(self.splits + 1, _MOST_SPLITS)
         return result
 

@@ -8,7 +8,7 @@ from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.mdd import TRUE, Diagram
 from bddrel.diagram.tree import ALWAYS, LEAF, VOID, Merges, Tree
-from bddrel.support.limits import checkpoint
+from bddrel.support.limits import checkpoint, working_on
 
 
 def leaf_order(tree: Tree) -> list[int]:
@@ -20,6 +20,14 @@ def leaf_order(tree: Tree) -> list[int]:
         else:
             stack += tree.parts[variable - tree.first].variables.tolist()[::-1]
     return found
+
+
+def flattened(tree: Tree, arities: Sequence[int]) -> Diagram:
+    if not tree.live:
+        return tree.top
+    with working_on(f"Boolean algebra on {len(tree.variables):,} components"):
+        algebra = Algebra(leaf_order(tree), arities)
+        return algebra.diagram(embed_tree(tree, algebra))
 
 
 def embed_tree(tree: Tree, algebra: Algebra) -> Function:

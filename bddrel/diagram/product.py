@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from bddrel.diagram.backend import FullError
 from bddrel.diagram.builder import build
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, constant
 from bddrel.diagram.spec import OPEN, Level, Step
@@ -14,30 +15,33 @@ from bddrel.support.jit import kernel
 _LOW = np.uint64(0xFFFFFFFF)
 
 
-def at_least(k: int, diagrams: Sequence[Diagram], rank: Mapping[int, int]) -> Diagram:
+def at_least(k: int, diagrams: Sequence[Diagram], rank: Mapping[int, int], most: float = np.inf) -> Diagram:
+    """It raises FullError if one step passes ``most`` states."""
     if k in (1, len(diagrams)) and k <= len(diagrams):
         by_size = sorted(diagrams, key=lambda diagram: diagram.size)
-        return reduce(lambda a, b: _combined(a, b, TRUE if k == 1 else FALSE, rank), by_size)
+        return reduce(lambda a, b: _combined(a, b, TRUE if k == 1 else FALSE, rank, most), by_size)
     need = [constant(True)] + [constant(False)] * min(k, len(diagrams) + 1)
     for diagram in diagrams:
         need[1:] = [
-            _combined(now, _combined(diagram, fewer, FALSE, rank), TRUE, rank) for fewer, now in zip(need, need[1:])
+            _combined(now, _combined(diagram, fewer, FALSE, rank, most), TRUE, rank, most)
+            for fewer, now in zip(need, need[1:])
         ]
     return need[-1]
 
 
-def _combined(a: Diagram, b: Diagram, decisive: int, rank: Mapping[int, int]) -> Diagram:
+def _combined(a: Diagram, b: Diagram, decisive: int, rank: Mapping[int, int], most: float) -> Diagram:
     """``decisive`` is the value that settles it on its own: FALSE for and, TRUE for or."""
     for own, other in ((a, b), (b, a)):
         if own.root < FIRST:
             return own if own.root == decisive else other
-    return build(_Pairs(a, b, decisive, rank))
+    return build(_Pairs(a, b, decisive, rank, most))
 
 
 class _Pairs:
     """A state is a node of each diagram."""
 
-    def __init__(self, a: Diagram, b: Diagram, decisive: int, rank: Mapping[int, int]) -> None:
+    def __init__(self, a: Diagram, b: Diagram, decisive: int, rank: Mapping[int, int], most: float) -> None:
+        self.room = most
         self.layers, self.decisive = [dict(diagram.downward()) for diagram in (a, b)], decisive
         arities = {variable: layer.shape[1] for own in self.layers for variable, layer in own.items()}
         self.levels: Sequence[Level] = [
@@ -46,6 +50,9 @@ class _Pairs:
         self.root = np.array([FIRST << 32 | FIRST], np.uint64)
 
     def step(self, level: int, states: Sequence[np.ndarray]) -> Step:
+        self.room -= sum(map(len, states))
+        if self.room < 0:
+            raise FullError
         a, b = (own.get(self.levels[level].variable, np.empty((0, 0), np.int32)) for own in self.layers)
         return Step(1, lambda states, children, verdicts: _expand(states, children, verdicts, a, b, self.decisive))
 

@@ -11,6 +11,7 @@ import numpy as np
 from bddrel.analysis.evaluate import evaluate
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
+from bddrel.diagram.gates.circuit import Circuit
 from bddrel.diagram.mass import Mass
 from bddrel.events.event import Event, formula_of
 from bddrel.events.formula import Formula, with_risks
@@ -146,6 +147,12 @@ class SetFamily(Formula):
 
     def embed(self, algebra: Algebra) -> Function:
         return (algebra.all_of if self.cuts else algebra.any_of)(self._each(algebra, self.sets))
+
+    def literal(self, circuit: Circuit) -> int | None:
+        spelt = [[self._spelt(need) for need in needs] for needs in self.sets[:2]]
+        if self.cuts or len(spelt) > 1 or any(state != 1 for own in spelt for needs in own for _, state in needs):
+            return None
+        return circuit.at_least(1, [circuit.all_of(2 * i for needs in own for i, _ in needs) for own in spelt])
 
     def _each(self, algebra: Algebra, sets: Sequence[Sequence[Need]]) -> Iterator[Function]:
         met = {need: algebra.all_of(algebra.reaches(*own) for own in self._spelt(need)) for need in set().union(*sets)}

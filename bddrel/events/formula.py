@@ -11,6 +11,7 @@ from bddrel.analysis.trees import Exact
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.flatten import embed_tree, leaf_order
+from bddrel.diagram.gates.circuit import Circuit
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
@@ -60,6 +61,14 @@ class Formula:
         if self.grown is None:
             self.grown = Tree(self.compiled, len(self.system.components)) if self.compiled else self.grow()
         return self.grown
+
+    def nested(self) -> Tree:
+        """A tree of plain diagrams."""
+        return Tree(self.diagram(), len(self.system.components))
+
+    def literal(self, circuit: Circuit) -> int | None:
+        """The formula in a circuit of gates, if it is a plain conjunction of working components."""
+        return None
 
     @property
     def ready(self) -> bool:

@@ -6,10 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from bddrel.analysis.gate_bounds import bounded_mass
 from bddrel.analysis.trees import Exact, with_free
 from bddrel.diagram import product
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
+from bddrel.diagram.flatten import flattened, leaf_order
+from bddrel.diagram.gates.circuit import Circuit
+from bddrel.diagram.gates.race import compile_gates
 from bddrel.diagram.mass import CERTAIN, Mass
 from bddrel.diagram.mdd import FIRST, TRUE, Diagram
 from bddrel.diagram.tree import Tree
@@ -23,7 +27,7 @@ from bddrel.support.limits import working_on
 
 T = TypeVar("T")
 _FEW_LEAVES, _FEW_CASES = 12, 64
-_DEEPEST = 20
+_DEEPEST, _LONGEST_RUN = 20, 32
 
 
 def _short(text: str) -> str:
@@ -61,6 +65,8 @@ class _Connective(Formula):
 
     def order(self) -> list[int]:
         """Leaves that are compiled from the graph set the order, since theirs matters most."""
+        if self.gates:
+            return list(dict.fromkeys([*leaf_order(self.tree()), *(i for leaf in self.leaves for i in leaf.order())]))
         leaves = [inner for leaf in self.leaves for inner in _origins(leaf)]
         graphs = [leaf for leaf in leaves if isinstance(leaf, GraphFormula)]
         first = [i for leaf in leaves if isinstance(leaf, Compiled) for i in leaf.order()]
@@ -77,10 +83,27 @@ class _Connective(Formula):
         """The leaves that are compiled from the graph, and may be large."""
         return [leaf for leaf in self.leaves if any(isinstance(inner, GraphFormula) for inner in _origins(leaf))]
 
+    @cached_property
+    def gates(self) -> tuple[Circuit, int] | None:
+        """It as a circuit and its root, if every leaf can be."""
+        circuit = Circuit(len(self.system.components))
+        literals: dict[Formula, Any] = {leaf: leaf.literal(circuit) for leaf in self.leaves}
+        if None in literals.values():
+            return None
+        return circuit, self.reduce(literals.__getitem__, lambda literal: literal ^ 1, circuit.at_least)
+
+    def grow(self) -> Tree:
+        return compile_gates(*self.gates, self.system.arities) if self.gates else super().grow()
+
+    def nested(self) -> Tree:
+        return self.tree() if self.gates else super().nested()
+
     def embed(self, algebra: Algebra) -> Function:
         return self.reduce(lambda leaf: leaf.embed(algebra), lambda function: ~function, algebra.at_least)
 
     def build(self) -> Diagram:
+        if self.gates:
+            return flattened(self.tree(), self.system.arities)
         if not self.graphs or len(self.leaves) > _FEW_LEAVES:
             return super().build()
         return self.in_order({i: place for place, i in enumerate(self.order())})
@@ -157,6 +180,9 @@ class _Connective(Formula):
             return mass
         if effort is None or self.ready:
             return super().mass(weights)
+        if self.gates:
+            self.needs(weights)
+            return bounded_mass(*self.gates, weights, effort)
         return self.reduce(lambda leaf: leaf.mass(weights, effort), Mass.negated, _frechet)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -215,11 +241,11 @@ def negation(formula: Formula) -> Formula:
 
 
 def joined(a: Formula, b: Formula, every: bool) -> Formula:
-    """And, or or. Runs of one operator are flattened, so that dd can join them in a balanced tree."""
+    """And, or or. Short runs of one operator are flattened, so that they read well."""
     operands: list[Formula] = []
     for side in (a, b):
         same = isinstance(side, AtLeast) and side.k == (len(side.operands) if every else 1) and not side.compiled
-        operands += side.operands if same else [side]
+        operands += side.operands if same and len(side.operands) < _LONGEST_RUN else [side]
     return AtLeast(len(operands) if every else 1, operands)
 
 
@@ -246,7 +272,7 @@ class Given(Formula):
         tree = self.inner.tree().given(self.states)
         # Only one diagram can tell whether the event still depends on a component that lacks a value.
         lacking = {self.system.components[i].chances is None for i in tree.variables.tolist()}
-        return super().grow() if tree.has_merges and len(lacking) > 1 else tree
+        return super().grow() if tree.parts and len(lacking) > 1 else tree
 
     def in_order(self, rank: Mapping[int, int]) -> Diagram:
         return self._restrict(self.inner.in_order(rank))

@@ -12,7 +12,7 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.events.formula import Formula
-from bddrel.model.mission import aged, ages, markov_chances
+from bddrel.model.mission import aged, ages, course_chances, markov_chances
 from bddrel.model.system import System
 from bddrel.support.errors import InputError, listing
 from bddrel.support.numbers import Value, is_sympy, plain
@@ -25,7 +25,7 @@ def system_at(system: System, t: Value) -> System:
         raise InputError(
             f"a symbolic time needs constant failure rates, but {listing(system.names(drawn))} have a lifetime"
         )
-    chances = {i: markov_chances(component, t) for i, component in ageing.items() if i not in drawn}
+    chances = {i: (course_chances if c.course else markov_chances)(c, t) for i, c in ageing.items() if i not in drawn}
     if drawn:
         laws = Laws(drawn.values())
         down, up = laws.at(np.array([float(t)]))
@@ -53,6 +53,9 @@ class At(Formula):
 
     def grow(self) -> Tree:
         return self.inner.tree()
+
+    def nested(self) -> Tree:
+        return self.inner.nested()
 
     def possible_support(self) -> list[int]:
         return self.inner.possible_support()

@@ -33,7 +33,7 @@ def _partitions(crossing: float) -> np.ndarray:
     return np.array([(math.comb(2 * k, k) / (k + 1)) ** (1 - crossing) * bell[k] ** crossing for k in range(len(bell))])
 
 
-PARTITIONS = _partitions(0.6)
+PARTITIONS, ALL_PARTITIONS = _partitions(0.6), _partitions(1.0)
 
 
 class MergeTree(NamedTuple):
@@ -71,6 +71,7 @@ class Model(NamedTuple):
     states: np.ndarray
     factors: np.ndarray
     slots: int
+    upkeep: float = 0.0  # What keeping a state costs, in pairs.
 
 
 def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> MergeTree | None:
@@ -189,7 +190,7 @@ def _states(model: Model, boundary: np.ndarray, cluster: int, width: int, leaves
 @inlined
 def _merge_cost(model: Model, first: float, second: float, widths: int) -> float:
     """Each node of a merge lies on two of its three boundaries, whose ``widths`` are summed."""
-    cost = first * second
+    cost = first * second + model.upkeep * (first + second)
     for _ in range(widths // 2 - model.slots):
         cost *= _TOO_WIDE
     return cost

@@ -10,7 +10,7 @@ from bddrel.graph.merge_tree import PARTITIONS, SLOTS, Model, first_tree
 from bddrel.graph.order_search import node_order
 
 Ends = Sequence[tuple[int, int]]
-_DEAR, _HUB = 1e5, 6
+_DEAR, _HUB = 1e4, 6
 _LINK, _SERIES, _PARALLEL = range(3)
 
 

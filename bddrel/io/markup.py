@@ -9,7 +9,7 @@ from bddrel.support.errors import InputError
 from bddrel.support.limits import checkpoint
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Element:
     tag: str  # Without its namespace.
     attributes: dict[str, str]
@@ -43,13 +43,13 @@ class Element:
         return value
 
 
-def parse_xml(text: str) -> Element:
+def parse_xml(text: str, prefix: str = "") -> Element:
     parser, stack = expat.ParserCreate(), [Element("", {}, "")]
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
 
     def place() -> str:
-        return f"line {skipped + parser.CurrentLineNumber}"
+        return f"{prefix}line {skipped + parser.CurrentLineNumber}"
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(stack) > MOST_DEPTH:

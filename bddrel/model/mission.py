@@ -8,14 +8,18 @@ from typing import Any
 
 from bddrel.model.component import Component
 from bddrel.model.symbols import to_sympy
-from bddrel.support.errors import InputError, brief
-from bddrel.support.numbers import Value, is_sympy
+from bddrel.support.errors import InputError, brief, located
+from bddrel.support.numbers import Value, amount, chance, is_sympy, plain
 
 Slope = tuple[str, float, float]  # A parameter, its value, and the derivative of q by it.
 
 
 def ages(component: Component) -> bool:
-    return bool(component.repair_cycle) or component.constant_rate is not None or component.lifetime is not None
+    return (
+        bool(component.repair_cycle or component.course)
+        or component.constant_rate is not None
+        or component.lifetime is not None
+    )
 
 
 def aged(component: Component, t: Value, chances: tuple[Value, Value]) -> Component:
@@ -24,8 +28,15 @@ def aged(component: Component, t: Value, chances: tuple[Value, Value]) -> Compon
         # The smaller chance is the precise one.
         small = Fraction(float(min(chances)))
         chances = (small, 1 - small) if chances[0] <= chances[1] else (1 - small, small)
-    timeless: Any = dict.fromkeys(("mttf", "mttr", "failure_rate", "lifetime", "lifetime_key"))
+    timeless: Any = dict.fromkeys(("mttf", "mttr", "failure_rate", "lifetime", "lifetime_key", "course"))
     return replace(component, chances=chances, origin=(t, component), **timeless)
+
+
+def course_chances(component: Component, t: Value) -> tuple[float, float]:
+    assert component.course
+    with located(f"{brief(component.name)} at time {plain(t)}"):
+        down = float(chance(component.course.at(float(amount(t, "the time"))), "its chance of failing"))
+    return down, 1 - down
 
 
 def markov_chances(component: Component, t: Value) -> tuple[Value, Value]:
@@ -47,7 +58,9 @@ def markov_chances(component: Component, t: Value) -> tuple[Value, Value]:
 def slopes(component: Component) -> Iterator[Slope]:
     """For a two-state component with numeric chances."""
     t, own = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
-    if own.repair_cycle or (own is not component and own.lifetime is None):
+    if own.course:
+        yield "q", float((component.chances or ())[0]), 1.0
+    elif own.repair_cycle or (own is not component and own.lifetime is None):
         yield from _markov_slopes(own, float(t))
     elif own is not component:
         yield from _lifetime_slopes(own, float(t))

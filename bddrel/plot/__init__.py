@@ -2,6 +2,19 @@
 
 from bddrel.plot.curves import demand, frontier, reliability, survival, tornado
 from bddrel.plot.diagrams import diagram
-from bddrel.plot.maps import design, importance, network
+from bddrel.plot.gates import fault_tree
+from bddrel.plot.maps import design, importance, network, supply
 
-__all__ = ["demand", "design", "diagram", "frontier", "importance", "network", "reliability", "survival", "tornado"]
+__all__ = [
+    "demand",
+    "design",
+    "diagram",
+    "fault_tree",
+    "frontier",
+    "importance",
+    "network",
+    "reliability",
+    "supply",
+    "survival",
+    "tornado",
+]

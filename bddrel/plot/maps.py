@@ -7,17 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.events.event import Event
+from bddrel.model.component import Name
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, axes
 from bddrel.studies.design.result import Design
+from bddrel.studies.supply.queries import Supply
 from bddrel.support.errors import printable
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 _SIZE = (7.0, 5.6)
-_MOST_LABELS = 80
+_MOST_LABELS, _MOST_CURVES = 80, 400
+_DEPTH = 1e-6  # The most that a logarithmic scale spans.
+_STROKE: dict[str, Any] = {"color": INK, "linewidth": 0.6, "linestyle": "-"}
+_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1))
 
 
 def network(net: Network, ax: "Axes | None" = None) -> "Axes":
@@ -29,28 +35,80 @@ def network(net: Network, ax: "Axes | None" = None) -> "Axes":
 def importance(event: Event, measure: str = "birnbaum", ax: "Axes | None" = None) -> "Axes":
     """Links and failing nodes coloured by an importance measure. Infinite values get the top colour."""
     system, ax = system_of(event.network), axes(ax, _SIZE)
-    from matplotlib import cm, colormaps, colors
-
     found = dict(event.importance([measure])[measure].items())
     values = np.array([found[name] for name in system.index], float)
-    finite = values[np.isfinite(values)]
-    endless = len(finite) < len(values)
-    low, high = finite.min(initial=0), (finite.max(initial=0) or 1) * (1.25 if endless else 1)
-    scale, shares = colors.Normalize(low, high), np.clip((values - low) / (high - low), 0, 1)
-    palette = colors.ListedColormap(colormaps["YlOrRd"](np.linspace(0.2, 1, 256)))
-    styles = [{"color": palette(share), "linewidth": 1.5 + 4 * share} for share in shares[: len(system.ends)]]
+    shares, colours = _graded(ax, values, "YlOrRd", f"{measure} importance")
     fills = [
-        palette(shares[system.node_component[v]]) if v in system.node_component else "white"
-        for v in range(len(system.nodes))
+        colours[system.node_component[v]] if v in system.node_component else "white" for v in range(len(system.nodes))
     ]
-    ax.figure.colorbar(
-        cm.ScalarMappable(scale, palette),
-        ax=ax,
-        shrink=0.7,
-        extend="max" if endless else "neither",
-        label=f"{measure} importance",
+    return _draw(ax, system, _strokes(system, shares, colours), fills)
+
+
+def supply(supply: Supply, ax: "Axes | None" = None, *, bounds: "pd.DataFrame | None" = None) -> "Axes":
+    """A map of who loses supply, and through which links. Triangles are sources.
+
+    Parameters
+    ----------
+    supply
+        From `bddrel.supply`.
+    ax
+        Where to draw; by default a new figure.
+    bounds
+        The result of ``supply.bounds()``, to show its upper bounds in place of exact values.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = br.plot.supply(br.supply(br.Network(nx.petersen_graph(), q=0.01), [0]))
+    """
+    system, ax = system_of(supply.network), axes(ax, (10.0, 8.0))
+    table, styles = (
+        supply.table() if bounds is None else bounds,
+        [{"color": FAINT, "linewidth": 0.6}] * len(system.ends),
     )
-    return _draw(ax, system, styles, fills)
+    if bounds is None:
+        found = dict(supply.importance()["improvement"].items())
+        saved = np.array([found[name] for name in system.names(system.links)], float)
+        styles = _strokes(system, *_graded(ax, saved, "YlOrRd", "links: unserved load that a perfect link would save"))
+    shown = (table["load"] > 0).to_numpy() | (not table["load"].any())
+    chances = table["unreliability" if bounds is None else "upper"].to_numpy() * shown
+    label = f"consumers: {'chance' if bounds is None else 'upper bound on the chance'} of being cut off"
+    _draw(
+        ax, system, styles, _graded(ax, chances, "PuBu", label, "bottom")[1], np.where(shown, 1.0, 0.1), supply.sources
+    )
+    return ax
+
+
+def _graded(
+    ax: "Axes", values: np.ndarray, name: str, label: str, side: str = "right"
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each value's place on a new colour bar, and its colour. The scale is logarithmic if the values span much."""
+    from matplotlib import cm, colormaps, colors
+
+    finite = values[np.isfinite(values)]
+    positive, endless = finite[finite > 0], len(finite) < len(values)
+    low, high = finite.min(initial=0), (finite.max(initial=0) or 1) * (1.25 if endless else 1)
+    scale = colors.Normalize(low, high)
+    if low >= 0 and len(positive) and high > 10 * positive.min():
+        scale = colors.LogNorm(low := max(positive.min(), high * _DEPTH), high)
+    shares = np.asarray(scale(np.clip(values, low, high)))
+    palette = colors.ListedColormap(colormaps[name](np.linspace(0.2, 1, 256)))
+    extend = {(0, 0): "neither", (0, 1): "max", (1, 0): "min", (1, 1): "both"}[bool((finite < low).any()), endless]
+    ax.figure.colorbar(
+        cm.ScalarMappable(scale, palette), ax=ax, shrink=0.7, aspect=35, extend=extend, label=label, location=side
+    )
+    return shares, palette(shares)
+
+
+def _strokes(system: System, shares: np.ndarray, colours: np.ndarray) -> list[dict[str, Any]]:
+    return [{"color": tuple(colours[i]), "linewidth": (1.5 + 4 * shares[i]) * _fineness(system)} for i in system.links]
+
+
+def _fineness(system: System) -> float:
+    return float(np.clip((40 / max(1, len(system.nodes))) ** 0.28, 0.25, 1))
 
 
 def design(design: Design, net: Network | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -69,12 +127,24 @@ def design(design: Design, net: Network | None = None, ax: "Axes | None" = None)
     return _draw(ax, system, [looks[own] for own in kinds])
 
 
-def _draw(ax: "Axes", system: System, styles: Sequence[dict[str, Any]], fills: Any = "white") -> "Axes":
+def _draw(
+    ax: "Axes",
+    system: System,
+    styles: Sequence[dict[str, Any]],
+    fills: Any = "white",
+    sizes: Any = 1.0,
+    sources: Sequence[Name] = (),
+) -> "Axes":
+    from matplotlib.collections import LineCollection
     from matplotlib.patches import FancyArrowPatch
 
     places, seen = _places(system), Counter[tuple[int, int]]()
     total = Counter((min(pair), max(pair)) for pair in system.ends)
-    for (u, v), style in zip(system.ends, styles):
+    if crowded := len(system.ends) > _MOST_CURVES:
+        order = sorted(system.links, key=lambda i: styles[i].get("linewidth", 1))
+        looks: dict[str, Any] = {key: [styles[i].get(key, usual) for i in order] for key, usual in _STROKE.items()}
+        ax.add_collection(LineCollection([places[list(system.ends[i])] for i in order], **looks))
+    for (u, v), style in () if crowded else zip(system.ends, styles):
         pair = min(u, v), max(u, v)
         bend = 0.25 * (seen[pair] - (total[pair] - 1) / 2) * (1 if u < v else -1)
         seen[pair] += 1
@@ -86,15 +156,48 @@ def _draw(ax: "Axes", system: System, styles: Sequence[dict[str, Any]], fills: A
             ax.add_patch(
                 FancyArrowPatch(places[u], places[v], mutation_scale=12, shrinkA=4, shrinkB=4, **shape, **style)
             )
-    named = len(system.nodes) <= _MOST_LABELS
-    ax.scatter(places[:, 0], places[:, 1], s=55 if named else 15, facecolors=fills, edgecolors=INK, zorder=2)
-    for v, place in enumerate(places if named else ()):
-        box = {"facecolor": "white", "alpha": 0.75, "edgecolor": "none", "pad": 0.5}
-        label = printable(system.labels.get(v, str(system.nodes[v])))
-        ax.annotate(label, place, (0, 7), textcoords="offset points", ha="center", fontsize=8, bbox=box, **PLAIN_TEXT)
-    ax.margins(0.08)
+    fine = _fineness(system)
+    rim = 1.0 if len(system.nodes) <= _MOST_LABELS else 0.3 if isinstance(fills, str) or not crowded else 0.0
+    ax.scatter(
+        places[:, 0], places[:, 1], s=55 * fine**2 * sizes, facecolors=fills, edgecolors=INK, linewidths=rim, zorder=2
+    )
+    if sources:
+        own = places[[system.node_index[name] for name in sources]]
+        ax.scatter(
+            own[:, 0],
+            own[:, 1],
+            s=130 * fine / max(1, len(own) / 30) ** 0.5,
+            marker="^",
+            c="#2a9d5c",
+            ec=INK,
+            lw=0.4,
+            zorder=3,
+        )
+    ax.margins(0.03 if crowded else 0.08)
     ax.set_axis_off()
+    if len(system.nodes) <= _MOST_LABELS:
+        _label(ax, system, places)
     return ax
+
+
+def _label(ax: "Axes", system: System, places: np.ndarray) -> None:
+    """Each name goes on the side of its node where it covers least."""
+    ax.autoscale_view()
+    figure: Any = ax.get_figure()
+    figure.figure.draw_without_rendering()
+    points, size = ax.transData.transform(places) * 72 / ax.figure.dpi, 8 if len(places) <= 30 else 6.5
+    taken = np.hstack([points - 4, points + 4])
+    for v, point in enumerate(points):
+        label = printable(system.labels.get(v, str(system.nodes[v])))
+        half = np.array([0.3 * size * len(label), 0.6 * size])
+        shifts = np.array(_SIDES) * (half + 4.5)
+        boxes = np.hstack([point + shifts - half, point + shifts + half])[:, None]
+        overlap = np.minimum(boxes[..., 2:], taken[:, 2:]) - np.maximum(boxes[..., :2], taken[:, :2])
+        best = overlap.clip(0).prod(axis=2).sum(axis=1).argmin()
+        taken = np.vstack([taken, boxes[best]])
+        box = {"facecolor": "white", "alpha": 0.75, "edgecolor": "none", "pad": 0.3}
+        look = {"ha": "center", "va": "center", "fontsize": size, "bbox": box, "in_layout": False} | PLAIN_TEXT
+        ax.annotate(label, places[v], shifts[best], textcoords="offset points", **look)
 
 
 def _places(system: System) -> np.ndarray:
@@ -104,8 +207,10 @@ def _places(system: System) -> np.ndarray:
     graph.add_edges_from(system.ends)
     found: dict[int, Any] = system.positions
     if len(set(found.values())) < 2:
-        small = 0 < len(graph) <= 300 and nx.is_connected(graph)
-        found = nx.kamada_kawai_layout(graph) if small else nx.spring_layout(graph, seed=0)
+        if not len(graph) or not nx.is_connected(graph):
+            found = nx.spring_layout(graph, seed=0)
+        else:
+            found = nx.kamada_kawai_layout(graph) if len(graph) <= 300 else dict(enumerate(_by_distances(graph)))
     elif len(found) < len(graph):
         # The nodes without coordinates settle among their neighbours.
         known = np.array(list(found.values()))
@@ -113,3 +218,15 @@ def _places(system: System) -> np.ndarray:
         start = {v: (np.array(xy) - low) / span for v, xy in found.items()}
         found = nx.spring_layout(graph, k=0.08, pos=start, fixed=list(start), seed=0)
     return np.array([found[v] for v in graph]).reshape(-1, 2)
+
+
+def _by_distances(graph: Any) -> np.ndarray:
+    """Pivot MDS (Brandes and Pich, 2006), which takes a moment where springs take minutes."""
+    import networkx as nx
+    from scipy.sparse.csgraph import shortest_path
+
+    pivots = np.linspace(0, len(graph) - 1, 100).astype(int)
+    squares = shortest_path(nx.to_scipy_sparse_array(graph), indices=pivots) ** 2
+    squares -= squares.mean(axis=0)
+    _, spans, directions = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)
+    return np.asarray(directions[:2].T * np.sqrt(spans[:2]))

@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from itertools import combinations, permutations
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -17,7 +18,9 @@ from bddrel.events.event import Event, formula_of
 from bddrel.events.maxflow import flow
 from bddrel.model.component import Name, is_flag
 from bddrel.model.network import Network, system_of
+from bddrel.model.system import System
 from bddrel.model.weights import float_weights
+from bddrel.studies.supply.service import Service, TooWideError
 from bddrel.support.errors import InputError, brief, located, many
 from bddrel.support.limits import checkpoint, clock, discount, limits, remaining
 from bddrel.support.progress import listening, report
@@ -26,7 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
-_CHUNKS = 32
+_CHUNKS, _FEW, _ROW_SECONDS = 32, 4, 30.0
 
 
 def all_pairs(
@@ -55,6 +58,11 @@ def all_pairs(
 
     system = system_of(net)
     names = [system.nodes[v] for v in find_terminals(system, nodes)]
+    if demand is None and not system.directed and len(names) > _FEW and not np.isnan(float_weights(system)).any():
+        with suppress(TooWideError):
+            numbers = [system.node_index[name] for name in names]
+            rows = np.triu(list(spread(_from_one, (system, numbers, failure), numbers, executor)))
+            return pd.DataFrame(rows + np.triu(rows, 1).T, name_index(names), name_index(names))
     places = range(len(names))
     pairs = [*zip(places, places), *(permutations if system.directed else combinations)(places, 2)]
     table = np.zeros((len(names), len(names)))
@@ -148,6 +156,11 @@ def _finished(future: Any) -> bool:
     except TimeoutError:
         return False
     return True
+
+
+def _from_one(system: System, nodes: list[int], failure: bool, source: int) -> np.ndarray:
+    service = Service(system, [source], system.links, most_seconds=_ROW_SECONDS)
+    return np.minimum(service.chances(float_weights(system), not failure)[nodes], 1.0)
 
 
 def _pair(net: Network, demand: Any, failure: bool, pair: tuple[Name, Name]) -> float:

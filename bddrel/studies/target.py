@@ -10,8 +10,8 @@ TOLERANCE = 1e-9
 
 
 def compare(mass: Mass, target: Fraction) -> int:
-    """1 if clearly above the target, -1 if clearly below, 0 if only exact arithmetic can tell."""
-    have, need = (mass.true, float(target)) if target < 0.5 else (-mass.false, float(target - 1))
+    """1 if clearly above the target, -1 if clearly below, 0 if only exact arithmetic can tell. Open is false."""
+    have, need = (mass.true, float(target)) if target < 0.5 else (-mass.false - mass.open, float(target - 1))
     return 0 if abs(have - need) <= TOLERANCE * abs(need) else 1 if have > need else -1
 
 

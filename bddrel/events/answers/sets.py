@@ -7,6 +7,7 @@ from typing import Any
 from bddrel.analysis.family import Family
 from bddrel.analysis.likeliest import likeliest_sets
 from bddrel.analysis.minimal import Item, Sets, minimal_sets
+from bddrel.analysis.nested_sets import nested_cuts
 from bddrel.diagram.mdd import Diagram
 from bddrel.events.answers.base import Answers
 from bddrel.model.component import Name
@@ -24,6 +25,10 @@ class SetAnswers(Answers):
         >>> [len(cut) for cut in br.connected(bridge, ["s", "t"]).minimal_cuts()]
         [2, 2, 3, 3]
         """
+        self._require_monotone("minimal_cuts")
+        tree = self._formula.nested()
+        if tree.parts and all(self._system.arities[i] == 2 for i in self._support):
+            return Family(nested_cuts(tree, monotone=True), self._names)
         return Family(self._cuts("minimal_cuts"), self._names)
 
     def minimal_paths(self) -> Family[frozenset[Name]]:

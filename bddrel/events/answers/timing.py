@@ -1,6 +1,7 @@
 """Answers over time."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +40,15 @@ YEAR = _Hours(HOURS["yr"])
 
 def year_length(system: System, year: Any) -> float:
     return float(year / HOURS[system.time_unit or "h"] if year is YEAR else amount(year, "year", positive=True))
+
+
+def cycle_rates(system: System, used: Iterable[int]) -> dict[int, float]:
+    """How often each of these components fails in the long run."""
+    own = {i: system.components[i] for i in used}
+    cycling = {i: cycle for i, c in own.items() if (cycle := c.repair_cycle)}
+    if missing := [c.name for i, c in own.items() if i not in cycling and ONE not in (c.chances or ())]:
+        raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
+    return dict.fromkeys(own, 0.0) | {i: float(rate / (1 + rate * mttr)) for i, (rate, mttr) in cycling.items()}
 
 
 class TimeAnswers(Answers):
@@ -88,15 +98,10 @@ class TimeAnswers(Answers):
 
     def failure_frequency(self) -> float:
         """How often, in the long run, the event stops holding, from each component's ``mttf`` and ``mttr``."""
-        used = {i: self._system.components[i] for i in self._support}
-        cycling = {i: cycle for i, c in used.items() if (cycle := c.repair_cycle)}
-        if missing := [c.name for i, c in used.items() if i not in cycling and ONE not in (c.chances or ())]:
-            raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
+        rates = cycle_rates(self._system, self._support)
         weights, given = state_table(self._tree, self._system, None, False)
-        rates = dict.fromkeys(used, 0.0) | {i: float(rate / (1 + rate * mttr)) for i, (rate, mttr) in cycling.items()}
-        inverse = (
-            isinstance(self._formula, Not) and self._formula.operands[0].monotone
-        )  # It stops as often as it starts.
+        # The complement of a monotone event stops as often as it starts.
+        inverse = isinstance(self._formula, Not) and self._formula.operands[0].monotone
         if not self._formula.monotone and not inverse:
             return switching_rate(self._diagram, weights, rates)
         critical = birnbaum(given, self._system.arities)

@@ -14,7 +14,7 @@ import numpy as np
 
 from bddrel.diagram.tree import LEAF, NO_VARIABLE
 from bddrel.graph.blocks import Piece
-from bddrel.graph.merge_tree import PARTITIONS, SLOTS, MergeTree, Model, annealed, first_tree
+from bddrel.graph.merge_tree import ALL_PARTITIONS, PARTITIONS, SLOTS, MergeTree, Model, annealed, first_tree
 from bddrel.graph.order import Ends, frontier_widths
 
 MARK, DOWN, CUT_OFF = 1, 2, 4
@@ -23,6 +23,7 @@ PAIR_SECONDS = 2e-8
 LEVEL_SECONDS, _STATE_SECONDS = 8e-5, 2e-8
 _MOVE_SECONDS, _LEAF_SECONDS = 6e-8, 2e-5
 _GUESS = 1.6  # What a bit on the boundary multiplies the states by.
+_UPKEEP = 8.0
 _SHARE, _MOST_SECONDS = 0.5, 8.0
 
 
@@ -57,7 +58,7 @@ class Problem:
                 self.weigh(self._groups[guard], guard)
         for guard in guards[1:]:
             middle = self.add_node()
-            self.bits[middle] = (self.bits[u] | self.bits[v]) & CUT_OFF
+            self.bits[middle] = self.bits[u] & (MARK | CUT_OFF) if self.bits[u] & CUT_OFF else 0
             self.leaves.append(Leaf(NO_VARIABLE, 2, (u, middle, self._groups[guard])))
             u = middle
         self.leaves.append(Leaf(variable, arity, (u, v, *(self._groups[guard] for guard in guards[:1]))))
@@ -67,9 +68,10 @@ class Problem:
         marks_vary = not self.sourced and not (bits[: len(bits) - len(self._groups)] & MARK).all()
         factors = np.where(bits & DOWN, _GUESS, 1.0) * np.where(bits & CUT_OFF, _GUESS, 1.0)
         return Model(
-            np.roll(PARTITIONS, -1)[:-1] if self.sourced or marks_vary else PARTITIONS[:-1],
+            ALL_PARTITIONS[1:] if self.sourced else PARTITIONS[1:] if marks_vary else PARTITIONS[:-1],
             factors,
             SLOTS - self.sourced,
+            _UPKEEP * self.sourced,
         )
 
 
@@ -110,16 +112,22 @@ class Planner:
     def improve(self, share: float = _SHARE, rival: float = np.inf, turns: float = np.inf) -> "Planner":
         """``rival`` is the time that another method would take."""
         while self.tree is not None and self.turn < turns:
-            step = max(1e-5 * np.count_nonzero(self.tree.width > 2), self.spent / 4)
-            hopeless = self.turn > 3 and self.seconds > 1e4 * min(rival, 100)
-            if hopeless or self.spent + step > min(share * min(self.seconds, rival), _MOST_SECONDS):
+            step = max(1e-5 * np.count_nonzero(self.tree.width > 2), self.spent / 8, 1e-4)
+            left = min(share * min(self.seconds, rival), _MOST_SECONDS) - self.spent
+            if step > left or (self.turn > 3 and self.seconds > 1e4 * min(rival, 100)):
                 break
-            # Annealing stays near its start, so once a new start is cheap beside it, some turns make one.
-            fresh = self.turn % 3 == 0 and step > _LEAF_SECONDS * len(self.touched)
-            start = (first_tree(self.touched, self.model, self.turn) if fresh else None) or self.tree
-            trial = annealed(start, self.model, step / _MOVE_SECONDS, self.turn, fresh or self.turn == 0)
+            # Annealing stays near its start, so every other turn makes a new one if there is time for that.
+            restart = _LEAF_SECONDS * len(self.touched)
+            if self.turn and self.turn % 2 == 0 and left > 2 * restart + 2 * step:
+                step = max(step, restart / 2)
+                start = first_tree(self.touched, self.model, self.turn) or self.tree
+                start = annealed(start, self.model, step / _MOVE_SECONDS, self.turn, True)
+                self.spent += restart / 2 + step
+            else:
+                start = self.tree
+            trial = annealed(start, self.model, step / _MOVE_SECONDS, self.turn, self.turn == 0)
             self.tree = min(self.tree, trial, key=lambda tree: tree.work)
-            self.spent, self.turn = self.spent + step * (1 + fresh / 2), self.turn + 1
+            self.spent, self.turn = self.spent + step, self.turn + 1
         return self
 
     def sweep_seconds(self, ends: Ends, guards: Sequence[Sequence[int]]) -> float:

@@ -206,7 +206,7 @@ def descend(
                 stack.depth[height] += 1
                 for column in range(len(status)):
                     stack.status[height + 1, column] = status[column]
-                for column in range(graph.nodes + 1):
+                for column in range(stack.prices.shape[1]):
                     stack.prices[height + 1, column] = stack.prices[height, column]
                 stack.bound[height + 1], stack.depth[height + 1] = stack.bound[height], stack.depth[height]
                 first = int(work.chosen[link] > 0)

@@ -5,7 +5,8 @@ Each other terminal then needs a working arc of its own, so with W the summed -l
 
     sum of phi(W) over terminals other than the root <= -log(target),   phi(W) = -log(1 - exp(-W)).
 
-Pricing W at each node leaves a cheapest spanning set with enough links, which is found greedily.
+Pricing W at each node leaves a cheapest spanning set with enough links, which is found greedily. Cuts around
+groups of nodes are priced too, by the links that they need.
 """
 
 import math
@@ -13,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
-from bddrel.support.jit import kernel
+from bddrel.studies.design.arrays import FREE, GROUPS, IN, OUT, Demands, Graph
+from bddrel.support.instructions import trailing_zeros
+from bddrel.support.jit import inlined, kernel
 
 _OPTIONS = 12
-_WEAK, _STRONG, _WEAK_PHI, _STRONG_PHI = range(
-    4
-)  # The columns of an option: the least and the most W, and phi of each.
+# The columns of an option: the least and the most W, and phi of each.
+_WEAK, _STRONG, _WEAK_PHI, _STRONG_PHI = range(4)
 
 
 class Work(NamedTuple):
@@ -34,6 +35,7 @@ class Work(NamedTuple):
     slope: np.ndarray
     direction: np.ndarray
     best_prices: np.ndarray
+    lacking: np.ndarray  # The links that each priced cut still needs.
 
 
 class Survey(NamedTuple):
@@ -45,7 +47,7 @@ class Survey(NamedTuple):
 def new_work(nodes: int, links: int) -> Work:
     by_link = np.empty(links, np.int64), np.empty(links), np.zeros(links, np.int8)
     options = np.empty((nodes, _OPTIONS + 1, 4))
-    return Work._make([*by_link, *np.empty((3, nodes), np.int64), options, *np.empty((4, nodes + 1))])
+    return Work._make([*by_link, *np.empty((3, nodes), np.int64), options, *np.empty((5, nodes + 1 + GROUPS))])
 
 
 @kernel
@@ -54,7 +56,7 @@ def _phi(strength: float) -> float:
 
 
 @kernel
-def _root(groups: np.ndarray, v: int) -> int:
+def root_of(groups: np.ndarray, v: int) -> int:
     while groups[v] != v:
         groups[v] = groups[groups[v]]
         v = groups[v]
@@ -72,7 +74,7 @@ def survey(graph: Graph, demands: Demands, status: np.ndarray, work: Work) -> Su
     for link in range(len(status)):
         if status[link] == IN:
             cost, built = cost + graph.costs[link], built + 1
-            groups[_root(groups, ends[link, 0])] = _root(groups, ends[link, 1])
+            groups[root_of(groups, ends[link, 0])] = root_of(groups, ends[link, 1])
         elif status[link] == FREE:
             free[undecided], undecided = link, undecided + 1
         for side in range(graph.directed, 2 if status[link] != OUT else 0):
@@ -160,7 +162,7 @@ def _greedy(graph: Graph, fewest: int, work: Work, undecided: int, built: int) -
         link = free[k]
         chosen[link] = 0
         if parts > 1:
-            a, b = _root(groups, ends[link, 0]), _root(groups, ends[link, 1])
+            a, b = root_of(groups, ends[link, 0]), root_of(groups, ends[link, 1])
             if a != b:
                 groups[a], parts, chosen[link] = b, parts - 1, 2
         if not chosen[link] and (spare > 0 or reduced[link] < 0):
@@ -168,6 +170,13 @@ def _greedy(graph: Graph, fewest: int, work: Work, undecided: int, built: int) -
         if chosen[link]:
             total += reduced[link]
     return math.inf if parts > 1 or spare > 0 else total, filler
+
+
+@inlined
+def _take(values: np.ndarray, first: int, bits: int, amount: float) -> None:
+    while bits:
+        values[first + np.int64(trailing_zeros(bits))] -= amount
+        bits &= bits - 1
 
 
 @kernel
@@ -182,7 +191,7 @@ def ascend(
     rounds: int,
     work: Work,
 ) -> float:
-    """Raise the bound by subgradient steps on ``prices`` (one a node, then the penalty), and shut out dear links.
+    """Raise the bound by subgradient steps on ``prices`` (one a node, the penalty, one a cut), and shut out dear links.
 
     ``risk`` is what the terminals with undecided links may still add, or negative to count every terminal.
     """
@@ -199,13 +208,27 @@ def ascend(
     # The penalty moves on a scale where it weighs like one price.
     scale = demands.typical * math.sqrt(counted + 1.0) / (2 * risk + 1e-300) * 2
     best, step, filler, last = -math.inf, 1.0, 0.0, False
-    for v in range(n + 1):
+    crossed, lacking, cuts, typical = demands.crossed, work.lacking, len(demands.needed), demands.typical
+    for cut in range(cuts):
+        lacking[cut] = demands.needed[cut]
+    for link in range(len(status) if cuts else 0):
+        if status[link] == IN:
+            _take(lacking, 0, crossed[link], 1.0)
+    wanting = 0
+    for cut in range(cuts):
+        wanting |= int(lacking[cut] > 0) << cut
+        prices[n + 1 + cut] *= lacking[cut] > 0
+    for v in range(n + 1 + cuts):
         direction[v] = 0.0
     for turn in range(rounds + 1):
         for k in range(undecided):
             link = free[k]
             tail = 0.0 if graph.directed else prices[ends[link, 0]]
             reduced[link] = graph.costs[link] - strengths[link] * (tail + prices[ends[link, 1]])
+            bits = crossed[link] & wanting
+            while bits:
+                reduced[link] -= typical * prices[n + 1 + np.int64(trailing_zeros(bits))]
+                bits &= bits - 1
         value, filler = _greedy(graph, demands.fewest, work, undecided, built)
         penalty, total_risk = prices[n] * scale, 0.0
         for v in range(n):
@@ -217,6 +240,9 @@ def ascend(
             slope[v] = strength - have[v]
             value += prices[v] * slope[v]
             total_risk += phi * (everyone or counts[v] > 0)
+        for cut in range(cuts):
+            slope[n + 1 + cut] = typical * max(0.0, lacking[cut])
+            value += prices[n + 1 + cut] * slope[n + 1 + cut]
         value += cost + penalty * (total_risk - risk)
         if value > cutoff:
             return value
@@ -224,20 +250,21 @@ def ascend(
             break
         if value > best:
             best = value
-            for v in range(n + 1):
+            for v in range(n + 1 + cuts):
                 best_prices[v] = prices[v]
         else:
             step *= 0.75 if rounds < 100 else 0.98
         for k in range(undecided):
             if work.chosen[free[k]]:
+                _take(slope, n + 1, crossed[free[k]] & wanting, typical)
                 for side in range(graph.directed, 2):
                     slope[ends[free[k], side]] -= strengths[free[k]]
         slope[n], norm = (total_risk - risk) * scale, 0.0
-        for v in range(n + 1):
+        for v in range(n + 1 + cuts):
             direction[v] = 0.0 if prices[v] == 0 and slope[v] <= 0 else slope[v] + 0.4 * direction[v]
             norm += direction[v] ** 2
         last = turn == rounds - 1 or norm < 1e-12
-        for v in range(n + 1):
+        for v in range(n + 1 + cuts):
             move = step * (cutoff * 1.02 - value) / (norm + 1e-12) * direction[v]
             prices[v] = best_prices[v] if last else max(0.0, prices[v] + move)
     _shut_out(graph, status, work, undecided, cutoff - value, filler)
@@ -256,7 +283,7 @@ def _shut_out(graph: Graph, status: np.ndarray, work: Work, undecided: int, room
         if not work.chosen[link] and reduced[link] - filler > room:
             while joined < k and reduced[free[joined]] < reduced[link] - room:
                 if work.chosen[free[joined]] == 2:
-                    groups[_root(groups, ends[free[joined], 0])] = _root(groups, ends[free[joined], 1])
+                    groups[root_of(groups, ends[free[joined], 0])] = root_of(groups, ends[free[joined], 1])
                 joined += 1
-            if len(graph.terminals) < graph.nodes or _root(groups, ends[link, 0]) == _root(groups, ends[link, 1]):
+            if len(graph.terminals) < graph.nodes or root_of(groups, ends[link, 0]) == root_of(groups, ends[link, 1]):
                 status[link] = OUT

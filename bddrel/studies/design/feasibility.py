@@ -1,18 +1,27 @@
 """Whether a target can be reached at all. A dense set of candidates is too wide to sweep, so bounds go first."""
 
+import math
 from fractions import Fraction
+
+import numpy as np
 
 from bddrel.diagram.mass import Mass
 from bddrel.events.approximate import enclosure, tighten
+from bddrel.events.connectivity import Connectivity
 from bddrel.model.weights import float_weights
 from bddrel.studies.design.problem import Choice, Problem
+from bddrel.studies.target import compare
 from bddrel.support.errors import InfeasibleError
-from bddrel.support.numbers import plain
+from bddrel.support.numbers import ONE, plain
+
+_CORE = 12
 
 
 def reaches(problem: Problem, target: Fraction, strict: bool, choice: Choice | None = None) -> bool:
     """Whether these links, by default all, reach the target, or with ``strict`` pass it."""
     choice = problem.everything if choice is None else choice
+    if (floor := attached_mass(problem, choice)) and compare(floor, min(ONE, target / problem.scale)) > 0:
+        return True
     formula, weights, effort = problem.formula(choice), float_weights(problem.system), 64
     while True:
         mass = formula.mass(weights, effort)
@@ -29,11 +38,35 @@ def reaches(problem: Problem, target: Fraction, strict: bool, choice: Choice | N
 
 def ceiling(problem: Problem) -> float:
     """An upper bound on the reliability of any design."""
-    return enclosure(_glance(problem)).upper
+    return min(1.0, math.nextafter(problem.scale, 2)) if _is_dense(problem) else enclosure(_glance(problem)).upper
 
 
-def too_wide(problem: Problem) -> bool:
-    return _glance(problem).open > 0
+def _is_dense(problem: Problem) -> bool:
+    return len(problem.links) > 4.5 * problem.graph.nodes
+
+
+def attached_mass(problem: Problem, choice: Choice) -> Mass | None:
+    """An instant lower bound for dense sets of links: a small core holds, and each further node has a link back.
+
+    The nodes come in the order of their strength toward those before them.
+    """
+    graph = problem.graph
+    if not _is_dense(problem) or graph.directed or graph.flow or not problem.required.issuperset(problem.others):
+        return None
+    strengths, pull = np.zeros((graph.nodes, graph.nodes)), np.zeros(graph.nodes)
+    np.add.at(strengths, tuple(graph.ends[choice].T), -np.log(np.maximum(graph.chances[choice, 0], 1e-300)))
+    strengths += strengths.T
+    order, log_true = [], 0.0
+    for place in range(graph.nodes):
+        order.append(v := int(pull.argmax()))
+        log_true += 0.0 if place < _CORE else math.log1p(-math.exp(-pull[v])) if pull[v] > 1e-9 else -math.inf
+        pull += strengths[v]
+        pull[v] = -math.inf
+    names = list(dict.fromkeys([*problem.terminals, *(v for i in problem.links for v in problem.system.ends[i])]))
+    inside = choice & np.isin(graph.ends, order[:_CORE]).all(axis=1)
+    links = [i for i, chosen in zip(problem.links, inside) if chosen]
+    core = Connectivity(problem.system, [names[v] for v in order[:_CORE]], links).mass(problem.weights)
+    return Mass(core.true * math.exp(log_true), 0.0, core.false - core.true * math.expm1(log_true), 1e4)
 
 
 def _glance(problem: Problem) -> Mass:

@@ -5,7 +5,11 @@ import threading
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
+from bddrel.diagram.mass import Mass
 from bddrel.studies.design.arrays import Demands
+from bddrel.studies.design.groups import with_groups
 from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.target import compare
 from bddrel.support.numbers import ONE
@@ -21,36 +25,51 @@ class Goal:
         self.problem, self.strict, self.climbing, self.best = problem, strict, climbing, best
         self.cutoff: float = math.inf
         self.stopped, self._lock = False, threading.Lock()
-        self._aim(target)
+        self.mass: Mass | None = None  # Of the best design, given that the required nodes work.
+        self.groups = np.zeros((0, problem.graph.nodes), bool)
+        self.target, self._rounded = target, False
+        self._aim()
 
-    def reached_by(self, choice: Choice) -> bool:
-        if verdict := compare(self.problem.mass(choice), self.relative):
-            return verdict > 0
-        exact = self.problem.exact(choice)
-        return exact > self.target if self.strict else exact >= self.target
-
-    def offer(self, choice: Choice) -> bool:
-        """Take this design if it is better than the best."""
+    def offer(self, choice: Choice, mass: Mass | None = None) -> bool:
+        """Take this design if it is better than the best. Of a ``mass`` that is given, what is open counts as false."""
         cost = self.problem.cost(choice)
         with self._lock:
-            limit = self.cutoff if self.climbing else self.problem.cost(self.best) - 1
-            if cost > limit or not self.reached_by(choice):
+            if cost > (self.cutoff if self.climbing else self.problem.cost(self.best) - 1):
                 return False
-            self.best = choice.copy()
+            if not self._reached_by(choice, mass := mass or self.problem.mass(choice)):
+                return False
+            self.best, self.mass = choice.copy(), mass
             if self.climbing:
-                self._aim(self.problem.exact(choice))
+                low = Fraction(mass.true) if mass.true < 0.5 else 1 - Fraction(mass.false + mass.open)
+                self.target, self._rounded = low * self.problem.scale, not mass.open
+                self._aim()
             else:
                 self.cutoff = min(self.cutoff, cost - 1)
         return True
+
+    def price(self, groups: np.ndarray) -> None:
+        """Have the bound price the cuts around these groups of nodes."""
+        with self._lock:
+            self.groups = groups
+            self._aim()
+
+    def _reached_by(self, choice: Choice, mass: Mass) -> bool:
+        if (verdict := compare(mass, self.relative)) or mass.open:
+            return verdict > 0
+        if self._rounded and (choice == self.best).all():
+            return False
+        exact, target = self.problem.exact(choice), self.problem.exact(self.best) if self._rounded else self.target
+        return exact > target if self.strict else exact >= target
 
     @property
     def float_cutoff(self) -> float:
         """The cutoff for bounds in floats, with room for their rounding."""
         return self.cutoff * (1 + 1e-9) + 1e-6
 
-    def _aim(self, target: Fraction) -> None:
-        self.target, self.relative = target, min(ONE, target / self.problem.scale)
-        self.demands: Demands = self.problem.demands(self.relative)
+    def _aim(self) -> None:
+        problem, self.relative = self.problem, min(ONE, self.target / self.problem.scale)
+        most = self.cutoff if self.climbing else problem.cost(self.best)
+        self.demands: Demands = with_groups(problem.graph, problem.demands(self.relative), self.groups, most)
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:

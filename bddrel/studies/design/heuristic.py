@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from bddrel.graph.shortest import passages_of, shorten
+from bddrel.studies.design.annealing import anneal
 from bddrel.studies.design.goal import Goal
-from bddrel.studies.design.problem import Choice, Problem
+from bddrel.studies.design.problem import Choice, Problem, risk_of
 from bddrel.studies.target import compare
-from bddrel.support.limits import checkpoint
 
 _SHORTLIST = 12
 
@@ -18,6 +18,8 @@ _SHORTLIST = 12
 def improve(goal: Goal) -> Iterator[bool | None]:
     """Offer designs to the goal for ever, yielding between evaluations so that the caller can stop; True after each."""
     problem, rng = goal.problem, random.Random(0)
+    if problem.spanning and not problem.free.all():
+        yield from anneal(goal)
     choice = problem.free.copy()
     while True:
         noise = np.array([rng.uniform(1, 1.6) for _ in problem.links])
@@ -29,24 +31,18 @@ def improve(goal: Goal) -> Iterator[bool | None]:
                 choice[cleared], banned[rng.choice(list(cleared))] = False, True
         yield from _grow(goal, choice, banned, problem.graph.costs * noise)
         yield from _trim(goal, choice, problem.graph.costs * noise)
-        goal.offer(choice)
+        goal.offer(choice, problem.bounded(choice))
         yield True
         if rng.random() < 0.2 or (not goal.climbing and problem.cost(choice) > 1.05 * problem.cost(goal.best)):
             choice = goal.best.copy() if not goal.best.all() else problem.free.copy()
 
 
-def any_design(goal: Goal) -> None:
-    """Offer the first design that meets the target, without polishing it."""
-    choice = goal.problem.free.copy()
-    for _ in _grow(goal, choice, np.zeros_like(choice), goal.problem.graph.costs):
-        checkpoint()
-    goal.offer(choice)
-
-
 def _grow(goal: Goal, choice: Choice, banned: Choice, costs: np.ndarray) -> Iterator[None]:
     problem = goal.problem
     _join_terminals(problem, choice, np.where(banned, 1e6 * (1 + costs.max()), costs))
-    while compare(problem.mass(choice), goal.relative) <= 0 and not choice.all():
+    while not choice.all() and (
+        problem.cost(choice) < goal.cutoff if goal.climbing else compare(problem.bounded(choice), goal.relative) <= 0
+    ):
         risk, options = _risk(problem, choice), np.flatnonzero(~choice)
         degrees = np.bincount(problem.graph.ends[choice].ravel(), minlength=problem.graph.nodes)
         promise = (0.2 ** np.maximum(degrees, 1))[problem.graph.ends[options]].sum(axis=1) / costs[options]
@@ -62,10 +58,10 @@ def _grow(goal: Goal, choice: Choice, banned: Choice, costs: np.ndarray) -> Iter
 def _trim(goal: Goal, choice: Choice, costs: np.ndarray) -> Iterator[None]:
     problem = goal.problem
     for link in np.argsort(-costs):
-        if choice[link] and not problem.free[link]:
+        if choice[link] and not problem.free[link] and not goal.climbing:
             yield
             choice[link] = False
-            choice[link] = compare(problem.mass(choice), goal.relative) <= 0
+            choice[link] = compare(problem.bounded(choice), goal.relative) <= 0
     while goal.climbing and problem.cost(choice) > goal.cutoff:
         risk, losses = _risk(problem, choice), []
         for link in np.flatnonzero(choice & ~problem.free):
@@ -77,8 +73,7 @@ def _trim(goal: Goal, choice: Choice, costs: np.ndarray) -> Iterator[None]:
 
 
 def _risk(problem: Problem, choice: Choice) -> float:
-    mass = problem.mass(choice)
-    return -math.log1p(-mass.false) if mass.false < 0.5 else -math.log(mass.true + 1e-300)
+    return risk_of(problem.bounded(choice))
 
 
 def _join_terminals(problem: Problem, choice: Choice, costs: np.ndarray) -> None:

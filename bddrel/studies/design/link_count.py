@@ -6,6 +6,7 @@ most c links in all, and chains of equal length give the most such states.
 """
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
@@ -24,7 +25,10 @@ def log_best_reliability(nodes: int, links: int, down: float) -> float:
 
 
 def fewest_links(nodes: int, most: int, down: float, log_target: float) -> int:
-    links = nodes - 1
-    while links < most and 0 < down < 1 and log_best_reliability(nodes, links, down) < log_target - 1e-12 * links:
-        links += 1
-    return links
+    def enough(links: int) -> bool:
+        return not 0 < down < 1 or log_best_reliability(nodes, links, down) >= log_target - 1e-12 * links
+
+    low, stride = nodes - 1, 1
+    while low + stride <= most and not enough(low + stride - 1):
+        low, stride = low + stride, 2 * stride
+    return bisect_left(range(most), True, min(low, most), min(low + stride, most), key=enough) if most >= low else low

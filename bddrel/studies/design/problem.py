@@ -31,8 +31,13 @@ from bddrel.support.errors import InputError, many
 from bddrel.support.numbers import ONE, ZERO, amount, common_unit
 
 Choice = np.ndarray  # A flag for each of the problem's links.
-_LARGEST_DIAGRAM = 300_000
+_LARGEST_DIAGRAM, _EFFORT = 300_000, 30_000
 _threads = threading.local()
+
+
+def risk_of(mass: Mass) -> float:
+    """-log(reliability), with what is open counted as failure."""
+    return -math.log1p(-mass.false - mass.open) if mass.true > 0.5 else -math.log(mass.true + 1e-300)
 
 
 class Problem:
@@ -82,14 +87,23 @@ class Problem:
             self._exact[key] = Event(formula).probability(exact=True)
         return self._exact[key]
 
-    def mass(self, choice: Choice) -> Mass:
+    @property
+    def spanning(self) -> bool:
+        """Whether two-way links must join all nodes."""
+        return len(self.terminals) == self.graph.nodes and not self.system.directed and self.demand is None
+
+    def bounded(self, choice: Choice) -> Mass:
+        """Its mass, of which some may stay open if the design is wide."""
+        return self.mass(choice, _EFFORT)
+
+    def mass(self, choice: Choice, effort: int | None = None) -> Mass:
         """The reliability given that the required nodes work."""
         oracle = self.oracle
         oracle.present[:] = choice
         true, false = (
             judge(self.graph, oracle, small_graph.MOST_STATES, False) if oracle.exact else (small_graph.UNKNOWN,) * 2
         )
-        return self.formula(choice).mass(self.weights) if true == small_graph.UNKNOWN else Mass(true, false)
+        return self.formula(choice).mass(self.weights, effort) if true == small_graph.UNKNOWN else Mass(true, false)
 
     def demands(self, target: Fraction) -> Demands:
         """``target`` is given that the required nodes work."""
@@ -103,7 +117,8 @@ class Problem:
         spanning = len(self.graph.terminals) == self.graph.nodes
         fewest = fewest_links(self.graph.nodes, len(down), float(down.min()), -risk) if spanning else 0
         cut_strength = min(plenty, -math.log(max(most_false, 1e-300)))
-        return Demands(least_true, most_false, risk, strengths, cut_strength, float(strengths.mean()), plenty, fewest)
+        typical, no_cuts = float(strengths.mean()), (np.zeros(len(down), np.int64), np.zeros(0, np.int64))
+        return Demands(least_true, most_false, risk, strengths, cut_strength, typical, plenty, fewest, *no_cuts)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -125,8 +140,10 @@ class Problem:
         if plain and self.graph.nodes <= small_graph.MOST_NODES:
             return SMALL_GRAPH, True, constant(False)
         ends = [self.system.ends[i] for i in self.links]
-        width = frontier_width([ends[k] for k in link_order(ends, most_work=1e6).links])
-        if width <= (7 if self.demand is None and not self.system.directed else 6):
+        dense = len({frozenset(pair) for pair in ends}) > 7 * self.graph.nodes
+        if not dense and frontier_width([ends[k] for k in link_order(ends, most_work=1e6).links]) <= (
+            7 if self.demand is None and not self.system.directed else 6
+        ):
             diagram = self.formula(self.everything).diagram()
             if diagram.size <= _LARGEST_DIAGRAM:
                 number = {i: k for k, i in enumerate(self.links + self.others)}

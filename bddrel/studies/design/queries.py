@@ -1,27 +1,28 @@
 """The design questions."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
+from bddrel.diagram.mass import Mass
 from bddrel.model.component import Name
 from bddrel.model.network import Network, network_of
-from bddrel.studies.design.feasibility import ceiling, out_of_reach, reaches, too_wide
+from bddrel.studies.design.feasibility import attached_mass, ceiling, out_of_reach, reaches
 from bddrel.studies.design.goal import Goal
-from bddrel.studies.design.heuristic import any_design
 from bddrel.studies.design.jan import JanSearch, check_assumptions
 from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.design.result import Design
 from bddrel.studies.design.search import Explorer, Search, Stopped
 from bddrel.support.errors import one_of
-from bddrel.support.limits import deadline_after
+from bddrel.support.limits import LimitError, clock, deadline_after, limits, passed
 from bddrel.support.numbers import ZERO, amount, chance, plain
 from bddrel.support.progress import listening, report
 
 Progress = Callable[[Any, Any], None]
+_GRACE = 0.3
 
 
 def cheapest_design(
@@ -104,11 +105,15 @@ def most_reliable_design(
     goal = Goal(problem, problem.exact(problem.free), True, True, problem.free)
     goal.cutoff = math.floor(limit)
     tick = _ticker(progress, "Searching designs", lambda: (float(goal.target), bound))
-    search, optimal, bound = Search(goal, deadline, executor, tick), False, _highest(goal)
-    with suppress(Stopped, KeyboardInterrupt):
+    search, optimal, bound = Search(goal, deadline, executor, tick), False, ceiling(problem)
+    with _until(deadline):
+        search.guess()
+        bound = _highest(goal, bound, deadline)
         search.most_reliable()
         optimal = True
-    design = _design(problem, goal.best, optimal, None if optimal else bound, search.counters)
+    design = _design(
+        problem, goal.best, optimal, None if optimal else bound, search.counters, None if optimal else goal
+    )
     bound = design.bound
     tick()
     return design
@@ -168,14 +173,26 @@ def _cheapest(
 
     tick = _ticker(progress, "Searching designs", state)
     search = JanSearch(goal, deadline, tick) if method == "jan" else Search(goal, deadline, executor, tick)
-    with suppress(Stopped, KeyboardInterrupt):
+    with _until(deadline):
         search.cheapest()
-    if goal.best.all() and search.floor < problem.cost(goal.best) and too_wide(problem):
-        # Building everything would meet the target, but its reliability could not be stated.
-        any_design(goal)
     tick()
     cost, bound = state()
-    return _design(problem, goal.best, cost == bound, bound, search.counters), goal.best
+    return _design(
+        problem, goal.best, cost == bound, bound, search.counters, None if cost == bound else goal
+    ), goal.best
+
+
+@contextmanager
+def _until(deadline: float) -> Iterator[None]:
+    """The work inside ends quietly at the deadline or on Ctrl-C, even within one long evaluation."""
+    try:
+        with limits(seconds=max(0.0, deadline - clock()) + _GRACE):
+            yield
+    except LimitError:
+        if not passed(deadline):
+            raise
+    except (Stopped, KeyboardInterrupt):
+        pass
 
 
 def _ticker(progress: Progress | None, task: str, state: Callable[[], tuple[Any, Any]]) -> Callable[[], None]:
@@ -192,12 +209,14 @@ def _ticker(progress: Progress | None, task: str, state: Callable[[], tuple[Any,
     return tick
 
 
-def _highest(goal: Goal) -> float:
+def _highest(goal: Goal, bound: float, deadline: float) -> float:
     """A bound on reliability within the budget: the lowest target found that the search rules out at its root."""
     explorer, problem = Explorer(goal), goal.problem
     low, high = -40.0, 40.0  # In log odds of failure.
-    bound = ceiling(problem)
+    deadline = (4 * clock() + deadline) / 5
     for _ in range(12):
+        if passed(deadline):
+            break
         middle = (low + high) / 2
         target = Fraction(1 / (1 + math.exp(middle)))
         explorer.load(explorer.root())
@@ -209,11 +228,19 @@ def _highest(goal: Goal) -> float:
     return bound
 
 
-def _design(problem: Problem, choice: Choice, optimal: bool, bound: Any, counters: Mapping[str, int]) -> Design:
+def _design(
+    problem: Problem,
+    choice: Choice,
+    optimal: bool,
+    bound: Any,
+    counters: Mapping[str, int],
+    cut_short: Goal | None = None,
+) -> Design:
     """Without a ``bound``, the design's own reliability is the bound."""
     system = problem.system
     with listening(None):
-        mass = problem.formula(choice).own_mass()
+        mass = _in_time(cut_short) if cut_short else problem.formula(choice).own_mass()
+    exact, mass = not mass.open, Mass(mass.true, mass.false + mass.open)
     links = sorted(problem.built.union(i for i, chosen in zip(problem.links, choice) if chosen))
     return Design(
         tuple(system.names(links)),
@@ -225,4 +252,17 @@ def _design(problem: Problem, choice: Choice, optimal: bool, bound: Any, counter
         mass.probability if bound is None else bound,
         network_of(system.part(links)),
         dict(counters),
+        exact,
     )
+
+
+def _in_time(goal: Goal) -> Mass:
+    """The mass of the best design: exact if that is quick, and else the best bound that is known."""
+    problem, known = goal.problem, goal.mass
+    if not known or known.open:
+        with suppress(LimitError), limits(seconds=_GRACE):
+            return problem.formula(goal.best).own_mass()
+    # With no design found, it is that of all links, which were shown to reach the target.
+    least = Mass(float(goal.relative), 0.0, float(1 - goal.relative))
+    known = known or max(least, attached_mass(problem, goal.best) or least, key=lambda mass: -mass.open)
+    return known.both(Mass(float(problem.scale), float(1 - problem.scale)))

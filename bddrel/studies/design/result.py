@@ -15,7 +15,8 @@ class Design:
 
     ``links`` holds all of them, and ``added`` those that were not built already. ``optimal`` says that it is proved
     best. ``bound`` is a proved limit: the least possible cost for `cheapest_design`, the highest possible
-    reliability for `most_reliable_design`. ``counters`` tells how much searching it took.
+    reliability for `most_reliable_design`. ``counters`` tells how much searching it took. If ``exact`` is False,
+    the design was too wide to evaluate in the time, and ``reliability`` is a proved lower bound.
     """
 
     links: tuple[Name, ...]
@@ -27,6 +28,7 @@ class Design:
     bound: Any
     network: Network = field(repr=False)
     counters: Mapping[str, int] = field(repr=False, compare=False)
+    exact: bool = field(default=True, repr=False)
 
     def _repr_html_(self) -> str:
         row = {key: getattr(self, key) for key in ("cost", "reliability", "unreliability", "optimal", "bound")}

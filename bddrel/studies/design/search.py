@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.studies.batches import spread
-from bddrel.studies.design.arrays import FREE, IN, Demands
+from bddrel.studies.design.arrays import FREE, GROUPS, IN, Demands
 from bddrel.studies.design.branching import Stack, descend
 from bddrel.studies.design.degree_bound import new_work
 from bddrel.studies.design.goal import Goal
+from bddrel.studies.design.groups import cheapest_tree, crossings, distinct, links_needed, thin_groups
 from bddrel.studies.design.heuristic import improve
 from bddrel.studies.design.problem import Choice
 from bddrel.support.limits import checkpoint, clock, deadline_after, passed
@@ -22,7 +23,9 @@ from bddrel.support.threads import side_by_side, thread_count
 
 _SLICE = 0.03
 _SUBPROBLEMS = 128
-_HEURISTIC_SHARE = 0.05
+_EARLY_SHARE, _LATE_SHARE, _EARLY = 0.4, 0.1, 2.0
+_BEYOND_PROOF, _LARGE_SHARE = 40, 0.85  # Nodes.
+_HARD, _SEPARATIONS = 1000, 12
 
 
 class Stopped(Exception):
@@ -46,7 +49,7 @@ class Explorer:
         self.goal, problem = goal, goal.problem
         links, nodes = len(problem.links), problem.graph.nodes
         rows = links + 2
-        wide = np.empty((rows, links), np.int8), np.empty((rows, nodes + 1))
+        wide = np.empty((rows, links), np.int8), np.empty((rows, nodes + 1 + GROUPS))
         self.stack = Stack(*wide, np.empty(rows), np.empty(rows, bool), np.empty(rows, np.int64))
         self.work, self.candidate = new_work(nodes, links), np.empty(links, bool)
         self.height = self.steps = 0
@@ -54,7 +57,7 @@ class Explorer:
     def root(self) -> Node:
         problem = self.goal.problem
         status = np.where(problem.free, IN, FREE).astype(np.int8)
-        return Node(status, np.zeros(problem.graph.nodes + 1), 0.0, True, 0)
+        return Node(status, np.zeros(problem.graph.nodes + 1 + GROUPS), 0.0, True, 0)
 
     def load(self, node: Node) -> None:
         for column, row in zip(self.stack, node):
@@ -107,12 +110,15 @@ class Search:
         goal, problem = self.goal, self.goal.problem
         goal.cutoff = problem.cost(goal.best) - 1
         self.guess()
-        self.explorers[0].load(self.explorers[0].root())
-        self.explorers[0].advance(1)
-        bounds = [node.bound for node in self.explorers[0].unload()]
-        self.floor = min(problem.cost(goal.best), math.ceil(min(bounds, default=1e300) * (1 - 1e-9) - 1e-6))
+        self.floor = self.root_bound()
         stride, previous = max(1.0, self.floor / 50), 1
         while self.floor < (cost := problem.cost(goal.best)):
+            if previous > _HARD / goal.problem.graph.nodes and not len(goal.groups):
+                self.floor = max(self.floor, self.separate())
+                cost = problem.cost(goal.best)
+                if self.floor >= cost:
+                    self.floor = cost
+                    break
             self.tick()
             goal.cutoff = cost - 1 if self.floor + 1.5 * stride >= cost else self.floor + int(stride) - 1
             steps = self.exhaust()
@@ -123,12 +129,46 @@ class Search:
 
     def most_reliable(self) -> None:
         self.guess()
+        if self.goal.problem.graph.nodes > 9:
+            self.separate()
         self.exhaust()
+
+    def root_bound(self) -> int:
+        goal, first = self.goal, self.explorers[0]
+        if passed(self.deadline):
+            raise Stopped
+        goal.cutoff = goal.cutoff if goal.climbing else goal.problem.cost(goal.best) - 1
+        first.load(first.root())
+        first.advance(1)
+        bound = min((node.bound for node in first.unload()), default=1e300)
+        return min(goal.problem.cost(goal.best), math.ceil(bound * (1 - 1e-9) - 1e-6))
+
+    def separate(self) -> int:
+        """Price the cuts that the root's relaxed design leaves too thin. Returns the best bound on the way."""
+        goal, graph, first, best = self.goal, self.goal.problem.graph, self.explorers[0], 0
+        groups = cheapest_tree(graph)[1][:GROUPS] if goal.problem.spanning else goal.groups
+        for _ in range(_SEPARATIONS if len(groups) else 0):
+            self.guess()
+            goal.price(groups)
+            best = max(best, self.root_bound())
+            if not first.height:
+                break
+            status, prices = first.stack.status[0], first.stack.prices[0, graph.nodes + 1 :][: len(groups)]
+            relaxed = (status == IN) | ((status == FREE) & (first.work.chosen > 0))
+            thin = thin_groups(graph, relaxed)
+            needed = links_needed(graph, goal.demands, thin, goal.cutoff + 1)
+            thin = thin[crossings(graph, thin)[:, relaxed].sum(axis=1) < needed][: GROUPS // 4]
+            if len(more := distinct(np.vstack([thin, groups[np.argsort(-prices)]]))) == len(groups):
+                break
+            groups = more[:GROUPS]
+        return best
 
     def guess(self) -> None:
         """Give the heuristic its share of the time, and up to a second for its first design."""
         start = clock()
-        allowed = 0.02 + _HEURISTIC_SHARE * (start - self.started) - self.guessing
+        elapsed, large = start - self.started, self.goal.problem.graph.nodes > _BEYOND_PROOF
+        share = _LARGE_SHARE * elapsed if large else _LATE_SHARE * elapsed + _EARLY_SHARE * min(elapsed, _EARLY)
+        allowed = 0.02 + share - self.guessing
         while not passed(self.deadline) and (
             clock() - start < allowed or not (self.guessed or clock() > self.started + 1)
         ):
@@ -148,6 +188,7 @@ class Search:
             checkpoint()
             if passed(self.deadline):
                 raise Stopped
+            self.guess()
             first.load(nodes.popleft())
             first.advance(1)
             nodes += first.unload()

@@ -1,0 +1,111 @@
+"""The subcommand about who loses supply."""
+
+import csv
+import io
+import math
+import sys
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+from bddrel.cli.command import Command
+from bddrel.cli.inputs import add_plot, draw, node_names, number, read_file
+from bddrel.cli.output import Result, frame_rows, time_unit
+from bddrel.support.errors import TooLargeError
+from bddrel.support.limits import limits
+from bddrel.support.numbers import whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bddrel.studies.supply.queries import Supply
+
+_SECONDS = 60
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--sources", nargs="+", metavar="NODE", help="the nodes that supply (default: as the file marks them)")
+    add("--top", type=int, default=10, metavar="K", help="how many consumers and components to list (default: 10)")
+    add("--outages", action="store_true", help="also give the distribution of the load that is cut off at once")
+    add("--step", type=number, metavar="LOAD", help="for --outages, count each load in steps of this size")
+    add("--bounds", action="store_true", help="give guaranteed bounds without trying for the exact answer")
+    add("-o", "--output", metavar="CSV", help="write the table of all nodes")
+    add_plot(parser, "a map")
+
+
+def _supply(args: Namespace) -> Result:
+    from bddrel.studies.supply.queries import supply
+
+    net, top = read_file(args)[0], whole(args.top, "--top")
+    found = supply(net, args.sources and node_names(args.sources, net))
+    result = None if args.bounds else _exact(args, found, top)
+    if result is None:
+        table = found.bounds(seconds=args.seconds or _SECONDS)
+        summary = {f"unserved_load_{side}": float(table["load"] @ table[side]) for side in ("lower", "upper")}
+        summary |= {"exact": False, "nodes_within_1_percent": int(table["converged"].sum())}
+        result = table, summary | {"consumers": _worst(table, "upper", top)}
+    table, summary = result
+    if args.output:
+        _write(table, args.output)
+    draw(args, lambda plot: plot.supply(found, bounds=table if "upper" in table else None))
+    return {"nodes": len(table), "sources": len(found.sources), "load": float(table["load"].sum())} | summary
+
+
+def _exact(args: Namespace, found: "Supply", top: int) -> tuple["pd.DataFrame", Result] | None:
+    try:
+        with limits(seconds=args.seconds):
+            table, importance = found.table(), found.importance()
+    except TooLargeError:
+        print("bddrel: note: the exact answer is out of reach, so these are guaranteed bounds", file=sys.stderr)
+        return None
+    result: Result = {"unserved_load": found.unserved()}
+    if "failure_frequency" in table and table["load"].any():
+        result |= asdict(found.indices()) | time_unit(found.network)
+    result |= {
+        "consumers": _worst(table, "unreliability", top),
+        "importance": frame_rows(importance[:top], "component"),
+    }
+    if args.outages or args.step:
+        with limits(seconds=args.seconds):
+            outages = list(found.outages(args.step).items())
+        tails = list(accumulate(chance for _, chance in reversed(outages)))[::-1]
+        rows = [
+            {"cut_off": load, "probability": p, "at_least": min(tail, 1.0)} for (load, p), tail in zip(outages, tails)
+        ]
+        result |= {"outages": rows if args.json else _milestones(rows)}
+    return table, result
+
+
+def _milestones(rows: list[Result]) -> list[Result]:
+    """The first rows, and those where the tail passes each power of ten."""
+    decades = [math.floor(math.log10(row["at_least"])) for row in rows]
+    return [row for k, row in enumerate(rows) if k < 8 or -12 <= decades[k] < decades[k - 1]]
+
+
+def _worst(table: "pd.DataFrame", column: str, top: int) -> list[Result]:
+    consumers = table[table["load"] > 0] if table["load"].any() else table
+    shown = consumers.drop(columns="reliability", errors="ignore")
+    return frame_rows(shown.sort_values(column, ascending=False, kind="stable")[:top], "consumer")
+
+
+def _write(table: "pd.DataFrame", path: str) -> None:
+    from bddrel.io.writing import replacing
+
+    text = io.StringIO()
+    csv.writer(text).writerows([["node", *table.columns], *table.itertuples()])
+    with replacing(path) as file:
+        file.write(text.getvalue().encode())
+
+
+COMMANDS = (
+    Command(
+        "supply",
+        "who loses supply, how often, and which link to renew first",
+        ("Net3.inp -q 0.001 --plot map.png", "case118.m -q 0.01 --outages", "backbone.csv --sources Oslo -o table.csv"),
+        _arguments,
+        _supply,
+        lambda _: True,
+    ),
+)

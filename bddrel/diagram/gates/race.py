@@ -1,0 +1,146 @@
+"""Compiles each module of a circuit in dd under several orders at once, and keeps the first to finish.
+
+Turns go by the nodes that each has made, never by a clock, so the result is repeatable.
+"""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from bddrel.diagram import mdd, product
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import FullError, Function
+from bddrel.diagram.gates.circuit import TRUE, Circuit, Gate, leaves_of
+from bddrel.diagram.gates.orders import orders
+from bddrel.diagram.mdd import FIRST, Diagram, constant, packed
+from bddrel.diagram.tree import Tree
+from bddrel.support.limits import checkpoint, working_on
+from bddrel.support.progress import report
+
+_HEAD_START, _FAVOURED, _LARGE = 100_000, 2, 1_000_000  # Nodes.
+_LAST_GATES, _STATES = 60, 8e6
+
+
+def compile_gates(circuit: Circuit, root: int, arities: Sequence[int]) -> Tree:
+    """A variable is true in every state but 0."""
+    root, first = circuit.simplified(root), len(arities)
+    if root < 0:
+        return Tree(constant(root == TRUE), first)
+    if root >> 1 < first:
+        return Tree(_chain([root], {root >> 1: arities[root >> 1]}), first)
+    parts, standing, settled = list[Diagram](), dict[int, int](), dict[int, int]()
+    for piece in circuit.pieces(root):
+        checkpoint()
+        own = {v: arities[v] if v < first else 2 for v in leaves_of(piece)}
+        top = next(reversed(piece))
+        if len(piece) == 1 and circuit.is_and(top):
+            diagram = _chain(sorted(piece[top][1], key=lambda literal: literal >> 1 >= first), own)
+        else:
+            with working_on(f"a module of {len(piece):,} gates and {len(own):,} events"):
+                diagram = _raced(piece, own)
+        diagram = diagram.given({v: settled[v] for v in own if v in settled})
+        if diagram.root < FIRST:
+            settled[top] = diagram.root
+        variables = np.array([standing.get(v, v) for v in diagram.variables.tolist()], np.int64)
+        standing[top] = first + len(parts)
+        parts.append(Diagram(variables, diagram.arities, diagram.widths, diagram.children, diagram.root))
+    whole = parts.pop()
+    return Tree(whole.negated() if root & 1 else whole, first, tuple(parts))
+
+
+def _chain(literals: Sequence[int], arities: Mapping[int, int]) -> Diagram:
+    layers = []
+    for place, literal in enumerate(literals, 1):
+        onward = FIRST if place < len(literals) else mdd.TRUE
+        down, up = (onward, mdd.FALSE) if literal & 1 else (mdd.FALSE, onward)
+        layers.append(np.array([[down] + [up] * (arities[literal >> 1] - 1)], np.int32))
+    return packed([literal >> 1 for literal in literals], layers, FIRST)
+
+
+class _Runner:
+    def __init__(self, piece: dict[int, Gate], order: list[int], arities: Mapping[int, int]) -> None:
+        self.algebra, self.done, self.budget = Algebra(order, arities), 0, 0.0
+        self.waiting, self.sizes = list(piece.items())[::-1], list[int]()
+        self.diagrams, self.operands = dict[int, Diagram](), list[Diagram]()
+        self.last = {literal >> 1: node for node, (_, own) in piece.items() for literal in own}
+        self.values, self.inputs = {v: self.algebra.reaches(v) for v in order}, deque[Function]()
+
+    def run(self, budget: float) -> Diagram | None:
+        """Go on until the diagram is whole, or needs more nodes than this."""
+        if budget <= self.budget:
+            return None
+        algebra, values, inputs, self.budget = self.algebra, self.values, self.inputs, budget
+        algebra.backend.cap(budget)
+        with suppress(FullError):
+            while self.waiting:
+                checkpoint()
+                node, (k, literals) = self.waiting[-1]
+                if not inputs:
+                    own = (~values[literal >> 1] if literal & 1 else values[literal >> 1] for literal in literals)
+                    inputs += sorted(own, key=lambda function: -function.level)
+                    for v in {literal >> 1 for literal in literals if self.last[literal >> 1] == node}:
+                        del values[v]
+                while k == len(literals) and len(inputs) > 1:
+                    inputs.append(algebra.both(inputs[0], inputs[1]))
+                    del inputs[0], inputs[0]
+                    self.done += 1
+                values[node] = algebra.at_least(min(k, len(inputs)), list(inputs))
+                self.done += len(inputs) - 1
+                self.sizes += [len(values[node])] * (len(self.waiting) <= _LAST_GATES)
+                inputs.clear()
+                self.waiting.pop()
+            return algebra.diagram(values[node])
+        return None
+
+    def finish(self, budget: float) -> Diagram | None:
+        """Go on with products of layered diagrams, which are faster once the operands are large."""
+        algebra = self.algebra
+        if not self.diagrams:
+            needed = {literal >> 1 for _, (_, literals) in self.waiting for literal in literals}
+            self.diagrams = {v: algebra.diagram(function) for v, function in self.values.items() if v in needed}
+            self.operands = list(map(algebra.diagram, self.inputs))
+            self.values.clear()
+            self.inputs.clear()
+        values, operands = self.diagrams, self.operands
+        with suppress(FullError):
+            while self.waiting:
+                node, (k, literals) = self.waiting[-1]
+                if not operands:
+                    operands += (values[own >> 1].negated() if own & 1 else values[own >> 1] for own in literals)
+                while k == len(literals) and len(operands) > 1:
+                    operands.sort(key=lambda diagram: diagram.size)
+                    operands[:2] = [product.at_least(2, operands[:2], algebra.rank, budget)]
+                values[node] = product.at_least(min(k, len(operands)), operands, algebra.rank, budget)
+                operands.clear()
+                self.waiting.pop()
+            return values[node]
+        return None
+
+
+def _raced(piece: dict[int, Gate], arities: Mapping[int, int]) -> Diagram:
+    runners, steps = [], sum(len(literals) - 1 for _, literals in piece.values())
+    budget = _HEAD_START + 20.0 * steps
+    for order in islice(orders(piece), 1 if len(piece) == 1 else None):
+        runners.append(_Runner(piece, order, arities))
+        if diagram := runners[-1].run(budget * (_FAVOURED if len(runners) == 1 else 1)):
+            return diagram
+    while len(near := [own for own in runners if len(own.waiting) < _LAST_GATES / 2]) < 2:
+        runners.sort(key=lambda runner: -runner.done)
+        report("Compiling gates", runners[0].done, steps)
+        budget *= 2
+        if near and budget > _LARGE:
+            break
+        for runner in runners:
+            if runner not in near and (diagram := runner.run(budget)):
+                return diagram
+    common = min(len(runner.sizes) for runner in near)
+    runners, budget = sorted(near, key=lambda runner: sum(runner.sizes[:common])), _STATES
+    entered = 2
+    while True:
+        for runner in runners[:entered]:
+            if diagram := runner.finish(budget):
+                return diagram
+        budget, entered = 3 * budget, entered + 1

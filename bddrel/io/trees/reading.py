@@ -1,0 +1,113 @@
+"""`read_tree`, and the files that a model is made of."""
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bddrel.io.markup import Element, parse_xml
+from bddrel.io.text import decode, read_bytes, suffix_of
+from bddrel.support.errors import InputError, brief, located
+
+if TYPE_CHECKING:
+    from bddrel.studies.fault_tree import FaultTree
+
+_MOST_FILES, _MOST_NESTED = 2000, 20
+_SIGN = re.compile(r"<opsa-mef|^[ \t]*toplevel[ \t].*;", re.MULTILINE)
+
+
+def read_tree(path: str | os.PathLike[str], *more_paths: str | os.PathLike[str]) -> "FaultTree":
+    """Read a fault tree in the Open-PSA or the Galileo format, compressed or not.
+
+    Parameters
+    ----------
+    path
+        The file.
+    *more_paths
+        Further Open-PSA files of the same model.
+
+    Returns
+    -------
+    FaultTree
+
+    Raises
+    ------
+    InputError
+        With the file and line, if the model is faulty or uses something that is not supported.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "pumps.dft")
+    ...     _ = path.write_text('toplevel "T"; "T" and "A" "B"; "A" prob=0.5; "B" prob=0.1;')
+    ...     br.read_tree(path).probability()
+    0.05
+    """
+    from bddrel.io.trees.galileo import read_galileo
+    from bddrel.io.trees.openpsa import read_openpsa
+
+    for own in (path, *more_paths):
+        if not isinstance(own, str | os.PathLike):
+            raise InputError(f"expected the path of a file, not {brief(own)}")
+    roots, seen = [], list[Path]()
+    for own in map(Path, (path, *more_paths)):
+        text = _text(own)
+        if not text.lstrip().startswith("<"):
+            if more_paths:
+                raise InputError(f"{own}: only Open-PSA models can have several files; read this one alone")
+            return read_galileo(text, f"{own}: ")
+        if own.resolve() not in seen:
+            roots.append(root := _expanded(text, [own], seen))
+            if root.tag != "opsa-mef":
+                raise InputError(f"{root.place}: an Open-PSA model starts with <opsa-mef>, not <{root.tag}>")
+    return read_openpsa(roots)
+
+
+def is_tree(path: str) -> bool:
+    if suffix_of(Path(path)) == ".dft":
+        return True
+    try:
+        return Path(path).is_file() and bool(_SIGN.search(_text(Path(path))[:20_000]))
+    except InputError:
+        return False
+
+
+def _text(path: Path) -> str:
+    with located(str(path)):
+        return decode(read_bytes(path), None)[0]
+
+
+def _expanded(text: str, chain: list[Path], seen: list[Path]) -> Element:
+    """The document with what it includes. ``chain`` leads from the model's own file to this one."""
+    seen.append(chain[-1].resolve())
+    root = parse_xml(text, f"{chain[-1]}: ")
+    waiting = [root] if "include" in text else []
+    for element in waiting:
+        waiting += (child for child in element.children if child.tag != "include")
+        element.children = [
+            own
+            for child in element.children
+            for own in (_included(child, chain, seen) if child.tag == "include" else [child])
+        ]
+    return root
+
+
+def _included(element: Element, chain: list[Path], seen: list[Path]) -> list[Element]:
+    link, pointer = element.attributes.get("href") or element.required("file"), element.attributes.get("xpointer")
+    path = chain[-1].parent / link.replace("\0", "")
+    with located(element.place):
+        if ":" in link or not Path(os.path.realpath(path)).is_relative_to(chain[0].parent.resolve()):
+            raise InputError(f"{brief(link)} is not under the model's own folder; move it there, or pass it as well")
+        if len(chain) > _MOST_NESTED or len(seen) > _MOST_FILES:
+            raise InputError("the files include each other without end; remove an include")
+        steps = re.fullmatch(r"xpointer\(((?:/(?:[\w-]+|\*))+)\)", pointer or "xpointer(/*)")
+        if not steps or element.attributes.get("parse", "xml") != "xml":
+            raise InputError("this kind of include is not supported; use a plain path, as in xpointer(/opsa-mef/*)")
+        text = _text(path)
+    found = [Element("", {}, "", [_expanded(text, [*chain, path], seen)])]
+    for step in steps[1].split("/")[1:]:
+        found = [child for parent in found for child in parent.children if step in ("*", child.tag)]
+    if not found:
+        raise InputError(f"{element.place}: {pointer} selects nothing in {link}; correct it")
+    return [own for child in found for own in (child.children if child.tag == "opsa-mef" else [child])]

@@ -1,0 +1,128 @@
+"""A chance of being down that follows a formula in time, as the Open-PSA format writes them."""
+
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from bddrel.support.errors import InputError
+
+TIME = "system-mission-time"
+Step = float | tuple[str, tuple[int, ...]]  # A number, or an operation on earlier steps.
+
+
+def _exponential(rate: float, t: float) -> float:
+    _check(rate >= 0 and t >= 0)
+    return -math.expm1(-rate * t) if rate else 0.0
+
+
+def _glm(start: float, rate: float, repair: float, t: float) -> float:
+    _check(0 <= start <= 1 and min(rate, repair) >= 0)
+    settled = _exponential(rate + repair, t)
+    return start * (1 - settled) + (settled * rate / (rate + repair) if rate else 0.0)
+
+
+def _weibull(scale: float, shape: float, shift: float, t: float) -> float:
+    _check(scale > 0 and shape > 0 and shift >= 0)
+    return -math.expm1(-((max(0.0, t - shift) / scale) ** shape))
+
+
+def _periodic_test(rate: float, *rest: float) -> float:
+    """Failures stay hidden until a test. A test at the very time that is asked has not been made yet."""
+    *repair, period, first, t = rest
+    _check(period > 0 and first >= 0)
+    tests = max(0, math.ceil((t - first) / period))
+    since = t - first - (tests - 1) * period if tests else t
+    if not repair or not tests:
+        return _exponential(rate, since)
+    from scipy.linalg import expm
+
+    _check(min(rate, *repair) >= 0)
+    # The states are working, failed unseen, and under repair.
+    rates, test = np.array([[-rate, rate, 0], [0, 0, 0], [repair[0], 0, -repair[0]]]), np.eye(3)[[0, 2, 2]]
+    cycles = np.linalg.matrix_power(expm(rates * period) @ test, tests - 1)
+    return float((expm(rates * first) @ test @ cycles @ expm(rates * since))[0, 1:].sum())
+
+
+def _histogram(low: float, *bins: float) -> float:
+    edges, weights = np.array([low, *bins[::2]]), np.array(bins[1::2])
+    _check(bool((np.diff(edges) > 0).all() and (weights >= 0).all() and weights.any()))
+    return float((edges[1:] + edges[:-1]) / 2 @ weights / weights.sum())
+
+
+def _switch(*values: float) -> float:
+    return next((value for test, value in zip(values[::2], values[1::2]) if test), values[-1])
+
+
+def _check(valid: bool) -> None:
+    if not valid:
+        raise ValueError
+
+
+_ONE, _TWO, _MANY = (1,), (2,), range(1, 10**9)
+# Each with its numbers of arguments. A deviate stands for its mean.
+OPERATIONS: dict[str, tuple[Callable[..., Any], Any]] = {
+    **{name: (getattr(math, name), _ONE) for name in ("acos", "asin", "atan", "cos", "cosh", "sin", "sinh")},
+    **{name: (getattr(math, name), _ONE) for name in ("tan", "tanh", "exp", "log", "log10", "sqrt")},
+    **{name: (getattr(operator, name), _TWO) for name in ("eq", "lt", "gt")},
+    "ceil": (math.ceil, _ONE),
+    "floor": (math.floor, _ONE),
+    "neg": (operator.neg, _ONE),
+    "abs": (abs, _ONE),
+    "not": (operator.not_, _ONE),
+    "df": (operator.ne, _TWO),
+    "leq": (operator.le, _TWO),
+    "geq": (operator.ge, _TWO),
+    "mod": (math.fmod, _TWO),
+    "pow": (math.pow, _TWO),
+    "pi": (lambda: math.pi, (0,)),
+    "add": (lambda *own: math.fsum(own), _MANY),
+    "sub": (lambda *own: reduce(operator.sub, own), _MANY),
+    "mul": (lambda *own: math.prod(own), _MANY),
+    "div": (lambda *own: reduce(operator.truediv, own), _MANY),
+    "min": (lambda *own: min(own), _MANY),
+    "max": (lambda *own: max(own), _MANY),
+    "mean": (lambda *own: math.fsum(own) / len(own), _MANY),
+    "and": (lambda *own: all(own), _MANY),
+    "or": (lambda *own: any(own), _MANY),
+    "ite": (_switch, (3,)),
+    "switch": (_switch, _MANY[::2]),
+    "exponential": (_exponential, _TWO),
+    "GLM": (_glm, (4,)),
+    "Weibull": (_weibull, (4,)),
+    "periodic-test": (_periodic_test, (4, 5)),
+    "uniform-deviate": (lambda low, high: (low + high) / 2, _TWO),
+    "normal-deviate": (lambda mean, _: mean, _TWO),
+    "lognormal-deviate": (lambda a, b, *level: a if level else math.exp(a + b * b / 2), (2, 3)),
+    "gamma-deviate": (operator.mul, _TWO),
+    "beta-deviate": (lambda a, b: a / (a + b), _TWO),
+    "histogram": (_histogram, _MANY[2::2]),
+}
+
+
+def apply(operation: str, values: list[float]) -> float:
+    try:
+        found = float(OPERATIONS[operation][0](*values))
+        _check(math.isfinite(found))
+    except (ValueError, ArithmeticError):
+        raise InputError(
+            f"<{operation}> is not defined for {', '.join(f'{v:g}' for v in values)}; correct them"
+        ) from None
+    return found
+
+
+@dataclass(frozen=True)
+class Course:
+    steps: tuple[Step, ...]
+
+    def at(self, t: float) -> float:
+        values: list[float] = []
+        for step in self.steps:
+            if isinstance(step, tuple):
+                step = t if step[0] == TIME else apply(step[0], [values[k] for k in step[1]])
+            values.append(step)
+        return values[-1]

@@ -1,0 +1,70 @@
+"""A small fault tree."""
+
+from typing import TYPE_CHECKING, Any
+
+from bddrel.model.component import Name
+from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, axes
+from bddrel.studies.fault_tree import FaultTree, Inner
+from bddrel.support.errors import TooLargeError, printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST = 120
+
+
+def fault_tree(tree: FaultTree, gate: Name | None = None, ax: "Axes | None" = None) -> "Axes":
+    """A tree from left to right. A gate that is read twice is drawn once, and dashed where it recurs.
+
+    Parameters
+    ----------
+    tree
+        The fault tree.
+    gate
+        Where to start, unless there is one top.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    TooLargeError
+        Past 120 boxes. Draw a lower gate then.
+
+    Examples
+    --------
+    >>> ax = br.plot.fault_tree(br.FaultTree({"dry": ("and", "a", "b")}, dict.fromkeys("ab", {})))
+    """
+    boxes, seen, stack, row = list[tuple[Name, int, int, bool]](), set(), [(tree._chosen(gate), 0, -1)], 0
+    rows, below = dict[int, float](), dict[int, list[int]]()
+    while stack:
+        name, depth, parent = stack.pop()
+        if len(boxes) == _MOST:
+            raise TooLargeError(f"a picture holds {_MOST} boxes at most; draw a lower gate with gate=")
+        below.setdefault(parent, []).append(len(boxes))
+        inputs = () if name in seen else tree._inputs(name)
+        if not inputs:
+            rows[len(boxes)], row = row, row + 1
+        stack += [(own, depth + 1, len(boxes)) for own in reversed(inputs)]
+        boxes.append((name, depth, parent, name in seen and name in tree._gates))
+        seen.add(name)
+    for k in reversed(range(len(boxes))):
+        rows[k] = (rows[below[k][0]] + rows[below[k][-1]]) / 2 if k in below else rows[k]
+    columns = 1 + max(depth for _, depth, _, _ in boxes)
+    ax = axes(ax, (min(20.0, 2.1 * columns), 0.6 + 0.42 * row))
+    for k, (name, depth, parent, again) in enumerate(boxes):
+        if parent >= 0:
+            ax.plot([depth - 1, depth - 0.5, depth - 0.5, depth], [rows[parent]] * 2 + [rows[k]] * 2, c=INK, lw=0.8)
+        look: dict[str, Any] = {"boxstyle": "round,pad=0.35", "facecolor": "white", "edgecolor": ACCENT}
+        words = [] if isinstance(name, Inner) else [printable(str(name))]
+        if own := tree._gates.get(name):
+            look = {"facecolor": "#e8eef4", "edgecolor": INK, "linestyle": "--" if again else "-"}
+            words.append(" ".join([own.kind.upper(), *map(str, own.numbers)]))
+        words += [str(tree._houses[name])] if name in tree._houses else []
+        ax.text(depth, rows[k], "\n".join(words), ha="center", va="center", fontsize=8, bbox=look, **PLAIN_TEXT)
+    ax.set(xlim=(-0.5, columns - 0.5), ylim=(row - 0.4, -0.6))
+    ax.set_axis_off()
+    return ax

@@ -1,0 +1,81 @@
+"""Groups of nodes whose cut is likely to be thin, and how many links each such cut needs."""
+
+import math
+
+import numpy as np
+
+from bddrel.studies.design.arrays import GROUPS, Demands, Graph
+from bddrel.support.jit import kernel_of
+
+
+def cheapest_tree(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """Kruskal's tree as a choice of links, and the clusters that it joins on the way, the last first."""
+    label, choice, groups = np.arange(graph.nodes), np.zeros(len(graph.ends), bool), []
+    for link in np.argsort(graph.costs, kind="stable").tolist():
+        if (a := label[graph.ends[link, 0]]) != (b := label[graph.ends[link, 1]]):
+            label[label == b], choice[link] = a, True
+            groups.append(label == a)
+    return choice, distinct(np.array(groups[::-1], bool).reshape(-1, graph.nodes))
+
+
+def distinct(groups: np.ndarray) -> np.ndarray:
+    """One row for each cut, in the same order, without those around a single node."""
+    groups = groups ^ groups[:, :1]
+    groups = groups[np.minimum(groups.sum(axis=1), (~groups).sum(axis=1)) > 1]
+    return np.asarray(groups[np.sort(np.unique(groups, axis=0, return_index=True)[1])])
+
+
+def crossings(graph: Graph, groups: np.ndarray) -> np.ndarray:
+    return np.asarray(groups[:, graph.ends[:, 0]] != groups[:, graph.ends[:, 1]])
+
+
+def thin_groups(graph: Graph, choice: np.ndarray) -> np.ndarray:
+    """Cuts of a design by rising number of links. The first is a least one."""
+    weights = np.zeros((graph.nodes, graph.nodes))
+    np.add.at(weights, tuple(graph.ends[choice].T), 1.0)
+    groups = distinct(_phase_cuts(weights + weights.T))
+    return np.asarray(groups[np.argsort(crossings(graph, groups)[:, choice].sum(axis=1), kind="stable")])
+
+
+@kernel_of(lambda weights: len(weights) ** 3)
+def _phase_cuts(weights: np.ndarray) -> np.ndarray:
+    """The cut of each phase of Stoer and Wagner's algorithm."""
+    n = len(weights)
+    groups, label, pull = np.zeros((n - 1, n), np.bool_), np.arange(n), np.empty(n)
+    for phase in range(n - 1):
+        before = last = 0
+        for v in range(n):
+            pull[v] = 0.0 if label[v] == v else -math.inf
+        for _ in range(n - phase):
+            before, last = last, int(np.argmax(pull))
+            for v in range(n):
+                pull[v] = -math.inf if v == last else pull[v] + weights[last, v]
+        for v in range(n):
+            groups[phase, v] = label[v] == last
+            label[v] = before if label[v] == last else label[v]
+            weights[before, v] = weights[v, before] = weights[before, v] + weights[last, v]
+    return groups
+
+
+def links_needed(graph: Graph, demands: Demands, groups: np.ndarray, most_cost: float) -> np.ndarray:
+    """For designs of at most this cost. The terms are those of `degree_bound`.
+
+    A cut that just suffices leaves so little risk to the nodes on its larger side that their links may cost too much.
+    """
+    strongest = (crossings(graph, groups) * demands.strengths).max(axis=1, initial=1e-300)
+    needed = np.minimum(np.ceil(demands.cut_strength / strongest - 1e-9), len(graph.ends) + 1)
+    spent = [np.cumsum([0, *np.sort(graph.costs[(graph.ends == v).any(axis=1)]), math.inf]) for v in range(graph.nodes)]
+    for k, group in enumerate(groups):
+        left = demands.risk + math.log(max(-math.expm1(-needed[k] * strongest[k]), 1e-300))
+        degree = -math.log(-math.expm1(-left)) / demands.strengths.max() if left > 0 else 0.0
+        others = np.flatnonzero(group if 2 * group.sum() > graph.nodes else ~group)
+        costs = sorted(spent[v][min(math.ceil(degree - 1e-9), len(spent[v]) - 1)] for v in others)
+        needed[k] += sum(costs[:-1]) / 2 > most_cost * (1 + 1e-9)
+    return np.asarray(needed, np.int64)
+
+
+def with_groups(graph: Graph, demands: Demands, groups: np.ndarray, most_cost: float) -> Demands:
+    if not len(groups := groups[:GROUPS]):
+        return demands
+    masks = (crossings(graph, groups).astype(np.int64) << np.arange(len(groups))[:, None]).sum(axis=0)
+    return demands._replace(crossed=masks, needed=links_needed(graph, demands, groups, most_cost))

@@ -1,0 +1,1 @@
+"""Who loses supply: every consumer at once."""

@@ -1,0 +1,89 @@
+"""Bounds on each node's loss of supply, from exact answers for the region around it.
+
+Counting all beyond a region as supplied understates the loss. Keeping just two routes inward from each of its edges
+overstates it.
+"""
+
+import heapq
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from bddrel.model.system import System
+from bddrel.studies.supply.service import Service, TooWideError
+from bddrel.support.limits import checkpoint
+from bddrel.support.progress import listening, report
+
+_FIRST, _GROWTH, _CORE = 40, 2, 5
+_SECONDS_A_NODE, _ROUNDING = 2e-3, 1e-10
+Neighbours = list[list[tuple[int, int]]]
+
+
+def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap: float, found: np.ndarray) -> None:
+    """Tighten the rows of ``found``, lower and upper, in place, so that a limit may end the work at any time."""
+    whole, (lower, upper) = Service(system, sources, system.links), found
+    lower[:], upper[list(whole.fed)] = 1, 0
+    lower[[*whole.nodes, *whole.fed]] = 0
+    near: Neighbours = [[] for _ in system.nodes]
+    for i in whole.links:
+        u, v = system.ends[i]
+        near[u].append((v, i))
+        near[v].append((u, i))
+    first = _routes(near, sources, ())
+    routes, size, solved = [first, _routes(near, sources, {i for _, i in first.values()})], _FIRST, True
+    while solved and size < _GROWTH * max(len(whole.nodes), _FIRST):
+        served, solved = set[int](), False
+        for done, centre in enumerate(whole.nodes):
+            if centre in served or upper[centre] - lower[centre] <= rel_gap * lower[centre]:
+                continue
+            checkpoint()
+            report(f"Regions of {size} nodes", done, len(whole.nodes))
+            region = _ball(near, centre, size, whole.fed)
+            served.update(region[: size // _CORE])
+            links = {i for v in region for _, i in near[v]}
+            edge = {u for v in region for u, _ in near[v]}.difference(region)
+            inward = {i for own in routes for i in _followed(own, edge)}
+            for own, fed in ((links, edge), (links | inward, set())):
+                nodes = {v for i in own for v in system.ends[i]}.union(region)
+                service = Service(system, sorted(nodes.intersection(sources)), sorted(own), fed, _SECONDS_A_NODE * size)
+                with suppress(TooWideError), listening(None):
+                    chances, solved = service.chances(weights)[region], True
+                    if own is links:
+                        lower[region] = np.maximum(lower[region], chances * (1 - _ROUNDING))
+                    else:
+                        upper[region] = np.minimum(upper[region], chances * (1 + _ROUNDING))
+        size *= _GROWTH
+
+
+def _ball(near: Neighbours, centre: int, size: int, fed: Collection[int]) -> list[int]:
+    """The nearest nodes first. What lies behind a sure source cannot matter."""
+    found, seen = [centre], {centre}
+    for v in found:
+        for u, _ in near[v]:
+            if u not in seen and u not in fed and len(found) < size:
+                seen.add(u)
+                found.append(u)
+    return found
+
+
+def _routes(near: Neighbours, sources: Iterable[int], shunned: Collection[int]) -> dict[int, tuple[int, int]]:
+    """The next node and link on a short way from each node to a source, over few shunned links."""
+    waiting: list[tuple[float, int, int, int]] = [(0, v, v, -1) for v in sorted(sources)]
+    found = {}
+    while waiting:
+        distance, v, before, link = heapq.heappop(waiting)
+        if v not in found:
+            found[v] = before, link
+            for u, i in near[v]:
+                heapq.heappush(waiting, (distance + (10 if i in shunned else 1), u, v, i))
+    return {v: step for v, step in found.items() if step[0] != v}
+
+
+def _followed(routes: dict[int, tuple[int, int]], starts: Iterable[int]) -> Iterator[int]:
+    seen = set()
+    for v in starts:
+        while v in routes and v not in seen:
+            seen.add(v)
+            v, link = routes[v]
+            yield link

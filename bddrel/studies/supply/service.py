@@ -1,0 +1,104 @@
+"""Supply along two-way links, as a problem for the tree of merges."""
+
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from bddrel.diagram.tree import NO_VARIABLE
+from bddrel.graph.blocks import reachable
+from bddrel.model.system import System
+from bddrel.model.weights import require
+from bddrel.solvers.connectivity.clusters import CUT_OFF, MARK, SOURCE, Plan, Planner, Problem
+from bddrel.solvers.connectivity.outages import outage_masses
+from bddrel.solvers.connectivity.reach import Reach
+from bddrel.support.errors import TooLargeError
+
+_HOPELESS, _PLANNING = 100.0, 0.6
+
+
+class TooWideError(TooLargeError):
+    pass
+
+
+class Service:
+    """What these links supply from the ``sources``, and from the ``fed`` nodes, which count as never failing."""
+
+    def __init__(
+        self,
+        system: System,
+        sources: Collection[int],
+        links: Iterable[int],
+        fed: Collection[int] = (),
+        most_seconds: float = _HOPELESS,
+    ) -> None:
+        self.system, self.most_seconds = system, most_seconds
+        self.fed = {*fed, *(v for v in sources if v not in system.node_component)}
+        self.sources = [v for v in sources if v not in self.fed]
+        ends = {i: (u, v) for i in links for u, v in [system.ends[i]] if u != v and not {u, v} <= self.fed}
+        reached = reachable([*ends.values(), *(pair[::-1] for pair in ends.values())], [*self.fed, *self.sources])
+        self.links, self.nodes = [i for i, (u, _) in ends.items() if u in reached], sorted(reached - self.fed)
+
+    @cached_property
+    def components(self) -> list[int]:
+        failing = (self.system.node_component.get(v) for v in self.nodes)
+        groups = {group for i in self.links for group in self.system.risks.get(i, ())}
+        return [*self.links, *(i for i in failing if i is not None), *groups]
+
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach(self._planned(self._problem(0)), len(self.nodes))
+
+    def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
+        """Of being cut off, or else supplied, for every node of the system."""
+        require(self.system, weights, self.components)
+        found = np.full(len(self.system.nodes), not supplied, weights.dtype)
+        found[list(self.fed)] = supplied
+        if self.nodes:
+            found[self.nodes] = self._reach.chances(weights, supplied)
+        return found
+
+    def effects(self, weights: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """The unserved load with each component down, less that with it up."""
+        require(self.system, weights, self.components)
+        if not self.nodes:
+            return np.zeros(len(weights))
+        given = self._reach.unserved(weights, loads[self.nodes])
+        drop = given[:, 0] - given[:, 1]
+        return np.where(drop > 1e-13 * given[:, 0], drop, 0.0)  # Less than that is rounding.
+
+    def outages(self, weights: np.ndarray, units: Mapping[int, int]) -> dict[int, float]:
+        require(self.system, weights, self.components)
+        place = {v: k for k, v in enumerate(self.nodes)}
+        always = sum(load for v, load in units.items() if v not in place and v not in self.fed)
+        if not (own := {len(weights) + place[v]: load for v, load in units.items() if v in place}):
+            return {always: 1.0}
+        problem = self._problem(MARK | CUT_OFF)
+        for variable in own:
+            problem.weigh(variable - len(weights), variable, CUT_OFF)
+        return {always + total: mass for total, mass in outage_masses(self._planned(problem), weights, own).items()}
+
+    def _problem(self, bits: int) -> Problem:
+        system, problem = self.system, Problem(len(self.nodes), sourced=True)
+        place = {v: k for k, v in enumerate(self.nodes)} | dict.fromkeys(self.fed, SOURCE)
+        problem.bits = [bits] * len(self.nodes)
+        for k, v in enumerate(self.nodes):
+            if v in system.node_component:
+                problem.weigh(k, system.node_component[v])
+        for v in self.sources:
+            problem.add_link(place[v], SOURCE, NO_VARIABLE, 2)
+        for i in self.links:
+            u, v = sorted((place[end] for end in system.ends[i]), reverse=True)
+            problem.add_link(u, v, i, system.arities[i], system.risks.get(i, ()))
+        if len(problem.leaves) == 1:  # Nodes leave only at a merge.
+            problem.add_link(problem.add_node(), SOURCE, NO_VARIABLE, 2)
+        return problem
+
+    def _planned(self, problem: Problem) -> Plan:
+        planner = Planner(problem).improve(_PLANNING, self.most_seconds)
+        if planner.seconds > self.most_seconds or not (plan := planner.plan()):
+            raise TooWideError(
+                f"these {len(self.links):,} links are too densely meshed for an exact answer; bounds() gives "
+                "guaranteed bounds for each node"
+            )
+        return plan

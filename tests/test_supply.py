@@ -1,0 +1,143 @@
+"""Supply against enumeration of every state."""
+
+import json
+import math
+import pickle
+from collections import Counter
+from itertools import product
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import bddrel as br
+from bddrel.cli.main import main
+from bddrel.studies.supply import regions
+
+
+@st.composite
+def towns(draw):
+    count = draw(st.integers(2, 6))
+    node, graph = (
+        st.integers(0, count - 1),
+        nx.empty_graph(count, draw(st.sampled_from([nx.MultiGraph] * 2 + [nx.MultiDiGraph]))),
+    )
+    cycle = st.sampled_from([(9, 1), (4, 4), (1, 3), (999, 1)]).map(lambda pair: dict(zip(("mttf", "mttr"), pair)))
+    parts = {f"e{k}": draw(cycle) for k in range(draw(st.integers(1, 6)))}
+    for name, own in parts.items():
+        graph.add_edge(draw(node), draw(node), name=name, **own)
+    groups = {
+        f"g{k}": {"links": draw(st.sets(st.sampled_from(list(parts)), min_size=1))}
+        for k in range(draw(st.integers(0, 2)))
+    }
+    for name, own in [*groups.items(), *((v, graph.nodes[v]) for v in draw(st.sets(node, max_size=2)))]:
+        parts[name] = draw(cycle)
+        own.update(parts[name])
+    loads = draw(st.dictionaries(node, st.sampled_from([1, 2, 0.5, 1000]), min_size=1))
+    return graph, groups, parts, sorted(draw(st.sets(node, min_size=1, max_size=3))), loads
+
+
+def cut_off(graph, groups, sources, up):
+    alive = nx.empty_graph([v for v in graph if up.get(v, True)], type(graph))
+    for u, v, name in graph.edges(data="name"):
+        if up[name] and u in alive and v in alive and all(up[g] for g in groups if name in groups[g]["links"]):
+            alive.add_edge(u, v)
+    return set(graph).difference(*(nx.descendants(alive, s) | {s} for s in sources if s in alive))
+
+
+@given(towns())
+def test_everything_agrees_with_enumeration(town):
+    graph, groups, parts, sources, loads = town
+    states = {
+        bits: cut_off(graph, groups, sources, dict(zip(parts, bits))) for bits in product((0, 1), repeat=len(parts))
+    }
+    down, often, sizes, effects = Counter(), Counter(), Counter(), Counter()
+    for bits, lost in states.items():
+        shares = [own["mttf" if bit else "mttr"] / sum(own.values()) for own, bit in zip(parts.values(), bits)]
+        chance, load = math.prod(shares), sum(loads.get(v, 0) for v in lost)
+        down.update(dict.fromkeys(lost, chance))
+        sizes[load] += chance
+        for k, name in enumerate(parts):
+            effects[name] += (-1) ** bits[k] * load * chance / shares[k]
+            often.update(dict.fromkeys(states[(*bits[:k], 0, *bits[k + 1 :])] - lost, chance / parts[name]["mttf"]))
+    found = br.supply(br.Network(graph, risk_groups=groups), sources, loads)
+    table, bounds = found.table(), found.bounds()
+    assert table["unreliability"].tolist() == approx([down[v] for v in graph], rel=1e-9, abs=0)
+    assert table["reliability"].tolist() == approx([1 - down[v] for v in graph])
+    assert list(table.get("failure_frequency", [0] * len(graph))) == approx([often[v] for v in graph])
+    assert found.importance()["birnbaum"].to_dict() == approx(dict(effects), abs=1e-9)
+    assert found.outages() == approx(dict(sizes), rel=1e-9, abs=0)
+    assert found.event().probability() == approx(sizes[0])
+    assert [(~found.event(v)).probability() for v in graph] == approx([down[v] for v in graph])
+    assert all(bounds["lower"][v] - 1e-12 <= down[v] <= bounds["upper"][v] + 1e-12 for v in graph)
+
+
+def test_a_grid_agrees_with_one_event_for_each_consumer():
+    found = br.supply(br.Network(nx.grid_2d_graph(5, 7), q=0.05), [(0, 0), (2, 3)])
+    events = [~found.event(v) for v in found.network.nodes]
+    assert found.table()["unreliability"].tolist() == approx([event.probability() for event in events], rel=1e-12)
+    total = -sum(event.importance(["birnbaum"])["birnbaum"] for event in events)
+    assert found.importance()["birnbaum"].to_dict() == approx(total.to_dict(), rel=1e-9)
+    assert found.outages().mean() == approx(found.unserved())
+    assert pickle.loads(pickle.dumps(found)).unserved() == found.unserved()
+
+
+def test_small_values_keep_their_precision():
+    def table(**chance):
+        return br.supply(br.Network(nx.cycle_graph(6), **chance), [0]).table()
+
+    assert table(q=1e-30)["unreliability"][3] == approx(9e-60, rel=1e-12, abs=0)
+    assert table(p=1e-30)["reliability"][3] == approx(2e-90, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("sources", [[(0, 0)], [(0, 0), (3, 9), (5, 20)]])
+def test_bounds_from_regions_hold_the_exact_values(monkeypatch, sources):
+    monkeypatch.setattr(regions, "_FIRST", 10)
+    found = br.supply(br.Network(nx.grid_2d_graph(6, 24), q=0.02), sources)
+    exact, loose = found.table()["unreliability"], found.bounds(rel_gap=1e4)
+    assert (loose["lower"] <= exact).all() and (exact <= loose["upper"]).all()
+    assert (loose["upper"] > 1.01 * loose["lower"]).any()
+
+
+def test_a_wide_network_gets_bounds_on_the_command_line(tmp_path, capsys):
+    br.write(
+        net := br.Network(nx.convert_node_labels_to_integers(nx.grid_2d_graph(40, 40)), q=0.01), tmp_path / "a.csv"
+    )
+    with pytest.raises(br.TooLargeError, match=r"bounds\(\)"):
+        br.supply(net, [0]).table()
+    assert main(["supply", str(tmp_path / "a.csv"), "--sources", "0", "--seconds", "0.5", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["exact"] is False
+
+
+def test_too_many_sums_offer_a_step():
+    found = br.supply(br.Network(nx.star_graph(60), q=0.1), [0], {v: math.sqrt(v) for v in range(1, 61)})
+    with pytest.raises(br.TooLargeError, match=r"step=0\.2"):
+        found.outages()
+    stepped = found.outages(step=0.2)
+    assert stepped[0] == approx(0.9**60) and stepped.mean() == approx(found.unserved(), rel=0.01)
+
+
+def test_all_pairs_agree_with_single_events():
+    graph = nx.petersen_graph()
+    graph.nodes[3]["p"] = 0.8
+    net = br.Network(graph, p=0.7, risk_groups={"duct": {"links": ["0-1", "2-3"], "p": 0.9}})
+    single = np.array([[br.connected(net, [u, v]).probability() for v in graph] for u in graph])
+    assert br.all_pairs(net).to_numpy() == approx(single)
+    assert br.all_pairs(net, failure=True).to_numpy() == approx(1 - single)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [((), "no source"), (([9],), "unknown node"), (([0], {1: -1}), "0 or more"), (([0], [1]), "loads must be")],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises(br.InputError, match=message):
+        br.supply(br.Network(nx.path_graph(3), p=0.9), *arguments)
+
+
+def test_indices_without_repair_data():
+    found = br.supply(br.Network(nx.path_graph(2), q=0.001), [0], {1: 5}).indices()
+    assert (found.saifi, found.caidi, found.saidi, found.eens) == (None, None, approx(8.76), approx(43.8))
