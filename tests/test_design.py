@@ -1,8 +1,12 @@
 import itertools
 import math
+import random
 from fractions import Fraction
+from functools import cache
+from itertools import product
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,8 +15,10 @@ from samples import candidates, graph_of
 
 import bddrel as br
 from bddrel.solvers.connectivity import small_graph
-from bddrel.studies.design import jan, problem
+from bddrel.studies.design import jan, problem, search
+from bddrel.studies.design.cut_risk import new_sketch, small_cut_risk
 from bddrel.studies.design.link_count import log_best_reliability
+from bddrel.studies.design.problem import Problem
 from bddrel.studies.design.search import Search
 
 COSTS = st.sampled_from([1, 2, 3, 5, 8, 13, Fraction(5, 2), 0])
@@ -171,3 +177,69 @@ def test_anytime_ctrl_c():
     design = br.cheapest_design(net, 0.9, progress=interrupt)
     assert not design.optimal
     assert design.bound <= br.cheapest_design(net, 0.9).cost <= design.cost == calls[0]
+
+
+def sites(count, seed):
+    rng, graph = random.Random(seed), nx.complete_graph(count)
+    places = [(rng.choice([0, 600]) + 300 * rng.random(), 400 * rng.random()) for _ in graph]
+    nx.set_edge_attributes(graph, {(u, v): round(math.dist(places[u], places[v])) for u, v in graph.edges}, "cost")
+    return graph
+
+
+@cache
+def reliabilities(p):
+    """Of every set of links on six nodes, by summing over the connected subsets."""
+    pairs = list(nx.complete_graph(6).edges)
+    bits = np.arange(1 << 15)[:, None] >> np.arange(15) & 1
+    reached = np.ones(len(bits), int)
+    for _, (k, (u, v)) in product(range(5), enumerate(pairs)):
+        both = 1 << u | 1 << v
+        reached |= both * bits[:, k] * (reached & both > 0)
+    values = (reached == 63).astype(float)
+    for k in range(15):
+        view = values.reshape(-1, 2, 1 << k)
+        view[:, 1] = p * view[:, 1] + (1 - p) * view[:, 0]
+    return bits, values
+
+
+@pytest.mark.parametrize("guessing", [False, True])
+@pytest.mark.parametrize(("p", "target"), [(0.9, 0.9), (0.9, 0.93), (0.95, 0.98), (0.99, 0.9993), (0.9, 0.99)])
+def test_priced_cuts_keep_the_optimum(monkeypatch, guessing, p, target):
+    monkeypatch.setattr(search, "_HARD", 0)
+    if not guessing:
+        monkeypatch.setattr(search.Search, "guess", lambda _: None)
+    bits, values = reliabilities(p)
+    for seed in range(8):
+        graph = sites(6, seed)
+        costs = bits @ [cost for *_, cost in graph.edges(data="cost")]
+        found = br.cheapest_design(br.Network(graph, p=p), target)
+        assert (found.cost, found.optimal) == (costs[values >= target].min(), True)
+        richest = br.most_reliable_design(br.Network(graph, p=p), found.cost + 100)
+        assert richest.reliability == pytest.approx(values[costs <= found.cost + 100].max())
+
+
+@pytest.mark.parametrize("p", [0.7, 0.9, 0.99])
+def test_no_graph_beats_the_bound_for_its_number_of_links(p):
+    bits, values = reliabilities(p)
+    for links in range(5, 16):
+        assert values[bits.sum(axis=1) == links].max() <= math.exp(log_best_reliability(6, links, 1 - p)) + 1e-12
+
+
+@pytest.mark.parametrize("demand", [None, 2])
+def test_a_wide_search_that_is_cut_short_still_meets_its_target(demand):
+    graph = sites(40 if demand is None else 9, 0)
+    nx.set_edge_attributes(graph, 1, "capacity")
+    for seconds in (0, 0.3):
+        with br.limits(seconds=10):
+            found = br.cheapest_design(br.Network(graph, p=0.95), 0.999999, demand and [0, 1], demand, seconds=seconds)
+        assert found.reliability >= 0.999999 and found.bound <= found.cost
+        assert min(degree for _, degree in found.network.to_networkx().degree([0, 1])) >= 5
+
+
+def test_the_estimate_from_small_cuts_is_close():
+    graph = nx.petersen_graph()
+    nx.add_path(graph, [0, 10, 11, 12, 7])
+    nx.set_edge_attributes(graph, 1, "cost")
+    arrays = Problem(net := br.Network(graph, q=1e-3), None, None, ()).graph
+    risk = small_cut_risk(arrays, np.arange(len(arrays.ends)), new_sketch(arrays), math.inf)
+    assert risk == pytest.approx((~br.connected(net)).probability(), rel=1e-4)

@@ -1,8 +1,11 @@
-"""Design, on random costs from 1 to 100. Seeds whose target is out of reach are passed over."""
+"""Design, on distances and on random costs from 1 to 100. Seeds whose target is out of reach are passed over."""
 
 import itertools
+import math
+import random
 import statistics
 
+import networkx as nx
 from harness import timed
 from samples import candidates
 
@@ -65,3 +68,24 @@ def beyond():
         for p, target in ((0.95, 0.95), (0.95, 0.9), (0.9, 0.9))[: 2 if links == 45 else 3]:
             runs = solve(nodes, links, p, target, seeds, 60)
             print(summary(f"{nodes} nodes, {links} links, p={p}, target={target}", runs), flush=True)
+
+
+def distances():
+    """All links between random sites in a square, priced by their length."""
+    solve(11, 55, 0.9, 0.9, 1, None)
+    for (count, seconds), (p, target) in itertools.product(((16, 10), (20, 20)), ((0.95, 0.95), (0.99, 0.999))):
+        nets = [br.Network(plane(count, seed), p=p) for seed in range(1, 11)]
+        runs = [(net, *timed(br.cheapest_design, net, target, None, None, "auto", seconds)) for net in nets]
+        print(summary(f"{count} sites, p={p}, target={target}", runs), [(d.cost, d.bound) for _, d, _ in runs])
+        early = [br.cheapest_design(net, target, seconds=1).cost / design.cost - 1 for net, design, _ in runs]
+        print(f"    after 1 s, at most {max(early):.2%} dearer", flush=True)
+    for count in (50, 100):
+        run = None, *timed(br.cheapest_design, br.Network(plane(count, 1), p=0.99), 0.999, None, None, "auto", 10)
+        print(summary(f"{count} sites, p=0.99, target=0.999", [run]))
+
+
+def plane(count, seed):
+    rng, graph = random.Random(seed), nx.complete_graph(count)
+    sites = [(rng.random() * 1000, rng.random() * 1000) for _ in graph]
+    nx.set_edge_attributes(graph, {(u, v): round(math.dist(sites[u], sites[v])) for u, v in graph.edges}, "cost")
+    return graph

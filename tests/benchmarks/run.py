@@ -11,6 +11,7 @@ if __name__ == "__main__":
     import connectivity
     import design
     import formulas
+    import infrastructure
     import traffic
 
     groups = {
@@ -21,9 +22,13 @@ if __name__ == "__main__":
         "start": connectivity.start,
         "files": connectivity.files,
         "formulas": formulas.formulas,
+        "infrastructure": infrastructure.infrastructure,
+        "supply": infrastructure.supply,
+        "wide-supply": infrastructure.wide_supply,
         "flow": traffic.flow,
         "delivery": traffic.delivery,
         "design": design.paper,
+        "distances": design.distances,
         "large-design": design.beyond,
     }
     if not set(sys.argv[1:]) <= set(groups):

@@ -31,7 +31,7 @@ class _Walk(NamedTuple):
 
 
 class _Aim(NamedTuple):
-    """The energy is ``by_cost`` for each unit above ``budget``, and ``by_risk`` for each of log risk above ``limit``."""
+    """The energy is ``by_cost`` a unit above ``budget``, and ``by_risk`` a unit of log risk above ``limit``."""
 
     climbing: bool
     by_cost: float

@@ -38,3 +38,6 @@ class Demands(NamedTuple):
 
     crossed: np.ndarray  # For each link, a bit for each priced cut that it crosses.
     needed: np.ndarray  # The links that each of those needs.
+
+    # What a node, and a group, with at most two links takes of the risk; and the strength that tells such a node.
+    pair_shares: tuple[float, float, float]

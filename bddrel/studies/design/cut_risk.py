@@ -62,10 +62,10 @@ def small_cut_risk(graph: Graph, members: np.ndarray, sketch: Sketch, most: floa
         slots[keys[chain, 1]] = chain
     risk = 0.0
     for start in range(graph.nodes):
-        v = np.int64(start)
+        v = int(start)
         while degree[v] == 1:
             link, label = way[v], sums[v]
-            slot, u = _slot(slots, keys, label), ends[link, 0] + ends[link, 1] - v
+            slot, u = _slot(slots, keys, label), int(ends[link, 0] + ends[link, 1] - v)
             if not label:
                 risk += math.log1p(odds[link])
             elif slots[slot]:

@@ -6,7 +6,7 @@ Each other terminal then needs a working arc of its own, so with W the summed -l
     sum of phi(W) over terminals other than the root <= -log(target),   phi(W) = -log(1 - exp(-W)).
 
 Pricing W at each node leaves a cheapest spanning set with enough links, which is found greedily. Cuts around
-groups of nodes are priced too, by the links that they need.
+groups of nodes are priced too, by the links that they need. Where links are equal, every cut of two pays a toll.
 """
 
 import math
@@ -47,7 +47,7 @@ class Survey(NamedTuple):
 def new_work(nodes: int, links: int) -> Work:
     by_link = np.empty(links, np.int64), np.empty(links), np.zeros(links, np.int8)
     options = np.empty((nodes, _OPTIONS + 1, 4))
-    return Work._make([*by_link, *np.empty((3, nodes), np.int64), options, *np.empty((5, nodes + 1 + GROUPS))])
+    return Work._make([*by_link, *np.empty((3, nodes), np.int64), options, *np.empty((5, nodes + 2 + GROUPS))])
 
 
 @kernel
@@ -117,8 +117,13 @@ def survey(graph: Graph, demands: Demands, status: np.ndarray, work: Work) -> Su
 
 
 @kernel
-def _respond(options: np.ndarray, v: int, count: int, price: float, penalty: float, most: float) -> tuple[float, float]:
-    """The attainable W, with phi(W) <= most, that minimises price * W + penalty * phi(W); and that phi."""
+def _respond(
+    options: np.ndarray, v: int, count: int, price: float, penalty: float, most: float, toll: float, thin: float
+) -> tuple[float, float]:
+    """The attainable W, with phi(W) <= most, that minimises price * W + penalty * phi(W); and that phi.
+
+    A W below ``thin`` also pays the toll.
+    """
     best, strength, risk = math.inf, 0.0, math.inf
     for k in range(count + 1):
         low, high, worst, least = (
@@ -134,10 +139,10 @@ def _respond(options: np.ndarray, v: int, count: int, price: float, penalty: flo
                 ideal = min(math.log1p((price + 1e-30) / (penalty + 1e-300)), most)
                 if ideal < worst:
                     own, phi = (high, least) if ideal <= least else (-np.log(-np.expm1(-ideal)), ideal)
-            value = price * own + penalty * phi
+            value = price * own + penalty * phi + toll * (own < thin)
             if value < best:
                 best, strength, risk = value, own, phi
-            elif value > best:
+            elif value > best and own > thin:
                 break
         if high == math.inf:
             break
@@ -191,8 +196,9 @@ def ascend(
     rounds: int,
     work: Work,
 ) -> float:
-    """Raise the bound by subgradient steps on ``prices`` (one a node, the penalty, one a cut), and shut out dear links.
+    """Raise the bound by subgradient steps on ``prices``, and shut out dear links.
 
+    There is a price for each node, then the penalty, one for each cut, and the toll.
     ``risk`` is what the terminals with undecided links may still add, or negative to count every terminal.
     """
     (cost, built, undecided), n = surveyed, graph.nodes
@@ -214,11 +220,13 @@ def ascend(
     for link in range(len(status) if cuts else 0):
         if status[link] == IN:
             _take(lacking, 0, crossed[link], 1.0)
-    wanting = 0
+    wanting, (node_share, group_share, thin) = 0, demands.pair_shares
+    toll_scale = typical * math.sqrt(counted + 1.0) * 3 * (node_share > 0)
     for cut in range(cuts):
-        wanting |= int(lacking[cut] > 0) << cut
-        prices[n + 1 + cut] *= lacking[cut] > 0
-    for v in range(n + 1 + cuts):
+        wanted = lacking[cut] + (group_share > 0 and demands.needed[cut] == 2) > 0
+        wanting |= int(wanted) << cut
+        prices[n + 1 + cut] *= wanted
+    for v in range(n + 2 + cuts):
         direction[v] = 0.0
     for turn in range(rounds + 1):
         for k in range(undecided):
@@ -231,26 +239,34 @@ def ascend(
                 bits &= bits - 1
         value, filler = _greedy(graph, demands.fewest, work, undecided, built)
         penalty, total_risk = prices[n] * scale, 0.0
+        toll, shares = prices[n + 1 + cuts] * toll_scale, 0.0
         for v in range(n):
             slope[v] = 0.0
         for v in members:
-            strength, phi = _respond(work.options, v, counts[v], prices[v], penalty, demands.risk)
+            strength, phi = _respond(
+                work.options, v, counts[v], prices[v], penalty, demands.risk, toll * node_share, thin
+            )
             if phi == math.inf:
                 return math.inf
-            slope[v] = strength - have[v]
+            slope[v], shares = strength - have[v], shares + node_share * (strength < thin)
             value += prices[v] * slope[v]
             total_risk += phi * (everyone or counts[v] > 0)
         for cut in range(cuts):
-            slope[n + 1 + cut] = typical * max(0.0, lacking[cut])
+            links = max(0.0, lacking[cut])
+            if group_share > 0 and demands.needed[cut] == 2 and lacking[cut] >= 0:
+                pays = typical * prices[n + 1 + cut] > toll * group_share
+                links, shares = links + (not pays), shares + group_share * pays
+            slope[n + 1 + cut] = typical * links
             value += prices[n + 1 + cut] * slope[n + 1 + cut]
-        value += cost + penalty * (total_risk - risk)
+        value += cost + penalty * (total_risk - risk) + toll * (shares - 1)
+        slope[n + 1 + cuts] = (shares - 1) * toll_scale
         if value > cutoff:
             return value
         if last:
             break
         if value > best:
             best = value
-            for v in range(n + 1 + cuts):
+            for v in range(n + 2 + cuts):
                 best_prices[v] = prices[v]
         else:
             step *= 0.75 if rounds < 100 else 0.98
@@ -260,11 +276,11 @@ def ascend(
                 for side in range(graph.directed, 2):
                     slope[ends[free[k], side]] -= strengths[free[k]]
         slope[n], norm = (total_risk - risk) * scale, 0.0
-        for v in range(n + 1 + cuts):
+        for v in range(n + 2 + cuts):
             direction[v] = 0.0 if prices[v] == 0 and slope[v] <= 0 else slope[v] + 0.4 * direction[v]
             norm += direction[v] ** 2
         last = turn == rounds - 1 or norm < 1e-12
-        for v in range(n + 1 + cuts):
+        for v in range(n + 2 + cuts):
             move = step * (cutoff * 1.02 - value) / (norm + 1e-12) * direction[v]
             prices[v] = best_prices[v] if last else max(0.0, prices[v] + move)
     _shut_out(graph, status, work, undecided, cutoff - value, filler)

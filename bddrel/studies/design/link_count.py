@@ -10,6 +10,8 @@ from bisect import bisect_left
 
 import numpy as np
 
+_LONGEST = 14
+
 
 def log_best_reliability(nodes: int, links: int, down: float) -> float:
     """The log of an upper bound on the all-terminal reliability of any such multigraph."""
@@ -21,7 +23,29 @@ def log_best_reliability(nodes: int, links: int, down: float) -> float:
         states[1:] += states[:-1] * ((links + chain) // chains * down / (1 - down))
         log_scale += math.log(states.max())
         states /= states.max()
-    return log_scale + math.log(states.sum())
+    return min(log_scale + math.log(states.sum()), -_kernel_risk(nodes, links, down))
+
+
+def _kernel_risk(nodes: int, links: int, down: float) -> float:
+    """A lower bound on -log(reliability) that also counts the cuts around each branching node.
+
+    With each of k chains shrunk to a link, v = k - c + 1 nodes remain. All but one need a working link, and by the
+    inequality of the means that adds at least (v - 1) times the chains' product of q to the power 2 / v. Its tangent
+    at equal lengths, and a price on length, make the bound a sum over chains.
+    """
+    if (cycles := links - nodes + 1) < 2 or not 1e-6 < down < 0.5:
+        return 0.0
+    odds, lengths = down / (1 - down), np.arange(1, links + 1)
+    chains = np.arange(cycles, min(links, 3 * cycles - 3) + 1)
+    left, mean = chains - cycles + 1, links / chains
+    centre = 2 * chains / left * np.log(mean * odds / (1 + mean * odds))
+    height = (left - 1) * np.exp(centre)
+    each = lengths * math.log1p(odds) - np.log1p(lengths * odds)
+    each = each + np.outer(2 * height / left, np.log(lengths * odds / (1 + lengths * odds)))
+    rows, at = np.arange(len(chains)), np.minimum(mean.astype(int), links - 1)
+    price = np.minimum(each[rows, at] - each[rows, at - 1], math.log1p(odds))  # So that bridges gain nothing.
+    found = height * (1 - centre) + chains * (each - np.outer(price, lengths)).min(axis=1) + price * links
+    return float(found.min()) * (1 - 1e-6)
 
 
 def fewest_links(nodes: int, most: int, down: float, log_target: float) -> int:
@@ -32,3 +56,22 @@ def fewest_links(nodes: int, most: int, down: float, log_target: float) -> int:
     while low + stride <= most and not enough(low + stride - 1):
         low, stride = low + stride, 2 * stride
     return bisect_left(range(most), True, min(low, most), min(low + stride, most), key=enough) if most >= low else low
+
+
+def pair_shares(down: float, risk: float) -> tuple[float, float]:
+    """The least share of the risk that a cut of two links takes: around one node, and around several.
+
+    Such cuts fall into classes without a common link, and each class may lose only one of its links. In a class of k,
+    at most k - 1 cuts are around one node, unless the class is the whole network. Where chains can be long, both
+    shares are given as 0.
+    """
+
+    def chain(k: int) -> float:
+        return -(k - 1) * math.log1p(-down) - math.log1p((k - 1) * down)
+
+    node = group = chain(2)
+    for k in range(3, _LONGEST):
+        if chain(k) > risk * (1 + 1e-6):
+            return node / risk * (1 - 1e-6), group / risk * (1 - 1e-6)
+        group = min(group, (chain(k) - (k - 1) * node) / math.comb(k - 1, 2))
+    return 0.0, 0.0

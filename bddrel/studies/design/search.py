@@ -25,7 +25,7 @@ _SLICE = 0.03
 _SUBPROBLEMS = 128
 _EARLY_SHARE, _LATE_SHARE, _EARLY = 0.4, 0.1, 2.0
 _BEYOND_PROOF, _LARGE_SHARE = 40, 0.85  # Nodes.
-_HARD, _SEPARATIONS = 1000, 12
+_HARD, _SEPARATIONS = 1000, 30
 
 
 class Stopped(Exception):
@@ -49,7 +49,7 @@ class Explorer:
         self.goal, problem = goal, goal.problem
         links, nodes = len(problem.links), problem.graph.nodes
         rows = links + 2
-        wide = np.empty((rows, links), np.int8), np.empty((rows, nodes + 1 + GROUPS))
+        wide = np.empty((rows, links), np.int8), np.empty((rows, nodes + 2 + GROUPS))
         self.stack = Stack(*wide, np.empty(rows), np.empty(rows, bool), np.empty(rows, np.int64))
         self.work, self.candidate = new_work(nodes, links), np.empty(links, bool)
         self.height = self.steps = 0
@@ -57,7 +57,7 @@ class Explorer:
     def root(self) -> Node:
         problem = self.goal.problem
         status = np.where(problem.free, IN, FREE).astype(np.int8)
-        return Node(status, np.zeros(problem.graph.nodes + 1 + GROUPS), 0.0, True, 0)
+        return Node(status, np.zeros(problem.graph.nodes + 2 + GROUPS), 0.0, True, 0)
 
     def load(self, node: Node) -> None:
         for column, row in zip(self.stack, node):
@@ -157,6 +157,7 @@ class Search:
             relaxed = (status == IN) | ((status == FREE) & (first.work.chosen > 0))
             thin = thin_groups(graph, relaxed)
             needed = links_needed(graph, goal.demands, thin, goal.cutoff + 1)
+            needed += (needed == 2) * (goal.demands.pair_shares[1] > 0)
             thin = thin[crossings(graph, thin)[:, relaxed].sum(axis=1) < needed][: GROUPS // 4]
             if len(more := distinct(np.vstack([thin, groups[np.argsort(-prices)]]))) == len(groups):
                 break

@@ -33,7 +33,7 @@ def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap:
     first = _routes(near, sources, ())
     routes, size, solved = [first, _routes(near, sources, {i for _, i in first.values()})], _FIRST, True
     while solved and size < _GROWTH * max(len(whole.nodes), _FIRST):
-        served, solved = set[int](), False
+        served, solved, (start, at_start) = set[int](), False, _around_source(system, near, sources, weights, size // 2)
         for done, centre in enumerate(whole.nodes):
             if centre in served or upper[centre] - lower[centre] <= rel_gap * lower[centre]:
                 continue
@@ -50,10 +50,25 @@ def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap:
                 with suppress(TooWideError), listening(None):
                     chances, solved = service.chances(weights)[region], True
                     if own is links:
+                        if start.isdisjoint(region):
+                            apart = start.isdisjoint(edge) and not system.risk_links
+                            chances = chances + (1 - chances) * at_start if apart else np.maximum(chances, at_start)
                         lower[region] = np.maximum(lower[region], chances * (1 - _ROUNDING))
                     else:
                         upper[region] = np.minimum(upper[region], chances * (1 + _ROUNDING))
         size *= _GROWTH
+
+
+def _around_source(
+    system: System, near: Neighbours, sources: Sequence[int], weights: np.ndarray, size: int
+) -> tuple[set[int], float]:
+    """The region of a lone source, and the chance that its supply gets no further."""
+    region = set(_ball(near, sources[0], size, ()))
+    edge, links = {u for v in region for u, _ in near[v]} - region, sorted({i for v in region for _, i in near[v]})
+    with suppress(TooWideError), listening(None):
+        if len(sources) == 1 and edge:
+            return region, Service(system, (), links, edge, _SECONDS_A_NODE * size).chances(weights)[sources[0]]
+    return region, 0.0
 
 
 def _ball(near: Neighbours, centre: int, size: int, fed: Collection[int]) -> list[int]:
