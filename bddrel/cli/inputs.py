@@ -161,7 +161,11 @@ def source_and_sink(args: Namespace, net: Network) -> tuple[Any, Any]:
 
 
 def event_of(args: Namespace) -> "Event":
-    event, time = _timeless_event(args), getattr(args, "time", None)
+    time = getattr(args, "time", None)
+    if found := tree_of(args):
+        needs_chances = args.command.name in ("reliability", "importance", "sensitivity")
+        return found[0]._at(found[1], time) if needs_chances or time is not None else found[0].event(found[1])
+    event = _timeless_event(args)
     return event if time is None else event.at(time)
 
 
@@ -186,8 +190,6 @@ def _timeless_event(args: Namespace) -> "Event":
 
     if args.file.endswith(SAVED_SUFFIX) and not args.terminals and args.demand is None:
         return _saved(args)
-    if found := tree_of(args):
-        return found[0].event(found[1])
     net = read_file(args)[0]
     if args.demand is None:
         ends = terminals(args, net)

@@ -54,7 +54,13 @@ def fault_tree(tree: FaultTree, gate: Name | None = None, ax: "Axes | None" = No
     for k in reversed(range(len(boxes))):
         rows[k] = (rows[below[k][0]] + rows[below[k][-1]]) / 2 if k in below else rows[k]
     columns = 1 + max(depth for _, depth, _, _ in boxes)
-    ax = axes(ax, (min(20.0, 2.1 * columns), 0.6 + 0.42 * row))
+    ax = axes(
+        ax,
+        (
+            min(24.0, (0.9 + 0.07 * max(len(str(box[0])) for box in boxes if not isinstance(box[0], Inner))) * columns),
+            0.6 + 0.42 * row,
+        ),
+    )
     for k, (name, depth, parent, again) in enumerate(boxes):
         if parent >= 0:
             ax.plot([depth - 1, depth - 0.5, depth - 0.5, depth], [rows[parent]] * 2 + [rows[k]] * 2, c=INK, lw=0.8)

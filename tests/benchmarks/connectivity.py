@@ -58,7 +58,7 @@ def beside_peers():
 def scale():
     report("14x14 grid, all nodes", measure(reliability, shuffle(grid(14))))
     report("13x13 grid, corners", measure(reliability, shuffle(grid(13)), [0, 168]))
-    for side in (8, 10):
+    for side in (10, 12):
         report(f"{side}x{side} grid, polynomial", measure(polynomial, grid(side)))
     for links in (10_000, 100_000):
         for kind, graph in (
@@ -113,6 +113,9 @@ def sensitivity():
     print(f"10x10 grid, {event.diagram_size():,} nodes: one evaluation {one * 1e3:.2g} ms")
     print(f"    importance table: {table * 1e3:.2g} ms, or {table / one:.1f} evaluations")
     print(f"    1,000-point sweep: {sweep:.2g} s, {calls / sweep:.1f}x as fast as 1,000 calls")
+
+    backbone_event = br.connected(br.Network(backbone("sndlib/germany50"), q=0.01))
+    print(f"germany50, Fussell-Vesely: {timed(backbone_event.importance, ['fussell_vesely'])[1]:.2g} s")
 
 
 def start():

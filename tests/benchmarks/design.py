@@ -63,7 +63,7 @@ def paper():
 
 def beyond():
     solve(8, 28, 0.9, 0.9, 1, None)
-    for nodes, links, seeds in ((16, 120, 20), (30, 45, 20), (20, 190, 5), (24, 276, 2), (28, 378, 2)):
+    for nodes, links, seeds in ((16, 120, 20), (30, 45, 20), (20, 190, 5), (24, 276, 2)):
         # At p = 0.9 the sparse graphs do not reach 0.9 even whole.
         for p, target in ((0.95, 0.95), (0.95, 0.9), (0.9, 0.9))[: 2 if links == 45 else 3]:
             runs = solve(nodes, links, p, target, seeds, 60)
