@@ -22,6 +22,7 @@ from bddrel.io.reading import read as read
 from bddrel.io.trees.reading import read_tree as read_tree
 from bddrel.io.writing import write as write
 from bddrel.model.network import Network as Network
+from bddrel.model.sample import bridge_network as bridge_network
 from bddrel.studies.batches import all_pairs as all_pairs
 from bddrel.studies.batches import scenarios as scenarios
 from bddrel.studies.delivery.outcomes import backup_gains as backup_gains

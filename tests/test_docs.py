@@ -2,18 +2,20 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import runpy
 import shlex
 import shutil
 import sys
+import tempfile
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import matplotlib
-import networkx as nx
 import pytest
-import sympy
+from numpydoc.docscrape import NumpyDocString
 
 import bddrel as br
 from bddrel.cli.main import main
@@ -34,6 +36,8 @@ PRINTED = {
     "extend_backbone": ["Add ATLAM5-IPLSng", "cheapest: True"],
     "protect_first": ["Protect Oldenburg-Norden first"],
     "picture": [],
+    "water_supply": ["Hospital 7.2", "Renew P3 first"],
+    "cooling_system": ["8.438e-03", "diesel and grid"],
 }
 
 
@@ -42,6 +46,8 @@ def scratch(tmp_path, monkeypatch):
     matplotlib.use("agg")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setitem(matplotlib.rcParams, "figure.max_open_warning", 0)
 
 
 def blocks(page, language):
@@ -60,7 +66,7 @@ def test_pages(page, capsys):
 
 
 def test_docstrings():
-    names = {"br": br, "nx": nx, "sympy": sympy, "bridge": br.read("examples/bridge.csv")}
+    names = {"br": br}
     results = [doctest.testmod(importlib.import_module(name), extraglobs=names, optionflags=FLAGS) for name in MODULES]
     assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
 
@@ -74,7 +80,30 @@ def test_examples(script, capsys, monkeypatch):
     assert shown or Path("backbone.png").exists()
 
 
-def test_the_reference_is_complete():
-    words = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
-    assert {name for name in (*br.__all__, *dir(br.Event), *dir(br.Network)) if name[0] != "_"} - words == set()
-    assert all(getattr(br, name).__doc__ for name in br.__all__)
+def public():
+    for module in (br, br.plot):
+        for own in (getattr(module, name) for name in module.__all__):
+            yield own
+            members = inspect.getmembers(own, inspect.isfunction) if inspect.isclass(own) else ()
+            yield from (method for name, method in members if name[0] != "_")
+
+
+@pytest.mark.parametrize("own", list(public()), ids=lambda own: own.__qualname__)
+def test_every_public_name_is_documented(own):
+    doc = NumpyDocString(inspect.getdoc(own))
+
+    def named(section):
+        return {name for entry in doc[section] for name in re.findall(r"\w+", entry.name)}
+
+    assert doc["Summary"]
+    if is_dataclass(own):
+        assert named("Attributes") == {field.name for field in fields(own) if field.name[0] != "_"}
+    elif inspect.isfunction(own):
+        signature = inspect.signature(own)
+        assert named("Parameters") == set(signature.parameters) - {"self"}
+        assert doc["Returns"] or signature.return_annotation is None or own is br.limits
+        assert doc["Examples"]
+
+
+def test_the_typed_program_runs():
+    assert runpy.run_path(str(ROOT / "tests" / "typed_program.py"))["net"] == br.read("examples/bridge.csv")

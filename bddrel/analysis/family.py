@@ -22,7 +22,18 @@ class Family(Generic[T]):
         self._sets, self._member = sets, member
 
     def count(self) -> int:
-        """The number of members, however large."""
+        """The number of members, however large.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> br.connected(br.Network(nx.complete_graph(6))).minimal_paths().count()
+        1296
+        """
         return self._sets.count
 
     def __iter__(self) -> Iterator[T]:

@@ -191,7 +191,13 @@ COMMANDS = (
         _formula_arguments,
         _formula,
     ),
-    Command("cuts", "minimal cuts or paths", ("backbone.csv --likeliest --top 5",), _cuts_arguments, _cuts),
+    Command(
+        "cuts",
+        "minimal cuts or paths",
+        ("backbone.csv --likeliest --top 5", "cooling.xml --gate no-cooling"),
+        _cuts_arguments,
+        _cuts,
+    ),
     Command(
         "importance",
         "which component matters most",

@@ -103,7 +103,11 @@ COMMANDS = (
     Command(
         "supply",
         "who loses supply, how often, and which link to renew first",
-        ("Net3.inp -q 0.001 --plot map.png", "case118.m -q 0.01 --outages", "backbone.csv --sources Oslo -o table.csv"),
+        (
+            "town.inp -q 0.001 --plot map.png",
+            "town.inp --q-per-length 0.01 --outages",
+            "backbone.csv --sources Oslo -o table.csv",
+        ),
         _arguments,
         _supply,
         lambda _: True,

@@ -19,7 +19,15 @@ _UNDERFLOW = 1e-300
 
 @dataclass(frozen=True)
 class Bounds:
-    """``lower <= P <= upper``, guaranteed. ``converged`` says whether the gap that was asked for was reached."""
+    """Guaranteed bounds on a probability. ``~bounds`` gives those on its complement.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The probability lies between them.
+    converged : bool
+        Whether the gap that was asked for was reached.
+    """
 
     lower: float
     upper: float
@@ -36,13 +44,35 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A Monte Carlo estimate, not an exact value. ``low`` to ``high`` is a Clopper-Pearson confidence interval."""
+    """A Monte Carlo estimate, not an exact value.
+
+    Attributes
+    ----------
+    estimate : float
+        The share of the samples in which the event held.
+    low, high : float
+        A Clopper-Pearson interval. ``lower`` and ``upper`` are the same.
+    confidence : float
+        That of the interval.
+    samples : int
+        How many were drawn.
+    """
 
     estimate: float
     low: float
     high: float
     confidence: float
     samples: int
+
+    @property
+    def lower(self) -> float:
+        """The same as ``low``, under the name that `Bounds` has."""
+        return self.low
+
+    @property
+    def upper(self) -> float:
+        """The same as ``high``."""
+        return self.high
 
 
 def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: float | None) -> Bounds:

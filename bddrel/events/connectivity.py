@@ -22,7 +22,6 @@ from bddrel.graph.contraction import contracted
 from bddrel.graph.max_flow import arc_lists, reaches_all
 from bddrel.graph.order import Order, link_order
 from bddrel.graph.reductions import reduce_piece
-from bddrel.model.component import Name
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import two_state_links
@@ -34,6 +33,7 @@ from bddrel.solvers.connectivity.reachability import Reachability
 from bddrel.solvers.connectivity.small_graph import small_mass
 from bddrel.support.errors import InputError, listing, many
 from bddrel.support.limits import working_on
+from bddrel.support.types import Name
 
 _PLANNED = 24  # Fewer links than this need no search for a tree.
 _GLANCE, _PROMISING, _LONG = 0.05, 0.5, 20.0
@@ -44,18 +44,30 @@ def connected(net: Network, terminals: Iterable[Name] | None = None) -> Event:
 
     Parameters
     ----------
+    net
+        The network.
     terminals
         Nodes; ``None`` means all of them. In a directed network the first must reach all the others.
 
-    Examples
-    --------
-    >>> br.connected(bridge, ["s", "t"]).probability(exact=True)
-    Fraction(12231, 12500)
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If a node is unknown.
 
     References
     ----------
     G. Hardy, C. Lucet and N. Limnios, "K-terminal network reliability measures with binary decision diagrams",
     IEEE Transactions on Reliability 56(3), 2007.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> br.connected(bridge, ["s", "t"]).probability(exact=True)
+    Fraction(12231, 12500)
     """
     system = system_of(net)
     return Event(Connectivity(system, find_terminals(system, terminals), system.links))

@@ -19,6 +19,7 @@ from bddrel.support.errors import BddrelError, InputError, brief
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits
 from bddrel.support.numbers import amount
+from bddrel.support.types import Number
 
 
 class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, TimeAnswers):
@@ -39,19 +40,66 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         """Build and keep its diagrams now, and return the event.
 
         On its own, `probability` keeps nothing, which reaches larger networks. Compile first to ask it many times.
+
+        Returns
+        -------
+        Event
+            This one.
+
+        Raises
+        ------
+        TooLargeError
+            If the work passes a limit.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.connected(bridge).compile()
+        <Event: connected(all nodes)>
         """
         self._formula.tree()
         return self
 
     def diagram_size(self) -> int:
-        """The number of nodes in the layered diagram."""
+        """The number of nodes in the layered diagram.
+
+        Returns
+        -------
+        int
+
+        Raises
+        ------
+        TooLargeError
+            If the work passes a limit.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.works(bridge, "ab").diagram_size()
+        1
+        """
         return self._diagram.size
 
     def given(self, states: Mapping[Any, Any]) -> "Event":
         """The event with some components fixed: at True (their best state), False (down) or a capacity.
 
+        Parameters
+        ----------
+        states
+            ``{name: state}``.
+
+        Returns
+        -------
+        Event
+
+        Raises
+        ------
+        InputError
+            If a name or a state is unknown.
+
         Examples
         --------
+        >>> bridge = br.bridge_network()
         >>> br.connected(bridge, ["s", "t"]).given({"ab": False}).probability(exact=True)
         Fraction(9639, 10000)
         """
@@ -60,11 +108,25 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         found = {self._system.find(name): state for name, state in states.items()}
         return Event(conditioned(self._formula, {i: self._system.components[i].state_of(s) for i, s in found.items()}))
 
-    def at(self, t: Any) -> "Event":
+    def at(self, t: Number) -> "Event":
         """The event at a mission time, for any analysis.
 
-        Each component with a lifetime, a rate or repair data takes its chance of working then, having started new.
-        The others keep their p. ``t`` may be a sympy symbol if the rates are constant.
+        Each component with a lifetime, a rate or repair data takes its chance of working then, having started new. The
+        others keep their p.
+
+        Parameters
+        ----------
+        t
+            The time. It may be a sympy symbol if the rates are constant.
+
+        Returns
+        -------
+        Event
+
+        Raises
+        ------
+        InputError
+            If ``t`` is negative, or is a symbol and some rate is not constant.
 
         Examples
         --------
@@ -75,7 +137,29 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         return Event(At(self._formula, amount(t, "t", infinite=True, symbolic=True)))
 
     def equivalent(self, other: "Event") -> bool:
-        """Whether both events hold in exactly the same states."""
+        """Whether both events hold in exactly the same states.
+
+        Parameters
+        ----------
+        other
+            An event of the same network.
+
+        Returns
+        -------
+        bool
+
+        Raises
+        ------
+        InputError
+            If they belong to different networks.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> up = br.connected(bridge)
+        >>> up.equivalent(br.from_cuts(bridge, up.minimal_cuts()))
+        True
+        """
         theirs = Event(formula_of(other))
         return ((self & ~theirs) | (theirs & ~self))._diagram.root == FALSE
 
@@ -84,6 +168,21 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
 
         Variable ``xi_j`` belongs to ``network.components[i]``; that is in state j or higher when ``xi_1`` to
         ``xi_j`` are all true.
+
+        Returns
+        -------
+        dd.cudd.Function or dd.autoref.Function
+
+        Raises
+        ------
+        TooLargeError
+            If the work passes a limit.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.works(bridge, "sa").to_dd().support
+        {'x0_1'}
         """
         algebra = Algebra(self._diagram.variables.tolist(), self._system.arities)
         function = algebra.embed(self._diagram)
@@ -91,7 +190,23 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         return function
 
     def to_dot(self) -> str:
-        """The diagram in Graphviz's DOT language. Dashed edges are taken when a component is down."""
+        """The diagram in Graphviz's DOT language. Dashed edges are taken when a component is down.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        TooLargeError
+            If it has too many nodes to draw.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.connected(bridge).to_dot().split()[0]
+        'digraph'
+        """
         return dot_text(drawing_of(self._diagram, self._system))
 
     def __and__(self, other: "Event") -> "Event":

@@ -16,12 +16,13 @@ from bddrel.diagram.mass import Mass
 from bddrel.events.event import Event, formula_of
 from bddrel.events.formula import Formula, with_risks
 from bddrel.events.logic import AtLeast, graph_order
-from bddrel.model.component import Name, is_flag
+from bddrel.model.component import is_flag
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System, hashable
 from bddrel.support.errors import InputError, brief, many
 from bddrel.support.limits import watched
 from bddrel.support.numbers import amount, whole
+from bddrel.support.types import Name
 
 _REFUSALS = 8
 Need = tuple[int, int]  # A component, and the least state that it must be in.
@@ -29,6 +30,22 @@ Need = tuple[int, int]  # A component, and the least state that it must be in.
 
 def works(net: Network | Mapping[Any, Any], name: Name) -> Event:
     """The event that a link, node or risk group works. A link is down while one of its risk groups is.
+
+    Parameters
+    ----------
+    net
+        A network, or ``{name: p, lifetime or attributes}`` for plain blocks.
+    name
+        The component.
+
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If a name is unknown.
 
     Examples
     --------
@@ -41,6 +58,22 @@ def works(net: Network | Mapping[Any, Any], name: Name) -> Event:
 
 def at_least(k: int, events: Iterable[Event]) -> Event:
     """The event that k or more of these events hold.
+
+    Parameters
+    ----------
+    k
+        How many must hold.
+    events
+        Events of one network.
+
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If there is no event, or they belong to different networks.
 
     Examples
     --------
@@ -57,6 +90,22 @@ def at_least(k: int, events: Iterable[Event]) -> Event:
 def from_paths(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]]) -> Event:
     """The event that every component of some set works.
 
+    Parameters
+    ----------
+    net
+        A network, or ``{name: p, lifetime or attributes}`` for plain blocks.
+    sets
+        Collections of component names.
+
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If a name is unknown.
+
     Examples
     --------
     >>> br.from_paths({"a": 0.5, "b": 0.5, "c": 0.5}, [{"a", "b"}, {"c"}]).probability()
@@ -69,6 +118,22 @@ def from_paths(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]])
 
 def from_cuts(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]]) -> Event:
     """The event that no set has wholly failed.
+
+    Parameters
+    ----------
+    net
+        A network, or ``{name: p, lifetime or attributes}`` for plain blocks.
+    sets
+        Collections of component names.
+
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If a name is unknown.
 
     Examples
     --------
@@ -87,8 +152,25 @@ def from_vectors(net: Network, vectors: Iterable[Mapping[Any, Any]]) -> Event:
 
     A link also needs its risk groups, unless the vector gives them as False.
 
+    Parameters
+    ----------
+    net
+        The network.
+    vectors
+        Each a ``{name: capacity}``.
+
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If a name is unknown.
+
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> br.from_vectors(bridge, [{"sa": 8, "at": 3}]).probability()
     0.81
     """

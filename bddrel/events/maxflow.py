@@ -28,30 +28,45 @@ from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables
 from bddrel.support.errors import InputError, TooLargeError, listing, one_of
 from bddrel.support.limits import watched
 from bddrel.support.numbers import Value, amount, common_unit, plain
+from bddrel.support.types import Nodes, Number
 
 _WIDEST_FOR_BOUNDS = 8
 
 
-def flow(net: Network, source: Any, sink: Any, demand: Any, method: str = "auto") -> Event:
+def flow(net: Network, source: Nodes, sink: Nodes, demand: Number, method: str = "auto") -> Event:
     """The event that the maximum flow is at least the demand.
 
     Parameters
     ----------
+    net
+        The network.
     source, sink
         A node, or a list of nodes that act as one.
+    demand
+        How much must get through.
     method
-        ``"frontier"`` compiles straight from the graph, ``"cuts"`` goes cut by cut through dd, and ``"auto"``
-        takes the one that it predicts is cheaper. All give the same event.
+        ``"frontier"`` compiles straight from the graph, ``"cuts"`` goes cut by cut through dd, and ``"auto"`` takes the
+        one that it predicts is cheaper. All give the same event.
 
-    Examples
-    --------
-    >>> br.flow(bridge, "s", "t", demand=7).probability(exact=True)
-    Fraction(72171, 100000)
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If a node is unknown, or a link has no capacity.
 
     References
     ----------
     S. Soh and S. Rai, "An efficient cutset approach for evaluating communication-network reliability with
     heterogeneous link-capacities", IEEE Transactions on Reliability 54(1), 2005.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> br.flow(bridge, "s", "t", demand=7).probability(exact=True)
+    Fraction(72171, 100000)
     """
     system = system_of(net)
     one_of("method", method, ("auto", "frontier", "cuts"))

@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -18,19 +17,21 @@ from bddrel.events.formula import Formula
 from bddrel.events.logic import graph_order, joined, negation
 from bddrel.events.maxflow import find_ends
 from bddrel.graph.paths import Path, find_groups, simple_paths, successors
-from bddrel.model.component import Name
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.solvers.delivery.allocation import Group, Request, make_request, require_timing
 from bddrel.support.errors import InputError, many, one_of
 from bddrel.support.limits import checkpoint, watched
 from bddrel.support.numbers import Value, whole
+from bddrel.support.types import Name, Number
 
 _ENOUGH_BOXES = 1 << 17  # Past this effort the diagram is the quicker way.
 Paths = Iterable[Iterable[Name]]
 
 
-def delivery(net: Network, paths: Paths, demand: Any, time: Any, budget: Any = None, packet: Any = 1) -> Event:
+def delivery(
+    net: Network, paths: Paths, demand: Number, time: Number, budget: Number | None = None, packet: Number = 1
+) -> Event:
     """The event that the demand arrives in time and within budget over these paths, used together.
 
     Sending d over a path takes its lead time plus ``ceil(d / capacity)`` and costs d times its unit costs.
@@ -38,19 +39,37 @@ def delivery(net: Network, paths: Paths, demand: Any, time: Any, budget: Any = N
 
     Parameters
     ----------
+    net
+        The network.
     paths
         Each a list of link names, or a node sequence.
+    demand
+        How much must get through.
+    time
+        The time allowed.
+    budget
+        The most that sending may cost.
     packet
         Each path carries a whole number of packets of this size.
 
-    Examples
-    --------
-    >>> br.delivery(bridge, [["sa", "at"], ["s", "b", "t"]], demand=14, time=4).probability(exact=True)
-    Fraction(6561, 10000)
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If a path is not one, or its links lack a capacity or a lead time.
 
     References
     ----------
     Y.-K. Lin, "Evaluation of network reliability for a computer network subject to a budget constraint", 2012.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> br.delivery(bridge, [["sa", "at"], ["s", "b", "t"]], demand=14, time=4).probability(exact=True)
+    Fraction(6561, 10000)
     """
     system = system_of(net)
     return Event(Delivery(system, find_groups(system, [paths])[0], make_request(demand, time, budget, packet)))
@@ -59,23 +78,44 @@ def delivery(net: Network, paths: Paths, demand: Any, time: Any, budget: Any = N
 def routing(
     net: Network,
     groups: Iterable[Paths],
-    demand: Any,
-    time: Any,
-    budget: Any = None,
-    packet: Any = 1,
+    demand: Number,
+    time: Number,
+    budget: Number | None = None,
+    packet: Number = 1,
     switch: str = "down",
 ) -> Event:
     """The event that a routing rule delivers: groups of paths in order of priority. Groups may share links.
 
     Parameters
     ----------
+    net
+        The network.
+    groups
+        Groups of paths, in order of priority.
+    demand
+        How much must get through.
+    time
+        The time allowed.
+    budget
+        The most that sending may cost.
+    packet
+        Each path carries a whole number of packets of this size.
     switch
-        ``"down"``: the next group takes over only when every path of this one is down. A group that is up but
-        slow then blocks its backup, so the event is not monotone. ``"slow"``: it takes over whenever this one
-        cannot deliver.
+        ``"down"``: the next group takes over only when every path of this one is down. A group that is up but slow then
+        blocks its backup, so the event is not monotone. ``"slow"``: it takes over whenever this one cannot deliver.
+
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If a path is not one, or its links lack a capacity or a lead time.
 
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> br.routing(bridge, [[["sa", "at"]], [["sb", "bt"]]], demand=6, time=4).probability(exact=True)
     Fraction(9639, 10000)
     """
@@ -85,12 +125,48 @@ def routing(
 
 
 def any_delivery(
-    net: Network, source: Name, sink: Name, k: int, demand: Any, time: Any, budget: Any = None, packet: Any = 1
+    net: Network,
+    source: Name,
+    sink: Name,
+    k: int,
+    demand: Number,
+    time: Number,
+    budget: Number | None = None,
+    packet: Number = 1,
 ) -> Event:
     """The event that some group of at most k paths, with no link in common, delivers.
 
+    Parameters
+    ----------
+    net
+        The network.
+    source
+        Where it starts.
+    sink
+        Where it must arrive.
+    k
+        The most paths.
+    demand
+        How much must get through.
+    time
+        The time allowed.
+    budget
+        The most that sending may cost.
+    packet
+        Each path carries a whole number of packets of this size.
+
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If a node is unknown, or a link has no capacity.
+
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> br.any_delivery(bridge, "s", "t", 1, demand=1, time=9).equivalent(br.connected(bridge, ["s", "t"]))
     True
     """

@@ -20,6 +20,7 @@ from bddrel.io.writing import replacing
 from bddrel.model.network import system_of
 from bddrel.support.errors import InputError, brief, located
 from bddrel.support.limits import reserve
+from bddrel.support.types import FilePath
 
 FORMAT, FLAT, TREE = "bddrel-event", 1, 2
 _LARGE = 50_000  # A smaller tree is stored as one diagram.
@@ -28,10 +29,29 @@ _ARRAYS = {"variables": "<i8", "widths": "<i8", "children": "<i4"}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError, RuntimeError, OSError)
 
 
-def save(event: Event, path: str | os.PathLike[str]) -> None:
+def save(event: Event, path: FilePath) -> None:
     """Compile an event and store it with its network, so that a long compile is paid once.
 
     If writing fails, an existing file is left as it was.
+
+    Parameters
+    ----------
+    event
+        The event.
+    path
+        The file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or the network holds what no file can.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "bridge.bddrel")
+    >>> br.save(br.connected(bridge), path)
     """
     formula = formula_of(event)
     with located(os.fspath(path)):
@@ -59,8 +79,32 @@ def save(event: Event, path: str | os.PathLike[str]) -> None:
                 archive.writestr(folder + name, getattr(part, name).astype(kind).tobytes())
 
 
-def load(path: str | os.PathLike[str]) -> Event:
-    """An event that `save` stored. Its network is ``event.network``."""
+def load(path: FilePath) -> Event:
+    """An event that `save` stored. Its network is ``event.network``.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or from a newer bddrel.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "bridge.bddrel")
+    >>> br.save(br.connected(bridge), path)
+    >>> br.load(path).network == bridge
+    True
+    """
     with located(os.fspath(path)):
         if not os.path.isfile(path):
             raise InputError("there is no such file; check the path")

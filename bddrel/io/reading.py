@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bddrel.io.columns import is_called, split_unit
 from bddrel.io.detection import READERS, format_of
@@ -23,21 +23,25 @@ from bddrel.model.system import Record, assemble
 from bddrel.model.vocabulary import MEANINGS
 from bddrel.support.errors import InputError, brief, located, one_of, unknown
 from bddrel.support.limits import working_on
+from bddrel.support.types import FilePath, Number
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMATS = (*READERS, "xlsx")
 
 
 def read(
-    path: Any,
-    p: Any = None,
+    path: "FilePath | pd.DataFrame",
+    p: Number | None = None,
     *,
-    q: Any = None,
-    nodes: Any = None,
+    q: Number | None = None,
+    nodes: "FilePath | pd.DataFrame | None" = None,
     columns: Mapping[str, str | None] | None = None,
     directed: bool | None = None,
     risk_groups: Mapping[Any, Any] | None = None,
     defaults: Mapping[str, Any] | None = None,
-    q_per_length: Any = None,
+    q_per_length: Number | None = None,
     format: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -47,13 +51,15 @@ def read(
 
     Parameters
     ----------
+    path
+        The file, or a DataFrame.
     p, q
         For the links that state nothing of their own.
     nodes
         A table of nodes: a file or a DataFrame.
     columns
-        ``{your header: meaning}``, such as ``{"Site A": "source"}``; a meaning of None ignores the column.
-        A meaning may have a unit, as in ``"mttr (h)"``.
+        ``{your header: meaning}``, such as ``{"Site A": "source"}``; a meaning of None ignores the column. A meaning
+        may have a unit, as in ``"mttr (h)"``.
     directed
         For tables and edge lists, which are undirected unless they say otherwise. False makes any file's links two-way.
     risk_groups
@@ -65,10 +71,20 @@ def read(
     format, encoding, decimal, sheet
         What is otherwise detected: the format, the text encoding, the decimal mark, the sheet of links.
 
+    Returns
+    -------
+    Network
+
+    Raises
+    ------
+    InputError
+        With the file and line, if something cannot be understood.
+
     Examples
     --------
-    >>> br.read("examples/backbone.csv")
-    <Network: 12 nodes, 18 links>
+    >>> import pandas as pd
+    >>> br.read(pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"], "MTBF (h)": 900, "MTTR (h)": 4}))
+    <Network: 3 nodes, 2 links>
     """
     options = Options(
         p,

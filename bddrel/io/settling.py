@@ -16,6 +16,8 @@ from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing, located, one_of
 from bddrel.support.numbers import amount, chance
 
+_AGEING = ("mttf", "failure_rate")
+
 
 def settle(draft: Draft, options: Options, title: str) -> None:
     leave_out_of_service(draft)
@@ -98,10 +100,14 @@ def _as_text(name: Any) -> str:
 
 def _fill_in(draft: Draft, defaults: Mapping[str, Any], q_per_length: Any) -> None:
     for key in defaults:
-        one_of("a default", key, ("capacity", "lead_time", "unit_cost", "cost", "length", "mttr"))
+        one_of("a default", key, ("capacity", "lead_time", "unit_cost", "cost", "length", "mttr", *_AGEING))
+        if key in _AGEING and q_per_length is not None:
+            raise InputError(f"a default {key} and q_per_length both say how links fail; give one of them")
     rate = None if q_per_length is None else float(chance(q_per_length, "q_per_length", symbolic=False))
     for i, (ends, own, place) in enumerate(draft.links if defaults or rate is not None else ()):
-        own = {**defaults, **{key: value for key, value in own.items() if value is not None}}
+        stated = {key: value for key, value in own.items() if value is not None}
+        timed = can_fail({key: value for key, value in stated.items() if key != "mttr"})
+        own = {key: value for key, value in defaults.items() if not (timed and key in _AGEING)} | stated
         if "states" in own and "capacity" not in draft.links[i].attributes:
             own.pop("capacity", None)
         if rate is not None and not can_fail(own):

@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from bddrel.io.cells import write_name, write_names, write_value
 from bddrel.io.formats.nodelink import json_text
@@ -17,13 +17,39 @@ from bddrel.io.units import TIMED
 from bddrel.model.network import system_of
 from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located, one_of
+from bddrel.support.types import FilePath
+
+if TYPE_CHECKING:
+    from bddrel.model.network import Network
+    from bddrel.studies.design.result import Design
 
 
-def write(subject: Any, path: str | os.PathLike[str]) -> None:
+def write(subject: "Network | Design", path: FilePath) -> None:
     """Write a Network, or the network of a Design, so that `read` gives it back.
 
     The suffix chooses the format: ``.csv``, ``.tsv``, ``.xlsx`` or ``.json``. Tables turn every name into text;
     JSON keeps numbers and tuples. If writing fails, an existing file is left as it was.
+
+    Parameters
+    ----------
+    subject
+        A Network or a Design.
+    path
+        The file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or the network holds what the format cannot.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "bridge.csv")
+    >>> br.write(bridge, path)
+    >>> br.read(path).links == bridge.links
+    True
     """
     system, suffix = system_of(getattr(subject, "network", subject)), Path(path).suffix.lower()
     with located(os.fspath(path)):

@@ -1,6 +1,6 @@
 """A component: something with ordered states and a probability for each."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
@@ -10,8 +10,8 @@ import numpy as np
 from bddrel.model.course import Course
 from bddrel.support.errors import InputError, brief, listing
 from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, is_sympy, plain
+from bddrel.support.types import Name
 
-Name = Hashable
 FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime")
 QUANTITIES = ("lead_time", "unit_cost", "cost", "length", "mttf", "mttr", "failure_rate")
 # Floats such as 1/3 cannot sum to exactly 1.

@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from bddrel.model.component import FAILURE_KEYS, Name, can_fail
+from bddrel.model.component import FAILURE_KEYS, can_fail
 from bddrel.model.symbols import state_symbols, to_sympy
 from bddrel.model.system import Record, System, assemble
 from bddrel.model.vocabulary import VAGUE, meaning_of, squeezed
 from bddrel.support.errors import InputError, brief, one_of
 from bddrel.support.html import html_table
+from bddrel.support.types import Name
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -44,8 +45,14 @@ class Network:
     risk_groups
         ``{name: {"links": [...], "q": ...}}``: shared causes that take all their links down.
 
+    Raises
+    ------
+    InputError
+        If an attribute is faulty, or two components have one name.
+
     Examples
     --------
+    >>> import networkx as nx
     >>> br.Network(nx.path_graph("abc"), p=0.9).links
     ('a-b', 'b-c')
     """
@@ -88,12 +95,46 @@ class Network:
         return self._system.time_unit or None
 
     def symbols(self, name: Name) -> dict[Any, "sympy.Symbol"]:
-        """The symbol of each state of a component, by capacity or else by False and True."""
+        """The symbol of each state of a component, by capacity or else by False and True.
+
+        Parameters
+        ----------
+        name
+            The component.
+
+        Returns
+        -------
+        dict
+            ``{state: symbol}``.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> bridge.symbols("ab")
+        {0: q_ab, 5: p_ab}
+        """
         i = self._system.find(name)
         return {self._system.components[i].label(s): symbol for s, symbol in enumerate(state_symbols(self._system, i))}
 
     def symbol_values(self) -> dict["sympy.Symbol", "sympy.Expr"]:
-        """The exact value of every symbol that `Event.expression` can use and that has one."""
+        """The exact value of every symbol that `Event.expression` can use and that has one.
+
+        Returns
+        -------
+        dict
+            ``{symbol: value}``.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> br.Network(nx.path_graph("ab"), p=0.9).symbol_values()
+        {q_a_b: 1/10, p_a_b: 9/10}
+        """
         return {
             symbol: to_sympy(value)
             for i, component in enumerate(self._system.components)
@@ -101,7 +142,18 @@ class Network:
         }
 
     def to_networkx(self) -> "nx.MultiGraph":
-        """A new multigraph that gives this network again. Edges are keyed by link name."""
+        """A new multigraph that gives this network again. Edges are keyed by link name.
+
+        Returns
+        -------
+        networkx.MultiGraph or networkx.MultiDiGraph
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.Network(bridge.to_networkx()).links == bridge.links
+        True
+        """
         import networkx as nx
 
         nodes, links, groups = self._system.records()

@@ -8,11 +8,12 @@ from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
 
-from bddrel.model.component import FAILURE_KEYS, QUANTITIES, Component, Name, can_fail, make_component, two_chances
+from bddrel.model.component import FAILURE_KEYS, QUANTITIES, Component, can_fail, make_component, two_chances
 from bddrel.model.vocabulary import HOURS, SUPPLY_KEYS
 from bddrel.support.errors import InputError, brief, listing, located, many, one_of, unknown
 from bddrel.support.limits import watched
 from bddrel.support.numbers import plain
+from bddrel.support.types import Name
 
 _DATA = {*FAILURE_KEYS, *QUANTITIES, "capacity"}
 

@@ -15,10 +15,37 @@ from bddrel.support.numbers import whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
 
 
-def reliability(event: Event, p: Any = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
-    """The probability of an event against the p of its links."""
+def reliability(event: Event, p: "ArrayLike | None" = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    """The probability of an event against the p of its links.
+
+    Parameters
+    ----------
+    event
+        The event.
+    p
+        The values of p; by default from 0 to 1.
+    ax
+        Where to draw; by default a new figure.
+    **style
+        Passed on to matplotlib.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> ax = br.plot.reliability(br.connected(bridge))
+    """
     points = np.linspace(0, 1, 201) if p is None else np.asarray(p)
     values, ax = event.probability(points), axes(ax)
     ax.plot(points, values, **style)
@@ -26,7 +53,31 @@ def reliability(event: Event, p: Any = None, ax: "Axes | None" = None, **style: 
 
 
 def demand(distribution: Distribution, ax: "Axes | None" = None, **style: Any) -> "Axes":
-    """The chance of meeting each demand, from a `flow_distribution` or a `demand_distribution`."""
+    """The chance of meeting each demand, from a `flow_distribution` or a `demand_distribution`.
+
+    Parameters
+    ----------
+    distribution
+        Of the demand that can be met.
+    ax
+        Where to draw; by default a new figure.
+    **style
+        Passed on to matplotlib.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> ax = br.plot.demand(br.flow_distribution(bridge, "s", "t"))
+    """
     levels = [0, *(value for value in distribution if 0 < value < math.inf)]
     levels.append(1.1 * levels[-1] or 1)
     chances, ax = [distribution.at_least(level) for level in levels], axes(ax)
@@ -35,7 +86,32 @@ def demand(distribution: Distribution, ax: "Axes | None" = None, **style: Any) -
 
 
 def survival(event: Event, t: Any = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
-    """R(t), by default up to three times the MTTF."""
+    """R(t), by default up to three times the MTTF.
+
+    Parameters
+    ----------
+    event
+        The event.
+    t
+        The times.
+    ax
+        Where to draw; by default a new figure.
+    **style
+        Passed on to matplotlib.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> ax = br.plot.survival(br.works({"pump": {"failure_rate": 0.01}}, "pump"))
+    """
     if t is None and not 0 < (life := float(event.mttf())) < math.inf:
         raise InputError(f"the MTTF is {life}, which suggests no time scale; give the times t")
     times = np.linspace(0, 3 * life, 201) if t is None else np.asarray(t)
@@ -45,7 +121,31 @@ def survival(event: Event, t: Any = None, ax: "Axes | None" = None, **style: Any
 
 
 def frontier(designs: Sequence[Design], ax: "Axes | None" = None, **style: Any) -> "Axes":
-    """The least failure probability that each cost buys, from `design_frontier`."""
+    """The least failure probability that each cost buys, from `design_frontier`.
+
+    Parameters
+    ----------
+    designs
+        The frontier.
+    ax
+        Where to draw; by default a new figure.
+    **style
+        Passed on to matplotlib.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> ax = br.plot.frontier(br.design_frontier(bridge))
+    """
     failures, ax = [design.unreliability for design in designs], axes(ax)
     ax.step([float(design.cost) for design in designs], failures, where="post", marker="o", markersize=4, **style)
     if failures and min(failures) > 0:
@@ -54,7 +154,33 @@ def frontier(designs: Sequence[Design], ax: "Axes | None" = None, **style: Any) 
 
 
 def tornado(event: Event, top: int = 12, change: float = 0.1, ax: "Axes | None" = None) -> "Axes":
-    """How much the failure probability moves, to first order, when each parameter does by the share ``change``."""
+    """How much the failure probability moves, to first order, when each parameter does by the share ``change``.
+
+    Parameters
+    ----------
+    event
+        The event.
+    top
+        How many parameters to show.
+    change
+        The share by which each moves.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> ax = br.plot.tornado(br.connected(bridge))
+    """
     table = event.parameter_sensitivity().head(whole(top, "top", 1))[::-1]
     ax, effects = axes(ax, (6.4, 1.4 + 0.3 * len(table))), 100 * change * table["elasticity"].to_numpy()
     for sign, colour in ((1, ACCENT), (-1, INK)):

@@ -12,7 +12,29 @@ if TYPE_CHECKING:
 
 
 def diagram(event: Event, ax: "Axes | None" = None) -> "Axes":
-    """A row per component. Dashed edges are taken when it is down; those of multistate links show capacities."""
+    """A row per component. Dashed edges are taken when it is down; those of multistate links show capacities.
+
+    Parameters
+    ----------
+    event
+        The event.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    TooLargeError
+        If it has too many nodes to draw.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> ax = br.plot.diagram(br.connected(bridge))
+    """
     formula = formula_of(event)
     drawing = drawing_of(formula.diagram(), formula.system)
     rows = [*drawing.rows, ("", drawing.terminals)]

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from bddrel.model.component import Name
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, axes
 from bddrel.studies.fault_tree import FaultTree, Inner
 from bddrel.support.errors import TooLargeError, printable
+from bddrel.support.types import Name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.events.event import Event
-from bddrel.model.component import Name
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, axes
 from bddrel.studies.design.result import Design
 from bddrel.studies.supply.queries import Supply
 from bddrel.support.errors import printable
+from bddrel.support.types import Name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,13 +27,59 @@ _SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1))
 
 
 def network(net: Network, ax: "Axes | None" = None) -> "Axes":
-    """The nodes and links."""
+    """The nodes and links.
+
+    Parameters
+    ----------
+    net
+        The network.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> ax = br.plot.network(bridge)
+    """
     system = system_of(net)
     return _draw(axes(ax, _SIZE), system, [{"color": INK}] * len(system.ends))
 
 
 def importance(event: Event, measure: str = "birnbaum", ax: "Axes | None" = None) -> "Axes":
-    """Links and failing nodes coloured by an importance measure. Infinite values get the top colour."""
+    """Links and failing nodes coloured by an importance measure. Infinite values get the top colour.
+
+    Parameters
+    ----------
+    event
+        The event.
+    measure
+        One of those of `Event.importance`.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> ax = br.plot.importance(br.connected(bridge))
+    """
     system, ax = system_of(event.network), axes(ax, _SIZE)
     found = dict(event.importance([measure])[measure].items())
     values = np.array([found[name] for name in system.index], float)
@@ -62,6 +108,7 @@ def supply(supply: Supply, ax: "Axes | None" = None, *, bounds: "pd.DataFrame | 
 
     Examples
     --------
+    >>> import networkx as nx
     >>> ax = br.plot.supply(br.supply(br.Network(nx.petersen_graph(), q=0.01), [0]))
     """
     system, ax = system_of(supply.network), axes(ax, (10.0, 8.0))
@@ -112,7 +159,31 @@ def _fineness(system: System) -> float:
 
 
 def design(design: Design, net: Network | None = None, ax: "Axes | None" = None) -> "Axes":
-    """The links of a design; with ``net``, over the candidates that it left out."""
+    """The links of a design; with ``net``, over the candidates that it left out.
+
+    Parameters
+    ----------
+    design
+        From a design search.
+    net
+        The candidates.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If matplotlib is not installed.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> ax = br.plot.design(br.cheapest_design(bridge, 0.9), bridge)
+    """
     system, ax = system_of(design.network if net is None else net), axes(ax, _SIZE)
     looks: dict[str, dict[str, Any]] = {
         "added": {"color": ACCENT, "linewidth": 2.5, "zorder": 1.5},

@@ -16,7 +16,7 @@ from bddrel.events.answers.sensitivity import name_index
 from bddrel.events.connectivity import connected, find_terminals
 from bddrel.events.event import Event, formula_of
 from bddrel.events.maxflow import flow
-from bddrel.model.component import Name, is_flag
+from bddrel.model.component import is_flag
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights
@@ -24,6 +24,7 @@ from bddrel.studies.supply.service import Service, TooWideError
 from bddrel.support.errors import InputError, brief, located, many
 from bddrel.support.limits import checkpoint, clock, discount, limits, remaining
 from bddrel.support.progress import listening, report
+from bddrel.support.types import Name, Number, Overrides
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +36,7 @@ _CHUNKS, _FEW, _ROW_SECONDS = 32, 4, 30.0
 def all_pairs(
     net: Network,
     nodes: Iterable[Name] | None = None,
-    demand: Any = None,
+    demand: Number | None = None,
     *,
     failure: bool = False,
     executor: Executor | None = None,
@@ -44,13 +45,29 @@ def all_pairs(
 
     Parameters
     ----------
+    net
+        The network.
+    nodes
+        By default all.
     demand
         Ask for this flow rather than for a connection.
     failure
         Give failure probabilities, to full relative precision.
+    executor
+        Shares out the work.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Raises
+    ------
+    InputError
+        If a component that matters has no probability.
 
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> br.all_pairs(bridge).loc["s", "t"].round(5)
     np.float64(0.97848)
     """
@@ -74,14 +91,34 @@ def all_pairs(
     return pd.DataFrame(table, name_index(names), name_index(names))
 
 
-def scenarios(event: Event, cases: Any, *, executor: Executor | None = None) -> "pd.DataFrame":
+def scenarios(
+    event: Event, cases: Iterable[Overrides] | Mapping[Any, Overrides], *, executor: Executor | None = None
+) -> "pd.DataFrame":
     """The ``reliability`` and ``unreliability`` of an event in each of many cases.
 
-    ``cases`` is a list or ``{label: case}``. A case is one p for all two-state links, or ``{name: value}``, where
-    a value is a p, or True or False to fix the component.
+    Parameters
+    ----------
+    event
+        The event.
+    cases
+        A list or ``{label: case}``. A case is one p for all two-state links, or ``{name: value}``, where a value is a
+        p, or True or False to fix the component.
+    executor
+        Shares out the work.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each case.
+
+    Raises
+    ------
+    InputError
+        With the case, if it is faulty.
 
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> cases = {"storm": 0.5, "ab is cut": {"ab": False}}
     >>> br.scenarios(br.connected(bridge, ["s", "t"]), cases)["reliability"].round(4).tolist()
     [0.5, 0.9639]

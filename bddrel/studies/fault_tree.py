@@ -14,7 +14,7 @@ from bddrel.events.event import Event
 from bddrel.events.families import SetFamily
 from bddrel.events.formula import Formula
 from bddrel.events.logic import AtLeast, negation
-from bddrel.model.component import Name, is_flag
+from bddrel.model.component import is_flag
 from bddrel.model.course import Course
 from bddrel.model.mission import ages
 from bddrel.model.network import system_of
@@ -23,6 +23,7 @@ from bddrel.model.weights import float_weights, require
 from bddrel.support.errors import InputError, brief, listing, located, one_of, unknown
 from bddrel.support.limits import watched
 from bddrel.support.numbers import amount, whole
+from bddrel.support.types import Name
 from bddrel.support.walk import CycleError, children_first
 
 if TYPE_CHECKING:

@@ -14,7 +14,13 @@ class InputError(BddrelError, ValueError):
 
 
 class InfeasibleError(BddrelError):
-    """No choice meets the target. ``best`` is the highest reliability that can be reached."""
+    """No choice meets the target.
+
+    Attributes
+    ----------
+    best : float
+        The highest reliability that can be reached.
+    """
 
     def __init__(self, message: str, best: float = 0.0) -> None:
         super().__init__(message)

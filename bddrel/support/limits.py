@@ -44,13 +44,19 @@ def limits(memory: int | str | None = None, seconds: float | None = None) -> Ite
     Parameters
     ----------
     memory
-        Bytes, or text such as ``"2GB"``, that the process may grow by. The default cap always holds too:
-        three quarters of what the process may use.
+        Bytes, or text such as ``"2GB"``, that the process may grow by. The default cap always holds too: three quarters
+        of what the process may use.
     seconds
         Time from the start of the block, not counting the compiling of kernels on a first run.
 
+    Raises
+    ------
+    InputError
+        If a cap is no size or no time.
+
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> with br.limits(memory="2GB", seconds=300):
     ...     round(br.connected(bridge).probability(), 5)
     0.97686

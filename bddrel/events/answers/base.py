@@ -29,7 +29,18 @@ class Answers:
         return sorted(self._tree.variables.tolist())
 
     def is_monotone(self) -> bool:
-        """Whether improving a component can never make the event fail."""
+        """Whether improving a component can never make the event fail.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> (~br.connected(bridge)).is_monotone()
+        False
+        """
         if not self._formula.monotone:
             self._formula.monotone = not can_fall(self._diagram)
         return self._formula.monotone

@@ -11,11 +11,11 @@ from bddrel.analysis.counting import failure_series, in_powers_of_p
 from bddrel.analysis.trees import Exact
 from bddrel.diagram.mdd import FALSE, Diagram
 from bddrel.events.answers.base import Answers
-from bddrel.model.component import Name
 from bddrel.model.symbols import state_symbols, to_sympy
 from bddrel.model.weights import exact_weights, find_two_state, overrides, two_state_links
 from bddrel.support.errors import InputError, brief, listing, many, one_of
 from bddrel.support.numbers import is_sympy, whole
+from bddrel.support.types import Name, Overrides
 
 if TYPE_CHECKING:
     import sympy
@@ -30,8 +30,18 @@ class FormulaAnswers(Answers):
     def counts(self) -> list[int]:
         """``[N_0, ..., N_m]``: the number of states with k working links in which the event holds.
 
+        Returns
+        -------
+        list of int
+
+        Raises
+        ------
+        TooLargeError
+            If the work passes a limit.
+
         Examples
         --------
+        >>> bridge = br.bridge_network()
         >>> br.connected(bridge, ["s", "t"]).counts()
         [0, 0, 2, 8, 5, 1]
         """
@@ -55,8 +65,18 @@ class FormulaAnswers(Answers):
         basis
             ``"p"``; ``"q"`` for powers of q = 1 - p; ``"pq"`` for terms p^k q^(m - k).
 
+        Returns
+        -------
+        sympy.Poly
+
+        Raises
+        ------
+        TooLargeError
+            If the work passes a limit.
+
         Examples
         --------
+        >>> bridge = br.bridge_network()
         >>> br.connected(bridge, ["s", "t"]).polynomial("q").as_expr()
         -2*q**5 + 5*q**4 - 2*q**3 - 2*q**2 + 1
         """
@@ -91,8 +111,23 @@ class FormulaAnswers(Answers):
     def series(self, order: int = 3) -> "sympy.Expr":
         """The start of ``polynomial("q")``, up to q^order. It is exact, and reaches networks of any width.
 
+        Parameters
+        ----------
+        order
+            The highest power.
+
+        Returns
+        -------
+        sympy.Expr
+
+        Raises
+        ------
+        TooLargeError
+            If the work passes a limit.
+
         Examples
         --------
+        >>> import networkx as nx
         >>> (~br.connected(br.Network(nx.grid_2d_graph(8, 8)))).series(3)
         4*q**2 + 32*q**3 + O(q**4)
         """
@@ -114,7 +149,7 @@ class FormulaAnswers(Answers):
             )
         return start + sympy.O(q ** (order + 1))
 
-    def expression(self, form: str = "nested", p: Any = None, limit: int = PRINT_LIMIT) -> "sympy.Expr":
+    def expression(self, form: str = "nested", p: Overrides = None, limit: int = PRINT_LIMIT) -> "sympy.Expr":
         """The formula, with a symbol per component and state. A component with its own sympy value uses that.
 
         Parameters
@@ -128,20 +163,51 @@ class FormulaAnswers(Answers):
         limit
             Past this many symbols it raises `TooLargeError`, rather than give what sympy could not print.
 
+        Returns
+        -------
+        sympy.Expr
+
+        Raises
+        ------
+        TooLargeError
+            If it is longer than ``limit``. Ask `subexpressions` then.
+
         Examples
         --------
+        >>> import networkx as nx
         >>> br.connected(br.Network(nx.cycle_graph("abc")), ["a", "b"]).expression("compact")
         1 - (1 - p_a_b)*(1 - p_a_c*p_b_c)
         """
         return as_formula(self._diagram, self._symbolic_weights(p, form == "expanded"), form, limit)
 
     def subexpressions(
-        self, p: Any = None, *, form: str = "nested"
+        self, p: Overrides = None, *, form: str = "nested"
     ) -> tuple[list[tuple["sympy.Symbol", "sympy.Expr"]], "sympy.Expr"]:
         """A ``"nested"`` or ``"compact"`` formula of any length, as ``(definitions, result)``.
 
         Each definition is ``(symbol, expression)`` and uses only earlier ones, as with `sympy.cse`. The pair prints
         as "R = ... where ...", and a notebook typesets it.
+
+        Parameters
+        ----------
+        p, form
+            As for `expression`.
+
+        Returns
+        -------
+        (list of (sympy.Symbol, sympy.Expr), sympy.Expr)
+
+        Raises
+        ------
+        TooLargeError
+            If the work passes a limit.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> definitions, result = br.connected(bridge, ["s", "t"]).subexpressions()
+        >>> result.subs(definitions[::-1]).subs(bridge.symbol_values())
+        12231/12500
         """
         from bddrel.analysis.formulas.forms import subexpressions
 
@@ -151,8 +217,22 @@ class FormulaAnswers(Answers):
     def to_code(self, language: str = "python") -> str:
         """Source text that defines ``probability(x)`` and needs no bddrel; or, for ``"latex"``, aligned definitions.
 
-        The languages are ``"python"``, ``"c"`` and ``"matlab"``. ``x`` holds the values of the symbols that the text
-        lists; `Network.symbol_values` has them. The code never subtracts, so a tiny failure keeps its precision.
+        ``x`` holds the values of the symbols that the text lists; `Network.symbol_values` has them. The code never
+        subtracts, so a tiny failure keeps its precision.
+
+        Parameters
+        ----------
+        language
+            ``"python"``, ``"c"``, ``"matlab"`` or ``"latex"``.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        TooLargeError
+            If the work passes a limit.
 
         Examples
         --------
@@ -169,10 +249,37 @@ class FormulaAnswers(Answers):
         names = {i: [symbol.name for symbol in state_symbols(self._system, i)] for i in self._support}
         return source_code(*shared_circuit(self._diagram, "nested", _SEARCHED_FOR_PARTS), names, language)
 
-    def derivative(self, name: Name, form: str = "nested", p: Any = None, limit: int = PRINT_LIMIT) -> "sympy.Expr":
+    def derivative(
+        self, name: Name, form: str = "nested", p: Overrides = None, limit: int = PRINT_LIMIT
+    ) -> "sympy.Expr":
         """The symbolic Birnbaum importance: the derivative by a component's p, with its q = 1 - p.
 
         For a multistate link, probability moves from state 0 to its best state.
+
+        Parameters
+        ----------
+        name
+            The component.
+        form, p, limit
+            As for `expression`.
+
+        Returns
+        -------
+        sympy.Expr
+
+        Raises
+        ------
+        InputError
+            If a name is unknown.
+        TooLargeError
+            If the work passes a limit.
+
+        Examples
+        --------
+        >>> import sympy
+        >>> bridge = br.bridge_network()
+        >>> br.connected(bridge, ["s", "t"]).derivative("ab", "expanded", p=sympy.Symbol("p"))
+        2*p**4 - 4*p**3 + 2*p**2
         """
         from bddrel.events.logic import AtLeast, Given, negation
 
@@ -189,11 +296,25 @@ class FormulaAnswers(Answers):
     ) -> dict[tuple[int, ...], Fraction]:
         """The chance that the event holds when exactly (k1, k2, ...) components of each class work.
 
-        ``classes`` is ``{label: names}``; the default is one class of all two-state links. Components in no class
-        keep their own probabilities.
+        Parameters
+        ----------
+        classes
+            ``{label: names}``; by default one class of all two-state links. Components in no class keep their own
+            probabilities.
+
+        Returns
+        -------
+        dict
+            ``{(k1, k2, ...): Fraction}``.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or in two classes.
 
         Examples
         --------
+        >>> bridge = br.bridge_network()
         >>> br.connected(bridge, ["s", "t"]).survival_signature()[3,]
         Fraction(4, 5)
         """

@@ -23,10 +23,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """The exact ``mean`` and ``variance`` of a probability, and the Sobol indices of its inputs.
+    """How uncertain a probability is, and why.
 
-    In ``shares``, ``first_order`` is the share of the variance that knowing that input removes on average, and
-    ``total`` the share that would be left if all the others were known.
+    Attributes
+    ----------
+    mean, variance : float
+        Both are exact.
+    shares : pandas.DataFrame
+        The Sobol indices. ``first_order`` is the share of the variance that knowing that input removes on average, and
+        ``total`` the share that would be left if all the others were known.
     """
 
     mean: float
@@ -40,6 +45,15 @@ class InputAnswers(Answers):
 
         ``derivative`` is that of the failure probability by the parameter's ``value``. ``elasticity`` is the percent
         by which it changes for one percent of the parameter. For rates and lifetimes, ask ``at(t)`` first.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Raises
+        ------
+        InputError
+            If a component that matters has no probability.
 
         Examples
         --------
@@ -77,11 +91,25 @@ class InputAnswers(Answers):
     def uncertainty(self, p: Mapping[Any, Any]) -> Uncertainty:
         """The exact mean and variance of the probability when some p are uncertain, and each one's share of it.
 
-        ``p`` is ``{name: distribution}``. The distributions are independent, and only their means and variances
-        matter. The input with the largest share is the one to go and measure.
+        The input with the largest share is the one to go and measure.
+
+        Parameters
+        ----------
+        p
+            ``{name: distribution}``. They are independent, and only their means and variances matter.
+
+        Returns
+        -------
+        Uncertainty
+
+        Raises
+        ------
+        TooLargeError
+            If the work passes a limit. Ask `probability_samples` then.
 
         Examples
         --------
+        >>> bridge = br.bridge_network()
         >>> from scipy import stats
         >>> found = br.connected(bridge, ["s", "t"]).uncertainty({"sa": stats.beta(9, 1), "ab": stats.beta(9, 1)})
         >>> round(found.mean, 5), found.shares.index[0]

@@ -14,6 +14,7 @@ from bddrel.events.approximate import Bounds, Estimate, generator, simulate, tig
 from bddrel.model.weights import exact_weights, find_two_state, float_weights, require, two_state_links
 from bddrel.support.errors import InputError, brief
 from bddrel.support.numbers import amount, chance, whole
+from bddrel.support.types import Law, Number, Overrides
 
 _Single = float | Fraction | Mapping[Any, Any] | None
 
@@ -32,13 +33,25 @@ class NumericAnswers(Answers):
         Parameters
         ----------
         p
-            Overrides: one number for all two-state links, ``{name: p}`` for some components, or a 1-D array
-            of numbers for a sweep, which gives an array.
+            Overrides: one number for all two-state links, ``{name: p}`` for some components, or a 1-D array of numbers
+            for a sweep, which gives an array.
         exact
             Give a `Fraction`.
 
+        Returns
+        -------
+        float, Fraction or numpy.ndarray
+
+        Raises
+        ------
+        InputError
+            If a component that matters has no probability.
+        TooLargeError
+            If the work passes a limit. Ask `bounds` then.
+
         Examples
         --------
+        >>> bridge = br.bridge_network()
         >>> br.connected(bridge, ["s", "t"]).probability(p=[0, 0.5, 1])
         array([0. , 0.5, 1. ])
         """
@@ -54,14 +67,31 @@ class NumericAnswers(Answers):
             return self._formula.mass(float_weights(self._system, p)).probability
         return self._formula.own_mass().probability
 
-    def bounds(self, rel_gap: float = 0.01, seconds: float | None = None, *, p: Any = None) -> Bounds:
+    def bounds(self, rel_gap: float = 0.01, seconds: float | None = None, p: Overrides = None) -> Bounds:
         """Guaranteed lower and upper bounds, for an event that is too large to answer exactly.
 
-        They tighten until the gap is within ``rel_gap`` of the smaller of P and 1 - P, or until ``seconds`` or a
-        limit ends the work; ``converged`` says which.
+        Parameters
+        ----------
+        rel_gap
+            Stop when the gap is within this share of the smaller of P and 1 - P.
+        seconds
+            Or stop after this time.
+        p
+            One p for all two-state links, or ``{name: p}``, in place of their own.
+
+        Returns
+        -------
+        Bounds
+            Its ``converged`` says whether the gap was reached.
+
+        Raises
+        ------
+        InputError
+            If a component that matters has no probability.
 
         Examples
         --------
+        >>> bridge = br.bridge_network()
         >>> found = br.connected(bridge, ["s", "t"]).bounds()
         >>> found.lower <= 0.97848 <= found.upper
         True
@@ -69,20 +99,60 @@ class NumericAnswers(Answers):
         return tighten(self._formula, float_weights(self._system, p), float(amount(rel_gap, "rel_gap")), seconds)
 
     def estimate(
-        self, samples: int = 100_000, seed: int | None = 0, confidence: float = 0.95, *, p: Any = None
+        self, samples: int = 100_000, seed: int | None = 0, confidence: float = 0.95, p: Overrides = None
     ) -> Estimate:
-        """A Monte Carlo estimate with a confidence interval, for where bounds stay wide. It is not exact."""
-        level = float(chance(confidence, "confidence", symbolic=False))
-        return simulate(self._formula, float_weights(self._system, p), whole(samples, "samples", 1), seed, level)
+        """A Monte Carlo estimate with a confidence interval, for where bounds stay wide. It is not exact.
 
-    def probability_range(self, p: Any) -> tuple[float, float]:
-        """The exact range of the probability when inputs lie in intervals.
+        Parameters
+        ----------
+        samples
+            How many to draw.
+        seed
+            The same seed gives the same draws; None gives new ones.
+        confidence
+            That of the interval.
+        p
+            One p for all two-state links, or ``{name: p}``, in place of their own.
 
-        ``p`` is ``(low, high)`` for all two-state links, or ``{name: (low, high)}``. The event or its complement
-        must be monotone.
+        Returns
+        -------
+        Estimate
+
+        Raises
+        ------
+        InputError
+            If a component that matters has no probability.
 
         Examples
         --------
+        >>> bridge = br.bridge_network()
+        >>> found = br.connected(bridge, ["s", "t"]).estimate()
+        >>> found.lower < 0.97848 < found.upper
+        True
+        """
+        level = float(chance(confidence, "confidence", symbolic=False))
+        return simulate(self._formula, float_weights(self._system, p), whole(samples, "samples", 1), seed, level)
+
+    def probability_range(self, p: Sequence[Number] | Mapping[Any, Sequence[Number]]) -> tuple[float, float]:
+        """The exact range of the probability when inputs lie in intervals.
+
+        Parameters
+        ----------
+        p
+            ``(low, high)`` for all two-state links, or ``{name: (low, high)}``.
+
+        Returns
+        -------
+        (float, float)
+
+        Raises
+        ------
+        InputError
+            If neither the event nor its complement is monotone.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
         >>> br.connected(bridge, ["s", "t"]).probability_range((0.5, 1))
         (0.5, 1.0)
         """
@@ -95,11 +165,34 @@ class NumericAnswers(Answers):
         low, high = sorted(self.probability(end) for end in ends)
         return low, high
 
-    def probability_samples(self, p: Any, samples: int = 1000, seed: int | None = 0) -> np.ndarray:
+    def probability_samples(self, p: Law | Mapping[Any, Law], samples: int = 1000, seed: int | None = 0) -> np.ndarray:
         """Samples of the probability when inputs are uncertain.
 
-        ``p`` is a frozen `scipy.stats` distribution, of which each sample gives one p to all two-state links,
-        or ``{name: distribution}`` for independent draws.
+        Parameters
+        ----------
+        p
+            A frozen `scipy.stats` distribution, of which each sample gives one p to all two-state links, or ``{name:
+            distribution}`` for independent draws.
+        samples
+            How many to draw.
+        seed
+            The same seed gives the same draws; None gives new ones.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Raises
+        ------
+        InputError
+            If a draw is no probability.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> from scipy import stats
+        >>> br.connected(bridge).probability_samples(stats.beta(90, 10), 200).shape
+        (200,)
         """
         if isinstance(p, Mapping):
             groups, laws = [[find_two_state(self._system, name)] for name in p], list(p.values())

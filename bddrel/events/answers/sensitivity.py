@@ -9,11 +9,12 @@ import numpy as np
 from bddrel.analysis import importance as measure
 from bddrel.analysis.cut_unions import cut_unions
 from bddrel.events.answers.sets import SetAnswers
-from bddrel.model.component import Name, is_flag
+from bddrel.model.component import is_flag
 from bddrel.model.weights import find_two_state, float_weights
 from bddrel.support.errors import InputError, brief, listing, many, one_of
 from bddrel.support.numbers import amount
 from bddrel.support.threads import side_by_side
+from bddrel.support.types import Name, Number, Overrides
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,20 +24,33 @@ _THREADED_NODES = 50_000
 
 class SensitivityAnswers(SetAnswers):
     def importance(
-        self, measures: Iterable[str] | None = None, *, p: Any = None, exact: bool = False
+        self, measures: Iterable[str] | None = None, p: Overrides = None, *, exact: bool = False
     ) -> "pd.DataFrame":
         """A row per component, the most important by the first measure first.
 
         Parameters
         ----------
         measures
-            Any of ``birnbaum``, ``criticality``, ``improvement``, ``raw``, ``rrw``, ``structural`` (the default
-            is these six) and ``fussell_vesely``. The manual defines them.
+            Any of ``birnbaum``, ``criticality``, ``improvement``, ``raw``, ``rrw``, ``structural`` (the default is
+            these six) and ``fussell_vesely``. The manual defines them.
+        p
+            One p for all two-state links, or ``{name: p}``, in place of their own.
         exact
             Give Fractions.
 
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each measure.
+
+        Raises
+        ------
+        InputError
+            If a component that matters has no probability.
+
         Examples
         --------
+        >>> bridge = br.bridge_network()
         >>> br.connected(bridge, ["s", "t"]).importance(exact=True).loc["ab", "birnbaum"]
         Fraction(81, 5000)
         """
@@ -59,11 +73,33 @@ class SensitivityAnswers(SetAnswers):
         found = {name: column for part in parts for name, column in part.items()}
         return ranked(list(self._system.index), {name: found[name] for name in wanted}, wanted[0])
 
-    def state_effects(self, *, p: Any = None, exact: bool = False) -> "pd.DataFrame":
+    def state_effects(self, p: Overrides = None, *, exact: bool = False) -> "pd.DataFrame":
         """A row per component and state.
 
         ``probability`` is the state's own; ``reliability`` and ``unreliability`` are given that state; ``gain`` is
         what each unit of probability adds when it moves to this state from the one below.
+
+        Parameters
+        ----------
+        p
+            One p for all two-state links, or ``{name: p}``, in place of their own.
+        exact
+            Give Fractions.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Raises
+        ------
+        InputError
+            If a component that matters has no probability.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.connected(bridge, ["s", "t"]).state_effects().loc["ab", "reliability"].round(4).tolist()
+        [0.9639, 0.9801]
         """
         import pandas as pd
 
@@ -88,8 +124,32 @@ class SensitivityAnswers(SetAnswers):
         ]
         return pd.DataFrame(rows, index, ["probability", "reliability", "unreliability", "gain"])
 
-    def joint_importance(self, names: Iterable[Name] | None = None, *, p: Any = None) -> "pd.DataFrame":
-        """Second derivatives for all pairs: above 0 where two components help each other, below where one covers."""
+    def joint_importance(self, names: Iterable[Name] | None = None, p: Overrides = None) -> "pd.DataFrame":
+        """Second derivatives for all pairs: above 0 where two components help each other, below where one covers.
+
+        Parameters
+        ----------
+        names
+            The components; by default all.
+        p
+            One p for all two-state links, or ``{name: p}``, in place of their own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It is square and symmetric.
+
+        Raises
+        ------
+        InputError
+            If a component that matters has no probability.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> round(float(br.connected(bridge, ["s", "t"]).joint_importance().loc["sa", "sb"]), 3)
+        -0.972
+        """
         import pandas as pd
 
         chosen = [self._system.find(name) for name in (self._system.index if names is None else many("names", names))]
@@ -97,11 +157,31 @@ class SensitivityAnswers(SetAnswers):
         index = name_index(self._system.names(chosen))
         return pd.DataFrame(measure.joint(self._tree, weights, self._system.arities, chosen), index, index)
 
-    def improvements(self, costs: Mapping[Any, Any], to: Any = 1) -> "pd.DataFrame":
+    def improvements(self, costs: Mapping[Any, Any], to: Number | Mapping[Any, Number] = 1) -> "pd.DataFrame":
         """Rank single improvements by reliability gained per unit of cost.
 
-        ``costs`` is ``{name: cost}``. ``to`` is the p that each would reach, or ``{name: p}``; at the default of 1
-        a component always has its best state.
+        Parameters
+        ----------
+        costs
+            ``{name: cost}``.
+        to
+            The p that each would reach, or ``{name: p}``. At 1 a component always has its best state.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``gain``, ``cost`` and ``gain_per_cost``, the best buy first.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.connected(bridge, ["s", "t"]).improvements({"sa": 100, "ab": 10}).index[0]
+        'ab'
         """
         if not isinstance(costs, Mapping):
             raise InputError(f"costs must be {{name: cost}}, not {brief(costs)}")
@@ -122,8 +202,29 @@ class SensitivityAnswers(SetAnswers):
         columns = {"gain": gain, "cost": price, "gain_per_cost": measure.ratio(gain, price, 0)}
         return ranked(list(costs), columns, "gain_per_cost", signed=True)
 
-    def diagnosis(self, *, p: Any = None) -> "pd.Series":
-        """The chance that each component is down, given that the event has failed. The likeliest comes first."""
+    def diagnosis(self, p: Overrides = None) -> "pd.Series":
+        """The chance that each component is down, given that the event has failed. The likeliest comes first.
+
+        Parameters
+        ----------
+        p
+            One p for all two-state links, or ``{name: p}``, in place of their own.
+
+        Returns
+        -------
+        pandas.Series
+
+        Raises
+        ------
+        InputError
+            If the event cannot fail.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.connected(bridge, ["s", "t"]).diagnosis().round(3).to_dict()
+        {'sa': 0.544, 'sb': 0.544, 'at': 0.544, 'bt': 0.544, 'ab': 0.168}
+        """
         weights, given = measure.ratio_table(self._tree, self._system, p, False)
         if given.total_false == 0:
             raise InputError(f"{self._formula.text} cannot fail, so there is nothing to diagnose")

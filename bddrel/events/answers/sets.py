@@ -10,18 +10,28 @@ from bddrel.analysis.minimal import Item, Sets, minimal_sets
 from bddrel.analysis.nested_sets import nested_cuts
 from bddrel.diagram.mdd import Diagram
 from bddrel.events.answers.base import Answers
-from bddrel.model.component import Name
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
 from bddrel.support.numbers import whole
+from bddrel.support.types import Name, Overrides
 
 
 class SetAnswers(Answers):
     def minimal_cuts(self) -> Family[frozenset[Name]]:
         """The least sets of components whose failure breaks the event, while all others are at their best.
 
+        Returns
+        -------
+        Family
+
+        Raises
+        ------
+        InputError
+            If the event is not monotone.
+
         Examples
         --------
+        >>> bridge = br.bridge_network()
         >>> [len(cut) for cut in br.connected(bridge, ["s", "t"]).minimal_cuts()]
         [2, 2, 3, 3]
         """
@@ -32,11 +42,50 @@ class SetAnswers(Answers):
         return Family(self._cuts("minimal_cuts"), self._names)
 
     def minimal_paths(self) -> Family[frozenset[Name]]:
-        """The least sets of components that, at their best, make the event hold while all others are down."""
+        """The least sets of components that, at their best, make the event hold while all others are down.
+
+        Returns
+        -------
+        Family
+
+        Raises
+        ------
+        InputError
+            If the event is not monotone.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.connected(bridge, ["s", "t"]).minimal_paths().count()
+        4
+        """
         return Family(minimal_sets(self._two_state("minimal_paths")), self._names)
 
-    def likeliest_cuts(self, k: int = 10, p: Any = None) -> list[tuple[frozenset[Name], float]]:
-        """The k minimal cuts most likely to be wholly down, each with that probability. The others are not listed."""
+    def likeliest_cuts(self, k: int = 10, p: Overrides = None) -> list[tuple[frozenset[Name], float]]:
+        """The k minimal cuts most likely to be wholly down, each with that probability. The others are not listed.
+
+        Parameters
+        ----------
+        k
+            How many.
+        p
+            One p for all two-state links, or ``{name: p}``, in place of their own.
+
+        Returns
+        -------
+        list of (frozenset, float)
+
+        Raises
+        ------
+        InputError
+            If the event is not monotone.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> [round(chance, 6) for _, chance in br.connected(bridge, ["s", "t"]).likeliest_cuts(3)]
+        [0.01, 0.01, 0.001]
+        """
         weights = float_weights(self._system, p)
         require(self._system, weights, self._diagram.variables)
         down = {i: float(weights[i, 0]) for i in self._support}
@@ -49,6 +98,21 @@ class SetAnswers(Answers):
 
         A component without a capacity appears as True. A risk group of one of its links that need not work, as after
         `given`, appears as False.
+
+        Returns
+        -------
+        Family
+
+        Raises
+        ------
+        InputError
+            If the event is not monotone.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> list(br.flow(bridge, "s", "t", 7).lower_boundary_vectors())
+        [{'sa': 10, 'sb': 4, 'at': 3, 'bt': 4}, {'sa': 10, 'ab': 5, 'at': 3, 'bt': 4}]
         """
         self._require_monotone("lower_boundary_vectors")
         return Family(minimal_sets(self._diagram), partial(_lower_vector, self._system))
@@ -57,6 +121,21 @@ class SetAnswers(Answers):
         """The greatest ``{name: capacity}`` at which the event fails, over all components.
 
         For a demand of d + 1 on whole capacities, these are the d-MCs.
+
+        Returns
+        -------
+        Family
+
+        Raises
+        ------
+        InputError
+            If the event is not monotone.
+
+        Examples
+        --------
+        >>> bridge = br.bridge_network()
+        >>> br.flow(bridge, "s", "t", 7).upper_boundary_vectors().count()
+        4
         """
         self._require_monotone("upper_boundary_vectors")
         return Family(minimal_sets(self._diagram.dual()), partial(_upper_vector, self._system))

@@ -1,9 +1,10 @@
 """Answers over time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -18,10 +19,25 @@ from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing
 from bddrel.support.numbers import ONE, amount, is_sympy
 
+if TYPE_CHECKING:
+    import sympy
+
 
 @dataclass(frozen=True)
 class Availability:
-    """The long run of a repaired system. Times are in the unit of mttf and mttr."""
+    """The long run of a repaired system. Times are in the unit of mttf and mttr.
+
+    Attributes
+    ----------
+    availability, unavailability : float
+        The share of time that the event holds, and does not.
+    failure_frequency : float
+        How often it stops holding.
+    mean_uptime, mean_outage : float
+        Those shares over the frequency.
+    downtime_per_year : float
+        The time in a year that it does not hold.
+    """
 
     availability: float
     unavailability: float
@@ -52,14 +68,36 @@ def cycle_rates(system: System, used: Iterable[int]) -> dict[int, float]:
 
 
 class TimeAnswers(Answers):
+    @overload
+    def survival(self, t: np.ndarray | Sequence[float], failure: bool = False) -> np.ndarray: ...
+    @overload
+    def survival(self, t: float | Fraction, failure: bool = False) -> float: ...
+    @overload
+    def survival(self, t: "sympy.Expr", failure: bool = False) -> "sympy.Expr": ...
+
     def survival(self, t: Any, failure: bool = False) -> Any:
         """The chance that the event has held without a break until t, when nothing is repaired.
 
-        ``t`` is a number, an array, or a sympy symbol (for constant failure rates). ``failure`` gives the
-        complement, to full relative precision.
+        Parameters
+        ----------
+        t
+            A number, an array, or for constant failure rates a sympy symbol.
+        failure
+            Give the chance of failing, to full relative precision.
+
+        Returns
+        -------
+        float, numpy.ndarray or sympy.Expr
+            As ``t`` is.
+
+        Raises
+        ------
+        InputError
+            If the event is not monotone, or a component has no lifetime.
 
         Examples
         --------
+        >>> import networkx as nx
         >>> twins = br.Network(nx.MultiGraph([("s", "t", {"failure_rate": 0.01})] * 2))
         >>> br.connected(twins).survival([0, 100]).round(4)
         array([1.    , 0.6004])
@@ -79,14 +117,29 @@ class TimeAnswers(Answers):
         values = lifetime.survival_function(tree, self._system)(times.ravel()).reshape(times.shape)
         return values if times.ndim else float(values)
 
-    def mttf(self, exact: bool = False) -> Any:
+    def mttf(self, exact: bool = False) -> "float | Fraction | sympy.Expr":
         """The mean time to failure when nothing is repaired; ``math.inf`` if the event may hold for ever.
 
-        The float comes from quadrature, good to about nine digits. With constant failure rates, ``exact`` gives
-        a Fraction, and symbolic rates give a sympy expression.
+        The float comes from quadrature, good to about nine digits. Symbolic rates give a sympy expression.
+
+        Parameters
+        ----------
+        exact
+            Give a Fraction. It needs constant failure rates.
+
+        Returns
+        -------
+        float, Fraction or sympy.Expr
+
+        Raises
+        ------
+        InputError
+            If the event is not monotone, a component has no lifetime, or a tail is too heavy to integrate.
 
         Examples
         --------
+        >>> import networkx as nx
+        >>> import sympy
         >>> twins = br.Network(nx.MultiGraph([("s", "t", {"failure_rate": sympy.Symbol("r")})] * 2))
         >>> br.connected(twins).mttf()
         3/(2*r)
@@ -97,7 +150,24 @@ class TimeAnswers(Answers):
         return lifetime.mean_life(self._tree, self._system)
 
     def failure_frequency(self) -> float:
-        """How often, in the long run, the event stops holding, from each component's ``mttf`` and ``mttr``."""
+        """How often, in the long run, the event stops holding, from each component's ``mttf`` and ``mttr``.
+
+        Returns
+        -------
+        float
+            Failures in a unit of time.
+
+        Raises
+        ------
+        InputError
+            If a component that can fail has no repair data.
+
+        Examples
+        --------
+        >>> pump = br.works({"pump": {"mttf": 90, "mttr": 10}}, "pump")
+        >>> round(pump.failure_frequency(), 6)
+        0.01
+        """
         rates = cycle_rates(self._system, self._support)
         weights, given = state_table(self._tree, self._system, None, False)
         # The complement of a monotone event stops as often as it starts.
@@ -110,7 +180,25 @@ class TimeAnswers(Answers):
     def availability(self, year: float = YEAR) -> Availability:
         """Availability, failure frequency, mean outage and downtime.
 
-        ``year`` is its length in your unit of time. By default that is the network's `time_unit`, or else hours.
+        Parameters
+        ----------
+        year
+            Its length in your unit of time. By default that is the network's `time_unit`, or else hours.
+
+        Returns
+        -------
+        Availability
+
+        Raises
+        ------
+        InputError
+            If a component that can fail has no repair data.
+
+        Examples
+        --------
+        >>> pump = br.works({"pump": {"mttf": 90, "mttr": 10}}, "pump")
+        >>> round(pump.availability().downtime_per_year)
+        876
         """
         frequency, mass = self.failure_frequency(), self._formula.own_mass()
         up, down = mass.probability, mass.negated().probability

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from bddrel.io.markup import Element, parse_xml
 from bddrel.io.text import decode, read_bytes, suffix_of
 from bddrel.support.errors import InputError, brief, located
+from bddrel.support.types import FilePath
 
 if TYPE_CHECKING:
     from bddrel.studies.fault_tree import FaultTree
@@ -16,7 +17,7 @@ _MOST_FILES, _MOST_NESTED = 2000, 20
 _SIGN = re.compile(r"<opsa-mef|^[ \t]*toplevel[ \t].*;", re.MULTILINE)
 
 
-def read_tree(path: str | os.PathLike[str], *more_paths: str | os.PathLike[str]) -> "FaultTree":
+def read_tree(path: FilePath, *more_paths: FilePath) -> "FaultTree":
     """Read a fault tree in the Open-PSA or the Galileo format, compressed or not.
 
     Parameters

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bddrel.events.transmission import Paths, rule
 from bddrel.graph.paths import find_groups
@@ -17,16 +17,42 @@ from bddrel.support.errors import many
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import ZERO, Value
 from bddrel.support.progress import report
+from bddrel.support.types import Number
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def time_distribution(net: Network, paths: Paths, demand: Any, budget: Any = None, packet: Any = 1) -> Distribution:
+def time_distribution(
+    net: Network, paths: Paths, demand: Number, budget: Number | None = None, packet: Number = 1
+) -> Distribution:
     """The distribution of the least time to deliver within the budget. States that never do count as ``math.inf``.
+
+    Parameters
+    ----------
+    net
+        The network.
+    paths
+        Each a list of link names, or a node sequence.
+    demand
+        How much must get through.
+    budget
+        The most that sending may cost.
+    packet
+        Each path carries a whole number of packets of this size.
+
+    Returns
+    -------
+    Distribution
+
+    Raises
+    ------
+    InputError
+        If a path is not one, or its links lack a capacity or a lead time.
 
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> times = br.time_distribution(bridge, [["sa", "at"], ["sb", "bt"]], demand=14)
     >>> list(times), round(times.mean(finite=True), 2)
     ([4, 6, 7, inf], 4.8)
@@ -35,8 +61,37 @@ def time_distribution(net: Network, paths: Paths, demand: Any, budget: Any = Non
     return _outcomes(net, paths, budget is not None, lambda group, capacities: _least_time(group, capacities, request))
 
 
-def cost_distribution(net: Network, paths: Paths, demand: Any, time: Any, packet: Any = 1) -> Distribution:
-    """The distribution of the least cost to deliver in time. States that cannot count as ``math.inf``."""
+def cost_distribution(net: Network, paths: Paths, demand: Number, time: Number, packet: Number = 1) -> Distribution:
+    """The distribution of the least cost to deliver in time. States that cannot count as ``math.inf``.
+
+    Parameters
+    ----------
+    net
+        The network.
+    paths
+        Each a list of link names, or a node sequence.
+    demand
+        How much must get through.
+    time
+        The time allowed.
+    packet
+        Each path carries a whole number of packets of this size.
+
+    Returns
+    -------
+    Distribution
+
+    Raises
+    ------
+    InputError
+        If a path is not one, or its links lack a capacity or a lead time.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> list(br.cost_distribution(bridge, [["sa", "at"], ["sb", "bt"]], demand=6, time=4))
+    [12, inf]
+    """
     request = make_request(demand, time, None, packet)
 
     def least_cost(group: Group, capacities: Sequence[Value]) -> Value:
@@ -46,8 +101,39 @@ def cost_distribution(net: Network, paths: Paths, demand: Any, time: Any, packet
     return _outcomes(net, paths, True, least_cost)
 
 
-def demand_distribution(net: Network, paths: Paths, time: Any, budget: Any = None, packet: Any = 1) -> Distribution:
-    """The distribution of the most that arrives in time and within budget. States that deliver nothing count as 0."""
+def demand_distribution(
+    net: Network, paths: Paths, time: Number, budget: Number | None = None, packet: Number = 1
+) -> Distribution:
+    """The distribution of the most that arrives in time and within budget. States that deliver nothing count as 0.
+
+    Parameters
+    ----------
+    net
+        The network.
+    paths
+        Each a list of link names, or a node sequence.
+    time
+        The time allowed.
+    budget
+        The most that sending may cost.
+    packet
+        Each path carries a whole number of packets of this size.
+
+    Returns
+    -------
+    Distribution
+
+    Raises
+    ------
+    InputError
+        If a path is not one, or its links lack a capacity or a lead time.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> list(br.demand_distribution(bridge, [["sa", "at"], ["sb", "bt"]], time=4))
+    [0, 6, 8, 14]
+    """
     request = make_request(0, time, budget, packet)
     return _outcomes(net, paths, budget is not None, lambda group, capacities: _most_demand(group, capacities, request))
 
@@ -55,13 +141,46 @@ def demand_distribution(net: Network, paths: Paths, time: Any, budget: Any = Non
 def backup_gains(
     net: Network,
     groups: Iterable[Paths],
-    demand: Any,
-    time: Any,
-    budget: Any = None,
-    packet: Any = 1,
+    demand: Number,
+    time: Number,
+    budget: Number | None = None,
+    packet: Number = 1,
     switch: str = "down",
 ) -> "pd.DataFrame":
-    """By routing level: the ``reliability`` of the rule cut off after that group, and the ``gain`` from the group."""
+    """By routing level: the ``reliability`` of the rule cut off after that group, and the ``gain`` from the group.
+
+    Parameters
+    ----------
+    net
+        The network.
+    groups
+        Groups of paths, in order of priority.
+    demand
+        How much must get through.
+    time
+        The time allowed.
+    budget
+        The most that sending may cost.
+    packet
+        Each path carries a whole number of packets of this size.
+    switch
+        As for `routing`.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Raises
+    ------
+    InputError
+        If a path is not one, or its links lack a capacity or a lead time.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> br.backup_gains(bridge, [[["sa", "at"]], [["sb", "bt"]]], 6, 4)["gain"].round(4).tolist()
+    [0.81, 0.1539]
+    """
     import pandas as pd
 
     system, request = system_of(net), make_request(demand, time, budget, packet)

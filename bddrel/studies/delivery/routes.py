@@ -11,7 +11,6 @@ from bddrel.events.event import Event
 from bddrel.events.transmission import Delivery, Paths, rule, single_ends, some_path_up
 from bddrel.graph.max_flow import arc_lists, push_flow
 from bddrel.graph.paths import Path, find_groups, successors
-from bddrel.model.component import Name
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.solvers.delivery.allocation import Request, make_request, require_timing
@@ -20,13 +19,26 @@ from bddrel.support.errors import InfeasibleError, many, one_of
 from bddrel.support.limits import checkpoint, clock, deadline_after, passed
 from bddrel.support.numbers import whole
 from bddrel.support.progress import report
+from bddrel.support.types import Name, Number
 
 _TIE = 1e-13
 
 
 @dataclass(frozen=True)
 class Routes:
-    """Groups of paths (lists of link names) in order of priority. No rule is more reliable than ``bound``."""
+    """A routing rule, from `best_routes`.
+
+    Attributes
+    ----------
+    groups : list
+        Groups of paths in order of priority. A path is a list of link names.
+    reliability, bound : float
+        Its own, and what no rule can beat.
+    optimal : bool
+        Whether it is proved best.
+    event : Event
+        That it delivers.
+    """
 
     groups: list[list[list[Name]]]
     reliability: float
@@ -39,10 +51,10 @@ def best_routes(
     net: Network,
     source: Name,
     sink: Name,
-    demand: Any,
-    time: Any,
-    budget: Any = None,
-    packet: Any = 1,
+    demand: Number,
+    time: Number,
+    budget: Number | None = None,
+    packet: Number = 1,
     *,
     k: int = 1,
     level: int = 1,
@@ -56,6 +68,24 @@ def best_routes(
 
     Parameters
     ----------
+    net
+        The network.
+    source
+        Where it starts.
+    sink
+        Where it must arrive.
+    demand
+        How much must get through.
+    time
+        The time allowed.
+    budget
+        The most that sending may cost.
+    packet
+        Each path carries a whole number of packets of this size.
+    k
+        The paths in a group.
+    level
+        The number of groups.
     switch
         As for `routing`.
     disjoint
@@ -63,8 +93,18 @@ def best_routes(
     seconds
         After this time, or on Ctrl-C, the best rule so far is returned with ``optimal=False``.
 
+    Returns
+    -------
+    Routes
+
+    Raises
+    ------
+    InputError
+        If a node is unknown, or a link has no capacity.
+
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> br.best_routes(bridge, "s", "t", demand=8, time=4).groups
     [[['sb', 'bt']]]
     """
@@ -81,12 +121,48 @@ def best_routes(
 
 
 def best_order(
-    net: Network, groups: Iterable[Paths], demand: Any, time: Any, budget: Any = None, packet: Any = 1
+    net: Network,
+    groups: Iterable[Paths],
+    demand: Number,
+    time: Number,
+    budget: Number | None = None,
+    packet: Number = 1,
 ) -> list[Any]:
     """The groups in the order that makes `routing` most reliable.
 
     Swapping two neighbours shows that independent groups go by falling P(delivers) / P(some path is up).
     Groups that share a component are tried in every order.
+
+    Parameters
+    ----------
+    net
+        The network.
+    groups
+        Groups of paths.
+    demand
+        How much must get through.
+    time
+        The time allowed.
+    budget
+        The most that sending may cost.
+    packet
+        Each path carries a whole number of packets of this size.
+
+    Returns
+    -------
+    list
+        The groups.
+
+    Raises
+    ------
+    InputError
+        If a path is not one, or its links lack a capacity or a lead time.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> br.best_order(bridge, [[["sa", "at"]], [["sb", "bt"]]], demand=8, time=4)
+    [[['sb', 'bt']], [['sa', 'at']]]
     """
     system, request, given = system_of(net), make_request(demand, time, budget, packet), many("groups", groups)
     found = find_groups(system, given)

@@ -19,7 +19,6 @@ from bddrel.events.graph_formula import GraphFormula
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
 from bddrel.graph.max_flow import arc_lists
 from bddrel.graph.order import frontier_width, link_order
-from bddrel.model.component import Name
 from bddrel.model.network import Network, system_of
 from bddrel.model.weights import exact_weights, float_weights
 from bddrel.solvers.connectivity import small_graph
@@ -29,6 +28,7 @@ from bddrel.studies.design.link_count import fewest_links, pair_shares
 from bddrel.studies.target import TOLERANCE
 from bddrel.support.errors import InputError, many
 from bddrel.support.numbers import ONE, ZERO, amount, common_unit
+from bddrel.support.types import Name
 
 Choice = np.ndarray  # A flag for each of the problem's links.
 _LARGEST_DIAGRAM, _EFFORT = 300_000, 30_000

@@ -8,7 +8,6 @@ from fractions import Fraction
 from typing import Any
 
 from bddrel.diagram.mass import Mass
-from bddrel.model.component import Name
 from bddrel.model.network import Network, network_of
 from bddrel.studies.design.feasibility import attached_mass, ceiling, out_of_reach, reaches
 from bddrel.studies.design.goal import Goal
@@ -20,6 +19,7 @@ from bddrel.support.errors import one_of
 from bddrel.support.limits import LimitError, clock, deadline_after, limits, passed
 from bddrel.support.numbers import ZERO, amount, chance, plain
 from bddrel.support.progress import listening, report
+from bddrel.support.types import Name, Number
 
 Progress = Callable[[Any, Any], None]
 _GRACE = 0.3
@@ -27,9 +27,9 @@ _GRACE = 0.3
 
 def cheapest_design(
     net: Network,
-    reliability: Any,
+    reliability: Number,
     terminals: Iterable[Name] | None = None,
-    demand: Any = None,
+    demand: Number | None = None,
     method: str = "auto",
     seconds: float | None = None,
     *,
@@ -41,6 +41,10 @@ def cheapest_design(
 
     Parameters
     ----------
+    net
+        Its links are the candidates.
+    reliability
+        The target.
     terminals, demand
         As for `connected`; with a demand, ``[source, sink]`` as for `flow`.
     method
@@ -54,16 +58,28 @@ def cheapest_design(
     executor
         Shares out the subproblems.
 
-    Examples
-    --------
-    >>> design = br.cheapest_design(bridge, 0.96, ["s", "t"])
-    >>> design.links, design.cost, design.optimal
-    (('sa', 'sb', 'at', 'bt'), 14, True)
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    InfeasibleError
+        If even all links together miss the target.
+    InputError
+        If a link has no cost or no probability.
 
     References
     ----------
     R.-H. Jan, F.-J. Hwang and S.-T. Cheng, "Topological optimization of a communication network subject to a
     reliability constraint", IEEE Transactions on Reliability 42(1), 1993.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> design = br.cheapest_design(bridge, 0.96, ["s", "t"])
+    >>> design.links, design.cost, design.optimal
+    (('sa', 'sb', 'at', 'bt'), 14, True)
     """
     one_of("method", method, ("auto", "jan"))
     deadline, target = deadline_after(seconds), chance(reliability, "reliability", symbolic=False)
@@ -77,9 +93,9 @@ def cheapest_design(
 
 def most_reliable_design(
     net: Network,
-    budget: Any,
+    budget: Number,
     terminals: Iterable[Name] | None = None,
-    demand: Any = None,
+    demand: Number | None = None,
     seconds: float | None = None,
     *,
     built: Iterable[Name] = (),
@@ -88,10 +104,27 @@ def most_reliable_design(
 ) -> Design:
     """The most reliable set of links within a budget. If no such set can work at all, its reliability is 0.
 
-    The arguments are those of `cheapest_design`; ``progress`` gets the best reliability and the bound.
+    Parameters
+    ----------
+    net, terminals, demand, seconds, built, executor
+        As for `cheapest_design`.
+    budget
+        The most that the links may cost.
+    progress
+        Called with the best reliability and the bound whenever either moves.
+
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    InputError
+        If a link has no cost or no probability.
 
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> br.most_reliable_design(bridge, 7, ["s", "t"]).reliability
     0.81
     """
@@ -114,7 +147,7 @@ def most_reliable_design(
     design = _design(
         problem, goal.best, optimal, None if optimal else bound, search.counters, None if optimal else goal
     )
-    bound = design.bound
+    bound = float(design.bound)
     tick()
     return design
 
@@ -122,20 +155,37 @@ def most_reliable_design(
 def design_frontier(
     net: Network,
     terminals: Iterable[Name] | None = None,
-    demand: Any = None,
+    demand: Number | None = None,
     seconds: float | None = None,
     *,
-    up_to: Any = 1,
+    up_to: Number = 1,
     built: Iterable[Name] = (),
     executor: Executor | None = None,
 ) -> list[Design]:
     """Every design that can work and that no other beats on both cost and reliability, the cheapest first.
 
-    It ends with the first that reaches ``up_to``. If ``seconds`` or Ctrl-C cuts it short, the last design has
-    ``optimal=False``, and the frontier is incomplete from there on.
+    Parameters
+    ----------
+    net, terminals, demand, built, executor
+        As for `cheapest_design`.
+    seconds
+        If this time or Ctrl-C cuts it short, the last design has ``optimal=False``, and the frontier is incomplete from
+        there on.
+    up_to
+        End with the first design that reaches this reliability.
+
+    Returns
+    -------
+    list of Design
+
+    Raises
+    ------
+    InputError
+        If a link has no cost or no probability.
 
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> [design.cost for design in br.design_frontier(bridge, ["s", "t"])]
     [6, 11, 14, 15]
     """

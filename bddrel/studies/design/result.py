@@ -2,30 +2,43 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from bddrel.model.component import Name
 from bddrel.model.network import Network
 from bddrel.support.html import html_table
+from bddrel.support.types import Name, Quantity
 
 
 @dataclass(frozen=True)
 class Design:
     """A choice of links.
 
-    ``links`` holds all of them, and ``added`` those that were not built already. ``optimal`` says that it is proved
-    best. ``bound`` is a proved limit: the least possible cost for `cheapest_design`, the highest possible
-    reliability for `most_reliable_design`. ``counters`` tells how much searching it took. If ``exact`` is False,
-    the design was too wide to evaluate in the time, and ``reliability`` is a proved lower bound.
+    Attributes
+    ----------
+    links, added : tuple
+        All of its links, and those that were not built already.
+    cost : int, float or Fraction
+        Of the added links.
+    reliability, unreliability : float
+        Each to full relative precision.
+    optimal : bool
+        Whether it is proved best.
+    bound : int, float or Fraction
+        A proved limit: the least cost for `cheapest_design`, the highest reliability for `most_reliable_design`.
+    network : Network
+        The network of its links.
+    counters : dict
+        How much searching it took.
+    exact : bool
+        If False, it was too wide to evaluate in the time, and ``reliability`` is a proved lower bound.
     """
 
     links: tuple[Name, ...]
     added: tuple[Name, ...] = field(repr=False)
-    cost: Any
+    cost: Quantity
     reliability: float
     unreliability: float = field(repr=False)
     optimal: bool
-    bound: Any
+    bound: Quantity
     network: Network = field(repr=False)
     counters: Mapping[str, int] = field(repr=False, compare=False)
     exact: bool = field(default=True, repr=False)

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
@@ -22,13 +21,33 @@ from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables, unpack
 from bddrel.studies.distribution import Distribution, distribution_of
 from bddrel.studies.target import compare, meets
 from bddrel.support.numbers import ZERO, Value, chance
+from bddrel.support.types import Nodes, Number, Quantity
 
 
-def flow_distribution(net: Network, source: Any, sink: Any) -> Distribution:
+def flow_distribution(net: Network, source: Nodes, sink: Nodes) -> Distribution:
     """``{maximum flow: probability}``, from one sweep for all demands. ``.mean()`` is the expected maximum flow.
+
+    Parameters
+    ----------
+    net
+        The network.
+    source, sink
+        A node, or a list of nodes that act as one.
+
+    Returns
+    -------
+    Distribution
+
+    Raises
+    ------
+    InputError
+        If a node is unknown, or a link has no capacity.
+    TooLargeError
+        If the work passes a limit.
 
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> flows = br.flow_distribution(bridge, "s", "t")
     >>> list(flows), round(flows.at_least(7), 5)
     ([0, 3, 4, 7], 0.72171)
@@ -47,11 +66,30 @@ def flow_distribution(net: Network, source: Any, sink: Any) -> Distribution:
     return distribution_of(found)
 
 
-def largest_demand(net: Network, source: Any, sink: Any, reliability: Any) -> Any:
+def largest_demand(net: Network, source: Nodes, sink: Nodes, reliability: Number) -> Quantity:
     """The largest demand that is carried with at least this probability.
+
+    Parameters
+    ----------
+    net
+        The network.
+    source, sink
+        A node, or a list of nodes that act as one.
+    reliability
+        The target.
+
+    Returns
+    -------
+    int, float or Fraction
+
+    Raises
+    ------
+    InputError
+        If a node is unknown, or a link has no capacity.
 
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> br.largest_demand(bridge, "s", "t", 0.85)
     4
     """

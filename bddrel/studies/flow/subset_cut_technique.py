@@ -10,15 +10,25 @@ from typing import Any
 from bddrel.support.errors import InputError, brief, listing, many, one_of
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import Value, amount, common_unit
+from bddrel.support.types import Number
 
 
 @dataclass(frozen=True)
 class SubsetCuts:
     """The network-minimal subset cuts, and the counters of the paper's tables.
 
-    ``msc`` counts the subset cuts that are minimal within their cut. ``sc`` counts all that were generated (the
-    notations, for Algorithm 2), or 1 for a cut that has none. ``skipped`` counts the cuts that Theorem 3 spared,
-    and ``subsets`` the subsets of links that Algorithm 1 tests or Algorithm 2 spells out.
+    Attributes
+    ----------
+    nmsc : tuple of frozenset
+        The cuts.
+    msc : int
+        The subset cuts that are minimal within their cut.
+    sc : int
+        All that were generated (the notations, for Algorithm 2), or 1 for a cut that has none.
+    skipped : int
+        The cuts that Theorem 3 spared.
+    subsets : int
+        The subsets of links that Algorithm 1 tests or Algorithm 2 spells out.
     """
 
     nmsc: tuple[frozenset[Hashable], ...]
@@ -39,21 +49,41 @@ class SubsetCuts:
 
 
 def subset_cuts(
-    cuts: Iterable[Iterable[Hashable]], capacities: Mapping[Any, Any], demand: Any, algorithm: int = 1
+    cuts: Iterable[Iterable[Hashable]], capacities: Mapping[Any, Any], demand: Number, algorithm: int = 1
 ) -> SubsetCuts:
     """From a network's minimal cuts, the minimal sets of links whose failure leaves less than the demand.
 
     Algorithm 1 tries subsets of each cut by size; Algorithm 2 groups links of equal capacity. A cut that is below
     the demand even intact gives the empty set alone (Theorem 2). `from_cuts` turns ``.nmsc`` into the event.
 
-    Examples
-    --------
-    >>> sorted(map(sorted, br.subset_cuts([{"a", "b", "c"}], {"a": 5, "b": 2, "c": 1}, demand=3).nmsc))
-    [['a', 'b'], ['a', 'c']]
+    Parameters
+    ----------
+    cuts
+        The minimal cuts, as collections of link names.
+    capacities
+        ``{link: capacity}``.
+    demand
+        How much must get through.
+    algorithm
+        1 or 2.
+
+    Returns
+    -------
+    SubsetCuts
+
+    Raises
+    ------
+    InputError
+        If a link has no capacity.
 
     References
     ----------
     S. Soh and S. Rai, IEEE Transactions on Reliability 54(1), 2005.
+
+    Examples
+    --------
+    >>> sorted(map(sorted, br.subset_cuts([{"a", "b", "c"}], {"a": 5, "b": 2, "c": 1}, demand=3).nmsc))
+    [['a', 'b'], ['a', 'c']]
     """
     one_of("algorithm", algorithm, (1, 2))
     need = amount(demand, "demand")

@@ -1,54 +1,89 @@
 """Where the bottleneck is: what extra capacity buys, and the least of it that meets a target."""
 
-import heapq
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bddrel.events.answers.sensitivity import ranked
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
-from bddrel.model.component import Name
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
+from bddrel.studies.flow.menus import Choice, Menu, MenuSearch
 from bddrel.studies.target import meets
 from bddrel.support.errors import InfeasibleError, InputError, brief, many
-from bddrel.support.limits import checkpoint, deadline_after, passed
+from bddrel.support.limits import deadline_after
 from bddrel.support.numbers import ZERO, Value, amount, chance, common_unit, plain
 from bddrel.support.progress import report
+from bddrel.support.types import Name, Nodes, Number, Quantity
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_STEPS = 10**12
-Choice = tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Upgrade:
-    """``extra`` is the capacity added to each link. ``bound`` is a proved lower bound on ``cost``."""
+    """Extra capacity that meets a target.
 
-    extra: dict[Name, Any]
-    cost: Any
+    Attributes
+    ----------
+    extra : dict
+        The capacity added to each link.
+    cost, bound : int, float or Fraction
+        Its own, and a proved lower bound.
+    reliability, unreliability : float
+        After the upgrade.
+    optimal : bool
+        Whether it is proved cheapest.
+    network : Network
+        The upgraded network.
+    """
+
+    extra: dict[Name, Quantity]
+    cost: Quantity
     reliability: float
     unreliability: float
     optimal: bool
-    bound: Any
+    bound: Quantity
     network: Network
 
 
-def capacity_gains(net: Network, source: Any, sink: Any, demand: Any, extra: Any = math.inf) -> "pd.DataFrame":
+def capacity_gains(
+    net: Network, source: Nodes, sink: Nodes, demand: Number, extra: Number = math.inf
+) -> "pd.DataFrame":
     """Rank the links by the reliability that ``extra`` capacity on each one alone would buy.
 
     Extra capacity is added to every working state; a link that is down stays down.
 
+    Parameters
+    ----------
+    net
+        The network.
+    source, sink
+        A node, or a list of nodes that act as one.
+    demand
+        How much must get through.
+    extra
+        The capacity to add; by default as much as helps.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``gain`` and ``reliability`` by link, the largest gain first.
+
+    Raises
+    ------
+    InputError
+        If a node is unknown, or a link has no capacity.
+
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> br.capacity_gains(bridge, "s", "t", demand=7).index[0]
     'at'
     """
@@ -69,29 +104,47 @@ def capacity_gains(net: Network, source: Any, sink: Any, demand: Any, extra: Any
 
 def cheapest_upgrade(
     net: Network,
-    source: Any,
-    sink: Any,
-    demand: Any,
-    reliability: Any,
-    offers: Iterable[tuple[Name, Any, Any]] | None = None,
-    step: Any = None,
+    source: Nodes,
+    sink: Nodes,
+    demand: Number,
+    reliability: Number,
+    offers: Iterable[tuple[Name, Number, Number]] | None = None,
+    step: Number | None = None,
     seconds: float | None = None,
 ) -> Upgrade:
     """The least total extra capacity, or the cheapest set of offers, that carries the demand this reliably.
 
     Parameters
     ----------
+    net
+        The network.
+    source, sink
+        A node, or a list of nodes that act as one.
+    demand
+        How much must get through.
+    reliability
+        The target.
     offers
-        ``(link, extra capacity, cost)``; offers for one link add up. Without offers any link may grow by whole
-        steps, and the cost is the capacity added.
+        ``(link, extra capacity, cost)``; offers for one link add up. Without offers any link may grow by whole steps,
+        and the cost is the capacity added.
     step
-        By default the largest number that divides the demand and all capacities, taking a float such as 1 / 3 for
-        the simple fraction near it.
+        By default the largest number that divides the demand and all capacities, taking a float such as 1 / 3 for the
+        simple fraction near it.
     seconds
         After this time, or on Ctrl-C, the best upgrade so far is returned with ``optimal=False``.
 
+    Returns
+    -------
+    Upgrade
+
+    Raises
+    ------
+    InfeasibleError
+        If even every upgrade misses the target.
+
     Examples
     --------
+    >>> bridge = br.bridge_network()
     >>> br.cheapest_upgrade(bridge, "s", "t", demand=7, reliability=0.8).extra
     {'at': 4}
     """
@@ -99,10 +152,18 @@ def cheapest_upgrade(
     if offers is not None and step is not None:
         raise InputError("give offers or a step, not both")
     menus = question.steps(step) if offers is None else question.offered(offers)
-    search = _BoxSearch(question, menus, target)
-    optimal = search.run(deadline_after(seconds))
-    added = search.extra(search.best)
+    menus.sort(key=lambda menu: (-question.remoteness[menu.link], -menu.costs[-1]))
+
+    def extras(choice: Choice) -> dict[int, Value]:
+        return {menu.link: menu.extras[k] * menu.unit for menu, k in zip(menus, choice) if menu.extras[k]}
+
+    search = MenuSearch(menus, lambda choice: meets(question.flow(extras(choice)), target), deadline_after(seconds))
+    if not search.enough(search.best):
+        best = question.flow(extras(search.best)).own_mass().probability
+        raise InfeasibleError(f"even with every upgrade the reliability is only {best}; lower the target", best)
+    optimal, added = search.run(), extras(search.best)
     flow = question.flow(added)
+    added = dict(sorted(added.items()))
     extra = dict(zip(question.system.names(added), map(plain, added.values())))
     cost = search.cost(search.best)
     bound = cost if optimal else min(cost, search.bound)
@@ -112,21 +173,21 @@ def cheapest_upgrade(
     )
 
 
-@dataclass(frozen=True)
-class _Menu:
-    """A link's options, by rising cost and rising capacity, each in its unit. The first is free."""
-
-    link: int
-    extras: Sequence[Value]
-    costs: Sequence[Value]
-    unit: Value = 1
-
-
 class _Question:
     def __init__(self, net: Network, source: Any, sink: Any, demand: Any) -> None:
         self.system: System = system_of(net)
         self.ends, self.demand = find_ends(self.system, source, sink), amount(demand, "demand")
         self.system.require("capacities", self.system.links)
+
+    @cached_property
+    def remoteness(self) -> list[float]:
+        """How far each link is from the nearest source or sink, which is where flow is tightest."""
+        import networkx as nx
+
+        graph = nx.empty_graph(len(self.system.nodes))
+        graph.add_edges_from(self.system.ends)
+        hops = {v: k for k, layer in enumerate(nx.bfs_layers(graph, [*self.ends[0], *self.ends[1]])) for v in layer}
+        return [hops.get(u, math.inf) + hops.get(v, math.inf) for u, v in self.system.ends]
 
     def flow(self, extra: Mapping[int, Value]) -> Flow:
         grown = {}
@@ -137,7 +198,7 @@ class _Question:
             grown[link] = replace(self.system.components[link], capacities=(down, *(c + added for c in working)))
         return Flow(self.system.changed(grown), *self.ends, self.demand, self.system.links)
 
-    def steps(self, step: Any) -> list[_Menu]:
+    def steps(self, step: Any) -> list[Menu]:
         levels = {link: capacities_of(self.system, link) for link in self.system.links}
         values = [self.demand, *(c for own in levels.values() for c in own if c < self.demand)]
         unit = common_unit(values) if step is None else amount(step, "step", positive=True)
@@ -149,9 +210,9 @@ class _Question:
             raise InputError(
                 f"a step of {plain(unit)} is too fine for a demand of {plain(self.demand)}; give a larger step"
             )
-        return [_Menu(link, range(count + 1), range(count + 1), unit) for link, count in short.items()]
+        return [Menu(link, range(count + 1), range(count + 1), unit) for link, count in short.items()]
 
-    def offered(self, offers: Iterable[Any]) -> list[_Menu]:
+    def offered(self, offers: Iterable[Any]) -> list[Menu]:
         options: dict[int, list[tuple[Value, Value]]] = {}
         for offer in many("offers", offers):
             if not isinstance(offer, Sequence) or len(offer) != 3:
@@ -164,73 +225,4 @@ class _Question:
             for option in sorted(old + [(c + cost, e + extra) for c, e in old], key=lambda pair: (pair[0], -pair[1])):
                 if not options[link] or option[1] > options[link][-1][1]:
                     options[link].append(option)
-        return [_Menu(link, [e for _, e in own], [c for c, _ in own]) for link, own in options.items()]
-
-
-class _BoxSearch:
-    """Branch and bound over boxes of choices. Reliability and cost both rise with every choice, so a box's high
-    corner bounds the first and its low corner the second.
-    """
-
-    def __init__(self, question: _Question, menus: Sequence[_Menu], target: Fraction) -> None:
-        self.menus, self.bound = menus, ZERO
-        self.enough = cache(lambda choice: meets(question.flow(self.extra(choice)), target))
-        self.best = tuple(len(menu.costs) - 1 for menu in menus)
-        if not self.enough(self.best):
-            best = question.flow(self.extra(self.best)).own_mass().probability
-            raise InfeasibleError(f"even with every upgrade the reliability is only {best}; lower the target", best)
-
-    def extra(self, choice: Choice) -> dict[int, Value]:
-        return {menu.link: menu.extras[k] * menu.unit for menu, k in zip(self.menus, choice) if menu.extras[k]}
-
-    def cost(self, choice: Choice) -> Value:
-        return sum((menu.costs[k] * menu.unit for menu, k in zip(self.menus, choice)), ZERO)
-
-    def run(self, deadline: float) -> bool:
-        heap = [(ZERO, (0,) * len(self.best), self.best)]
-        try:
-            while heap and heap[0][0] < self.cost(self.best):
-                self.bound, low, high = heapq.heappop(heap)
-                report("Searching upgrades", float(self.bound), float(self.cost(self.best)))
-                for box in self._split(low, high, deadline):
-                    heapq.heappush(heap, (self.cost(box[0]), *box))
-        except (KeyboardInterrupt, TimeoutError):
-            return False
-        return True
-
-    def _split(self, low: Choice, high: Choice, deadline: float) -> list[tuple[Choice, Choice]]:
-        slack = self.cost(self.best) - self.cost(low)
-        high = tuple(
-            min(top, bisect_left(menu.costs, menu.costs[k] + slack / menu.unit) - 1)
-            for menu, k, top in zip(self.menus, low, high)
-        )
-        if not self.enough(high):
-            return []
-        # Lower a corner that works as far as it goes: that is a candidate.
-        corner = high
-        for i in sorted(range(len(low)), key=lambda i: -self.menus[i].costs[high[i]]):
-            corner = self._put(corner, i, self._least(corner, i, low[i], deadline))
-            self.best = min(self.best, corner, key=self.cost)
-        # Whatever is cheaper lies below the candidate somewhere. Split by the first place where it does.
-        boxes = []
-        for i in range(len(low)):
-            if corner[i] > low[i]:
-                below = self._put(high, i, corner[i] - 1)
-                if self.enough(below):
-                    floor = tuple(self._least(below, j, low[j], deadline) for j in range(len(low)))
-                    boxes.append((floor, below))
-                low = self._put(low, i, corner[i])
-        return boxes
-
-    def _least(self, choice: Choice, i: int, low: int, deadline: float) -> int:
-        """The least option for menu i that keeps this choice good enough."""
-        checkpoint()
-        if passed(deadline):
-            raise TimeoutError
-        if self.enough(self._put(choice, i, low)):
-            return low
-        return bisect_right(range(choice[i]), False, low + 1, key=lambda k: self.enough(self._put(choice, i, k)))
-
-    @staticmethod
-    def _put(choice: Choice, i: int, option: int) -> Choice:
-        return (*choice[:i], option, *choice[i + 1 :])
+        return [Menu(link, [e for _, e in own], [c for c, _ in own]) for link, own in options.items()]

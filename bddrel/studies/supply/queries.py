@@ -14,7 +14,6 @@ from bddrel.events.answers.sensitivity import name_index, ranked
 from bddrel.events.answers.timing import YEAR, cycle_rates, year_length
 from bddrel.events.approximate import tighten
 from bddrel.events.event import Event
-from bddrel.model.component import Name
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
@@ -26,6 +25,7 @@ from bddrel.studies.supply.service import Service
 from bddrel.support.errors import InputError, TooLargeError, brief, many
 from bddrel.support.limits import LimitError, limits
 from bddrel.support.numbers import amount, plain
+from bddrel.support.types import Name, Number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ class Indices:
     eens: float
 
 
-def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[Any, Any] | None = None) -> "Supply":
+def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[Any, Number] | None = None) -> "Supply":
     """Who loses supply. A node is supplied when it works and some working source reaches it.
 
     Parameters
@@ -82,6 +82,7 @@ def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[A
 
     Examples
     --------
+    >>> import networkx as nx
     >>> ring = br.Network(nx.cycle_graph(4), q=0.1)
     >>> br.supply(ring, [0]).table()["unreliability"].round(4).tolist()
     [0.0, 0.0271, 0.0361, 0.0271]
@@ -146,6 +147,7 @@ class Supply:
 
         Examples
         --------
+        >>> import networkx as nx
         >>> line = br.Network(nx.path_graph("sab"), q=0.1)
         >>> br.supply(line, ["s"]).table()["reliability"].round(3).to_dict()
         {'s': 1.0, 'a': 0.9, 'b': 0.81}
@@ -174,6 +176,7 @@ class Supply:
 
         Examples
         --------
+        >>> import networkx as nx
         >>> line = br.Network(nx.path_graph("sab"), q=0.1)
         >>> round(br.supply(line, ["s"], {"a": 10, "b": 100}).unserved(), 6)
         20.0
@@ -192,6 +195,7 @@ class Supply:
 
         Examples
         --------
+        >>> import networkx as nx
         >>> line = br.Network(nx.path_graph("sab"), q=0.1)
         >>> br.supply(line, ["s"]).importance()["birnbaum"].round(3).to_dict()
         {'s-a': 1.9, 'a-b': 0.9}
@@ -221,6 +225,7 @@ class Supply:
 
         Examples
         --------
+        >>> import networkx as nx
         >>> line = br.Network(nx.Graph([("s", "a", {"mttf": 4375, "mttr": 5})]))
         >>> found = br.supply(line, ["s"]).indices()
         >>> round(found.saifi, 6), round(found.saidi, 6)
@@ -260,6 +265,7 @@ class Supply:
 
         Examples
         --------
+        >>> import networkx as nx
         >>> line = br.Network(nx.path_graph("sab"), q=0.5)
         >>> br.supply(line, ["s"], {"a": 10, "b": 2.5}).outages()
         {0: 0.25, 2.5: 0.25, 12.5: 0.5}
@@ -294,6 +300,7 @@ class Supply:
 
         Examples
         --------
+        >>> import networkx as nx
         >>> found = br.supply(br.Network(nx.cycle_graph(4), q=0.1), [0]).bounds()
         >>> found.loc[2, ["lower", "upper"]].astype(float).round(6).tolist()
         [0.0361, 0.0361]
@@ -326,7 +333,8 @@ class Supply:
 
         Examples
         --------
-        >>> br.supply(br.Network(nx.path_graph(3)), [0, 2]).event(1).polynomial()
+        >>> import networkx as nx
+        >>> br.supply(br.Network(nx.path_graph(3)), [0, 2]).event(1).polynomial().as_expr()
         -p**2 + 2*p
         """
         if node is None and not self._loads:
