@@ -284,3 +284,11 @@ def test_mangled_text_gives_only_input_errors(name, seed, tmp_path_factory):
         assert name in str(error)
     else:
         assert len(set(net.links)) == len(net.links)
+
+
+def test_a_default_life_goes_only_to_links_that_state_none(tmp_path):
+    (tmp_path / "a.csv").write_text("source,target,p\na,b,\nb,c,0.5\n")
+    net = br.read(tmp_path / "a.csv", defaults={"mttf": 9, "mttr": 1})
+    assert br.connected(net).probability() == pytest.approx(0.45)
+    with pytest.raises(br.InputError, match="give one of them"):
+        br.read(tmp_path / "a.csv", defaults={"mttf": 9}, q_per_length=0.1)

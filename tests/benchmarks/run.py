@@ -26,6 +26,7 @@ if __name__ == "__main__":
         "supply": infrastructure.supply,
         "wide-supply": infrastructure.wide_supply,
         "flow": traffic.flow,
+        "upgrades": traffic.upgrades,
         "delivery": traffic.delivery,
         "design": design.paper,
         "distances": design.distances,

@@ -4,7 +4,7 @@ import itertools
 import random
 
 import networkx as nx
-from harness import measure, report
+from harness import measure, report, timed
 from samples import FOUR_STATES, backbone, dodecahedron, dressed, grid
 
 import bddrel as br
@@ -78,3 +78,11 @@ def delivery():
     for level, seed in itertools.product((1, 2), range(3)):
         case = f"germany50, seed {seed}, best rule of {level} disjoint pair(s)"
         report(case, measure(best_pair, backbone("sndlib/germany50"), level, seed))
+
+
+def upgrades():
+    net = br.Network(dodecahedron(), p=0.9)
+    br.flow(net, 0, 15, 14).probability()
+    for demand, target in ((12, 0.95), (14, 0.9), (18, 0.8)):
+        found, seconds = timed(br.cheapest_upgrade, net, 0, 15, demand, target, None, None, 20)
+        print(f"dodecahedron, demand {demand} at {target}: cost {found.cost}, bound {found.bound}, {seconds:.2g} s")

@@ -61,6 +61,9 @@ class MenuSearch:
                 self.best = min(self.best, whole, key=self.cost)
                 self.active = sorted([*self.active, *(i for i in others if whole[i])], reverse=True)
                 self._polish(whole)
+                self.top = self._affordable((0,) * len(whole), self.top, self.cost(self.best), range(len(whole)))
+                if not self.cost(self.best) or not self.enough(self.top):
+                    break
                 relaxed = self._relaxed()
         except (KeyboardInterrupt, TimeoutError):
             return False
@@ -81,20 +84,25 @@ class MenuSearch:
         """Branch and bound over boxes. A box's high corner bounds what is enough, and its low corner the cost."""
         active = self.active
         found, heap = self._completed(self.best), [(ZERO, self._completed((0,) * len(self.top)), self.top)]
+        found = found if self.enough(found) else self.top
         while heap and max(heap[0][0], self.bound) < self.cost(found, active):
             least, low, high = heapq.heappop(heap)
             self.bound, slack = max(self.bound, least), self.cost(found, active) - least
             report("Searching upgrades", float(self.bound), float(self.cost(self.best)))
-            for i in active:
-                costs = self.menus[i].costs
-                high = _put(high, i, min(high[i], bisect_left(costs, costs[low[i]] + slack / self.menus[i].unit) - 1))
-            if self.enough(high):
+            if self.enough(high := self._affordable(low, high, slack, active)):
                 corner = self._lowered(high, low, active)
                 found = min(found, corner, key=lambda choice: self.cost(choice, active))
                 for box in self._split(low, high, corner):
                     heapq.heappush(heap, (self.cost(box[0], active), *box))
         self.bound = max(self.bound, self.cost(found, active))
         return found
+
+    def _affordable(self, low: Choice, high: Choice, slack: Value, among: Iterable[int]) -> Choice:
+        """The high corner, without the options that cost the slack or more above the low one."""
+        for i in among:
+            costs = self.menus[i].costs
+            high = _put(high, i, min(high[i], bisect_left(costs, costs[low[i]] + slack / self.menus[i].unit) - 1))
+        return high
 
     def _completed(self, choice: Choice) -> Choice:
         return tuple(k if i in self.active else self.top[i] for i, k in enumerate(choice))
