@@ -295,3 +295,10 @@ def test_mangled_text_gives_only_input_errors(tmp_path, text):
             tree = read(tmp_path, "".join(own))
             answered += len([tree.probability(top, 10) for top in tree.tops]) + len(tree.sequences(10))
     assert answered
+
+
+def test_a_vote_that_outgrows_its_first_budget(monkeypatch):
+    monkeypatch.setattr(race, "_HEAD_START", 0)
+    names = [f"e{k}" for k in range(601)]
+    tree = br.FaultTree({"top": ("atleast", 301, *names)}, {name: {"q": 0.5} for name in names})
+    assert tree.probability() == approx(0.5)

@@ -24,7 +24,7 @@ class Mass(NamedTuple):
     @property
     def probability(self) -> float:
         """The probability of true when nothing is open, from whichever side is known more precisely."""
-        return self.true if self.true <= self.false else 1.0 - self.false
+        return float(self.true if self.true <= self.false else 1.0 - self.false)
 
 
 CERTAIN = Mass(1.0, 0.0)

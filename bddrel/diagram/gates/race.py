@@ -21,7 +21,7 @@ from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.progress import report
 
 _HEAD_START, _FAVOURED, _LARGE = 100_000, 2, 1_000_000  # Nodes.
-_LAST_GATES, _STATES = 60, 8e6
+_LAST_GATES, _LAST_STEPS, _STATES = 60, 300, 8e6
 
 
 def compile_gates(circuit: Circuit, root: int, arities: Sequence[int]) -> Tree:
@@ -95,6 +95,11 @@ class _Runner:
             return algebra.diagram(values[node])
         return None
 
+    def is_near(self) -> bool:
+        """Whether so few operations are left that products, which are slow to start, may take over."""
+        left = (len(literals) * (1 if k == len(literals) else 2 * k) for _, (k, literals) in self.waiting)
+        return len(self.waiting) < _LAST_GATES / 2 and sum(left) < _LAST_STEPS
+
     def finish(self, budget: float) -> Diagram | None:
         """Go on with products of layered diagrams, which are faster once the operands are large."""
         algebra = self.algebra
@@ -127,7 +132,7 @@ def _raced(piece: dict[int, Gate], arities: Mapping[int, int]) -> Diagram:
         runners.append(_Runner(piece, order, arities))
         if diagram := runners[-1].run(budget * (_FAVOURED if len(runners) == 1 else 1)):
             return diagram
-    while len(near := [own for own in runners if len(own.waiting) < _LAST_GATES / 2]) < 2:
+    while len(near := [own for own in runners if own.is_near()]) < 2:
         runners.sort(key=lambda runner: -runner.done)
         report("Compiling gates", runners[0].done, steps)
         budget *= 2
