@@ -141,3 +141,8 @@ def test_bad_input(arguments, message):
 def test_indices_without_repair_data():
     found = br.supply(br.Network(nx.path_graph(2), q=0.001), [0], {1: 5}).indices()
     assert (found.saifi, found.caidi, found.saidi, found.eens) == (None, None, approx(8.76), approx(43.8))
+
+
+def test_a_dense_core_still_gets_bounds():
+    found = br.supply(br.Network(nx.complete_graph(25), q=0.01), [0]).bounds(seconds=20)[1:]
+    assert (found["lower"] > 0.9e-48).all() and (found["upper"] < 1e-40).all()

@@ -36,7 +36,7 @@ from bddrel.support.limits import working_on
 from bddrel.support.types import Name
 
 _PLANNED = 24  # Fewer links than this need no search for a tree.
-_GLANCE, _PROMISING, _LONG = 0.05, 0.5, 20.0
+_GLANCE, _PROMISING, _LONG, _HOPELESS = 0.05, 0.5, 20.0, 300.0
 
 
 def connected(net: Network, terminals: Iterable[Name] | None = None) -> Event:
@@ -214,7 +214,9 @@ class Connectivity(GraphFormula):
             order = self._order(piece, min(most_work, planner.seconds / PAIR_SECONDS))
             swept = piece.arranged(order.links)
             rival = min(rival, planner.sweep_seconds(swept.ends, swept.guards))
-            if planner.seconds < _PROMISING * rival or rival > _LONG:
+            if rival > _LONG:
+                planner.improve(_GLANCE / 3, rival)
+            if planner.seconds < _PROMISING * rival or rival > _HOPELESS:
                 planner.improve(rival=rival)
             return (planner.plan() if planner.seconds < rival else None) or order
 

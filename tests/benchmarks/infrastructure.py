@@ -63,5 +63,6 @@ def supply():
 def wide_supply():
     for name in ("case_ACTIVSg2000", "case9241pegase"):
         found, seconds = timed(br.supply(read(name)).bounds)
-        gap = ((found["upper"] - found["lower"]) / found["lower"]).max()
-        print(f"{name}: {found['converged'].sum()} of {len(found)} within 1% in {seconds:.3g} s, widest gap {gap:.2g}")
+        rest, (low, high) = found[~found["converged"]], found["load"] @ found[["lower", "upper"]]
+        print(f"{name}: {len(found) - len(rest)} of {len(found)} within 1% in {seconds:.3g} s,", end=" ")
+        print(f"the rest below {rest['upper'].max():.2g}; unserved load {low:.8g} to {high:.8g}")

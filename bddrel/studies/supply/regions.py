@@ -31,31 +31,42 @@ def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap:
         near[u].append((v, i))
         near[v].append((u, i))
     first = _routes(near, sources, ())
-    routes, size, solved = [first, _routes(near, sources, {i for _, i in first.values()})], _FIRST, True
-    while solved and size < _GROWTH * max(len(whole.nodes), _FIRST):
-        served, solved, (start, at_start) = set[int](), False, _around_source(system, near, sources, weights, size // 2)
+    routes, size, grown = [first, _routes(near, sources, {i for _, i in first.values()})], _FIRST, True
+
+    def solved(region: list[int], above: bool) -> bool:
+        links = {i for v in region for _, i in near[v]}
+        edge = {u for v in region for u, _ in near[v]}.difference(region)
+        # One node and one tree of routes are never too wide.
+        links.update(i for own in routes[: above * min(2, len(region))] for i in _followed(own, edge))
+        nodes = {v for i in links for v in system.ends[i]}.union(region).intersection(sources)
+        service = Service(system, sorted(nodes), sorted(links), () if above else edge, _SECONDS_A_NODE * size)
+        try:
+            with listening(None):
+                chances = service.chances(weights)[region]
+        except TooWideError:
+            return False
+        if above:
+            upper[region] = np.minimum(upper[region], chances * (1 + _ROUNDING))
+            return True
+        if start.isdisjoint(region):
+            apart = start.isdisjoint(edge) and not system.risk_links
+            chances = chances + (1 - chances) * at_start if apart else np.maximum(chances, at_start)
+        lower[region] = np.maximum(lower[region], chances * (1 - _ROUNDING))
+        return True
+
+    while grown and size < _GROWTH * max(len(whole.nodes), _FIRST):
+        served, grown, (start, at_start) = set[int](), False, _around_source(system, near, sources, weights, size // 2)
         for done, centre in enumerate(whole.nodes):
             if centre in served or upper[centre] - lower[centre] <= rel_gap * lower[centre]:
                 continue
             checkpoint()
             report(f"Regions of {size} nodes", done, len(whole.nodes))
             region = _ball(near, centre, size, whole.fed)
-            served.update(region[: size // _CORE])
-            links = {i for v in region for _, i in near[v]}
-            edge = {u for v in region for u, _ in near[v]}.difference(region)
-            inward = {i for own in routes for i in _followed(own, edge)}
-            for own, fed in ((links, edge), (links | inward, set())):
-                nodes = {v for i in own for v in system.ends[i]}.union(region)
-                service = Service(system, sorted(nodes.intersection(sources)), sorted(own), fed, _SECONDS_A_NODE * size)
-                with suppress(TooWideError), listening(None):
-                    chances, solved = service.chances(weights)[region], True
-                    if own is links:
-                        if start.isdisjoint(region):
-                            apart = start.isdisjoint(edge) and not system.risk_links
-                            chances = chances + (1 - chances) * at_start if apart else np.maximum(chances, at_start)
-                        lower[region] = np.maximum(lower[region], chances * (1 - _ROUNDING))
-                    else:
-                        upper[region] = np.minimum(upper[region], chances * (1 + _ROUNDING))
+            for above in (False, True):
+                while not (found_one := solved(region, above)) and size == _FIRST and len(region) > 1:
+                    region = region[: len(region) // 3 or 1]
+                grown |= found_one
+            served.update(region[: len(region) // _CORE])
         size *= _GROWTH
 
 
