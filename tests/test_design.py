@@ -206,6 +206,7 @@ def reliabilities(p):
 @pytest.mark.parametrize(("p", "target"), [(0.9, 0.9), (0.9, 0.93), (0.95, 0.98), (0.99, 0.9993), (0.9, 0.99)])
 def test_priced_cuts_keep_the_optimum(monkeypatch, guessing, p, target):
     monkeypatch.setattr(search, "_HARD", 0)
+    monkeypatch.setattr(search, "_EASY", 0)
     if not guessing:
         monkeypatch.setattr(search.Search, "guess", lambda _: None)
     bits, values = reliabilities(p)

@@ -23,9 +23,10 @@ from bddrel.support.threads import side_by_side, thread_count
 
 _SLICE = 0.03
 _SUBPROBLEMS = 128
-_EARLY_SHARE, _LATE_SHARE, _EARLY = 0.4, 0.1, 2.0
-_BEYOND_PROOF, _LARGE_SHARE = 40, 0.85  # Nodes.
-_HARD, _SEPARATIONS = 1000, 30
+_EARLY_SHARE, _LATE_SHARE, _EARLY = 0.15, 0.05, 2.0
+_EASY, _BEYOND_PROOF = 12, 40  # Nodes.
+_LARGE_SHARE = 0.85
+_HARD, _SEPARATIONS = 1e6, 30  # Steps times the square of the nodes.
 
 
 class Stopped(Exception):
@@ -113,7 +114,7 @@ class Search:
         self.floor = self.root_bound()
         stride, previous = max(1.0, self.floor / 50), 1
         while self.floor < (cost := problem.cost(goal.best)):
-            if previous > _HARD / goal.problem.graph.nodes and not len(goal.groups):
+            if previous * goal.problem.graph.nodes**2 > _HARD and not len(goal.groups):
                 self.floor = max(self.floor, self.separate())
                 cost = problem.cost(goal.best)
                 if self.floor >= cost:
@@ -129,7 +130,7 @@ class Search:
 
     def most_reliable(self) -> None:
         self.guess()
-        if self.goal.problem.graph.nodes > 9:
+        if self.goal.problem.graph.nodes > _EASY:
             self.separate()
         self.exhaust()
 
