@@ -15,7 +15,7 @@ from samples import candidates, graph_of
 
 import bddrel as br
 from bddrel.solvers.connectivity import small_graph
-from bddrel.studies.design import jan, problem, search
+from bddrel.studies.design import heuristic, jan, problem, search
 from bddrel.studies.design.cut_risk import new_sketch, small_cut_risk
 from bddrel.studies.design.link_count import log_best_reliability
 from bddrel.studies.design.problem import Problem
@@ -207,6 +207,7 @@ def reliabilities(p):
 def test_priced_cuts_keep_the_optimum(monkeypatch, guessing, p, target):
     monkeypatch.setattr(search, "_HARD", 0)
     monkeypatch.setattr(search, "_EASY", 0)
+    monkeypatch.setattr(heuristic, "_FEW", 0)
     if not guessing:
         monkeypatch.setattr(search.Search, "guess", lambda _: None)
     bits, values = reliabilities(p)
