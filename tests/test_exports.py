@@ -172,7 +172,7 @@ def test_what_changes_the_answer_is_said(name, content, message, expected, read)
         ("a.txt", "graph G {\n a -- b\n}\n", "DOT"),
         ("a.txt", "<NUMBER OF NODES> 3\n", "TNTP"),
         ("a.gr", "SECTION Graph\nNodes 3\n", "SteinLib"),
-        ("a.gz", gzip.compress(b"a b\n")[:-6], "whole"),
+        ("a.gz", gzip.compress(b"a b\n", mtime=0)[:-6], "whole"),
         ("a.csv", "u,v,Type\na,b,Directed\nb,c,Undirected\n", "line 3: some links are directed"),
         ("a.graphml", yed(("n0", "n1::n0", "none", "none"), ("n0", "n1::n1", "none", "delta")), "arrow"),
         ("a.csv", "u,v,failure rate (1/km/yr)\na,b,1\n", "no length"),
