@@ -2,7 +2,6 @@ import itertools
 import math
 import random
 from fractions import Fraction
-from functools import cache
 from itertools import product
 
 import networkx as nx
@@ -22,6 +21,7 @@ from bddrel.studies.design.problem import Problem
 from bddrel.studies.design.search import Search
 
 COSTS = st.sampled_from([1, 2, 3, 5, 8, 13, Fraction(5, 2), 0])
+GUESS = Search.guess
 
 
 @pytest.fixture(autouse=True)
@@ -46,7 +46,7 @@ def every_design(case, table, built):
     return found
 
 
-@pytest.mark.parametrize("oracles", ["all", "no diagram", "none"])
+@pytest.mark.parametrize("oracles", ["all", "no diagram", "none", "linear"])
 @given(cases(states=128, multistate=True, cost=COSTS), st.data())
 def test_agrees_with_exhaustive_search(oracles, case, data):
     nodes, net = list(case.graph), case.network()
@@ -68,7 +68,10 @@ def test_agrees_with_exhaustive_search(oracles, case, data):
     with pytest.MonkeyPatch.context() as patch:
         if oracles == "none":
             patch.setattr(small_graph, "MOST_NODES", 0)
-        if oracles != "all":
+        if oracles == "linear":
+            patch.setattr(search, "_EASY", 0)
+            patch.setattr(search, "_HARD", 0)
+        elif oracles != "all":
             patch.setattr(problem, "_LARGEST_DIAGRAM", -1)
         budget, target = data.draw(st.sampled_from(designs[::-1]))
         cheapest = br.cheapest_design(net, target, **ask)
@@ -186,9 +189,8 @@ def sites(count, seed):
     return graph
 
 
-@cache
 def reliabilities(p):
-    """Of every set of links on six nodes, by summing over the connected subsets."""
+    """Of every set of links on six nodes, by summing over the connected subsets. There may be a p for each link."""
     pairs = list(nx.complete_graph(6).edges)
     bits = np.arange(1 << 15)[:, None] >> np.arange(15) & 1
     reached = np.ones(len(bits), int)
@@ -196,28 +198,32 @@ def reliabilities(p):
         both = 1 << u | 1 << v
         reached |= both * bits[:, k] * (reached & both > 0)
     values = (reached == 63).astype(float)
-    for k in range(15):
+    for k, own in enumerate(np.broadcast_to(p, 15)):
         view = values.reshape(-1, 2, 1 << k)
-        view[:, 1] = p * view[:, 1] + (1 - p) * view[:, 0]
+        view[:, 1] = own * view[:, 1] + (1 - own) * view[:, 0]
     return bits, values
 
 
+@pytest.mark.parametrize("by_length", [False, True])
 @pytest.mark.parametrize("guessing", [False, True])
-@pytest.mark.parametrize(("p", "target"), [(0.9, 0.9), (0.9, 0.93), (0.95, 0.98), (0.99, 0.9993), (0.9, 0.99)])
-def test_priced_cuts_keep_the_optimum(monkeypatch, guessing, p, target):
-    monkeypatch.setattr(search, "_HARD", 0)
+@pytest.mark.parametrize(
+    ("q", "target"), [(0.1, 0.7), (0.1, 0.91), (0.05, 0.98), (0.01, 0.9993), (0.1, 0.99), (0.01, 0.999995)]
+)
+def test_the_linear_program_keeps_the_optimum(monkeypatch, by_length, guessing, q, target):
     monkeypatch.setattr(search, "_EASY", 0)
     monkeypatch.setattr(heuristic, "_FEW", 0)
-    if not guessing:
-        monkeypatch.setattr(search.Search, "guess", lambda _: None)
-    bits, values = reliabilities(p)
-    for seed in range(8):
+    if guessing:
+        monkeypatch.setattr(Search, "guess", GUESS)
+    for seed in range(5):
         graph = sites(6, seed)
+        for *_, data in graph.edges(data=True):
+            data["q"] = q * data["cost"] / 700 if by_length else q
+        bits, values = reliabilities([1 - own for *_, own in graph.edges(data="q")])
         costs = bits @ [cost for *_, cost in graph.edges(data="cost")]
-        found = br.cheapest_design(br.Network(graph, p=p), target)
+        found = br.cheapest_design(br.Network(graph), target)
         assert (found.cost, found.optimal) == (costs[values >= target].min(), True)
-        richest = br.most_reliable_design(br.Network(graph, p=p), found.cost + 100)
-        assert richest.reliability == pytest.approx(values[costs <= found.cost + 100].max())
+        richest = br.most_reliable_design(br.Network(graph), found.cost + 100)
+        assert richest.unreliability == pytest.approx(1 - values[costs <= found.cost + 100].max())
 
 
 @pytest.mark.parametrize("p", [0.7, 0.9, 0.99])
@@ -245,3 +251,10 @@ def test_the_estimate_from_small_cuts_is_close():
     arrays = Problem(net := br.Network(graph, q=1e-3), None, None, ()).graph
     risk = small_cut_risk(arrays, np.arange(len(arrays.ends)), new_sketch(arrays), math.inf)
     assert risk == pytest.approx((~br.connected(net)).probability(), rel=1e-4)
+
+
+def test_many_sites_get_a_fair_design_at_once():
+    graph = sites(45, 0)
+    found = br.cheapest_design(br.Network(graph, p=0.99), 0.999, seconds=0)
+    assert found.reliability >= 0.999
+    assert len(found.links) < 5 * len(graph)

@@ -196,7 +196,7 @@ def _states(given: Any) -> dict[Value, Value]:
         amount(capacity, "the capacity of a state", infinite=True): chance(p, f"the probability of state {capacity}")
         for capacity, p in given.items()
     }
-    total = sum(states.values())
+    total: Any = sum(states.values())
     if is_sympy(total) and total.free_symbols:
         return states
     if not _is_one(total):

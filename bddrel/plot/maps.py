@@ -268,7 +268,7 @@ def _label(ax: "Axes", system: System, places: np.ndarray) -> None:
         taken = np.vstack([taken, boxes[best]])
         box = {"facecolor": "white", "alpha": 0.75, "edgecolor": "none", "pad": 0.3}
         look = {"ha": "center", "va": "center", "fontsize": size, "bbox": box, "in_layout": False} | PLAIN_TEXT
-        ax.annotate(label, places[v], shifts[best], textcoords="offset points", **look)
+        ax.annotate(label, places[v], shifts[best], textcoords="offset points").set(**look)
 
 
 def _places(system: System) -> np.ndarray:

@@ -18,9 +18,10 @@ from bddrel.support.limits import paused
 _PATIENCE = 1.0
 
 
-def dispatcher(source: Any, entry: Entry, inline: bool) -> Any:
+def dispatcher(source: Any, entry: Entry, inline: bool, counting: bool) -> Any:
     source.__qualname__ += f"_{entry.key}"  # It names the symbol, which another version of the kernel must not share.
-    compiled = numba.njit(source, nogil=True, error_model="numpy", no_cfunc_wrapper=True, forceinline=inline)
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": inline, "_nrt": counting}
+    compiled = numba.njit(source, **options)
     compiled._cache, template = _Cache(entry), compiled.get_call_template
     # numba would compile a kernel again for each constant that another kernel passes to it.
     compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)

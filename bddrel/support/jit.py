@@ -42,7 +42,7 @@ class Kernel:
 
     def __init__(self, source: Any, steps: Callable[..., float] = _items, inline: bool = False) -> None:
         update_wrapper(self, source)
-        self.source, self.steps, self.inline = source, steps, inline
+        self.source, self.steps, self.inline, self.counting = source, steps, inline, True
         self._run: Callable[..., Any] = self._choose
         self._spent = 0.0
 
@@ -57,12 +57,13 @@ class Kernel:
     def compiled(self) -> Any:
         from bddrel.support.compiler import dispatcher
 
-        return dispatcher(self._bound(lambda inner: inner.compiled), self.entry, self.inline)
+        return dispatcher(self._bound(lambda inner: inner.compiled), self.entry, self.inline, self.counting)
 
     @cached_property
     def entry(self) -> kernel_cache.Entry:
         """Its key covers all that the machine code is made from; numba's own would miss helpers and constants."""
-        facts = [_facts(self.source.__code__), self.inline, *((k, _facts(v)) for k, v in self._uses().items())]
+        uses = [(name, _facts(value)) for name, value in self._uses().items()]
+        facts = [_facts(self.source.__code__), self.inline, self.counting, uses]
         name = f"{self.source.__module__}.{self.source.__name__}"
         return kernel_cache.Entry(name, hashlib.sha256(repr(facts).encode()).hexdigest()[:16])
 
@@ -132,8 +133,17 @@ def kernel_of(steps: Callable[..., float]) -> Callable[[Callable[..., Any]], Any
 
 
 def inlined(source: Callable[..., Any]) -> Any:
-    """A kernel that is always merged into its callers, for the innermost loops."""
-    return Kernel(source, inline=True)
+    """A kernel that is always merged into its callers, for the innermost loops. It is `borrowing`."""
+    return borrowing(Kernel(source, inline=True))
+
+
+def borrowing(made: Kernel) -> Any:
+    """Marks a kernel that neither makes nor returns an array, and calls none that returns one.
+
+    It then need not count references to arrays, which can triple the time of a loop that passes them to helpers.
+    """
+    made.counting = False
+    return made
 
 
 def _names(code: CodeType) -> list[str]:

@@ -164,7 +164,7 @@ def _large_step(steps: Steps, store: _Store, step: int, only_sound: bool) -> _St
     return store
 
 
-@inlined
+@kernel
 def _rows(store: _Store, step: int) -> Rows:
     own = slice(store.places[step], store.places[step] + store.sizes[step])
     return Rows(store.states[own], store.mass[own])

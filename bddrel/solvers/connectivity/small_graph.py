@@ -15,7 +15,7 @@ from bddrel.graph.blocks import Piece
 from bddrel.solvers.connectivity.partitions import IDENTITY, PACKED_SLOTS, Move, join, settle
 from bddrel.support.hashing import intern
 from bddrel.support.instructions import trailing_zeros
-from bddrel.support.jit import kernel, kernel_of
+from bddrel.support.jit import borrowing, kernel, kernel_of
 
 MOST_NODES = 63
 MOST_STATES = 1 << 16
@@ -107,6 +107,7 @@ def _arrange(ends: np.ndarray, present: np.ndarray, nodes: int, scratch: Scratch
     return count
 
 
+@borrowing
 @kernel_of(lambda ends, *_: len(ends) ** 3)
 def sweep(
     ends: np.ndarray, chances: np.ndarray, present: np.ndarray, terminals: int, nodes: int, most: int, scratch: Scratch

@@ -247,7 +247,8 @@ def _least_time(group: Group, capacities: Sequence[Value], request: Request) -> 
 
 
 def _most_demand(group: Group, capacities: Sequence[Value], request: Request) -> Value:
-    allowance, most = group.allowance(request), 0
+    allowance = group.allowance(request)
+    most: Value = 0
     for lead, cost, rate in zip(group.leads, group.costs, _bottlenecks(group, capacities)):
         if lead <= request.time:
             in_time = rate if rate == math.inf else rate * request.slots(lead) // request.packet

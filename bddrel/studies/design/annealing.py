@@ -14,7 +14,7 @@ from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.groups import cheapest_tree, crossings, distinct, thin_groups
 from bddrel.studies.design.problem import risk_of
 from bddrel.support.hashing import HALF, MIX
-from bddrel.support.jit import inlined, kernel, kernel_of
+from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
 
 _NEAR, _STAGES, _MOVES, _HOT, _COLD = 12, 16, 2000, 0.25, 0.03
 _DOUBT, _QUICK_STATES = 1.05, 1500
@@ -124,6 +124,7 @@ def _partner(ends: np.ndarray, members: np.ndarray, node: int, start: int, shunn
     return -1, node
 
 
+@borrowing
 @kernel
 def _propose(graph: Graph, walk: _Walk, members: np.ndarray, move: np.ndarray) -> bool:
     """Three links to add, and three to drop. A place that is not used holds -2."""

@@ -7,7 +7,6 @@ import numpy as np
 from bddrel.graph.max_flow import Arcs
 
 OUT, IN, FREE = 0, 1, 2
-GROUPS = 62  # The most cuts around groups of nodes that the bound can price.
 
 
 class Graph(NamedTuple):
@@ -35,9 +34,3 @@ class Demands(NamedTuple):
     typical: float  # The mean strength.
     plenty: float  # A node's strength past which more is of no use.
     fewest: int  # Links, when every node is a terminal; else 0.
-
-    crossed: np.ndarray  # For each link, a bit for each priced cut that it crosses.
-    needed: np.ndarray  # The links that each of those needs.
-
-    # What a node, and a group, with at most two links takes of the risk; and the strength that tells such a node.
-    pair_shares: tuple[float, float, float]

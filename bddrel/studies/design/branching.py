@@ -11,12 +11,14 @@ from bddrel.graph.max_flow import push_flow
 from bddrel.solvers.connectivity.small_graph import MOST_STATES, UNKNOWN, Scratch, sweep, without_each
 from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
 from bddrel.studies.design.cut_bound import cut_ascent
+from bddrel.studies.design.cut_program import Cuts, new_cuts, relax
+from bddrel.studies.design.cut_terms import CutTerms
 from bddrel.studies.design.degree_bound import Work, ascend, survey
 from bddrel.support.jit import kernel, kernel_of
 
 NO_ORACLE, SMALL_GRAPH, DIAGRAM = range(3)
 _LIVE_STATES = 3000
-_WHOLE = 1.0
+_WHOLE, _PART = 1.0, 1e-4
 _ROUNDS, _ROOT_ROUNDS = 8, 300
 
 
@@ -44,6 +46,26 @@ class Stack(NamedTuple):
     bound: np.ndarray
     fresh: np.ndarray  # Whether the links that are in have not been judged yet.
     depth: np.ndarray
+    live: np.ndarray  # How many links were not out when they were last judged together.
+    link: np.ndarray  # The link that was decided last, if the linear program had it in part; else -1.
+    moved: np.ndarray  # How far that was from its value.
+
+
+class Linear(NamedTuple):
+    """The linear program, and what branching on its solutions has taught."""
+
+    active: bool
+    terms: CutTerms
+    cuts: Cuts
+    gains: np.ndarray  # [OUT or IN, link]: the summed rise of the bound, per unit that the link was moved.
+    trials: np.ndarray
+
+
+def new_linear(nodes: int, links: int, terms: CutTerms | None) -> Linear:
+    """Without terms it is only a placeholder."""
+    if terms is None:
+        return Linear(False, CutTerms(0.0, False, 0.0, 0.0, 0.0, 0.0, 0.0), new_cuts(1, 1), *np.zeros((2, 2, 1)))
+    return Linear(True, terms, new_cuts(nodes, links), *np.zeros((2, 2, links)))
 
 
 @kernel_of(lambda graph, oracle, *_: len(graph.ends) ** 3 + len(oracle.diagram.children))
@@ -113,7 +135,7 @@ def _risk_left(graph: Graph, demands: Demands, status: np.ndarray, oracle: Oracl
 
 @kernel
 def _examine(
-    graph: Graph, demands: Demands, stack: Stack, row: int, cutoff: float, oracle: Oracle, work: Work
+    graph: Graph, demands: Demands, stack: Stack, row: int, cutoff: float, oracle: Oracle, work: Work, linear: Linear
 ) -> float:
     """Decide what the bounds can decide, and return a bound on cost."""
     status, bound = stack.status[row], stack.bound[row]
@@ -124,14 +146,20 @@ def _examine(
                 return bound
         surveyed = survey(graph, demands, status, work)
         risk = _risk_left(graph, demands, status, oracle, work)
-        rounds = _ROUNDS if stack.depth[row] else _ROOT_ROUNDS
+        rounds = _ROUNDS if stack.depth[row] else max(_ROUNDS, min(_ROOT_ROUNDS, 300_000 // len(status)))
         bound = max(bound, ascend(graph, demands, status, surveyed, risk, stack.prices[row], cutoff, rounds, work))
+        if linear.active and bound <= cutoff:
+            relaxed, added = relax(graph, demands, linear.terms, status, cutoff, linear.cuts)
+            bound, stack.fresh[row] = max(bound, relaxed), stack.fresh[row] or added
         if bound > cutoff:
             return bound
         live = 0
         for link in range(len(status)):
             oracle.present[link] = status[link] != OUT
             live += oracle.present[link]
+        if live == stack.live[row]:
+            break
+        stack.live[row] = live
         if graph.flow and not oracle.exact and _flow_short(graph, demands, oracle.present):
             return math.inf
         if oracle.kind == SMALL_GRAPH and live > 1.6 * graph.nodes + 4:
@@ -168,6 +196,23 @@ def _branch_link(graph: Graph, status: np.ndarray, work: Work) -> int:
     return chosen
 
 
+@kernel
+def _branch_by_gain(graph: Graph, status: np.ndarray, linear: Linear) -> int:
+    """The link whose two branches have raised the bound most so far; of a whole solution, its dearest link."""
+    best, chosen, values, gains, trials = -math.inf, -1, linear.cuts.program.values, linear.gains, linear.trials
+    for link in range(len(status)):
+        if status[link] == FREE:
+            value, guess = values[link], 0.05 * graph.costs[link]
+            score = -1 / (1 + graph.costs[link]) - (value < 0.5)
+            if _PART < value < 1 - _PART:
+                out = (gains[OUT, link] + guess) / (trials[OUT, link] + 0.3)
+                into = (gains[IN, link] + guess) / (trials[IN, link] + 0.3)
+                score = value * out * (1 - value) * into * graph.costs[link]
+            if score > best:
+                best, chosen = score, link
+    return chosen
+
+
 @kernel_of(lambda graph, demands, stack, height, cutoff, steps, *_: (30 + steps) * 3 * len(graph.ends) ** 2)
 def descend(
     graph: Graph,
@@ -178,6 +223,7 @@ def descend(
     steps: int,
     oracle: Oracle,
     work: Work,
+    linear: Linear,
     candidate: np.ndarray,
 ) -> tuple[int, int, bool]:
     """Search for some steps, or until ``candidate`` is a design within the cutoff that may meet the target.
@@ -188,7 +234,12 @@ def descend(
         height -= 1
         status, promising = stack.status[height], False
         if stack.bound[height] <= cutoff:
-            stack.bound[height] = _examine(graph, demands, stack, height, cutoff, oracle, work)
+            before, link = stack.bound[height], stack.link[height]
+            stack.bound[height] = _examine(graph, demands, stack, height, cutoff, oracle, work, linear)
+            if link >= 0:
+                rise = min(stack.bound[height], 1.005 * cutoff) - before
+                linear.gains[status[link], link] += rise / stack.moved[height]
+                linear.trials[status[link], link] += 1
         if stack.bound[height] <= cutoff:
             cost, built = 0.0, 0
             for link in range(len(status)):
@@ -201,7 +252,7 @@ def descend(
                 if promising and not oracle.exact:
                     alone = candidate.astype(np.int8)
                     promising = cut_ascent(graph, demands, alone, cutoff, work.reduced) <= cutoff
-            link = _branch_link(graph, status, work)
+            link = _branch_by_gain(graph, status, linear) if linear.active else _branch_link(graph, status, work)
             if link >= 0:
                 stack.depth[height] += 1
                 for column in range(len(status)):
@@ -209,7 +260,11 @@ def descend(
                 for column in range(stack.prices.shape[1]):
                     stack.prices[height + 1, column] = stack.prices[height, column]
                 stack.bound[height + 1], stack.depth[height + 1] = stack.bound[height], stack.depth[height]
-                first = int(work.chosen[link] > 0)
+                stack.live[height + 1] = stack.live[height]
+                value = linear.cuts.program.values[link] if linear.active else 1.0 * (work.chosen[link] > 0)
+                first = int(value > 0.3)
+                stack.link[height] = stack.link[height + 1] = link if _PART < value < 1 - _PART else -1
+                stack.moved[height + first], stack.moved[height + 1 - first] = 1 - value, value
                 stack.status[height + first, link], stack.status[height + 1 - first, link] = IN, OUT
                 stack.fresh[height + first], stack.fresh[height + 1 - first] = True, False
                 height += 2

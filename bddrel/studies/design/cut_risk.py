@@ -11,7 +11,7 @@ import numpy as np
 
 from bddrel.studies.design.arrays import Graph
 from bddrel.studies.design.degree_bound import root_of
-from bddrel.support.jit import kernel
+from bddrel.support.jit import borrowing, kernel
 
 
 class Sketch(NamedTuple):
@@ -38,6 +38,7 @@ def _slot(slots: np.ndarray, keys: np.ndarray, label: int) -> int:
     return slot
 
 
+@borrowing
 @kernel
 def small_cut_risk(graph: Graph, members: np.ndarray, sketch: Sketch, most: float) -> float:
     """Of the cuts of up to three links. It may stop once it is above ``most``."""

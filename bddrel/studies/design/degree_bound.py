@@ -5,8 +5,7 @@ Each other terminal then needs a working arc of its own, so with W the summed -l
 
     sum of phi(W) over terminals other than the root <= -log(target),   phi(W) = -log(1 - exp(-W)).
 
-Pricing W at each node leaves a cheapest spanning set with enough links, which is found greedily. Cuts around
-groups of nodes are priced too, by the links that they need. Where links are equal, every cut of two pays a toll.
+Pricing W at each node leaves a cheapest spanning set with enough links, which is found greedily.
 """
 
 import math
@@ -14,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.studies.design.arrays import FREE, GROUPS, IN, OUT, Demands, Graph
-from bddrel.support.instructions import trailing_zeros
-from bddrel.support.jit import inlined, kernel
+from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
+from bddrel.support.jit import borrowing, kernel
 
 _OPTIONS = 12
 # The columns of an option: the least and the most W, and phi of each.
@@ -35,7 +33,6 @@ class Work(NamedTuple):
     slope: np.ndarray
     direction: np.ndarray
     best_prices: np.ndarray
-    lacking: np.ndarray  # The links that each priced cut still needs.
 
 
 class Survey(NamedTuple):
@@ -47,7 +44,7 @@ class Survey(NamedTuple):
 def new_work(nodes: int, links: int) -> Work:
     by_link = np.empty(links, np.int64), np.empty(links), np.zeros(links, np.int8)
     options = np.empty((nodes, _OPTIONS + 1, 4))
-    return Work._make([*by_link, *np.empty((3, nodes), np.int64), options, *np.empty((5, nodes + 2 + GROUPS))])
+    return Work._make([*by_link, *np.empty((3, nodes), np.int64), options, *np.empty((4, nodes + 1))])
 
 
 @kernel
@@ -63,6 +60,7 @@ def root_of(groups: np.ndarray, v: int) -> int:
     return v
 
 
+@borrowing
 @kernel
 def survey(graph: Graph, demands: Demands, status: np.ndarray, work: Work) -> Survey:
     """Tabulate what each node has and can get."""
@@ -117,13 +115,8 @@ def survey(graph: Graph, demands: Demands, status: np.ndarray, work: Work) -> Su
 
 
 @kernel
-def _respond(
-    options: np.ndarray, v: int, count: int, price: float, penalty: float, most: float, toll: float, thin: float
-) -> tuple[float, float]:
-    """The attainable W, with phi(W) <= most, that minimises price * W + penalty * phi(W); and that phi.
-
-    A W below ``thin`` also pays the toll.
-    """
+def _respond(options: np.ndarray, v: int, count: int, price: float, penalty: float, most: float) -> tuple[float, float]:
+    """The attainable W, with phi(W) <= most, that minimises price * W + penalty * phi(W); and that phi."""
     best, strength, risk = math.inf, 0.0, math.inf
     for k in range(count + 1):
         low, high, worst, least = (
@@ -139,25 +132,29 @@ def _respond(
                 ideal = min(math.log1p((price + 1e-30) / (penalty + 1e-300)), most)
                 if ideal < worst:
                     own, phi = (high, least) if ideal <= least else (-np.log(-np.expm1(-ideal)), ideal)
-            value = price * own + penalty * phi + toll * (own < thin)
+            value = price * own + penalty * phi
             if value < best:
                 best, strength, risk = value, own, phi
-            elif value > best and own > thin:
+            elif value > best:
                 break
         if high == math.inf:
             break
     return strength, risk
 
 
+@borrowing
 @kernel
 def _greedy(graph: Graph, fewest: int, work: Work, undecided: int, built: int) -> tuple[float, float]:
     """Choose the cheapest spanning set. Returns its reduced cost, and that of its dearest filler link."""
     ends, free, reduced, chosen, groups = graph.ends, work.free, work.reduced, work.chosen, work.joined
-    for k in range(1, undecided):
-        link = free[k]
-        while k and reduced[free[k - 1]] > reduced[link]:
-            free[k], k = free[k - 1], k - 1
-        free[k] = link
+    gap = 1 + undecided // 40 * (undecided > 400)  # Shell's sort. Short lists stay nearly sorted from round to round.
+    while gap:
+        for k in range(gap, undecided):
+            link = free[k]
+            while k >= gap and reduced[free[k - gap]] > reduced[link]:
+                free[k], k = free[k - gap], k - gap
+            free[k] = link
+        gap = (gap + 1) // 3
     parts = 0
     for v in range(graph.nodes):
         groups[v] = work.groups[v]
@@ -177,13 +174,7 @@ def _greedy(graph: Graph, fewest: int, work: Work, undecided: int, built: int) -
     return math.inf if parts > 1 or spare > 0 else total, filler
 
 
-@inlined
-def _take(values: np.ndarray, first: int, bits: int, amount: float) -> None:
-    while bits:
-        values[first + np.int64(trailing_zeros(bits))] -= amount
-        bits &= bits - 1
-
-
+@borrowing
 @kernel
 def ascend(
     graph: Graph,
@@ -196,9 +187,8 @@ def ascend(
     rounds: int,
     work: Work,
 ) -> float:
-    """Raise the bound by subgradient steps on ``prices``, and shut out dear links.
+    """Raise the bound by subgradient steps on ``prices`` (one a node, then the penalty), and shut out dear links.
 
-    There is a price for each node, then the penalty, one for each cut, and the toll.
     ``risk`` is what the terminals with undecided links may still add, or negative to count every terminal.
     """
     (cost, built, undecided), n = surveyed, graph.nodes
@@ -214,79 +204,52 @@ def ascend(
     # The penalty moves on a scale where it weighs like one price.
     scale = demands.typical * math.sqrt(counted + 1.0) / (2 * risk + 1e-300) * 2
     best, step, filler, last = -math.inf, 1.0, 0.0, False
-    crossed, lacking, cuts, typical = demands.crossed, work.lacking, len(demands.needed), demands.typical
-    for cut in range(cuts):
-        lacking[cut] = demands.needed[cut]
-    for link in range(len(status) if cuts else 0):
-        if status[link] == IN:
-            _take(lacking, 0, crossed[link], 1.0)
-    wanting, (node_share, group_share, thin) = 0, demands.pair_shares
-    toll_scale = typical * math.sqrt(counted + 1.0) * 3 * (node_share > 0)
-    for cut in range(cuts):
-        wanted = lacking[cut] + (group_share > 0 and demands.needed[cut] == 2) > 0
-        wanting |= int(wanted) << cut
-        prices[n + 1 + cut] *= wanted
-    for v in range(n + 2 + cuts):
+    for v in range(n + 1):
         direction[v] = 0.0
     for turn in range(rounds + 1):
         for k in range(undecided):
             link = free[k]
             tail = 0.0 if graph.directed else prices[ends[link, 0]]
             reduced[link] = graph.costs[link] - strengths[link] * (tail + prices[ends[link, 1]])
-            bits = crossed[link] & wanting
-            while bits:
-                reduced[link] -= typical * prices[n + 1 + np.int64(trailing_zeros(bits))]
-                bits &= bits - 1
         value, filler = _greedy(graph, demands.fewest, work, undecided, built)
         penalty, total_risk = prices[n] * scale, 0.0
-        toll, shares = prices[n + 1 + cuts] * toll_scale, 0.0
         for v in range(n):
             slope[v] = 0.0
         for v in members:
-            strength, phi = _respond(
-                work.options, v, counts[v], prices[v], penalty, demands.risk, toll * node_share, thin
-            )
+            strength, phi = _respond(work.options, v, counts[v], prices[v], penalty, demands.risk)
             if phi == math.inf:
                 return math.inf
-            slope[v], shares = strength - have[v], shares + node_share * (strength < thin)
+            slope[v] = strength - have[v]
             value += prices[v] * slope[v]
             total_risk += phi * (everyone or counts[v] > 0)
-        for cut in range(cuts):
-            links = max(0.0, lacking[cut])
-            if group_share > 0 and demands.needed[cut] == 2 and lacking[cut] >= 0:
-                pays = typical * prices[n + 1 + cut] > toll * group_share
-                links, shares = links + (not pays), shares + group_share * pays
-            slope[n + 1 + cut] = typical * links
-            value += prices[n + 1 + cut] * slope[n + 1 + cut]
-        value += cost + penalty * (total_risk - risk) + toll * (shares - 1)
-        slope[n + 1 + cuts] = (shares - 1) * toll_scale
+        value += cost + penalty * (total_risk - risk)
         if value > cutoff:
             return value
         if last:
             break
         if value > best:
             best = value
-            for v in range(n + 2 + cuts):
+            for v in range(n + 1):
                 best_prices[v] = prices[v]
         else:
             step *= 0.75 if rounds < 100 else 0.98
         for k in range(undecided):
             if work.chosen[free[k]]:
-                _take(slope, n + 1, crossed[free[k]] & wanting, typical)
                 for side in range(graph.directed, 2):
                     slope[ends[free[k], side]] -= strengths[free[k]]
         slope[n], norm = (total_risk - risk) * scale, 0.0
-        for v in range(n + 2 + cuts):
+        for v in range(n + 1):
             direction[v] = 0.0 if prices[v] == 0 and slope[v] <= 0 else slope[v] + 0.4 * direction[v]
             norm += direction[v] ** 2
         last = turn == rounds - 1 or norm < 1e-12
-        for v in range(n + 2 + cuts):
+        for v in range(n + 1):
             move = step * (cutoff * 1.02 - value) / (norm + 1e-12) * direction[v]
             prices[v] = best_prices[v] if last else max(0.0, prices[v] + move)
     _shut_out(graph, status, work, undecided, cutoff - value, filler)
     return value
 
 
+@borrowing
 @kernel
 def _shut_out(graph: Graph, status: np.ndarray, work: Work, undecided: int, room: float, filler: float) -> None:
     """Adding a link saves at most the dearest link on its cycle, or the dearest filler."""

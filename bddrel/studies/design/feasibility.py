@@ -45,10 +45,10 @@ def _is_dense(problem: Problem) -> bool:
     return len(problem.links) > 4.5 * problem.graph.nodes
 
 
-def attached_mass(problem: Problem, choice: Choice) -> Mass | None:
+def attached_mass(problem: Problem, choice: Choice, order: list[int] | None = None) -> Mass | None:
     """An instant lower bound for dense sets of links: a small core holds, and each further node has a link back.
 
-    The nodes come in the order of their strength toward those before them.
+    By default the nodes come in the order of their strength toward those before them.
     """
     graph = problem.graph
     if not _is_dense(problem) or graph.directed or graph.flow or not problem.required.issuperset(problem.others):
@@ -56,9 +56,9 @@ def attached_mass(problem: Problem, choice: Choice) -> Mass | None:
     strengths, pull = np.zeros((graph.nodes, graph.nodes)), np.zeros(graph.nodes)
     np.add.at(strengths, tuple(graph.ends[choice].T), -np.log(np.maximum(graph.chances[choice, 0], 1e-300)))
     strengths += strengths.T
-    order, log_true = [], 0.0
+    given, order, log_true = order, [], 0.0
     for place in range(graph.nodes):
-        order.append(v := int(pull.argmax()))
+        order.append(v := given[place] if given else int(pull.argmax()))
         log_true += 0.0 if place < _CORE else math.log1p(-math.exp(-pull[v])) if pull[v] > 1e-9 else -math.inf
         pull += strengths[v]
         pull[v] = -math.inf
@@ -67,6 +67,22 @@ def attached_mass(problem: Problem, choice: Choice) -> Mass | None:
     links = [i for i, chosen in zip(problem.links, inside) if chosen]
     core = Connectivity(problem.system, [names[v] for v in order[:_CORE]], links).mass(problem.weights)
     return Mass(core.true * math.exp(log_true), 0.0, core.false - core.true * math.expm1(log_true), 1e4)
+
+
+def attached_design(problem: Problem, risk: float) -> tuple[Choice, Mass | None]:
+    """A design of that form within about this risk, for an instant start: nodes join by cost, as in Prim's tree."""
+    graph, order = problem.graph, list[int]()
+    by_cost = np.argsort(graph.costs, kind="stable")
+    ends, strengths = graph.ends[by_cost], -np.log(np.maximum(graph.chances[by_cost, 0], 1e-300))
+    choice, inside, node = problem.free.copy(), np.zeros(graph.nodes, bool), 0
+    while True:
+        back = np.flatnonzero((ends == node).any(axis=1) & inside[ends].any(axis=1))
+        enough = np.searchsorted(np.cumsum(strengths[back]), math.log(2 * graph.nodes / (risk + 1e-300))) + 1
+        choice[by_cost[back if len(order) < _CORE else back[:enough]]] = inside[node] = True
+        order.append(node)
+        if not (leaving := inside[ends[:, 0]] != inside[ends[:, 1]]).any():
+            return choice, attached_mass(problem, choice, order) if inside.all() else None
+        node = int(next(v for v in ends[leaving.argmax()] if not inside[v]))
 
 
 def _glance(problem: Problem) -> Mass:

@@ -5,11 +5,8 @@ import threading
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from bddrel.diagram.mass import Mass
 from bddrel.studies.design.arrays import Demands
-from bddrel.studies.design.groups import with_groups
 from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.target import compare
 from bddrel.support.numbers import ONE
@@ -26,7 +23,7 @@ class Goal:
         self.cutoff: float = math.inf
         self.stopped, self._lock = False, threading.Lock()
         self.mass: Mass | None = None  # Of the best design, given that the required nodes work.
-        self.groups = np.zeros((0, problem.graph.nodes), bool)
+        self.linear = False  # Whether the search uses the linear program.
         self.target, self._rounded = target, False
         self._aim()
 
@@ -47,12 +44,6 @@ class Goal:
                 self.cutoff = min(self.cutoff, cost - 1)
         return True
 
-    def price(self, groups: np.ndarray) -> None:
-        """Have the bound price the cuts around these groups of nodes."""
-        with self._lock:
-            self.groups = groups
-            self._aim()
-
     def _reached_by(self, choice: Choice, mass: Mass) -> bool:
         if (verdict := compare(mass, self.relative)) or mass.open:
             return verdict > 0
@@ -67,9 +58,8 @@ class Goal:
         return self.cutoff * (1 + 1e-9) + 1e-6
 
     def _aim(self) -> None:
-        problem, self.relative = self.problem, min(ONE, self.target / self.problem.scale)
-        most = self.cutoff if self.climbing else problem.cost(self.best)
-        self.demands: Demands = with_groups(problem.graph, problem.demands(self.relative), self.groups, most)
+        self.relative = min(ONE, self.target / self.problem.scale)
+        self.demands: Demands = self.problem.demands(self.relative)
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:

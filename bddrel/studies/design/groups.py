@@ -1,10 +1,10 @@
-"""Groups of nodes whose cut is likely to be thin, and how many links each such cut needs."""
+"""Groups of nodes whose cut is likely to be thin."""
 
 import math
 
 import numpy as np
 
-from bddrel.studies.design.arrays import GROUPS, Demands, Graph
+from bddrel.studies.design.arrays import Graph
 from bddrel.support.jit import kernel_of
 
 
@@ -55,27 +55,3 @@ def _phase_cuts(weights: np.ndarray) -> np.ndarray:
             label[v] = before if label[v] == last else label[v]
             weights[before, v] = weights[v, before] = weights[before, v] + weights[last, v]
     return groups
-
-
-def links_needed(graph: Graph, demands: Demands, groups: np.ndarray, most_cost: float) -> np.ndarray:
-    """For designs of at most this cost. The terms are those of `degree_bound`.
-
-    A cut that just suffices leaves so little risk to the nodes on its larger side that their links may cost too much.
-    """
-    strongest = (crossings(graph, groups) * demands.strengths).max(axis=1, initial=1e-300)
-    needed = np.minimum(np.ceil(demands.cut_strength / strongest - 1e-9), len(graph.ends) + 1)
-    spent = [np.cumsum([0, *np.sort(graph.costs[(graph.ends == v).any(axis=1)]), math.inf]) for v in range(graph.nodes)]
-    for k, group in enumerate(groups):
-        left = demands.risk + math.log(max(-math.expm1(-needed[k] * strongest[k]), 1e-300))
-        degree = -math.log(-math.expm1(-left)) / demands.strengths.max() if left > 0 else 0.0
-        others = np.flatnonzero(group if 2 * group.sum() > graph.nodes else ~group)
-        costs = sorted(spent[v][min(math.ceil(degree - 1e-9), len(spent[v]) - 1)] for v in others)
-        needed[k] += sum(costs[:-1]) / 2 > most_cost * (1 + 1e-9)
-    return np.asarray(needed, np.int64)
-
-
-def with_groups(graph: Graph, demands: Demands, groups: np.ndarray, most_cost: float) -> Demands:
-    if not len(groups := groups[:GROUPS]):
-        return demands
-    masks = (crossings(graph, groups).astype(np.int64) << np.arange(len(groups))[:, None]).sum(axis=0)
-    return demands._replace(crossed=masks, needed=links_needed(graph, demands, groups, most_cost))

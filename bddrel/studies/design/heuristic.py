@@ -13,13 +13,13 @@ from bddrel.studies.design.problem import Choice, Problem, risk_of
 from bddrel.studies.target import compare
 
 _SHORTLIST = 12
-_FEW = 24  # So few candidates are searched before annealing would have compiled.
+_FEW = 24  # With so few candidates, or under two a node, the search ends before annealing has paid.
 
 
 def improve(goal: Goal) -> Iterator[bool | None]:
     """Offer designs to the goal for ever, yielding between evaluations so that the caller can stop; True after each."""
     problem, rng = goal.problem, random.Random(0)
-    if problem.spanning and np.count_nonzero(~problem.free) > _FEW:
+    if problem.spanning and np.count_nonzero(~problem.free) > np.clip(2 * problem.graph.nodes, _FEW, 3 * _FEW):
         yield from anneal(goal)
     choice = problem.free.copy()
     while True:

@@ -10,8 +10,6 @@ from bisect import bisect_left
 
 import numpy as np
 
-_LONGEST = 14
-
 
 def log_best_reliability(nodes: int, links: int, down: float) -> float:
     """The log of an upper bound on the all-terminal reliability of any such multigraph."""
@@ -56,22 +54,3 @@ def fewest_links(nodes: int, most: int, down: float, log_target: float) -> int:
     while low + stride <= most and not enough(low + stride - 1):
         low, stride = low + stride, 2 * stride
     return bisect_left(range(most), True, min(low, most), min(low + stride, most), key=enough) if most >= low else low
-
-
-def pair_shares(down: float, risk: float) -> tuple[float, float]:
-    """The least share of the risk that a cut of two links takes: around one node, and around several.
-
-    Such cuts fall into classes without a common link, and each class may lose only one of its links. In a class of k,
-    at most k - 1 cuts are around one node, unless the class is the whole network. Where chains can be long, both
-    shares are given as 0.
-    """
-
-    def chain(k: int) -> float:
-        return -(k - 1) * math.log1p(-down) - math.log1p((k - 1) * down)
-
-    node = group = chain(2)
-    for k in range(3, _LONGEST):
-        if chain(k) > risk * (1 + 1e-6):
-            return node / risk * (1 - 1e-6), group / risk * (1 - 1e-6)
-        group = min(group, (chain(k) - (k - 1) * node) / math.comb(k - 1, 2))
-    return 0.0, 0.0

@@ -24,7 +24,7 @@ from bddrel.model.weights import exact_weights, float_weights
 from bddrel.solvers.connectivity import small_graph
 from bddrel.studies.design.arrays import Demands, Graph
 from bddrel.studies.design.branching import DIAGRAM, NO_ORACLE, SMALL_GRAPH, Oracle, judge
-from bddrel.studies.design.link_count import fewest_links, pair_shares
+from bddrel.studies.design.link_count import fewest_links
 from bddrel.studies.target import TOLERANCE
 from bddrel.support.errors import InputError, many
 from bddrel.support.numbers import ONE, ZERO, amount, common_unit
@@ -117,31 +117,7 @@ class Problem:
         spanning = len(self.graph.terminals) == self.graph.nodes
         fewest = fewest_links(self.graph.nodes, len(down), float(down.min()), -risk) if spanning else 0
         cut_strength = min(plenty, -math.log(max(most_false, 1e-300)))
-        typical, no_cuts = float(strengths.mean()), (np.zeros(len(down), np.int64), np.zeros(0, np.int64))
-        # Cuts of one link must not be counted twice, and a ring has one more cut around a node.
-        counted = (
-            self.spanning
-            and fewest > self.graph.nodes
-            and 1e-7 < down.min() < 1
-            and risk < -1.5 * math.log1p(-down.min())
-        )
-        shares = (
-            pair_shares(float(down.min()), risk)
-            if counted and np.ptp(strengths) < 1e-9 and 3 * typical < plenty
-            else (0.0, 0.0)
-        )
-        return Demands(
-            least_true,
-            most_false,
-            risk,
-            strengths,
-            cut_strength,
-            typical,
-            plenty,
-            fewest,
-            *no_cuts,
-            (*shares, 2.5 * typical),
-        )
+        return Demands(least_true, most_false, risk, strengths, cut_strength, float(strengths.mean()), plenty, fewest)
 
     @cached_property
     def weights(self) -> np.ndarray:

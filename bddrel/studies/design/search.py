@@ -1,32 +1,40 @@
 """Drives the compiled search: rounds of rising cutoffs, threads or an executor, and the clock."""
 
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import suppress
+from queue import SimpleQueue
 from typing import NamedTuple
 
 import numpy as np
 
 from bddrel.studies.batches import spread
-from bddrel.studies.design.arrays import FREE, GROUPS, IN, Demands
-from bddrel.studies.design.branching import Stack, descend
+from bddrel.studies.design.arrays import FREE, IN, Demands
+from bddrel.studies.design.branching import Stack, descend, new_linear
+from bddrel.studies.design.cut_program import forget, unfinished
+from bddrel.studies.design.cut_terms import cut_terms
 from bddrel.studies.design.degree_bound import new_work
+from bddrel.studies.design.feasibility import attached_design
 from bddrel.studies.design.goal import Goal
-from bddrel.studies.design.groups import cheapest_tree, crossings, distinct, links_needed, thin_groups
 from bddrel.studies.design.heuristic import improve
 from bddrel.studies.design.problem import Choice
 from bddrel.support.limits import checkpoint, clock, deadline_after, passed
 from bddrel.support.threads import side_by_side, thread_count
 
-_SLICE = 0.03
+_SLICE = 0.01
 _SUBPROBLEMS = 128
 _EARLY_SHARE, _LATE_SHARE, _EARLY = 0.15, 0.05, 2.0
 _EASY, _BEYOND_PROOF = 12, 40  # Nodes.
 _LARGE_SHARE = 0.85
-_HARD, _SEPARATIONS = 1e6, 30  # Steps times the square of the nodes.
+_HARD = 5e6  # Steps times the square of the nodes.
+_MOST_LINEAR, _MOST_TURNS = (
+    150,
+    100,
+)  # The linear program is dense, so its nodes are limited.
 
 
 class Stopped(Exception):
@@ -41,6 +49,9 @@ class Node(NamedTuple):
     bound: float
     fresh: bool
     depth: int
+    live: int = -1
+    link: int = -1
+    moved: float = 0.0
 
 
 class Explorer:
@@ -50,15 +61,16 @@ class Explorer:
         self.goal, problem = goal, goal.problem
         links, nodes = len(problem.links), problem.graph.nodes
         rows = links + 2
-        wide = np.empty((rows, links), np.int8), np.empty((rows, nodes + 2 + GROUPS))
-        self.stack = Stack(*wide, np.empty(rows), np.empty(rows, bool), np.empty(rows, np.int64))
+        wide = np.empty((rows, links), np.int8), np.empty((rows, nodes + 1))
+        self.stack = Stack(*wide, *(np.empty(rows, kind) for kind in (float, bool, *[np.int64] * 3, float)))
+        self.linear, self._demands = new_linear(nodes, links, None), goal.demands
         self.work, self.candidate = new_work(nodes, links), np.empty(links, bool)
         self.height = self.steps = 0
 
     def root(self) -> Node:
         problem = self.goal.problem
         status = np.where(problem.free, IN, FREE).astype(np.int8)
-        return Node(status, np.zeros(problem.graph.nodes + 2 + GROUPS), 0.0, True, 0)
+        return Node(status, np.zeros(problem.graph.nodes + 1), 0.0, True, 0)
 
     def load(self, node: Node) -> None:
         for column, row in zip(self.stack, node):
@@ -68,15 +80,37 @@ class Explorer:
     def unload(self) -> list[Node]:
         return [Node(*(column[row].copy() for column in self.stack)) for row in range(self.height)]
 
+    def spare(self) -> Node:
+        """Give up the oldest subproblem, which is likely the largest."""
+        node = Node(*(column[0].copy() for column in self.stack))
+        self.height -= 1
+        for column in self.stack:
+            column[: self.height] = column[1 : self.height + 1]
+        return node
+
     def advance(self, steps: int, demands: Demands | None = None) -> None:
         goal = self.goal
+        demands = demands or goal.demands
+        if goal.linear:
+            self._aim(demands)
         self.height, taken, promising = descend(
-            goal.problem.graph, demands or goal.demands, self.stack, self.height, goal.float_cutoff, steps,
-            goal.problem.oracle, self.work, self.candidate,
+            goal.problem.graph, demands, self.stack, self.height, goal.float_cutoff, steps,
+            goal.problem.oracle, self.work, self.linear, self.candidate,
         )  # fmt: skip
         self.steps += taken
         if promising:
             goal.offer(self.candidate)
+
+    def _aim(self, demands: Demands) -> None:
+        """Keep the linear program's terms valid. Those for a higher cost are, and new ones mean a cold start."""
+        goal, graph, linear = self.goal, self.goal.problem.graph, self.linear
+        most = float(goal.cutoff if goal.climbing else goal.problem.cost(goal.best))
+        if not linear.active:
+            self.linear = new_linear(graph.nodes, len(graph.ends), cut_terms(graph, demands, most))
+        elif demands is not self._demands or most < 0.8 * linear.terms.most_cost:
+            self.linear = linear._replace(terms=cut_terms(graph, demands, most))
+            forget(linear.cuts)
+        self._demands = demands
 
     def run(self, deadline: float) -> Iterator[None]:
         """Empty the stack, yielding every few hundredths of a second."""
@@ -94,6 +128,32 @@ class Explorer:
                 resumed = clock()
 
 
+class _Pool:
+    """Subproblems on their way to threads that have run dry. It works too if the threads run one after another."""
+
+    def __init__(self) -> None:
+        self.waiting, self._open = 0, 1  # Threads, and subproblems that are not finished.
+        self._lock, self._nodes = threading.Lock(), SimpleQueue[Node | None]()
+
+    def give(self, node: Node) -> None:
+        with self._lock:
+            self.waiting, self._open = self.waiting - 1, self._open + 1
+        self._nodes.put(node)
+
+    def take(self, finished: bool) -> Node | None:
+        """None once all is done."""
+        with self._lock:
+            self.waiting, self._open = self.waiting + 1, self._open - finished
+            if not self._open:
+                self.close()
+        if (node := self._nodes.get()) is None:
+            self.close()
+        return node
+
+    def close(self) -> None:
+        self._nodes.put(None)
+
+
 class Search:
     def __init__(self, goal: Goal, deadline: float, executor: Executor | None, tick: Callable[[], None]) -> None:
         self.goal, self.deadline, self.executor, self.tick = goal, deadline, executor, tick
@@ -101,6 +161,10 @@ class Search:
         self.heuristic, self.started, self.guessing = improve(goal), clock(), 0.0
         self.guessed = False
         self.floor = 0  # No design that meets the goal costs less.
+        problem = goal.problem
+        self.may_be_linear = problem.spanning and problem.graph.nodes <= _MOST_LINEAR
+        # With few links to choose from, the other bounds usually end the search sooner.
+        goal.linear = self.may_be_linear and 2 * _EASY < 2 * problem.graph.nodes < len(problem.links)
 
     @property
     def counters(self) -> dict[str, int]:
@@ -110,16 +174,14 @@ class Search:
         """Try cutoffs from below. Low ones prune hard, and each that fails is a proved bound."""
         goal, problem = self.goal, self.goal.problem
         goal.cutoff = problem.cost(goal.best) - 1
-        self.guess()
-        self.floor = self.root_bound()
+        if problem.spanning and problem.graph.nodes > _BEYOND_PROOF:
+            choice, mass = attached_design(problem, goal.demands.risk)
+            if mass:
+                goal.offer(choice, mass)
+        self.raise_floor()
         stride, previous = max(1.0, self.floor / 50), 1
         while self.floor < (cost := problem.cost(goal.best)):
-            if previous * goal.problem.graph.nodes**2 > _HARD and not len(goal.groups):
-                self.floor = max(self.floor, self.separate())
-                cost = problem.cost(goal.best)
-                if self.floor >= cost:
-                    self.floor = cost
-                    break
+            goal.linear |= self.may_be_linear and previous * problem.graph.nodes**2 > _HARD
             self.tick()
             goal.cutoff = cost - 1 if self.floor + 1.5 * stride >= cost else self.floor + int(stride) - 1
             steps = self.exhaust()
@@ -130,40 +192,24 @@ class Search:
 
     def most_reliable(self) -> None:
         self.guess()
-        if self.goal.problem.graph.nodes > _EASY:
-            self.separate()
+        self.goal.linear = self.may_be_linear and self.goal.problem.graph.nodes > _EASY
         self.exhaust()
 
-    def root_bound(self) -> int:
+    def raise_floor(self) -> None:
+        """Bound the whole problem. A large linear program takes several turns."""
         goal, first = self.goal, self.explorers[0]
-        if passed(self.deadline):
-            raise Stopped
-        goal.cutoff = goal.cutoff if goal.climbing else goal.problem.cost(goal.best) - 1
-        first.load(first.root())
-        first.advance(1)
-        bound = min((node.bound for node in first.unload()), default=1e300)
-        return min(goal.problem.cost(goal.best), math.ceil(bound * (1 - 1e-9) - 1e-6))
-
-    def separate(self) -> int:
-        """Price the cuts that the root's relaxed design leaves too thin. Returns the best bound on the way."""
-        goal, graph, first, best = self.goal, self.goal.problem.graph, self.explorers[0], 0
-        groups = cheapest_tree(graph)[1][:GROUPS] if goal.problem.spanning else goal.groups
-        for _ in range(_SEPARATIONS if len(groups) else 0):
+        for _ in range(_MOST_TURNS):
             self.guess()
-            goal.price(groups)
-            best = max(best, self.root_bound())
-            if not first.height:
+            if passed(self.deadline):
+                raise Stopped
+            goal.cutoff = goal.problem.cost(goal.best) - 1
+            first.load(first.root())
+            first.advance(1)
+            bound = min((node.bound for node in first.unload()), default=1e300)
+            self.floor = min(goal.problem.cost(goal.best), max(self.floor, math.ceil(bound * (1 - 1e-9) - 1e-6)))
+            self.tick()
+            if not (first.height and unfinished(first.linear.cuts)):
                 break
-            status, prices = first.stack.status[0], first.stack.prices[0, graph.nodes + 1 :][: len(groups)]
-            relaxed = (status == IN) | ((status == FREE) & (first.work.chosen > 0))
-            thin = thin_groups(graph, relaxed)
-            needed = links_needed(graph, goal.demands, thin, goal.cutoff + 1)
-            needed += (needed == 2) * (goal.demands.pair_shares[1] > 0)
-            thin = thin[crossings(graph, thin)[:, relaxed].sum(axis=1) < needed][: GROUPS // 4]
-            if len(more := distinct(np.vstack([thin, groups[np.argsort(-prices)]]))) == len(groups):
-                break
-            groups = more[:GROUPS]
-        return best
 
     def guess(self) -> None:
         """Give the heuristic its share of the time, and up to a second for its first design."""
@@ -182,39 +228,47 @@ class Search:
         """Search everything under the goal's cutoff. Returns the number of steps."""
         first = self.explorers[0]
         before = self.counters["steps"]
+        for explorer in self.explorers:
+            explorer.height = 0
         first.load(first.root())
         if self.executor is None:
             next(first.run(self.deadline), None)
-        nodes = deque(first.unload())
+        if self.executor is not None:
+            self._farm_out(self._split(first))
+        elif first.height:
+            pool = _Pool()
+            side_by_side(lambda explorer: self._drain(explorer, pool), self.explorers)
+        return self.counters["steps"] - before
+
+    def _drain(self, explorer: Explorer, pool: _Pool) -> None:
+        try:
+            while True:
+                working = explorer.height > 0
+                for _ in explorer.run(self.deadline):
+                    if pool.waiting and explorer.height > 1:
+                        pool.give(explorer.spare())
+                    if explorer is self.explorers[0]:
+                        self.guess()
+                        self.tick()
+                if (node := pool.take(working)) is None:
+                    return
+                explorer.load(node)
+        except BaseException:
+            self.goal.stopped = True
+            pool.close()
+            raise
+
+    def _split(self, explorer: Explorer) -> list[Node]:
+        nodes = deque(explorer.unload())
         while 0 < len(nodes) < _SUBPROBLEMS:
             checkpoint()
             if passed(self.deadline):
                 raise Stopped
             self.guess()
-            first.load(nodes.popleft())
-            first.advance(1)
-            nodes += first.unload()
-        nodes = deque(sorted(nodes, key=lambda node: node.bound))
-        if self.executor is not None:
-            self._farm_out(list(nodes))
-        elif nodes:
-            side_by_side(lambda explorer: self._drain(explorer, nodes), self.explorers)
-        return self.counters["steps"] - before
-
-    def _drain(self, explorer: Explorer, nodes: deque[Node]) -> None:
-        try:
-            while True:
-                try:
-                    explorer.load(nodes.popleft())
-                except IndexError:
-                    return
-                for _ in explorer.run(self.deadline):
-                    if explorer is self.explorers[0]:
-                        self.guess()
-                        self.tick()
-        except BaseException:
-            self.goal.stopped = True
-            raise
+            explorer.load(nodes.popleft())
+            explorer.advance(1)
+            nodes += explorer.unload()
+        return sorted(nodes, key=lambda node: node.bound)
 
     def _farm_out(self, nodes: list[Node]) -> None:
         # Wall-clock time is the only kind that other machines share.
