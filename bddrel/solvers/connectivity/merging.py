@@ -107,7 +107,7 @@ def _with_room(store: _Store, step: int, rows: int, pairs: int) -> _Store:
         if used + more <= len(array):
             return array
         reserve((used + more) * array.strides[0])  # Pages count only once they are written.
-        new = np.empty((2 * used + more, *array.shape[1:]), array.dtype)
+        new = np.empty((3 * used + 2 * more, *array.shape[1:]), array.dtype)
         new[:used] = array[:used]
         return new
 

@@ -15,13 +15,13 @@ from bddrel.graph.merge_tree import SLOTS
 from bddrel.solvers.connectivity.clusters import Plan
 from bddrel.solvers.connectivity.merging import joined_run, merged
 from bddrel.solvers.connectivity.partitions import ONES
-from bddrel.support.instructions import trailing_zeros
-from bddrel.support.jit import inlined, kernel_of
+from bddrel.support.jit import inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
-_SUPPLIED = -1
-_0, _1, _2, _4, _15 = map(np.uint64, (0, 1, 2, 4, 15))
+_RUN = 256
+_0, _1, _2, _4, _15, _56 = map(np.uint64, (0, 1, 2, 4, 15, 56))
+_BYTES, _BYTE_ONES = np.uint64(0x0F0F0F0F0F0F0F0F), np.uint64(0x0101010101010101)
 
 
 class _Layout(NamedTuple):
@@ -40,6 +40,7 @@ class Reach:
 
     def __init__(self, plan: Plan, count: int) -> None:
         self.merges, states, places = merged(plan)
+        self._known: tuple[np.ndarray, np.ndarray] | None = None  # The chances that `unserved` met on its way.
         self.count, steps, masks = count, plan.steps, list[int]()
         for left, right, (u, v), leaving in zip(*(own.tolist() for own in (*steps[:2], steps.ends, steps.leaving))):
             masks.append((1 << 4 * u | 1 << 4 * v if left == LEAF else (masks[left] | masks[right]) & ~leaving) | 1)
@@ -55,6 +56,8 @@ class Reach:
 
     def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
         """Of being cut off, or else supplied. The weights may be complex."""
+        if self._known and not supplied and np.array_equal(self._known[0], weights, equal_nan=True):
+            return self._known[1]
         none = np.zeros(0, weights.dtype)
         return self._down(masses(self.merges, weights), none, none, supplied)[0][: self.count]
 
@@ -67,7 +70,8 @@ class Reach:
             checkpoint()
             report("Carrying loads", merges.starts[run[0]], merges.starts[-1])
             _rise(merges, self.layout, values, loads, carried, *run)
-        lost, found = self._down(values, loads, carried, False)[1], np.zeros(weights.shape)
+        cut_off, lost = self._down(values, loads, carried, False)
+        self._known, found = (weights.copy(), cut_off[: self.count]), np.zeros(weights.shape)
         for step in np.flatnonzero((merges.left == LEAF) & (merges.right != NO_VARIABLE)):
             states = merges.table[merges.starts[step] : merges.starts[step + 1]]
             np.add.at(found[merges.right[step]], states, lost[self.layout.places[step] :][: len(states)])
@@ -87,66 +91,84 @@ class Reach:
         return found, lost
 
 
-@inlined
-def _heir(labels: np.uint64, slot: int, staying: np.uint64) -> int | np.int64:
-    """A slot that stays and is joined to this one; or _SUPPLIED; or 0 if there is none."""
-    leader = labels >> np.uint64(4 * slot) & _15
-    other = labels ^ leader * ONES
-    same = ~(other | other >> _1 | other >> _2 | other >> (_2 + _1)) & staying
-    return _SUPPLIED if leader == _0 else np.int64(trailing_zeros(same) >> _2) if same else 0
+class _Run(NamedTuple):
+    """Pairs of one state of the smaller side with a run of states of the larger."""
+
+    labels: np.ndarray  # Once joined.
+    marks: np.ndarray
+    children: np.ndarray
+    sound: np.ndarray  # 0 where the pair has no child.
+    targets: np.ndarray  # For one slot: the place that holds its column in the child,
+    factors: np.ndarray  # and 0 where it has none.
+
+
+@kernel
+def _new_run() -> _Run:
+    words, reals = np.empty((4, _RUN), np.uint64), np.empty((2, _RUN))
+    return _Run(words[0], words[1], words[2], reals[0], words[3], reals[1])
 
 
 @inlined
-def _listed(mask: np.uint64, slots: np.ndarray) -> int:
-    count = 0
-    for slot in range(SLOTS):
-        if mask >> np.uint64(4 * slot) & _1:
-            slots[count], count = slot, count + 1
-    return count
+def _pair(merges: Merges, layout: _Layout, step: int, start: int, b: int, length: int, run: _Run) -> None:
+    one, two, states, staying = merges.left[step], merges.right[step], layout.states, layout.staying
+    if (staying[one] | staying[two]) & ~staying[step]:
+        first, other = layout.places[one] + start, states[layout.places[two] + b]
+        joined_run(states, first, other, layout.shared[step], run.labels[:length], run.marks[:length])
+    children = merges.table[merges.starts[step] + b * merges.sizes[one] + start :]
+    for i in range(length):
+        run.children[i], run.sound[i] = max(children[i], 0), children[i] != VOID
+
+
+@inlined
+def _follow(layout: _Layout, step: int, slot: int, length: int, supplied: bool, run: _Run) -> None:
+    """A slot that leaves goes on as one that stays and is joined to it. With none, it is cut off."""
+    first, width, staying = np.uint64(layout.offsets[step]), np.uint64(layout.widths[step]), layout.staying[step]
+    shift = np.uint64(4 * slot)
+    if staying >> shift & _1:
+        first += np.uint64(layout.columns[step, slot])
+        for i in range(length):
+            run.targets[i], run.factors[i] = first + run.children[i] * width, run.sound[i]
+        return
+    for i in range(length):
+        leader = run.labels[i] >> shift & _15
+        other = run.labels[i] ^ leader * ONES
+        same = ~(other | other >> _1 | other >> _2 | other >> (_2 + _1)) & staying
+        # The column of the first slot that is the same, by counting the slots before it.
+        before = staying & (same - _1) & ~same if same else _0
+        before = (before + (before >> _4)) & _BYTES
+        run.targets[i] = first + run.children[i] * width + (before * _BYTE_ONES >> _56)
+        run.factors[i] = run.sound[i] if (before != _0) | ((leader == _0) == supplied) else 0.0
 
 
 @kernel_of(lambda merges, *_: 20 * len(merges.table))
 def _rise(
     merges: Merges, layout: _Layout, values: np.ndarray, loads: np.ndarray, carried: np.ndarray, first: int, stop: int
 ) -> None:
-    left, right, sizes, starts, table = merges
-    states, places, shared, staying, columns, widths, offsets, leavers = layout
-    slots, targets = np.empty((3, SLOTS), np.int64), np.empty(SLOTS, np.int64)
+    _, places, _, staying, columns, widths, offsets, leavers = layout
+    run = _new_run()
+    targets, factors = run.targets, run.factors
     for step in range(first, stop):
-        if left[step] == LEAF:
-            continue
-        one, two = left[step], right[step]
-        ours, theirs = _listed(staying[one], slots[0]), _listed(staying[two], slots[1])
-        gone, work = (
-            _listed((staying[one] | staying[two]) & ~staying[step], slots[2]),
-            np.empty((2, sizes[one]), np.uint64),
-        )
-        targets[:] = columns[step]
-        for b in range(sizes[two]):
-            if gone:
-                joined_run(states, places[one], states[places[two] + b], shared[step], work[0], work[1])
-            weight, row_b = values[places[two] + b], offsets[two] + b * theirs
-            for a in range(sizes[one]):
-                child = table[starts[step] + b * sizes[one] + a]
-                if child == VOID:
-                    continue
-                mass, row_a, row = (
-                    values[places[one] + a],
-                    offsets[one] + a * ours,
-                    offsets[step] + child * widths[step],
-                )
-                for k in range(gone):
-                    slot = slots[2, k]
-                    heir = _heir(work[0, a], slot, staying[step])
-                    targets[slot] = _SUPPLIED if heir == _SUPPLIED else columns[step, heir]
-                    if heir != _SUPPLIED:
-                        carried[row + targets[slot]] += loads[leavers[step, slot]] * mass * weight
-                for k in range(ours):
-                    if targets[slots[0, k]] != _SUPPLIED:
-                        carried[row + targets[slots[0, k]]] += carried[row_a + k] * weight
-                for k in range(theirs):
-                    if targets[slots[1, k]] != _SUPPLIED:
-                        carried[row + targets[slots[1, k]]] += carried[row_b + k] * mass
+        one, two = merges.left[step], merges.right[step]
+        for start in range(0, merges.sizes[one] if one != LEAF else 0, _RUN):
+            length, mass = min(_RUN, merges.sizes[one] - start), values[places[one] + start :]
+            rows, width = carried[offsets[one] + start * widths[one] :], np.uint64(widths[one])
+            for b in range(merges.sizes[two]):
+                _pair(merges, layout, step, start, b, length, run)
+                for slot in range(SLOTS):
+                    ours, theirs = _has(staying[one], slot), _has(staying[two], slot)
+                    if ours or theirs:
+                        _follow(layout, step, slot, length, False, run)
+                        weight, column = values[places[two] + b], np.uint64(columns[one, slot])
+                        added = 0.0 if _has(staying[step], slot) else loads[leavers[step, slot]] * weight
+                        added += carried[offsets[two] + b * widths[two] + columns[two, slot]] if theirs else 0.0
+                        for i in range(length):
+                            own = rows[np.uint64(i) * width + column] * weight if ours else 0.0
+                            carried[targets[i]] += factors[i] * (own + added * mass[i])
+
+
+@inlined
+def _has(mask: np.uint64, slot: int) -> bool:
+    return mask >> np.uint64(4 * slot) & _1 != _0
 
 
 @kernel_of(lambda merges, *_: 20 * len(merges.table))
@@ -164,45 +186,45 @@ def _descend(
     stop: int,
 ) -> None:
     """With ``loads``, it also fills ``lost``: the load outside a state's cluster that is cut off."""
-    left, right, sizes, starts, table = merges
-    states, places, shared, staying, _, _, offsets, leavers = layout
-    slots, fate = np.empty((4, SLOTS), np.int64), np.zeros(SLOTS, values.dtype)
+    _, places, _, staying, columns, widths, offsets, leavers = layout
+    run, fate = _new_run(), np.empty(_RUN, values.dtype)
+    targets, factors = run.targets, run.factors
     for step in range(stop - 1, first - 1, -1):
-        if left[step] == LEAF:
-            continue
-        one, two, kept = left[step], right[step], _listed(staying[step], slots[3])
-        ours, theirs = _listed(staying[one], slots[0]), _listed(staying[two], slots[1])
-        gone, work = (
-            _listed((staying[one] | staying[two]) & ~staying[step], slots[2]),
-            np.empty((2, sizes[one]), np.uint64),
-        )
-        for b in range(sizes[two]):
-            if gone:
-                joined_run(states, places[one], states[places[two] + b], shared[step], work[0], work[1])
-            weight, row_b = values[places[two] + b], offsets[two] + b * theirs
-            for a in range(sizes[one]):
-                child = table[starts[step] + b * sizes[one] + a]
-                if child == VOID:
-                    continue
-                mass, row_a, row = values[places[one] + a], offsets[one] + a * ours, offsets[step] + child * kept
-                for k in range(kept):
-                    fate[slots[3, k]] = fates[row + k]
-                beyond = lost[places[step] + child] if len(loads) else 0
-                for k in range(gone):
-                    slot = slots[2, k]
-                    heir = _heir(work[0, a], slot, staying[step])
-                    fate[slot] = fate[heir] if heir > 0 else fate[0] * ((heir == _SUPPLIED) == supplied)
-                    found[leavers[step, slot]] += fate[slot] * mass * weight
-                    beyond += loads[leavers[step, slot]] * fate[slot] if len(loads) else 0
-                for k in range(ours):
-                    fates[row_a + k] += fate[slots[0, k]] * weight
-                for k in range(theirs):
-                    fates[row_b + k] += fate[slots[1, k]] * mass
-                if len(loads):
-                    by_a, by_b = beyond * mass, beyond * weight
-                    for k in range(ours):
-                        by_a += carried[row_a + k] * fate[slots[0, k]]
-                    for k in range(theirs):
-                        by_b += carried[row_b + k] * fate[slots[1, k]]
-                    lost[places[one] + a] += by_b
-                    lost[places[two] + b] += by_a
+        one, two = merges.left[step], merges.right[step]
+        for start in range(0, merges.sizes[one] if one != LEAF else 0, _RUN):
+            length, at, width = min(_RUN, merges.sizes[one] - start), places[one] + start, np.uint64(widths[one])
+            mass, our_lost, row = values[at:], lost[at:], np.uint64(offsets[one] + start * widths[one])
+            for b in range(merges.sizes[two]):
+                _pair(merges, layout, step, start, b, length, run)
+                weight, their_lost = values[places[two] + b], 0 * values[0]
+                for i in range(length if len(loads) else 0):
+                    beyond = lost[np.uint64(places[step]) + run.children[i]] * run.sound[i]
+                    our_lost[i] += beyond * weight
+                    their_lost += beyond * mass[i]
+                for slot in range(SLOTS):
+                    ours, theirs = _has(staying[one], slot), _has(staying[two], slot)
+                    if not (ours or theirs):
+                        continue
+                    _follow(layout, step, slot, length, supplied, run)
+                    total, gone = 0 * weight, not _has(staying[step], slot)
+                    column, own = (
+                        row + np.uint64(columns[one, slot]),
+                        offsets[two] + b * widths[two] + columns[two, slot],
+                    )
+                    for i in range(length):
+                        fate[i] = fates[targets[i]] * factors[i]
+                        total += fate[i] * mass[i]
+                    for i in range(length if ours else 0):
+                        fates[column + np.uint64(i) * width] += fate[i] * weight
+                    if theirs:
+                        fates[own] += total
+                    if gone:
+                        found[leavers[step, slot]] += total * weight
+                    if len(loads):
+                        load = loads[leavers[step, slot]] if gone else 0.0
+                        added, their_lost = load * weight + (carried[own] if theirs else 0.0), their_lost + load * total
+                        for i in range(length):
+                            our_lost[i] += fate[i] * added
+                        for i in range(length if ours else 0):
+                            their_lost += carried[column + np.uint64(i) * width] * fate[i]
+                lost[places[two] + b] += their_lost
