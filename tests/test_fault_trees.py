@@ -108,6 +108,16 @@ def test_every_stage_of_the_race_gives_the_same_answer(monkeypatch):
     assert found.converged and found.lower <= usual <= found.upper
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_bounds_hold_however_much_is_thinned(seed):
+    event = tangle(seed, 30)
+    masses = [event._formula.mass(float_weights(event._formula.system), effort) for effort in (1, 4, 16, 64, 2000)]
+    assert masses[0].open > 0 == masses[-1].open
+    for mass in masses:
+        assert mass.true + mass.false + mass.open == approx(1)
+        assert mass.true - 1e-12 <= event.probability() <= mass.true + mass.open + 1e-12
+
+
 def test_deep_trees_need_no_recursion():
     gates = {f"g{k}": (("or", "and")[k % 2], f"e{k}", f"g{k + 1}") for k in range(3000)} | {"g3000": "e3000"}
     tree = br.FaultTree(gates, {f"e{k}": {"q": 0.5} for k in range(3001)})

@@ -1,21 +1,24 @@
 """Guaranteed bounds for gates that are too large to compile.
 
-Each gate gets one function that implies it and one that it implies. Where they grow too large, the nodes that
-probability reaches least are made false in the first, and true in the second.
+Each literal gets a function that implies it. Where that grows too large, it gives up the tests that matter least: a
+node becomes its worse child if the gate is monotone in that variable, and else false.
 """
+
+from itertools import islice
 
 import numpy as np
 
-from bddrel.analysis import trees
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.gates.circuit import TRUE, Circuit, Gate, leaves_of
 from bddrel.diagram.gates.orders import orders
 from bddrel.diagram.mass import Mass
-from bddrel.diagram.mdd import FALSE, FIRST, Diagram, packed
-from bddrel.diagram.tree import Tree
+from bddrel.diagram.mdd import FALSE, FIRST
+from bddrel.support.jit import kernel, kernel_of
 from bddrel.support.limits import checkpoint
 from bddrel.support.progress import report
+
+_FEWEST, _TRIAL = 30, 1024  # Nodes.
 
 
 def bounded_mass(circuit: Circuit, root: int, weights: np.ndarray, effort: int) -> Mass:
@@ -28,57 +31,132 @@ def bounded_mass(circuit: Circuit, root: int, weights: np.ndarray, effort: int) 
 
 
 def _module_mass(piece: dict[int, Gate], masses: dict[int, Mass], effort: int) -> Mass:
+    """The order that does best with little effort gets all of it."""
+    trials = []
+    for order in islice(orders(piece), None if effort > _TRIAL else 1):
+        trials.append((_bounded(piece, order, masses, min(effort, _TRIAL)), order))
+        if effort <= _TRIAL or not trials[-1][0].open:
+            return trials[-1][0]
+    return _bounded(piece, min(trials, key=lambda trial: trial[0].open)[1], masses, effort)
+
+
+def _guesses(piece: dict[int, Gate], masses: dict[int, Mass]) -> tuple[dict[int, float], dict[int, float]]:
+    """Each gate's chance and importance, if its inputs were independent."""
+    chances, slopes = {v: masses[v].true for v in leaves_of(piece)}, dict[int, np.ndarray]()
+    for node, (k, literals) in piece.items():
+        up = np.clip([abs((literal & 1) - chances[literal >> 1]) for literal in literals], 1e-15, 1 - 1e-15)
+        counts = np.ones(1)
+        for chance in up if k < len(up) else ():
+            counts = np.convolve(counts, [1 - chance, chance])
+        chances[node] = counts[k:].sum() if k < len(up) else up.prod()
+        slopes[node] = np.full(len(up), counts[k - 1 : k + 1].min()) ** 0.5 if k < len(up) else up.prod() / up
+    importance = dict.fromkeys(piece, 0.0) | {node: 1.0}
+    for node, (_, literals) in reversed(piece.items()):
+        for literal, slope in zip(literals, slopes[node]):
+            importance[literal >> 1] = min(1.0, importance.get(literal >> 1, 0.0) + importance[node] * slope)
+    return chances, importance
+
+
+def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], effort: int) -> Mass:
     """A module that is not settled is two variables: whether it is, and its value if so."""
-    order, place = next(orders(piece)), dict[int, int]()
-    rows: list[tuple[float, float]] = []
+    place, rows = dict[int, int](), list[tuple[float, float]]()
     for v in order:
         up, down, doubt, _ = masses[v]
         place[v], known = len(rows), up + down
         rows += [(down / known, up / known) if known else (0.5, 0.5), (doubt, known)] if doubt else [(down, up)]
     weights, algebra = np.array(rows), Algebra(range(len(rows)), [2] * len(rows))
     sure: dict[int, Function] = {}  # For each literal, where it is known to hold.
+    swayed: dict[int, list[int]] = {}  # And a bit for each variable that can help it, and that can harm it.
     for v, at in place.items():
-        settled = algebra.reaches(at + 1) if masses[v].open else algebra.true
-        sure[2 * v], sure[2 * v + 1] = (
-            algebra.both(own, settled) for own in (algebra.reaches(at), ~algebra.reaches(at))
-        )
+        settled, bit = (algebra.reaches(at + 1), 2 << at) if masses[v].open else (algebra.true, 0)
+        sure[2 * v], swayed[2 * v] = algebra.both(algebra.reaches(at), settled), [1 << at | bit, 0]
+        sure[2 * v + 1], swayed[2 * v + 1] = algebra.both(~algebra.reaches(at), settled), [bit, 1 << at]
 
-    def small(function: Function) -> Function:
-        checkpoint()
-        return (
-            function
-            if len(function) <= 2 * effort
-            else algebra.embed(_pruned(algebra.diagram(function), weights, effort))
-        )
-
+    chances, importance = _guesses(piece, masses)
     for done, (node, (k, literals)) in enumerate(piece.items()):
         report("Bounding gates", done, len(piece))
         for side, need in ((0, k), (1, len(literals) - k + 1)):
+            own = swayed[2 * node + side] = [0, 0]
+            for literal in literals:
+                own[:] = (ours | theirs for ours, theirs in zip(own, swayed[literal ^ side]))
+            # An unlikely literal loses little by a cut, since most of what is cut was false.
+            likely = (chances[node] > 0.5) != side
+            share = importance[node] ** 0.1 * (1.5 if likely else 0.15)  # Shared inputs make the guess far too low.
+            keep = max(min(effort, _FEWEST), int(effort * share))
             inputs = sorted((sure[literal ^ side] for literal in literals), key=len)
-            while need in (1, len(literals)) and len(inputs) > 1:
-                inputs = [*inputs[2:], small((algebra.either if need == 1 else algebra.both)(*inputs[:2]))]
-            sure[2 * node + side] = small(algebra.at_least(min(need, len(inputs)), inputs))
-    sides = sure[2 * node], sure[2 * node + 1], ~algebra.either(sure[2 * node], sure[2 * node + 1])
-    true, false, unsettled = (trees.evaluate(Tree(algebra.diagram(own), len(rows)), weights) for own in sides)
-    roundings = max(own.roundings for own in (true, false, unsettled)) + sum(
-        2 * masses[v].roundings + 4 for v in leaves_of(piece)
-    )
-    return Mass(true.true, false.true, unsettled.true, roundings)
+            while need in (1, len(literals)) and len(inputs) > 2:
+                joined = (algebra.either if need == 1 else algebra.both)(*inputs[:2])
+                inputs = [*inputs[2:], _thinned(algebra, joined, weights, own, keep)]
+            whole = algebra.at_least(min(need, len(inputs)), inputs)
+            sure[2 * node + side] = _thinned(algebra, whole, weights, own, keep) if done + 1 < len(piece) else whole
+
+    (true, not_true), (false, not_false) = (_chances(algebra, sure[2 * node + side], weights) for side in range(2))
+    # The smaller pair loses nothing that counts by being subtracted.
+    doubt = 0.0 if sure[2 * node] == ~sure[2 * node + 1] else not_true - false if false < true else not_false - true
+    return Mass(true, false, max(0.0, doubt), 6 * len(rows) + sum(2 * masses[v].roundings + 4 for v in order))
 
 
-def _pruned(diagram: Diagram, weights: np.ndarray, keep: int) -> Diagram:
-    """A diagram that implies this one."""
-    reaches = []
-    reach: np.ndarray = np.ones(1)
-    for variable, layer in diagram.downward():
-        reaches.append(reach)
-        reach = np.bincount(layer.ravel(), np.outer(reach, weights[variable]).ravel(), FIRST)[FIRST:]
-    value, worths = np.zeros(0), []
-    for (variable, layer), reach in zip(diagram.upward(), reversed(reaches)):
-        value = np.concatenate([[0.0, 1.0], value])[layer] @ weights[variable]
-        worths.append(reach * value)
-    least = np.sort(np.concatenate(worths))[-min(keep, diagram.size)]
-    layers = [
-        np.where((worth < least)[:, None], FALSE, layer) for (_, layer), worth in zip(diagram.downward(), worths[::-1])
-    ]
-    return packed(diagram.variables.tolist(), layers, diagram.root).restricted({})
+def _chances(algebra: Algebra, function: Function, weights: np.ndarray) -> tuple[float, float]:
+    levels, lows, highs, root = algebra.walk(function)
+    values = _values(np.argsort(-levels), levels, lows, highs, weights)
+    return float(values[root]), float(values[root ^ 1])
+
+
+def _thinned(algebra: Algebra, function: Function, weights: np.ndarray, swayed: list[int], keep: int) -> Function:
+    checkpoint()
+    if len(function) <= keep:
+        return function
+    levels, lows, highs, root = algebra.walk(function)
+    raw = (np.frombuffer(bits.to_bytes(len(weights) // 8 + 1, "little"), np.uint8) for bits in swayed)
+    helps, harms = (np.unpackbits(own, bitorder="little")[levels] for own in raw)
+    upward, worse = np.argsort(-levels), np.where(helps > harms, lows, np.where(harms > helps, highs, FALSE))
+    heirs = _heirs(upward, levels, lows, highs, worse, root, weights, keep)
+    kept, made = upward[(heirs[upward] == upward) & (upward >= FIRST)], {0: algebra.false, 1: algebra.true}
+    for node, level, low, high in np.array([kept, levels[kept], heirs[lows[kept]], heirs[highs[kept]]]).T.tolist():
+        made[node] = algebra.ite(algebra.bits(level)[0], made[high], made[low])
+    return made[heirs[root]]
+
+
+@kernel
+def _values(
+    upward: np.ndarray, levels: np.ndarray, lows: np.ndarray, highs: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    values = np.zeros(len(levels))
+    values[1] = 1.0
+    for node in upward[:-FIRST]:
+        values[node] = values[lows[node]] * weights[levels[node], 0] + values[highs[node]] * weights[levels[node], 1]
+    return values
+
+
+@kernel_of(lambda upward, *_: 12 * len(upward))
+def _heirs(
+    upward: np.ndarray,
+    levels: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    worse: np.ndarray,
+    root: int,
+    weights: np.ndarray,
+    keep: int,
+) -> np.ndarray:
+    """What stands for each node, once all have gone that lose less than some amount. It bisects for that amount."""
+    values, reach = _values(upward, levels, lows, highs, weights), np.empty(len(levels))
+    heirs, too_low, enough = np.arange(len(levels)), -300.0, 0.0  # In logs.
+    for turn in range(13):
+        tried = (too_low + enough) / 2 if turn < 12 else enough
+        reach[:], least, count = 0.0, np.exp(tried), 0
+        reach[root] = 1.0
+        for node in upward[:-FIRST][::-1]:
+            if reach[node] * values[node] <= least / 10:
+                heirs[node] = FALSE
+            elif reach[node] * (values[node] - values[worse[node]]) <= least:
+                heirs[node] = worse[node]
+                reach[worse[node]] += reach[node]
+            else:
+                heirs[node], count = node, count + 1
+                reach[lows[node]] += reach[node] * weights[levels[node], 0]
+                reach[highs[node]] += reach[node] * weights[levels[node], 1]
+        too_low, enough = (tried, enough) if count > keep else (too_low, tried)
+    for node in upward[:-FIRST]:
+        heirs[node] = heirs[heirs[node]]
+    return heirs

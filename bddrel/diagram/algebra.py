@@ -1,7 +1,7 @@
 """Boolean algebra on multi-valued variables in dd, and the way between dd and diagrams."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import accumulate, islice
+from itertools import accumulate
 
 import numpy as np
 
@@ -104,7 +104,7 @@ class Algebra:
 
     def diagram(self, function: Function) -> Diagram:
         """The diagram of a function."""
-        levels, lows, highs, root = self._walk(function)
+        levels, lows, highs, root = self.walk(function)
         first_bits = accumulate((self.arities[variable] - 1 for variable in self.order), initial=0)
         nodes = np.array([root] if root >= FIRST else [], dtype=np.int64)
         variables, layers = [], []
@@ -125,24 +125,32 @@ class Algebra:
             layers.append(layer)
         return reduced(variables, layers, min(root, FIRST))
 
-    def _walk(self, function: Function) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        """Copy a function into arrays, since stepping through dd's nodes is slow."""
+    def walk(self, function: Function) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+        """Copy a function into arrays, since stepping through dd's nodes is slow.
+
+        Returns each node's level, low child and high child, and the root. ``node ^ 1`` is a node's complement.
+        """
         flipped = function.negated
-        queue = [self.true] if function.var is None else [self.true, ~function if flipped else function]
-        number, rows = {int(node): k for k, node in enumerate(queue)}, [-1, 0, 0, 0]
+        stack = [] if function.var is None else [(~function if flipped else function, 1)]
+        number, rows, count = {int(self.true): 0}, [0, -1, 0, 0, 0], 1 + len(stack)
         # Only regular nodes are visited. A high child is always one, and a node's complement is added afterwards.
-        for count, node in enumerate(islice(queue, 1, None)):
-            if not count & 4095:
+        # None is kept, or the garbage collector would take as long as the walk.
+        while stack:
+            node, own = stack.pop()
+            if not own & 4095:
                 checkpoint()
             low, high = node.low, node.high
             if negated := low.negated:
                 low = ~low
-            if (a := number.setdefault(int(low), len(queue))) == len(queue):
-                queue.append(low)
-            if (b := number.setdefault(int(high), len(queue))) == len(queue):
-                queue.append(high)
-            rows += node.level, a, negated, b
-        levels, lows, signs, highs = np.array(rows, np.int64).reshape(-1, 4).T
+            if (a := number.setdefault(int(low), count)) == count:
+                stack.append((low, a))
+                count += 1
+            if (b := number.setdefault(int(high), count)) == count:
+                stack.append((high, b))
+                count += 1
+            rows += own, node.level, a, negated, b
+        table = np.array(rows, np.int64).reshape(-1, 5)
+        _, levels, lows, signs, highs = table[np.argsort(table[:, 0])].T
         sides = np.array([FALSE, TRUE])
         children = ((2 * lows + signs)[:, None] ^ sides, 2 * highs[:, None] ^ sides)
-        return levels.repeat(2), children[0].ravel(), children[1].ravel(), 2 * (len(queue) > 1) + (not flipped)
+        return levels.repeat(2), children[0].ravel(), children[1].ravel(), 2 * (count > 1) + (not flipped)
