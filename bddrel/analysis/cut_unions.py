@@ -13,11 +13,12 @@ from bddrel.analysis.minimal import UNIT, Sets
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE
 from bddrel.support.hashing import intern
 from bddrel.support.instructions import trailing_zeros
-from bddrel.support.jit import kernel_of
-from bddrel.support.limits import checkpoint, reserve
+from bddrel.support.jit import borrowing, kernel_of
+from bddrel.support.limits import checkpoint, reserve, watched
 
 _UP, _DOWN, _WANTED = range(3)
 _NONE, _WHOLE = -1, -2
+_MOST_COMPARED = 2000
 _ONE = np.uint64(1)
 
 
@@ -26,28 +27,19 @@ class _Moves(NamedTuple):
 
     without: np.ndarray
     holding: np.ndarray
+    covered: np.ndarray  # For each bit of the next level, the others that cannot complete a cut unless it does.
+    words: int  # Of a state of the next level.
 
 
 def cut_unions(cuts: Sets, order: Sequence[int], weights: np.ndarray) -> Iterator[tuple[int, Any]]:
     """``weights`` may be Fractions."""
-    pending, steps = [cuts.root] * (cuts.root >= FIRST), []
-    before, after, reach = (
-        np.ones((len(pending), 1), np.uint64),
-        np.ones((0, 1), np.uint64),
-        np.ones(len(pending), weights.dtype),
-    )
-    for variable in order:
+    start, steps = int(cuts.root >= FIRST), []
+    before, after, reach = np.ones((start, 1), np.uint64), np.ones((0, 1), np.uint64), np.ones(start, weights.dtype)
+    for variable, moves in zip(order, _levels(cuts, order)):
         checkpoint()
-        pairs = [cuts.nodes[node][2:] if cuts.nodes[node][0] == variable else (node, FALSE) for node in pending]
-        pending = sorted({node for pair in pairs for node in pair if node >= FIRST})
-        bit = {FALSE: _NONE, UNIT: _WHOLE} | {node: place for place, node in enumerate(pending)}
-        moves = _Moves(*np.array([[bit[node] for node in pair] for pair in pairs], np.int64).reshape(-1, 2).T.copy())
-        words, sides = (
-            len(pending) // 64 + 1,
-            np.array([weights[variable, 1:].sum(), weights[variable, 0]], weights.dtype),
-        )
-        after, (up, down, wanted) = _advanced([(after, _UP), (after, _DOWN), (before, _WANTED)], moves, words, True)
-        before, children = _advanced([(before, _UP), (before, _DOWN)], moves, words, False)
+        sides = np.array([weights[variable, 1:].sum(), weights[variable, 0]], weights.dtype)
+        after, (up, down, wanted) = _advanced([(after, _UP), (after, _DOWN), (before, _WANTED)], moves, True)
+        before, children = _advanced([(before, _UP), (before, _DOWN)], moves, False)
         steps.append((variable, sides, up, down, wanted, reach))
         onward = np.zeros(FIRST + len(before), weights.dtype)
         np.add.at(onward, np.concatenate(children), np.outer(sides, reach).ravel())
@@ -59,11 +51,40 @@ def cut_unions(cuts: Sets, order: Sequence[int], weights: np.ndarray) -> Iterato
         values = np.concatenate([terminals, sides[_UP] * values[up] + sides[_DOWN] * values[down]])
 
 
-def _advanced(
-    jobs: list[tuple[np.ndarray, int]], moves: _Moves, words: int, ending: bool
-) -> tuple[np.ndarray, list[np.ndarray]]:
+def _levels(cuts: Sets, order: Sequence[int]) -> list[_Moves]:
+    pending, plain, found = [cuts.root] * (cuts.root >= FIRST), [], []
+    for variable in watched(order):
+        pairs = [cuts.nodes[node][2:] if cuts.nodes[node][0] == variable else (node, FALSE) for node in pending]
+        pending = sorted({node for pair in pairs for node in pair if node >= FIRST})
+        bit = {FALSE: _NONE, UNIT: _WHOLE} | {node: place for place, node in enumerate(pending)}
+        plain.append(np.array([[bit[node] for node in pair] for pair in pairs], np.int64).reshape(-1, 2).T.copy())
+    implies, count = _least_relation(0), 0
+    for without, holding in reversed(plain):
+        checkpoint()
+        words, covered = count // 64 + 1, np.zeros((0, 1), np.uint64)
+        if count <= _MOST_COMPARED:
+            own, bits = implies[:count, :count], np.zeros((count, 64 * words), bool)
+            bits[:, :count] = own.T & (~own | ~np.tri(count, dtype=bool))
+            covered = np.packbits(bits, axis=1, bitorder="little").view("<u8")
+        found.append(_Moves(without, holding, covered, words))
+        later, compared, count = implies, count <= _MOST_COMPARED, len(without)
+        implies = _least_relation(count if count <= _MOST_COMPARED else 0)
+        if compared and count <= _MOST_COMPARED:
+            by_holding = later[holding][:, holding] | later[holding][:, without]
+            implies[:count, :count] = later[without][:, without] & by_holding
+    return found[::-1]
+
+
+def _least_relation(count: int) -> np.ndarray:
+    """Whether one node's having a cut wholly down implies another's. The last two are _WHOLE and _NONE."""
+    implies = np.eye(count + 2, dtype=bool)
+    implies[_NONE] = implies[:, _WHOLE] = True
+    return implies
+
+
+def _advanced(jobs: list[tuple[np.ndarray, int]], moves: _Moves, ending: bool) -> tuple[np.ndarray, list[np.ndarray]]:
     """The distinct children of these states under these outcomes, and the number of each."""
-    most = FIRST + 1 + sum(len(states) for states, _ in jobs)
+    words, most = moves.words, FIRST + 2 + sum(len(states) for states, _ in jobs)
     reserve(most * (8 * words + 24))
     rows, slots, count = np.empty((most, words), np.uint64), np.zeros(2 << most.bit_length(), np.int32), FIRST
     numbers = [np.empty(len(states), np.int32) for states, _ in jobs]
@@ -74,6 +95,7 @@ def _advanced(
     return rows[FIRST:count], numbers
 
 
+@borrowing
 @kernel_of(lambda states, *_: 30 * states.size)
 def _advance(
     states: np.ndarray,
@@ -85,9 +107,11 @@ def _advance(
     count: int,
     numbers: np.ndarray,
 ) -> int:
-    without, holding = moves
+    without, holding, covered, words = moves
+    thinning = words * int(ending and len(covered) > 0)
     for state in range(len(states)):
-        rows[count] = 0
+        for word in range(words):
+            rows[count, word] = rows[count + 1, word] = 0
         whole, some = False, False
         for word in range(states.shape[1]):
             bits = states[state, word]
@@ -100,6 +124,10 @@ def _advance(
                     whole, some = whole | (target == _WHOLE), some | (target >= 0)
                     if target >= 0:
                         rows[count, target >> 6] |= _ONE << np.uint64(target & 63)
+                        for other in range(thinning):
+                            rows[count + 1, other] |= covered[target, other]
+        for word in range(thinning):
+            rows[count, word] &= ~rows[count + 1, word]
         numbers[state] = (
             TRUE if whole and ending else intern(slots, len(slots) - 1, rows, count, rows.shape[1]) if some else FALSE
         )
