@@ -142,3 +142,34 @@ def test_output_that_cannot_be_written(redirect):
     command = f"{sys.executable} -m bddrel show {EXAMPLES / 'bridge.csv'} {redirect}"
     done = subprocess.run(command, shell=True, stderr=subprocess.PIPE, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+
+
+def test_fault_trees_as_files(run):
+    tree = br.read_tree("cooling.xml")
+    assert run("show cooling.xml --time 720 --json")["tops"] == tree.tops
+    found = run("reliability cooling.xml --gate no-cooling --time 720 --json")
+    assert found["unreliability"] == pytest.approx(tree.probability("no-cooling", 720))
+    assert "--time" in run("importance cooling.xml --gate no-cooling", 2)
+    assert "options for networks" in run("reliability cooling.xml -p 0.9", 2)
+    assert "for fault trees" in run("reliability bridge.csv --gate top", 2)
+
+
+def test_long_formulas_and_derivatives(run):
+    assert run("formula backbone.csv --form compact --limit 20 --failure").startswith("Q = ")
+    event = br.connected(br.read("bridge.csv"), ["s", "t"])
+    assert run("formula bridge.csv --terminals s t --derivative ab").strip() == str(event.derivative("ab", "compact"))
+
+
+def test_times_are_printed_with_their_unit(run):
+    Path("a.csv").write_text("source,target,mttf (days),mttr (days)\ns,t,99,1\n")
+    assert "mean outage 1 d " in " ".join(run("availability a.csv").split())
+
+
+def test_a_full_disk_is_reported(run, monkeypatch, tmp_path):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    with open(tmp_path / "out", "w") as file, monkeypatch.context() as patch:
+        patch.setattr("bddrel.cli.main.print_text", full)
+        patch.setattr(sys, "stdout", file)
+        assert "No space left" in run("reliability bridge.csv", 2)

@@ -1,6 +1,7 @@
 import functools
 import itertools
 import math
+import random
 from fractions import Fraction
 
 import networkx as nx
@@ -209,3 +210,16 @@ def test_missing_values_are_named():
     for attributes, message in [({}, "no lead_time for 'a'"), ({"lead_time": 1}, "no unit_cost for 'a'")]:
         with pytest.raises(br.InputError, match=message):
             br.delivery(br.Network(graph_of({"a": "st"}, capacity=1, **attributes)), [["a"]], 1, 5, budget=3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_best_rules_with_backups_that_wait_agree_with_enumeration(seed):
+    rng, graph = random.Random(seed), nx.complete_graph(5)
+    for *_, data in graph.edges(data=True):
+        down, slow = rng.uniform(0.02, 0.4), rng.uniform(0, 0.5)
+        data.update(states={0: down, 1: slow, 4: 1 - down - slow}, lead_time=rng.randint(0, 1))
+    net, paths = br.Network(graph), list(nx.all_simple_paths(graph, 0, 4))
+    links = [set(map(frozenset, itertools.pairwise(path))) for path in paths]
+    pairs = [(a, b) for a, b in itertools.permutations(range(len(paths)), 2) if links[a].isdisjoint(links[b])]
+    best = max(br.routing(net, [[paths[a]], [paths[b]]], 8, 4).probability() for a, b in pairs)
+    assert br.best_routes(net, 0, 4, 8, 4, level=2).reliability == pytest.approx(best)

@@ -311,3 +311,25 @@ def test_mangled_text_gives_only_input_errors(name, seed, tmp_path_factory):
         assert name in str(error)
     else:
         assert len(set(net.links)) == len(net.links)
+
+
+def test_direction_and_drawing_details_of_graph_formats(tmp_path):
+    def read(name, text):
+        (tmp_path / name).write_text(text)
+        return br.read(tmp_path / name)
+
+    nodes = 'node [ id 0 label "a" ] node [ id 1 label "b" ]'
+    assert read("a.gml", f'graph [ directed 1 time_unit "yr" {nodes} edge [ source 0 target 1 ] ]').directed
+    line = 'Creator "yFiles" graph [ directed 1 %s edge [ source 0 target 1 graphics [ %s ] ] ]'
+    assert not read("b.gml", line % (nodes, "width 1")).directed
+    assert list(read("c.gml", line % (nodes, 'sourceArrow "standard"')).to_networkx().edges()) == [("b", "a")]
+    shapes = [("LineString", [[0, 0], [1, 1]], {}), ("Point", [0, 0], {"name": "well", "q": 0.1})]
+    features = [{"geometry": {"type": kind, "coordinates": at}, "properties": own} for kind, at, own in shapes]
+    net = read("d.geojson", json.dumps({"type": "FeatureCollection", "features": features}))
+    assert net.nodes == ("well", "1,1") and "well" in net.components
+
+
+def test_a_time_without_a_unit_beside_others_is_questioned(tmp_path):
+    (path := tmp_path / "a.csv").write_text("source,target,mttf (days),mttr\na,b,99,1\n")
+    with pytest.warns(UserWarning, match="takes that of the others"):
+        assert br.connected(br.read(path)).probability() == 0.99

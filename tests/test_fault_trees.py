@@ -5,7 +5,7 @@ import pickle
 import random
 import re
 from contextlib import suppress
-from itertools import product
+from itertools import combinations, product
 
 import pytest
 from hypothesis import given
@@ -84,34 +84,49 @@ def test_trees_agree_with_truth_tables(model):
         assert set(tree.event(top).minimal_cuts()) == minimal
 
 
-def tangle(seed, count=60):
-    rng, names, gates = random.Random(seed), [f"e{k}" for k in range(count)], {}
-    for k in range(2 * count):
-        gates[f"g{k}"] = ("and", "or")[k % 2], rng.choice(names[:count]), *rng.sample(names[-25:], 2)
-        names.append(f"g{k}")
-    return br.FaultTree(gates, {name: {"q": 0.3} for name in names[:count]}).event(names[-1])
+def tangle(seed, count=24):
+    """Layers of gates that share their inputs, so that it stays one large module."""
+    rng, events, gates = random.Random(seed), [f"e{k}" for k in range(count)], {}
+    layer = events
+    for depth, width in enumerate((count, count, count // 2, 4, 1)):
+        kinds = [("and",), ("atleast", 2)] if depth % 2 else [("or",)]
+        made = {f"g{depth}.{k}": (*rng.choice(kinds), *rng.sample(layer, 3)) for k in range(width)}
+        gates, layer = gates | made, list(made)
+    return br.FaultTree(gates, {name: {"q": 0.1} for name in events}).event(layer[0])
 
 
-def test_every_stage_of_the_race_gives_the_same_answer(monkeypatch):
-    usual, plain = tangle(1).probability(), race._Runner.run
-    monkeypatch.setattr(race, "_STATES", 10)
+@pytest.mark.parametrize("large", [0, 1e9])
+def test_every_stage_of_the_race_gives_the_same_answer(monkeypatch, large):
+    usual, run, finish, finished = tangle(1).probability(), race._Runner.run, race._Runner.finish, []
 
     def halting(runner, budget):
+        """The first order stops near its end, and the others only once the budget has grown."""
+        first = not finished.append(runner) and runner is finished[0]
         last, runner.waiting = runner.waiting[:5], runner.waiting[5:]
-        if runner.waiting:
-            plain(runner, budget)
+        if runner.waiting and (first or finished.count(runner) > 1):
+            run(runner, budget)
         runner.waiting = last + runner.waiting
 
+    monkeypatch.setattr(race, "_STATES", 10)
+    monkeypatch.setattr(race, "_LARGE", large)
     monkeypatch.setattr(race._Runner, "run", halting)
+    monkeypatch.setattr(race._Runner, "finish", lambda *own: finished.append("product") or finish(*own))
     assert tangle(1).probability() == approx(usual, rel=1e-12)
-    found = tangle(1).bounds()
-    assert found.converged and found.lower <= usual <= found.upper
+    assert finished.count("product") > 2
+
+
+def test_the_race_survives_full_managers(monkeypatch, backend):
+    usual = tangle(2, 30).probability()
+    monkeypatch.setattr(race, "_HEAD_START", 20)
+    monkeypatch.setattr(race, "_NODES_A_STEP", 0)
+    assert tangle(2, 30).probability() == approx(usual, rel=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_bounds_hold_however_much_is_thinned(seed):
-    event = tangle(seed, 30)
-    masses = [event._formula.mass(float_weights(event._formula.system), effort) for effort in (1, 4, 16, 64, 2000)]
+def test_bounds_hold_however_much_is_thinned(monkeypatch, seed):
+    monkeypatch.setattr("bddrel.analysis.gate_bounds._TRIAL", 8)
+    event = tangle(seed)
+    masses = [event._formula.mass(float_weights(event._formula.system), effort) for effort in (1, 4, 16, 64, 10**8)]
     assert masses[0].open > 0 == masses[-1].open
     for mass in masses:
         assert mass.true + mass.false + mass.open == approx(1)
@@ -312,3 +327,31 @@ def test_a_vote_that_outgrows_its_first_budget(monkeypatch):
     names = [f"e{k}" for k in range(601)]
     tree = br.FaultTree({"top": ("atleast", 301, *names)}, {name: {"q": 0.5} for name in names})
     assert tree.probability() == approx(0.5)
+
+
+def test_cuts_of_modules_are_listed_with_what_follows_them():
+    gates = {
+        "top": ("atleast", 2, "m", "n", "x"),
+        "m": ("or", "a", ("and", "b", "c")),
+        "n": ("atleast", 2, "d", "e", "f"),
+    }
+    tree = br.FaultTree(gates, {name: {"q": 0.1} for name in "abcdefx"})
+    parts = [["a", "bc"], ["de", "df", "ef"], ["x"]]
+    expected = {frozenset(a + b) for pair in combinations(parts, 2) for a, b in product(*pair)}
+    assert sorted(tree.cuts(), key=sorted) == sorted(expected, key=sorted)
+    assert repr(tree.cuts()).startswith("<Family of 11: ") and "3 gates, 7 events" in repr(tree)
+
+
+def test_house_events_timed_parameters_and_collected_values(tmp_path):
+    rate = f'<define-parameter name="r"><mul>{floats(1e-4, "t")}</mul></define-parameter>'
+    house = '<define-house-event name="h"><constant value="true"/></define-house-event>'
+    both = '<collect-formula><and><event name="a"/><event name="h"/><constant value="true"/></and></collect-formula>'
+    events = (
+        '<define-event-tree name="e"><define-sequence name="s"/><initial-state>'
+        f'<collect-expression><parameter name="r"/></collect-expression>{both}<sequence name="s"/>'
+        "</initial-state></define-event-tree>"
+    )
+    tree = read(tmp_path, model(rate + house + events + basic(f'<mul><parameter name="r"/>{floats(2)}</mul>')))
+    assert tree.sequences(1000)["probability"]["s"] == approx(0.1 * 0.2)
+    with pytest.raises(br.InputError, match="t="):
+        tree.sequences()

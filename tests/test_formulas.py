@@ -145,3 +145,24 @@ def test_c_code_keeps_a_tiny_failure(tmp_path):
     (tmp_path / "r.c").write_text(failure.to_code("c") + main)
     subprocess.run(["cc", "-Wall", "-Werror", "r.c", "-o", "r"], cwd=tmp_path, check=True)
     assert float(subprocess.check_output([tmp_path / "r"])) == pytest.approx(failure.probability(), rel=1e-12, abs=0)
+
+
+def test_latex_in_parts_defines_all_that_it_uses():
+    event = br.connected(br.Network(grid(3), p=0.9), [0, 8])
+    parts, text = event.subexpressions(form="compact"), event.to_code("latex")
+    assert len(parts[0]) > 1 and text.count("&=") == 1 + len(parts[0])
+    assert "more" in parts.latex(1) and parts._repr_latex_() == f"$${text}$$"
+
+
+def test_a_series_keeps_the_symbols_of_other_components():
+    graph, a = bridge(), sympy.Symbol("a")
+    graph.nodes["a"]["p"] = a
+    event = br.connected(br.Network(graph), ["s", "t"])
+    assert sympy.expand(event.series(2).removeO() - (event.polynomial("q").as_expr() + sympy.O(q**3)).removeO()) == 0
+
+
+def test_very_long_runs_are_cut_into_definitions():
+    event = br.connected(br.Network(nx.path_graph(450), p=0.999))
+    scope = {}
+    exec(event.to_code(), scope)
+    assert scope["probability"]([0.999] * 449) == pytest.approx(0.999**449)

@@ -51,3 +51,12 @@ def test_maps_use_coordinates_and_take_infinite_importance(ax):
     br.plot.importance(br.connected(br.Network(graph, p=0.9), [0, 1]), "rrw", ax)
     assert ax.collections[0].get_offsets().tolist() == [[0, 0], [1, 1], [2, 4]]
     assert ax.patches[0].get_linewidth() > ax.patches[1].get_linewidth()
+
+
+@pytest.mark.parametrize("placed", [0, 3])
+@pytest.mark.parametrize("graph", [nx.grid_2d_graph(2, 160), nx.Graph([(0, 1), (2, 3), (3, 4)])])
+def test_large_parted_and_partly_placed_networks_are_laid_out(graph, placed, ax):
+    graph = nx.convert_node_labels_to_integers(graph)
+    nx.set_node_attributes(graph, {v: (v, v * v) for v in range(placed)}, "pos")
+    spots = br.plot.network(br.Network(graph), ax=ax).collections[-1].get_offsets()
+    assert len(spots) == len(graph) and len({tuple(spot) for spot in spots.tolist()}) > len(graph) / 3

@@ -184,3 +184,34 @@ def test_failure_frequency_counts_transitions(shape):
     assert found.failure_frequency == pytest.approx(expected)
     assert found.mean_outage == pytest.approx((1 - event.probability()) / expected)
     assert found.downtime_per_year == pytest.approx((1 - event.probability()) * 8760)
+
+
+def test_fussell_vesely_is_the_same_without_dropping_covered_cuts(monkeypatch):
+    event = br.connected(br.Network(nx.grid_2d_graph(4, 4), q=0.2), [(0, 0), (3, 3), (1, 2)])
+    usual = event.importance(["fussell_vesely"])["fussell_vesely"].to_dict()
+    for most in (0, 12):
+        monkeypatch.setattr("bddrel.analysis.cut_unions._MOST_COMPARED", most)
+        assert event.importance(["fussell_vesely"])["fussell_vesely"].to_dict() == pytest.approx(usual)
+
+
+def test_an_event_at_a_time_has_every_analysis_of_its_aged_network():
+    aged = br.connected(br.Network(bridge(failure_rate=0.1)), ["s", "t"]).at(2)
+    plain = br.connected(br.Network(bridge(), p=math.exp(-0.2)), ["s", "t"])
+    for ask in (
+        lambda event: event.bounds().lower,
+        lambda event: event.estimate(2000).estimate,
+        lambda event: (event & ~br.works(event.network, "ab")).probability(),
+        lambda event: (event | br.connected(event.network)).diagram_size(),
+    ):
+        assert ask(aged) == pytest.approx(ask(plain))
+    for ask in ("counts", "polynomial", "series"):
+        assert getattr(aged, ask)() == getattr(plain, ask)()
+    assert set(aged.minimal_cuts()) == set(plain.minimal_cuts())
+
+
+def test_a_state_is_given_by_its_capacity():
+    event = br.flow(br.Network(graph_of({"a": "st", "b": "st"}, states={0: 0.1, 2: 0.3, 5: 0.6})), "s", "t", 7)
+    assert event.given({"a": 2}).probability() == pytest.approx(0.6)
+    assert event.given({"a": 2}).given({"a": 5, "b": 5}).probability() == 1
+    with pytest.raises(br.InputError, match="no state 3"):
+        event.given({"a": 3})

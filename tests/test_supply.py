@@ -146,3 +146,9 @@ def test_indices_without_repair_data():
 def test_a_dense_core_still_gets_bounds():
     found = br.supply(br.Network(nx.complete_graph(25), q=0.01), [0]).bounds(seconds=20)[1:]
     assert (found["lower"] > 0.9e-48).all() and (found["upper"] < 1e-40).all()
+
+
+def test_indices_weigh_nodes_by_their_customers():
+    graph = nx.path_graph(3)
+    nx.set_node_attributes(graph, {1: 30, 2: 10}, "customers")
+    assert br.supply(br.Network(graph, q=0.1), [0]).indices().asai == pytest.approx((30 * 0.9 + 10 * 0.81) / 40)

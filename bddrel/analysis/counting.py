@@ -1,12 +1,13 @@
 """Exact counts of true states by how many variables of each class work, modulo word-sized numbers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from bddrel.analysis.evaluate import whole_weights
+from bddrel.analysis.residues import recombined
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
 from bddrel.support.jit import kernel_of
 from bddrel.support.limits import checkpoint, reserve
@@ -45,16 +46,16 @@ def graded_counts(
             factors = np.array([w % modulus for w in whole.get(variable, (1, 1))], np.uint64)
             _count_level(layer, factors, strides.get(variable, 0), length, np.uint32(modulus), below, here)
             below, here, length = here, below, min(length + strides.get(variable, 0), here.shape[1])
-        return below[FIRST if absent else diagram.root].astype(object)
+        return below[FIRST if absent else diagram.root].copy()
 
     moduli = _coprime_moduli(scale * min(1 << len(strides), math.inf if most is None else (len(strides) + 1) ** most))  # type: ignore[arg-type]
-    counts, product = np.zeros(math.prod(shape), object), 1
-    for start in range(0, len(moduli), threads):
-        report("Counting states", start, len(moduli))
-        for modulus, found in zip(moduli[start:], side_by_side(residues, moduli[start : start + threads])):
-            counts += product * ((found - counts % modulus) * pow(product, -1, modulus) % modulus)
-            product *= modulus
-    return counts.reshape(shape), scale
+
+    def each() -> Iterator[np.ndarray]:
+        for start in range(0, len(moduli), threads):
+            report("Counting states", start, len(moduli))
+            yield from side_by_side(residues, moduli[start : start + threads])
+
+    return recombined(zip(moduli, each())).reshape(shape), scale
 
 
 def failure_series(

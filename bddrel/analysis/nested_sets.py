@@ -12,6 +12,7 @@ from bddrel.support.limits import checkpoint
 _STEPS = 1_000_000
 _LEVEL, _LOW, _HIGH, _RESULT = range(4)
 _SETS, _BANNED, _PHASE, _KEPT = range(4)
+_TASK, _DEPTH, _LAST = range(3)
 
 
 def nested_cuts(tree: Tree, monotone: bool) -> Sets:
@@ -41,7 +42,7 @@ def _minimal_points(diagram: Diagram) -> Sets:
     below, stack = np.array([EMPTY, UNIT]), np.zeros((2 * len(diagram.variables) + 4, 4), np.int64)
     for level in reversed(range(len(diagram.variables))):
         sides, here, at = below[diagram.layer(level)], np.arange(FIRST + diagram.widths[level]), np.zeros(3, np.int64)
-        while at[0] < len(sides):
+        while at[_TASK] < len(sides):
             checkpoint()
             _subsume(level, sides, here[FIRST:], nodes.room(), memo.room(), stack, at)
         below = here
@@ -55,7 +56,7 @@ def _subsume(
     level: int, sides: np.ndarray, here: np.ndarray, nodes: Triples, memo: Triples, stack: np.ndarray, at: np.ndarray
 ) -> None:
     """A frame asks for those of its sets that hold no banned set. ``at`` keeps the node, depth and last result."""
-    task, depth, result, rows = at[0], at[1], at[2], nodes.rows
+    task, depth, result, rows = at[_TASK], at[_DEPTH], at[_LAST], nodes.rows
     for _ in range(_STEPS):
         if task == len(sides) or nodes.used[0] + 4 > len(rows) or memo.used[0] + 4 > len(memo.rows):
             break
@@ -91,4 +92,4 @@ def _subsume(
         if depth == 0:
             here[task] = enter(nodes, level, sides[task, 0], result) if result != EMPTY else sides[task, 0]
             task += 1
-    at[0], at[1], at[2] = task, depth, result
+    at[_TASK], at[_DEPTH], at[_LAST] = task, depth, result

@@ -1,7 +1,8 @@
 """Exact integers from floating-point kernels: work modulo primes so small that products stay exact."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -40,11 +41,17 @@ def coefficients(evaluate: Evaluator, shape: Sequence[int], bound: int) -> np.nd
     table = np.moveaxis(values[: count * len(primes)].reshape(-1, *shape), 0, -1) % primes
     for axis in range(len(shape)):
         _interpolate(np.moveaxis(table, axis, 0), primes)
-    total, product = np.zeros(shape, object), 1
-    for k, prime in enumerate(primes.tolist()):
+    return recombined(zip(primes.tolist(), np.moveaxis(table, -1, 0)))
+
+
+def recombined(residues: Iterable[tuple[int, np.ndarray]]) -> np.ndarray:
+    """The least integers with these residues under these coprime moduli, by the Chinese remainder theorem."""
+    total: Any = 0
+    product = 1
+    for modulus, found in residues:
         checkpoint()
-        total = total + product * ((table[..., k].astype(object) - total % prime) * pow(product, -1, prime) % prime)
-        product *= prime
+        total = total + product * ((found.astype(object) - total % modulus) * pow(product, -1, modulus) % modulus)
+        product *= modulus
     return np.asarray(total, object)
 
 

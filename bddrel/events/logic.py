@@ -24,6 +24,7 @@ from bddrel.model.system import System
 from bddrel.model.weights import pinned
 from bddrel.support.errors import InputError
 from bddrel.support.limits import working_on
+from bddrel.support.walk import children_first
 
 T = TypeVar("T")
 _FEW_LEAVES, _FEW_CASES = 12, 64
@@ -39,15 +40,7 @@ class _Connective(Formula):
 
     def parts(self) -> Iterator[Formula]:
         """Every distinct formula below, operands first, and then this one."""
-        seen, stack = set(), [(self, False)]
-        while stack:
-            formula, ready = stack.pop()
-            if ready:
-                yield formula
-            elif formula not in seen:
-                seen.add(formula)
-                stack.append((formula, True))
-                stack += [(operand, False) for operand in reversed(formula.operands)]  # type: ignore[misc]
+        return children_first(list[Formula]([self]), lambda formula: formula.operands)
 
     def reduce(self, leaf: Callable[[Formula], T], negate: Callable[[T], T], count: Callable[[int, list[T]], T]) -> T:
         values: dict[Formula, T] = {}

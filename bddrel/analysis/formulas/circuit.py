@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from bddrel.analysis.formulas.terms import All, Literal, Steps, Terms, remembered, unwind
-from bddrel.support.limits import checkpoint
+from bddrel.support.limits import checkpoint, watched
+from bddrel.support.walk import children_first
 
 SYMBOL, STATES, SUM, PRODUCT, COMPLEMENT = range(5)  # STATES is a sum that is never multiplied out.
 ZERO, ONE = 0, 1
@@ -50,13 +51,7 @@ class Circuit:
 
     def below(self, root: int) -> list[int]:
         """The nodes that the root is made of, parts first."""
-        seen, stack = {root}, [root]
-        while stack:
-            checkpoint()
-            if (node := self[stack.pop()]).kind != SYMBOL:
-                stack += (new := set(node.parts) - seen)
-                seen |= new
-        return sorted(seen)
+        return sorted(watched(children_first([root], lambda own: self[own].parts * (self[own].kind != SYMBOL))))
 
     def multiplied_out(self, root: int) -> int:
         made: dict[int, list[tuple[int, ...]]] = {}

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
-from bddrel.support.limits import checkpoint
+from bddrel.support.limits import checkpoint, watched
+from bddrel.support.walk import children_first
 
 T = TypeVar("T")
 Steps = Generator[Any, Any, T]
@@ -77,14 +78,11 @@ class Terms:
 
     def below(self, root: int) -> list[int]:
         """The terms that the root is made of, parts first."""
-        seen, stack = {abs(root)}, [root]
-        while stack:
-            checkpoint()
-            if not isinstance(node := self[stack.pop()], Literal):
-                new = {abs(part) for parts in node for part in parts} - seen
-                seen |= new
-                stack += new
-        return sorted(seen)
+
+        def parts(term: int) -> list[int]:
+            return [] if isinstance(node := self[term], Literal) else [abs(part) for own in node for part in own]
+
+        return sorted(watched(children_first([abs(root)], parts)))
 
     def embed(self, root: int, algebra: Algebra) -> Function:
         made: dict[int, Function] = {}

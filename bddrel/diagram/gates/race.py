@@ -21,6 +21,7 @@ from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.progress import report
 
 _HEAD_START, _FAVOURED, _LARGE = 100_000, 2, 1_000_000  # Nodes.
+_NODES_A_STEP = 20.0
 _LAST_GATES, _LAST_STEPS, _STATES = 60, 300, 8e6
 
 
@@ -127,7 +128,7 @@ class _Runner:
 
 def _raced(piece: dict[int, Gate], arities: Mapping[int, int]) -> Diagram:
     runners, steps = [], sum(len(literals) - 1 for _, literals in piece.values())
-    budget = _HEAD_START + 20.0 * steps
+    budget = _HEAD_START + _NODES_A_STEP * steps
     for order in islice(orders(piece), 1 if len(piece) == 1 else None):
         runners.append(_Runner(piece, order, arities))
         if diagram := runners[-1].run(budget * (_FAVOURED if len(runners) == 1 else 1)):

@@ -84,7 +84,7 @@ def _moves(ends: Ends, terminals: Collection[int], inherit: bool) -> tuple[list[
 
 
 @inlined
-def _members(labels: np.uint64, leader: np.uint64) -> np.uint64:
+def members(labels: np.uint64, leader: np.uint64) -> np.uint64:
     """A 1 in each nibble that equals ``leader``."""
     return _zero_nibbles(labels ^ (leader * ONES))
 
@@ -101,14 +101,14 @@ def join(labels: np.uint64, marks: np.uint64, a: np.uint64, b: np.uint64) -> tup
     first, second = (labels >> (_4 * a)) & _15, (labels >> (_4 * b)) & _15
     low, high = min(first, second), max(first, second)
     moved = (marks >> (_4 * high)) & _1
-    return labels ^ (_members(labels, high) * (low ^ high)), (marks & ~(_1 << (_4 * high))) | (moved << (_4 * low))
+    return labels ^ (members(labels, high) * (low ^ high)), (marks & ~(_1 << (_4 * high))) | (moved << (_4 * low))
 
 
 @inlined
 def leave(labels: np.uint64, marks: np.uint64, slot: np.uint64) -> tuple[np.uint64, np.uint64, bool]:
     """Free a slot. The last value says whether a marked block left with it."""
     own = _1 << (_4 * slot)
-    followers = _members(labels, slot) & ~own
+    followers = members(labels, slot) & ~own
     heir = followers & (~followers + _1)
     marked = (marks >> (_4 * slot)) & _1
     labels ^= followers * (slot ^ ((trailing_zeros(followers) >> _2) & _15))

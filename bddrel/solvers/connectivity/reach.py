@@ -14,13 +14,13 @@ from bddrel.diagram.tree import LEAF, NO_VARIABLE, VOID, Merges
 from bddrel.graph.merge_tree import SLOTS
 from bddrel.solvers.connectivity.clusters import Plan
 from bddrel.solvers.connectivity.merging import joined_run, merged
-from bddrel.solvers.connectivity.partitions import ONES
+from bddrel.solvers.connectivity.partitions import members
 from bddrel.support.jit import inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
 _RUN = 256
-_0, _1, _2, _4, _15, _56 = map(np.uint64, (0, 1, 2, 4, 15, 56))
+_0, _1, _4, _15, _56 = map(np.uint64, (0, 1, 4, 15, 56))
 _BYTES, _BYTE_ONES = np.uint64(0x0F0F0F0F0F0F0F0F), np.uint64(0x0101010101010101)
 
 
@@ -131,8 +131,7 @@ def _follow(layout: _Layout, step: int, slot: int, length: int, supplied: bool, 
         return
     for i in range(length):
         leader = run.labels[i] >> shift & _15
-        other = run.labels[i] ^ leader * ONES
-        same = ~(other | other >> _1 | other >> _2 | other >> (_2 + _1)) & staying
+        same = members(run.labels[i], leader) & staying
         # The column of the first slot that is the same, by counting the slots before it.
         before = staying & (same - _1) & ~same if same else _0
         before = (before + (before >> _4)) & _BYTES
