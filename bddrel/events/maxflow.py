@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -113,14 +114,22 @@ def whole_capacities(system: System, piece: Piece, demand: Value) -> tuple[list[
     An infinite demand becomes one that only infinite links can meet.
     """
     given = [capacities_of(system, i) for i in piece.links]
-    unit = common_unit(c for own in given for c in own if c < demand)
-    below = sum(int(max(c for c in own if c < demand) / unit) for own in given)
+    small = {own: [c for c in own if c < demand] for own in set(given)}
+    unit = common_unit(c for own in small.values() for c in own)
+    whole = {own: [int(c / unit) for c in kept] for own, kept in small.items()}
+    rows = [whole[own] for own in given]
+    below = sum(row[-1] for row in rows)
     cap = below + 1 if demand == math.inf else min(math.ceil(demand / unit), below + 1)
-    return [[int(c / unit) if c < demand else cap for c in own] for own in given], cap, unit
+    return [row + [cap] * (len(own) - len(row)) for row, own in zip(rows, given)], cap, unit
 
 
 def flow_order(piece: Piece) -> Piece:
-    return piece.arranged(link_order(piece.ends, 8.0, FIXED, most_work=1e8).links)
+    return piece.arranged(_order(piece.ends))
+
+
+@lru_cache(maxsize=16)  # Searches ask about one graph under many capacities.
+def _order(ends: tuple[tuple[int, int], ...]) -> list[int]:
+    return link_order(ends, 8.0, FIXED, most_work=1e8).links
 
 
 def _in_range(capacities: list[list[int]], demand: int) -> list[tuple[list[list[int]], int]]:

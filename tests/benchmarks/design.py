@@ -79,9 +79,28 @@ def distances():
         print(summary(f"{count} sites, p={p}, target={target}", runs), [(d.cost, d.bound) for _, d, _ in runs])
         early = [br.cheapest_design(net, target, seconds=1).cost / design.cost - 1 for net, design, _ in runs]
         print(f"    after 1 s, at most {max(early):.2%} dearer", flush=True)
-    for count in (50, 100):
+    for target in (0.9999, 0.99999, 0.999999):
+        run = None, *timed(br.cheapest_design, cities(), target, None, None, "auto", 20)
+        print(summary(f"nobel-germany's cities, q = 1e-5 a km, target={target}", [run]), flush=True)
+    for p, target in ((0.9, 0.9), (0.95, 0.9)):
+        nets = [br.Network(plane(16, seed), p=p) for seed in range(1, 6)]
+        runs = [(net, *timed(br.cheapest_design, net, target, None, None, "auto", 10)) for net in nets]
+        print(summary(f"16 sites, p={p}, target={target}", runs), flush=True)
+    for count in (30, 50, 100):
         run = None, *timed(br.cheapest_design, br.Network(plane(count, 1), p=0.99), 0.999, None, None, "auto", 10)
         print(summary(f"{count} sites, p=0.99, target=0.999", [run]))
+
+
+def cities():
+    import topohub
+
+    places = {node["id"]: list(map(math.radians, node["pos"])) for node in topohub.get("sndlib/nobel-germany")["nodes"]}
+    graph = nx.complete_graph(places)
+    for u, v, data in graph.edges(data=True):
+        (x1, y1), (x2, y2) = places[u], places[v]
+        km = round(6371 * math.acos(math.sin(y1) * math.sin(y2) + math.cos(y1) * math.cos(y2) * math.cos(x2 - x1)))
+        data.update(cost=km, q=km / 100_000)
+    return br.Network(graph)
 
 
 def plane(count, seed):

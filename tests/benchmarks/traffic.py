@@ -83,6 +83,6 @@ def delivery():
 def upgrades():
     net = br.Network(dodecahedron(), p=0.9)
     br.flow(net, 0, 15, 14).probability()
-    for demand, target in ((12, 0.95), (14, 0.9), (18, 0.8)):
+    for demand, target in ((12, 0.95), (14, 0.9), (16, 0.85), (18, 0.8), (20, 0.5)):
         found, seconds = timed(br.cheapest_upgrade, net, 0, 15, demand, target, None, None, 20)
         print(f"dodecahedron, demand {demand} at {target}: cost {found.cost}, bound {found.bound}, {seconds:.2g} s")

@@ -7,6 +7,7 @@ capped, and packed a few bits each.
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,12 +139,19 @@ def _moves(ends: Ends, most: Sequence[int], directed: bool, cap: int) -> list[_M
 
 def _sources(move: _Move, directed: bool) -> tuple[np.ndarray, np.ndarray]:
     """For each new entry, the old entries that it is the least of, and whether the link crosses in each."""
+    return (_kept_sources if move.during <= 8 else _new_sources)(move._replace(swing=()), directed)
+
+
+def _new_sources(move: _Move, directed: bool) -> tuple[np.ndarray, np.ndarray]:
     sides = np.arange(1 << (move.during - len(move.leaving)))[:, None]
     for bit in move.leaving:
         sides = (sides >> bit << (bit + 1)) | (sides & ((1 << bit) - 1))
         sides = np.hstack([sides, sides | (1 << bit)])
     tail, head = (sides >> b & 1 if b >= 0 else np.full_like(sides, b == -1) for b in (move.tail, move.head))
     return sides & ((1 << move.before) - 1), tail > head if directed else tail != head
+
+
+_kept_sources = lru_cache(maxsize=256)(_new_sources)
 
 
 def unpacked_flows(

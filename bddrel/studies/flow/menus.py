@@ -1,17 +1,18 @@
 """The cheapest choice of one option from each menu that is enough, where a dearer option never does worse."""
 
-import heapq
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bddrel.support.limits import checkpoint, passed
-from bddrel.support.numbers import ZERO, Value
+from bddrel.support.numbers import ZERO, Value, common_unit
 from bddrel.support.progress import report
 
 Choice = tuple[int, ...]
+_ROUNDS = 16
+_NARROW, _HARD, _LIKELY = 16, 60, 6  # Options, tests and menus.
 
 
 @dataclass(frozen=True)
@@ -25,16 +26,16 @@ class Menu:
 
 
 class MenuSearch:
-    """Few menus matter. It solves for those alone, with the best option of the others for free, which is a bound.
+    """Branch and bound over boxes, under a rising cutoff. Each cutoff that fails is a proved bound.
 
-    Where that solution cannot do without some of the others, they join in. The menus that are least likely to matter
+    A box's low corner bounds its cost, and its high corner what is enough. The menus that are most likely to matter
     should come first.
     """
 
     def __init__(self, menus: Sequence[Menu], enough: Callable[[Choice], bool], deadline: float) -> None:
         self.menus, self.test, self.deadline, self.bound = menus, enough, deadline, ZERO
         self.best = self.top = tuple(len(menu.costs) - 1 for menu in menus)
-        self.active: list[int] = []
+        self.zero, self.tests = (0,) * len(menus), 0
         self.known = {verdict: np.zeros((0, len(menus)), np.int64) for verdict in (False, True)}
 
     def enough(self, choice: Choice) -> bool:
@@ -42,94 +43,87 @@ class MenuSearch:
             return True
         if (self.known[False] >= choice).all(axis=1).any():
             return False
-        verdict = self.test(choice)
+        verdict, self.tests = self.test(choice), self.tests + 1
         implied = (self.known[verdict] >= choice if verdict else self.known[verdict] <= choice).all(axis=1)
         self.known[verdict] = np.vstack([self.known[verdict][~implied], np.array([choice], np.int64)])
         return verdict
 
-    def cost(self, choice: Choice, among: Iterable[int] | None = None) -> Value:
-        among = range(len(choice)) if among is None else among
-        return sum((self.menus[i].costs[choice[i]] * self.menus[i].unit for i in among), ZERO)
+    def cost(self, choice: Choice) -> Value:
+        return sum((menu.costs[k] * menu.unit for menu, k in zip(self.menus, choice) if k), ZERO)
 
     def run(self) -> bool:
         """Whether ``best`` is proved."""
-        relaxed = self.top
+        unit = common_unit(cost * menu.unit for menu in self.menus for cost in menu.costs[:1000])
         try:
+            self.best = self._lowered(self.top, range(len(self.menus)))
+            stride, polished = unit * max(1, self.cost(self.best) // (_ROUNDS * unit)), False
             while self.bound < self.cost(self.best):
-                others = [i for i in range(len(self.menus)) if i not in self.active]
-                whole = self._lowered(relaxed, (0,) * len(relaxed), others)
-                self.best = min(self.best, whole, key=self.cost)
-                self.active = sorted([*self.active, *(i for i in others if whole[i])], reverse=True)
-                self._polish(whole)
-                self.top = self._affordable((0,) * len(whole), self.top, self.cost(self.best), range(len(whole)))
-                if not self.cost(self.best) or not self.enough(self.top):
-                    break
-                relaxed = self._relaxed()
+                before = self.tests
+                self._exhaust(self.bound + stride)
+                self.bound = min(self.bound + stride, self.cost(self.best))
+                if self.tests - before > _HARD and not polished:
+                    polished = True
+                    self._polish()
         except (KeyboardInterrupt, TimeoutError):
             return False
         return True
 
-    def _polish(self, choice: Choice) -> None:
-        """Raise one menu, and lower the others, for as long as that saves."""
-        zero, before = (0,) * len(choice), None
-        while choice != before:
-            before = choice
-            for i in self.active:
-                raised = _put(choice, i, min(self.top[i], choice[i] + 1 + self.top[i] // 16))
-                trial = self._lowered(raised, zero, [j for j in self.active if j != i])
-                choice = min(choice, self._lowered(trial, zero, [i]), key=self.cost)
-                self.best = min(self.best, choice, key=self.cost)
-
-    def _relaxed(self) -> Choice:
-        """Branch and bound over boxes. A box's high corner bounds what is enough, and its low corner the cost."""
-        active = self.active
-        found, heap = self._completed(self.best), [(ZERO, self._completed((0,) * len(self.top)), self.top)]
-        found = found if self.enough(found) else self.top
-        while heap and max(heap[0][0], self.bound) < self.cost(found, active):
-            least, low, high = heapq.heappop(heap)
-            self.bound, slack = max(self.bound, least), self.cost(found, active) - least
+    def _exhaust(self, cutoff: Value) -> None:
+        """Find the cheapest choice below the cutoff, if there is one."""
+        stack = [(self.zero, self.top)]
+        while stack:
+            self._check_time()
             report("Searching upgrades", float(self.bound), float(self.cost(self.best)))
-            if self.enough(high := self._affordable(low, high, slack, active)):
-                corner = self._lowered(high, low, active)
-                found = min(found, corner, key=lambda choice: self.cost(choice, active))
-                for box in self._split(low, high, corner):
-                    heapq.heappush(heap, (self.cost(box[0], active), *box))
-        self.bound = max(self.bound, self.cost(found, active))
-        return found
+            low, high = stack.pop()
+            slack = min(cutoff, self.cost(self.best)) - self.cost(low)
+            if slack <= 0 or not self.enough(high := self._affordable(low, high, slack)):
+                continue
+            if high == low:
+                self.best = low
+                continue
+            i = next(i for i in range(len(low)) if low[i] < high[i])
+            if (least := self._least(high, i, low[i])) > low[i]:
+                stack.append((_put(low, i, least), high))
+            else:
+                middle = low[i] if high[i] - low[i] <= _NARROW else (low[i] + high[i]) // 2
+                stack += (_put(low, i, middle + 1), high), (low, _put(high, i, middle))
 
-    def _affordable(self, low: Choice, high: Choice, slack: Value, among: Iterable[int]) -> Choice:
+    def _polish(self) -> None:
+        """Raise one menu, and lower the others, for as long as that saves."""
+        before = None
+        while self.best != before:
+            before = self.best
+            likely = [i for i, k in enumerate(before) if k or i < _LIKELY]
+            for i in likely:
+                raised = _put(self.best, i, min(self.top[i], self.best[i] + 1 + self.top[i] // 16))
+                trial = self._lowered(self._lowered(raised, [j for j in likely if j != i]), [i])
+                self.best = min(self.best, trial, key=self.cost)
+
+    def _affordable(self, low: Choice, high: Choice, slack: Value) -> Choice:
         """The high corner, without the options that cost the slack or more above the low one."""
-        for i in among:
-            costs = self.menus[i].costs
-            high = _put(high, i, min(high[i], bisect_left(costs, costs[low[i]] + slack / self.menus[i].unit) - 1))
-        return high
+        return tuple(
+            min(most, bisect_left(menu.costs, menu.costs[least] + slack / menu.unit) - 1) if least < most else most
+            for menu, least, most in zip(self.menus, low, high)
+        )
 
-    def _completed(self, choice: Choice) -> Choice:
-        return tuple(k if i in self.active else self.top[i] for i, k in enumerate(choice))
-
-    def _split(self, low: Choice, high: Choice, corner: Choice) -> Iterator[tuple[Choice, Choice]]:
-        """Whatever is cheaper lies below the corner somewhere. Split by the first place where it does."""
-        for i in self.active:
-            if corner[i] > low[i]:
-                if self.enough(below := _put(high, i, corner[i] - 1)):
-                    yield tuple(self._least(below, j, low[j]) for j in range(len(low))), below
-                low = _put(low, i, corner[i])
-
-    def _lowered(self, choice: Choice, low: Choice, among: Iterable[int]) -> Choice:
-        for i in sorted(among):
-            choice = _put(choice, i, self._least(choice, i, low[i]))
+    def _lowered(self, choice: Choice, among: Iterable[int]) -> Choice:
+        for i in sorted(among, reverse=True):
+            choice = _put(choice, i, self._least(choice, i, 0))
         return choice
 
     def _least(self, choice: Choice, i: int, low: int) -> int:
         """The least option for menu i that keeps this choice good enough."""
-        checkpoint()
-        if passed(self.deadline):
-            raise TimeoutError
+        self._check_time()
         if choice[i] == low or self.enough(_put(choice, i, low)):
             return low
         if not self.enough(_put(choice, i, choice[i] - 1)):
             return choice[i]
         return bisect_right(range(choice[i]), False, low + 1, key=lambda k: self.enough(_put(choice, i, k)))
+
+    def _check_time(self) -> None:
+        checkpoint()
+        if passed(self.deadline):
+            raise TimeoutError
 
 
 def _put(choice: Choice, i: int, option: int) -> Choice:

@@ -152,7 +152,7 @@ def cheapest_upgrade(
     if offers is not None and step is not None:
         raise InputError("give offers or a step, not both")
     menus = question.steps(step) if offers is None else question.offered(offers)
-    menus.sort(key=lambda menu: (-question.remoteness[menu.link], -menu.costs[-1]))
+    menus.sort(key=lambda menu: (question.remoteness[menu.link], menu.costs[-1]))
 
     def extras(choice: Choice) -> dict[int, Value]:
         return {menu.link: menu.extras[k] * menu.unit for menu, k in zip(menus, choice) if menu.extras[k]}
