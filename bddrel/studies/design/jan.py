@@ -7,9 +7,9 @@ from itertools import accumulate
 
 import numpy as np
 
+from bddrel.studies.design.explorer import Stopped
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.problem import Problem
-from bddrel.studies.design.search import Stopped
 from bddrel.support.errors import InputError
 from bddrel.support.limits import checkpoint, passed
 

@@ -9,12 +9,13 @@ from typing import Any
 
 from bddrel.diagram.mass import Mass
 from bddrel.model.network import Network, network_of
+from bddrel.studies.design.explorer import Explorer, Stopped
 from bddrel.studies.design.feasibility import attached_mass, ceiling, out_of_reach, reaches
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.jan import JanSearch, check_assumptions
 from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.design.result import Design
-from bddrel.studies.design.search import Explorer, Search, Stopped
+from bddrel.studies.design.search import Search
 from bddrel.support.errors import one_of
 from bddrel.support.limits import LimitError, clock, deadline_after, limits, passed
 from bddrel.support.numbers import ZERO, amount, chance, plain
