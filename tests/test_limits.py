@@ -18,6 +18,8 @@ import bddrel as br
 from bddrel.events import maxflow
 from bddrel.events.approximate import enclosure
 from bddrel.model.weights import float_weights
+from bddrel.support.limits import checkpoint
+from bddrel.support.threads import side_by_side
 
 HUGE = "br.connected(br.Network(nx.random_regular_graph(6, 300, seed=1), p=0.5))"
 TANGLE = "br.from_paths(dict.fromkeys(range(300), 0.5), [random.Random(k).sample(range(300), 4) for k in range(500)])"
@@ -178,3 +180,20 @@ def test_all_pairs_and_scenarios():
     assert (table.loc["s", "t"], table.loc["t", "s"], table.loc["a", "a"]) == pytest.approx((1 - 0.97119, 1, 0))
     rows = br.scenarios(br.connected(br.Network(bridge()), ["s", "t"]), {"calm": 1 - Fraction(1, 10**10)})
     assert math.isclose(rows.loc["calm", "unreliability"], 2e-20, rel_tol=1e-6)
+
+
+def test_ctrl_c_ends_the_helper_threads_too(monkeypatch):
+    monkeypatch.setenv("BDDREL_THREADS", "2")
+    ended = []
+
+    def work(main):
+        if main:
+            raise KeyboardInterrupt
+        with pytest.raises(br.TooLargeError) as error, br.limits(seconds=20):
+            while True:
+                checkpoint()
+        ended.append(str(error.value))
+
+    with pytest.raises(KeyboardInterrupt):
+        side_by_side(work, [True, False])
+    assert ended == ["the work was abandoned"]

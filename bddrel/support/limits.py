@@ -4,11 +4,11 @@ import math
 import re
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import chain, islice
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from bddrel.support import memory as system_memory
 from bddrel.support.errors import InputError, TooLargeError, brief
@@ -34,6 +34,7 @@ class _Caps(NamedTuple):
 _NO_CAPS = _Caps()
 _caps = ContextVar("caps", default=_NO_CAPS)
 _subject = ContextVar("subject", default=("", ADVICE))
+_abandoned: ContextVar[Sized] = ContextVar("abandoned", default=())
 _next_poll = 0.0
 
 
@@ -132,9 +133,17 @@ def checkpoint() -> None:
     now, caps = clock(), _caps.get()
     if now > caps.deadline:
         raise _refusal(f"the work passed the limit of {caps.seconds:g} seconds")
+    if _abandoned.get():
+        raise LimitError("the work was abandoned")
     if now > _next_poll:
         _next_poll = now + _POLL_SECONDS
         _check_memory(0)
+
+
+def until_abandoned(causes: Sized, work: Callable[[Any], T], item: Any) -> T:
+    """For a helper thread, in its own context: `checkpoint` ends the work once ``causes`` is not empty."""
+    _abandoned.set(causes)
+    return work(item)
 
 
 def reserve(size: float) -> None:

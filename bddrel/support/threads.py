@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from bddrel.support.errors import InputError
+from bddrel.support.limits import until_abandoned
 
 T = TypeVar("T")
 _MOST = 8
@@ -38,9 +39,11 @@ def side_by_side(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     # A pool thread that waited for the pool could wait for ever.
     if len(items) <= 1 or thread_count() == 1 or threading.current_thread().name.startswith(_NAME):
         return [work(item) for item in items]
-    others = [_pool().submit(copy_context().run, work, item) for item in items[1:]]
+    causes: list[bool] = []
+    others = [_pool().submit(copy_context().run, until_abandoned, causes, work, item) for item in items[1:]]
     try:
         return [work(items[0]), *(other.result() for other in others)]
     except BaseException:
+        causes.append(True)  # Ctrl-C reaches only this thread.
         wait(others)
         raise

@@ -11,6 +11,8 @@ from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.target import compare
 from bddrel.support.numbers import ONE
 
+_EFFORTS = (4000, 32_000, 256_000)
+
 
 class Goal:
     """A design of at most ``cutoff`` that reaches ``target``, or with ``strict`` passes it.
@@ -33,7 +35,7 @@ class Goal:
         with self._lock:
             if cost > (self.cutoff if self.climbing else self.problem.cost(self.best) - 1):
                 return False
-            if not self._reached_by(choice, mass := mass or self.problem.mass(choice)):
+            if not self._reached_by(choice, mass := mass or self._weighed(choice)):
                 return False
             self.best, self.mass = choice.copy(), mass
             if self.climbing:
@@ -43,6 +45,16 @@ class Goal:
             else:
                 self.cutoff = min(self.cutoff, cost - 1)
         return True
+
+    def _weighed(self, choice: Choice) -> Mass:
+        """Bounds settle most wide designs. A rising target needs the exact value of one that passes it."""
+        for effort in _EFFORTS:
+            if not (mass := self.problem.mass(choice, effort)).open:
+                return mass
+            at_best = Mass(mass.true + mass.open, mass.false)
+            if compare(at_best, self.relative) < 0 or (not self.climbing and compare(mass, self.relative) > 0):
+                return mass
+        return self.problem.mass(choice)
 
     def _reached_by(self, choice: Choice, mass: Mass) -> bool:
         if (verdict := compare(mass, self.relative)) or mass.open:

@@ -228,9 +228,9 @@ def _cheapest(
         search.cheapest()
     tick()
     cost, bound = state()
-    return _design(
-        problem, goal.best, cost == bound, bound, search.counters, None if cost == bound else goal
-    ), goal.best
+    wide = goal.mass and goal.mass.open and deadline < math.inf
+    hurried = goal if cost != bound or wide else None
+    return _design(problem, goal.best, cost == bound, bound, search.counters, hurried), goal.best
 
 
 @contextmanager
