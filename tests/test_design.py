@@ -207,14 +207,15 @@ def reliabilities(p):
 @pytest.mark.parametrize("by_length", [False, True])
 @pytest.mark.parametrize("guessing", [False, True])
 @pytest.mark.parametrize(
-    ("q", "target"), [(0.1, 0.7), (0.1, 0.91), (0.05, 0.98), (0.01, 0.9993), (0.1, 0.99), (0.01, 0.999995)]
+    ("q", "target"),
+    [(0.1, 0.7), (0.1, 0.9), (0.1, 0.91), (0.1, 0.93), (0.05, 0.98), (0.01, 0.9993), (0.1, 0.99), (0.01, 0.999995)],
 )
 def test_the_linear_program_keeps_the_optimum(monkeypatch, by_length, guessing, q, target):
     monkeypatch.setattr(search, "_EASY", 0)
     monkeypatch.setattr(heuristic, "_FEW", 0)
     if guessing:
         monkeypatch.setattr(Search, "guess", GUESS)
-    for seed in range(5):
+    for seed in range(8):
         graph = sites(6, seed)
         for *_, data in graph.edges(data=True):
             data["q"] = q * data["cost"] / 700 if by_length else q

@@ -113,6 +113,8 @@ def test_every_stage_of_the_race_gives_the_same_answer(monkeypatch, large):
     monkeypatch.setattr(race._Runner, "finish", lambda *own: finished.append("product") or finish(*own))
     assert tangle(1).probability() == approx(usual, rel=1e-12)
     assert finished.count("product") > 2
+    found = tangle(1).bounds()
+    assert found.converged and found.lower <= usual <= found.upper
 
 
 def test_the_race_survives_full_managers(monkeypatch, backend):
