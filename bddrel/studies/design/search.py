@@ -103,13 +103,13 @@ class Search:
         for explorer in self.explorers:
             explorer.height = 0
         first.load(first.root())
-        if self.executor is None:
-            next(first.run(self.deadline), None)
         if self.executor is not None:
             self._farm_out(self._split(first))
-        elif first.height:
-            pool = Pool()
-            side_by_side(lambda explorer: self._drain(explorer, pool), self.explorers)
+        else:
+            next(first.run(self.deadline), None)
+            if first.height:
+                pool = Pool()
+                side_by_side(lambda explorer: self._drain(explorer, pool), self.explorers)
         return self.counters["steps"] - before
 
     def _drain(self, explorer: Explorer, pool: Pool) -> None:
