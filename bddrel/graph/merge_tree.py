@@ -14,7 +14,7 @@ import numpy as np
 
 from bddrel.diagram.tree import LEAF
 from bddrel.support.hashing import HALF, MIX
-from bddrel.support.jit import inlined, kernel, kernel_of
+from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve, watched
 from bddrel.support.threads import side_by_side
 
@@ -148,35 +148,35 @@ def _elimination_ranks(leaves: Sequence[Sequence[int]], nodes: int, seed: int) -
 
 def annealed(tree: MergeTree, model: Model, moves: float, turn: int, whole: bool) -> MergeTree:
     """The best of the tree and of two seeded runs of this many moves. Unless ``whole``, of the costly clusters."""
-    active = _costly(tree, tree.cost.max() * (0 if whole else 10.0 ** -(3 + turn % 3)))
-    if len(active) < 2:
+    costly = (tree.width > 2) & (tree.cost >= tree.cost.max() * (0 if whole else 10.0 ** -(3 + turn % 3)))
+    _mark_ancestors(tree.left, tree.right, costly, np.empty_like(tree.left))
+    if len(active := np.flatnonzero(costly)) < 2:
         return tree
 
     def run(seed: int) -> MergeTree:
         trial, random = tree.copy(), np.array([1 + 2 * turn + seed], np.uint64)
         sweeps, slack = max(1, int(moves / len(active) / _STAGES)), -np.log((np.arange(256) + 0.5) / 256)
+        stamps, new = np.empty(len(model.factors), np.int64), np.empty((1, 2 * tree.boundary.shape[1]), np.int32)
         for heat in np.geomspace(_HOT if whole or seed else _WARM, _COLD, _STAGES):
             checkpoint()
-            _anneal(trial, model, active, sweeps, np.exp(heat * slack), random)
+            stamps[:] = 0
+            _anneal(trial, model, active, sweeps, np.exp(heat * slack), random, stamps, new)
         return trial
 
     return min([tree, *side_by_side(run, range(2))], key=lambda found: found.work)
 
 
+@borrowing
 @kernel
-def _costly(tree: MergeTree, least: float) -> np.ndarray:
-    """The merges that are dear, or lie above one that is. Series-parallel parts never are."""
-    order, count = np.empty(len(tree.left), np.int64), 1
-    order[0] = len(order) - 1
+def _mark_ancestors(left: np.ndarray, right: np.ndarray, marked: np.ndarray, order: np.ndarray) -> None:
+    """Leave marked the merges that are, or lie above one that is."""
+    order[0], count = len(order) - 1, 1
     for at in range(len(order)):
-        if tree.left[order[at]] != LEAF:
-            order[count], order[count + 1], count = tree.left[order[at]], tree.right[order[at]], count + 2
-    dear = np.zeros(len(order), np.bool_)
-    for cluster in order[::-1]:
-        if tree.left[cluster] != LEAF:
-            own = tree.width[cluster] > 2 and tree.cost[cluster] >= least
-            dear[cluster] = own or dear[tree.left[cluster]] or dear[tree.right[cluster]]
-    return np.flatnonzero(dear)
+        if left[order[at]] != LEAF:
+            order[count], order[count + 1], count = left[order[at]], right[order[at]], count + 2
+    for at in range(len(order) - 1, -1, -1):
+        cluster = order[at]
+        marked[cluster] = left[cluster] != LEAF and (marked[cluster] or marked[left[cluster]] or marked[right[cluster]])
 
 
 @inlined
@@ -196,6 +196,7 @@ def _merge_cost(model: Model, first: float, second: float, widths: int) -> float
     return cost
 
 
+@borrowing
 @kernel_of(lambda tree, model: 5 * len(tree.left))
 def _price(tree: MergeTree, model: Model) -> None:
     for cluster in range(len(tree.left)):
@@ -206,13 +207,14 @@ def _price(tree: MergeTree, model: Model) -> None:
             tree.cost[cluster] = _merge_cost(model, tree.states[a], tree.states[b], widths)
 
 
+@borrowing
 @kernel_of(lambda tree, model, active, sweeps, *_: 200 * len(active) * sweeps)
 def _anneal(
-    tree: MergeTree, model: Model, active: np.ndarray, sweeps: int, slack: np.ndarray, random: np.ndarray
+    tree: MergeTree, model: Model, active: np.ndarray, sweeps: int, slack: np.ndarray, random: np.ndarray, stamps: np.ndarray, new: np.ndarray
 ) -> None:
     """Turn top = (x, (y, z)) into ((x, y), z) if its merges then cost less than before, times a random ``slack``."""
     left, right, boundary, width, leaves, states, cost = tree
-    stamps, stamp, new = np.zeros(len(model.factors), np.int64), 0, np.empty((1, 2 * boundary.shape[1]), np.int32)
+    stamp = 0
     for _ in range(sweeps):
         for top in active:
             random[0] = random[0] * MIX + np.uint64(1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.support.hashing import intern
-from bddrel.support.jit import inlined, kernel, kernel_of
+from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.threads import side_by_side
 
@@ -61,6 +61,18 @@ class _Near(NamedTuple):
     stamp: np.ndarray
     links: np.ndarray  # To the front.
     frees: np.ndarray  # The room that placing it would free.
+
+
+class _Trail(NamedTuple):
+    """How each row came about, and the working memory for choosing the next ones."""
+
+    parents: np.ndarray  # [step, row]
+    nodes: np.ndarray
+    rows: np.ndarray
+    chosen: np.ndarray
+    used: np.ndarray
+    slots: np.ndarray
+    heap: np.ndarray
 
 
 def breadth_first(neighbours: Sequence[Sequence[int]], start: int) -> list[int]:
@@ -129,23 +141,24 @@ def _width(graph: _Graph, order: np.ndarray) -> int:
     return 1 + int(np.cumsum(1 - np.bincount(last, minlength=len(order))).max())
 
 
-def _memory(graph: _Graph, width: int) -> tuple[_Beam, _Moves, _Near]:
+def _memory(graph: _Graph, width: int) -> tuple[_Beam, _Moves, _Near, _Trail]:
     n, most = len(graph.room), 1 + _MOVES_A_ROW * width
     beam = _Beam._make([*np.zeros((3, width, n), np.int32), *np.zeros((4, width), np.int64), np.zeros(width)])
     beam.left[0] = np.diff(graph.offsets)
     moves = _Moves._make([*np.zeros((4, most), np.int64), np.zeros((most, 1), np.int64), *np.zeros((2, most))])
-    return beam, moves, _Near(*np.zeros((4, n), np.int64))
+    tables = np.zeros(2 << width.bit_length(), np.int64), np.zeros(most, np.int64)
+    trail = _Trail._make([*np.zeros((2, n, width), np.int32), *np.zeros((3, width), np.int64), *tables])
+    return beam, moves, _Near(*np.zeros((4, n), np.int64)), trail
 
 
+@borrowing
 @kernel_of(lambda graph, costs, start, beam, *_: 40 * beam.left.size)
 def _beam_search(
-    graph: _Graph, costs: np.ndarray, start: int, beam: _Beam, moves: _Moves, near: _Near, order: np.ndarray
+    graph: _Graph, costs: np.ndarray, start: int, beam: _Beam, moves: _Moves, near: _Near, trail: _Trail, order: np.ndarray
 ) -> float:
     """Grow the beam's partial orders a node at a time. Writes the best to ``order`` and returns its cost."""
     width, n = beam.left.shape
-    parents, nodes = np.zeros((n, width), np.int32), np.zeros((n, width), np.int32)
-    rows, chosen = np.zeros(width, np.int64), np.zeros(width, np.int64)
-    used, slots = np.zeros(width, np.int64), np.zeros(4 << int(np.log2(width)), np.int64)
+    parents, nodes, rows, chosen, used, slots, heap = trail
     alive, cursor = 1, start
     for step in range(n):
         count = 1  # The hash table has no row 0.
@@ -156,7 +169,7 @@ def _beam_search(
                     cursor = (cursor + 1) % n
                 near.nodes[0], near.links[cursor], near.frees[cursor], found = cursor, 0, 0, 1
             count = _add_moves(graph, costs, beam, row, near, found, moves, count)
-        alive = _select(moves, count, slots, chosen)
+        alive = _select(moves.score, moves.code, count, slots, heap, chosen)
         _assign_rows(beam, moves, chosen[:alive], used, rows)
         for k in range(alive):
             row, move = rows[k], chosen[k]
@@ -204,7 +217,9 @@ def _add_moves(
         forced = size < beam.size[row] or beam.left[row, v] == 0
         move = first if forced else count
         if move - first == _MOVES_A_ROW:
-            move = first + int(np.argmax(moves.score[first:count]))
+            move = first
+            for other in range(first + 1, count):
+                move = other if moves.score[other] > moves.score[move] else move
             if moves.score[move] <= score:
                 continue
         count = max(count, move + 1)
@@ -216,17 +231,37 @@ def _add_moves(
     return count
 
 
+@borrowing
 @kernel
-def _select(moves: _Moves, count: int, slots: np.ndarray, chosen: np.ndarray) -> int:
-    """The best moves that lead to different sets of nodes."""
+def _select(
+    score: np.ndarray, code: np.ndarray, count: int, slots: np.ndarray, heap: np.ndarray, chosen: np.ndarray
+) -> int:
+    """The best moves that lead to different sets of nodes. A heap compiles in a tenth of the time of numba's sort."""
     slots[:] = 0
+    for place in range(count - 1, 0, -1):
+        _sink(heap, score, place, place, count)
     alive = 0
-    for move in 1 + np.argsort(moves.score[1:count]):
-        if alive < len(chosen) and intern(slots, len(slots) - 1, moves.code, move, 1) == move:
+    while count > 1 and alive < len(chosen):
+        move, count = heap[1], count - 1
+        _sink(heap, score, heap[count], 1, count)
+        if intern(slots, len(slots) - 1, code, move, 1) == move:
             chosen[alive], alive = move, alive + 1
     return alive
 
 
+@inlined
+def _sink(heap: np.ndarray, score: np.ndarray, move: int, place: int, end: int) -> None:
+    while 2 * place < end:
+        child = 2 * place
+        if child + 1 < end and score[heap[child + 1]] < score[heap[child]]:
+            child += 1
+        if score[move] <= score[heap[child]]:
+            break
+        heap[place], place = heap[child], child
+    heap[place] = move
+
+
+@borrowing
 @kernel
 def _assign_rows(beam: _Beam, moves: _Moves, chosen: np.ndarray, used: np.ndarray, rows: np.ndarray) -> None:
     used[:] = 0

@@ -1,9 +1,5 @@
 """Many questions at once, here or on any concurrent.futures.Executor."""
 
-import os
-import platform
-import time
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -22,7 +18,7 @@ from bddrel.model.system import System
 from bddrel.model.weights import float_weights
 from bddrel.studies.supply.service import Service, TooWideError
 from bddrel.support.errors import InputError, brief, located, many
-from bddrel.support.limits import checkpoint, clock, discount, limits, remaining
+from bddrel.support.limits import checkpoint, limits, remaining
 from bddrel.support.progress import listening, report
 from bddrel.support.types import Name, Number, Overrides
 
@@ -149,20 +145,12 @@ def spread(
     size = max(1, -(-len(items) // chunks))
     jobs = [_Job(work, shared, items[start : start + size]) for start in range(0, len(items), size)]
     futures = [executor.submit(job) for job in jobs]
-    losses, counted = defaultdict[Any, float](float), 0.0
     try:
         for done, future in enumerate(futures):
             report("Answering", done, len(futures))
-            # A worker keeps to the caps itself, and only it knows how much of its time went on compiling.
             while not _finished(future):
-                if not future.running() and not any(other.running() for other in futures):
-                    checkpoint()
-            results, worker, lost = future.result()
-            losses[worker] += lost * (worker != _process())
-            discount(max(losses.values()) - counted)
-            counted = max(losses.values())
-            checkpoint()
-            yield from results
+                checkpoint()
+            yield from future.result()
     finally:
         for future in futures:
             if not future.done():
@@ -175,16 +163,9 @@ class _Job:
     def __init__(self, work: Callable[..., Any], shared: tuple, items: Sequence[Any]) -> None:
         self.work, self.shared, self.items, self.caps = work, shared, items, remaining()
 
-    def __call__(self) -> tuple[list[Any], Any, float]:
-        """The results, the process, and the seconds for which its clock stood still."""
-        before = time.monotonic() - clock()
+    def __call__(self) -> list[Any]:
         with limits(*self.caps):
-            results = [self.work(*self.shared, item) for item in self.items]
-        return results, _process(), time.monotonic() - clock() - before
-
-
-def _process() -> tuple[str, int]:
-    return platform.node(), os.getpid()
+            return [self.work(*self.shared, item) for item in self.items]
 
 
 def _finished(future: Any) -> bool:

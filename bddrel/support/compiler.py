@@ -1,92 +1,106 @@
 """All that touches numba's internals. Because of it, pyproject.toml pins numba from above."""
 
+import gc
 import hashlib
-import logging
 import pickle
-import threading
-import time
-from contextlib import ExitStack
+import sys
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
-from numba.core import caching, compiler, event, serialize
+import numpy as np
+from numba.core import codegen, compiler, cpu, event, registry, serialize
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
-from bddrel.support.kernel_cache import Entry
-from bddrel.support.limits import paused
-
-_PATIENCE = 1.0
+from bddrel.support.signatures import ArrayType, TupleType
 
 
-def dispatcher(source: Any, entry: Entry, inline: bool, counting: bool) -> Any:
-    source.__qualname__ += f"_{entry.key}"  # It names the symbol, which another version of the kernel must not share.
+def function(source: Any, key: str, inline: bool, counting: bool) -> Any:
+    """A numba function that compiles when it is first needed."""
+    source.__qualname__ += f"_{key}"  # It names the symbol, which another version of the kernel must not share.
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": inline, "_nrt": counting}
     compiled = numba.njit(source, **options)
-    compiled._cache, template = _Cache(entry), compiled.get_call_template
+    template = compiled.get_call_template
     # numba would compile a kernel again for each constant that another kernel passes to it.
     compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
-    compiled.compile = paused()(compiled.compile)
     return compiled
 
 
-class _Cache(caching.NullCache):
-    def __init__(self, entry: Entry) -> None:
-        self.entry = entry
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with global_compiler_lock:
-            context.refresh()
-            data = self.entry.read(_part(signature, context.codegen()))
-            try:
-                return data and compiler.CompileResult._rebuild(context, *pickle.loads(data))
-            except (ImportError, AttributeError):
-                return None  # It names a class that has moved.
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:
-            self.entry.write(_part(signature, result.codegen), serialize.dumps(result._reduce()))
+def machine_code(compiled: Any, signature: TupleType) -> bytes:
+    types = tuple(map(_numba_type, signature.items))
+    compiled.compile(types)
+    return bytes(serialize.dumps(compiled.overloads[types]._reduce()))
 
 
-def _part(signature: Any, codegen: Any) -> str:
-    return "code" + hashlib.sha256(repr((_spelt(signature), codegen.magic_tuple())).encode()).hexdigest()[:16]
+def _numba_type(own: Any) -> Any:
+    if isinstance(own, ArrayType):
+        return numba.types.Array(_numba_type(own.dtype), own.dimensions, own.layout, own.readonly)
+    if isinstance(own, TupleType):
+        return numba.types.BaseTuple.from_types([_numba_type(item) for item in own.items], own.kind)
+    return numba.from_dtype(np.dtype(own))
 
 
-def _spelt(kind: Any) -> Any:
-    """A type with the names of its fields, which numba's own spelling leaves out."""
-    if isinstance(kind, tuple | numba.types.BaseTuple):
-        return getattr(kind, "fields", ()), str(getattr(kind, "instance_class", "")), [_spelt(part) for part in kind]
-    return str(kind)
+def dispatcher(source: Any, otherwise: Callable[..., Any]) -> Any:
+    """It runs the machine code that `load` gave it, and for any other types of argument calls ``otherwise``."""
+    made = registry.CPUDispatcher(source, targetoptions={"nopython": True})
+    made._compile_for_args = lambda *_: otherwise
+    return made
 
 
-class _CompileNotice(event.Listener):
-    """Says once why the run is slow. numba sends no event for a kernel that it loads from disk."""
+def load(into: Any, code: bytes) -> Callable[..., Any]:
+    with global_compiler_lock:
+        rtsys.initialize(into.targetctx)
+        result = compiler.CompileResult._rebuild(into.targetctx, *pickle.loads(code))
+        into.add_overload(result)
+    return result.entry_point
 
-    def __init__(self) -> None:
-        self.depth, self.started, self.spent, self.said = 0, 0.0, 0.0, False
-        self.running = ExitStack()
+
+@cache
+def processor() -> str:
+    """What tells apart the machines that cannot share code."""
+    return hashlib.sha256(repr(registry.cpu_target.target_context.codegen().magic_tuple()).encode()).hexdigest()[:8]
+
+
+class _Nesting(event.Listener):
+    depth = 0
 
     def on_start(self, event: Any) -> None:
         self.depth += 1
-        if self.depth == 1 and isinstance(event.data["dispatcher"]._cache, _Cache):
-            self.started = time.monotonic()
-            timer = threading.Timer(max(0.0, _PATIENCE - self.spent), self.say)
-            timer.daemon = True
-            timer.start()
-            self.running.callback(self.stop, timer)
 
     def on_end(self, event: Any) -> None:
         self.depth -= 1
-        if self.depth == 0:
-            self.running.close()
-
-    def stop(self, timer: threading.Timer) -> None:
-        timer.cancel()
-        self.spent += time.monotonic() - self.started
-
-    def say(self) -> None:
-        if not self.said:
-            self.said = True
-            logging.getLogger("bddrel").warning("bddrel: compiling kernels; they are cached, so later runs are faster")
 
 
-event.register("numba:compile", _CompileNotice())
+def skip_work_on_helpers() -> None:
+    """Halves the time to compile. It changes numba itself, so it is only for a process that does nothing else.
+
+    numba would wrap each helper for Python, optimise it and make its machine code, though its caller takes in only
+    its intermediate code, and optimises that again. Optimising the kernel's own wrapper, which only unpacks the
+    arguments, gains nothing either.
+    """
+    event.register("numba:compile", nesting := _Nesting())
+
+    def for_helpers(owner: type, name: str, instead: Callable[..., Any]) -> None:
+        usual = getattr(owner, name)
+        setattr(owner, name, lambda *args, **kws: (instead if nesting.depth > 1 else usual)(*args, **kws))
+
+    def finish(library: Any) -> None:
+        library._finalized = True
+
+    for_helpers(cpu.CPUContext, "create_cpython_wrapper", lambda *_, **__: None)
+    for_helpers(cpu.CPUContext, "get_executable", lambda *_: [].clear)  # Any new builtin serves as its handle.
+    for_helpers(codegen.JITCodeLibrary, "_optimize_final_module", lambda _: None)
+    for_helpers(codegen.JITCodeLibrary, "_finalize_final_module", finish)
+    add_module = codegen.JITCodeLibrary.add_ir_module
+
+    def add_plain_wrapper(library: Any, module: Any) -> None:
+        for own in module.functions if module.name == "wrapper" else ():
+            if not own.is_declaration:
+                own.attributes.update(("noinline", "optnone"))
+        add_module(library, module)
+
+    codegen.JITCodeLibrary.add_ir_module = add_plain_wrapper
+    sys.modules["scipy.linalg.cython_blas"] = None  # type: ignore[assignment]  # numba would import SciPy to find it.
+    gc.set_threshold(200_000)

@@ -8,7 +8,8 @@ import sys
 import time
 import uuid
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,32 +19,41 @@ import platformdirs
 
 import bddrel
 
+# Of the package, and of one kernel. More spare those who switch checkouts a compile; each takes about 10 MB.
 _KEPT_VERSIONS, _KEPT_SECONDS = 4, 30 * 86400
 _charges: Counter["Entry"] = Counter()
 
 
 @cache
-def folder() -> Path:
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir(), "bddrel", "kernels")
-    own = root / f"{bddrel.__version__}-numba{version('numba')}-{sys.implementation.cache_tag}"
+def folder() -> Path | None:
+    """None if the user has no home."""
+    try:
+        home = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
+    except (RuntimeError, KeyError):
+        return None
+    if home.startswith("~") and (home := os.path.expanduser(home)).startswith("~"):
+        return None
+    root = Path(home, "bddrel", "kernels").absolute()
+    current = root / f"{bddrel.__version__}-numba{version('numba')}-{sys.implementation.cache_tag}"
     with suppress(OSError):
-        own.mkdir(0o700, parents=True, exist_ok=True)
-        os.utime(own)
+        current.mkdir(0o700, parents=True, exist_ok=True)
+        os.utime(current)
         by_use = sorted(((other.stat().st_mtime, other) for other in root.iterdir()), reverse=True)
         for rank, (used, other) in enumerate(by_use):
-            if other != own and (rank >= _KEPT_VERSIONS or used < time.time() - _KEPT_SECONDS):
+            if other != current and (rank >= _KEPT_VERSIONS or used < time.time() - _KEPT_SECONDS):
                 shutil.rmtree(other, ignore_errors=True)
-    return own
+    return current
 
 
 class Entry(NamedTuple):
-    """One kernel's files. Each is whole in itself and is put in place at once, so processes need no lock."""
+    """One version of a kernel. Each of its files is whole in itself and is put in place at once."""
 
     name: str
     key: str
 
-    def stored(self) -> bool:
-        return any(path.name.startswith(f"{self.name}-{self.key}-code") for path in self._files())
+    def has(self, part: str) -> bool:
+        """Whether the name of some part starts like this."""
+        return any(path.name.startswith(f"{self.name}-{self.key}-{part}") for path in self._files())
 
     def spent(self) -> float:
         """The seconds for which earlier processes ran it uncompiled."""
@@ -51,28 +61,52 @@ class Entry(NamedTuple):
 
     def read(self, part: str) -> bytes | None:
         with suppress(OSError):
-            data = (folder() / f"{self.name}-{self.key}-{part}").read_bytes()
+            data = (path := self._path(part)).read_bytes()
             if hashlib.sha256(data[32:]).digest() == data[:32]:
+                with suppress(OSError):
+                    os.utime(path)
                 return data[32:]
         return None
 
     def write(self, part: str, data: bytes) -> None:
-        draft = folder() / f"{uuid.uuid4().hex}.part"
         with suppress(OSError):
+            draft = self._path(part).with_name(f"{uuid.uuid4().hex}.part")
             try:
                 draft.write_bytes(hashlib.sha256(data).digest() + data)
-                draft.replace(folder() / f"{self.name}-{self.key}-{part}")
+                draft.replace(self._path(part))
             finally:
                 draft.unlink(missing_ok=True)
-            for path in self._files():
-                if not path.name.startswith(f"{self.name}-{self.key}-"):
-                    path.unlink()
+            self._drop_old_versions()
+
+    @contextmanager
+    def claimed(self, part: str) -> Iterator[None]:
+        """Wait for any other process that is making this part. Without locks, both make it."""
+        with ExitStack() as stack:
+            with suppress(OSError, ImportError):
+                import fcntl
+
+                lock = self._path(f"lock-{part}")
+                fcntl.flock(stack.enter_context(lock.open("w")), fcntl.LOCK_EX)
+                stack.callback(lock.unlink, missing_ok=True)
+            yield
+
+    def _drop_old_versions(self) -> None:
+        files = sorted(self._files(), key=lambda path: -path.stat().st_mtime)
+        kept = list(dict.fromkeys(path.name.split("-")[1] for path in files))[:_KEPT_VERSIONS]
+        for path in files:
+            if path.name.split("-")[1] not in kept:
+                path.unlink()
+
+    def _path(self, part: str) -> Path:
+        if (root := folder()) is None:
+            raise FileNotFoundError
+        return root / f"{self.name}-{self.key}-{part}"
 
     def _files(self) -> list[Path]:
-        try:
-            return [folder() / name for name in os.listdir(folder()) if name.startswith(f"{self.name}-")]
-        except OSError:
-            return []
+        with suppress(OSError):
+            if root := folder():
+                return [root / name for name in os.listdir(root) if name.startswith(f"{self.name}-")]
+        return []
 
 
 def charge(entry: Entry, seconds: float) -> None:
@@ -83,5 +117,5 @@ def charge(entry: Entry, seconds: float) -> None:
 @atexit.register
 def _save_charges() -> None:
     for entry, seconds in list(_charges.items()):
-        if seconds > 0.02 and not entry.stored():
+        if seconds > 0.02:
             entry.write("spent", repr(entry.spent() + seconds).encode())

@@ -16,12 +16,17 @@ from bddrel.support.numbers import amount
 
 T = TypeVar("T")
 ADVICE = "try bounds() for guaranteed bounds or estimate() for a simulation, or raise the cap with limits()"
+GRACE = 0.3  # Seconds that a search may run over, to finish an evaluation rather than lose it.
 _POLL_SECONDS = 0.05
 _SMALL = 4 << 20
 
 
 class LimitError(TooLargeError):
     """A cap was passed."""
+
+
+class Stopped(Exception):
+    """A search has seen that its time is up."""
 
 
 class _Caps(NamedTuple):
@@ -48,7 +53,7 @@ def limits(memory: int | str | None = None, seconds: float | None = None) -> Ite
         Bytes, or text such as ``"2GB"``, that the process may grow by. The default cap always holds too: three quarters
         of what the process may use.
     seconds
-        Time from the start of the block, not counting the compiling of kernels on a first run.
+        Time on the wall from the start of the block, on a first run too.
 
     Raises
     ------
@@ -86,7 +91,7 @@ _clock, _clock_lock = _Clock(), threading.Lock()
 
 
 def clock() -> float:
-    """Seconds of work. It stands still while kernels compile or run uncompiled, so a first run gets as far as any."""
+    """Seconds on the wall. Only under BDDREL_JIT=always, which is for benchmarks, is compiling left out."""
     lost, pauses, stopped_at = _clock
     return stopped_at if pauses else time.monotonic() - lost
 
@@ -103,19 +108,29 @@ def paused() -> Iterator[None]:
             _clock = _Clock(time.monotonic() - _clock.stopped_at, _clock.pauses - 1, _clock.stopped_at)
 
 
-def discount(seconds: float) -> None:
-    """Set the clock back by time that another process lost."""
-    global _clock
-    with _clock_lock:
-        _clock = _Clock(_clock.lost + seconds, _clock.pauses, _clock.stopped_at - seconds)
-
-
 def deadline_after(seconds: float | None) -> float:
     return math.inf if seconds is None else clock() + float(amount(seconds, "seconds", infinite=True))
 
 
 def passed(deadline: float) -> bool:
     return clock() >= deadline
+
+
+def seconds_left() -> float:
+    return _caps.get().deadline - clock()
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """For a search: the work inside ends quietly at the deadline or on Ctrl-C, even within one long evaluation."""
+    try:
+        with limits(seconds=max(0.0, deadline - clock()) + GRACE):
+            yield
+    except LimitError:
+        if not passed(deadline):
+            raise
+    except (Stopped, KeyboardInterrupt):
+        pass
 
 
 def remaining() -> tuple[int | None, float | None]:

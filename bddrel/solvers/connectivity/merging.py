@@ -11,7 +11,7 @@ from bddrel.solvers.connectivity.clusters import CUT_OFF, DOWN, Plan, Steps
 from bddrel.solvers.connectivity.partitions import IDENTITY, ONES, join, leave
 from bddrel.support.hashing import fold, intern, place_of
 from bddrel.support.instructions import prefetch, trailing_zeros
-from bddrel.support.jit import inlined, kernel, kernel_of
+from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count
@@ -46,6 +46,7 @@ class _Store(NamedTuple):
     mass: np.ndarray
     table: np.ndarray
     slots: np.ndarray
+    work: np.ndarray
     left: np.ndarray  # The larger side.
     right: np.ndarray
     places: np.ndarray
@@ -89,7 +90,7 @@ def _run(steps: Steps, weights: np.ndarray, keep: bool, only_sound: bool) -> _St
     count, room = len(steps.left), 4 * _SMALL
     memory = np.empty((room, 2), np.uint64), np.empty(room), np.empty(room * keep, np.int32), np.empty(room, np.int32)
     marks = np.zeros(count + 1, np.int64), np.zeros(count, np.int64), np.zeros(count + 1, np.int64)
-    store, step = _Store(*memory, steps.left.copy(), steps.right.copy(), *marks), 0
+    store, step = _Store(*memory, _new_work(), steps.left.copy(), steps.right.copy(), *marks), 0
     least = 128 * int(steps.arity.max()) + _SMALL + 2
     while step < count:
         checkpoint()
@@ -100,6 +101,10 @@ def _run(steps: Steps, weights: np.ndarray, keep: bool, only_sound: bool) -> _St
             store = _large_step(steps, store, step, only_sound)
             step += 1
     return store
+
+
+def _new_work() -> np.ndarray:
+    return np.empty((3, _RUN), np.uint64)
 
 
 def _with_room(store: _Store, step: int, rows: int, pairs: int) -> _Store:
@@ -128,7 +133,7 @@ class _Output:
             reserve(40 * size)
             old, self.rows = self.taken(), Rows(np.empty((size, 2), np.uint64), np.empty(size))
             self.slots = np.zeros(2 * size, np.int32)
-            _absorb(old, self.rows, self.slots, 1)
+            _absorb(old, self.rows, self.slots, 1, np.empty(len(old.mass), np.int32))
 
     def taken(self) -> Rows:
         return Rows(self.rows.states[1 : self.count], self.rows.mass[1 : self.count])
@@ -136,7 +141,7 @@ class _Output:
 
 def _large_step(steps: Steps, store: _Store, step: int, only_sound: bool) -> _Store:
     """Each thread takes a share of the smaller side."""
-    a, b = (_rows.uncompiled(store, side[step]) for side in (store.left, store.right))
+    a, b = (_rows(store, side[step]) for side in (store.left, store.right))
     keep, length = len(store.table) > 0, len(a.mass)
     reserve(4 * keep * length * len(b.mass))
     store = _with_room(store, step, 0, keep * length * len(b.mass))
@@ -145,18 +150,19 @@ def _large_step(steps: Steps, store: _Store, step: int, only_sound: bool) -> _St
     edges = np.linspace(0, len(b.mass), 1 + min(thread_count(), max(1, len(b.mass) // 2))).astype(int).tolist()
 
     def share(k: int) -> _Output:
-        output, row = _Output(), edges[k]
+        output, row, work = _Output(), edges[k], _new_work()
         while row < edges[k + 1]:
             checkpoint()
             output.make_room(length)
             stop = min(edges[k + 1], row + 1 + _SLICE // length)
-            row, output.count = _merge(a, b, row, stop, rule, output.rows, output.slots, output.count, table)
+            row, output.count = _merge(a, b, row, stop, rule, output.rows, output.slots, output.count, table, work)
         return output
 
     total, *others = side_by_side(share, range(len(edges) - 1))
     for other, low, high in zip(others, edges[1:], edges[2:]):
         total.make_room(other.count)
-        numbers, total.count = _absorb(other.taken(), total.rows, total.slots, total.count)
+        numbers = np.empty(other.count - 1, np.int32)
+        total.count = _absorb(other.taken(), total.rows, total.slots, total.count, numbers)
         _renumber(table[low * length : high * length], numbers)
     store, at = _with_room(store, step, total.count, 0), store.places[step]
     store.states[at : at + total.count], store.mass[at : at + total.count] = (own[: total.count] for own in total.rows)
@@ -164,12 +170,12 @@ def _large_step(steps: Steps, store: _Store, step: int, only_sound: bool) -> _St
     return store
 
 
-@kernel
 def _rows(store: _Store, step: int) -> Rows:
     own = slice(store.places[step], store.places[step] + store.sizes[step])
     return Rows(store.states[own], store.mass[own])
 
 
+@borrowing
 @kernel_of(lambda steps, *_: 40 * len(steps.left) ** 1.5)
 def _small_steps(
     steps: Steps, store: _Store, weights: np.ndarray, first: int, least: int, only_sound: bool
@@ -187,7 +193,10 @@ def _small_steps(
             continue
         if store.sizes[store.left[step]] < store.sizes[store.right[step]]:
             store.left[step], store.right[step] = store.right[step], store.left[step]
-        a, b = _rows(store, store.left[step]), _rows(store, store.right[step])
+        one, two = store.left[step], store.right[step]
+        ours = slice(store.places[one], store.places[one] + store.sizes[one])
+        theirs = slice(store.places[two], store.places[two] + store.sizes[two])
+        a, b = Rows(store.states[ours], store.mass[ours]), Rows(store.states[theirs], store.mass[theirs])
         pairs, size = len(a.mass) * len(b.mass), 4
         if pairs > _SMALL:
             return step, True
@@ -196,10 +205,11 @@ def _small_steps(
         slots, work = store.slots[:size], work + pairs
         slots[:] = 0
         rule = _Rule(steps.shared[step], steps.leaving[step], steps.complete[step], only_sound)
-        _close(store, step, _merge(a, b, 0, len(b.mass), rule, output, slots, 1, table)[1] - 1)
+        _close(store, step, _merge(a, b, 0, len(b.mass), rule, output, slots, 1, table, store.work)[1] - 1)
     return len(steps.left), False
 
 
+@borrowing
 @kernel_of(lambda store, step, size: size)
 def _close(store: _Store, step: int, size: int) -> None:
     """Move a merge's states from the row after its place to where they stay."""
@@ -218,6 +228,7 @@ def _close(store: _Store, step: int, size: int) -> None:
     store.sizes[step], store.places[step + 1] = size, at + size
 
 
+@borrowing
 @kernel
 def _leaf(steps: Steps, step: int, weights: np.ndarray, output: Rows, table: np.ndarray) -> int:
     variable, own, weighed = steps.right[step], steps.bits[step], steps.weighed[step]
@@ -262,13 +273,13 @@ def joined_run(
             labels[i], marks[i] = join(labels[i], marks[i], slot, leader)
 
 
+@borrowing
 @kernel_of(lambda a, b, first, stop, *_: 20 * len(a.mass) * (stop - first))
 def _merge(
-    a: Rows, b: Rows, first: int, stop: int, rule: _Rule, output: Rows, slots: np.ndarray, count: int, table: np.ndarray
+    a: Rows, b: Rows, first: int, stop: int, rule: _Rule, output: Rows, slots: np.ndarray, count: int, table: np.ndarray, work: np.ndarray
 ) -> tuple[int, int]:
     """Merge all of a with rows of b, while there is room. Returns the row of b to go on from, and the count."""
     states, length, agreed = a.states, len(a.mass), rule.shared & _GUESSED
-    work = np.empty((3, min(length, _RUN)), np.uint64)
     for row in range(first, stop):
         if count + length > len(output.mass):
             return row, count
@@ -334,16 +345,16 @@ def _collect(
     return count
 
 
+@borrowing
 @kernel
-def _absorb(rows: Rows, output: Rows, slots: np.ndarray, count: int) -> tuple[np.ndarray, int]:
-    numbers = np.empty(len(rows.mass), np.int32)
+def _absorb(rows: Rows, output: Rows, slots: np.ndarray, count: int, numbers: np.ndarray) -> int:
     for row in range(len(numbers)):
         output.states[count, LABELS], output.states[count, BITS] = rows.states[row, LABELS], rows.states[row, BITS]
         output.mass[count] = 0.0
         found = intern(slots, len(slots) - 1, output.states, count, 2)
         output.mass[found] += rows.mass[row]
         numbers[row], count = found - 1, count + (found == count)
-    return numbers, count
+    return count
 
 
 @kernel

@@ -12,10 +12,10 @@ import numpy as np
 from bddrel.analysis.merges import masses, runs_of
 from bddrel.diagram.tree import LEAF, NO_VARIABLE, VOID, Merges
 from bddrel.graph.merge_tree import SLOTS
-from bddrel.solvers.connectivity.clusters import Plan
+from bddrel.solvers.connectivity.clusters import SOURCE, Plan, Planner, Problem
 from bddrel.solvers.connectivity.merging import joined_run, merged
 from bddrel.solvers.connectivity.partitions import members
-from bddrel.support.jit import inlined, kernel, kernel_of
+from bddrel.support.jit import borrowing, expecting, inlined, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
@@ -69,7 +69,7 @@ class Reach:
         for run in runs_of(merges, SLOTS):
             checkpoint()
             report("Carrying loads", merges.starts[run[0]], merges.starts[-1])
-            _rise(merges, self.layout, values, loads, carried, *run)
+            _rise(merges, self.layout, values, loads, carried, _new_run(), *run)
         cut_off, lost = self._down(values, loads, carried, False)
         self._known, found = (weights.copy(), cut_off[: self.count]), np.zeros(weights.shape)
         for step in np.flatnonzero((merges.left == LEAF) & (merges.right != NO_VARIABLE)):
@@ -87,8 +87,20 @@ class Reach:
         for run in reversed(runs_of(merges, SLOTS)):
             checkpoint()
             report("Following supply", merges.starts[-1] - merges.starts[run[1]], merges.starts[-1])
-            _descend(merges, self.layout, values, loads, carried, fates, lost, found, supplied, *run)
+            _descend(merges, self.layout, values, loads, carried, fates, lost, found, supplied, _new_run(), np.empty(_RUN, values.dtype), *run)
         return found, lost
+
+
+def compile_ahead() -> None:
+    """On a first run, have the kernels compiled side by side while a large problem is being planned."""
+    if not _descend.ready:
+        problem = Problem(1, sourced=True)
+        for link in range(2):
+            problem.add_link(0, SOURCE, link, 2)
+        plan = Planner(problem).plan()
+        assert plan
+        with expecting():
+            Reach(plan, 1).chances(np.full((2, 2), 0.5))
 
 
 class _Run(NamedTuple):
@@ -102,7 +114,6 @@ class _Run(NamedTuple):
     factors: np.ndarray  # and 0 where it has none.
 
 
-@kernel
 def _new_run() -> _Run:
     words, reals = np.empty((4, _RUN), np.uint64), np.empty((2, _RUN))
     return _Run(words[0], words[1], words[2], reals[0], words[3], reals[1])
@@ -139,12 +150,12 @@ def _follow(layout: _Layout, step: int, slot: int, length: int, supplied: bool, 
         run.factors[i] = run.sound[i] if (before != _0) | ((leader == _0) == supplied) else 0.0
 
 
+@borrowing
 @kernel_of(lambda merges, *_: 20 * len(merges.table))
 def _rise(
-    merges: Merges, layout: _Layout, values: np.ndarray, loads: np.ndarray, carried: np.ndarray, first: int, stop: int
+    merges: Merges, layout: _Layout, values: np.ndarray, loads: np.ndarray, carried: np.ndarray, run: _Run, first: int, stop: int
 ) -> None:
     _, places, _, staying, columns, widths, offsets, leavers = layout
-    run = _new_run()
     targets, factors = run.targets, run.factors
     for step in range(first, stop):
         one, two = merges.left[step], merges.right[step]
@@ -170,6 +181,7 @@ def _has(mask: np.uint64, slot: int) -> bool:
     return mask >> np.uint64(4 * slot) & _1 != _0
 
 
+@borrowing
 @kernel_of(lambda merges, *_: 20 * len(merges.table))
 def _descend(
     merges: Merges,
@@ -181,12 +193,13 @@ def _descend(
     lost: np.ndarray,
     found: np.ndarray,
     supplied: bool,
+    run: _Run,
+    fate: np.ndarray,
     first: int,
     stop: int,
 ) -> None:
     """With ``loads``, it also fills ``lost``: the load outside a state's cluster that is cut off."""
     _, places, _, staying, columns, widths, offsets, leavers = layout
-    run, fate = _new_run(), np.empty(_RUN, values.dtype)
     targets, factors = run.targets, run.factors
     for step in range(stop - 1, first - 1, -1):
         one, two = merges.left[step], merges.right[step]

@@ -16,7 +16,7 @@ from bddrel.model.system import System
 from bddrel.solvers.delivery.allocation import Request, make_request, require_timing
 from bddrel.studies.delivery.route_bounds import Profile, RouteBounds
 from bddrel.support.errors import InfeasibleError, many, one_of
-from bddrel.support.limits import checkpoint, clock, deadline_after, passed
+from bddrel.support.limits import checkpoint, clock, deadline_after, passed, until
 from bddrel.support.numbers import whole
 from bddrel.support.progress import report
 from bddrel.support.types import Name, Number
@@ -108,12 +108,12 @@ def best_routes(
     >>> br.best_routes(bridge, "s", "t", demand=8, time=4).groups
     [[['sb', 'bt']]]
     """
-    system, request = system_of(net), make_request(demand, time, budget, packet)
+    deadline, system, request = deadline_after(seconds), system_of(net), make_request(demand, time, budget, packet)
     one_of("switch", switch, ("down", "slow"))
     require_timing(system, system.links, request.priced)
     shape = whole(k, "k", 1), whole(level, "level", 1)
     search = _Search(system, single_ends(system, source, sink), request, shape, switch, disjoint)
-    bound = search.run(deadline_after(seconds))
+    bound = search.run(deadline)
     event = Event(rule(system, search.grouped(search.best), request, switch))
     reliability = event.probability()
     groups = [[system.names(path) for path in group] for group in search.grouped(search.best)]
@@ -250,8 +250,8 @@ class _Search:
 
     def _descend(self, start: _Partial, deadline: float) -> float | None:
         """Depth first, the most promising link first."""
-        stack = [start]
-        try:
+        stack, cut_short = [start], True
+        with until(deadline):
             while stack and not passed(deadline) and not self.interrupted:
                 checkpoint()
                 partial, children = stack[-1], []
@@ -263,8 +263,8 @@ class _Search:
                 elif (value := partial.bound if self.independent else self._exact(partial.paths)) > self.value:
                     self.value, self.best = value, partial.paths
                 stack[-1:] = children
-        except KeyboardInterrupt:
-            self.interrupted = True
+            cut_short = False
+        self.interrupted |= cut_short and not passed(deadline)
         return max((other.bound for other in stack if other.bound > self.value * (1 + _TIE)), default=None)
 
     def _children(self, partial: _Partial) -> Iterator[_Partial]:

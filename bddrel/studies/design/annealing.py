@@ -14,7 +14,7 @@ from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.groups import cheapest_tree, crossings, distinct, thin_groups
 from bddrel.studies.design.problem import risk_of
 from bddrel.support.hashing import HALF, MIX
-from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
+from bddrel.support.jit import borrowing, expecting, inlined, kernel, kernel_of
 
 _NEAR, _STAGES, _MOVES, _HOT, _COLD = 12, 16, 2000, 0.25, 0.03
 _DOUBT, _QUICK_STATES = 1.05, 1500
@@ -43,8 +43,8 @@ class _Aim(NamedTuple):
     exact: bool  # Whether the oracle can judge a design.
 
 
-def anneal(goal: Goal) -> Iterator[bool | None]:
-    """As `heuristic.improve`."""
+def anneal(goal: Goal, meanwhile: Iterator[bool | None]) -> Iterator[bool | None]:
+    """As `heuristic.improve`. It is of no use uncompiled, so the other heuristic runs until it is ready."""
     problem, graph = goal.problem, goal.problem.graph
     (tree, groups), sketch, oracle = cheapest_tree(graph), new_sketch(graph), problem.oracle
     order, between = np.argsort(graph.costs, kind="stable"), np.full((graph.nodes, graph.nodes), -1)
@@ -65,6 +65,11 @@ def anneal(goal: Goal) -> Iterator[bool | None]:
                     else (1.0, 0.0, penalty * spent / 4, limit)
                 )
                 aim = _Aim(goal.climbing, *weights, ratio, record, oracle.kind == SMALL_GRAPH and oracle.exact)
+                if not _walk.ready:
+                    with expecting():
+                        _walk(graph, walk, sketch, problem.oracle, aim, 1.0, 1)
+                    while not _walk.ready:
+                        yield next(meanwhile)
                 record, sound = _walk(
                     graph, walk, sketch, problem.oracle, aim, heat * spent / max(1, len(paid)), int(min(length, _MOVES))
                 )

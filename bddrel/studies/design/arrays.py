@@ -21,6 +21,7 @@ class Graph(NamedTuple):
     directed: bool
     flow: bool
     arcs: Arcs  # For maximum flows.
+    sure: np.ndarray  # The links that always join their ends, so that no other link between those can help.
 
 
 class Demands(NamedTuple):

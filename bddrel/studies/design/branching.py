@@ -14,7 +14,7 @@ from bddrel.studies.design.cut_bound import cut_ascent
 from bddrel.studies.design.cut_program import Cuts, new_cuts, relax
 from bddrel.studies.design.cut_terms import CutTerms
 from bddrel.studies.design.degree_bound import Work, ascend, survey
-from bddrel.support.jit import kernel, kernel_of
+from bddrel.support.jit import borrowing, kernel, kernel_of
 
 NO_ORACLE, SMALL_GRAPH, DIAGRAM = range(3)
 _LIVE_STATES = 3000
@@ -133,12 +133,37 @@ def _risk_left(graph: Graph, demands: Demands, status: np.ndarray, oracle: Oracl
     return max(0.0, demands.risk + (math.log1p(-false) if false < 0.5 else np.log(true + 1e-320)))
 
 
+@borrowing
+@kernel
+def _drop_bypassed(graph: Graph, status: np.ndarray, leader: np.ndarray) -> bool:
+    """Rule out the links whose ends are joined for sure. Returns whether the design has paid for one already.
+
+    Each choice of such links would otherwise be a tie that only exact arithmetic could settle.
+    """
+    for v in range(graph.nodes):
+        leader[v] = v
+    for link in graph.sure:
+        u, v = leader[graph.ends[link, 0]], leader[graph.ends[link, 1]]
+        if status[link] == IN and u == v and graph.costs[link]:
+            return True
+        for node in range(graph.nodes if status[link] == IN else 0):
+            leader[node] = u if leader[node] == v else leader[node]
+    for link in range(len(status)):
+        if leader[graph.ends[link, 0]] == leader[graph.ends[link, 1]] and graph.costs[link]:
+            if status[link] == IN and graph.chances[link, 0] > 0:
+                return True
+            status[link] = OUT if status[link] == FREE else status[link]
+    return False
+
+
 @kernel
 def _examine(
     graph: Graph, demands: Demands, stack: Stack, row: int, cutoff: float, oracle: Oracle, work: Work, linear: Linear
 ) -> float:
     """Decide what the bounds can decide, and return a bound on cost."""
     status, bound = stack.status[row], stack.bound[row]
+    if len(graph.sure) and _drop_bypassed(graph, status, work.counts):
+        return math.inf
     for _ in range(3):
         if len(graph.terminals) < graph.nodes or graph.directed or not demands.fewest:
             bound = max(bound, cut_ascent(graph, demands, status, cutoff, work.reduced))

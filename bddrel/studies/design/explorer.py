@@ -13,13 +13,9 @@ from bddrel.studies.design.cut_program import forget
 from bddrel.studies.design.cut_terms import cut_terms
 from bddrel.studies.design.degree_bound import new_work
 from bddrel.studies.design.goal import Goal
-from bddrel.support.limits import checkpoint, clock, passed
+from bddrel.support.limits import Stopped, checkpoint, clock, passed
 
 _SLICE = 0.01
-
-
-class Stopped(Exception):
-    """The time is up."""
 
 
 class Node(NamedTuple):

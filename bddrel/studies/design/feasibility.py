@@ -14,14 +14,15 @@ from bddrel.studies.target import compare
 from bddrel.support.errors import InfeasibleError
 from bddrel.support.numbers import ONE, plain
 
-_CORE = 12
+_SMALL_CORE, _CORE = 5, 12  # Nodes. A larger core gives a tighter bound; the small one needs nothing compiled.
 
 
 def reaches(problem: Problem, target: Fraction, strict: bool, choice: Choice | None = None) -> bool:
     """Whether these links, by default all, reach the target, or with ``strict`` pass it."""
     choice = problem.everything if choice is None else choice
-    if (floor := attached_mass(problem, choice)) and compare(floor, min(ONE, target / problem.scale)) > 0:
-        return True
+    for core in (_SMALL_CORE, _CORE):
+        if (floor := attached_mass(problem, choice, core)) and compare(floor, min(ONE, target / problem.scale)) > 0:
+            return True
     formula, weights, effort = problem.formula(choice), float_weights(problem.system), 64
     while True:
         mass = formula.mass(weights, effort)
@@ -45,7 +46,7 @@ def _is_dense(problem: Problem) -> bool:
     return len(problem.links) > 4.5 * problem.graph.nodes
 
 
-def attached_mass(problem: Problem, choice: Choice, order: list[int] | None = None) -> Mass | None:
+def attached_mass(problem: Problem, choice: Choice, core: int = _CORE, order: list[int] | None = None) -> Mass | None:
     """An instant lower bound for dense sets of links: a small core holds, and each further node has a link back.
 
     By default the nodes come in the order of their strength toward those before them.
@@ -59,14 +60,14 @@ def attached_mass(problem: Problem, choice: Choice, order: list[int] | None = No
     given, order, log_true = order, [], 0.0
     for place in range(graph.nodes):
         order.append(v := given[place] if given else int(pull.argmax()))
-        log_true += 0.0 if place < _CORE else math.log1p(-math.exp(-pull[v])) if pull[v] > 1e-9 else -math.inf
+        log_true += 0.0 if place < core else math.log1p(-math.exp(-pull[v])) if pull[v] > 1e-9 else -math.inf
         pull += strengths[v]
         pull[v] = -math.inf
     names = list(dict.fromkeys([*problem.terminals, *(v for i in problem.links for v in problem.system.ends[i])]))
-    inside = choice & np.isin(graph.ends, order[:_CORE]).all(axis=1)
+    inside = choice & np.isin(graph.ends, order[:core]).all(axis=1)
     links = [i for i, chosen in zip(problem.links, inside) if chosen]
-    core = Connectivity(problem.system, [names[v] for v in order[:_CORE]], links).mass(problem.weights)
-    return Mass(core.true * math.exp(log_true), 0.0, core.false - core.true * math.expm1(log_true), 1e4)
+    inner = Connectivity(problem.system, [names[v] for v in order[:core]], links).mass(problem.weights)
+    return Mass(inner.true * math.exp(log_true), 0.0, inner.false - inner.true * math.expm1(log_true), 1e4)
 
 
 def attached_design(problem: Problem, risk: float) -> tuple[Choice, Mass | None]:
@@ -74,14 +75,16 @@ def attached_design(problem: Problem, risk: float) -> tuple[Choice, Mass | None]
     graph, order = problem.graph, list[int]()
     by_cost = np.argsort(graph.costs, kind="stable")
     ends, strengths = graph.ends[by_cost], -np.log(np.maximum(graph.chances[by_cost, 0], 1e-300))
+    need = math.log(2 * graph.nodes / (risk + 1e-300))  # The strength that each node must have.
+    core = min(_CORE, 2 + math.ceil(need / max(strengths.min(), 1e-9)))
     choice, inside, node = problem.free.copy(), np.zeros(graph.nodes, bool), 0
     while True:
         back = np.flatnonzero((ends == node).any(axis=1) & inside[ends].any(axis=1))
-        enough = np.searchsorted(np.cumsum(strengths[back]), math.log(2 * graph.nodes / (risk + 1e-300))) + 1
-        choice[by_cost[back if len(order) < _CORE else back[:enough]]] = inside[node] = True
+        enough = np.searchsorted(np.cumsum(strengths[back]), need) + 1
+        choice[by_cost[back if len(order) < core else back[:enough]]] = inside[node] = True
         order.append(node)
         if not (leaving := inside[ends[:, 0]] != inside[ends[:, 1]]).any():
-            return choice, attached_mass(problem, choice, order) if inside.all() else None
+            return choice, attached_mass(problem, choice, core, order) if inside.all() else None
         node = int(next(v for v in ends[leaving.argmax()] if not inside[v]))
 
 

@@ -29,6 +29,11 @@ class Goal:
         self.target, self._rounded = target, False
         self._aim()
 
+    @property
+    def perfect(self) -> bool:
+        """Whether the best design fails only with a node that all designs need. Floats could say so by underflow."""
+        return self.relative == 1 and self.problem.exact(self.best) == self.problem.scale
+
     def offer(self, choice: Choice, mass: Mass | None = None) -> bool:
         """Take this design if it is better than the best. Of a ``mass`` that is given, what is open counts as false."""
         cost = self.problem.cost(choice)
@@ -42,6 +47,7 @@ class Goal:
                 low = Fraction(mass.true) if mass.true < 0.5 else 1 - Fraction(mass.false + mass.open)
                 self.target, self._rounded = low * self.problem.scale, not mass.open
                 self._aim()
+                self.stopped |= self.perfect
             else:
                 self.cutoff = min(self.cutoff, cost - 1)
         return True

@@ -8,6 +8,7 @@ import numpy as np
 
 from bddrel.graph.shortest import passages_of, shorten
 from bddrel.studies.design.annealing import anneal
+from bddrel.studies.design.branching import judge
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.problem import Choice, Problem, risk_of
 from bddrel.studies.target import compare
@@ -18,11 +19,18 @@ _FEW = 24  # With so few candidates, or under two a node, the search ends before
 
 def improve(goal: Goal) -> Iterator[bool | None]:
     """Offer designs to the goal for ever, yielding between evaluations so that the caller can stop; True after each."""
-    problem, rng = goal.problem, random.Random(0)
+    problem, greedy = goal.problem, _greedy(goal)
     if problem.spanning and np.count_nonzero(~problem.free) > np.clip(2 * problem.graph.nodes, _FEW, 3 * _FEW):
-        yield from anneal(goal)
+        return anneal(goal, meanwhile=greedy)
+    return greedy
+
+
+def _greedy(goal: Goal) -> Iterator[bool | None]:
+    problem, rng = goal.problem, random.Random(0)
     choice = problem.free.copy()
     while True:
+        # Uncompiled, each evaluation is dear, and more rounds beat more careful ones.
+        shortlist = _SHORTLIST if judge.ready else 1 if goal.mass is None or not choice.any() else 3
         noise = np.array([rng.uniform(1, 1.6) for _ in problem.links])
         banned = np.zeros_like(choice)
         if choice.any():
@@ -30,7 +38,7 @@ def improve(goal: Goal) -> Iterator[bool | None]:
             hit = np.isin(problem.graph.ends, rng.sample(range(problem.graph.nodes), 2)).any(axis=1)
             if len(cleared := np.flatnonzero(choice & hit & ~problem.free)):
                 choice[cleared], banned[rng.choice(list(cleared))] = False, True
-        yield from _grow(goal, choice, banned, problem.graph.costs * noise)
+        yield from _grow(goal, choice, banned, problem.graph.costs * noise, shortlist)
         yield from _trim(goal, choice, problem.graph.costs * noise)
         goal.offer(choice, problem.bounded(choice))
         yield True
@@ -38,17 +46,18 @@ def improve(goal: Goal) -> Iterator[bool | None]:
             choice = goal.best.copy() if not goal.best.all() else problem.free.copy()
 
 
-def _grow(goal: Goal, choice: Choice, banned: Choice, costs: np.ndarray) -> Iterator[None]:
+def _grow(goal: Goal, choice: Choice, banned: Choice, costs: np.ndarray, shortlist: int) -> Iterator[None]:
     problem = goal.problem
     _join_terminals(problem, choice, np.where(banned, 1e6 * (1 + costs.max()), costs))
     while not choice.all() and (
         problem.cost(choice) < goal.cutoff if goal.climbing else compare(problem.bounded(choice), goal.relative) <= 0
     ):
-        risk, options = _risk(problem, choice), np.flatnonzero(~choice)
+        options = np.flatnonzero(~choice)
         degrees = np.bincount(problem.graph.ends[choice].ravel(), minlength=problem.graph.nodes)
         promise = (0.2 ** np.maximum(degrees, 1))[problem.graph.ends[options]].sum(axis=1) / costs[options]
-        best = -math.inf, 0
-        for link in options[np.argsort(-promise * ~banned[options])[:_SHORTLIST]]:
+        options = options[np.argsort(-promise * ~banned[options])[:shortlist]]
+        best, risk = (-math.inf, options[0]), _risk(problem, choice) if shortlist > 1 else 0.0
+        for link in options if shortlist > 1 else ():
             yield
             choice[link] = True
             best = max(best, ((risk - _risk(problem, choice)) / costs[link] + 1e-30 / costs[link], link))

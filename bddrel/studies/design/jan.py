@@ -7,11 +7,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from bddrel.studies.design.explorer import Stopped
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.problem import Problem
 from bddrel.support.errors import InputError
-from bddrel.support.limits import checkpoint, passed
+from bddrel.support.limits import Stopped, checkpoint, passed
 
 
 def degree_bound(degrees: Sequence[int], q: float) -> float:

@@ -169,6 +169,10 @@ class Problem:
             return Connectivity(self.system, self.terminals, links)
         return Flow(self.system, self.sources, self.sinks, self.demand, links)
 
+    def _is_sure(self, link: int) -> bool:
+        plain = self.demand is None and not self.system.directed and self.required.issuperset(self.system.guards(link))
+        return plain and (self.system.components[link].chances or ())[0] == 0
+
     def _graph(self) -> Graph:
         merged = {} if self.demand is None else {v: side[0] for side in (self.sources, self.sinks) for v in side}
         ends = [[merged.get(v, v) for v in self.system.ends[i]] for i in self.links]
@@ -186,4 +190,5 @@ class Problem:
             self.system.directed,
             self.demand is not None,
             arc_lists(pairs, len(number)),
+            np.array([k for k, i in enumerate(self.links) if self._is_sure(i)], np.int64),
         )

@@ -9,7 +9,7 @@ from typing import Any
 
 from bddrel.diagram.mass import Mass
 from bddrel.model.network import Network, network_of
-from bddrel.studies.design.explorer import Explorer, Stopped
+from bddrel.studies.design.explorer import Explorer
 from bddrel.studies.design.feasibility import attached_mass, ceiling, out_of_reach, reaches
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.jan import JanSearch, check_assumptions
@@ -17,13 +17,12 @@ from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.design.result import Design
 from bddrel.studies.design.search import Search
 from bddrel.support.errors import one_of
-from bddrel.support.limits import LimitError, clock, deadline_after, limits, passed
+from bddrel.support.limits import GRACE, LimitError, clock, deadline_after, limits, passed, until
 from bddrel.support.numbers import ZERO, amount, chance, plain
 from bddrel.support.progress import listening, report
 from bddrel.support.types import Name, Number
 
 Progress = Callable[[Any, Any], None]
-_GRACE = 0.3
 
 
 def cheapest_design(
@@ -140,11 +139,13 @@ def most_reliable_design(
     goal.cutoff = math.floor(limit)
     tick = _ticker(progress, "Searching designs", lambda: (float(goal.target), bound))
     search, optimal, bound = Search(goal, deadline, executor, tick), False, ceiling(problem)
-    with _until(deadline):
-        search.guess()
-        bound = _highest(goal, bound, deadline)
-        search.most_reliable()
+    with until(deadline):
+        if not goal.perfect:
+            search.guess()
+            bound = _highest(goal, bound, deadline)
+            search.most_reliable()
         optimal = True
+    optimal |= goal.perfect
     design = _design(
         problem, goal.best, optimal, None if optimal else bound, search.counters, None if optimal else goal
     )
@@ -224,26 +225,13 @@ def _cheapest(
 
     tick = _ticker(progress, "Searching designs", state)
     search = JanSearch(goal, deadline, tick) if method == "jan" else Search(goal, deadline, executor, tick)
-    with _until(deadline):
+    with until(deadline):
         search.cheapest()
     tick()
     cost, bound = state()
     wide = goal.mass and goal.mass.open and deadline < math.inf
     hurried = goal if cost != bound or wide else None
     return _design(problem, goal.best, cost == bound, bound, search.counters, hurried), goal.best
-
-
-@contextmanager
-def _until(deadline: float) -> Iterator[None]:
-    """The work inside ends quietly at the deadline or on Ctrl-C, even within one long evaluation."""
-    try:
-        with limits(seconds=max(0.0, deadline - clock()) + _GRACE):
-            yield
-    except LimitError:
-        if not passed(deadline):
-            raise
-    except (Stopped, KeyboardInterrupt):
-        pass
 
 
 def _ticker(progress: Progress | None, task: str, state: Callable[[], tuple[Any, Any]]) -> Callable[[], None]:
@@ -266,7 +254,7 @@ def _highest(goal: Goal, bound: float, deadline: float) -> float:
     low, high = -40.0, 40.0  # In log odds of failure.
     deadline = (4 * clock() + deadline) / 5
     for _ in range(12):
-        if passed(deadline):
+        if passed(deadline) or goal.stopped:
             break
         middle = (low + high) / 2
         target = Fraction(1 / (1 + math.exp(middle)))
@@ -311,7 +299,7 @@ def _in_time(goal: Goal) -> Mass:
     """The mass of the best design: exact if that is quick, and else the best bound that is known."""
     problem, known = goal.problem, goal.mass
     if not known or known.open:
-        with suppress(LimitError), limits(seconds=_GRACE):
+        with suppress(LimitError), limits(seconds=GRACE):
             return problem.formula(goal.best).own_mass()
     # With no design found, it is that of all links, which were shown to reach the target.
     least = Mass(float(goal.relative), 0.0, float(1 - goal.relative))

@@ -8,19 +8,23 @@ from concurrent.futures import Executor
 from contextlib import suppress
 
 from bddrel.studies.batches import spread
+from bddrel.studies.design.branching import descend
 from bddrel.studies.design.cut_program import unfinished
-from bddrel.studies.design.explorer import Explorer, Node, Pool, Stopped
+from bddrel.studies.design.explorer import Explorer, Node, Pool
 from bddrel.studies.design.feasibility import attached_design
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.heuristic import improve
 from bddrel.studies.design.problem import Choice
-from bddrel.support.limits import checkpoint, clock, deadline_after, passed
+from bddrel.support.jit import expecting
+from bddrel.support.limits import Stopped, checkpoint, clock, deadline_after, passed
 from bddrel.support.threads import side_by_side, thread_count
 
 _SUBPROBLEMS = 128
 _EARLY_SHARE, _LATE_SHARE, _EARLY = 0.15, 0.05, 2.0
 _EASY, _BEYOND_PROOF = 12, 40  # Nodes.
 _LARGE_SHARE = 0.85
+_COLD_SHARE = 0.7  # The heuristic's, while the search is being compiled. The rest goes to a bound.
+_UNCOMPILED_LINKS = 50  # With more candidates, one bound takes seconds as plain Python.
 _HARD = 5e6  # Steps times the square of the nodes.
 _MOST_LINEAR = 150  # Nodes. The linear program is dense.
 _MOST_TURNS = 100
@@ -37,6 +41,7 @@ class Search:
         self.may_be_linear = problem.spanning and problem.graph.nodes <= _MOST_LINEAR
         # With few links to choose from, the other bounds usually end the search sooner.
         goal.linear = self.may_be_linear and 2 * _EASY < 2 * problem.graph.nodes < len(problem.links)
+        self.cold = len(problem.links) > _UNCOMPILED_LINKS and not descend.ready
 
     @property
     def counters(self) -> dict[str, int]:
@@ -46,7 +51,7 @@ class Search:
         """Try cutoffs from below. Low ones prune hard, and each that fails is a proved bound."""
         goal, problem = self.goal, self.goal.problem
         goal.cutoff = problem.cost(goal.best) - 1
-        if problem.spanning and problem.graph.nodes > _BEYOND_PROOF:
+        if problem.spanning and (problem.graph.nodes > _BEYOND_PROOF or self.cold):
             choice, mass = attached_design(problem, goal.demands.risk)
             if mass:
                 goal.offer(choice, mass)
@@ -85,16 +90,29 @@ class Search:
 
     def guess(self) -> None:
         """Give the heuristic its share of the time, and up to a second for its first design."""
+        if self.cold:
+            self._guess_while_compiling()
         start = clock()
         elapsed, large = start - self.started, self.goal.problem.graph.nodes > _BEYOND_PROOF
         share = _LARGE_SHARE * elapsed if large else _LATE_SHARE * elapsed + _EARLY_SHARE * min(elapsed, _EARLY)
         allowed = 0.02 + share - self.guessing
-        while not passed(self.deadline) and (
+        while not (passed(self.deadline) or self.goal.stopped) and (
             clock() - start < allowed or not (self.guessed or clock() > self.started + 1)
         ):
             checkpoint()
             self.guessed |= bool(next(self.heuristic))
         self.guessing += clock() - start
+
+    def _guess_while_compiling(self) -> None:
+        """Uncompiled, the heuristic makes far better use of the time than the search would."""
+        self.cold, end = False, clock() + _COLD_SHARE * (self.deadline - clock())
+        with expecting():
+            self.explorers[0].advance(0)
+        while not (descend.ready or self.goal.stopped or passed(end if self.guessed else self.deadline)):
+            checkpoint()
+            self.guessed |= bool(next(self.heuristic))
+            self.tick()
+        self.started = clock()
 
     def exhaust(self) -> int:
         """Search everything under the goal's cutoff. Returns the number of steps."""
@@ -151,6 +169,8 @@ class Search:
             self.explorers[0].steps += steps
             complete &= finished
             self.tick()
+            if self.goal.stopped:
+                raise Stopped
         if not complete:
             raise Stopped
 

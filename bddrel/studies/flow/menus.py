@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bddrel.support.limits import checkpoint, passed
+from bddrel.support.limits import Stopped, checkpoint, passed, until
 from bddrel.support.numbers import ZERO, Value, common_unit
 from bddrel.support.progress import report
 
@@ -54,8 +54,9 @@ class MenuSearch:
     def run(self) -> bool:
         """Whether ``best`` is proved."""
         unit = common_unit(cost * menu.unit for menu in self.menus for cost in menu.costs[:1000])
-        try:
-            self.best = self._lowered(self.top, range(len(self.menus)))
+        with until(self.deadline):
+            for i in reversed(range(len(self.menus))):
+                self.best = self._lowered(self.best, [i])
             stride, polished = unit * max(1, self.cost(self.best) // (_ROUNDS * unit)), False
             while self.bound < self.cost(self.best):
                 before = self.tests
@@ -64,9 +65,8 @@ class MenuSearch:
                 if self.tests - before > _HARD and not polished:
                     polished = True
                     self._polish()
-        except (KeyboardInterrupt, TimeoutError):
-            return False
-        return True
+            return True
+        return False
 
     def _exhaust(self, cutoff: Value) -> None:
         """Find the cheapest choice below the cutoff, if there is one."""
@@ -123,7 +123,7 @@ class MenuSearch:
     def _check_time(self) -> None:
         checkpoint()
         if passed(self.deadline):
-            raise TimeoutError
+            raise Stopped
 
 
 def _put(choice: Choice, i: int, option: int) -> Choice:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.events.answers.sensitivity import ranked
+from bddrel.diagram.mass import Mass
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
@@ -148,6 +149,7 @@ def cheapest_upgrade(
     >>> br.cheapest_upgrade(bridge, "s", "t", demand=7, reliability=0.8).extra
     {'at': 4}
     """
+    deadline = deadline_after(seconds)
     question, target = _Question(net, source, sink, demand), chance(reliability, "reliability", symbolic=False)
     if offers is not None and step is not None:
         raise InputError("give offers or a step, not both")
@@ -157,7 +159,12 @@ def cheapest_upgrade(
     def extras(choice: Choice) -> dict[int, Value]:
         return {menu.link: menu.extras[k] * menu.unit for menu, k in zip(menus, choice) if menu.extras[k]}
 
-    search = MenuSearch(menus, lambda choice: meets(question.flow(extras(choice)), target), deadline_after(seconds))
+    def enough(choice: Choice) -> bool:
+        if verdict := meets(flow := question.flow(extras(choice)), target):
+            masses[choice] = flow.own_mass()
+        return verdict
+
+    search, masses = MenuSearch(menus, enough, deadline), dict[Choice, Mass]()
     if not search.enough(search.best):
         best = question.flow(extras(search.best)).own_mass().probability
         raise InfeasibleError(f"even with every upgrade the reliability is only {best}; lower the target", best)
@@ -167,7 +174,7 @@ def cheapest_upgrade(
     extra = dict(zip(question.system.names(added), map(plain, added.values())))
     cost = search.cost(search.best)
     bound = cost if optimal else min(cost, search.bound)
-    mass = flow.own_mass()
+    mass = masses.get(search.best) or flow.own_mass()
     return Upgrade(
         extra, plain(cost), mass.probability, mass.negated().probability, optimal, plain(bound), network_of(flow.system)
     )

@@ -11,10 +11,11 @@ from bddrel.model.system import System
 from bddrel.model.weights import require
 from bddrel.solvers.connectivity.clusters import CUT_OFF, MARK, SOURCE, Plan, Planner, Problem
 from bddrel.solvers.connectivity.outages import outage_masses
-from bddrel.solvers.connectivity.reach import Reach
+from bddrel.solvers.connectivity.reach import Reach, compile_ahead
 from bddrel.support.errors import TooLargeError
 
 _HOPELESS, _PLANNING = 100.0, 0.6
+_LARGE = 500  # Links. Uncompiled, fewer take about as long as compiling does.
 
 
 class TooWideError(TooLargeError):
@@ -95,6 +96,8 @@ class Service:
         return problem
 
     def _planned(self, problem: Problem) -> Plan:
+        if len(self.links) > _LARGE:
+            compile_ahead()
         planner = Planner(problem).improve(_PLANNING, self.most_seconds)
         if planner.seconds > self.most_seconds or not (plan := planner.plan()):
             raise TooWideError(
