@@ -204,7 +204,7 @@ def test_graph_formats(read):
     with pytest.raises(br.InputError, match="no capacity for 'L1'"):
         br.flow(read(SNDLIB, "a.txt"), "A", "B", 1)
     assert read("u v\nv w 0.5\n", "a.txt").links == ("u-v", "v-w")
-    assert values(read("from to q\na b 0.25\n", "a.txt"), "p") == [0.75]
+    assert values(read("from to q\na b 0.25\n", "a.txt"), "q") == [0.25]
 
 
 @pytest.mark.parametrize("writer", ["write_gml", "write_graphml", "node_link_data"])

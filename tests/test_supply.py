@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+import warnings
 from collections import Counter
 from itertools import product
 
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from oracle import cases, joined
 from pytest import approx
 
 import bddrel as br
@@ -112,12 +114,61 @@ def test_a_wide_network_gets_bounds_on_the_command_line(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["exact"] is False
 
 
-def test_too_many_sums_offer_a_step():
+def offered_step(found, step=None):
+    with pytest.raises(br.TooLargeError, match="step=") as refusal:
+        found.outages(step)
+    return float(str(refusal.value).split("step=")[1])
+
+
+@pytest.mark.parametrize(("kind", "count"), [(nx.Graph, 26), (nx.DiGraph, 13)])
+def test_too_many_sums_offer_a_step_that_keeps_the_mean(kind, count):
+    loads = {v: math.sqrt(v + 0.5) * (1000 if v == 1 else 1) for v in range(1, count + 1)}
+    found = br.supply(br.Network(kind((0, v) for v in loads), q=0.1), [0], loads)
+    stepped = found.outages(offered_step(found))
+    assert (stepped[0], stepped.mean()) == approx((0.9**count, found.unserved()))
+    assert max(stepped) <= sum(loads.values()) * (1 + 1e-12)
+
+
+def test_a_step_that_is_too_fine_is_refused_with_one_that_works():
     found = br.supply(br.Network(nx.star_graph(60), q=0.1), [0], {v: math.sqrt(v) for v in range(1, 61)})
-    with pytest.raises(br.TooLargeError, match=r"step=0\.2"):
-        found.outages()
-    stepped = found.outages(step=0.2)
-    assert stepped[0] == approx(0.9**60) and stepped.mean() == approx(found.unserved(), rel=0.01)
+    assert found.outages(offered_step(found, 1e-9)).mean() == approx(found.unserved())
+
+
+@given(cases(states=256, nodes=7), st.data())
+def test_steps_against_the_exact_distribution(case, data):
+    loads = {v: data.draw(st.sampled_from([0.1, 1, 2.5, 3, 7, 40])) for v in list(case.graph)[1:]}
+    step = data.draw(st.sampled_from([0.1, 2, 5, 1000]))
+    exact = case.distribution(case.table(lambda g: sum(w for v, w in loads.items() if not joined(g, [0, v]))))
+    with warnings.catch_warnings(action="ignore"):
+        found = br.supply(case.network(), [0], loads).outages(step)
+    assert (found.mean(), found.get(0, 0)) == approx((sum(x * p for x, p in exact.items()), exact.get(0, 0)))
+    points = [min(loads.values()), sum(loads.values())]
+    assert all(x / step == approx(round(x / step)) or approx(x) in points for x in found)
+    if step == 0.1:
+        assert [found.at_least(x - 0.05) for x in exact] == approx(
+            [sum(p for y, p in exact.items() if y > x - 0.05) for x in exact]
+        )
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
+def test_a_node_that_is_seldom_supplied(kind):
+    line = br.Network(kind((u, u + 1, {"mttf": 1, "mttr": 99}) for u in range(12)))
+    found = br.supply(line, [0], {1: 1})
+    assert found.table().loc[12, ["reliability", "failure_frequency"]].tolist() == approx([1e-24, 12e-24], 1e-12, 0)
+    assert br.supply(line, [0], {12: 1}).indices().asai == approx(1e-24, 1e-12, 0)
+
+
+def test_directed_bounds_converge_where_nothing_is_in_doubt():
+    net = br.Network(nx.DiGraph([(0, 1, {"q": 0}), (1, 2)]), q=0.1)
+    found = br.supply(net, [0]).bounds()
+    assert found["converged"].all() and found.loc[0, "upper"] == 0
+
+
+def test_a_consumer_that_nothing_reaches_is_named():
+    with pytest.warns(UserWarning, match="no source reaches 2 even when everything works.*which way"):
+        br.supply(br.Network(nx.DiGraph([(0, 1), (2, 1)]), q=0.1), [0])
+    with warnings.catch_warnings(action="error"):
+        br.supply(br.Network(nx.Graph([(0, 1), (2, 3)]), q=0.1), [0], {1: 5})
 
 
 def test_all_pairs_agree_with_single_events():

@@ -34,7 +34,9 @@ def with_random_trees(patch, seed):
 
     def improve(planner, *_, **__):
         inner = np.flatnonzero(planner.tree.left >= 0)
-        merge_tree._anneal(planner.tree, planner.model, inner, 3, np.full(256, np.inf), np.array([seed], np.uint64))
+        memory = np.zeros(len(planner.model.factors), np.int64), np.zeros((1, 64), np.int32)
+        always, draws = np.full(256, np.inf), np.array([seed], np.uint64)
+        merge_tree._anneal(planner.tree, planner.model, inner, 3, always, draws, *memory)
         return planner
 
     patch.setattr(merge_tree, "_elimination_ranks", lambda _, nodes, seed: rng.sample(range(nodes), nodes))

@@ -12,6 +12,7 @@ from bddrel.analysis.trees import sweep
 from bddrel.diagram.mdd import FALSE, TRUE, Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.model.component import Component
+from bddrel.model.mission import refuse_aged
 from bddrel.model.symbols import to_sympy
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights
@@ -26,6 +27,7 @@ _MOST_TERMS = 20_000
 def _ageing(diagram: Diagram | Tree, system: System) -> dict[int, Component]:
     """The components in use that have a lifetime. All others must be certain of their state."""
     used = {i: system.components[i] for i in sorted(diagram.variables.tolist())}
+    refuse_aged(used.values())
     ageing = {i: c for i, c in used.items() if c.constant_rate is not None or c.lifetime is not None}
     if missing := [c.name for i, c in used.items() if i not in ageing and ONE not in (c.chances or ())]:
         raise InputError(

@@ -15,3 +15,4 @@ class Command(NamedTuple):
     run: Callable[[Namespace], Result]
     # Whether the command spends --seconds itself and answers with what it has, rather than failing.
     anytime: Callable[[Namespace], bool] = lambda _: False
+    reads_file: bool = True

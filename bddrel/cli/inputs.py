@@ -71,6 +71,10 @@ def add_file(parser: ArgumentParser) -> None:
     add("--encoding", help="such as cp1250 (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or , (default: detected)")
     add("--sheet", help="the sheet of links in a workbook")
+    add_limits(parser)
+
+
+def add_limits(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("output and limits").add_argument
     add("--json", action="store_true", help="print JSON")
     add("--memory", metavar="SIZE", help="give up past this much memory, such as 2GB")

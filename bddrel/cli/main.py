@@ -3,13 +3,14 @@
 import io
 import os
 import sys
+import warnings
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from bddrel import __version__
-from bddrel.cli import design, events, files, sensitivity, supply, traffic
-from bddrel.cli.inputs import add_file, check_outputs, in_flags
+from bddrel.cli import design, events, files, sensitivity, supply, traffic, warm
+from bddrel.cli.inputs import add_file, add_limits, check_outputs, in_flags
 from bddrel.cli.output import Result, print_json, print_text, progress_bar
 from bddrel.support.errors import BddrelError, InputError
 from bddrel.support.limits import limits
@@ -21,6 +22,7 @@ COMMANDS = (
     *traffic.COMMANDS,
     *design.COMMANDS,
     *files.COMMANDS,
+    *warm.COMMANDS,
 )
 
 
@@ -37,11 +39,11 @@ def make_parser() -> ArgumentParser:
             command.name,
             help=command.summary,
             description=f"{command.summary[0].upper()}{command.summary[1:]}.",
-            epilog="examples:\n" + "\n".join(f"  bddrel {command.name} {line}" for line in command.examples),
+            epilog="examples:\n" + "\n".join(f"  bddrel {command.name} {line}".rstrip() for line in command.examples),
             formatter_class=RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        add_file(own)
+        (add_file if command.reads_file else add_limits)(own)
         command.arguments(own)
         own.set_defaults(command=command)
     return parser
@@ -53,7 +55,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         check_outputs(args)
-        with limits(args.memory, None if args.command.anytime(args) else args.seconds), progress_bar():
+        with (
+            limits(args.memory, None if args.command.anytime(args) else args.seconds),
+            progress_bar(),
+            _plain_warnings(),
+        ):
             result = args.command.run(args)
         return _show(result, args.json)
     except BddrelError as error:
@@ -78,6 +84,13 @@ def _show(result: Result, as_json: bool) -> int:
             print(f"bddrel: cannot write to standard output: {error.strerror}", file=sys.stderr)
             return 2
     return 0
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda text, *_, **__: print(f"bddrel: warning: {in_flags(str(text))}", file=sys.stderr)
+        yield
 
 
 @contextmanager

@@ -112,7 +112,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         """The event at a mission time, for any analysis.
 
         Each component with a lifetime, a rate or repair data takes its chance of working then, having started new. The
-        others keep their p.
+        others keep their p. A second time replaces the first.
 
         Parameters
         ----------

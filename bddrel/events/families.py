@@ -211,6 +211,7 @@ def _needs(system: System, vector: Mapping[Any, Any]) -> list[Need]:
 
 
 class SetFamily(Formula):
+    monotone = True
     bare = False  # Whether a link's risk groups are left to the sets to list.
 
     def __init__(self, system: System, text: str, sets: Sequence[Sequence[Need]], cuts: bool = False) -> None:

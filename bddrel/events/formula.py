@@ -23,7 +23,7 @@ from bddrel.support.limits import working_on
 class Formula:
     """The base compiles `embed` in dd. Threads may race to fill the caches; all of them write equal values."""
 
-    monotone = True  # False only means that it is not known by construction.
+    monotone = False  # True if it is so by construction. Otherwise its diagram is asked.
     operands: tuple["Formula", ...] = ()
     inner: "Formula | None" = None  # The formula that this one is another view of.
     grown: Tree | None = None
@@ -120,8 +120,6 @@ class Formula:
 class Compiled(Formula):
     """A diagram that came without a recipe."""
 
-    monotone = False
-
     def __init__(self, system: System, text: str, diagram: Diagram) -> None:
         super().__init__(system, text)
         self.compiled = diagram
@@ -135,8 +133,6 @@ class Compiled(Formula):
 
 class Grown(Formula):
     """A tree that came without a recipe."""
-
-    monotone = False
 
     def __init__(self, system: System, text: str, tree: Tree) -> None:
         super().__init__(system, text)

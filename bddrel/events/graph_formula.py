@@ -23,6 +23,8 @@ _SMALL_PIECE = 12
 
 
 class GraphFormula(Formula):
+    monotone = True
+
     def decompose(self) -> Decomposition | None:
         raise NotImplementedError
 

@@ -19,7 +19,8 @@ from bddrel.support.numbers import Value, is_sympy, plain
 
 
 def system_at(system: System, t: Value) -> System:
-    ageing = {i: component for i, component in enumerate(system.components) if ages(component)}
+    """The time counts from when all was new, also if the system has been aged before."""
+    ageing = {i: component.new for i, component in enumerate(system.components) if ages(component.new)}
     drawn = {i: c for i, c in ageing.items() if c.lifetime is not None and not c.repair_cycle}
     if drawn and is_sympy(t):
         raise InputError(
@@ -39,6 +40,7 @@ class At(Formula):
     inner: Formula
 
     def __init__(self, inner: Formula, t: Value) -> None:
+        inner = inner.inner if isinstance(inner, At) else inner
         super().__init__(system_at(inner.system, t), f"{inner.text}.at({plain(t)})")
         self.inner, self.monotone, self.depth = inner, inner.monotone, inner.depth + 1
 

@@ -208,6 +208,8 @@ def _state_for(system: System, component: int, capacity: Value) -> int:
 class _Judged(Formula):
     """It judges states directly, so bounds and simulation need no diagram."""
 
+    monotone = True
+
     def needs(self, weights: np.ndarray) -> None:
         if np.isnan(weights[self.usable()]).any():
             super().needs(weights)

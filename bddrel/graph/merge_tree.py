@@ -210,7 +210,14 @@ def _price(tree: MergeTree, model: Model) -> None:
 @borrowing
 @kernel_of(lambda tree, model, active, sweeps, *_: 200 * len(active) * sweeps)
 def _anneal(
-    tree: MergeTree, model: Model, active: np.ndarray, sweeps: int, slack: np.ndarray, random: np.ndarray, stamps: np.ndarray, new: np.ndarray
+    tree: MergeTree,
+    model: Model,
+    active: np.ndarray,
+    sweeps: int,
+    slack: np.ndarray,
+    random: np.ndarray,
+    stamps: np.ndarray,
+    new: np.ndarray,
 ) -> None:
     """Turn top = (x, (y, z)) into ((x, y), z) if its merges then cost less than before, times a random ``slack``."""
     left, right, boundary, width, leaves, states, cost = tree

@@ -154,7 +154,14 @@ def _memory(graph: _Graph, width: int) -> tuple[_Beam, _Moves, _Near, _Trail]:
 @borrowing
 @kernel_of(lambda graph, costs, start, beam, *_: 40 * beam.left.size)
 def _beam_search(
-    graph: _Graph, costs: np.ndarray, start: int, beam: _Beam, moves: _Moves, near: _Near, trail: _Trail, order: np.ndarray
+    graph: _Graph,
+    costs: np.ndarray,
+    start: int,
+    beam: _Beam,
+    moves: _Moves,
+    near: _Near,
+    trail: _Trail,
+    order: np.ndarray,
 ) -> float:
     """Grow the beam's partial orders a node at a time. Writes the best to ``order`` and returns its cost."""
     width, n = beam.left.shape

@@ -4,6 +4,8 @@ import json
 import os
 import zipfile
 import zlib
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,12 @@ from bddrel.events.event import Event, formula_of
 from bddrel.events.formula import Compiled, Formula, Grown
 from bddrel.io.draft import Options
 from bddrel.io.formats.nodelink import json_text, read_json
+from bddrel.io.numerals import strict_number
 from bddrel.io.reading import finish
 from bddrel.io.writing import replacing
+from bddrel.model.mission import ages
 from bddrel.model.network import system_of
+from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief, located
 from bddrel.support.limits import reserve
 from bddrel.support.types import FilePath
@@ -74,9 +79,25 @@ def save(event: Event, path: FilePath) -> None:
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("event.json", json.dumps(header))
         archive.writestr("network.json", network)
+        if ageing := _ageing(formula.system):
+            archive.writestr("ageing.json", ageing)
         for folder, part in [("", tree.top), *((f"{k}/", part) for k, part in enumerate(tree.parts))]:
             for name, kind in (_ARRAYS if isinstance(part, Diagram) else _MERGES).items():
                 archive.writestr(folder + name, getattr(part, name).astype(kind).tobytes())
+
+
+def _ageing(system: System) -> str | None:
+    """For an event at a mission time: that time, and the network when new, if a file can hold its lifetimes."""
+    times = {component.origin[0] for component in system.components if isinstance(component.origin, tuple)}
+    with suppress(InputError):
+        for t in times:
+            new = system.changed({i: component.new for i, component in enumerate(system.components)})
+            return json.dumps({"time": str(t), "network": json_text(new)})
+    return None
+
+
+def _system(text: str) -> System:
+    return system_of(finish(read_json(text, Options()), Options()))
 
 
 def load(path: FilePath) -> Event:
@@ -124,8 +145,12 @@ def _unpack(archive: zipfile.ZipFile) -> Event:
         raise ValueError
     if header["version"] not in (FLAT, TREE):
         raise InputError(f"it is in format {brief(header['version'])}, from a newer bddrel; upgrade to load it")
-    draft = read_json(archive.read("network.json").decode(), Options())
-    system = system_of(finish(draft, Options()))
+    system = _system(archive.read("network.json").decode())
+    if "ageing.json" in archive.namelist():
+        ageing = json.loads(archive.read("ageing.json"))
+        t, new = strict_number(ageing["time"]), _system(ageing["network"])
+        pairs = enumerate(zip(system.components, new.components, strict=True))
+        system = system.changed({i: replace(now, origin=(t, then)) for i, (now, then) in pairs if ages(then)})
     roots = header.get("parts", [])
     arities, parts = np.array([*system.arities, *[2] * len(roots)], np.int64), list[Part]()
     for k, root in enumerate([*roots, header["root"]]):

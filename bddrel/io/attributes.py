@@ -34,7 +34,7 @@ _SAMPLE = 100
 _SPECIAL = {"length_unit", *SERVICE}
 DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 _NAMES = ("source", "target", "name", "label", "record")
-_LENIENT = {"x", "y", "pos", "length_unit", *SERVICE, *SUPPLY_KEYS}  # Most questions need none of them.
+_LENIENT = {"x", "y", "pos", "length_unit", "circuits", *SERVICE, *SUPPLY_KEYS}  # Most questions need none of them.
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d].*|/.*)")
 _MADE_UP_ID = re.compile(r"(.*::)?n?\d+")
 
@@ -76,7 +76,7 @@ class Converter:
                 if column.meaning not in _LENIENT:
                     place = places[cells.index(cell) if texts else len(values)]
                     raise InputError(f"{place}: column {brief(header)}: {error}") from None
-                values.append(cell if column.meaning in SUPPLY_KEYS else None)
+                values.append(cell if column.meaning in (*SUPPLY_KEYS, "circuits") else None)
         return list(map(dict(zip(distinct, values)).__getitem__, cells)) if texts else values
 
     def _value(self, cell: Any, column: Column) -> Any:
@@ -91,7 +91,7 @@ class Converter:
                 cell, unit = own[1], unit_of(own[2], meaning)
             value = read_value(cell, column, self.numerals)
             return Quantity(value, unit) if unit and value is not None else value
-        if meaning in LINK_VALUES or meaning in ("load", "customers"):
+        if meaning in LINK_VALUES or meaning in ("load", "customers", "circuits"):
             value = read_value(cell, column, self.numerals)
             if meaning == VAGUE and value is not None and (is_sympy(value) or value < 0.5):
                 raise InputError(f"{brief(cell)} may be the chance of working or of failing; call the column p or q")

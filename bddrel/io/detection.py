@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 
 from bddrel.io.draft import Draft, Options
+from bddrel.io.foreign import refuse_foreign
 from bddrel.io.formats.delimited import find_delimiter, read_delimited
 from bddrel.io.formats.dimacs import read_dimacs
 from bddrel.io.formats.edgelist import read_edge_list
@@ -65,6 +66,7 @@ _SIGNS = {
 def format_of(text: str, suffix: str, options: Options) -> str:
     if suffix in _SUFFIXES:
         return _SUFFIXES[suffix]
+    refuse_foreign(text)
     for format, sign in _SIGNS.items():
         if re.search(sign, text[:100_000], re.MULTILINE):
             if format not in READERS:

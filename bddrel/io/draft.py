@@ -46,6 +46,7 @@ class Draft:
     warnings: list[str] = field(default_factory=list)
     time_unit: str = ""
     aliases: dict[Any, Any] = field(default_factory=dict)
+    circuits: dict[Any, list[str]] = field(default_factory=dict)  # The further links that a named row stands for.
 
     def number_nodes(self, count: int, place: str) -> None:
         """Declare the nodes 1 to ``count``."""

@@ -10,9 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bddrel.io.circuits import with_circuits
 from bddrel.io.columns import is_called, split_unit
 from bddrel.io.detection import READERS, format_of
 from bddrel.io.draft import Draft, Options, Row
+from bddrel.io.foreign import naming_foreign
 from bddrel.io.formats.delimited import read_delimited
 from bddrel.io.formats.xlsx import read_xlsx
 from bddrel.io.settling import match_risk_groups, settle
@@ -124,6 +126,10 @@ def understand(path: Any, options: Options) -> tuple[Network, Draft]:
 
 def finish(draft: Draft, options: Options) -> Network:
     groups = _merged([*draft.groups, *group_records(options.risk_groups)], "risk group")
+    groups = [
+        Record(name, {**group, "links": with_circuits(draft, group["links"])} if "links" in group else group, place)
+        for name, group, place in groups
+    ]
     match_risk_groups(draft.links, [group.key for group in groups])
     nodes = _merged(draft.nodes, "node")
     system = assemble(nodes, draft.links, groups, bool(draft.directed), options.p, options.q, draft.time_unit)
@@ -154,7 +160,8 @@ def _draft(source: Any, options: Options, nodes: bool) -> Draft:
             draft = read_table(_frame_rows(source), options, nodes)
             draft.format = "DataFrame"
         else:
-            draft = _from_file(Path(source), options, nodes)
+            with naming_foreign(Path(source)):
+                draft = _from_file(Path(source), options, nodes)
     for records in (draft.nodes, draft.links, draft.groups):
         records[:] = [tuple.__new__(Record, (key, own, f"{title}: {place}")) for key, own, place in records]
     draft.warnings = [f"{title}: {warning}" for warning in draft.warnings]

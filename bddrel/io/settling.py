@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bddrel.io.cells import BLANK
+from bddrel.io.circuits import split_circuits
 from bddrel.io.draft import Draft, Options
 from bddrel.io.service import leave_out_of_service
 from bddrel.io.units import in_one_unit
@@ -26,6 +27,7 @@ def settle(draft: Draft, options: Options, title: str) -> None:
         one_of("time_unit", draft.time_unit or "h", HOURS)
     in_one_unit(draft, options.defaults.get("length"))
     _tell_names_apart(draft)
+    split_circuits(draft)
     with located(title):
         _fill_in(draft, options.defaults, options.q_per_length)
     given = next((name for name in ("p", "q") if getattr(options, name) is not None), None)

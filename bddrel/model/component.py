@@ -64,6 +64,11 @@ class Component:
         agrees = _is_one(self.chances[1] + _share_down(self.failure_rate, self.mttr))
         return (self.failure_rate, self.mttr) if agrees else None
 
+    @property
+    def new(self) -> "Component":
+        """As it was before any ageing."""
+        return self.origin[1].renamed(self.name) if isinstance(self.origin, tuple) else self
+
     def renamed(self, name: Name) -> "Component":
         return self if name is self.name else Component(name, *_AFTER_NAME(self))
 
@@ -95,7 +100,7 @@ class Component:
             found["capacity"] = self.capacities and plain(self.capacities[1])
             if self.chances and not self.repair_cycle:
                 q, p = map(plain, self.chances)
-                found.update({"q": q} if isinstance(q, float) and not isinstance(p, float) else {"p": p})
+                found.update({"p": p} if self.origin == "p" else {"q": q})
         return {key: value for key, value in found.items() if value is not None}
 
 

@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
@@ -13,6 +14,15 @@ from bddrel.support.errors import InputError
 
 TIME = "system-mission-time"
 Step = float | tuple[str, tuple[int, ...]]  # A number, or an operation on earlier steps.
+
+
+def _decimal(value: float) -> Fraction:
+    """As it was typed. In floats 0.3 / 0.1 is below 3, which a test time, floor or comparison would show."""
+    return Fraction(repr(float(value)))
+
+
+def _in_decimals(join: Callable[[Fraction, Fraction], Fraction]) -> Callable[..., Fraction]:
+    return lambda *values: reduce(join, map(_decimal, values))
 
 
 def _exponential(rate: float, t: float) -> float:
@@ -35,8 +45,9 @@ def _periodic_test(rate: float, *rest: float) -> float:
     """Failures stay hidden until a test. A test at the very time that is asked has not been made yet."""
     *repair, period, first, t = rest
     _check(period > 0 and first >= 0)
-    tests = max(0, math.ceil((t - first) / period))
-    since = t - first - (tests - 1) * period if tests else t
+    late, interval = _decimal(t) - _decimal(first), _decimal(period)
+    tests = max(0, math.ceil(late / interval))
+    since = float(late - (tests - 1) * interval) if tests else t
     if not repair or not tests:
         return _exponential(rate, since)
     from scipy.linalg import expm
@@ -77,13 +88,13 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], Any]] = {
     "df": (operator.ne, _TWO),
     "leq": (operator.le, _TWO),
     "geq": (operator.ge, _TWO),
-    "mod": (math.fmod, _TWO),
+    "mod": (_in_decimals(lambda a, b: a - b * math.trunc(a / b)), _TWO),
     "pow": (math.pow, _TWO),
     "pi": (lambda: math.pi, (0,)),
-    "add": (lambda *own: math.fsum(own), _MANY),
-    "sub": (lambda *own: reduce(operator.sub, own), _MANY),
-    "mul": (lambda *own: math.prod(own), _MANY),
-    "div": (lambda *own: reduce(operator.truediv, own), _MANY),
+    "add": (_in_decimals(operator.add), _MANY),
+    "sub": (_in_decimals(operator.sub), _MANY),
+    "mul": (_in_decimals(operator.mul), _MANY),
+    "div": (_in_decimals(operator.truediv), _MANY),
     "min": (lambda *own: min(own), _MANY),
     "max": (lambda *own: max(own), _MANY),
     "mean": (lambda *own: math.fsum(own) / len(own), _MANY),

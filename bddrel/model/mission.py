@@ -1,16 +1,17 @@
 """Components at a mission time, and how their chance of being down moves with their parameters."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from bddrel.model.component import Component
 from bddrel.model.symbols import to_sympy
-from bddrel.support.errors import InputError, brief, located
+from bddrel.support.errors import InputError, brief, listing, located
 from bddrel.support.numbers import Value, amount, chance, is_sympy, plain
 
+_HALVINGS, _AGREED, _DOUBTFUL = 30, 1e-10, 1e-5  # Of a step, and the relative gaps between two slopes.
 Slope = tuple[str, float, float]  # A parameter, its value, and the derivative of q by it.
 
 
@@ -30,6 +31,15 @@ def aged(component: Component, t: Value, chances: tuple[Value, Value]) -> Compon
         chances = (small, 1 - small) if chances[0] <= chances[1] else (1 - small, small)
     timeless: Any = dict.fromkeys(("mttf", "mttr", "failure_rate", "lifetime", "lifetime_key", "course"))
     return replace(component, chances=chances, origin=(t, component), **timeless)
+
+
+def refuse_aged(components: Iterable[Component]) -> None:
+    """A question about all time would take their chances at one moment for constants."""
+    if aged := [component for component in components if isinstance(component.origin, tuple)]:
+        raise InputError(
+            f"at({plain(aged[0].origin[0])}) has fixed the time for {listing(component.name for component in aged)}; "
+            "ask this of the event without at()"
+        )
 
 
 def course_chances(component: Component, t: Value) -> tuple[float, float]:
@@ -93,14 +103,38 @@ def _markov_slopes(component: Component, t: float) -> Iterator[Slope]:
 
 
 def _lifetime_slopes(component: Component, t: float) -> Iterator[Slope]:
-    """By differences of the fourth order, on the side of the distribution that is small."""
+    """Those by location and scale follow from the density. A discrete law has none by its location."""
     law = component.lifetime
     names = [*filter(None, (law.dist.shapes or "").replace(" ", "").split(",")), "loc", "scale"]
     given: dict[str, Any] = dict(zip(names, law.args)) | law.kwds
-    side, sign = ("cdf", 1) if law.cdf(t) <= 0.5 else ("sf", -1)
+    side, sign = (law.dist.cdf, 1) if law.cdf(t) <= 0.5 else (law.dist.sf, -1)  # The small side is the precise one.
     for name, value in given.items():
-        step = 1e-4 * (abs(value) or given.get("scale", 1) ** (name == "loc"))
-        a, b, c, d = (getattr(law.dist, side)(t, **given | {name: value + k * step}) for k in (-2, -1, 1, 2))
-        if math.isnan(slope := sign * (8 * (c - b) - (d - a)) / (12 * step)):
-            raise InputError(f"the {name} of the lifetime of {brief(component.name)} cannot vary; fix it with given()")
+        if name not in ("loc", "scale"):
+            slope = sign * _derivative(lambda x, name=name: side(t, **given | {name: x}), float(value))  # type: ignore[misc]
+        elif not hasattr(law, "pdf"):
+            continue
+        else:
+            factor = 1.0 if name == "loc" else (t - given.get("loc", 0)) / value
+            slope = -law.pdf(t) * factor if factor and t < math.inf else 0.0
+        if not math.isfinite(slope):
+            raise InputError(
+                f"at time {t:g} the lifetime of {brief(component.name)} has no derivative by its {name}; "
+                "ask at another time, or fix it with given()"
+            )
         yield name, float(value), float(slope)
+
+
+def _derivative(function: Callable[[float], float], x: float) -> float:
+    """By differences of the fourth order. The step shrinks until two agree; NaN if none do."""
+    step, before, gap, best = 1e-2 * (abs(x) or 1), math.nan, math.inf, math.nan
+    for _ in range(_HALVINGS):
+        a, b, c, d = (function(x + k * step) for k in (-2, -1, 1, 2))
+        slope = (8 * (c - b) - (d - a)) / (12 * step)
+        if slope == before and not (gap < math.inf and slope == 0):
+            return slope
+        if slope and (own := abs(1 - before / slope)) < gap:
+            gap, best = own, slope
+        if gap < _AGREED:
+            break
+        step, before = step / 2, slope
+    return best if gap < _DOUBTFUL else math.nan

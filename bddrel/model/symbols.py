@@ -20,6 +20,14 @@ def to_sympy(value: Value) -> "sympy.Expr":
     return sympy.Rational(value.numerator, value.denominator) if isinstance(value, Fraction | int) else value
 
 
+def symbol_called(system: System, name: str) -> "sympy.Symbol":
+    """The user's own if a component has one of this name, since a second would print just like it."""
+    import sympy
+
+    values = (value for component in system.components for value in component.chances or () if is_sympy(value))
+    return next((own for value in values for own in value.free_symbols if own.name == name), sympy.Symbol(name))
+
+
 def state_symbols(system: System, component: int) -> list["sympy.Symbol"]:
     """``[q_name, p_name]``, or ``p_name_capacity`` for each state of a multistate link."""
     import sympy

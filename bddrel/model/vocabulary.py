@@ -23,6 +23,7 @@ _SYNONYMS = {
     "unit_cost": "unitcost costperunit",
     "cost": "cost price buildcost capex",
     "length": "length distance dist km",
+    "circuits": "; circuits parallel numparallel nparallel numcircuits ncircuits numberofcircuits parallelcircuits",
     "length_unit": "; lengthunit",
     "mttf": "mttf mtbf; meantimetofailure meantimebetweenfailures",
     "mttr": "mttr; repairtime timetorepair meantimetorepair meanrepairtime outageduration repairduration "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -42,11 +42,23 @@ class Gate(NamedTuple):
     inputs: tuple[Name, ...]
 
 
-class Inner(NamedTuple):
-    """The name of a formula inside another."""
+@dataclass(frozen=True, init=False)
+class Inner:
+    """The name of a formula inside another. It is no tuple, so that no name of a user's equals it."""
 
     owner: Name
     number: int
+
+    def __new__(cls, owner: Name, number: int) -> "Inner":
+        made = super().__new__(cls)  # Pickles, released ones too, pass the fields here.
+        made.__dict__.update(owner=owner, number=number)
+        return made
+
+    def __getnewargs__(self) -> tuple[Name, int]:
+        return self.owner, self.number
+
+
+_CONSTANT, _SEQUENCE = -1, -2  # The numbers of formulas that lie in no gate.
 
 
 class Outcome(NamedTuple):
@@ -244,7 +256,7 @@ class FaultTree:
         import pandas as pd
 
         def chance(formula: Any) -> float:
-            self._define(name := Inner("sequence", len(self._gates)), formula)
+            self._define(name := Inner(len(self._gates), _SEQUENCE), formula)
             return self.probability(name, t)
 
         def factor(course: Course) -> float:
@@ -301,7 +313,7 @@ class FaultTree:
                         inputs[place] = Inner(owner, len(waiting))
                         waiting.append((inputs[place], item))
                     elif is_flag(item):
-                        inputs[place] = Inner("constant", bool(item))
+                        inputs[place] = Inner(bool(item), _CONSTANT)
                         self._houses[inputs[place]] = bool(item)
                     elif not self._is_input(item):
                         raise unknown("gate or event", item, sorted(self._known, key=str))

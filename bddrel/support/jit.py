@@ -23,7 +23,7 @@ import numpy as np
 
 from bddrel.support import kernel_cache
 from bddrel.support.background import Job
-from bddrel.support.errors import one_of
+from bddrel.support.errors import InputError, one_of
 from bddrel.support.limits import checkpoint, paused, seconds_left
 from bddrel.support.signatures import TupleType, digest, type_of
 
@@ -35,6 +35,7 @@ _SECONDS_TO_START, _SECONDS_TO_LOAD = 0.4, 0.01  # Importing numba, and then eac
 _PATIENCE = 0.25
 _NOTICED_SECONDS = 1.0
 _expecting = ContextVar("expecting", default=False)
+_insisting = ContextVar("insisting", default=False)
 
 
 def _mode() -> str:
@@ -86,7 +87,7 @@ class Kernel:
     def ready(self) -> bool:
         """Whether it can run at full speed without the caller's clock running on a compile."""
         done = any(job.code.done() for job in list(self._jobs.values()))
-        return _mode() != "auto" or done or bool(self._loaded) or self._ever_cached
+        return _mode() != "auto" or _insisting.get() or done or bool(self._loaded) or self._ever_cached
 
     def machine_code(self, signature: TupleType) -> bytes:
         from bddrel.support import compiler
@@ -103,7 +104,8 @@ class Kernel:
                 return self.uncompiled(*arguments)
         signature = type_of(arguments)
         if signature not in self._loaded:
-            if mode == "auto" and self._is_sooner_uncompiled(signature, _SECONDS_A_STEP * self.steps(*arguments)):
+            free = mode == "auto" and not _insisting.get()
+            if free and self._is_sooner_uncompiled(signature, _SECONDS_A_STEP * self.steps(*arguments)):
                 return self._timed(signature, arguments)
             with paused() if mode == "always" else nullcontext():
                 self._load(signature)
@@ -200,6 +202,18 @@ def expecting() -> Iterator[None]:
         yield
     finally:
         _expecting.reset(token)
+
+
+@contextmanager
+def insisting() -> Iterator[None]:
+    """The kernels that are called inside run as machine code, however little their work."""
+    if _mode() == "never":
+        raise InputError("compiling is switched off; unset BDDREL_JIT and NUMBA_DISABLE_JIT")
+    token = _insisting.set(True)
+    try:
+        yield
+    finally:
+        _insisting.reset(token)
 
 
 @cache

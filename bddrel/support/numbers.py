@@ -17,8 +17,8 @@ ZERO, ONE = Fraction(0), Fraction(1)
 
 def is_sympy(value: object) -> bool:
     # Nobody can hold a sympy object before sympy is imported, so the slow import is never needed here.
-    sympy = sys.modules.get("sympy")
-    return sympy is not None and isinstance(value, sympy.Expr)
+    # Another thread may be halfway through it.
+    return isinstance(value, getattr(sys.modules.get("sympy.core.expr"), "Expr", ()))
 
 
 @lru_cache(maxsize=4096)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.polys.rings import sring
 
 from bddrel.analysis.evaluate import fold
@@ -51,8 +52,9 @@ def circuit_of(diagram: Diagram, form: str, limit: int) -> tuple[Circuit, int]:
 
 
 def subexpressions(diagram: Diagram, weights: Weights, form: str, limit: int) -> Subexpressions:
-    taken = {symbol for row in weights.values() for weight in row for symbol in weight.free_symbols}
-    names, definitions = sympy.numbered_symbols("x", exclude=taken), {}
+    # Symbols that differ only in their assumptions print alike, so it is the names that must differ.
+    taken = {own.name for row in weights.values() for weight in row for own in weight.atoms(sympy.Symbol, AppliedUndef)}
+    names, definitions = (own for own in sympy.numbered_symbols("x") if own.name not in taken), {}
 
     def define(value: sympy.Expr) -> sympy.Expr:
         if not value.is_Atom and value not in definitions:

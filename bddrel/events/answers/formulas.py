@@ -11,7 +11,7 @@ from bddrel.analysis.counting import failure_series, in_powers_of_p
 from bddrel.analysis.trees import Exact
 from bddrel.diagram.mdd import FALSE, Diagram
 from bddrel.events.answers.base import Answers
-from bddrel.model.symbols import state_symbols, to_sympy
+from bddrel.model.symbols import state_symbols, symbol_called, to_sympy
 from bddrel.model.weights import exact_weights, find_two_state, overrides, two_state_links
 from bddrel.support.errors import InputError, brief, listing, many, one_of
 from bddrel.support.numbers import is_sympy, whole
@@ -85,7 +85,8 @@ class FormulaAnswers(Answers):
         from bddrel.analysis.formulas.forms import expanded
 
         one_of("basis", basis, BASES)
-        p, q = sympy.symbols("p q")
+        p, q = symbols = [symbol_called(self._system, name) for name in "pq"]
+        variables = [own for own in symbols if own.name in basis]
         links = two_state_links(self._system)
         symbolic = any(is_sympy(w) for c in self._system.components if not c.two_state_link for w in c.chances or ())
         others = exact_weights(self._system, self._others(self._support), symbolic=True) if symbolic else {}
@@ -98,7 +99,7 @@ class FormulaAnswers(Answers):
                 if i not in others
             }
             absent = (p + q) ** (len(links) + len(others) - len(weights))
-            return sympy.Poly(expanded(self._diagram, weights, 20 * PRINT_LIMIT) * absent, *map(sympy.Symbol, basis))
+            return sympy.Poly(expanded(self._diagram, weights, 20 * PRINT_LIMIT) * absent, *variables)
         if basis != "pq":
             links = [i for i in self._formula.possible_support() if self._system.components[i].two_state_link]
         counts, scale = self._formula.counts([links], lambda used: exact_weights(self._system, self._others(used)))
@@ -106,7 +107,7 @@ class FormulaAnswers(Answers):
             terms = {(k, len(links) - k): sympy.Rational(count, scale) for k, count in enumerate(counts)}
             return sympy.Poly.from_dict(terms, p, q)
         coefficients = in_powers_of_p(list(counts if basis == "p" else counts[::-1]))
-        return sympy.Poly([sympy.Rational(c, scale) for c in reversed(coefficients)], sympy.Symbol(basis))
+        return sympy.Poly([sympy.Rational(c, scale) for c in reversed(coefficients)], *variables)
 
     def series(self, order: int = 3) -> "sympy.Expr":
         """The start of ``polynomial("q")``, up to q^order. It is exact, and reaches networks of any width.
@@ -135,7 +136,7 @@ class FormulaAnswers(Answers):
 
         from bddrel.analysis.formulas.forms import expanded
 
-        q, order = sympy.Symbol("q"), whole(order, "order")
+        q, order = symbol_called(self._system, "q"), whole(order, "order")
         diagram = self._formula.near_perfect(order)
         used = diagram.variables.tolist()
         links = [i for i in used if self._system.components[i].two_state_link]

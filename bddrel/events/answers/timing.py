@@ -14,6 +14,7 @@ from bddrel.analysis.switching import switching_rate
 from bddrel.events.answers.base import Answers
 from bddrel.events.answers.formulas import PRINT_LIMIT, as_formula
 from bddrel.events.logic import Not
+from bddrel.model.mission import refuse_aged
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing
@@ -61,6 +62,7 @@ def year_length(system: System, year: Any) -> float:
 def cycle_rates(system: System, used: Iterable[int]) -> dict[int, float]:
     """How often each of these components fails in the long run."""
     own = {i: system.components[i] for i in used}
+    refuse_aged(own.values())
     cycling = {i: cycle for i, c in own.items() if (cycle := c.repair_cycle)}
     if missing := [c.name for i, c in own.items() if i not in cycling and ONE not in (c.chances or ())]:
         raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")

@@ -1,6 +1,7 @@
 """GeoJSON. Lines are links, and are joined where their ends have the same coordinates. Points describe nodes."""
 
 import math
+import re
 from itertools import pairwise
 from typing import Any
 
@@ -10,25 +11,27 @@ from bddrel.io.columns import recognise
 from bddrel.io.draft import Draft, Options
 from bddrel.io.units import Quantity, Unit
 from bddrel.model.system import Record
-from bddrel.support.errors import InputError, brief, located
+from bddrel.support.errors import InputError, brief, listing, located
 from bddrel.support.limits import watched
 from bddrel.support.numbers import exact
 
 Spot = tuple[float, float]
 _EARTH_KM = 6371.0088
+_IN_DEGREES = r"CRS:?84|\b(4326|4258|4269|4283|4979)\b"  # WGS 84, and the continental systems that are close to it.
 
 
 def read_geojson(document: dict[str, Any], options: Options) -> Draft:
     if not isinstance(features := document.get("features"), list):
         raise InputError('a GeoJSON FeatureCollection needs a list of "features"')
-    draft, lines, points = Draft(format="geojson"), list[list[Spot]](), dict[Spot, Record]()
+    draft, lines, points = Draft(format="geojson"), list[list[Spot]](), list[Record]()
     for number, feature in watched(enumerate(features, 1)):
         with located(place := f"feature {number}"):
             try:
                 kind, coordinates = feature["geometry"]["type"], feature["geometry"]["coordinates"]
                 own = dict(feature.get("properties") or {})
                 if kind == "Point":
-                    points[_spot(coordinates)] = Record(None, {"label": own.get("name", own.get("id"))} | own, place)
+                    label = {"label": own.get("name", own.get("id"))}
+                    points.append(Record((_spot(coordinates), _names(feature, own)), label | own, place))
                     continue
                 parts = [
                     list(map(_spot, part))
@@ -41,21 +44,12 @@ def read_geojson(document: dict[str, Any], options: Options) -> Draft:
             lines.append([spot for part in parts for spot in part])
             named = _named_ends(own, options)
             draft.links.append(Record(named or (_name(lines[-1][0]), _name(lines[-1][-1])), own, place))
-    ends = {
-        key: (spot, link.place)
-        for link, line in zip(draft.links, lines)
-        for key, spot in zip(link.key, (line[0], line[-1]))
-    }
-    for key, (spot, place) in ends.items():
-        point = points.get(spot, Record(None, {}, place))
-        draft.nodes.append(
-            Record(
-                key, {**point.attributes, "pos": spot} | ({} if key == _name(spot) else {"label": None}), point.place
-            )
-        )
-    _warn_of_gaps(draft, lines, {spot for key, (spot, _) in ends.items() if key == _name(spot)})
-    name_by_labels(translate(draft, options))
-    geographic = "CRS84" in str(document.get("crs", "CRS84")) and all(
+    spots = _end_spots(draft.links, lines, {name: spot for (spot, names), _, _ in points for name in names})
+    _warn_of_gaps(draft, lines, {spot for key, spot in spots.items() if key == _name(spot)})
+    draft.nodes = points
+    _describe_nodes(translate(draft, options), spots)
+    name_by_labels(draft)
+    geographic = re.search(_IN_DEGREES, str(document.get("crs") or "CRS84")) and all(
         abs(x) <= 180 and abs(y) <= 90 for line in lines for x, y in line
     )
     if geographic and "length" not in draft.columns.values():
@@ -63,6 +57,66 @@ def read_geojson(document: dict[str, Any], options: Options) -> Draft:
             km = round(sum(_great_circle(*pair) for pair in pairwise(line)), 6)
             link.attributes["length"] = Quantity(exact(km, "length"), Unit(length="km"))  # type: ignore[index]
     return draft
+
+
+def _names(feature: dict[str, Any], properties: dict[str, Any]) -> list[str]:
+    """Those by which a line may refer to a point."""
+    named = (
+        value
+        for key, value in properties.items()
+        if (own := recognise(key, {}, True)) and own.meaning in ("name", "label")
+    )
+    return [str(value) for value in (*named, feature.get("id")) if isinstance(value, str | int)]
+
+
+def _end_spots(links: list[Record], lines: list[list[Spot]], points: dict[str, Spot]) -> dict[str, Spot]:
+    """A line may be drawn from either end, so a named node lies at its point, or else where its lines meet."""
+    touching: dict[str, list[tuple[str, Spot, Spot]]] = {}
+    for ((u, v), _, _), line in zip(links, lines):
+        touching.setdefault(u, []).append((v, line[0], line[-1]))
+        touching.setdefault(v, []).append((u, line[-1], line[0]))
+    found = {}
+    for key, ends in touching.items():
+        common = set.intersection(*({here, there} for _, here, there in ends))
+        meeting = common.pop() if len(common) == 1 else None
+        found[key] = ends[0][1] if key == _name(ends[0][1]) else points.get(key, meeting)
+    for key, ((other, here, there), *_) in touching.items():
+        found[key] = found[key] or (there if found[other] == here else here)
+    return found  # type: ignore[return-value]
+
+
+def _describe_nodes(draft: Draft, spots: dict[str, Spot]) -> None:
+    """Turn the points into the nodes. A point belongs to the node that it names, or else to the one where it lies."""
+    named = {key for key, spot in spots.items() if key != _name(spot)}
+    owners = [next((name for name in point.key[1] if name in named), None) for point in draft.nodes]
+    # Of two nodes in one place, the one that has no point of its own takes any other.
+    by_spot = {spots[key]: key for key in sorted(spots, key=set(owners).__contains__, reverse=True)}
+    places = {key: link.place for link in draft.links for key in link.key}
+    nodes, astray = {key: Record(key, {}, places[key]) for key in spots}, []
+    for key, ((spot, names), attributes, place) in zip(owners, draft.nodes):
+        if (key := by_spot.get(spot) if key is None else key) is None:
+            astray.append((place, [*names, _name(spot)][0]))
+            continue
+        joined = dict(nodes[key].attributes)
+        for name, value in attributes.items():
+            if name in joined and name in ("load", "customers") and str not in (type(value), type(joined[name])):
+                joined[name] += value
+            elif name == "is_source":
+                joined[name] = joined.get(name) or value
+            elif name == "service":
+                joined[name] = joined.get(name, []) + value
+            elif joined.setdefault(name, value) != value and name not in ("label", "x", "y", "pos"):
+                raise InputError(f"{place}: another point at {_name(spot)} has a different {name}; merge the two")
+        nodes[key] = Record(key, joined, place)
+    draft.nodes = [
+        Record(key, {**attributes, "pos": spots[key]} | ({"label": None} if key in named else {}), place)
+        for key, attributes, place in nodes.values()
+    ]
+    if astray:
+        draft.warnings.append(
+            f"{astray[0][0]}: no line ends at the point(s) {listing(name for _, name in astray)}, so they are left out "
+            "with any load; snap each to an end, or split its line there"
+        )
 
 
 def _spot(position: Any) -> Spot:

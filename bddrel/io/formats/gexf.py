@@ -1,5 +1,6 @@
 """GEXF. networkx's reader expands XML entities, and makes two links of a mutual one."""
 
+import re
 from typing import Any
 
 from bddrel.io.attributes import check_ids, name_by_labels, translate
@@ -12,6 +13,7 @@ from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import watched
 
 _NUMERIC = ("integer", "long", "float", "double", "short", "bigdecimal")
+_ITEM = re.compile(r"""\s*+(?:"((?:[^"\\]|\\.)*+)"|'((?:[^'\\]|\\.)*+)'|([^,]+))""")
 
 
 def read_gexf(text: str, options: Options) -> Draft:
@@ -47,9 +49,18 @@ def _values(element: Element, declared: dict[str, Element], inline: str) -> dict
     return {
         **{key: text for key, text in element.attributes.items() if key == inline},
         **{
-            declared[key].attributes.get("title", key): Literal(text)
-            if declared[key].attributes.get("type") in _NUMERIC
-            else text
+            declared[key].attributes.get("title", key): _typed(text, declared[key].attributes.get("type", ""))
             for key, text in texts.items()
         },
     }
+
+
+def _typed(text: str, kind: str) -> Any:
+    """A list is written [a, 'b, c'] from version 1.3, and a|b before that."""
+    if kind.startswith("list") and (text := text.strip())[:1] + text[-1:] == "[]":
+        items = (
+            re.sub(r"\\(.)", r"\1", double + single) or bare.strip()
+            for double, single, bare in _ITEM.findall(text[1:-1])
+        )
+        return list(filter(None, items))
+    return Literal(text) if kind in _NUMERIC else text

@@ -67,6 +67,16 @@ def read_matrix_market(text: str, options: Options) -> Draft:
         raise InputError("a Matrix Market file needs a square size on its first line of numbers")
     if (int(size[2]) if len(size) > 2 else int(size[0]) ** 2 // 3) > len(lines) - 1:
         raise InputError("it holds fewer Matrix Market entries than it declares; it may be cut short")
+    kinds = banner.lower().split()
+    places = 2 * ("coordinate" in kinds)
+    width = places + (0 if "pattern" in kinds else 2 if "complex" in kinds else 1)
+    for place, words in watched(lines[1:]):
+        if len(words) != width or not all(word.lstrip("+").isdecimal() for word in words[:places]):
+            raise InputError(
+                f"{place}: by its first line, an entry of this Matrix Market file has {places} whole indices and "
+                f"{width - places} value(s), not {brief(' '.join(words))}; correct one of the two"
+            )
+    banner = re.sub(r"(?i)\b(unsigned-)?integer\b", "real", banner)  # SciPy would cut 0.8 to 0, and 1e3 to 1.
     draft = Draft()
     draft.number_nodes(int(size[0]), lines[0][0])
     reserve(500 * len(lines))

@@ -1,6 +1,8 @@
 """Pajek. networkx's parser skips lists of arcs, and fails on vertices that are only counted."""
 
 import re
+from itertools import takewhile
+from typing import Any
 
 from bddrel.io.attributes import check_ids, name_by_labels, translate
 from bddrel.io.draft import Draft, Options
@@ -9,6 +11,10 @@ from bddrel.model.system import Record
 from bddrel.support.errors import InputError, brief, located
 
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist")
+_SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
+# Pajek's own keys. So are p, for a line's pattern, and q, for a diamond's proportions.
+_DRAWING = {"s_size", "x_fact", "y_fact", "phi", "r", "ic", "bc", "bw", "lc", "la", "lr", "lphi", "fos", "font", "url"}
+_DRAWING |= {"w", "c", "s", "a", "ap", "l", "lp", "h1", "h2", "a1", "k1", "a2", "k2", "id", "x", "y"}
 
 
 def read_pajek(text: str, options: Options) -> Draft:
@@ -30,11 +36,11 @@ def read_pajek(text: str, options: Options) -> Draft:
             elif section == "*vertices":
                 if not 1 <= (number := int(_number(words[0]))) <= len(draft.nodes):
                     raise InputError(f"there is no vertex {number}; they run from 1 to {len(draft.nodes)}")
-                own = {"label": [*words, None][1], "pos": words[2:4]} | _pairs(words[5:])
-                draft.nodes[number - 1] = Record(str(number), own, place)
+                draft.nodes[number - 1] = Record(str(number), _vertex(words[1:], place, draft), place)
             elif section in _LINKS and (len(words) > 1 or section.endswith("list")):
                 listed = section.endswith("list")
-                own = {} if listed else dict(zip(["weight"], words[2:3])) | _pairs(words[3:])
+                weight = list(takewhile(_is_number, words[2:3]))
+                own = {} if listed else dict(zip(["weight"], weight)) | _pairs(words[2 + len(weight) :])
                 for head in words[1:] if listed else words[1:2]:
                     draft.links.append(
                         Record((_number(words[0]), _number(head)), own | {"directed": "arcs" in section}, place)
@@ -50,13 +56,27 @@ def _number(word: str) -> str:
     return str(int(word))
 
 
+def _vertex(words: list[str], place: str, draft: Draft) -> dict[str, Any]:
+    """A label, up to three coordinates and a shape, each if it is there, and then keys with values."""
+    position = list(takewhile(_is_number, words[1:4]))
+    rest = words[1 + len(position) :]
+    shape = rest.pop(0).lower() if rest and (len(rest) % 2 or rest[0].lower() in _SHAPES) else ""
+    attributes = _pairs(rest)
+    drawn = shape == "diamond" or not _DRAWING.isdisjoint(
+        key.lower() for key in rest[::2] if key not in ("id", "x", "y")
+    )
+    if drawn and attributes.pop("q", None) is not None and not any("vertex's q" in own for own in draft.warnings):
+        draft.warnings.append(
+            f"{place}: to Pajek a drawn vertex's q is its shape, so it is ignored; call a chance unavailability"
+        )
+    return {"label": [*words, None][0], "pos": position[:2]} | attributes
+
+
 def _pairs(words: list[str]) -> dict[str, str]:
-    """Attributes as networkx writes them. Pajek's own short keys, such as p for a pattern, are about drawing."""
+    """Attributes as networkx writes them, without those that are about drawing."""
     pairs = zip(words[::2], words[1::2])
-    return {
-        key: value
-        for key, value in pairs
-        if len(key) > 4
-        or key in ("mttf", "mttr", "cost", "name", "load")
-        or (key in ("p", "q") and value.startswith("0."))
-    }
+    return {key: value for key, value in pairs if key.lower() not in _DRAWING and (key != "p" or not value.isalpha())}
+
+
+def _is_number(word: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", word))

@@ -38,6 +38,8 @@ def read_openpsa(roots: list[Element]) -> FaultTree:
         gates |= {name: ["or"] for name in names}
         for together, share in common_causes(group, names, values):
             course, name = Course((*steps, share, ("mul", (len(steps) - 1, len(steps))))), f"[{' '.join(together)}]"
+            while name in events or name in gates:
+                name = f"[{name}]"
             events[name], places[name] = course if len(steps) > 1 else {"q": course.at(0.0)}, group.place
             for member in together:
                 gates[member].append(name)

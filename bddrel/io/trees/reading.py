@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bddrel.io.foreign import naming_foreign, refuse_foreign
 from bddrel.io.markup import Element, parse_xml
 from bddrel.io.text import decode, read_bytes, suffix_of
 from bddrel.support.errors import InputError, brief, located
@@ -57,7 +58,12 @@ def read_tree(path: FilePath, *more_paths: FilePath) -> "FaultTree":
         if not text.lstrip().startswith("<"):
             if more_paths:
                 raise InputError(f"{own}: only Open-PSA models can have several files; read this one alone")
-            return read_galileo(text, f"{own}: ")
+            try:
+                return read_galileo(text, f"{own}: ")
+            except InputError:
+                with located(str(own)):
+                    refuse_foreign(text, suffix_of(own))
+                raise
         if own.resolve() not in seen:
             roots.append(root := _expanded(text, [own], seen))
             if root.tag != "opsa-mef":
@@ -75,7 +81,7 @@ def is_tree(path: str) -> bool:
 
 
 def _text(path: Path) -> str:
-    with located(str(path)):
+    with located(str(path)), naming_foreign(path):
         return decode(read_bytes(path), None)[0]
 
 

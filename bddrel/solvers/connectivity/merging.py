@@ -276,7 +276,16 @@ def joined_run(
 @borrowing
 @kernel_of(lambda a, b, first, stop, *_: 20 * len(a.mass) * (stop - first))
 def _merge(
-    a: Rows, b: Rows, first: int, stop: int, rule: _Rule, output: Rows, slots: np.ndarray, count: int, table: np.ndarray, work: np.ndarray
+    a: Rows,
+    b: Rows,
+    first: int,
+    stop: int,
+    rule: _Rule,
+    output: Rows,
+    slots: np.ndarray,
+    count: int,
+    table: np.ndarray,
+    work: np.ndarray,
 ) -> tuple[int, int]:
     """Merge all of a with rows of b, while there is room. Returns the row of b to go on from, and the count."""
     states, length, agreed = a.states, len(a.mass), rule.shared & _GUESSED

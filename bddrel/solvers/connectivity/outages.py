@@ -1,69 +1,154 @@
 """The distribution of the load that is cut off.
 
 Each node guesses whether it is, and the merges drop the wrong guesses. A state then carries a weight for each sum.
+With a step, a cluster that has more sums than grid points shares each sum between the two points around it.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.tree import ALWAYS, LEAF, VOID
-from bddrel.solvers.connectivity.clusters import Plan
-from bddrel.solvers.connectivity.merging import merged
-from bddrel.support.jit import kernel_of
+from bddrel.diagram.tree import ALWAYS, LEAF, VOID, Merges
+from bddrel.support.jit import borrowing, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
-MOST_SUMS, _MOST_WORK, _SLICE = 1 << 24, 4e10, 1 << 26
-
-
-Sums = tuple[np.ndarray, np.ndarray]  # The sums that can occur, and the weight of each state at each.
+# In one merge: pairs of sums, which take memory, and products, of which a second does about a billion.
+_MOST_SUMS, _MOST_WORK, _SLICE = 1 << 24, 4e10, 1 << 26
+_OFFERED_POINTS, _OFFERED_WORK = 1500, 4e9  # The finest grid that is offered, and all its products.
 
 
 class TooManySumsError(Exception):
-    pass
+    def __init__(self, step: int) -> None:
+        self.step = step  # One that works, or 0 if none does.
 
 
-def outage_masses(plan: Plan, weights: np.ndarray, units: Mapping[int, int]) -> dict[int, float]:
+class _Sums(NamedTuple):
+    """Those that a cluster can lose, and where each pair of its two sides' sums goes."""
+
+    values: np.ndarray
+    places: np.ndarray
+    share_above: np.ndarray  # What goes to the next value instead. Empty if every sum is a value.
+
+
+def outage_masses(merges: Merges, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, float]:
     """``units`` has the whole load of each variable that is down just if its node is cut off."""
-    (left, right, sizes, starts, table), done = merged(plan, only_sound=True).merges, dict[int, Sums]()
-    kind = np.int64 if sum(units.values()) < 2**62 else object
-    for step, size in enumerate(sizes.tolist()):
-        report("Adding up outages", step, len(sizes))
-        own, variable = table[starts[step] : starts[step + 1]], int(right[step])
-        if left[step] != LEAF:
-            done[step] = _joined(done.pop(left[step]), done.pop(variable), own, size)
+    left, right, sizes, starts, table = merges
+    pairs = np.array([np.count_nonzero(own != VOID) for own in np.split(table, starts[1:-1])]) * (left != LEAF)
+    points = _most_sums(merges, units, step)
+    kind = float if step else np.int64 if sum(units.values()) < 2**62 else object
+    if _products(merges, np.maximum(pairs, _MOST_WORK / _MOST_SUMS) * (left != LEAF), points).max() > _MOST_WORK:
+        # A refusal should come before the long work. Sums that wrap round are quick, and no more than the true ones.
+        for _ in _all_sums(merges, pairs, units, step, np.uint64 if kind is object else kind):
+            pass
+    done = dict[int, np.ndarray]()
+    for at, sums in enumerate(_all_sums(merges, pairs, units, step, kind)):
+        report("Adding up outages", at, len(sizes))
+        own, variable = table[starts[at] : starts[at + 1]], int(right[at])
+        if left[at] != LEAF:
+            done[at] = _joined(done.pop(left[at]), done.pop(variable), own, int(sizes[at]), sums)
         elif variable in units:
-            done[step] = np.array([units[variable], 0], kind), np.eye(2)[own]
+            done[at] = np.eye(2)[own]
         else:
-            done[step] = np.zeros(1, kind), np.array([[1.0 if s == ALWAYS else weights[variable, s]] for s in own])
-    sums, masses = done[len(sizes) - 1]
-    return dict(zip(sums.tolist(), masses.sum(axis=0).tolist()))
+            done[at] = np.array([[1.0 if s == ALWAYS else weights[variable, s]] for s in own])
+    return dict(zip(sums.values.tolist(), done[len(sizes) - 1].sum(axis=0).tolist()))
 
 
-def _joined(one: Sums, two: Sums, table: np.ndarray, size: int) -> Sums:
+def on_grid(masses: Mapping[Any, float], loads: Collection[int], step: int) -> dict[int, float]:
+    """Each total is shared between the two around it of 0, the least load, the multiples of the step and the sum."""
+    found, least, most = dict[int, float](), min(loads), sum(loads)
+    for total, mass in masses.items():
+        total = min(max(total, least), most) if total else 0
+        below = int(total // step) * step
+        low, high = max(below, least) if total else 0, min(below + step, most)
+        share = min(1.0, max(0.0, (total - low) / (high - low))) if high > low else 0.0
+        for point, part in ((low, 1 - share), (high, share)):
+            found[point] = found.get(point, 0.0) + mass * part
+    return found
+
+
+def _all_sums(merges: Merges, pairs: np.ndarray, units: Mapping[int, int], step: int, kind: type) -> Iterator[_Sums]:
+    done, none = dict[int, np.ndarray](), np.empty((0, 0))
+    for at, (left, right) in enumerate(zip(merges.left.tolist(), merges.right.tolist())):
+        checkpoint()
+        if left == LEAF:
+            load = units.get(right, 0) % 2**64 if kind is np.uint64 else units.get(right)
+            found = _Sums(np.array([load, 0] if right in units else [0], kind), none, none)
+        else:
+            short, long = sorted((done.pop(right), done.pop(left)), key=len)
+            if (each := len(short) * len(long)) > _MOST_SUMS or each * pairs[at] > _MOST_WORK:
+                raise TooManySumsError(_offered_step(merges, pairs, units))
+            reserve(64 * each)
+            found = _placed(np.add.outer(short, long), step)
+        done[at] = found.values
+        yield found
+
+
+def _placed(sums: np.ndarray, step: int) -> _Sums:
+    values, index = np.unique(sums.ravel(), return_inverse=True)
+    share = np.empty((0, 0))
+    if step and len(values) > values[-1] / step + 3:
+        multiples = np.arange(math.ceil(values[1] / step), values[-1] / step) * float(step)
+        values = np.unique(
+            np.concatenate([values[:2], multiples[(multiples > values[1]) & (multiples < values[-1])], values[-1:]])
+        )
+        index = np.minimum(np.searchsorted(values, sums, "right"), len(values) - 1) - 1
+        share = (sums - values[index]) / (values[index + 1] - values[index])
+    return _Sums(values, index.reshape(sums.shape).astype(np.uint32), share)
+
+
+def _most_sums(merges: Merges, units: Mapping[int, int], step: float) -> np.ndarray:
+    """A bound on the number of sums of each cluster."""
+    loads, counts = list[int](), list[float]()
+    for left, right in zip(merges.left.tolist(), merges.right.tolist()):
+        loads.append(units.get(right, 0) if left == LEAF else loads[left] + loads[right])
+        exact = 1 + (right in units) if left == LEAF else counts[left] * counts[right]
+        counts.append(min(exact, loads[-1] // max(step, 1) + 3, 1e30))
+    return np.array(counts, float)
+
+
+def _products(merges: Merges, pairs: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return np.asarray(pairs * points[merges.left] * points[np.where(merges.left == LEAF, 0, merges.right)])
+
+
+def _offered_step(merges: Merges, pairs: np.ndarray, units: Mapping[int, int]) -> int:
+    """The finest that takes some seconds at most."""
+    total = sum(units.values())
+    step = total // _OFFERED_POINTS + 1
+    while (
+        work := _products(merges, pairs, _most_sums(merges, units, step))
+    ).sum() > _OFFERED_WORK and step < total // 8:
+        step += step // 4 + 1
+    return step if work.max() <= _MOST_WORK else 0
+
+
+def _joined(one: np.ndarray, two: np.ndarray, table: np.ndarray, size: int, sums: _Sums) -> np.ndarray:
     sound = np.flatnonzero(table != VOID)
-    pairs = np.stack([*np.divmod(sound, len(one[1])), table[sound]], axis=1)
-    if len(one[0]) < len(two[0]):
+    pairs = np.stack([*np.divmod(sound, len(one)), table[sound]], axis=1)
+    if one.shape[1] < two.shape[1]:
         one, two, pairs = two, one, np.ascontiguousarray(pairs[:, [1, 0, 2]])
-    each = len(one[0]) * len(two[0])
-    if each > MOST_SUMS or each * len(pairs) > _MOST_WORK:
-        raise TooManySumsError
-    reserve(48 * each)
-    sums, index = np.unique(np.add.outer(two[0], one[0]).ravel(), return_inverse=True)
-    reserve(8 * size * len(sums))
-    masses, run = np.zeros((size, len(sums))), 1 + _SLICE // each
+    reserve(8 * size * len(sums.values))
+    masses, run = np.zeros((size, len(sums.values))), 1 + _SLICE // sums.places.size
     for start in range(0, len(pairs), run):
         checkpoint()
-        _convolve(two[1], one[1], pairs[start : start + run], index.reshape(len(two[0]), -1).astype(np.uint32), masses)
-    return sums, masses
+        _convolve(two, one, pairs[start : start + run], sums.places, sums.share_above, masses)
+    return masses
 
 
-@kernel_of(lambda short, long, pairs, index, masses: len(pairs) * index.size)
-def _convolve(short: np.ndarray, long: np.ndarray, pairs: np.ndarray, index: np.ndarray, masses: np.ndarray) -> None:
+@borrowing
+@kernel_of(lambda short, long, pairs, index, *_: len(pairs) * index.size)
+def _convolve(
+    short: np.ndarray, long: np.ndarray, pairs: np.ndarray, index: np.ndarray, above: np.ndarray, masses: np.ndarray
+) -> None:
     for pair in range(len(pairs)):
         ours, theirs, total = short[pairs[pair, 0]], long[pairs[pair, 1]], masses[pairs[pair, 2]]
         for i in range(len(ours)):
-            if ours[i]:
+            if ours[i] and len(above):
+                for j in range(len(theirs)):
+                    total[index[i, j]] += ours[i] * theirs[j] * (1 - above[i, j])
+                    total[index[i, j] + np.uint32(1)] += ours[i] * theirs[j] * above[i, j]
+            elif ours[i]:
                 for j in range(len(theirs)):
                     total[index[i, j]] += ours[i] * theirs[j]

@@ -87,7 +87,20 @@ class Reach:
         for run in reversed(runs_of(merges, SLOTS)):
             checkpoint()
             report("Following supply", merges.starts[-1] - merges.starts[run[1]], merges.starts[-1])
-            _descend(merges, self.layout, values, loads, carried, fates, lost, found, supplied, _new_run(), np.empty(_RUN, values.dtype), *run)
+            _descend(
+                merges,
+                self.layout,
+                values,
+                loads,
+                carried,
+                fates,
+                lost,
+                found,
+                supplied,
+                _new_run(),
+                np.empty(_RUN, values.dtype),
+                *run,
+            )
         return found, lost
 
 
@@ -153,7 +166,14 @@ def _follow(layout: _Layout, step: int, slot: int, length: int, supplied: bool, 
 @borrowing
 @kernel_of(lambda merges, *_: 20 * len(merges.table))
 def _rise(
-    merges: Merges, layout: _Layout, values: np.ndarray, loads: np.ndarray, carried: np.ndarray, run: _Run, first: int, stop: int
+    merges: Merges,
+    layout: _Layout,
+    values: np.ndarray,
+    loads: np.ndarray,
+    carried: np.ndarray,
+    run: _Run,
+    first: int,
+    stop: int,
 ) -> None:
     _, places, _, staying, columns, widths, offsets, leavers = layout
     targets, factors = run.targets, run.factors

@@ -278,6 +278,8 @@ def descend(
                     alone = candidate.astype(np.int8)
                     promising = cut_ascent(graph, demands, alone, cutoff, work.reduced) <= cutoff
             link = _branch_by_gain(graph, status, linear) if linear.active else _branch_link(graph, status, work)
+            for sure in graph.sure:  # They come first, since each one built rules out many others.
+                link = sure if status[sure] == FREE else link
             if link >= 0:
                 stack.depth[height] += 1
                 for column in range(len(status)):

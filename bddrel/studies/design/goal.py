@@ -32,7 +32,7 @@ class Goal:
     @property
     def perfect(self) -> bool:
         """Whether the best design fails only with a node that all designs need. Floats could say so by underflow."""
-        return self.relative == 1 and self.problem.exact(self.best) == self.problem.scale
+        return self.relative == 1 and self.problem.always_holds(self.best)
 
     def offer(self, choice: Choice, mass: Mass | None = None) -> bool:
         """Take this design if it is better than the best. Of a ``mass`` that is given, what is open counts as false."""

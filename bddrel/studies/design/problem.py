@@ -87,6 +87,13 @@ class Problem:
             self._exact[key] = Event(formula).probability(exact=True)
         return self._exact[key]
 
+    def always_holds(self, choice: Choice) -> bool:
+        """Whether it does in the worst state that can occur, given that the required nodes work."""
+        worst = np.zeros((1, len(self.system.components)), np.int32)
+        for i, chances in exact_weights(self.system, self.links + self.others).items():
+            worst[0, i] = i in self.required or next(state for state, chance in enumerate(chances) if chance)
+        return bool(self.formula(choice).holds(worst)[0])
+
     @property
     def spanning(self) -> bool:
         """Whether two-way links must join all nodes."""

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bddrel.events.answers.sensitivity import ranked
 from bddrel.diagram.mass import Mass
+from bddrel.events.answers.sensitivity import ranked
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System

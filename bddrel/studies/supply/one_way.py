@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from bddrel.analysis.importance import birnbaum
 from bddrel.analysis.trees import tree_conditionals
 from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import Function
 from bddrel.events.connectivity import Connectivity
 from bddrel.events.formula import Compiled
 from bddrel.graph.order import link_order
@@ -18,7 +20,7 @@ from bddrel.support.errors import listing
 from bddrel.support.limits import checkpoint
 from bddrel.support.progress import listening, report
 
-_MOST_SUMS = 5000
+_MOST_SUMS, _OFFERED_SUMS = 5000, 50  # Each is a function in dd, and with a step is evaluated for each consumer.
 
 
 def supplied(system: System, sources: Sequence[int], consumers: Sequence[int]) -> Connectivity:
@@ -47,7 +49,7 @@ class OneWayService:
                 mass = self.event(v).mass(weights.real.copy())
             found[v] = (mass if supplied else mass.negated()).probability
             if np.iscomplexobj(weights):
-                found[v] += 1j * (self._birnbaum(v, weights.real.copy()) @ weights[:, 0].imag)
+                found[v] += (-1j if supplied else 1j) * (self._birnbaum(v, weights.real.copy()) @ weights[:, 0].imag)
         return found
 
     def effects(self, weights: np.ndarray, loads: np.ndarray) -> np.ndarray:
@@ -55,27 +57,41 @@ class OneWayService:
             (loads[v] * self._birnbaum(v, weights) for v in np.flatnonzero(loads).tolist()), np.zeros(len(weights))
         )
 
-    def outages(self, weights: np.ndarray, units: Mapping[int, int]) -> dict[int, float]:
+    def outages(self, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, float]:
+        """With a ``step``, the cases within one step are joined, and count as their mean."""
         system = self.system
         links = [i for i, (u, v) in enumerate(system.ends) if u != v]
         order = system.with_guards(links[k] for k in link_order([system.ends[i] for i in links], 6.0).links if links)
         algebra = Algebra(list(dict.fromkeys([*order, *range(len(weights))])), system.arities)
-        cases = {0: algebra.true}
+
+        def chance(case: Function) -> float:
+            return Compiled(system, "", algebra.diagram(case)).mass(weights).probability
+
+        cases: dict[Any, Function] = {0: algebra.true}
         for done, (v, load) in enumerate(units.items()):
             report("Consumers", done, len(units))
             with listening(None):
-                holds, before, cases = self.event(v).embed(algebra), cases, {}
-            for total, case in before.items():
+                holds, bins = self.event(v).embed(algebra), dict[int, dict[Any, Function]]()
+            for total, case in cases.items():
                 checkpoint()
-                for own, side in ((total, algebra.both(case, holds)), (total + load, algebra.both(case, ~holds))):
+                for lost, side in ((total, algebra.both(case, holds)), (total + load, algebra.both(case, ~holds))):
                     if side != algebra.false:
-                        cases[own] = algebra.either(cases.get(own, algebra.false), side)
-            if len(cases) > _MOST_SUMS:
-                raise TooManySumsError
-        return {
-            total: Compiled(system, "", algebra.diagram(case)).mass(weights).probability
-            for total, case in cases.items()
-        }
+                        near = bins.setdefault(-(-lost // (step or 1)), {})
+                        near[lost] = algebra.either(near.get(lost, algebra.false), side)
+            if len(bins) > _MOST_SUMS:
+                raise TooManySumsError(sum(units.values()) // _OFFERED_SUMS + 1)
+            cases = {}
+            for near in bins.values():
+                shares = [chance(case) for case in near.values()] if len(near) > 1 else [0.0]
+                mean = (
+                    float(
+                        np.clip(np.average(list(map(float, near)), weights=shares), float(min(near)), float(max(near)))
+                    )
+                    if any(shares)
+                    else min(near)
+                )
+                cases[mean] = algebra.any_of([*near.values(), cases.get(mean, algebra.false)])
+        return {total: chance(case) for total, case in cases.items()}
 
     def _birnbaum(self, node: int, weights: np.ndarray) -> np.ndarray:
         tree = self.event(node).tree()

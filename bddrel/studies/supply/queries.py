@@ -1,6 +1,7 @@
 """`supply`, and the questions that it answers."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,27 +11,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bddrel.diagram.mass import Mass
 from bddrel.events.answers.sensitivity import name_index, ranked
 from bddrel.events.answers.timing import YEAR, cycle_rates, year_length
 from bddrel.events.approximate import tighten
 from bddrel.events.event import Event
+from bddrel.graph.blocks import reachable
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
-from bddrel.solvers.connectivity.outages import TooManySumsError
+from bddrel.solvers.connectivity.outages import TooManySumsError, on_grid
 from bddrel.studies.distribution import Distribution, distribution_of
 from bddrel.studies.supply.one_way import OneWayService, supplied
 from bddrel.studies.supply.regions import narrow
 from bddrel.studies.supply.service import Service
-from bddrel.support.errors import InputError, TooLargeError, brief, many
-from bddrel.support.limits import LimitError, limits
-from bddrel.support.numbers import amount, plain
+from bddrel.support.errors import InputError, TooLargeError, brief, listing, many
+from bddrel.support.limits import LimitError, limits, seconds_left
+from bddrel.support.numbers import amount, common_unit, plain
 from bddrel.support.types import Name, Number
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NUDGE = 1e-60  # An imaginary step this small gives a derivative with no error of its own.
+_NUDGE = 1e-30  # An imaginary step this small gives a derivative with no error of its own.
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,15 @@ def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[A
     else:
         raise InputError(f"loads must be {{node: load}}, not {brief(loads)}")
     exact = {v: amount(load, f"the load of {brief(system.nodes[v])}") for v, load in given.items()}
-    return Supply(system, found, {v: Fraction(load) for v, load in exact.items() if load})
+    consumers = {v: Fraction(load) for v, load in exact.items() if load}
+    arcs = [*system.ends, *(pair[::-1] for pair in system.ends if not system.directed)]
+    if beyond := sorted(set(consumers) - reachable(arcs, found)):
+        warnings.warn(
+            f"no source reaches {listing(system.nodes[v] for v in beyond)} even when everything works, so they count "
+            f"as always cut off; check their links{', and which way those run' * system.directed}",
+            stacklevel=2,
+        )
+    return Supply(system, found, consumers)
 
 
 class Supply:
@@ -155,10 +166,7 @@ class Supply:
         import pandas as pd
 
         down, length = self._cut_off, year_length(self._system, year)
-        up = 1 - down
-        if ((down > 0.9) & (down < 1)).any() or (down[list(self._loads)] == 1).any():
-            up = np.where(down > 0.9, self._service.chances(float_weights(self._system), True), up)
-        columns = {"load": self._load_array, "reliability": up, "unreliability": down}
+        columns = {"load": self._load_array, "reliability": self._supplied, "unreliability": down}
         with suppress(InputError):
             if (often := self._frequency) is not None:
                 with np.errstate(divide="ignore", invalid="ignore"):
@@ -238,13 +246,12 @@ class Supply:
                 customers[v] = amount(own["customers"], f"the customers of {brief(system.nodes[v])}")
         if not customers.any():
             raise InputError("there are no customers; give some node a load or customers")
-        down, often = (
-            None if own is None else float(customers @ own / customers.sum())
-            for own in (self._cut_off, self._frequency)
-        )
-        assert down is not None
+        down, up = (float(customers @ side / customers.sum()) for side in (self._cut_off, self._supplied))
+        often = None if self._frequency is None else float(customers @ self._frequency / customers.sum())
         caidi = None if often is None else down / often if often else math.inf if down else 0.0
-        return Indices(often and often * length, down * length, caidi, 1 - down, self.unserved() * length)
+        return Indices(
+            often and often * length, down * length, caidi, Mass(up, down).probability, self.unserved() * length
+        )
 
     def outages(self, step: float | None = None) -> Distribution:
         """How much load is cut off at once.
@@ -252,7 +259,8 @@ class Supply:
         Parameters
         ----------
         step
-            Count each load as the nearest multiple of this, and as one step at least.
+            Give only multiples of this, the smallest load and the total. An outage between two of those counts as
+            either, in the shares that keep the mean. The mean and the chance of no outage stay exact.
 
         Returns
         -------
@@ -270,17 +278,20 @@ class Supply:
         >>> br.supply(line, ["s"], {"a": 10, "b": 2.5}).outages()
         {0: 0.25, 2.5: 0.25, 12.5: 0.5}
         """
-        scale = math.lcm(*(load.denominator for load in self._loads.values()))
-        unit = Fraction(1, scale) if step is None else Fraction(amount(step, "step", positive=True))
-        units = {v: max(1, round(load / unit)) for v, load in self._loads.items()}
+        size = Fraction(0 if step is None else amount(step, "step", positive=True))
+        unit = common_unit([*self._loads.values(), size])
+        units, spacing = {v: int(load / unit) for v, load in self._loads.items()}, int(size / unit)
         try:
-            masses = self._service.outages(float_weights(self._system), units)
-        except TooManySumsError:
-            coarser = float(f"{float(max(sum(self._loads.values()) / 1500, 3 * unit)):.1g}")
+            masses = self._service.outages(float_weights(self._system), units, spacing)
+        except TooManySumsError as refusal:
+            if not refusal.step:
+                raise TooLargeError("the network is too densely meshed for this; table() asks less") from None
+            digit = Fraction(10) ** math.floor(math.log10(least := max(refusal.step * unit, 2 * size)))
             raise TooLargeError(
                 "the loads have too many distinct sums; count them in steps, such as "
-                f"step={plain(Fraction(str(coarser)))}"
+                f"step={plain(math.ceil(least / digit) * digit)}"
             ) from None
+        masses = on_grid(masses, units.values(), spacing) if spacing and units else masses
         return distribution_of({total * unit: mass for total, mass in masses.items()})
 
     def bounds(self, rel_gap: float = 0.01, seconds: float | None = 60) -> "pd.DataFrame":
@@ -309,15 +320,19 @@ class Supply:
 
         system, gap, weights = self._system, float(amount(rel_gap, "rel_gap")), float_weights(self._system)
         require(system, weights, self._service.components)
-        found = np.repeat([[0.0], [1.0]], len(system.nodes), axis=1)
+        found, exact = np.repeat([[0.0], [1.0]], len(system.nodes), axis=1), np.zeros(len(system.nodes), bool)
         with suppress(LimitError), limits(seconds=seconds):
             if not system.directed:
                 narrow(system, self._sources, weights, gap, found)
             for v, node in enumerate(system.nodes if system.directed else ()):
-                own = tighten((~self.event(node))._formula, weights, gap, seconds and seconds / len(system.nodes))
-                found[:, v] = own.lower, own.upper
+                share = None if seconds is None else max(0.0, seconds_left()) / (len(system.nodes) - v)
+                own = tighten((~self.event(node))._formula, weights, gap, share)
+                found[:, v], exact[v] = (own.lower, own.upper), own.converged
+        if system.directed:
+            found[:, [v for v in self._sources if v not in system.node_component]] = 0.0
         columns = {"load": self._load_array, "lower": found[0], "upper": found[1]}
-        return pd.DataFrame(columns | {"converged": found[1] - found[0] <= gap * found[0]}, name_index(system.nodes))
+        converged = exact | (found[1] - found[0] <= gap * found[0])
+        return pd.DataFrame(columns | {"converged": converged}, name_index(system.nodes))
 
     def event(self, node: Name | None = None) -> Event:
         """The event that a node is supplied, for its formula, cuts or any other analysis.
@@ -362,6 +377,17 @@ class Supply:
         return np.minimum(self._service.chances(float_weights(self._system)), 1.0)
 
     @cached_property
+    def _seldom(self) -> np.ndarray:
+        """The nodes whose figures would lose precision if they were taken from the chance of being cut off."""
+        return self._cut_off > 0.9
+
+    @cached_property
+    def _supplied(self) -> np.ndarray:
+        if not self._seldom.any():
+            return 1 - self._cut_off
+        return np.where(self._seldom, self._service.chances(float_weights(self._system), True), 1 - self._cut_off)
+
+    @cached_property
     def _frequency(self) -> np.ndarray | None:
         used = self._service.components
         if not any(self._system.components[i].repair_cycle for i in used):
@@ -369,4 +395,7 @@ class Supply:
         weights = float_weights(self._system).astype(complex)
         for i, rate in cycle_rates(self._system, used).items():
             weights[i, :2] += 1j * _NUDGE * rate * np.array([1, -1])
-        return np.maximum(self._service.chances(weights).imag / _NUDGE, 0.0)
+        slope = self._service.chances(weights).imag
+        if self._seldom.any():
+            slope = np.where(self._seldom, -self._service.chances(weights, True).imag, slope)
+        return np.maximum(slope / _NUDGE, 0.0)

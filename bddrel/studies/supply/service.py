@@ -2,14 +2,16 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bddrel.diagram.tree import NO_VARIABLE
+from bddrel.diagram.tree import NO_VARIABLE, Merges
 from bddrel.graph.blocks import reachable
 from bddrel.model.system import System
 from bddrel.model.weights import require
 from bddrel.solvers.connectivity.clusters import CUT_OFF, MARK, SOURCE, Plan, Planner, Problem
+from bddrel.solvers.connectivity.merging import merged
 from bddrel.solvers.connectivity.outages import outage_masses
 from bddrel.solvers.connectivity.reach import Reach, compile_ahead
 from bddrel.support.errors import TooLargeError
@@ -35,6 +37,7 @@ class Service:
     ) -> None:
         self.system, self.most_seconds = system, most_seconds
         self.fed = {*fed, *(v for v in sources if v not in system.node_component)}
+        self._guessed: dict[frozenset[int], Merges] = {}
         self.sources = [v for v in sources if v not in self.fed]
         ends = {i: (u, v) for i in links for u, v in [system.ends[i]] if u != v and not {u, v} <= self.fed}
         reached = reachable([*ends.values(), *(pair[::-1] for pair in ends.values())], [*self.fed, *self.sources])
@@ -68,16 +71,20 @@ class Service:
         drop = given[:, 0] - given[:, 1]
         return np.where(drop > 1e-13 * given[:, 0], drop, 0.0)  # Less than that is rounding.
 
-    def outages(self, weights: np.ndarray, units: Mapping[int, int]) -> dict[int, float]:
+    def outages(self, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, float]:
+        """The chance of each total that is cut off. With a ``step``, totals may be moved as `on_grid` moves them."""
         require(self.system, weights, self.components)
         place = {v: k for k, v in enumerate(self.nodes)}
         always = sum(load for v, load in units.items() if v not in place and v not in self.fed)
         if not (own := {len(weights) + place[v]: load for v, load in units.items() if v in place}):
             return {always: 1.0}
-        problem = self._problem(MARK | CUT_OFF)
-        for variable in own:
-            problem.weigh(variable - len(weights), variable, CUT_OFF)
-        return {always + total: mass for total, mass in outage_masses(self._planned(problem), weights, own).items()}
+        if (key := frozenset(own)) not in self._guessed:  # Kept for the second try, with the step that was offered.
+            problem = self._problem(MARK | CUT_OFF)
+            for variable in own:
+                problem.weigh(variable - len(weights), variable, CUT_OFF)
+            self._guessed = {key: merged(self._planned(problem), only_sound=True).merges}
+        masses = outage_masses(self._guessed[key], weights, own, step)
+        return {always + total: mass for total, mass in masses.items()}
 
     def _problem(self, bits: int) -> Problem:
         system, problem = self.system, Problem(len(self.nodes), sourced=True)
