@@ -7,6 +7,7 @@ settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile("thorough", settings.get_profile("quick"), max_examples=1500, derandomize=False)
+settings.register_profile("unshrunk", settings.get_profile("quick"), phases=["generate"])
 settings.load_profile("quick")
 # Small cases would otherwise never meet the machine code. CI runs the oracle tests uncompiled too.
 os.environ.setdefault("BDDREL_JIT", "always")

@@ -98,7 +98,7 @@ class Case:
 
 
 def joined(graph, terminals):
-    return all(t in graph for t in terminals) and set(terminals[1:]) <= nx.descendants(graph, terminals[0])
+    return all(t in graph for t in terminals) and set(terminals) <= {terminals[0], *nx.descendants(graph, terminals[0])}
 
 
 def max_flow(graph, sources, sinks):
@@ -113,13 +113,26 @@ def max_flow(graph, sources, sinks):
 
 
 @st.composite
-def cases(draw, states=256, nodes=5, multistate=False, capacities=CAPACITIES, guards=True, directed=None, **attributes):
-    """Multigraphs with loops, separate parts, failing nodes and risk groups, of at most this many states."""
+def cases(
+    draw,
+    states=256,
+    nodes=5,
+    multistate=False,
+    capacities=CAPACITIES,
+    shared_risks=True,
+    directed=None,
+    meshed=False,
+    **attributes,
+):
+    """Multigraphs with loops, separate parts, failing nodes and risk groups, of at most this many states.
+
+    A ``meshed`` one has few parallel links, so that series and parallel reductions seldom solve it.
+    """
     graph = nx.MultiDiGraph() if (draw(st.booleans()) if directed is None else directed) else nx.MultiGraph()
-    rng, count = draw(st.randoms(use_true_random=True)), draw(st.integers(2, nodes))
+    rng, count = draw(st.randoms(use_true_random=True)), draw(st.integers(nodes if meshed else 2, nodes))
     graph.add_nodes_from(range(count))
     groups = {}
-    if guards and draw(st.booleans()):
+    if shared_risks and draw(st.booleans()):
         for node in draw(st.sets(st.integers(0, count - 1), max_size=2)):
             graph.nodes[node]["p"], states = draw(CHANCES), states // 2
         for name in draw(st.sets(st.sampled_from(["duct", "feed"]), max_size=2 if states >= 64 else 0)):
@@ -136,6 +149,8 @@ def cases(draw, states=256, nodes=5, multistate=False, capacities=CAPACITIES, gu
         # Mostly connected, and mostly without loops, or few events would be in doubt.
         if number + 1 < count and rng.random() < 0.9:
             ends = rng.randrange(number + 1), number + 1
+        elif meshed and (apart := sorted(nx.non_edges(graph))):
+            ends = rng.choice(apart)
         else:
             ends = rng.sample(range(count), 2) if rng.random() < 0.95 else [0, 0]
         graph.add_edge(*ends, name=f"e{number}", **data)

@@ -15,6 +15,7 @@ from bddrel.diagram import builder
 from bddrel.events import connectivity
 from bddrel.graph.order import frontier_width, link_order
 from bddrel.solvers.connectivity import partitions
+from bddrel.solvers.planner import Route, forcing
 
 
 def close(value, rel=1e-11):
@@ -42,6 +43,13 @@ def random_network(seed, nodes=12, links=22, failing=True):
     return graph, rng.sample(range(nodes), rng.choice([2, 4, nodes]))
 
 
+def counting(monkeypatch, module, name):
+    """The calls of a function from now on."""
+    calls, function = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *arguments: calls.append(arguments) or function(*arguments))
+    return calls
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_every_kernel_gives_the_same_answer(seed, monkeypatch):
     graph, terminals = random_network(seed)
@@ -50,29 +58,33 @@ def test_every_kernel_gives_the_same_answer(seed, monkeypatch):
     # Each link as two independent arcs leaves the reliability as it is.
     assert br.connected(br.Network(graph.to_directed()), terminals).probability() == close(expected)
     monkeypatch.setattr(partitions, "PACKED_SLOTS", 0)
-    assert br.connected(br.Network(graph), terminals).probability(exact=True) == expected
+    wide = counting(monkeypatch, partitions, "_expand_wide")
+    with forcing(Route.FRONTIER):
+        assert br.connected(br.Network(graph), terminals).probability(exact=True) == expected
+    assert wide or not expected
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_dense_graphs_by_node_sets(seed, monkeypatch):
     graph, terminals = random_network(seed, 10, 40, failing=False)
-    monkeypatch.setattr(connectivity, "small_mass", lambda *_: None)
-    used, original = [], connectivity.dense_mass
-    monkeypatch.setattr(connectivity, "dense_mass", lambda *args: used.append(1) or original(*args))
-    event = br.connected(br.Network(graph), terminals)
-    failure = (~event).probability()
+    used, event = counting(monkeypatch, connectivity, "dense_mass"), br.connected(br.Network(graph), terminals)
+    with forcing(Route.NODE_SETS):
+        failure = (~event).probability()
     assert used
     assert failure == close(1 - event.probability(exact=True))
 
 
-@pytest.mark.parametrize("threads", ["1", "2", "4"])
+@pytest.mark.parametrize("threads", [1, 2, 4])
 def test_threads_and_batches_change_nothing(threads, monkeypatch):
-    monkeypatch.setenv("BDDREL_THREADS", threads)
+    monkeypatch.setenv("BDDREL_THREADS", str(threads))
     monkeypatch.setattr(builder, "_BATCH_WORDS", 256)
     monkeypatch.setattr(builder, "_THREADED_WORDS", 16)
-    event = br.connected(br.Network(grid(7), p=0.5))
-    assert event.probability() == close(Fraction(9852929684161379901975, 2**84))
-    assert sum(event.counts()) == 9852929684161379901975  # OEIS A359992
+    rounds, event = counting(monkeypatch, builder._Frontier, "_run"), br.connected(br.Network(grid(7), p=0.5))
+    with forcing(Route.FRONTIER):
+        assert event.probability() == close(Fraction(9852929684161379901975, 2**84))
+        assert sum(event.counts()) == 9852929684161379901975  # OEIS A359992
+    assert max(len(shards) for *_, shards, _ in rounds) == threads
+    assert max(len(jobs) for *_, jobs, _, _ in rounds) == threads
 
 
 def test_published_counts():
@@ -91,8 +103,10 @@ def test_frontier_wider_than_a_word(monkeypatch):
     graph = nx.Graph([(end, middle) for end in "st" for middle in range(20)])
     sides = lambda self, piece: piece.arranged(sorted(range(40), key=lambda i: 0 not in piece.ends[i]))  # noqa: E731
     monkeypatch.setattr(connectivity.Connectivity, "arrange", sides)
-    event = br.connected(br.Network(graph, p=0.1), ["s", "t"]).compile()
-    assert event.diagram_size() > 2**20
+    wide = counting(monkeypatch, partitions, "_expand_wide")
+    with forcing(Route.FRONTIER):
+        event = br.connected(br.Network(graph, p=0.1), ["s", "t"]).compile()
+    assert wide and event._tree.size > 2**20
     assert event.probability() == close(1 - 0.99**20)
 
 

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 import bddrel as br
 from bddrel.studies.design import simplex
-from bddrel.studies.design.cut_terms import Row, cut_terms, factor, toll_row
+from bddrel.studies.design.cut_terms import coefficient, cover_inequality, cut_terms, risk_inequality
 from bddrel.studies.design.problem import Problem
 
 
@@ -40,12 +40,12 @@ def test_a_design_exactly_on_its_target_satisfies_every_row(net):
         crossing = np.flatnonzero(inside[graph.ends[:, 0]] != inside[graph.ends[:, 1]])
 
         def total(row, crossing=crossing):
-            return sum(factor.uncompiled(terms, row, demands.strengths[i], down[i]) for i in crossing)
+            return sum(coefficient.uncompiled(terms, row, demands.strengths[i], down[i]) for i in crossing)
 
-        assert all(total(Row(order, 0.0, 0.0, 0.0)) >= order for order in range(1, 7))
+        assert all(total(cover_inequality.uncompiled(order)) >= order for order in range(1, 7))
         single = inside.sum() in (1, graph.nodes - 1)
-        rows = [toll_row.uncompiled(terms, k, level, single) for k in range(1, 6) for level in set(down) - {0}]
-        paid += max([0, *(row.toll * (row.order + 1 - total(row)) for row in rows if row.toll > 0)])
+        rows = [risk_inequality.uncompiled(terms, k, level, single) for k in range(1, 6) for level in set(down) - {0}]
+        paid += max([0, *(row.risk * (row.least - total(row)) for row in rows if row.risk > 0)])
     assert paid <= terms.allowed * (1 + 1e-9)
 
 

@@ -17,7 +17,7 @@ from scipy import stats
 
 import bddrel as br
 from bddrel.events.formula import Formula
-from bddrel.model.course import apply
+from bddrel.model.time_expression import apply
 
 STORED = Path(__file__).parent / "stored"
 
@@ -114,11 +114,11 @@ def test_a_new_kind_of_formula_is_not_taken_to_be_monotone():
         event.minimal_cuts()
 
 
-@pytest.mark.parametrize(("spare", "reliability"), [(0, 1), (1, 0.9)])
-def test_links_beside_perfect_ones_are_no_ties_to_try(spare, reliability):
+@pytest.mark.parametrize(("spare", "reliability", "terminals"), [(0, 1, None), (1, 0.9, None), (1, 0.9, [1, 8])])
+def test_links_beside_perfect_ones_are_no_ties_to_try(spare, reliability, terminals):
     graph = nx.Graph((u, v, {"cost": 1, "q": 0.1 if u else 0}) for u, v in nx.complete_graph(8).edges)
     graph.add_edges_from([(8, v) for v in range(spare)], cost=100, q=0.1)
-    design = br.most_reliable_design(br.Network(graph), 18 + 100 * spare)
+    design = br.most_reliable_design(br.Network(graph), 18 + 100 * spare, terminals, seconds=60)
     assert design.reliability == approx(reliability) and design.optimal
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import bddrel as br
-from bddrel.diagram.gates import race
+from bddrel.diagram.gates import portfolio
 from bddrel.model.weights import float_weights
 
 TRUTH = {
@@ -97,20 +97,20 @@ def tangle(seed, count=24):
 
 @pytest.mark.parametrize("large", [0, 1e9])
 def test_every_stage_of_the_race_gives_the_same_answer(monkeypatch, large):
-    usual, run, finish, finished = tangle(1).probability(), race._Runner.run, race._Runner.finish, []
+    usual, run, finish, finished = tangle(1).probability(), portfolio._Attempt.run, portfolio._Attempt.finish, []
 
-    def halting(runner, budget):
+    def halting(attempt, budget):
         """The first order stops near its end, and the others only once the budget has grown."""
-        first = not finished.append(runner) and runner is finished[0]
-        last, runner.waiting = runner.waiting[:5], runner.waiting[5:]
-        if runner.waiting and (first or finished.count(runner) > 1):
-            run(runner, budget)
-        runner.waiting = last + runner.waiting
+        first = not finished.append(attempt) and attempt is finished[0]
+        last, attempt.waiting = attempt.waiting[:5], attempt.waiting[5:]
+        if attempt.waiting and (first or finished.count(attempt) > 1):
+            run(attempt, budget)
+        attempt.waiting = last + attempt.waiting
 
-    monkeypatch.setattr(race, "_STATES", 10)
-    monkeypatch.setattr(race, "_LARGE", large)
-    monkeypatch.setattr(race._Runner, "run", halting)
-    monkeypatch.setattr(race._Runner, "finish", lambda *own: finished.append("product") or finish(*own))
+    monkeypatch.setattr(portfolio, "_STATES", 10)
+    monkeypatch.setattr(portfolio, "_LARGE", large)
+    monkeypatch.setattr(portfolio._Attempt, "run", halting)
+    monkeypatch.setattr(portfolio._Attempt, "finish", lambda *own: finished.append("product") or finish(*own))
     assert tangle(1).probability() == approx(usual, rel=1e-12)
     assert finished.count("product") > 2
     found = tangle(1).bounds()
@@ -119,8 +119,8 @@ def test_every_stage_of_the_race_gives_the_same_answer(monkeypatch, large):
 
 def test_the_race_survives_full_managers(monkeypatch, backend):
     usual = tangle(2, 30).probability()
-    monkeypatch.setattr(race, "_HEAD_START", 20)
-    monkeypatch.setattr(race, "_NODES_A_STEP", 0)
+    monkeypatch.setattr(portfolio, "_HEAD_START", 20)
+    monkeypatch.setattr(portfolio, "_NODES_A_STEP", 0)
     assert tangle(2, 30).probability() == approx(usual, rel=1e-12)
 
 
@@ -325,7 +325,7 @@ def test_mangled_text_gives_only_input_errors(tmp_path, text):
 
 
 def test_a_vote_that_outgrows_its_first_budget(monkeypatch):
-    monkeypatch.setattr(race, "_HEAD_START", 0)
+    monkeypatch.setattr(portfolio, "_HEAD_START", 0)
     names = [f"e{k}" for k in range(601)]
     tree = br.FaultTree({"top": ("atleast", 301, *names)}, {name: {"q": 0.5} for name in names})
     assert tree.probability() == approx(0.5)

@@ -97,7 +97,7 @@ def test_bad_questions(graph, arguments, message):
         br.flow(br.Network(graph), *arguments)
 
 
-@given(cases(guards=False, capacities=st.integers(1, 6)), st.integers(1, 8))
+@given(cases(shared_risks=False, capacities=st.integers(1, 6)), st.integers(1, 8))
 def test_subset_cuts_are_the_minimal_cuts_of_flow(case, demand):
     net, sink = case.network(), len(case.graph) - 1
     capacities = {name: data["capacity"] for name, (_, _, data) in case.links.items()}

@@ -93,7 +93,7 @@ def test_variance_and_its_shares(question, negate):
 def test_uncertainty_past_the_limits_points_to_sampling():
     event = br.connected(br.Network(grid(9), p=0.9)).compile()
     with pytest.raises(br.TooLargeError, match="probability_samples"), br.limits(memory="200MB"):
-        event.uncertainty({"0-1": stats.beta(9, 1)})
+        event.uncertainty(dict.fromkeys(event.network.links, stats.beta(9, 1)))
 
 
 def positive_laws():
@@ -189,15 +189,15 @@ def test_delivery_is_bounded_and_sampled_without_its_diagram(effort, demand):
 
 
 def check_without_diagram(event, twin, effort):
-    from bddrel.analysis.evaluate import walk
+    from bddrel.analysis.evaluator import holds_in
     from bddrel.events.approximate import enclosure
     from bddrel.model.weights import float_weights
 
     states = np.array(list(itertools.product([0, 1], repeat=6)))
-    assert (event._formula.holds(states) == walk(twin._diagram, states)).all()
+    assert (event._formula.holds(states) == holds_in(twin._tree, states)).all()
     found = enclosure(event._formula.mass(float_weights(event._system), effort))
     assert found.lower <= twin.probability(exact=True) <= found.upper
-    assert not event._formula.ready
+    assert not event._formula.is_compiled
 
 
 def test_a_tangled_family_has_useful_bounds():

@@ -15,9 +15,9 @@ from oracle import joined, questions
 from samples import FOUR_STATES, bridge, candidates, full_bridge, grid
 
 import bddrel as br
-from bddrel.events import maxflow
 from bddrel.events.approximate import enclosure
 from bddrel.model.weights import float_weights
+from bddrel.solvers.planner import Route, forcing
 from bddrel.support.limits import checkpoint
 from bddrel.support.threads import side_by_side
 
@@ -53,8 +53,7 @@ def test_bounds_always_hold_the_exact_value(question, effort, by_boxes):
         (event & ~other, case.probability({v: table[v] and not second[v] for v in table})),
         (event | other, case.probability({v: table[v] or second[v] for v in table})),
     ]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(maxflow, "_WIDEST_FOR_BOUNDS", -1 if by_boxes else 8)
+    with forcing(Route.BOXES if by_boxes else Route.CUT_TABLES):
         for own, exact in checks:
             rough = enclosure(own._formula.mass(float_weights(own._formula.system), effort))
             assert rough.lower <= exact <= rough.upper
@@ -76,11 +75,11 @@ def test_bounds_on_wide_networks():
     assert not hurried.converged
 
 
-def test_flow_bounds_by_tables_and_by_boxes(monkeypatch):
+def test_flow_bounds_by_tables_and_by_boxes():
     event = br.flow(br.Network(grid(5, states=FOUR_STATES)), 0, 24, 2)
-    for widest in (8, 0):
-        monkeypatch.setattr(maxflow, "_WIDEST_FOR_BOUNDS", widest)
-        found = event.bounds(0.5)
+    for route in (Route.CUT_TABLES, Route.BOXES):
+        with forcing(route):
+            found = event.bounds(0.5)
         assert found.lower <= 0.9716617518782 <= found.upper < found.lower + 0.02
 
 

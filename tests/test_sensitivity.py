@@ -125,7 +125,7 @@ def test_uncertain_inputs():
         event.probability_samples(stats.norm(0.9, 1))
 
 
-@given(questions(states=64, multistate=False, guards=False, failure_rate=st.sampled_from([1, 2, 1e-4, 300])))
+@given(questions(states=64, multistate=False, shared_risks=False, failure_rate=st.sampled_from([1, 2, 1e-4, 300])))
 def test_mean_life_is_that_of_the_markov_chain(question):
     case, event, table = question
     rates, life = [Fraction(str(data["failure_rate"])) for _, _, data in case.links.values()], {}

@@ -1,8 +1,9 @@
-"""The tree of merges, on every shape of tree."""
+"""Branch decompositions, on every shape of tree."""
 
 import math
 import pickle
 import random
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -17,33 +18,42 @@ from samples import backbone, graph_of, grid, shuffle
 
 import bddrel as br
 from bddrel.diagram.algebra import Algebra
-from bddrel.events import connectivity
-from bddrel.events.formula import Compiled
-from bddrel.graph import merge_tree
+from bddrel.diagram.tree import Tree
+from bddrel.events.formula import Stored
+from bddrel.graph import branch_tree
 from bddrel.graph.order import frontier_width, link_order
 from bddrel.solvers.connectivity import clusters, merging
+from bddrel.solvers.planner import Route, forcing
 
 
 def close(value):
     return pytest.approx(value, rel=1e-10, abs=1e-15)
 
 
-def with_random_trees(patch, seed):
-    """Every part gets a tree, from a random elimination and random rotations."""
+@contextmanager
+def random_trees(seed):
+    """Every part gets a branch decomposition, from a random elimination and random rotations."""
     rng = random.Random(seed)
 
-    def improve(planner, *_, **__):
-        inner = np.flatnonzero(planner.tree.left >= 0)
-        memory = np.zeros(len(planner.model.factors), np.int64), np.zeros((1, 64), np.int32)
-        always, draws = np.full(256, np.inf), np.array([seed], np.uint64)
-        merge_tree._anneal(planner.tree, planner.model, inner, 3, always, draws, *memory)
-        return planner
+    def improve(search, *_, **__):
+        inner = np.flatnonzero(search.tree.left >= 0)
+        memory = np.zeros(len(search.model.factors), np.int64), np.zeros((1, 64), np.int32)
+        branch_tree._anneal(
+            search.tree, search.model, inner, 3, np.full(256, np.inf), np.array([seed], np.uint64), *memory
+        )
+        return search
 
-    patch.setattr(merge_tree, "_elimination_ranks", lambda _, nodes, seed: rng.sample(range(nodes), nodes))
-    patch.setattr(clusters.Planner, "improve", improve)
-    patch.setattr(clusters.Planner, "seconds", 0)
-    patch.setattr(connectivity, "_PLANNED", 1)
-    patch.setattr(connectivity, "small_mass", lambda *_: None)
+    with pytest.MonkeyPatch.context() as patch, forcing(Route.BRANCHES):
+        patch.setattr(branch_tree, "_elimination_ranks", lambda _, nodes, seed: rng.sample(range(nodes), nodes))
+        patch.setattr(clusters.TreeSearch, "improve", improve)
+        yield
+
+
+def swept(event):
+    """Compiled to one flat diagram."""
+    with forcing(Route.FRONTIER):
+        assert not event.compile()._tree.live
+    return event
 
 
 @given(cases(states=512, nodes=6, multistate=True, directed=False), st.integers(1, 7), st.integers(0, 999))
@@ -51,9 +61,8 @@ def test_random_trees_change_no_answer(case, count, seed):
     terminals, name = list(case.graph)[: count + 1], case.names[-1]
     table = case.table(lambda graph: joined(graph, terminals))
     expected, flat = case.probability(table), br.connected(case.network(), terminals)
-    flat.diagram_size()
-    with pytest.MonkeyPatch.context() as patch:
-        with_random_trees(patch, seed)
+    swept(flat)
+    with random_trees(seed):
         event = br.connected(case.network(), terminals)
         assert (event.probability(), (~event).probability()) == close((expected, 1 - expected))
         assert event.compile().probability(exact=True) == expected
@@ -75,9 +84,9 @@ def test_large_merges(threads, monkeypatch):
     graph = nx.gnm_random_graph(22, 68, seed=1)
     graph.nodes[5]["p"] = 0.5
     flat = br.connected(net := br.Network(graph, p=0.6), [0, 1, 2])
-    flat.diagram_size()
+    swept(flat)
     monkeypatch.setenv("BDDREL_THREADS", threads)
-    monkeypatch.setattr(clusters.Planner, "sweep_seconds", lambda *_: 1e6)
+    monkeypatch.setattr(clusters.TreeSearch, "sweep_seconds", lambda *_: 1e6)
     event = br.connected(net, [0, 1, 2])
     assert event.probability() == close(flat.probability())
     (_, part), *_ = event.compile()._tree.live
@@ -89,24 +98,24 @@ def test_time_questions_and_saving_need_no_single_diagram(tmp_path):
     graph = backbone("gabriel/100/0")
     nx.set_edge_attributes(graph, {link: {"failure_rate": 0.01, "mttr": 2} for link in graph.edges})
     event, flat = (br.connected(br.Network(graph)) for _ in range(2))
-    flat.diagram_size()
+    swept(flat)
     assert (event.mttf(), event.survival(5), event.failure_frequency()) == close(
         (flat.mttf(), flat.survival(5), flat.failure_frequency())
     )
     assert event.counts() == flat.counts()
-    assert event._formula.compiled is None
+    assert event._formula._diagram is None
 
 
 def test_saved_trees(tmp_path, monkeypatch):
     monkeypatch.setattr("bddrel.io.archive._LARGE", 0)
     net = br.Network(backbone("sndlib/cost266"), p=0.9)
     stored = br.load(Path(__file__).parent / "stored" / "grid-v2.bddrel")
-    assert stored._tree.has_merges
+    assert stored._tree.has_decomposition
     assert stored.counts()[24] == 557568000  # The spanning trees of the 5x5 grid, OEIS A007341.
     for event in (br.connected(net), ~br.connected(net, [0, 9])):
         br.save(event, tmp_path / "a.bddrel")
         loaded = br.load(tmp_path / "a.bddrel")
-        assert loaded._tree.has_merges
+        assert loaded._tree.has_decomposition
         assert loaded.probability(exact=True) == event.probability(exact=True)
         assert loaded.equivalent(event)
 
@@ -131,8 +140,8 @@ def fat_tree(k):
 )
 def test_the_search_finds_known_widths(graph, best):
     piece = br.connected(br.Network(shuffle(graph)))._formula.parts.pieces[0]
-    planner = clusters.Planner(clusters.problem_of(piece, [2] * len(piece.links)))
-    assert planner.improve(share=1e6, turns=12).plan().width <= best + 2
+    tree_search = clusters.TreeSearch(clusters.problem_of(piece, [2] * len(piece.links)))
+    assert tree_search.improve(share=1e6, turns=12).plan().width <= best + 2
 
 
 def test_hubs():
@@ -186,4 +195,4 @@ def test_combinations_of_large_events(seed):
     for event in (a & x, ~a | (x & ~y), br.at_least(2, [a, x, y]), a & ~b, br.at_least(2, [a, b, c])):
         found = event.probability()
         function = event._formula.embed(algebra := Algebra(event._formula.order(), [2] * 40))
-        assert found == close(br.Event(Compiled(net._system, "", algebra.diagram(function))).probability())
+        assert found == close(br.Event(Stored(net._system, "", Tree(algebra.diagram(function), 40))).probability())

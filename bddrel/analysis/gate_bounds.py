@@ -18,7 +18,9 @@ from bddrel.support.jit import kernel, kernel_of
 from bddrel.support.limits import checkpoint
 from bddrel.support.progress import report
 
-_FEWEST, _TRIAL = 30, 1024  # Nodes.
+Guesses = tuple[dict[int, float], dict[int, float]]
+_FEWEST = 30  # Nodes that any gate may keep, since one that is guessed to be unimportant may not be.
+_TRIAL = 1024  # Nodes with which each order is tried. Fewer rank the orders badly, and more cost as much as the bound.
 
 
 def bounded_mass(circuit: Circuit, root: int, weights: np.ndarray, effort: int) -> Mass:
@@ -32,15 +34,15 @@ def bounded_mass(circuit: Circuit, root: int, weights: np.ndarray, effort: int) 
 
 def _module_mass(piece: dict[int, Gate], masses: dict[int, Mass], effort: int) -> Mass:
     """The order that does best with little effort gets all of it."""
-    trials = []
+    trials, guesses = [], _guesses(piece, masses)
     for order in islice(orders(piece), None if effort > _TRIAL else 1):
-        trials.append((_bounded(piece, order, masses, min(effort, _TRIAL)), order))
+        trials.append((_bounded(piece, order, masses, guesses, min(effort, _TRIAL)), order))
         if effort <= _TRIAL or not trials[-1][0].open:
             return trials[-1][0]
-    return _bounded(piece, min(trials, key=lambda trial: trial[0].open)[1], masses, effort)
+    return _bounded(piece, min(trials, key=lambda trial: trial[0].open)[1], masses, guesses, effort)
 
 
-def _guesses(piece: dict[int, Gate], masses: dict[int, Mass]) -> tuple[dict[int, float], dict[int, float]]:
+def _guesses(piece: dict[int, Gate], masses: dict[int, Mass]) -> Guesses:
     """Each gate's chance and importance, if its inputs were independent."""
     chances, slopes = {v: masses[v].true for v in leaves_of(piece)}, dict[int, np.ndarray]()
     for node, (k, literals) in piece.items():
@@ -57,7 +59,7 @@ def _guesses(piece: dict[int, Gate], masses: dict[int, Mass]) -> tuple[dict[int,
     return chances, importance
 
 
-def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], effort: int) -> Mass:
+def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], guesses: Guesses, effort: int) -> Mass:
     """A module that is not settled is two variables: whether it is, and its value if so."""
     place, rows = dict[int, int](), list[tuple[float, float]]()
     for v in order:
@@ -72,7 +74,7 @@ def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], 
         sure[2 * v], swayed[2 * v] = algebra.both(algebra.reaches(at), settled), [1 << at | bit, 0]
         sure[2 * v + 1], swayed[2 * v + 1] = algebra.both(~algebra.reaches(at), settled), [bit, 1 << at]
 
-    chances, importance = _guesses(piece, masses)
+    chances, importance = guesses
     for done, (node, (k, literals)) in enumerate(piece.items()):
         report("Bounding gates", done, len(piece))
         for side, need in ((0, k), (1, len(literals) - k + 1)):

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.conditional import Conditionals
-from bddrel.analysis.trees import tree_conditionals
+from bddrel.analysis.arithmetic import FLOATS, FRACTIONS, LEAST_COST
+from bddrel.analysis.evaluator import Conditionals, conditionals
 from bddrel.diagram.tree import Tree
 from bddrel.model.system import System
 from bddrel.model.weights import exact_weights, float_weights, pinned, require
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
+# With failure above the first, what underflows is too small to show. Below the second, floats lose digits.
 _RARE, _UNDERFLOWING = 1e-100, 1e-290
 DEFAULT_MEASURES = ("birnbaum", "criticality", "improvement", "raw", "rrw", "structural")
 MEASURES = (*DEFAULT_MEASURES, "fussell_vesely")
@@ -26,24 +27,32 @@ def state_table(tree: Tree, system: System, p: Any, exact: bool) -> tuple[np.nda
     weights = float_weights(system, p)
     if not exact:
         require(system, weights, tree.variables)
-        return np.nan_to_num(weights), tree_conditionals(tree, weights)
+        return np.nan_to_num(weights), conditionals(tree, weights, FLOATS)
     known = np.flatnonzero(~np.isnan(weights).any(axis=1)).tolist()
     rows, table = exact_weights(system, known, p, symbolic=True), np.zeros(weights.shape, object)
     for variable, row in (rows | exact_weights(system, tree.variables.tolist(), p)).items():
         table[variable, : len(row)] = row
-    return table, tree_conditionals(tree, table)
+    return table, conditionals(tree, table, FRACTIONS)
 
 
 def ratio_table(tree: Tree, system: System, p: Any, exact: bool) -> tuple[np.ndarray, Conditionals]:
     """The same, but in Fractions where failure is too rare for floats, since ratios of such chances are ordinary."""
     weights, given = state_table(tree, system, p, exact)
-    if exact or given.total_false > _RARE or given.false[tree.variables, :2].min(initial=1) > _UNDERFLOWING:
+    if exact or given.total_false > _RARE or not _has_underflowed(tree, weights, given):
         return weights, given
     # The smaller side is the precise one.
     table = np.vectorize(Fraction, [object])(weights)
     rows, likeliest = np.arange(len(table)), weights.argmax(axis=1)
     table[rows, likeliest] += (1 - table.sum(axis=1)) * weights.any(axis=1)
-    return table, tree_conditionals(tree, table)
+    return table, conditionals(tree, table, FRACTIONS)
+
+
+def _has_underflowed(tree: Tree, weights: np.ndarray, given: Conditionals) -> bool:
+    """A chance of 0 may also be true, as where components are perfect."""
+    if not (tiny := given.false[tree.variables, :2] <= _UNDERFLOWING).any():
+        return False
+    least_cost = conditionals(tree, np.where(weights > 0, 0.0, math.inf), LEAST_COST).false[tree.variables, :2]
+    return bool((least_cost[tiny] < math.inf).any())
 
 
 def as_floats(values: np.ndarray) -> np.ndarray:
@@ -53,6 +62,17 @@ def as_floats(values: np.ndarray) -> np.ndarray:
 
 
 def probabilistic(weights: np.ndarray, given: Conditionals, arities: Sequence[int]) -> dict[str, np.ndarray]:
+    """Long fractions are slow, so their rows are taken a run at a time."""
+    runs, length = [], FRACTIONS.run // 4 if weights.dtype == object else max(1, len(weights))
+    for start in range(0, max(1, len(weights)), length):
+        checkpoint()
+        rows = slice(start, start + length)
+        some = Conditionals(given.true[rows], given.false[rows], given.gain[rows], given.total_false)
+        runs.append(_measures(weights[rows], some, arities[rows]))
+    return {name: np.concatenate([run[name] for run in runs]) for name in runs[0]}
+
+
+def _measures(weights: np.ndarray, given: Conditionals, arities: Sequence[int]) -> dict[str, np.ndarray]:
     improvement = (given.gain[:, 1:] * np.cumsum(weights, axis=1)[:, :-1] * _exists(weights, arities)).sum(axis=1)
     failure = np.full(len(weights), given.total_false, weights.dtype)
     return {
@@ -71,7 +91,7 @@ def birnbaum(given: Conditionals, arities: Sequence[int]) -> np.ndarray:
 def structural(tree: Tree, arities: Sequence[int], exact: bool) -> np.ndarray:
     shares = np.array([Fraction(1, arity) if exact else 1 / arity for arity in arities], object if exact else float)
     exists = np.arange(max(arities, default=2)) < np.array(arities, int)[:, None]
-    return birnbaum(tree_conditionals(tree, shares[:, None] * exists), arities)
+    return birnbaum(conditionals(tree, shares[:, None] * exists, FRACTIONS if exact else FLOATS), arities)
 
 
 def joint(tree: Tree, weights: np.ndarray, arities: Sequence[int], variables: Sequence[int]) -> np.ndarray:
@@ -83,7 +103,7 @@ def joint(tree: Tree, weights: np.ndarray, arities: Sequence[int], variables: Se
         for sign, state in ((1, arities[variable] - 1), (-1, 0)) if variable in used else ():
             checkpoint()
             rows[row] += (
-                sign * birnbaum(tree_conditionals(tree, pinned(weights, {variable: state})), arities)[variables]
+                sign * birnbaum(conditionals(tree, pinned(weights, {variable: state}), FLOATS), arities)[variables]
             )
     return (rows + rows.T) / 2
 

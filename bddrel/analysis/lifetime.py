@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.evaluate import fold
+from bddrel.analysis.arithmetic import Ring
+from bddrel.analysis.evaluator import at_points, evaluate, table_of
 from bddrel.analysis.laws import Laws
-from bddrel.analysis.trees import sweep
 from bddrel.diagram.mdd import FALSE, TRUE, Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.model.component import Component
@@ -48,10 +48,10 @@ def _survival(tree: Tree, system: System) -> tuple[Callable[[np.ndarray], np.nda
         raise InputError(f"the failure_rate of {listing(symbolic)} is symbolic; pass a sympy symbol as t")
     laws, column, weights = Laws(ageing.values()), np.full(len(system.components), -1), float_weights(system)
     column[list(ageing)] = laws.rows
-    return lambda times: sweep(tree, weights, column, *laws.at(times)), laws
+    return lambda times: at_points(tree, weights, column, *laws.at(times)), laws
 
 
-def _rates(diagram: Diagram, system: System) -> dict[int, Any]:
+def _rates(diagram: Diagram | Tree, system: System) -> dict[int, Any]:
     ageing = _ageing(diagram, system)
     if other := [c.name for c in ageing.values() if c.constant_rate is None]:
         raise InputError(f"a formula needs constant failure rates, but {listing(other)} have a lifetime distribution")
@@ -69,27 +69,30 @@ def survival_weights(diagram: Diagram, system: System, t: Any) -> dict[int, list
     }
 
 
-def exact_mean_life(diagram: Diagram, system: System) -> Any:
+def exact_mean_life(tree: Tree, system: System) -> Any:
     """R(t) is a sum of terms c exp(-r t), and each adds c / r."""
     import sympy
     from sympy.polys.rings import ring
 
-    rates = _rates(diagram, system)
+    rates = _rates(tree, system)
     distinct = list(dict.fromkeys(rate for rate in rates.values() if rate != 0))
     polynomials, *decays = ring([f"e{k}" for k in range(len(distinct))], sympy.ZZ)
     up = {**dict(zip(distinct, decays)), ZERO: polynomials.one}
     weights = {
-        i: [1 - up[rates[i]], up[rates[i]]] if i in rates else [int(w) for w in system.components[i].chances or ()]
-        for i in diagram.variables.tolist()
+        i: [1 - up[rates[i]], up[rates[i]]]
+        if i in rates
+        else [polynomials(int(w)) for w in system.components[i].chances or ()]
+        for i in tree.variables.tolist()
     }
 
     def check(polynomial: Any) -> None:
         if len(polynomial) > _MOST_TERMS:
             raise TooLargeError(f"the exact MTTF has over {_MOST_TERMS:,} terms; use fewer distinct rates, or floats")
 
+    arithmetic = Ring(polynomials.one, check)
     terms = [
         (int(factor), sum(k * rate for k, rate in zip(powers, distinct)))
-        for powers, factor in fold(diagram, weights, polynomials.one, check).items()
+        for powers, factor in evaluate(tree, table_of(tree, weights, arithmetic), arithmetic)[TRUE].items()
     ]
     if any(rate == 0 for _, rate in terms):
         return math.inf
@@ -126,7 +129,7 @@ def mean_life(tree: Tree, system: System) -> float:
 
 
 def _integrate(integrand: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> float:
-    """Halve every panel whose halves disagree with it. All panels of a round share one sweep."""
+    """Halve every panel whose halves disagree with it. All panels of a round share one batch."""
     points, weights = np.polynomial.legendre.leggauss(8)
 
     def areas(low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -1,11 +1,15 @@
-"""The minimal cuts of a tree of two-state diagrams, part by part, whether or not it is monotone."""
+"""The minimal cuts of a tree, part by part, whether or not it is monotone."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bddrel.analysis.arithmetic import FLOATS
 from bddrel.analysis.minimal import EMPTY, UNIT, Sets, minimal_sets, sets_of
 from bddrel.analysis.triples import Table, Triples, enter, find
 from bddrel.diagram.mdd import FIRST, TRUE, Diagram, packed
-from bddrel.diagram.tree import Tree
+from bddrel.diagram.tree import Part, Tree
 from bddrel.support.jit import kernel_of
 from bddrel.support.limits import checkpoint
 
@@ -15,24 +19,56 @@ _SETS, _BANNED, _PHASE, _KEPT = range(4)
 _TASK, _DEPTH, _LAST = range(3)
 
 
-def nested_cuts(tree: Tree, monotone: bool) -> Sets:
-    """A part counts as failed when it differs from what it is with nothing down."""
-    nodes, roots, usual = [(-1, 0, EMPTY, EMPTY)] * FIRST, dict[int, int](), dict[int, int]()
+class Changing(NamedTuple):
+    """A part, with the outcome that it does not have while nothing is down, and each variable's states.
+
+    A diagram is rewritten so that this outcome is TRUE, and that state 1 is the changed one.
+    """
+
+    part: Part
+    outcome: int
+    usual_states: np.ndarray
+    changed_states: np.ndarray
+
+
+def changing_parts(tree: Tree, arities: Sequence[int]) -> Iterator[tuple[int, Changing]]:
+    """Each with its variable, the top last as -1. There it is failure that counts as the change."""
+    usual: dict[int, int] = {}
     for variable, part in [*tree.live, (-1, tree.top)]:
-        assert isinstance(part, Diagram)
-        layers = [layer[:, ::-1] if usual.get(v, TRUE) else layer for v, layer in part.downward()]
-        node = part.root
-        for layer in layers:
-            node = layer[node - FIRST, 0] if node >= FIRST else node
-        usual[variable], changed = node, packed(part.variables.tolist(), layers, part.root)
-        changed = changed.negated() if node == TRUE or variable < 0 else changed
-        own, shift = minimal_sets(changed) if monotone else _minimal_points(changed), len(nodes) - FIRST
-        nodes += [
-            (v, s, low + shift * (low >= FIRST), high + shift * (high >= FIRST)) for v, s, low, high in own.inner()
-        ]
-        roots[variable] = own.root + shift * (own.root >= FIRST)
-    root = roots.pop(-1)
-    return Sets(nodes, root, roots)
+        states = {i: usual[i] if i in usual else arities[i] - 1 for i in part.variables.tolist()}
+        best = np.array(list(states.values()), int)
+        certain = np.arange(best.max(initial=1) + 1) == best[:, None]
+        usual[variable] = TRUE if variable < 0 else int(FLOATS.outcomes(part, certain.astype(float))[TRUE])
+        if not isinstance(part, Diagram):
+            yield variable, Changing(part, 1 - usual[variable], best, np.zeros_like(best))
+            continue
+        if (part.arities > 2).any():
+            part = part.restricted({i: [state, int(not state)] for i, state in states.items()})
+        else:
+            layers = [layer[:, ::-1] if states[i] else layer for i, layer in part.downward()]
+            part = packed(part.variables.tolist(), layers, part.root)
+        unchanged = np.zeros(len(part.variables), int)
+        yield variable, Changing(part.negated() if usual[variable] else part, TRUE, unchanged, unchanged + 1)
+
+
+def nested_cuts(tree: Tree, arities: Sequence[int], monotone: bool) -> Sets:
+    """For a tree of diagrams. A part counts as failed when it differs from what it is with nothing down."""
+    minimal: Any = minimal_sets if monotone else _minimal_points
+    return nested((variable, minimal(changing.part)) for variable, changing in changing_parts(tree, arities))
+
+
+def nested(parts: Iterable[tuple[int, Sets]]) -> Sets:
+    """One family from those of the parts, the top last."""
+    nodes, roots = [(-1, 0, EMPTY, EMPTY)] * FIRST, dict[int, int]()
+    for variable, sets in parts:
+        shift = len(nodes) - FIRST
+        nodes += (
+            ((v, s, low + shift * (low >= FIRST), high + shift * (high >= FIRST)) for v, s, low, high in sets.inner())
+            if shift
+            else sets.nodes[FIRST:]
+        )
+        roots[variable] = sets.root + shift * (sets.root >= FIRST)
+    return Sets(nodes, roots.pop(-1), roots)
 
 
 def _minimal_points(diagram: Diagram) -> Sets:

@@ -1,21 +1,84 @@
 """The variance of a probability whose inputs are uncertain, and each one's share of it.
 
-The probability is linear in each p, so its second moments follow pairs of nodes that lie on the same level.
+The probability is linear in each p. A part that holds uncertain inputs is itself an uncertain input of the part above,
+and the other parts only pass on their means.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from bddrel.diagram.mdd import FIRST, Diagram
+from bddrel.analysis.arithmetic import FLOATS
+from bddrel.analysis.evaluator import at_points
+from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, all_working
+from bddrel.diagram.tree import BranchDecomposition, Part, Tree
 from bddrel.support.limits import checkpoint, reserve
 
+# Corners are always tried for this many inputs of one part. For more, only up to this many products, a few seconds'
+# worth, since on a small network the pairs of nodes of one flat diagram then cost less.
+_FEW_INPUTS, _MOST_PRODUCTS = 14, 4e9
+_MOST_INPUTS = 22  # The corners take 8 bytes for each input.
+_CHEAP_PAIRS = 1e7  # Up to here pairs of nodes serve even where corners would be faster, as they lose less to rounding.
 
-def variance_shares(
-    diagram: Diagram, means: np.ndarray, variances: Mapping[int, float]
-) -> tuple[float, dict[int, float]]:
+
+def suits(tree: Tree, variances: Mapping[int, float]) -> bool:
+    """Whether no branch decomposition holds too many uncertain inputs."""
+    return all(
+        (inputs := len(variances.keys() & part.variables.tolist())) <= _FEW_INPUTS
+        or (inputs <= _MOST_INPUTS and len(part.table) << inputs <= _MOST_PRODUCTS)
+        for _, part in tree.live
+        if isinstance(part, BranchDecomposition)
+    )
+
+
+def variance_shares(tree: Tree, means: np.ndarray, variances: Mapping[int, float]) -> tuple[float, dict[int, float]]:
     """The variance, and for each uncertain two-state variable the part of it that is gone once that is known."""
+    means, variances = np.pad(means, ((0, len(tree.parts) + 1), (0, 0))), dict(variances)
+    within: dict[int, dict[int, float]] = {}
+    for variable, part in [*tree.live, (-1, tree.top)]:
+        means[variable, :FIRST] = FLOATS.outcomes(part, means[part.variables])
+        if inputs := {i: variances[i] for i in part.variables.tolist() if variances.get(i)}:
+            smaller = int(means[variable, :FIRST].argmin())
+            variances[variable], within[variable] = (
+                _by_pairs(part, means, inputs)
+                if isinstance(part, Diagram) and _pairs_pay(part, len(inputs))
+                else _by_corners(part, means, inputs, smaller)
+            )
+    totals = {-1: variances.get(-1, 0.0)}
+    for variable, shares in reversed(within.items()):
+        share = totals.get(variable, 0.0) / (variances[variable] or math.inf)
+        totals |= {i: total * share for i, total in shares.items()}
+    return totals[-1], totals
+
+
+def _pairs_pay(diagram: Diagram, inputs: int) -> bool:
+    pairs = float((diagram.widths.astype(float) ** 2).sum())
+    return inputs > _MOST_INPUTS or pairs < max(_CHEAP_PAIRS, diagram.size * 2.0**inputs / 20)
+
+
+def _by_corners(
+    part: Part, means: np.ndarray, variances: Mapping[int, float], outcome: int
+) -> tuple[float, dict[int, float]]:
+    """From the outcome with each input at 0 or 1: every set of inputs adds the square of its mixed difference."""
+    reserve(40.0 * (len(variances) + 1) * 2 ** len(variances))
+    top = all_working([len(means)], [2])
+    tree = Tree(top.negated() if outcome == FALSE else top, len(means), (part,))
+    column = np.full(len(means), -1)
+    column[list(variances)] = range(len(variances))
+    up = np.indices([2] * len(variances), np.int8).reshape(len(variances), -1).astype(float)
+    terms = at_points(tree, means, column, 1 - up, up).reshape([2] * len(variances))
+    for axis, (i, variance) in enumerate(variances.items()):
+        low, high = np.moveaxis(terms, axis, 0)
+        terms = np.stack([means[i, FALSE] * low + means[i, TRUE] * high, math.sqrt(variance) * (high - low)], axis)
+    squares = terms**2
+    totals = {i: float(squares.take(1, axis).sum()) for axis, i in enumerate(variances)}
+    return float(squares.ravel()[1:].sum()), totals
+
+
+def _by_pairs(diagram: Diagram, means: np.ndarray, variances: Mapping[int, float]) -> tuple[float, dict[int, float]]:
+    """Second moments follow the pairs of nodes that lie on one level."""
     sides = (FIRST + diagram.widths).astype(float)
     reserve(8 * (sides**2).sum() + 48 * sides.max(initial=0) ** 2)
     values, covariance, steps = np.eye(FIRST), np.zeros((FIRST, FIRST)), []

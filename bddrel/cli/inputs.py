@@ -77,6 +77,7 @@ def add_file(parser: ArgumentParser) -> None:
 def add_limits(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("output and limits").add_argument
     add("--json", action="store_true", help="print JSON")
+    add("--verbose", action="store_true", help="say on stderr how each part is solved, and the time predicted")
     add("--memory", metavar="SIZE", help="give up past this much memory, such as 2GB")
     add("--seconds", type=number, metavar="S", help="stop after this time; searches and bounds give what they have")
 

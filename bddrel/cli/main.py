@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from bddrel import __version__
 from bddrel.cli import design, events, files, sensitivity, supply, traffic, warm
 from bddrel.cli.inputs import add_file, add_limits, check_outputs, in_flags
-from bddrel.cli.output import Result, print_json, print_text, progress_bar
+from bddrel.cli.output import Result, planner_notes, print_json, print_text, progress_bar
 from bddrel.support.errors import BddrelError, InputError
 from bddrel.support.limits import limits
 
@@ -59,6 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             limits(args.memory, None if args.command.anytime(args) else args.seconds),
             progress_bar(),
             _plain_warnings(),
+            planner_notes(args.verbose),
         ):
             result = args.command.run(args)
         return _show(result, args.json)

@@ -1,6 +1,7 @@
 """Results as readable tables or as JSON. Text from files is never taken for markup."""
 
 import json
+import logging
 import math
 import sys
 from collections.abc import Iterator, Mapping
@@ -149,3 +150,29 @@ def progress_bar() -> Iterator[None]:
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def planner_notes(wanted: bool) -> Iterator[None]:
+    """The planner's choices on stderr, each once, since a search makes the same ones again and again."""
+    if not wanted:
+        yield
+        return
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        count = len(seen)
+        seen.add(record.getMessage())
+        return len(seen) > count
+
+    logger, handler = logging.getLogger("bddrel.planner"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("bddrel: %(message)s"))
+    handler.addFilter(is_new)
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

@@ -76,8 +76,8 @@ def _formulas() -> None:
     net = _network("grid_2d_graph", 3, 4)
     graph, links = net.to_networkx(), list(net.links[:6:2])
     graph.nodes[5]["p"] = 0.9
-    guarded = br.Network(graph, risk_groups={"duct": {"links": links, "q": 0.1}})
-    event = br.connected(guarded, [0, 11]) | br.connected(guarded, [3, 8])
+    under_shared_risks = br.Network(graph, risk_groups={"duct": {"links": links, "q": 0.1}})
+    event = br.connected(under_shared_risks, [0, 11]) | br.connected(under_shared_risks, [3, 8])
     _analyse(event)
     for form in ("compact", "grouped"):
         br.connected(net, [0, 11]).expression(form)

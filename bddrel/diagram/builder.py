@@ -34,7 +34,7 @@ def build(spec: Spec) -> Diagram:
     return reduced([level.variable for level in spec.levels], layers)
 
 
-def build_near_perfect(spec: Spec, counted: Container[int], order: int) -> Diagram:
+def build_truncated(spec: Spec, counted: Container[int], order: int) -> Diagram:
     """A diagram that is right wherever at most ``order`` of the counted variables are down, and so is small."""
     frontier, layers, failures = _Frontier(spec), [], np.zeros(1, np.int64)
     for level, (variable, outcomes) in frontier.levels():

@@ -48,6 +48,11 @@ class Diagram:
     def flat(self) -> Flat:
         return Flat(self.variables, self.arities, self.widths, self.starts, self.children, self.root)
 
+    @cached_property
+    def by_level(self) -> Flat:
+        """The same, for weights that have a row for each level."""
+        return self.flat._replace(variables=np.arange(len(self.variables)))
+
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 

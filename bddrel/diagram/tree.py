@@ -1,20 +1,20 @@
-"""A compiled event as a tree: a diagram in which a variable may itself be a diagram, or a network of merges."""
+"""A compiled event as a tree: a diagram in which a variable may itself be a diagram, or a branch decomposition."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.mdd import FIRST, Diagram
+from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, all_working
 from bddrel.support.limits import reserve
 
 LEAF = VOID = NO_VARIABLE = -1
 ALWAYS = -2
 
 
-class Merges(NamedTuple):
+class BranchDecomposition(NamedTuple):
     """Steps that each sum up some variables as one with many states. The last has the states FALSE and TRUE.
 
     A merge reads the steps ``left`` and ``right``, and ``table[start + b * sizes[left] + a]`` is its state when theirs
@@ -31,6 +31,24 @@ class Merges(NamedTuple):
     starts: np.ndarray
     table: np.ndarray
 
+    @classmethod
+    def of(cls, steps: Sequence[tuple[int, int, int]], tables: Sequence[np.ndarray]) -> "BranchDecomposition":
+        """From each step's left, right and size, and its table."""
+        left, right, sizes = np.array(steps, np.int64).T.copy()
+        reserve(4 * sum(map(len, tables)))
+        return cls(left, right, sizes, np.cumsum([0, *map(len, tables)]), np.concatenate(tables, dtype=np.int32))
+
+    def steps(self) -> Iterator[tuple[int, int, int, np.ndarray]]:
+        """Each one's left, right, size and table."""
+        starts = self.starts.tolist()
+        tables = (self.table[start:stop] for start, stop in zip(starts, starts[1:]))
+        return zip(self.left.tolist(), self.right.tolist(), self.sizes.tolist(), tables)
+
+    def renumbered(self) -> "BranchDecomposition":
+        """With the variables 0, 1, 2 and so on, for weights that have a row for each of its own."""
+        reads = (self.left == LEAF) & (self.right != NO_VARIABLE)
+        return self._replace(right=np.where(reads, np.cumsum(reads) - 1, self.right))
+
     @property
     def variables(self) -> np.ndarray:
         return self.right[(self.left == LEAF) & (self.right != NO_VARIABLE)]
@@ -39,7 +57,12 @@ class Merges(NamedTuple):
     def size(self) -> int:
         return int(self.sizes.sum())
 
-    def given(self, states: Mapping[int, int]) -> "Merges":
+    @property
+    def most_states(self) -> int:
+        """No variable has more."""
+        return max(2, int(self.sizes[self.left == LEAF].max()))
+
+    def given(self, states: Mapping[int, int]) -> "BranchDecomposition":
         if not len(steps := np.flatnonzero((self.left == LEAF) & np.isin(self.right, list(states)))):
             return self
         reserve(self.table.nbytes)
@@ -50,11 +73,12 @@ class Merges(NamedTuple):
         return self._replace(right=right, table=table)
 
 
-Part = Diagram | Merges
+Part = Diagram | BranchDecomposition
+Merges = BranchDecomposition  # Its name in released pickles.
 
 
-def as_merges(part: Part) -> Merges:
-    if isinstance(part, Merges):
+def as_decomposition(part: Part) -> BranchDecomposition:
+    if isinstance(part, BranchDecomposition):
         return part
     reserve(3 * part.children.nbytes)
     rows = [(LEAF, NO_VARIABLE, max(FIRST, part.root + 1))]
@@ -62,9 +86,10 @@ def as_merges(part: Part) -> Merges:
     for (variable, layer), width in zip(part.downward(), [*part.widths[1:].tolist(), 0]):
         arity = layer.shape[1]
         rows += (LEAF, variable, arity), (len(rows) - 1, len(rows), FIRST + width)
-        tables += np.arange(arity), np.hstack([np.tile(np.arange(FIRST), (arity, 1)), layer.T]).ravel()
-    left, right, sizes = np.array(rows).T.copy()
-    return Merges(left, right, sizes, np.cumsum([0, *map(len, tables)]), np.concatenate(tables, dtype=np.int32))
+        table = np.empty((arity, FIRST + len(layer)), np.int32)
+        table[:, FALSE], table[:, TRUE], table[:, FIRST:] = FALSE, TRUE, layer.T
+        tables += np.arange(arity), table.ravel()
+    return BranchDecomposition.of(rows, tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +102,11 @@ class Tree:
     top: Diagram
     first: int
     parts: tuple[Part, ...] = ()
+
+    @classmethod
+    def of(cls, part: Part, first: int | None = None) -> "Tree":
+        first = int(part.variables.max(initial=-1)) + 1 if first is None else first
+        return cls(part, first) if isinstance(part, Diagram) else cls(all_working([first], [2]), first, (part,))
 
     @cached_property
     def live(self) -> list[tuple[int, Part]]:
@@ -96,13 +126,22 @@ class Tree:
         return every[every < self.first]
 
     @cached_property
-    def steps(self) -> list[tuple[int, Merges]]:
-        """The live parts and then the top, as variable -1, all as merges."""
-        return [(variable, as_merges(part)) for variable, part in [*self.live, (-1, self.top)]]
+    def decomposed(self) -> "Tree":
+        """The same with every part as a branch decomposition, for an arithmetic that would convert them each time."""
+        parts = {variable - self.first: as_decomposition(part) for variable, part in self.live}
+        top = all_working([self.first + len(self.parts)], [2])
+        every = (*(parts.get(k, part) for k, part in enumerate(self.parts)), as_decomposition(self.top))
+        return Tree(top, self.first, every)
+
+    @cached_property
+    def roundings(self) -> float:
+        """An upper bound on the floating-point operations behind any one term of its probability."""
+        parts = (self.top, *(part for _, part in self.live))
+        return sum(3.0 * part.arities.sum() if isinstance(part, Diagram) else 2.0 * len(part.table) for part in parts)
 
     @property
-    def has_merges(self) -> bool:
-        return any(isinstance(part, Merges) for _, part in self.live)
+    def has_decomposition(self) -> bool:
+        return any(isinstance(part, BranchDecomposition) for _, part in self.live)
 
     @property
     def size(self) -> int:
@@ -115,6 +154,5 @@ class Tree:
         """It may keep variables that no longer matter."""
         return Tree(self.top.given(states), self.first, tuple(part.given(states) for part in self.parts))
 
-    def widened(self, weights: np.ndarray) -> np.ndarray:
-        """The weights, with a row for each part."""
-        return np.concatenate([weights, np.zeros((len(self.parts), *weights.shape[1:]), weights.dtype)])
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}

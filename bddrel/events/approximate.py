@@ -84,20 +84,14 @@ def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: floa
             while not best.converged and effort < _MOST_EFFORT:
                 mass = formula.mass(weights, effort)
                 best = _narrowed(best, enclosure(mass), rel_gap)
-                if mass == previous and _is_combination(formula) and not best.converged:
-                    # The parts are as tight as they get; only their joint diagram can say more.
-                    formula.diagram()
+                if mass == previous and formula.is_combination and not best.converged:
+                    # The parts are as tight as they get; only their joint compiled form can say more.
+                    formula.tree()
                 effort, previous = 4 * effort, mass
     except LimitError:
         if seconds is None and (best.lower, best.upper) == (0.0, 1.0):
             raise
     return best
-
-
-def _is_combination(formula: Formula) -> bool:
-    if formula.inner:
-        return _is_combination(formula.inner)
-    return len(formula.operands) > 1 or any(map(_is_combination, formula.operands))
 
 
 def enclosure(mass: Mass) -> Bounds:

@@ -3,40 +3,41 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import AbstractContextManager
+from functools import cached_property
 
 import numpy as np
 
-from bddrel.analysis.evaluate import whole_weights
-from bddrel.analysis.trees import Exact
-from bddrel.diagram.builder import build, build_near_perfect, stream
-from bddrel.diagram.guarded import guarded
+from bddrel.analysis.counting import Exact, graded_counts, integer_table
+from bddrel.diagram.builder import build, build_truncated, stream
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram, all_working, constant
+from bddrel.diagram.shared_risks import under_shared_risks
 from bddrel.diagram.spec import Level, Spec
-from bddrel.diagram.tree import Merges, Tree
+from bddrel.diagram.tree import BranchDecomposition, Tree
 from bddrel.events.event import Event
-from bddrel.events.formula import Grown
 from bddrel.events.graph_formula import GraphFormula, component_mass, sweeping
-from bddrel.graph.blocks import Decomposition, Piece, decompose, separate_parts
+from bddrel.graph.blocks import Blocks, Piece, decompose, separate_parts
 from bddrel.graph.contraction import contracted
 from bddrel.graph.max_flow import arc_lists, reaches_all
-from bddrel.graph.order import Order, link_order
 from bddrel.graph.reductions import reduce_piece
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import two_state_links
-from bddrel.solvers.connectivity.clusters import LEVEL_SECONDS, PAIR_SECONDS, Plan, Planner, node_guards, problem_of
-from bddrel.solvers.connectivity.dense import dense_counts, dense_mass, dense_work, suits
-from bddrel.solvers.connectivity.merging import merged_mass, merges_of
+from bddrel.solvers.connectivity.clusters import Plan, node_risks
+from bddrel.solvers.connectivity.dense import dense_counts, dense_mass
+from bddrel.solvers.connectivity.joint import Question
+from bddrel.solvers.connectivity.merging import decomposition_of, merged_mass
 from bddrel.solvers.connectivity.partitions import Partitions
 from bddrel.solvers.connectivity.reachability import Reachability
 from bddrel.solvers.connectivity.small_graph import small_mass
+from bddrel.solvers.planner import ConnectivityPlanner, Route, announce
 from bddrel.support.errors import InputError, listing, many
 from bddrel.support.limits import working_on
 from bddrel.support.types import Name
 
-_PLANNED = 24  # Fewer links than this need no search for a tree.
-_GLANCE, _PROMISING, _LONG, _HOPELESS = 0.05, 0.5, 20.0, 300.0
+# With more links than the first, and more than the second certain of their state, it pays to split the graph anew.
+_MANY_LINKS, _FEW_CERTAIN = 24, 2
+_TRUNCATED_WORK = 1e8  # States. A truncated sweep is taken to cost this much at most, when its order is sought.
 
 
 def connected(net: Network, terminals: Iterable[Name] | None = None) -> Event:
@@ -92,8 +93,8 @@ class Connectivity(GraphFormula):
         super().__init__(system, f"connected({names})")
         self.terminals, self.links = terminals, links
 
-    def decompose(self, perfect: Collection[int] = (), absent: Collection[int] = ()) -> Decomposition | None:
-        """The ends of ``perfect`` links, which must have no guards, are merged."""
+    def decompose(self, perfect: Collection[int] = (), absent: Collection[int] = ()) -> Blocks | None:
+        """The ends of ``perfect`` links, which must have no shared risks, are merged."""
         ends, terminals = self.system.ends, self.terminals
         joins = [*((v, terminals[0]) for v in self.sources), *(ends[i] for i in perfect)]
         vital = terminals[bool(self.sources) :]
@@ -107,132 +108,130 @@ class Connectivity(GraphFormula):
         return self.components
 
     def is_bridge(self, piece: Piece) -> bool:
-        return len(piece.links) == 1 and not piece.guards[0]
+        return len(piece.links) == 1 and not piece.shared_risks[0]
+
+    def question(self) -> Question | None:
+        if self.system.directed or not self.parts or not self.parts.pieces:
+            return None
+        links = [i for piece in self.parts.pieces for i in piece.links]
+        sources = frozenset(self.sources)
+        # Any other node that must work takes its links down with it, and so parts the terminals.
+        consumers = [v for v in self.terminals[1:] if v in sources and v in self.system.node_component]
+        return Question(self.terminals, sources, links, [self.system.node_component[v] for v in consumers], {})
+
+    @cached_property
+    def planner(self) -> ConnectivityPlanner:
+        return ConnectivityPlanner(self.system.directed)
 
     def arrange(self, piece: Piece) -> Piece:
-        return piece.arranged(self._order(piece, math.inf).links)
+        choice = self.planner.for_compiling(piece, self._arities(piece))
+        announce(Route.FRONTIER, piece, choice.seconds if choice.order else None)
+        return piece.arranged((choice.order or self.planner.order(piece)).links)
 
-    def grow(self, skipped: Collection[Piece] = ()) -> Tree:
-        first, parts = len(self.system.components), list[Merges]()
+    def compile(self, skipped: Collection[Piece] = ()) -> Tree:
+        first, parts = len(self.system.components), list[BranchDecomposition]()
+        choices = {
+            piece: choice
+            for piece in (self.parts.pieces if self.parts else ())
+            if piece not in skipped
+            and self.planner.may_branch(piece)
+            and (choice := self.planner.for_compiling(piece, self._arities(piece))).plan
+        }
 
         def diagram_of(piece: Piece) -> Diagram:
-            if piece in skipped:
-                return constant(True)
-            method = self._method(piece, [self.system.arities[i] for i in piece.links], math.inf)
-            if not isinstance(method, Plan):
-                return self.piece_diagram(piece.arranged(method.links)) if method else self.shared_diagram(piece)
-            with merging(piece, method):
-                parts.append(merges_of(method))
+            if not (choice := choices.get(piece)) or not choice.plan:
+                return constant(True) if piece in skipped else self.shared_diagram(piece)
+            announce(choice.route, piece, choice.seconds)
+            with merging(piece, choice.plan):
+                parts.append(decomposition_of(choice.plan))
             return all_working([first + len(parts) - 1], [2])
 
-        top = self.joined(diagram_of)
-        if not parts and not skipped:
-            self.compiled = top
-        return Tree(top, first, tuple(parts))
+        return Tree(self.joined(diagram_of), first, tuple(parts)) if choices or skipped else super().compile()
 
     def counts(
         self, classes: Sequence[Sequence[int]], weights: Callable[[Iterable[int]], Exact]
     ) -> tuple[np.ndarray, int]:
-        if self.ready or self.parts is None or self.system.directed or len(classes) != 1:
-            return super().counts(classes, weights)
-        members = set(classes[0])
+        members = set(classes[0]) if len(classes) == 1 else set()
         dense = [
             piece
-            for piece in self.parts.pieces
-            if len(piece.links) > _PLANNED and suits(piece) and members.issuperset(piece.links)
-            and members.isdisjoint(node_guards(piece)) and dense_work(piece.size) < self._order(piece, 1e7).work / 4
+            for piece in (self.parts.pieces if self.parts and not self.is_compiled else ())
+            if members.issuperset(piece.links) and self.planner.counts_by_node_sets(piece)
+            and members.isdisjoint(node_risks(piece))
         ]  # fmt: skip
         if not dense:
             return super().counts(classes, weights)
-        rest = Grown(self.system, self.text, self.grow(dense))
-        counts, scale = rest.counts([list(members.difference(*(piece.links for piece in dense)))], weights)
+        rest = self.compile(dense)
+        others = list(members.difference(*(piece.links for piece in dense)))
+        counts, scale = graded_counts(rest, [others], weights(rest.variables.tolist()))
         for piece in dense:
-            whole, own = whole_weights(weights(node_guards(piece)))
-            counts, scale = np.convolve(counts, dense_counts(piece, whole)), scale * own
+            announce(Route.NODE_SETS, piece)
+            integers, factor = integer_table(rest, weights(node_risks(piece)))
+            counts, scale = np.convolve(counts, dense_counts(piece, integers)), scale * factor
         return counts, scale
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         """Links that are certain of their state add no width."""
-        if self.ready or self.parts is None or len(self.links) <= _PLANNED or np.isnan(weights[self.components]).any():
+        system = self.system
+        if self.is_compiled or len(self.links) <= _MANY_LINKS or np.isnan(weights[self.components]).any():
             return super().mass(weights, effort)
         rows = weights[list(self.links)]
         perfect, absent = (
-            [self.links[k] for k in np.flatnonzero(own).tolist()] for own in (rows[:, 0] == 0, rows[:, 1:].sum(1) == 0)
+            [self.links[k] for k in np.flatnonzero(certain).tolist()]
+            for certain in (rows[:, 0] == 0, rows[:, 1:].sum(1) == 0)
         )
-        perfect = [i for i in perfect if not self.system.guards(i) and not self.system.directed and not self.sources]
-        if len(perfect) + len(absent) <= 2:
+        perfect = [i for i in perfect if not system.shared_risks(i) and not system.directed and not self.sources]
+        if len(perfect) + len(absent) <= _FEW_CERTAIN:
             return super().mass(weights, effort)
         return self.streamed(self.decompose(perfect, set(absent)), weights, effort)
 
     def piece_diagram(self, piece: Piece) -> Diagram:
-        arities = [self.system.arities[i] for i in piece.links]
         with sweeping(piece):
-            return build(self._spec(piece, arities))
+            return build(self._spec(piece, self._arities(piece)))
 
-    def piece_near_perfect(self, piece: Piece, order: int) -> Diagram:
+    def piece_truncated(self, piece: Piece, order: int) -> Diagram:
         smaller = contracted(piece, self.counted(piece), 1, self.system.directed, order)
         if smaller is None:
             return constant(True)
-        piece = smaller.arranged(self._order(smaller, 1e8).links)
+        piece = smaller.arranged(self.planner.order(smaller, _TRUNCATED_WORK).links)
+        announce(Route.FRONTIER, piece)
         with sweeping(piece):
-            spec = self._spec(piece, [self.system.arities[i] for i in piece.links])
-            return build_near_perfect(spec, set(two_state_links(self.system)), order)
+            return build_truncated(self._spec(piece, self._arities(piece)), set(two_state_links(self.system)), order)
 
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
         if self.is_bridge(piece):
             return component_mass(weights, piece.links[0])
-        nodes = self.remembered("node guards", lambda: set(self.system.node_component.values()))
-        factor, piece, weights = reduce_piece(piece, weights, self.system.directed, nodes)
-        if self.is_bridge(piece):
+        nodes = self.remembered("failing nodes", lambda: set(self.system.node_component.values()))
+        factor, reduced, weights = reduce_piece(piece, weights, self.system.directed, nodes)
+        if self.is_bridge(reduced):
+            announce(Route.REDUCTIONS, piece)
             return factor.both(component_mass(weights, 0))
-        plain = not self.system.directed and not any(piece.guards)
-        if plain and effort is None and (mass := small_mass(piece, weights)):
-            return factor.both(mass)
-        most_work = math.inf if effort is None else effort * len(piece.links)
-        dense = dense_work(piece.size) if not self.system.directed and suits(piece) else math.inf
-        method = self._method(piece, [2] * len(piece.links), min(most_work, dense))
-        if isinstance(method, Plan):
-            with merging(piece, method):
-                return factor.both(merged_mass(method, weights))
-        order = method or self._order(piece, min(most_work, dense))
-        piece = piece.arranged(order.links)
-        with sweeping(piece):
-            if order.work > 1e4 and dense < min(order.work, most_work):
-                return factor.both(dense_mass(piece, weights))
-            return factor.both(stream(self._spec(piece, [2] * len(piece.links)), weights, effort)[0])
+        return factor.both(self._irreducible_mass(reduced, weights, effort))
 
-    def _method(self, piece: Piece, arities: Sequence[int], most_work: float) -> Plan | Order | None:
-        """A tree of merges, if that should beat both a sweep and ``most_work`` states; or the sweep's order."""
-        if self.system.directed or len(piece.links) + 3 * len(set().union(*piece.guards)) <= _PLANNED:
-            return None
-
-        def choose() -> Plan | Order:
-            rival = PAIR_SECONDS * most_work
-            planner = Planner(problem_of(piece, arities)).improve(_GLANCE, rival, turns=2)
-            if planner.seconds < min(rival, LEVEL_SECONDS * len(piece.links)) and (plan := planner.plan()):
-                return plan
-            order = self._order(piece, min(most_work, planner.seconds / PAIR_SECONDS))
-            swept = piece.arranged(order.links)
-            rival = min(rival, planner.sweep_seconds(swept.ends, swept.guards))
-            if rival > _LONG:
-                planner.improve(_GLANCE / 3, rival)
-            if planner.seconds < _PROMISING * rival or rival > _HOPELESS:
-                planner.improve(rival=rival)
-            return (planner.plan() if planner.seconds < rival else None) or order
-
-        return self.remembered(("method", piece, most_work), choose)
+    def _irreducible_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
+        if effort is None and self.planner.tries_one_call(piece) and (mass := small_mass(piece, weights)):
+            announce(Route.SMALL_SWEEP, piece)
+            return mass
+        choice = self.planner.for_probability(piece, math.inf if effort is None else effort * len(piece.links))
+        announce(choice.route, piece, choice.seconds)
+        if choice.plan:
+            with merging(piece, choice.plan):
+                return merged_mass(choice.plan, weights)
+        if not choice.order:
+            with working_on(f"all sets of {piece.size} nodes"):
+                return dense_mass(piece, weights)
+        with sweeping(piece := piece.arranged(choice.order.links)):
+            return stream(self._spec(piece, [2] * len(piece.links)), weights, effort)[0]
 
     def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
         return reaches_all(arc_lists(piece.ends, piece.size), states, self.system.directed, len(piece.terminals))
 
-    def _order(self, piece: Piece, most_work: float) -> Order:
-        growth = 6.0 if self.system.directed else 3.0
-        return self.remembered((piece.ends, most_work), lambda: link_order(piece.ends, growth, most_work=most_work))
+    def _arities(self, piece: Piece) -> list[int]:
+        return [self.system.arities[i] for i in piece.links]
 
     def _spec(self, piece: Piece, arities: Sequence[int]) -> Spec:
         levels = [Level(i, (0,) + (1,) * (arity - 1)) for i, arity in zip(piece.links, arities)]
         kind = Reachability if self.system.directed else Partitions
-        return guarded(kind(levels, piece.ends, piece.terminals), piece.guards)
+        return under_shared_risks(kind(levels, piece.ends, piece.terminals), piece.shared_risks)
 
 
 def merging(piece: Piece, plan: Plan) -> AbstractContextManager[None]:

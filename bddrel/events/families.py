@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.evaluate import evaluate
+from bddrel.analysis.evaluator import mass_of
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.gates.circuit import Circuit
 from bddrel.diagram.mass import Mass
+from bddrel.diagram.tree import Tree
 from bddrel.events.event import Event, formula_of
 from bddrel.events.formula import Formula, with_risks
 from bddrel.events.logic import AtLeast, graph_order
@@ -266,7 +267,7 @@ class SetFamily(Formula):
 
         The sets all pull the same way, so the chance that none of the others happens is at least the product (Harris).
         """
-        if effort is None or self.ready or np.isnan(weights[order := self.order()]).any():
+        if effort is None or self.is_compiled or np.isnan(weights[order := self.order()]).any():
             return super().mass(weights)
         chances = [float(self._chance(needs, weights)) for needs in self.sets]
         waiting = sorted(range(len(chances)), key=lambda k: -chances[k])
@@ -285,7 +286,7 @@ class SetFamily(Formula):
                 count = 1
             else:
                 left, refusals = [*left, waiting.pop(0)], refusals + 1
-        mass = evaluate(algebra.diagram(some), weights)
+        mass = mass_of(Tree.of(algebra.diagram(some)), weights)
         with np.errstate(divide="ignore"):
             exposure = float(np.log1p(-np.minimum(1.0, [chances[k] * (1 + 1e-12) for k in left + waiting])).sum())
         mass = Mass(

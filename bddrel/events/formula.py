@@ -1,38 +1,44 @@
-"""What an event is made of: a recipe for its diagram, and shortcuts that answer without one."""
+"""What an event is made of: a recipe for its structure function, and shortcuts that answer without compiling it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from bddrel.analysis import trees
-from bddrel.analysis.counting import graded_counts
-from bddrel.analysis.evaluate import walk
-from bddrel.analysis.trees import Exact
+from bddrel.analysis.counting import Exact, graded_counts
+from bddrel.analysis.evaluator import holds_in, mass_of
+from bddrel.analysis.flatten import embed_tree, flattened, leaf_order
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
-from bddrel.diagram.flatten import embed_tree, leaf_order
 from bddrel.diagram.gates.circuit import Circuit
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
+from bddrel.solvers.connectivity.joint import Question
 from bddrel.support.limits import working_on
+
+Rank = Mapping[int, int]  # Each variable's place in an order.
 
 
 class Formula:
-    """The base compiles `embed` in dd. Threads may race to fill the caches; all of them write equal values."""
+    """A subclass gives `order` and `embed`, and may `compile` in a better way than through dd.
 
-    monotone = False  # True if it is so by construction. Otherwise its diagram is asked.
+    Threads may race to fill the caches; all of them write equal values.
+    """
+
+    monotone = antitone = False  # Whether, by construction, no repair can make it fail; or make it hold.
+    from_graph = False  # Whether it is compiled from the graph, and so may be large.
+    fixed_order = False  # Whether it exists only as a diagram, whose order others should follow.
     operands: tuple["Formula", ...] = ()
-    inner: "Formula | None" = None  # The formula that this one is another view of.
-    grown: Tree | None = None
     depth = 0  # Of views within views.
+    _tree: Tree | None = None
+    _diagram: Diagram | None = None
+    _stated: Mass | None = None
 
     def __init__(self, system: System, text: str) -> None:
         self.system, self.text = system, text
-        self.compiled: Diagram | None = None
-        self._streamed: Mass | None = None
 
     def order(self) -> list[int]:
         """Every component that the formula may depend on, in a good order."""
@@ -42,107 +48,148 @@ class Formula:
         """The formula in an algebra that has all of its components."""
         raise NotImplementedError
 
-    def build(self) -> Diagram:
-        order = self.order()
+    def compile(self) -> Tree:
+        return Tree(self.diagram(), len(self.system.components))
+
+    def flatten(self, rank: Rank | None) -> Diagram:
+        order = self.order() if rank is None else sorted(self.order(), key=rank.__getitem__)
         with working_on(f"Boolean algebra on {len(order):,} components"):
             algebra = Algebra(order, self.system.arities)
             return algebra.diagram(self.embed(algebra))
 
-    def diagram(self) -> Diagram:
-        if self.compiled is None:
-            self.compiled = self.build()
-        return self.compiled
-
-    def grow(self) -> Tree:
-        return Tree(self.diagram(), len(self.system.components))
-
     def tree(self) -> Tree:
-        """The compiled form for all that needs no single diagram."""
-        if self.grown is None:
-            self.grown = Tree(self.compiled, len(self.system.components)) if self.compiled else self.grow()
-        return self.grown
+        """The compiled form, which is kept."""
+        if self._tree is None:
+            self._tree = self.compile()
+        return self._tree
 
-    def nested(self) -> Tree:
-        """A tree of plain diagrams."""
-        return Tree(self.diagram(), len(self.system.components))
-
-    def literal(self, circuit: Circuit) -> int | None:
-        """The formula in a circuit of gates, if it is a plain conjunction of working components."""
-        return None
+    def diagram(self, rank: Rank | None = None) -> Diagram:
+        """One flat diagram, for what the compiled form cannot serve. In the formula's own order, it is kept."""
+        if rank is not None:
+            return self.flatten(rank)
+        if self._diagram is None:
+            self._diagram = self.flatten(None)
+        return self._diagram
 
     @property
-    def ready(self) -> bool:
-        return bool(self.compiled or self.grown)
+    def is_compiled(self) -> bool:
+        return self._tree is not None
 
-    def possible_support(self) -> list[int]:
-        """Every component that it depends on, and few others."""
-        return list(self.tree().variables.tolist())
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        """The probability of true and of false. With ``effort``, about that many states a level, some may stay open."""
+        require(self.system, weights, self.tree().variables)
+        return mass_of(self.tree(), weights)
 
-    def in_order(self, rank: Mapping[int, int]) -> Diagram:
-        """Its diagram with the variables in this order."""
-        algebra = Algebra(sorted(self.order(), key=rank.__getitem__), self.system.arities)
-        return algebra.diagram(self.embed(algebra))
+    def stated_mass(self) -> Mass:
+        """The exact mass under the network's own probabilities. It is kept, since finding it may be long work."""
+        if self._stated is None:
+            self._stated = self.mass(float_weights(self.system))
+        return self._stated
 
     def counts(
         self, classes: Sequence[Sequence[int]], weights: Callable[[Iterable[int]], Exact]
     ) -> tuple[np.ndarray, int]:
         """See `graded_counts`. ``weights`` gives those of the components in its argument that are in no class."""
-        if self.tree().has_merges:
-            return trees.graded_counts(self.tree(), classes, weights(self.tree().variables.tolist()))
-        return graded_counts(self.diagram(), classes, weights(self.diagram().variables.tolist()))
+        return graded_counts(self.tree(), classes, weights(self.tree().variables.tolist()))
 
-    def near_perfect(self, order: int) -> Diagram:
+    def truncated(self, order: int) -> Diagram:
         """A diagram that agrees with the formula wherever at most ``order`` two-state links are down."""
         return self.diagram()
 
-    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
-        """The probability of true and of false. With ``effort``, about that many states a level, some may stay open."""
-        require(self.system, weights, self.tree().variables)
-        return trees.evaluate(self.tree(), weights)
-
-    def own_mass(self) -> Mass:
-        """The exact mass under the network's own probabilities. It is kept, since finding it may be long work."""
-        if self.ready:
-            return self.mass(float_weights(self.system))
-        if self._streamed is None:
-            self._streamed = self.mass(float_weights(self.system))
-        return self._streamed
+    def possible_support(self) -> list[int]:
+        """Every component that it depends on, and few others."""
+        return list(self.tree().variables.tolist())
 
     def needs(self, weights: np.ndarray) -> None:
         """Refuse to go on if `holds` would read a component that has no probability."""
-        require(self.system, weights, self.diagram().variables)
+        require(self.system, weights, self.tree().variables)
 
     def holds(self, states: np.ndarray) -> np.ndarray:
         """Whether the formula holds for each row of component states."""
-        return walk(self.diagram(), states)
+        return holds_in(self.tree(), states)
+
+    # What logic over formulas asks of its operands.
+
+    @property
+    def components(self) -> list[int]:
+        """Those of `order`, without the work of ordering them."""
+        return self.order()
+
+    @property
+    def is_combination(self) -> bool:
+        return False
+
+    def origins(self) -> list["Formula"]:
+        """The formulas in it that are neither logic nor views."""
+        return [self]
+
+    def literal(self, circuit: Circuit) -> int | None:
+        """The formula in a circuit of gates, if it is a plain conjunction of working components."""
+        return None
+
+    def question(self) -> Question | None:
+        """The formula as undirected connectivity, if it is that."""
+        return None
+
+    def unconditioned(self) -> tuple["Formula", Mapping[int, int]]:
+        """It is this formula, given these states."""
+        return self, {}
+
+    def terms(self, every: bool) -> Sequence["Formula"]:
+        """It is the and of these, or else their or."""
+        return [self]
+
+    def complement(self) -> "Formula | None":
+        """If there is one at hand."""
+        return None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Released pickles name the caches otherwise."""
+        state = dict(state)
+        tree, diagram = state.pop("grown", None), state.pop("compiled", None)
+        state.pop("_streamed", None)
+        self.__dict__.update({"_tree": tree, "_diagram": diagram} | state)
 
 
-class Compiled(Formula):
-    """A diagram that came without a recipe."""
+class Stored(Formula):
+    """A compiled form that came without a recipe."""
 
-    def __init__(self, system: System, text: str, diagram: Diagram) -> None:
-        super().__init__(system, text)
-        self.compiled = diagram
-
-    def order(self) -> list[int]:
-        return list(self.diagram().variables.tolist())
-
-    def embed(self, algebra: Algebra) -> Function:
-        return algebra.embed(self.diagram())
-
-
-class Grown(Formula):
-    """A tree that came without a recipe."""
+    fixed_order = True
 
     def __init__(self, system: System, text: str, tree: Tree) -> None:
         super().__init__(system, text)
-        self.grown = tree
+        self._tree = tree
 
     def order(self) -> list[int]:
         return leaf_order(self.tree())
 
     def embed(self, algebra: Algebra) -> Function:
         return embed_tree(self.tree(), algebra)
+
+    def flatten(self, rank: Rank | None) -> Diagram:
+        return flattened(self.tree(), self.system.arities) if rank is None else super().flatten(rank)
+
+
+Compiled = Grown = Stored  # Its names in released pickles.
+
+
+class View(Formula):
+    """Another formula, seen under some condition."""
+
+    def __init__(self, inner: Formula, system: System, text: str) -> None:
+        super().__init__(system, text)
+        self.inner, self.depth = inner, inner.depth + 1
+        self.monotone, self.antitone = inner.monotone, inner.antitone
+
+    def order(self) -> list[int]:
+        return self.inner.order()
+
+    @property
+    def is_combination(self) -> bool:
+        return self.inner.is_combination
+
+    def origins(self) -> list[Formula]:
+        return self.inner.origins()
 
 
 def with_risks(system: System, components: Sequence[int]) -> list[int]:

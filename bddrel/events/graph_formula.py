@@ -13,19 +13,20 @@ from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.mass import CERTAIN, Mass
 from bddrel.diagram.mdd import Diagram, all_working, conjunction, constant
-from bddrel.events.formula import Compiled, Formula
-from bddrel.graph.blocks import Decomposition, Piece
+from bddrel.diagram.tree import Tree
+from bddrel.events.formula import Formula, Rank, Stored
+from bddrel.graph.blocks import Blocks, Piece
 from bddrel.graph.order import frontier_width
 from bddrel.model.weights import require
 from bddrel.support.limits import checkpoint, working_on
 
-_SMALL_PIECE = 12
+_SMALL_PIECE = 12  # Links. Such pieces often repeat in shape, and dd reorders them faster than they are built anew.
 
 
 class GraphFormula(Formula):
-    monotone = True
+    monotone = from_graph = True
 
-    def decompose(self) -> Decomposition | None:
+    def decompose(self) -> Blocks | None:
         raise NotImplementedError
 
     def arrange(self, piece: Piece) -> Piece:
@@ -36,18 +37,18 @@ class GraphFormula(Formula):
         """The diagram of a piece, in the order of its links."""
         raise NotImplementedError
 
-    def piece_near_perfect(self, piece: Piece, order: int) -> Diagram:
+    def piece_truncated(self, piece: Piece, order: int) -> Diagram:
         raise NotImplementedError
 
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
         raise NotImplementedError
 
     def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
-        """``states[sample, i]`` is the state of the piece's link i, guards included."""
+        """``states[sample, i]`` is the state of the piece's link i, shared risks included."""
         raise NotImplementedError
 
     @cached_property
-    def parts(self) -> Decomposition | None:
+    def parts(self) -> Blocks | None:
         return self.decompose()
 
     @cached_property
@@ -63,21 +64,18 @@ class GraphFormula(Formula):
     def components(self) -> list[int]:
         if self.parts is None:
             return []
-        found = [i for piece in self.parts.pieces for own in (piece.links, *piece.guards) for i in own]
+        found = [i for piece in self.parts.pieces for own in (piece.links, *piece.shared_risks) for i in own]
         return list(dict.fromkeys(self.parts.required + found))
 
     def order(self) -> list[int]:
         return list(dict.fromkeys([*self.diagram().variables.tolist(), *self.components]))
 
-    def build(self) -> Diagram:
-        return self.joined(self.shared_diagram)
-
-    def near_perfect(self, order: int) -> Diagram:
+    def truncated(self, order: int) -> Diagram:
         def diagram_of(piece: Piece) -> Diagram:
             small = len(piece.links) <= _SMALL_PIECE
-            return self.shared_diagram(piece) if small else self.piece_near_perfect(piece, order)
+            return self.shared_diagram(piece) if small else self.piece_truncated(piece, order)
 
-        return self.compiled or self.joined(diagram_of)
+        return self.joined(diagram_of)
 
     def joined(self, diagram_of: Callable[[Piece], Diagram]) -> Diagram:
         if self.parts is None:
@@ -95,13 +93,18 @@ class GraphFormula(Formula):
         vital = self.parts.required + [piece.links[0] for piece in self.parts.pieces if self.is_bridge(piece)]
         return all_working(vital, [self.system.arities[i] for i in vital])
 
-    def in_order(self, rank: Mapping[int, int]) -> Diagram:
-        def ordered(diagram: Diagram) -> Diagram:
-            in_place = (np.diff([rank[i] for i in diagram.variables.tolist()]) > 0).all()
-            return diagram if in_place else Compiled(self.system, "", diagram).in_order(rank)
+    def flatten(self, rank: Rank | None) -> Diagram:
+        if rank is None:
+            return self.joined(self.shared_diagram)
 
-        if self.compiled and (np.diff([rank[i] for i in self.compiled.variables.tolist()]) > 0).all():
-            return self.compiled
+        def in_place(diagram: Diagram) -> bool:
+            return bool((np.diff([rank[i] for i in diagram.variables.tolist()]) > 0).all())
+
+        def ordered(diagram: Diagram) -> Diagram:
+            return diagram if in_place(diagram) else Stored(self.system, "", Tree.of(diagram)).diagram(rank)
+
+        if self._diagram and in_place(self._diagram):  # An order has just one reduced diagram.
+            return self._diagram
         large = [piece for piece in (self.parts.pieces if self.parts else ()) if len(piece.links) > _SMALL_PIECE]
         rest = self.joined(lambda piece: constant(True) if piece in large else self.shared_diagram(piece))
         own = (piece.arranged(np.argsort([rank[i] for i in piece.links]).tolist()) for piece in large)
@@ -109,10 +112,10 @@ class GraphFormula(Formula):
         return product.at_least(len(diagrams), diagrams, rank)
 
     def embed(self, algebra: Algebra) -> Function:
-        return algebra.embed(self.in_order(algebra.rank))
+        return algebra.embed(self.diagram(algebra.rank))
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
-        if self.ready or self.parts is None:
+        if self.is_compiled or self.parts is None:
             return super().mass(weights)
         unknown = np.isnan(weights[self.components]).any(axis=1)
         if effort is None and unknown.any() and not unknown.all():
@@ -121,7 +124,7 @@ class GraphFormula(Formula):
         self.needs(weights)
         return self.streamed(self.parts, weights, effort)
 
-    def streamed(self, parts: Decomposition | None, weights: np.ndarray, effort: int | None) -> Mass:
+    def streamed(self, parts: Blocks | None, weights: np.ndarray, effort: int | None) -> Mass:
         if parts is None:
             return CERTAIN.negated()
         total = all_working_mass(weights, parts.required)
@@ -139,20 +142,23 @@ class GraphFormula(Formula):
         holds = states[:, self.parts.required].all(axis=1)
         for piece in self.parts.pieces:
             own = states.take(piece.links, axis=1)
-            for column, guards in enumerate(piece.guards):
-                if guards:
-                    own[:, column] *= states[:, guards].all(axis=1)
+            for column, shared_risks in enumerate(piece.shared_risks):
+                if shared_risks:
+                    own[:, column] *= states[:, shared_risks].all(axis=1)
             holds &= self.piece_holds(piece, own)
         return np.asarray(holds)
 
     def counted(self, piece: Piece) -> list[bool]:
-        """Which links are down only by a failure that counts toward the order of `near_perfect`."""
-        return [self.system.components[i].two_state_link and not guards for i, guards in zip(piece.links, piece.guards)]
+        """Which links are down only by a failure that counts toward the order of `truncated`."""
+        return [
+            self.system.components[i].two_state_link and not shared_risks
+            for i, shared_risks in zip(piece.links, piece.shared_risks)
+        ]
 
     def shared_diagram(self, piece: Piece) -> Diagram:
         """A tree-like network is mostly small pieces of a few shapes, so each shape is built once."""
         checkpoint()
-        if len(piece.links) > _SMALL_PIECE or any(piece.guards):
+        if len(piece.links) > _SMALL_PIECE or any(piece.shared_risks):
             return self.piece_diagram(self.arrange(piece))
         shape = piece.ends, piece.terminals, tuple(self.system.components[i].capacities for i in piece.links)
         links, diagram = self.remembered(shape, lambda: (piece.links, self.piece_diagram(self.arrange(piece))))
@@ -160,7 +166,9 @@ class GraphFormula(Formula):
         return replace(diagram, variables=np.array([rename[i] for i in diagram.variables.tolist()], np.int64))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key not in ("_memo", "parts", "components")}
+        return {
+            key: value for key, value in self.__dict__.items() if key not in ("_memo", "parts", "components", "planner")
+        }
 
 
 def component_mass(weights: np.ndarray, component: int) -> Mass:

@@ -4,34 +4,33 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.evaluate import evaluate
-from bddrel.diagram.builder import build, build_near_perfect, stream
-from bddrel.diagram.guarded import guarded
+from bddrel.analysis.evaluator import mass_of
+from bddrel.diagram.builder import build, build_truncated, stream
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram, constant
+from bddrel.diagram.shared_risks import under_shared_risks
+from bddrel.diagram.tree import Tree
 from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula, sweeping
-from bddrel.graph.blocks import Decomposition, Piece, decompose
+from bddrel.graph.blocks import Blocks, Piece, decompose
 from bddrel.graph.contraction import contracted
 from bddrel.graph.max_flow import arc_lists, carries, push_flow
-from bddrel.graph.order import frontier_width, link_order
+from bddrel.graph.order import link_order
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import two_state_links
 from bddrel.solvers.flow.box_bounds import box_mass, capacity_table
-from bddrel.solvers.flow.by_cuts import cuts_diagram, graph_cuts
+from bddrel.solvers.flow.by_cuts import cuts_diagram
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables
+from bddrel.solvers.planner import Route, announce, flow_bounds_route, flow_route
 from bddrel.support.errors import InputError, TooLargeError, listing, one_of
 from bddrel.support.limits import watched
 from bddrel.support.numbers import Value, amount, common_unit, plain
 from bddrel.support.types import Nodes, Number
-
-_WIDEST_FOR_BOUNDS = 8
 
 
 def flow(net: Network, source: Nodes, sink: Nodes, demand: Number, method: str = "auto") -> Event:
@@ -89,9 +88,7 @@ def find_ends(system: System, source: Any, sink: Any) -> tuple[list[int], list[i
     return sources, sinks
 
 
-def flow_parts(
-    system: System, sources: Sequence[int], sinks: Sequence[int], links: Sequence[int]
-) -> Decomposition | None:
+def flow_parts(system: System, sources: Sequence[int], sinks: Sequence[int], links: Sequence[int]) -> Blocks | None:
     """The pieces between the sources, merged into one node, and the sinks, merged into another."""
     merged = {v: side[0] for side in (sources, sinks) for v in side}
     ends = {
@@ -165,8 +162,8 @@ class Flow(GraphFormula):
         super().__init__(system, f"flow({start} to {end} >= {plain(demand)})")
         self.sources, self.sinks, self.demand, self.links, self.method = sources, sinks, demand, links, method
 
-    def decompose(self) -> Decomposition | None:
-        return flow_parts(self.system, self.sources, self.sinks, self.links) if self.demand else Decomposition([], [])
+    def decompose(self) -> Blocks | None:
+        return flow_parts(self.system, self.sources, self.sinks, self.links) if self.demand else Blocks([], [])
 
     def arrange(self, piece: Piece) -> Piece:
         return self.remembered(piece, lambda: flow_order(piece))
@@ -174,27 +171,28 @@ class Flow(GraphFormula):
     def piece_diagram(self, piece: Piece) -> Diagram:
         capacities, demand = self._whole(piece)
         with sweeping(piece, FIXED):
-            if self._by_cuts(piece, demand):
+            if announce(self._route(piece), piece) == Route.MINIMAL_CUTS:
                 return cuts_diagram(piece, capacities, demand, self.system.directed, self.system.arities)
             return build(self._spec(piece))
 
-    def piece_near_perfect(self, piece: Piece, order: int) -> Diagram:
+    def piece_truncated(self, piece: Piece, order: int) -> Diagram:
         capacities, demand = self._whole(piece)
         sure = [own[-1] * counted for own, counted in zip(capacities, self.counted(piece))]
         smaller = contracted(piece, sure, demand, self.system.directed, order)
         if smaller is None:
             return constant(True)
         piece = self.arrange(smaller)
-        if self._by_cuts(piece, self._whole(piece)[1]):
+        if self._route(piece) == Route.MINIMAL_CUTS:
             return self.piece_diagram(piece)
         with sweeping(piece, FIXED):
-            return build_near_perfect(self._spec(piece), set(two_state_links(self.system)), order)
+            return build_truncated(self._spec(piece), set(two_state_links(self.system)), order)
 
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
         piece = self.arrange(piece)
         capacities, demand = self._whole(piece)
         with sweeping(piece, FIXED):
-            if effort and frontier_width(piece.ends, FIXED) > _WIDEST_FOR_BOUNDS:
+            if effort and flow_bounds_route(piece) == Route.BOXES:
+                announce(Route.BOXES, piece)
                 low, *high = (
                     box_mass(piece, *own, self.system.directed, weights, effort)
                     for own in _in_range(capacities, demand)
@@ -208,8 +206,9 @@ class Flow(GraphFormula):
                     gap + 1e-9 * min(low.true + low.open, low.false + low.open),
                     low.roundings + high[0].roundings,
                 )
-            if demand > LARGEST_CAP or (not effort and self._by_cuts(piece, demand)):
-                return evaluate(self.remembered(("diagram", piece), lambda: self.piece_diagram(piece)), weights)
+            if demand > LARGEST_CAP or (not effort and self._route(piece) == Route.MINIMAL_CUTS):
+                return mass_of(self.remembered(("tree", piece), lambda: Tree.of(self.piece_diagram(piece))), weights)
+            announce(Route.CUT_TABLES, piece)
             return stream(self._spec(piece), weights, effort)[0]
 
     def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
@@ -237,16 +236,8 @@ class Flow(GraphFormula):
         capacities, demand = self._whole(piece)
         check_range(demand)
         tables = CutTables(piece.links, piece.ends, capacities, self.system.directed, demand, demand)
-        return guarded(tables, piece.guards)
+        return under_shared_risks(tables, piece.shared_risks)
 
-    def _by_cuts(self, piece: Piece, demand: int) -> bool:
-        """Tables grow with 2^width and the cut route with the number of cuts. A cut costs far more than an entry."""
-        if self.method != "auto" or demand > LARGEST_CAP:
-            return self.method != "frontier"
-        width = frontier_width(piece.ends, FIXED)
-        if width < 7:
-            return False
-        most = min(1 << width >> 4, 20_000)
-        return self.remembered(
-            ("by cuts", piece), lambda: len(list(islice(graph_cuts(piece, self.system.directed), most + 1))) <= most
-        )
+    def _route(self, piece: Piece) -> Route:
+        demand = self._whole(piece)[1]
+        return self.remembered(("route", piece), lambda: flow_route(piece, self.system.directed, demand, self.method))

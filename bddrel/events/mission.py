@@ -1,19 +1,20 @@
 """An event at a mission time: the same logic, on components that have aged."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from bddrel.analysis.counting import Exact
 from bddrel.analysis.laws import Laws
-from bddrel.analysis.trees import Exact
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
-from bddrel.events.formula import Formula
-from bddrel.model.mission import aged, ages, course_chances, markov_chances
+from bddrel.events.formula import Formula, Rank, View
+from bddrel.model.mission import aged, ages, expression_chances, markov_chances
 from bddrel.model.system import System
+from bddrel.solvers.connectivity.joint import Question
 from bddrel.support.errors import InputError, listing
 from bddrel.support.numbers import Value, is_sympy, plain
 
@@ -26,7 +27,11 @@ def system_at(system: System, t: Value) -> System:
         raise InputError(
             f"a symbolic time needs constant failure rates, but {listing(system.names(drawn))} have a lifetime"
         )
-    chances = {i: (course_chances if c.course else markov_chances)(c, t) for i, c in ageing.items() if i not in drawn}
+    chances = {
+        i: (expression_chances if c.time_expression else markov_chances)(c, t)
+        for i, c in ageing.items()
+        if i not in drawn
+    }
     if drawn:
         laws = Laws(drawn.values())
         down, up = laws.at(np.array([float(t)]))
@@ -34,44 +39,35 @@ def system_at(system: System, t: Value) -> System:
     return system.changed({i: aged(component, t, chances[i]) for i, component in ageing.items()})
 
 
-class At(Formula):
+class At(View):
     """It shares all that the inner formula compiles."""
-
-    inner: Formula
 
     def __init__(self, inner: Formula, t: Value) -> None:
         inner = inner.inner if isinstance(inner, At) else inner
-        super().__init__(system_at(inner.system, t), f"{inner.text}.at({plain(t)})")
-        self.inner, self.monotone, self.depth = inner, inner.monotone, inner.depth + 1
-
-    def order(self) -> list[int]:
-        return self.inner.order()
+        super().__init__(inner, system_at(inner.system, t), f"{inner.text}.at({plain(t)})")
 
     def embed(self, algebra: Algebra) -> Function:
         return self.inner.embed(algebra)
 
-    def build(self) -> Diagram:
-        return self.inner.diagram()
-
-    def grow(self) -> Tree:
+    def compile(self) -> Tree:
         return self.inner.tree()
 
-    def nested(self) -> Tree:
-        return self.inner.nested()
+    def flatten(self, rank: Rank | None) -> Diagram:
+        return self.inner.diagram(rank)
 
     def possible_support(self) -> list[int]:
         return self.inner.possible_support()
 
-    def in_order(self, rank: Mapping[int, int]) -> Diagram:
-        return self.inner.in_order(rank)
+    def question(self) -> Question | None:
+        return self.inner.question()
 
     def counts(
         self, classes: Sequence[Sequence[int]], weights: Callable[[Iterable[int]], Exact]
     ) -> tuple[np.ndarray, int]:
         return self.inner.counts(classes, weights)
 
-    def near_perfect(self, order: int) -> Diagram:
-        return self.inner.near_perfect(order)
+    def truncated(self, order: int) -> Diagram:
+        return self.inner.truncated(order)
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         return super().mass(weights) if effort is None and np.isnan(weights).any() else self.inner.mass(weights, effort)

@@ -195,12 +195,12 @@ def rule(system: System, groups: Sequence[Sequence[Path]], request: Request, swi
 
 def some_path_up(system: System, paths: Sequence[Path]) -> Formula:
     # A link of capacity 0 is never up for data, whatever its state.
-    needs = [[(i, _state_for(system, i, math.ulp(0))) for i in system.with_guards(path)] for path in paths]
+    needs = [[(i, _state_for(system, i, math.ulp(0))) for i in system.with_shared_risks(path)] for path in paths]
     return SetFamily(system, f"up({len(paths)} paths)", needs)
 
 
 def _state_for(system: System, component: int, capacity: Value) -> int:
-    """The least state of a link that has this capacity; for a guard, its working state."""
+    """The least state of a link that has this capacity; for a shared risk, its working state."""
     capacities = system.components[component].capacities
     return bisect_left(capacities, capacity) if capacities else 1
 
@@ -218,7 +218,7 @@ class _Judged(Formula):
         return self.order()
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
-        if effort is None or effort > _ENOUGH_BOXES or self.ready or np.isnan(weights[self.usable()]).any():
+        if effort is None or effort > _ENOUGH_BOXES or self.is_compiled or np.isnan(weights[self.usable()]).any():
             return super().mass(weights)
         return monotone_mass(self.holds, self.usable(), self.system.arities, weights, effort // 8 + 1)
 
@@ -229,11 +229,11 @@ class Delivery(_Judged):
         self.group, self.request = Group(system, paths, request.priced), request
 
     def order(self) -> list[int]:
-        return self.system.with_guards(i for stretch in self.group.stretches for i in stretch)
+        return self.system.with_shared_risks(i for stretch in self.group.stretches for i in stretch)
 
     def embed(self, algebra: Algebra) -> Function:
         def at_least(stretch: list[int], capacity: Value) -> Function:
-            members = self.system.with_guards(stretch)
+            members = self.system.with_shared_risks(stretch)
             return algebra.all_of(algebra.reaches(i, _state_for(self.system, i, capacity)) for i in members)
 
         tests = [[at_least(own, c) for c in levels[1:]] for own, levels in zip(self.group.stretches, self.group.levels)]
@@ -256,7 +256,7 @@ class Delivery(_Judged):
                         [bisect_right(levels, c) - 1 for c in self.system.components[i].capacities or (0, math.inf)]
                     ),
                 )
-                for i in self.system.with_guards(stretch)
+                for i in self.system.with_shared_risks(stretch)
             ]
             for stretch, levels in zip(self.group.stretches, self.group.levels)
         ]
@@ -292,7 +292,7 @@ class _AnyDelivery(_Judged):
         )
 
     def usable(self) -> list[int]:
-        return self.system.with_guards(sorted({i for path in self.paths for i in path}))
+        return self.system.with_shared_risks(sorted({i for path in self.paths for i in path}))
 
     def holds(self, states: np.ndarray) -> np.ndarray:
         """Each state is tried with the groups of the paths that are up in it, until one delivers."""
@@ -300,7 +300,7 @@ class _AnyDelivery(_Judged):
         for row in range(len(states)):
             if found[row]:
                 continue
-            down = {i for i in self.system.links if not all(states[row, j] for j in (i, *self.system.guards(i)))}
+            down = {i for i in self.system.links if not all(states[row, j] for j in (i, *self.system.shared_risks(i)))}
             for group in self._groups([path for path in self._quickest if down.isdisjoint(path)]):
                 delivery = Delivery(self.system, group, self.request)
                 if delivery.holds(states[row : row + 1])[0]:

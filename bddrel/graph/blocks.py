@@ -12,12 +12,12 @@ Links = Mapping[int, tuple[int, int]]
 class Piece(NamedTuple):
     """Links over nodes numbered from 0, in which node 0 must reach the other terminals.
 
-    ``guards[i]`` are the components whose failure takes ``links[i]`` out.
+    ``shared_risks[i]`` are the components whose failure takes ``links[i]`` out.
     """
 
     links: tuple[int, ...]
     ends: tuple[tuple[int, int], ...]
-    guards: tuple[tuple[int, ...], ...]
+    shared_risks: tuple[tuple[int, ...], ...]
     terminals: tuple[int, ...]
 
     def arranged(self, order: Sequence[int]) -> "Piece":
@@ -30,14 +30,14 @@ class Piece(NamedTuple):
         return 1 + max(map(max, self.ends))
 
 
-class Decomposition(NamedTuple):
+class Blocks(NamedTuple):
     """The event holds if every ``required`` component works and every piece holds."""
 
     required: list[int]
     pieces: list[Piece]
 
 
-def decompose(system: System, links: Links, terminals: Sequence[int], vital: Collection[int]) -> Decomposition | None:
+def decompose(system: System, links: Links, terminals: Sequence[int], vital: Collection[int]) -> Blocks | None:
     """The layout of "the first terminal reaches the others", or None if it cannot.
 
     ``links`` gives the ends of the links in play; a node there may stand for several of the system's.
@@ -58,10 +58,17 @@ def decompose(system: System, links: Links, terminals: Sequence[int], vital: Col
 
     skip, pieces, joint = set(required), [], []
     merged = {terminals[0]: terminals[0]}
-    homes = Counter(guard for members, _ in blocks for guard in {g for i in members for g in system.guards(i)})
-    # From the root outward. Blocks that share a guard stay together, with the blocks between them shrunk to a node.
+    homes = Counter(
+        shared_risk for members, _ in blocks for shared_risk in {g for i in members for g in system.shared_risks(i)}
+    )
+    # From the root outward. Blocks with a risk in common stay together, with the blocks between them shrunk to a node.
     for members, own in reversed(blocks):
-        if all(homes[guard] == 1 for i in members for guard in system.guards(i) if guard not in skip):
+        if all(
+            homes[shared_risk] == 1
+            for i in members
+            for shared_risk in system.shared_risks(i)
+            if shared_risk not in skip
+        ):
             pieces.append(_piece(system, {i: links[i] for i in members}, own, skip))
             merged.update(dict.fromkeys(own[1:], merged[own[0]]))
         else:
@@ -70,7 +77,7 @@ def decompose(system: System, links: Links, terminals: Sequence[int], vital: Col
     if joint:
         ends = {i: (merged.get(links[i][0], links[i][0]), merged.get(links[i][1], links[i][1])) for i in joint}
         pieces.append(_piece(system, ends, [merged[v] for v in terminals], skip))
-    return Decomposition(required, pieces)
+    return Blocks(required, pieces)
 
 
 def _piece(system: System, links: Links, terminals: Sequence[int], skip: set[int]) -> Piece:
@@ -78,7 +85,7 @@ def _piece(system: System, links: Links, terminals: Sequence[int], skip: set[int
     return Piece(
         tuple(links),
         tuple((number[u], number[v]) for u, v in links.values()),
-        tuple(tuple(guard for guard in system.guards(i) if guard not in skip) for i in links),
+        tuple(tuple(shared_risk for shared_risk in system.shared_risks(i) if shared_risk not in skip) for i in links),
         tuple(range(len(set(terminals)))),
     )
 

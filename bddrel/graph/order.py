@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.graph.merge_tree import PARTITIONS, SLOTS, Model, first_tree
+from bddrel.graph.branch_tree import PARTITIONS, SLOTS, Model, first_tree
 from bddrel.graph.order_search import node_order
 
 Ends = Sequence[tuple[int, int]]

@@ -19,26 +19,28 @@ class Reduced(NamedTuple):
 class _Link(NamedTuple):
     u: int
     v: int
-    guards: tuple[int, ...]
+    shared_risks: tuple[int, ...]
     down: float
     up: float
 
 
-def reduce_piece(piece: Piece, weights: np.ndarray, directed: bool, node_guards: set[int]) -> Reduced:
-    """``node_guards`` are the guards that stand for a node, and so guard just its links."""
+def reduce_piece(piece: Piece, weights: np.ndarray, directed: bool, node_risks: set[int]) -> Reduced:
+    """``node_risks`` are the shared risks that stand for a node, and so guard just its links."""
     rows = weights[list(piece.links)]
     links: dict[tuple, _Link] = {}
     around: list[dict[tuple, None]] = [{} for _ in range(piece.size)]
 
     def attach(link: _Link) -> None:
-        key = (link.u, link.v) if directed or link.u < link.v else (link.v, link.u), link.guards
+        key = (link.u, link.v) if directed or link.u < link.v else (link.v, link.u), link.shared_risks
         if twin := links.get(key):
             link = link._replace(down=link.down * twin.down, up=link.up + link.down * twin.up)
         links[key] = link
         around[link.u][key] = around[link.v][key] = None
 
-    for (u, v), guards, down, up in zip(piece.ends, piece.guards, rows[:, 0].tolist(), rows[:, 1:].sum(1).tolist()):
-        attach(_Link(u, v, tuple(sorted(guards)), down, up))
+    for (u, v), shared_risks, down, up in zip(
+        piece.ends, piece.shared_risks, rows[:, 0].tolist(), rows[:, 1:].sum(1).tolist()
+    ):
+        attach(_Link(u, v, tuple(sorted(shared_risks)), down, up))
     terminals, factor = set(piece.terminals), CERTAIN
     waiting = list(range(piece.size))
     while waiting:
@@ -51,12 +53,12 @@ def reduce_piece(piece: Piece, weights: np.ndarray, directed: bool, node_guards:
             continue
         up = first.up * second.up
         if middle not in terminals:
-            down, causes = first.down + first.up * second.down, {*first.guards, *second.guards}
-            for own in node_guards.intersection(first.guards, second.guards):
+            down, causes = first.down + first.up * second.down, {*first.shared_risks, *second.shared_risks}
+            for own in node_risks.intersection(first.shared_risks, second.shared_risks):
                 down, up = down + up * weights[own, 0], up * weights[own, 1]
                 causes.remove(own)
             joined = _Link(u, v, tuple(sorted(causes)), down, up)
-        elif u in terminals and v in terminals and not first.guards and not second.guards:
+        elif u in terminals and v in terminals and not first.shared_risks and not second.shared_risks:
             # The terminal needs one of its links. Given that, the two act as one link, which works if both do.
             one = first.up * second.down + first.down * second.up
             factor = factor.both(Mass(up + one, first.down * second.down))
@@ -76,11 +78,16 @@ def reduce_piece(piece: Piece, weights: np.ndarray, directed: bool, node_guards:
 def _renumbered(factor: Mass, links: list[_Link], terminals: set[int], weights: np.ndarray) -> Reduced:
     nodes = dict.fromkeys([*sorted(terminals), *(v for link in links for v in (link.u, link.v))])
     number = {v: i for i, v in enumerate(nodes)}
-    guards = {guard: len(links) + i for i, guard in enumerate(dict.fromkeys(g for link in links for g in link.guards))}
+    shared_risks = {
+        shared_risk: len(links) + i
+        for i, shared_risk in enumerate(dict.fromkeys(g for link in links for g in link.shared_risks))
+    }
     piece = Piece(
         tuple(range(len(links))),
         tuple((number[link.u], number[link.v]) for link in links),
-        tuple(tuple(guards[guard] for guard in link.guards) for link in links),
+        tuple(tuple(shared_risks[shared_risk] for shared_risk in link.shared_risks) for link in links),
         tuple(range(len(terminals))),
     )
-    return Reduced(factor, piece, np.array([*((link.down, link.up) for link in links), *weights[list(guards), :2]]))
+    return Reduced(
+        factor, piece, np.array([*((link.down, link.up) for link in links), *weights[list(shared_risks), :2]])
+    )

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from bddrel.diagram.mdd import FIRST, Diagram
-from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, Merges, Part, Tree
+from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposition, Part, Tree
 from bddrel.events.connectivity import Connectivity
 from bddrel.events.event import Event, formula_of
-from bddrel.events.formula import Compiled, Formula, Grown
+from bddrel.events.formula import Formula, Stored
 from bddrel.io.draft import Options
 from bddrel.io.formats.nodelink import json_text, read_json
 from bddrel.io.numerals import strict_number
@@ -29,7 +29,7 @@ from bddrel.support.types import FilePath
 
 FORMAT, FLAT, TREE = "bddrel-event", 1, 2
 _LARGE = 50_000  # A smaller tree is stored as one diagram.
-_MERGES = {"left": "<i8", "right": "<i8", "sizes": "<i8", "table": "<i4"}
+_DECOMPOSITION = {"left": "<i8", "right": "<i8", "sizes": "<i8", "table": "<i4"}
 _ARRAYS = {"variables": "<i8", "widths": "<i8", "children": "<i4"}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError, RuntimeError, OSError)
 
@@ -62,7 +62,7 @@ def save(event: Event, path: FilePath) -> None:
     with located(os.fspath(path)):
         network = json_text(formula.system)
     tree = formula.tree()
-    if formula.compiled or (tree.size <= _LARGE and len(tree.variables) <= _LARGE // 200):
+    if tree.size <= _LARGE and len(tree.variables) <= _LARGE // 200:
         tree = Tree(formula.diagram(), tree.first)
     header = {
         "format": FORMAT,
@@ -70,6 +70,7 @@ def save(event: Event, path: FilePath) -> None:
         "text": formula.text,
         "root": tree.top.root,
         "monotone": formula.monotone,
+        "antitone": formula.antitone,
     }
     if tree.parts:
         header |= {"version": TREE, "parts": [part.root if isinstance(part, Diagram) else None for part in tree.parts]}
@@ -82,7 +83,7 @@ def save(event: Event, path: FilePath) -> None:
         if ageing := _ageing(formula.system):
             archive.writestr("ageing.json", ageing)
         for folder, part in [("", tree.top), *((f"{k}/", part) for k, part in enumerate(tree.parts))]:
-            for name, kind in (_ARRAYS if isinstance(part, Diagram) else _MERGES).items():
+            for name, kind in (_ARRAYS if isinstance(part, Diagram) else _DECOMPOSITION).items():
                 archive.writestr(folder + name, getattr(part, name).astype(kind).tobytes())
 
 
@@ -154,27 +155,29 @@ def _unpack(archive: zipfile.ZipFile) -> Event:
     roots = header.get("parts", [])
     arities, parts = np.array([*system.arities, *[2] * len(roots)], np.int64), list[Part]()
     for k, root in enumerate([*roots, header["root"]]):
-        folder, kinds = f"{k}/" * (k < len(roots)), _MERGES if root is None and k < len(roots) else _ARRAYS
+        folder, kinds = f"{k}/" * (k < len(roots)), _DECOMPOSITION if root is None and k < len(roots) else _ARRAYS
         arrays = {
             name: np.frombuffer(archive.read(folder + name), kind).astype(kind[1:]) for name, kind in kinds.items()
         }
         known = arities[: len(system.components) + k]
-        parts.append(_checked_merges(known, **arrays) if kinds is _MERGES else _checked(known, root, **arrays))
+        parts.append(
+            _checked_decomposition(known, **arrays) if kinds is _DECOMPOSITION else _checked(known, root, **arrays)
+        )
     read, top, text = np.concatenate([part.variables for part in parts]), parts.pop(), str(header["text"])
     if len(np.unique(read)) < len(read) or not isinstance(top, Diagram):
         raise ValueError
     tree = Tree(top, len(system.components), tuple(parts))
-    formula: Formula = Grown(system, text, tree) if parts else Compiled(system, text, top)
+    formula: Formula = Stored(system, text, tree)
     if "terminals" in header:
         formula = Connectivity(system, [range(len(system.nodes)).index(v) for v in header["terminals"]], system.links)
-        formula.grown = tree
-    formula.monotone = header["monotone"] is True
+        formula._tree = tree
+    formula.monotone, formula.antitone = header["monotone"] is True, header.get("antitone") is True
     return Event(formula)
 
 
-def _checked_merges(
+def _checked_decomposition(
     arities: np.ndarray, left: np.ndarray, right: np.ndarray, sizes: np.ndarray, table: np.ndarray
-) -> Merges:
+) -> BranchDecomposition:
     waiting, starts = list[int](), [0]
     for step, (a, b, size) in enumerate(zip(left.tolist(), right.tolist(), sizes.tolist(), strict=True)):
         if a == LEAF and NO_VARIABLE <= b < len(arities):
@@ -191,7 +194,7 @@ def _checked_merges(
         starts.append(starts[-1] + length)
     if len(waiting) != 1 or sizes[-1] != FIRST:
         raise ValueError
-    return Merges(left, right, sizes, np.array(starts), table)
+    return BranchDecomposition(left, right, sizes, np.array(starts), table)
 
 
 def _checked(

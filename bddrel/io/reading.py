@@ -17,7 +17,7 @@ from bddrel.io.draft import Draft, Options, Row
 from bddrel.io.foreign import naming_foreign
 from bddrel.io.formats.delimited import read_delimited
 from bddrel.io.formats.xlsx import read_xlsx
-from bddrel.io.settling import match_risk_groups, settle
+from bddrel.io.normalisation import match_risk_groups, normalise
 from bddrel.io.table import read_table
 from bddrel.io.text import GUESSED, decode, read_bytes, suffix_of
 from bddrel.model.network import Network, group_records, network_of
@@ -120,7 +120,7 @@ def understand(path: Any, options: Options) -> tuple[Network, Draft]:
             _add_nodes(draft, _draft(options.nodes, options, True))
         with located(_title(path)):
             _check(draft, options)
-        settle(draft, options, _title(path))
+        normalise(draft, options, _title(path))
         return finish(draft, options), draft
 
 

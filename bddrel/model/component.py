@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.model.course import Course
+from bddrel.model.time_expression import TimeExpression
 from bddrel.support.errors import InputError, brief, listing
 from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, is_sympy, plain
 from bddrel.support.types import Name
@@ -38,7 +38,7 @@ class Component:
     lifetime_key: Any = None  # Distributions have no equality of their own.
     # Where its chances come from: "p" or "q" as given, or a time and the component that was aged to it.
     origin: Any = field(default="p", compare=False)
-    course: Course | None = None
+    time_expression: TimeExpression | None = None
 
     @property
     def arity(self) -> int:
@@ -88,7 +88,7 @@ class Component:
 
     def attributes(self) -> dict[str, Any]:
         """Graph attributes that give this component again."""
-        if self.course:
+        if self.time_expression:
             raise InputError(f"the formula for {brief(self.name)} over time cannot be stored; store the event at(t)")
         found = {key: plain(getattr(self, key)) for key in (*QUANTITIES, "lifetime")}
         if self.multistate:

@@ -17,7 +17,7 @@ Slope = tuple[str, float, float]  # A parameter, its value, and the derivative o
 
 def ages(component: Component) -> bool:
     return (
-        bool(component.repair_cycle or component.course)
+        bool(component.repair_cycle or component.time_expression)
         or component.constant_rate is not None
         or component.lifetime is not None
     )
@@ -29,7 +29,7 @@ def aged(component: Component, t: Value, chances: tuple[Value, Value]) -> Compon
         # The smaller chance is the precise one.
         small = Fraction(float(min(chances)))
         chances = (small, 1 - small) if chances[0] <= chances[1] else (1 - small, small)
-    timeless: Any = dict.fromkeys(("mttf", "mttr", "failure_rate", "lifetime", "lifetime_key", "course"))
+    timeless: Any = dict.fromkeys(("mttf", "mttr", "failure_rate", "lifetime", "lifetime_key", "time_expression"))
     return replace(component, chances=chances, origin=(t, component), **timeless)
 
 
@@ -42,10 +42,10 @@ def refuse_aged(components: Iterable[Component]) -> None:
         )
 
 
-def course_chances(component: Component, t: Value) -> tuple[float, float]:
-    assert component.course
+def expression_chances(component: Component, t: Value) -> tuple[float, float]:
+    assert component.time_expression
     with located(f"{brief(component.name)} at time {plain(t)}"):
-        down = float(chance(component.course.at(float(amount(t, "the time"))), "its chance of failing"))
+        down = float(chance(component.time_expression.at(float(amount(t, "the time"))), "its chance of failing"))
     return down, 1 - down
 
 
@@ -68,7 +68,7 @@ def markov_chances(component: Component, t: Value) -> tuple[Value, Value]:
 def slopes(component: Component) -> Iterator[Slope]:
     """For a two-state component with numeric chances."""
     t, own = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
-    if own.course:
+    if own.time_expression:
         yield "q", float((component.chances or ())[0]), 1.0
     elif own.repair_cycle or (own is not component and own.lifetime is None):
         yield from _markov_slopes(own, float(t))

@@ -101,16 +101,16 @@ class System:
     def has_node(self, name: Any) -> bool:
         return hashable(name) and (name in self.node_index or name in self.aliases)
 
-    def guards(self, link: int) -> tuple[int, ...]:
+    def shared_risks(self, link: int) -> tuple[int, ...]:
         """The other components whose failure takes this link out: its risk groups and its failing ends."""
         if len(self.components) == len(self.ends):
             return ()
         ends = (self.node_component[v] for v in self.ends[link] if v in self.node_component)
         return (*self.risks.get(link, ()), *ends)
 
-    def with_guards(self, links: Iterable[int]) -> list[int]:
-        """The links in their order, each guard just before the first link that it guards."""
-        return list(dict.fromkeys(i for link in links for i in (*self.guards(link), link)))
+    def with_shared_risks(self, links: Iterable[int]) -> list[int]:
+        """The links in their order, each shared risk just before the first link that it guards."""
+        return list(dict.fromkeys(i for link in links for i in (*self.shared_risks(link), link)))
 
     def require(self, attribute: str, components: Iterable[int], mend: str = "") -> None:
         """Refuse to go on if some of these components lack an attribute."""

@@ -100,7 +100,7 @@ def require(system: System, weights: np.ndarray, used: Sequence[int] | np.ndarra
 def _refuse(system: System, missing: list[int], symbolic: list[int]) -> None:
     if missing:
         first = system.components[missing[0]]
-        ageing = first.constant_rate is not None or first.lifetime is not None or first.course
+        ageing = first.constant_rate is not None or first.lifetime is not None or first.time_expression
         raise InputError(
             f"no probability for {listing(system.names(sorted(missing)))}; give each a p, a q, or both mttf and mttr, "
             f"or pass one p for all links{'; with lifetimes, ask at(t), survival(t) or mttf()' if ageing else ''}"

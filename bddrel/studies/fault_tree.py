@@ -7,19 +7,16 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bddrel.analysis.family import Family
-from bddrel.analysis.likeliest import by_chance
-from bddrel.analysis.nested_sets import nested_cuts
 from bddrel.events.answers.sensitivity import name_index
 from bddrel.events.event import Event
 from bddrel.events.families import SetFamily
 from bddrel.events.formula import Formula
 from bddrel.events.logic import AtLeast, negation
 from bddrel.model.component import is_flag
-from bddrel.model.course import Course
 from bddrel.model.mission import ages
 from bddrel.model.network import system_of
 from bddrel.model.system import System, hashable
-from bddrel.model.weights import float_weights, require
+from bddrel.model.time_expression import TimeExpression
 from bddrel.support.errors import InputError, brief, listing, located, one_of, unknown
 from bddrel.support.limits import watched
 from bddrel.support.numbers import amount, whole
@@ -66,7 +63,7 @@ class Outcome(NamedTuple):
 
     start: str
     name: str
-    paths: Sequence[tuple[Sequence[Course], Any]]
+    paths: Sequence[tuple[Sequence[TimeExpression], Any]]
 
 
 class FaultTree:
@@ -202,7 +199,7 @@ class FaultTree:
         [['a'], ['b'], ['c']]
         """
         event = self.event(gate)
-        return Family(nested_cuts(event._formula.nested(), event._formula.monotone), event._names)
+        return event._minimal_cuts(event._formula.monotone)
 
     def likeliest_cuts(
         self, gate: Name | None = None, k: int = 10, t: float | None = None
@@ -228,11 +225,7 @@ class FaultTree:
         [(frozenset({'b'}), 0.2)]
         """
         event = self._at(gate, t)
-        weights = float_weights(event._system)
-        require(event._system, weights, event._support)
-        down = {i: float(weights[i, 0]) for i in event._support}
-        cuts = by_chance(self.cuts(gate)._sets, down, whole(k, "k"))
-        return [(frozenset(self._system.names(cut)), math.prod((down[i] for i in cut), start=1.0)) for cut in cuts]
+        return event._likeliest_cuts(k, None, event._formula.monotone)
 
     def sequences(self, t: float | None = None) -> "pd.DataFrame":
         """The exact chance of each sequence of the event trees, given its initiating event.
@@ -259,10 +252,10 @@ class FaultTree:
             self._define(name := Inner(len(self._gates), _SEQUENCE), formula)
             return self.probability(name, t)
 
-        def factor(course: Course) -> float:
-            if t is None and len(course.steps) > 1:
+        def factor(time_expression: TimeExpression) -> float:
+            if t is None and len(time_expression.steps) > 1:
                 raise InputError("a sequence collects a value that changes with time; give t=")
-            return course.at(float(amount(t or 0, "t")))
+            return time_expression.at(float(amount(t or 0, "t")))
 
         chances = [
             sum(math.prod(map(factor, factors)) * chance(formula) for factors, formula in outcome.paths)
@@ -371,14 +364,16 @@ def _components(events: Mapping[Any, Any], places: Mapping[Name, str]) -> System
         if isinstance(own, Real):
             raise InputError(f"say what the number of event {brief(name)} is, as in {{'q': {own}}} for its chance")
     try:
-        system = system_of({name: {} if isinstance(own, Course) else own for name, own in events.items()}, loose=True)
+        system = system_of(
+            {name: {} if isinstance(own, TimeExpression) else own for name, own in events.items()}, loose=True
+        )
     except InputError:
         for name, own in events.items():
             with located(places.get(name, "")):
-                system_of({name: {} if isinstance(own, Course) else own}, loose=True)
+                system_of({name: {} if isinstance(own, TimeExpression) else own}, loose=True)
         raise
-    timed = {system.index[name]: own for name, own in events.items() if isinstance(own, Course)}
-    return system.changed({i: replace(system.components[i], course=own) for i, own in timed.items()})
+    timed = {system.index[name]: own for name, own in events.items() if isinstance(own, TimeExpression)}
+    return system.changed({i: replace(system.components[i], time_expression=own) for i, own in timed.items()})
 
 
 def from_file(

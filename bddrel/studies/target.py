@@ -16,5 +16,5 @@ def compare(mass: Mass, target: Fraction) -> int:
 
 
 def meets(formula: Formula, target: Fraction) -> bool:
-    verdict = compare(formula.own_mass(), target)
+    verdict = compare(formula.stated_mass(), target)
     return verdict > 0 if verdict else Event(formula).probability(exact=True) >= target

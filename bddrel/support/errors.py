@@ -37,7 +37,10 @@ class FormulaTooLong(TooLargeError):
 
 def brief(value: object, most: int = 80) -> str:
     """The repr of a value, cut short enough for a message."""
-    text = repr(value)
+    return shortened(repr(value), most)
+
+
+def shortened(text: str, most: int = 200) -> str:
     return text if len(text) <= most else text[: most - 3] + "..."
 
 

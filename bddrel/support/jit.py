@@ -280,7 +280,7 @@ def _names(code: CodeType) -> list[str]:
 def _facts(value: Any, names: list[str]) -> Any:
     """``names`` are those that the kernel mentions, and so may read from a module or a class."""
     if isinstance(value, Kernel):
-        return value.entry.key
+        return value.entry
     if isinstance(value, CodeType):
         return value.co_code, value.co_argcount, value.co_names, [_facts(own, names) for own in value.co_consts]
     if isinstance(value, type | ModuleType):
@@ -290,7 +290,7 @@ def _facts(value: Any, names: list[str]) -> Any:
             for name, own in members.items()
             if value.__name__ not in ("numpy", "math") and (isinstance(own, type) or not callable(own))
         ]
-        return value.__name__, getattr(value, "_fields", ()), read
+        return getattr(value, "__module__", ""), value.__name__, getattr(value, "_fields", ()), read
     if isinstance(value, tuple):
         return getattr(value, "_fields", ()), [_facts(item, names) for item in value]
     return (value.dtype.str, value.shape, value.tobytes()) if isinstance(value, np.ndarray) else repr(value)

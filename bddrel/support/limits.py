@@ -39,7 +39,7 @@ class _Caps(NamedTuple):
 _NO_CAPS = _Caps()
 _caps = ContextVar("caps", default=_NO_CAPS)
 _subject = ContextVar("subject", default=("", ADVICE))
-_abandoned: ContextVar[Sized] = ContextVar("abandoned", default=())
+_abandoned: ContextVar[tuple[Sized, ...]] = ContextVar("abandoned", default=())
 _next_poll = 0.0
 
 
@@ -148,7 +148,7 @@ def checkpoint() -> None:
     now, caps = clock(), _caps.get()
     if now > caps.deadline:
         raise _refusal(f"the work passed the limit of {caps.seconds:g} seconds")
-    if _abandoned.get():
+    if any(_abandoned.get()):
         raise LimitError("the work was abandoned")
     if now > _next_poll:
         _next_poll = now + _POLL_SECONDS
@@ -156,8 +156,8 @@ def checkpoint() -> None:
 
 
 def until_abandoned(causes: Sized, work: Callable[[Any], T], item: Any) -> T:
-    """For a helper thread, in its own context: `checkpoint` ends the work once ``causes`` is not empty."""
-    _abandoned.set(causes)
+    """For a thread, in a context of its own: `checkpoint` ends the work once ``causes`` is not empty."""
+    _abandoned.set((*_abandoned.get(), causes))
     return work(item)
 
 

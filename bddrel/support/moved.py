@@ -7,6 +7,7 @@ from types import ModuleType
 
 _MOVED = {
     "bddrel.events.splitting": "bddrel.solvers.delivery.allocation",
+    "bddrel.model.course": "bddrel.model.time_expression",
     "bddrel.model.errors": "bddrel.support.errors",
     "bddrel.model.limits": "bddrel.support.limits",
     "bddrel.studies.routes": "bddrel.studies.delivery.routes",

@@ -35,15 +35,23 @@ if hasattr(os, "register_at_fork"):
 
 
 def side_by_side(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    """``[work(item) for item in items]``, a thread for each."""
+    """``[work(item) for item in items]``, a thread for each. The first to fail ends the others."""
     # A pool thread that waited for the pool could wait for ever.
     if len(items) <= 1 or thread_count() == 1 or threading.current_thread().name.startswith(_NAME):
         return [work(item) for item in items]
-    causes: list[bool] = []
-    others = [_pool().submit(copy_context().run, until_abandoned, causes, work, item) for item in items[1:]]
+    failures: list[BaseException] = []
+
+    def watched(item: Any) -> T:
+        try:
+            return until_abandoned(failures, work, item)
+        except BaseException as failure:
+            failures.append(failure)
+            raise
+
+    others = [_pool().submit(copy_context().run, watched, item) for item in items[1:]]
     try:
-        return [work(items[0]), *(other.result() for other in others)]
-    except BaseException:
-        causes.append(True)  # Ctrl-C reaches only this thread.
+        return [copy_context().run(watched, items[0]), *(other.result() for other in others)]
+    except BaseException as failure:
+        failures.append(failure)  # Ctrl-C reaches only this thread.
         wait(others)
-        raise
+        raise failure if isinstance(failure, KeyboardInterrupt) else failures[0] from None

@@ -7,7 +7,8 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.polys.rings import sring
 
-from bddrel.analysis.evaluate import fold
+from bddrel.analysis.arithmetic import Ring
+from bddrel.analysis.evaluator import evaluate, table_of
 from bddrel.analysis.formulas import circuit as arithmetic
 from bddrel.analysis.formulas.circuit import COMPLEMENT, PRODUCT, Circuit
 from bddrel.analysis.formulas.definitions import written
@@ -15,7 +16,8 @@ from bddrel.analysis.formulas.printing import Subexpressions, readable
 from bddrel.analysis.formulas.products import from_sets
 from bddrel.analysis.formulas.search import in_rank_order, structure_of
 from bddrel.analysis.switching import can_fall
-from bddrel.diagram.mdd import Diagram
+from bddrel.diagram.mdd import TRUE, Diagram
+from bddrel.diagram.tree import Tree
 from bddrel.support.errors import FormulaTooLong
 
 Weights = Mapping[int, Sequence[Any]]
@@ -27,7 +29,7 @@ _ADVICE = "ask subexpressions() for it in parts, series() or polynomial() if the
 
 def expression(diagram: Diagram, weights: Weights, form: str, limit: int) -> sympy.Expr:
     if form == "expanded":
-        return expanded(diagram, weights, limit)
+        return expanded(Tree.of(diagram, max(weights, default=0) + 1), weights, limit)
     circuit, root = circuit_of(diagram, form, limit)
     return readable(written(circuit, root, lambda i, state: weights[i][state], _combine))
 
@@ -70,7 +72,7 @@ def shared_circuit(diagram: Diagram, form: str, limit: int) -> tuple[Circuit, in
     return circuit, getattr(arithmetic, form)(circuit, terms, root)
 
 
-def expanded(diagram: Diagram, weights: Weights, limit: int) -> sympy.Expr:
+def expanded(tree: Tree, weights: Weights, limit: int) -> sympy.Expr:
     """Multiplied out. The weights of a variable must sum to 1 identically."""
     ring, elements = sring([weight for row in weights.values() for weight in row] or [1])
     stream = iter(elements)
@@ -81,7 +83,7 @@ def expanded(diagram: Diagram, weights: Weights, limit: int) -> sympy.Expr:
         if len(polynomial) > limit:
             raise _too_long("expanded", limit)
 
-    result = fold(diagram, rows, ring.one, check)
+    result = evaluate(tree, table_of(tree, rows, polynomials := Ring(ring.one, check)), polynomials)[TRUE]
     if sum(len(powers) - powers.count(0) for powers in result) > limit:
         raise _too_long("expanded", limit)
     return result.as_expr()

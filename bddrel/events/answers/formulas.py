@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bddrel.analysis.counting import failure_series, in_powers_of_p
-from bddrel.analysis.trees import Exact
+from bddrel.analysis.counting import Exact, failure_series, in_powers_of_p
 from bddrel.diagram.mdd import FALSE, Diagram
+from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers
+from bddrel.events.given import Given
+from bddrel.events.logic import AtLeast, negation
 from bddrel.model.symbols import state_symbols, symbol_called, to_sympy
 from bddrel.model.weights import exact_weights, find_two_state, overrides, two_state_links
 from bddrel.support.errors import InputError, brief, listing, many, one_of
@@ -99,7 +101,7 @@ class FormulaAnswers(Answers):
                 if i not in others
             }
             absent = (p + q) ** (len(links) + len(others) - len(weights))
-            return sympy.Poly(expanded(self._diagram, weights, 20 * PRINT_LIMIT) * absent, *variables)
+            return sympy.Poly(expanded(self._tree, weights, 20 * PRINT_LIMIT) * absent, *variables)
         if basis != "pq":
             links = [i for i in self._formula.possible_support() if self._system.components[i].two_state_link]
         counts, scale = self._formula.counts([links], lambda used: exact_weights(self._system, self._others(used)))
@@ -137,13 +139,13 @@ class FormulaAnswers(Answers):
         from bddrel.analysis.formulas.forms import expanded
 
         q, order = symbol_called(self._system, "q"), whole(order, "order")
-        diagram = self._formula.near_perfect(order)
+        diagram = self._formula.truncated(order)
         used = diagram.variables.tolist()
         links = [i for i in used if self._system.components[i].two_state_link]
         others = exact_weights(self._system, set(used) - set(links), symbolic=True)
         if any(is_sympy(weight) for row in others.values() for weight in row):
             weights = {i: list(map(to_sympy, row)) for i, row in others.items()} | {i: [q, 1 - q] for i in links}
-            start = sympy.collect(expanded(diagram, weights, 20 * PRINT_LIMIT), q)
+            start = sympy.collect(expanded(Tree(diagram, len(self._system.components)), weights, 20 * PRINT_LIMIT), q)
         else:
             start = sympy.Add(
                 *(to_sympy(c) * q**k for k, c in enumerate(failure_series(diagram, links, others, order)))
@@ -282,12 +284,9 @@ class FormulaAnswers(Answers):
         >>> br.connected(bridge, ["s", "t"]).derivative("ab", "expanded", p=sympy.Symbol("p"))
         2*p**4 - 4*p**3 + 2*p**2
         """
-        from bddrel.events.logic import AtLeast, Given, negation
-
         i = self._system.find(name)
-        self._formula.diagram()
-        up, down = (Given(self._formula, {i: state}) for state in (self._system.arities[i] - 1, 0))
         weights = self._symbolic_weights(p, form == "expanded")
+        up, down = (Given(self._formula, {i: state}) for state in (self._system.arities[i] - 1, 0))
         gains, losses = (AtLeast(2, [a, negation(b)]).diagram() for a, b in ((up, down), (down, up)))
         rise = as_formula(gains, weights, form, limit)
         return rise if losses.root == FALSE else rise - as_formula(losses, weights, form, limit)

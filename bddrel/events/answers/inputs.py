@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.analysis import importance as measure
-from bddrel.analysis.trees import evaluate
-from bddrel.analysis.variance import variance_shares
+from bddrel.analysis.arithmetic import FLOATS
+from bddrel.analysis.evaluator import conditionals, mass_of
+from bddrel.analysis.variance import suits, variance_shares
+from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers
 from bddrel.events.answers.sensitivity import name_index, ranked
 from bddrel.model.mission import slopes
@@ -125,15 +127,18 @@ class InputAnswers(Answers):
         for i, (mean, _) in moments.items():
             weights[i, :2] = 1 - mean, mean
         require(self._system, weights, self._tree.variables)
-        with working_on("pairs of diagram nodes", "ask probability_samples() instead, or raise the cap with limits()"):
-            variance, totals = variance_shares(self._diagram, weights, variances)
-        birnbaum = measure.birnbaum(measure.tree_conditionals(self._tree, weights), self._system.arities)
+        tree = self._tree if suits(self._tree, variances) else Tree(self._diagram, self._tree.first)
+        with working_on(
+            f"{len(variances):,} uncertain inputs", "ask probability_samples() instead, or raise the cap with limits()"
+        ):
+            variance, totals = variance_shares(tree, np.nan_to_num(weights), variances)
+        birnbaum = measure.birnbaum(conditionals(self._tree, weights, FLOATS), self._system.arities)
         parts = {
             "first_order": [birnbaum[i] ** 2 * variances[i] for i in moments],
             "total": [totals.get(i, 0.0) for i in moments],
         }
         shares = {key: np.array(own, float) / (variance or math.inf) for key, own in parts.items()}
-        return Uncertainty(evaluate(self._tree, weights).probability, variance, ranked(list(p), shares, "total"))
+        return Uncertainty(mass_of(self._tree, weights).probability, variance, ranked(list(p), shares, "total"))
 
 
 def _moments(name: Any, law: Any) -> tuple[float, float]:

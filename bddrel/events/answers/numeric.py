@@ -7,8 +7,10 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from bddrel.analysis.arithmetic import FRACTIONS
+from bddrel.analysis.evaluator import at_points, evaluate, table_of
 from bddrel.analysis.switching import can_fall
-from bddrel.analysis.trees import exact_probability, sweep
+from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import Answers
 from bddrel.events.approximate import Bounds, Estimate, generator, simulate, tighten
 from bddrel.model.weights import exact_weights, find_two_state, float_weights, require, two_state_links
@@ -34,7 +36,7 @@ class NumericAnswers(Answers):
         ----------
         p
             Overrides: one number for all two-state links, ``{name: p}`` for some components, or a 1-D array of numbers
-            for a sweep, which gives an array.
+            for a curve, which gives an array.
         exact
             Give a `Fraction`.
 
@@ -58,14 +60,15 @@ class NumericAnswers(Answers):
         if isinstance(p, Sequence | np.ndarray) and not isinstance(p, str) and getattr(p, "ndim", None) != 0:
             if exact:
                 return np.array([self.probability(value, exact=True) for value in p], object)
-            values = [chance(value, "each p of a sweep", symbolic=False) for value in p]
+            values = [chance(value, "each p", symbolic=False) for value in p]
             down, up = (np.array([row], float) for row in ([1 - value for value in values], values))
-            return self._sweep([two_state_links(self._system)], down, up)
+            return self._at_points([two_state_links(self._system)], down, up)
         if exact:
-            return exact_probability(self._tree, exact_weights(self._system, self._support, p))
+            weights = table_of(self._tree, exact_weights(self._system, self._support, p), FRACTIONS)
+            return evaluate(self._tree, weights, FRACTIONS)[TRUE]
         if p is not None:
             return self._formula.mass(float_weights(self._system, p)).probability
-        return self._formula.own_mass().probability
+        return self._formula.stated_mass().probability
 
     def bounds(self, rel_gap: float = 0.01, seconds: float | None = None, p: Overrides = None) -> Bounds:
         """Guaranteed lower and upper bounds, for an event that is too large to answer exactly.
@@ -160,7 +163,7 @@ class NumericAnswers(Answers):
             ends = [{name: _interval(pair)[side] for name, pair in p.items()} for side in (0, 1)]
         else:
             ends = list(_interval(p))
-        if not self.is_monotone() and can_fall(self._diagram.negated()):
+        if not self._formula.antitone and not self.is_monotone() and can_fall(self._diagram.negated()):
             self._require_monotone("probability_range")
         low, high = sorted(self.probability(end) for end in ends)
         return low, high
@@ -205,9 +208,9 @@ class NumericAnswers(Answers):
             row[:] = law.rvs(size=samples, random_state=rng)
         if not ((up >= 0) & (up <= 1)).all():
             raise InputError("a distribution gave a p outside 0 to 1; use one that stays inside, such as beta")
-        return self._sweep(groups, 1 - up, up)
+        return self._at_points(groups, 1 - up, up)
 
-    def _sweep(self, groups: Sequence[Sequence[int]], down: np.ndarray, up: np.ndarray) -> np.ndarray:
+    def _at_points(self, groups: Sequence[Sequence[int]], down: np.ndarray, up: np.ndarray) -> np.ndarray:
         weights, column = float_weights(self._system), np.full(len(self._system.components), -1)
         for row, members in enumerate(groups):
             column[members] = row
@@ -216,7 +219,7 @@ class NumericAnswers(Answers):
             warnings.warn(
                 f"p changes nothing: {self._formula.text} depends on no two-state link that it sets", stacklevel=3
             )
-        return sweep(self._tree, weights, column, down, up)
+        return at_points(self._tree, weights, column, down, up)
 
 
 def _interval(pair: Any) -> tuple[Any, Any]:

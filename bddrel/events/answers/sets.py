@@ -5,10 +5,11 @@ from functools import partial
 from typing import Any
 
 from bddrel.analysis.family import Family
-from bddrel.analysis.likeliest import likeliest_sets
+from bddrel.analysis.likeliest import likeliest_cuts
 from bddrel.analysis.minimal import Item, Sets, minimal_sets
 from bddrel.analysis.nested_sets import nested_cuts
 from bddrel.diagram.mdd import Diagram
+from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
@@ -36,10 +37,7 @@ class SetAnswers(Answers):
         [2, 2, 3, 3]
         """
         self._require_monotone("minimal_cuts")
-        tree = self._formula.nested()
-        if tree.parts and all(self._system.arities[i] == 2 for i in self._support):
-            return Family(nested_cuts(tree, monotone=True), self._names)
-        return Family(self._cuts("minimal_cuts"), self._names)
+        return self._minimal_cuts(monotone=True)
 
     def minimal_paths(self) -> Family[frozenset[Name]]:
         """The least sets of components that, at their best, make the event hold while all others are down.
@@ -86,12 +84,8 @@ class SetAnswers(Answers):
         >>> [round(chance, 6) for _, chance in br.connected(bridge, ["s", "t"]).likeliest_cuts(3)]
         [0.01, 0.01, 0.001]
         """
-        weights = float_weights(self._system, p)
-        require(self._system, weights, self._diagram.variables)
-        down = {i: float(weights[i, 0]) for i in self._support}
-        cuts = likeliest_sets(self._two_state("likeliest_cuts").dual(), down, whole(k, "k"))
-        found = [(frozenset(self._system.names(cut)), math.prod((down[i] for i in cut), start=1.0)) for cut in cuts]
-        return sorted(found, key=lambda pair: -pair[1])
+        self._require_monotone("likeliest_cuts")
+        return self._likeliest_cuts(k, p, monotone=True)
 
     def lower_boundary_vectors(self) -> Family[dict[Name, Any]]:
         """The least ``{name: capacity}`` at which the event holds, zeros left out (the d-MPs of a flow).
@@ -139,6 +133,18 @@ class SetAnswers(Answers):
         """
         self._require_monotone("upper_boundary_vectors")
         return Family(minimal_sets(self._diagram.dual()), partial(_upper_vector, self._system))
+
+    def _minimal_cuts(self, monotone: bool) -> Family[frozenset[Name]]:
+        tree = Tree(self._diagram, self._tree.first) if self._tree.has_decomposition else self._tree
+        return Family(nested_cuts(tree, self._system.arities, monotone), self._names)
+
+    def _likeliest_cuts(self, k: int, p: Overrides, monotone: bool) -> list[tuple[frozenset[Name], float]]:
+        weights = float_weights(self._system, p)
+        require(self._system, weights, self._support)
+        down = {i: float(weights[i, 0]) for i in self._support}
+        cuts = likeliest_cuts(self._tree, self._system.arities, down, whole(k, "k"), monotone)
+        ranked = [(frozenset(self._system.names(cut)), math.prod((down[i] for i in cut), start=1.0)) for cut in cuts]
+        return sorted(ranked, key=lambda pair: -pair[1])
 
     def _two_state(self, question: str) -> Diagram:
         self._require_monotone(question)

@@ -13,7 +13,6 @@ from bddrel.analysis.importance import birnbaum, state_table
 from bddrel.analysis.switching import switching_rate
 from bddrel.events.answers.base import Answers
 from bddrel.events.answers.formulas import PRINT_LIMIT, as_formula
-from bddrel.events.logic import Not
 from bddrel.model.mission import refuse_aged
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
@@ -148,7 +147,7 @@ class TimeAnswers(Answers):
         """
         self._require_monotone("mttf")
         if exact or any(is_sympy(self._system.components[i].constant_rate) for i in self._support):
-            return lifetime.exact_mean_life(self._diagram, self._system)
+            return lifetime.exact_mean_life(self._tree, self._system)
         return lifetime.mean_life(self._tree, self._system)
 
     def failure_frequency(self) -> float:
@@ -173,8 +172,7 @@ class TimeAnswers(Answers):
         rates = cycle_rates(self._system, self._support)
         weights, given = state_table(self._tree, self._system, None, False)
         # The complement of a monotone event stops as often as it starts.
-        inverse = isinstance(self._formula, Not) and self._formula.operands[0].monotone
-        if not self._formula.monotone and not inverse:
+        if not self._formula.monotone and not self._formula.antitone:
             return switching_rate(self._diagram, weights, rates)
         critical = birnbaum(given, self._system.arities)
         return abs(float(sum(critical[i] * rate for i, rate in rates.items())))
@@ -202,7 +200,7 @@ class TimeAnswers(Answers):
         >>> round(pump.availability().downtime_per_year)
         876
         """
-        frequency, mass = self.failure_frequency(), self._formula.own_mass()
+        frequency, mass = self.failure_frequency(), self._formula.stated_mass()
         up, down = mass.probability, mass.negated().probability
         spells = [share / frequency if frequency else math.inf if share else 0.0 for share in (up, down)]
         return Availability(up, down, frequency, spells[0], spells[1], down * year_length(self._system, year))

@@ -55,7 +55,7 @@ class EventTrees:
             if element.tag == "collect-formula":
                 formula = (*formula, self.formula(only(element)))
             elif element.tag == "collect-expression":
-                factors = (*factors, self.values.course(only(element)))
+                factors = (*factors, self.values.time_expression(only(element)))
             elif element.tag == "fork":
                 self._find(("define-functional-event", home), element, "functional-event")
                 if not content(element):

@@ -6,7 +6,7 @@ from bddrel.io.markup import Element
 from bddrel.io.trees.common_causes import common_causes
 from bddrel.io.trees.event_trees import EventTrees
 from bddrel.io.trees.values import Values, content, number, only, truth, unsupported
-from bddrel.model.course import Course
+from bddrel.model.time_expression import TimeExpression
 from bddrel.studies.fault_tree import CONNECTIVES, FaultTree, from_file
 from bddrel.support.errors import InputError, located, one_of, unknown
 from bddrel.support.limits import watched
@@ -23,7 +23,7 @@ def read_openpsa(roots: list[Element]) -> FaultTree:
     values = Values(lambda reference: model.definitions["parameter", model.find("parameter", reference)])
     for (space, name), element in watched(model.definitions.items()):
         if space == "parameter":
-            values.course(only(element))
+            values.time_expression(only(element))
         elif element.tag == "define-gate":
             gates[name] = model.formula(only(element))
         elif element.tag == "define-basic-event":
@@ -34,13 +34,19 @@ def read_openpsa(roots: list[Element]) -> FaultTree:
     for group, names in model.groups:
         if len(laws := group.all("distribution")) != 1:
             raise InputError(f"{group.place}: a common-cause group needs one <distribution>")
-        steps, members = values.course(only(laws[0])).steps, members + names
+        steps, members = values.time_expression(only(laws[0])).steps, members + names
         gates |= {name: ["or"] for name in names}
         for together, share in common_causes(group, names, values):
-            course, name = Course((*steps, share, ("mul", (len(steps) - 1, len(steps))))), f"[{' '.join(together)}]"
+            time_expression, name = (
+                TimeExpression((*steps, share, ("mul", (len(steps) - 1, len(steps))))),
+                f"[{' '.join(together)}]",
+            )
             while name in events or name in gates:
                 name = f"[{name}]"
-            events[name], places[name] = course if len(steps) > 1 else {"q": course.at(0.0)}, group.place
+            events[name], places[name] = (
+                time_expression if len(steps) > 1 else {"q": time_expression.at(0.0)},
+                group.place,
+            )
             for member in together:
                 gates[member].append(name)
     outcomes = list(EventTrees(model.scenarios, model.formula, values).outcomes())

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bddrel.io.markup import Element
-from bddrel.model.course import OPERATIONS, TIME, Course, Step, apply
+from bddrel.model.time_expression import OPERATIONS, TIME, Step, TimeExpression, apply
 from bddrel.support.errors import InputError, brief, listing, located
 from bddrel.support.walk import CycleError, children_first
 
@@ -48,7 +48,7 @@ class Values:
         """``parameter`` finds the definition that a reference means."""
         self.parameter, self.constants = parameter, dict[Element, float]()
 
-    def course(self, expression: Element) -> Course:
+    def time_expression(self, expression: Element) -> TimeExpression:
         """It has one step unless it depends on time."""
         steps, place = list[Step](), dict[Element, int]()
         try:
@@ -71,23 +71,23 @@ class Values:
                 if element in self.constants
                 else (element.tag, tuple(map(place.__getitem__, inputs)))
             )
-        return Course(tuple(steps[-1:] if expression in self.constants else steps))
+        return TimeExpression(tuple(steps[-1:] if expression in self.constants else steps))
 
     def constant(self, expression: Element) -> float:
-        self.course(expression)
+        self.time_expression(expression)
         if expression not in self.constants:
             raise InputError(f"{expression.place}: a value that changes with time is not supported here; give a number")
         return self.constants[expression]
 
     def failure(self, expression: Element) -> Any:
         """A component's attributes, where they can say the same; they allow more analyses than a Course."""
-        course = self.course(expression)
+        time_expression = self.time_expression(expression)
         if expression in self.constants:
             return {"q": self.constants[expression]}
-        kind, places = course.steps[-1]  # type: ignore[misc]
-        *given, last = [course.steps[k] for k in places] or [0.0]
+        kind, places = time_expression.steps[-1]  # type: ignore[misc]
+        *given, last = [time_expression.steps[k] for k in places] or [0.0]
         if last != (TIME, ()) or not all(isinstance(own, float) for own in given):
-            return course
+            return time_expression
         values: list[Any] = given
         with located(expression.place):
             apply(kind, [*values, 1.0])
@@ -99,7 +99,7 @@ class Values:
             from scipy import stats
 
             return {"lifetime": stats.weibull_min(values[1], loc=values[2], scale=values[0])}
-        return course
+        return time_expression
 
     def _inputs(self, element: Element) -> list[Element]:
         if element.tag == "parameter":

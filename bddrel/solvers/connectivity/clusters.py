@@ -14,7 +14,7 @@ import numpy as np
 
 from bddrel.diagram.tree import LEAF, NO_VARIABLE
 from bddrel.graph.blocks import Piece
-from bddrel.graph.merge_tree import ALL_PARTITIONS, PARTITIONS, SLOTS, MergeTree, Model, annealed, first_tree
+from bddrel.graph.branch_tree import ALL_PARTITIONS, PARTITIONS, SLOTS, BranchTree, Model, annealed, first_tree
 from bddrel.graph.order import Ends, frontier_widths
 
 MARK, DOWN, CUT_OFF = 1, 2, 4
@@ -50,18 +50,20 @@ class Problem:
         self.bits[node] |= bit
         self.leaves.append(Leaf(variable, 2, (node,), bit))
 
-    def add_link(self, u: int, v: int, variable: int, arity: int, guards: Sequence[int] = ()) -> None:
-        """Further guards go on sure links in series with it, so that no leaf is wide."""
-        for guard in guards:
-            if guard not in self._groups:
-                self._groups[guard] = self.add_node()
-                self.weigh(self._groups[guard], guard)
-        for guard in guards[1:]:
+    def add_link(self, u: int, v: int, variable: int, arity: int, shared_risks: Sequence[int] = ()) -> None:
+        """Further shared risks go on sure links in series with it, so that no leaf is wide."""
+        for shared_risk in shared_risks:
+            if shared_risk not in self._groups:
+                self._groups[shared_risk] = self.add_node()
+                self.weigh(self._groups[shared_risk], shared_risk)
+        for shared_risk in shared_risks[1:]:
             middle = self.add_node()
             self.bits[middle] = self.bits[u] & (MARK | CUT_OFF) if self.bits[u] & CUT_OFF else 0
-            self.leaves.append(Leaf(NO_VARIABLE, 2, (u, middle, self._groups[guard])))
+            self.leaves.append(Leaf(NO_VARIABLE, 2, (u, middle, self._groups[shared_risk])))
             u = middle
-        self.leaves.append(Leaf(variable, arity, (u, v, *(self._groups[guard] for guard in guards[:1]))))
+        self.leaves.append(
+            Leaf(variable, arity, (u, v, *(self._groups[shared_risk] for shared_risk in shared_risks[:1])))
+        )
 
     def model(self) -> Model:
         bits = np.array(self.bits)
@@ -76,27 +78,32 @@ class Problem:
 
 
 def problem_of(piece: Piece, arities: Iterable[int]) -> Problem:
-    problem, own = Problem(piece.size), node_guards(piece)
+    problem, own = Problem(piece.size), node_risks(piece)
     for v in piece.terminals:
         problem.bits[v] = MARK
-    for guard, v in own.items():
-        problem.weigh(v, guard)
-    for link, arity, (u, v), guards in zip(piece.links, arities, piece.ends, piece.guards):
-        problem.add_link(u, v, link, arity, [guard for guard in guards if guard not in own])
+    for shared_risk, v in own.items():
+        problem.weigh(v, shared_risk)
+    for link, arity, (u, v), shared_risks in zip(piece.links, arities, piece.ends, piece.shared_risks):
+        problem.add_link(u, v, link, arity, [shared_risk for shared_risk in shared_risks if shared_risk not in own])
     return problem
 
 
-def node_guards(piece: Piece) -> dict[int, int]:
-    """The guards of just the links at one node, each with that node."""
-    if not any(piece.guards):
+def node_risks(piece: Piece) -> dict[int, int]:
+    """The shared risks of just the links at one node, each with that node."""
+    if not any(piece.shared_risks):
         return {}
-    degree, total = Counter(v for pair in piece.ends for v in pair), Counter(g for own in piece.guards for g in own)
-    at = Counter((guard, v) for pair, own in zip(piece.ends, piece.guards) for guard in own for v in pair)
-    by_node = {v: guard for (guard, v), count in at.items() if count == degree[v] == total[guard]}
-    return {guard: v for v, guard in by_node.items()}
+    degree, total = (
+        Counter(v for pair in piece.ends for v in pair),
+        Counter(g for own in piece.shared_risks for g in own),
+    )
+    at = Counter(
+        (shared_risk, v) for pair, own in zip(piece.ends, piece.shared_risks) for shared_risk in own for v in pair
+    )
+    by_node = {v: shared_risk for (shared_risk, v), count in at.items() if count == degree[v] == total[shared_risk]}
+    return {shared_risk: v for v, shared_risk in by_node.items()}
 
 
-class Planner:
+class TreeSearch:
     """Searches for a tree for a share of the time that its merges would take. The effort never depends on a clock."""
 
     def __init__(self, problem: Problem) -> None:
@@ -109,7 +116,7 @@ class Planner:
     def seconds(self) -> float:
         return np.inf if self.tree is None else PAIR_SECONDS * self.tree.work
 
-    def improve(self, share: float = _SHARE, rival: float = np.inf, turns: float = np.inf) -> "Planner":
+    def improve(self, share: float = _SHARE, rival: float = np.inf, turns: float = np.inf) -> "TreeSearch":
         """``rival`` is the time that another method would take."""
         while self.tree is not None and self.turn < turns:
             step = max(1e-5 * np.count_nonzero(self.tree.width > 2), self.spent / 8, 1e-4)
@@ -130,10 +137,10 @@ class Planner:
             self.spent, self.turn = self.spent + step, self.turn + 1
         return self
 
-    def sweep_seconds(self, ends: Ends, guards: Sequence[Sequence[int]]) -> float:
+    def sweep_seconds(self, ends: Ends, shared_risks: Sequence[Sequence[int]]) -> float:
         """What a plain sweep in this order would take, by the same model."""
         widths = np.minimum(frontier_widths(ends), len(self.model.states) - 1)
-        doubt = np.minimum(frontier_widths(guards), 300) if any(guards) else 0
+        doubt = np.minimum(frontier_widths(shared_risks), 300) if any(shared_risks) else 0
         return float(LEVEL_SECONDS * len(ends) + _STATE_SECONDS * (self.model.states[widths] * _GUESS**doubt).sum())
 
     def plan(self) -> "Plan | None":
@@ -160,7 +167,7 @@ class Plan(NamedTuple):
     width: int
 
 
-def plan_of(problem: Problem, tree: MergeTree) -> Plan | None:
+def plan_of(problem: Problem, tree: BranchTree) -> Plan | None:
     """None if some merge needs too many slots."""
     order, left, right = tree.bottom_up(), tree.left.tolist(), tree.right.tolist()
     number = np.argsort(order).tolist()

@@ -5,7 +5,6 @@ rest falls into connected parts, each tied to that node and to no other part. So
 """
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from bddrel.analysis.residues import coefficients, residue
 from bddrel.diagram.mass import Mass
 from bddrel.graph.blocks import Piece
-from bddrel.solvers.connectivity.clusters import node_guards
+from bddrel.solvers.connectivity.clusters import node_risks
 from bddrel.support.instructions import LANES, trailing_zeros
 from bddrel.support.jit import kernel_of
 from bddrel.support.limits import checkpoint, reserve
@@ -40,11 +39,15 @@ def dense_work(nodes: int) -> float:
 
 
 def suits(piece: Piece) -> bool:
-    """Whether this undirected piece is small, and its only guards are its nodes'."""
+    """Whether this undirected piece is small, and its only shared risks are its nodes'."""
     if piece.size > MOST_NODES:
         return False
-    own = node_guards(piece)
-    return all(own.get(guard, 0) >= len(piece.terminals) for guards in piece.guards for guard in guards)
+    own = node_risks(piece)
+    return all(
+        own.get(shared_risk, 0) >= len(piece.terminals)
+        for shared_risks in piece.shared_risks
+        for shared_risk in shared_risks
+    )
 
 
 def dense_mass(piece: Piece, weights: np.ndarray) -> Mass:
@@ -55,7 +58,7 @@ def dense_mass(piece: Piece, weights: np.ndarray) -> Mass:
     for i, (u, v) in zip(piece.links, piece.ends):
         up[u, v] = up[v, u] = up[u, v] + down[u, v] * weights[i, 1]
         down[u, v] = down[v, u] = down[u, v] * weights[i, 0]
-    nodes = {v: weights[guard, :2] for guard, v in node_guards(piece).items()}
+    nodes = {v: weights[shared_risk, :2] for shared_risk, v in node_risks(piece).items()}
     # Sets are split into a low and a high half, so that the chance of a cut takes two look-ups a node.
     half = n // 2
     cuts = _Halves(_all_down(down[:, :half]), _all_down(down[:, half:]))
@@ -80,12 +83,12 @@ def dense_mass(piece: Piece, weights: np.ndarray) -> Mass:
     return Mass(float(chance[whole].sum()), float(chance[~whole].sum()), 0.0, float(n << n))
 
 
-def dense_counts(piece: Piece, whole: Mapping[int, Sequence[int]]) -> np.ndarray:
-    """The states that hold, by their working links. Guards count with their ``whole`` weights.
+def dense_counts(piece: Piece, integers: np.ndarray) -> np.ndarray:
+    """The states that hold, by their working links. Shared risks count with their weights in ``integers``.
 
     Integers may subtract: a set's connected ways are all its ways, less those in which node 0's part is smaller.
     """
-    n, nodes = piece.size, {v: whole[guard] for guard, v in node_guards(piece).items()}
+    n, nodes = piece.size, {v: integers[shared_risk, :2].tolist() for shared_risk, v in node_risks(piece).items()}
     reserve((8 * LANES * thread_count() + 2 * n) << n)
     sets, inside = np.arange(1 << n), np.zeros(1 << n, np.int64)
     near = np.zeros((n, 1 << n), np.int16)  # The links from a node to a set.

@@ -6,7 +6,7 @@ import numpy as np
 
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE
-from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, Merges
+from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposition
 from bddrel.solvers.connectivity.clusters import CUT_OFF, DOWN, Plan, Steps
 from bddrel.solvers.connectivity.partitions import IDENTITY, ONES, join, leave
 from bddrel.support.hashing import fold, intern, place_of
@@ -17,7 +17,7 @@ from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count
 
 LABELS, BITS = 0, 1
-# A state that is settled keeps only its guards' bits, and one of these.
+# A state that is settled keeps only its shared risks' bits, and one of these.
 FAILED, HELD = np.uint64(8), np.uint64(8 << 4)
 _DOWN_BITS, _CUT_BITS = ONES * np.uint64(DOWN), ONES * np.uint64(CUT_OFF)
 _GUESSED = _DOWN_BITS | _CUT_BITS
@@ -55,7 +55,7 @@ class _Store(NamedTuple):
 
 
 class Merged(NamedTuple):
-    merges: Merges
+    decomposition: BranchDecomposition
     states: np.ndarray
     places: np.ndarray
 
@@ -73,17 +73,19 @@ def merged(plan: Plan, only_sound: bool = False) -> Merged:
     """With every table and every state."""
     store = _run(plan.steps, np.zeros((0, 0)), True, only_sound)
     table = store.table[: store.starts[-1]]
-    return Merged(Merges(store.left, store.right, store.sizes, store.starts, table), store.states, store.places)
+    return Merged(
+        BranchDecomposition(store.left, store.right, store.sizes, store.starts, table), store.states, store.places
+    )
 
 
-def merges_of(plan: Plan) -> Merges:
-    merges, states, places = merged(plan)
+def decomposition_of(plan: Plan) -> BranchDecomposition:
+    decomposition, states, places = merged(plan)
     last, verdicts = (
-        merges.table[merges.starts[-2] :],
+        decomposition.table[decomposition.starts[-2] :],
         np.where(states[places[-2] : places[-1], BITS] == HELD, TRUE, FALSE),
     )
-    last[:], merges.sizes[-1] = np.append(verdicts, VOID)[last], FIRST
-    return merges
+    last[:], decomposition.sizes[-1] = np.append(verdicts, VOID)[last], FIRST
+    return decomposition
 
 
 def _run(steps: Steps, weights: np.ndarray, keep: bool, only_sound: bool) -> _Store:

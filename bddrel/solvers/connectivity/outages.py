@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.tree import ALWAYS, LEAF, VOID, Merges
+from bddrel.diagram.tree import ALWAYS, LEAF, VOID, BranchDecomposition
 from bddrel.support.jit import borrowing, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
@@ -33,18 +33,20 @@ class _Sums(NamedTuple):
     share_above: np.ndarray  # What goes to the next value instead. Empty if every sum is a value.
 
 
-def outage_masses(merges: Merges, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, float]:
+def outage_masses(
+    decomposition: BranchDecomposition, weights: np.ndarray, units: Mapping[int, int], step: int
+) -> dict[Any, float]:
     """``units`` has the whole load of each variable that is down just if its node is cut off."""
-    left, right, sizes, starts, table = merges
+    left, right, sizes, starts, table = decomposition
     pairs = np.array([np.count_nonzero(own != VOID) for own in np.split(table, starts[1:-1])]) * (left != LEAF)
-    points = _most_sums(merges, units, step)
+    points = _most_sums(decomposition, units, step)
     kind = float if step else np.int64 if sum(units.values()) < 2**62 else object
-    if _products(merges, np.maximum(pairs, _MOST_WORK / _MOST_SUMS) * (left != LEAF), points).max() > _MOST_WORK:
+    if _products(decomposition, np.maximum(pairs, _MOST_WORK / _MOST_SUMS) * (left != LEAF), points).max() > _MOST_WORK:
         # A refusal should come before the long work. Sums that wrap round are quick, and no more than the true ones.
-        for _ in _all_sums(merges, pairs, units, step, np.uint64 if kind is object else kind):
+        for _ in _all_sums(decomposition, pairs, units, step, np.uint64 if kind is object else kind):
             pass
     done = dict[int, np.ndarray]()
-    for at, sums in enumerate(_all_sums(merges, pairs, units, step, kind)):
+    for at, sums in enumerate(_all_sums(decomposition, pairs, units, step, kind)):
         report("Adding up outages", at, len(sizes))
         own, variable = table[starts[at] : starts[at + 1]], int(right[at])
         if left[at] != LEAF:
@@ -69,9 +71,11 @@ def on_grid(masses: Mapping[Any, float], loads: Collection[int], step: int) -> d
     return found
 
 
-def _all_sums(merges: Merges, pairs: np.ndarray, units: Mapping[int, int], step: int, kind: type) -> Iterator[_Sums]:
+def _all_sums(
+    decomposition: BranchDecomposition, pairs: np.ndarray, units: Mapping[int, int], step: int, kind: type
+) -> Iterator[_Sums]:
     done, none = dict[int, np.ndarray](), np.empty((0, 0))
-    for at, (left, right) in enumerate(zip(merges.left.tolist(), merges.right.tolist())):
+    for at, (left, right) in enumerate(zip(decomposition.left.tolist(), decomposition.right.tolist())):
         checkpoint()
         if left == LEAF:
             load = units.get(right, 0) % 2**64 if kind is np.uint64 else units.get(right)
@@ -79,7 +83,7 @@ def _all_sums(merges: Merges, pairs: np.ndarray, units: Mapping[int, int], step:
         else:
             short, long = sorted((done.pop(right), done.pop(left)), key=len)
             if (each := len(short) * len(long)) > _MOST_SUMS or each * pairs[at] > _MOST_WORK:
-                raise TooManySumsError(_offered_step(merges, pairs, units))
+                raise TooManySumsError(_offered_step(decomposition, pairs, units))
             reserve(64 * each)
             found = _placed(np.add.outer(short, long), step)
         done[at] = found.values
@@ -99,26 +103,28 @@ def _placed(sums: np.ndarray, step: int) -> _Sums:
     return _Sums(values, index.reshape(sums.shape).astype(np.uint32), share)
 
 
-def _most_sums(merges: Merges, units: Mapping[int, int], step: float) -> np.ndarray:
+def _most_sums(decomposition: BranchDecomposition, units: Mapping[int, int], step: float) -> np.ndarray:
     """A bound on the number of sums of each cluster."""
     loads, counts = list[int](), list[float]()
-    for left, right in zip(merges.left.tolist(), merges.right.tolist()):
+    for left, right in zip(decomposition.left.tolist(), decomposition.right.tolist()):
         loads.append(units.get(right, 0) if left == LEAF else loads[left] + loads[right])
         exact = 1 + (right in units) if left == LEAF else counts[left] * counts[right]
         counts.append(min(exact, loads[-1] // max(step, 1) + 3, 1e30))
     return np.array(counts, float)
 
 
-def _products(merges: Merges, pairs: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return np.asarray(pairs * points[merges.left] * points[np.where(merges.left == LEAF, 0, merges.right)])
+def _products(decomposition: BranchDecomposition, pairs: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return np.asarray(
+        pairs * points[decomposition.left] * points[np.where(decomposition.left == LEAF, 0, decomposition.right)]
+    )
 
 
-def _offered_step(merges: Merges, pairs: np.ndarray, units: Mapping[int, int]) -> int:
+def _offered_step(decomposition: BranchDecomposition, pairs: np.ndarray, units: Mapping[int, int]) -> int:
     """The finest that takes some seconds at most."""
     total = sum(units.values())
     step = total // _OFFERED_POINTS + 1
     while (
-        work := _products(merges, pairs, _most_sums(merges, units, step))
+        work := _products(decomposition, pairs, _most_sums(decomposition, units, step))
     ).sum() > _OFFERED_WORK and step < total // 8:
         step += step // 4 + 1
     return step if work.max() <= _MOST_WORK else 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.guarded import Slots
+from bddrel.diagram.shared_risks import Slots
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
 from bddrel.graph.order import Ends, last_links
 from bddrel.support.instructions import trailing_zeros

@@ -44,10 +44,12 @@ def new_scratch(links: int, most: int = MOST_STATES) -> Scratch:
     return Scratch._make([*by_state, np.empty(8 * most, np.int32), *by_link, *by_node])
 
 
+def suits(piece: Piece) -> bool:
+    return piece.size <= MOST_NODES and len(piece.links) <= 2 * MOST_NODES and not any(piece.shared_risks)
+
+
 def small_mass(piece: Piece, weights: np.ndarray) -> Mass | None:
-    """The piece must be undirected and without guards. None if it is not small enough for this to be faster."""
-    if piece.size > MOST_NODES or len(piece.links) > 2 * MOST_NODES:
-        return None
+    """The piece must be undirected and `suit`. None if it proves too wide for this to be faster."""
     ends, chances, present = np.array(piece.ends), weights[list(piece.links), :2], np.ones(len(piece.links), bool)
     terminals, scratch = sum(1 << v for v in piece.terminals), new_scratch(len(ends), _WORTHWHILE)
     true, false = sweep(ends, chances, present, terminals, piece.size, _WORTHWHILE, scratch)

@@ -21,8 +21,8 @@ _TRUE, _FALSE, _OPEN, _FLOWS = range(4)  # The totals.
 class _Problem(NamedTuple):
     graph: Arcs
     table: np.ndarray  # Capacities by link and state.
-    guarded: np.ndarray  # A link for each pair of a link and a guard.
-    guards: np.ndarray
+    under_shared_risks: np.ndarray  # A link for each pair of a link and a shared risk.
+    shared_risks: np.ndarray
     chances: np.ndarray
     directed: bool
     demand: int
@@ -42,11 +42,11 @@ def box_mass(
     piece: Piece, capacities: Sequence[Sequence[int]], demand: int, directed: bool, weights: np.ndarray, effort: int
 ) -> Mass:
     """Leave ever less likely boxes open, until a round takes about ``4 * effort`` maximum flows."""
-    guards = list(dict.fromkeys(guard for own in piece.guards for guard in own))
-    variables = [*piece.links, *guards]
-    number = {guard: len(piece.links) + i for i, guard in enumerate(guards)}
-    pairs = np.array([(i, number[g]) for i, own in enumerate(piece.guards) for g in own], np.int64).reshape(-1, 2)
-    top = np.array([len(own) - 1 for own in capacities] + [1] * len(guards))
+    shared_risks = list(dict.fromkeys(shared_risk for own in piece.shared_risks for shared_risk in own))
+    variables = [*piece.links, *shared_risks]
+    number = {shared_risk: len(piece.links) + i for i, shared_risk in enumerate(shared_risks)}
+    pairs = np.array([(i, number[g]) for i, own in enumerate(piece.shared_risks) for g in own], np.int64).reshape(-1, 2)
+    top = np.array([len(own) - 1 for own in capacities] + [1] * len(shared_risks))
     table = capacity_table(capacities)
     graph, chances = arc_lists(piece.ends, piece.size), weights[variables]
     links, causes = pairs.T.copy()
@@ -87,7 +87,7 @@ def _chance(chances: np.ndarray, variable: int, low: int, high: int) -> float:
 @kernel_of(lambda problem, *rest: rest[-1] * len(problem.table))
 def _split(problem: _Problem, stack: _Stack, level: int, least: float, totals: np.ndarray, steps: int) -> int:
     """Go on depth first for some flows. Returns the depth, or -1."""
-    graph, table, guarded, guards, chances, directed, demand = problem
+    graph, table, under_shared_risks, shared_risks, chances, directed, demand = problem
     cursors, shares = stack.cursors, stack.shares
     capacities, spare = np.empty(len(table), np.int64), np.empty(2 * len(table), np.int64)
     while level >= 0 and steps > 0:
@@ -97,8 +97,8 @@ def _split(problem: _Problem, stack: _Stack, level: int, least: float, totals: n
             totals[_FLOWS] += 1
             for link in range(len(table)):
                 capacities[link] = table[link, high[link]]
-            for k in range(len(guards)):
-                capacities[guarded[k]] *= high[guards[k]]
+            for k in range(len(shared_risks)):
+                capacities[under_shared_risks[k]] *= high[shared_risks[k]]
             if push_flow(graph, capacities, directed, demand, spare) < demand:
                 totals[_FALSE] += shares[level]
                 level -= 1
@@ -107,8 +107,8 @@ def _split(problem: _Problem, stack: _Stack, level: int, least: float, totals: n
             for link in range(len(table)):
                 while table[link, need[link]] < abs(capacities[link] - spare[2 * link]):
                     need[link] += 1
-            for k in range(len(guards)):
-                need[guards[k]] |= need[guarded[k]] > 0
+            for k in range(len(shared_risks)):
+                need[shared_risks[k]] |= need[under_shared_risks[k]] > 0
         i = cursors[level]
         while i < len(low) and need[i] <= low[i]:
             i += 1

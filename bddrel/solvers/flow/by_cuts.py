@@ -36,9 +36,11 @@ def graph_cuts(piece: Piece, directed: bool) -> Iterator[list[int]]:
 def cuts_diagram(
     piece: Piece, capacities: Sequence[Sequence[int]], demand: int, directed: bool, arities: Sequence[int]
 ) -> Diagram:
-    order = dict.fromkeys(i for link, guards in zip(piece.links, piece.guards) for i in (*guards, link))
+    order = dict.fromkeys(
+        i for link, shared_risks in zip(piece.links, piece.shared_risks) for i in (*shared_risks, link)
+    )
     algebra = Algebra(list(order), arities)
-    usable = [algebra.all_of(map(algebra.reaches, guards)) for guards in piece.guards]
+    usable = [algebra.all_of(map(algebra.reaches, shared_risks)) for shared_risks in piece.shared_risks]
 
     def enough(cut: list[int]) -> Function:
         most = list(accumulate((capacities[i][-1] for i in reversed(cut)), initial=0))[::-1]

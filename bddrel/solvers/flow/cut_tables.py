@@ -158,24 +158,24 @@ def unpacked_flows(
     piece: Piece, capacities: Sequence[Sequence[int]], directed: bool, cap: int, weights: np.ndarray
 ) -> dict[int, float]:
     """The distribution of the flow by the same tables, as tuples, for capacities that do not fit in machine words."""
-    last = {guard: level for level, own in enumerate(piece.guards) for guard in own}
+    last = {shared_risk: level for level, own in enumerate(piece.shared_risks) for shared_risk in own}
     states: dict[tuple[tuple[int, ...], frozenset[int]], float] = {((0,), frozenset()): 1.0}
     decided: set[int] = set()
     for level, move in enumerate(_moves(piece.ends, [own[-1] for own in capacities], directed, cap)):
-        for guard in set(piece.guards[level]) - decided:
+        for shared_risk in set(piece.shared_risks[level]) - decided:
             states = {
-                (t, down | {guard} if s == 0 else down): p * weights[guard, s]
+                (t, down | {shared_risk} if s == 0 else down): p * weights[shared_risk, s]
                 for (t, down), p in states.items()
                 for s in (0, 1)
             }
-            decided.add(guard)
+            decided.add(shared_risk)
         entries = [list(zip(*row)) for row in zip(*(own.tolist() for own in _sources(move, directed)))]
         before, states = states, defaultdict(float)
         for (table, down), p in watched(before.items()):
             for capacity, chance in zip(capacities[level], weights[piece.links[level]].tolist()):
-                added = capacity * down.isdisjoint(piece.guards[level])
+                added = capacity * down.isdisjoint(piece.shared_risks[level])
                 new = tuple(min(cap, *(table[old] + added * crosses for old, crosses in own)) for own in entries)
-                states[new, frozenset(guard for guard in down if last[guard] > level)] += p * chance
+                states[new, frozenset(shared_risk for shared_risk in down if last[shared_risk] > level)] += p * chance
     return {table[0]: p for (table, _), p in states.items()}
 
 

@@ -185,7 +185,7 @@ def backup_gains(
 
     system, request = system_of(net), make_request(demand, time, budget, packet)
     found = find_groups(system, many("groups", groups))
-    masses = [rule(system, found[:level], request, switch).own_mass() for level in range(1, len(found) + 1)]
+    masses = [rule(system, found[:level], request, switch).stated_mass() for level in range(1, len(found) + 1)]
     gains = [masses[0].probability, *(max(0.0, a.false - b.false) for a, b in zip(masses, masses[1:]))]
     columns = {"reliability": [mass.probability for mass in masses], "gain": gains}
     return pd.DataFrame(columns, pd.RangeIndex(1, len(found) + 1, name="level"))
@@ -209,7 +209,7 @@ def _stretch_levels(system: System, group: Group) -> dict[tuple[int, ...], float
     """The joint distribution of the stretches' levels. Each component in turn lowers the stretches it is part of."""
     touched: dict[int, list[int]] = {}
     for j, stretch in enumerate(group.stretches):
-        for i in system.with_guards(stretch):
+        for i in system.with_shared_risks(stretch):
             touched.setdefault(i, []).append(j)
     weights = float_weights(system)
     require(system, weights, list(touched))

@@ -32,7 +32,7 @@ class RouteBounds:
     def __init__(self, system: System, source: int, sink: int, request: Request) -> None:
         self.sink, self.request, self.nodes = sink, request, len(system.nodes)
         links, weights = system.components[: len(system.ends)], float_weights(system)
-        require(system, weights, system.with_guards(system.links))
+        require(system, weights, system.with_shared_risks(system.links))
         self.levels = sorted({c for i in system.links for c in capacities_of(system, i) if c}) or [math.inf]
         self.tails = np.array(
             [
@@ -42,7 +42,9 @@ class RouteBounds:
             float,
         ).reshape(-1, len(self.levels))
         ends = {system.node_component.get(v) for v in (source, sink)}
-        self.guards = [[guard for guard in system.guards(i) if guard not in ends] for i in system.links]
+        self.shared_risks = [
+            [shared_risk for shared_risk in system.shared_risks(i) if shared_risk not in ends] for i in system.links
+        ]
         self.up = weights[:, 1].tolist()
         self.ends_up = math.prod(self.up[i] for i in ends if i is not None)
 
@@ -64,8 +66,8 @@ class RouteBounds:
         self.empty = Profile(0, 0, np.ones(len(self.levels)))
 
     def extended(self, profile: Profile, link: int, charged: Collection[int]) -> Profile:
-        """Each guard counts against the first path that meets it. Ignoring it elsewhere only raises the bound."""
-        up = math.prod(self.up[guard] for guard in self.guards[link] if guard not in charged)
+        """Each shared risk counts against the first path that meets it. Ignoring it elsewhere only raises the bound."""
+        up = math.prod(self.up[shared_risk] for shared_risk in self.shared_risks[link] if shared_risk not in charged)
         return Profile(
             profile.lead + self.leads[link], profile.cost + self.costs[link], profile.tail * self.tails[link] * up
         )

@@ -168,14 +168,14 @@ def best_order(
     found = find_groups(system, given)
     # The source and the sink scale every order alike.
     ends = {system.node_component.get(v) for v in _ends(system, found[0][0])}
-    own = [{i for path in group for i in system.with_guards(path)} - ends for group in found]
+    own = [{i for path in group for i in system.with_shared_risks(path)} - ends for group in found]
 
     def quality(index: int) -> float:
-        up = some_path_up(system, found[index]).own_mass().true
-        return Delivery(system, found[index], request).own_mass().true / up if up else 0.0
+        up = some_path_up(system, found[index]).stated_mass().true
+        return Delivery(system, found[index], request).stated_mass().true / up if up else 0.0
 
     def failure(order: Sequence[int]) -> float:
-        return rule(system, [found[index] for index in order], request, "down").own_mass().false
+        return rule(system, [found[index] for index in order], request, "down").stated_mass().false
 
     order: Sequence[int] = sorted(range(len(found)), key=quality, reverse=True)
     if sum(map(len, own)) > len(set().union(*own)):
@@ -217,7 +217,7 @@ class _Search:
         self.best = self._any_paths(self.k * self.level) if disjoint else self._any_paths(self.k) * self.level
         self.bounds = bounds or RouteBounds(system, *ends, request)
         # Then the bound of a complete rule is its value.
-        self.independent = (disjoint or self.level == 1) and not any(self.bounds.guards)
+        self.independent = (disjoint or self.level == 1) and not any(self.bounds.shared_risks)
         self.value = self._exact(self.best)
 
     def grouped(self, items: Sequence[Any]) -> list[Sequence[Any]]:
@@ -289,7 +289,7 @@ class _Search:
             blocking = self.independent and self.switch == "down"
             bound = min(partial.bound, self.bounds.rule(self.grouped([*partial.profiles[:-1], *hopes]), blocking))
             paths, profiles = (*partial.paths[:-1], path), (*partial.profiles[:-1], profile)
-            charged = partial.charged.union(self.bounds.guards[link])
+            charged = partial.charged.union(self.bounds.shared_risks[link])
             if v != self.sink:
                 yield _Partial(bound, paths, profiles, (*partial.nodes, v), charged)
             elif len(paths) < total:
@@ -301,7 +301,7 @@ class _Search:
         return self.bounds.completed(self.bounds.empty, self.bounds.distances(closed, ())[self.source])
 
     def _exact(self, paths: Sequence[Path]) -> float:
-        return rule(self.system, self.grouped(paths), self.request, self.switch).own_mass().true
+        return rule(self.system, self.grouped(paths), self.request, self.switch).stated_mass().true
 
     def _any_paths(self, count: int) -> tuple[Path, ...]:
         """Some paths with no link in common, from a maximum flow of unit capacities."""

@@ -35,3 +35,8 @@ class Demands(NamedTuple):
     typical: float  # The mean strength.
     plenty: float  # A node's strength past which more is of no use.
     fewest: int  # Links, when every node is a terminal; else 0.
+
+
+def strengths_of(graph: Graph) -> np.ndarray:
+    """-log(q) of each link. Those of a cut add up to -log of its chance of being down."""
+    return np.asarray(-np.log(np.maximum(graph.chances[:, 0], 1e-300)))

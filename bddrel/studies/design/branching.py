@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.analysis.conditional import condition
+from bddrel.analysis.fast.diagrams import condition
 from bddrel.diagram.mdd import FALSE, TRUE, Flat
 from bddrel.graph.max_flow import push_flow
 from bddrel.solvers.connectivity.small_graph import MOST_STATES, UNKNOWN, Scratch, sweep, without_each
@@ -57,15 +57,17 @@ class Linear(NamedTuple):
     active: bool
     terms: CutTerms
     cuts: Cuts
-    gains: np.ndarray  # [OUT or IN, link]: the summed rise of the bound, per unit that the link was moved.
-    trials: np.ndarray
+    pseudocosts: np.ndarray  # [OUT or IN, link]: the summed rise of the bound, per unit that the link was moved.
+    observations: np.ndarray
 
 
-def new_linear(nodes: int, links: int, terms: CutTerms | None) -> Linear:
-    """Without terms it is only a placeholder."""
-    if terms is None:
-        return Linear(False, CutTerms(0.0, False, 0.0, 0.0, 0.0, 0.0, 0.0), new_cuts(1, 1), *np.zeros((2, 2, 1)))
-    return Linear(True, terms, new_cuts(nodes, links), *np.zeros((2, 2, links)))
+def new_linear(graph: Graph, terms: CutTerms) -> Linear:
+    return Linear(True, terms, new_cuts(graph.nodes, len(graph.ends)), *np.zeros((2, 2, len(graph.ends))))
+
+
+def no_linear() -> Linear:
+    """A placeholder of the same type, so that one compiled search serves with and without it."""
+    return Linear(False, CutTerms(0.0, False, 0.0, 0.0, 0.0, 0.0, 0.0), new_cuts(1, 1), *np.zeros((2, 2, 1)))
 
 
 @kernel_of(lambda graph, oracle, *_: len(graph.ends) ** 3 + len(oracle.diagram.children))
@@ -222,16 +224,22 @@ def _branch_link(graph: Graph, status: np.ndarray, work: Work) -> int:
 
 
 @kernel
-def _branch_by_gain(graph: Graph, status: np.ndarray, linear: Linear) -> int:
+def _branch_by_pseudocost(graph: Graph, status: np.ndarray, linear: Linear) -> int:
     """The link whose two branches have raised the bound most so far; of a whole solution, its dearest link."""
-    best, chosen, values, gains, trials = -math.inf, -1, linear.cuts.program.values, linear.gains, linear.trials
+    best, chosen, values, pseudocosts, observations = (
+        -math.inf,
+        -1,
+        linear.cuts.program.values,
+        linear.pseudocosts,
+        linear.observations,
+    )
     for link in range(len(status)):
         if status[link] == FREE:
             value, guess = values[link], 0.05 * graph.costs[link]
             score = -1 / (1 + graph.costs[link]) - (value < 0.5)
             if _PART < value < 1 - _PART:
-                out = (gains[OUT, link] + guess) / (trials[OUT, link] + 0.3)
-                into = (gains[IN, link] + guess) / (trials[IN, link] + 0.3)
+                out = (pseudocosts[OUT, link] + guess) / (observations[OUT, link] + 0.3)
+                into = (pseudocosts[IN, link] + guess) / (observations[IN, link] + 0.3)
                 score = value * out * (1 - value) * into * graph.costs[link]
             if score > best:
                 best, chosen = score, link
@@ -263,8 +271,8 @@ def descend(
             stack.bound[height] = _examine(graph, demands, stack, height, cutoff, oracle, work, linear)
             if link >= 0:
                 rise = min(stack.bound[height], 1.005 * cutoff) - before
-                linear.gains[status[link], link] += rise / stack.moved[height]
-                linear.trials[status[link], link] += 1
+                linear.pseudocosts[status[link], link] += rise / stack.moved[height]
+                linear.observations[status[link], link] += 1
         if stack.bound[height] <= cutoff:
             cost, built = 0.0, 0
             for link in range(len(status)):
@@ -277,7 +285,7 @@ def descend(
                 if promising and not oracle.exact:
                     alone = candidate.astype(np.int8)
                     promising = cut_ascent(graph, demands, alone, cutoff, work.reduced) <= cutoff
-            link = _branch_by_gain(graph, status, linear) if linear.active else _branch_link(graph, status, work)
+            link = _branch_by_pseudocost(graph, status, linear) if linear.active else _branch_link(graph, status, work)
             for sure in graph.sure:  # They come first, since each one built rules out many others.
                 link = sure if status[sure] == FREE else link
             if link >= 0:

@@ -1,6 +1,6 @@
 """A lower bound on the cost of joining all nodes: the linear program of `cut_terms`, whose rows come as needed.
 
-Its variables are the links, what each listed cut pays, and a dear waiver that satisfies every row.
+Its variables are the links, a risk variable for each listed cut, and a big-M slack that satisfies every row.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
-from bddrel.studies.design.cut_terms import CutTerms, Row, factor, toll_row
+from bddrel.studies.design.cut_terms import CutTerms, Inequality, coefficient, cover_inequality, risk_inequality
 from bddrel.studies.design.simplex import (
     ABSENT,
     Program,
@@ -24,24 +24,25 @@ from bddrel.studies.design.simplex import (
 from bddrel.support.jit import borrowing, inlined, kernel
 
 _COUNT, _BUDGET, _FIRST_CUT = range(3)  # Rows.
-_PARTS = 16.0  # Of the allowed risk, so that payments are of the size of links.
-_WAIVER, _HIGHEST_ORDER = 100.0, 12
+_PARTS = 16.0  # Of the allowed risk, so that risk variables are of the size of links.
+_BIG_M = 100.0  # Times the dearest design. The slack must never pay, but a larger cost loses more to rounding.
+_HIGHEST_ORDER = 12  # Each order tried costs a pass over the cut, and few designs need this many links across one.
 _WORK, _TURNS = 1e8, 200  # For one bound, so that the search can mind the clock.
-_BROKEN = 0.05  # In links.
+_VIOLATED = 0.05  # In links. A row that is violated by less would cost more than it raises the bound.
 _CALLS, _STAMP, _UNFINISHED = range(3)
 
 
 class Cuts(NamedTuple):
     program: Program
-    payers: np.ndarray  # By row: the variable that pays its toll, or -1.
-    keys: np.ndarray  # By paying variable: its cut's key, or 0 if it is unused.
+    risk_variables: np.ndarray  # By row, or -1.
+    keys: np.ndarray  # By risk variable: its cut's key, or 0 if it is unused.
     node_keys: np.ndarray  # A group's key is the XOR of these, and they XOR to 0, so both sides have one key.
     seen: np.ndarray
     counters: np.ndarray
     support: np.ndarray  # The links that the solution uses.
     crossing: np.ndarray
     weights: np.ndarray  # [node, node]: those links' values.
-    gains: np.ndarray  # By node: how much thinner the group's cut gets by taking it.
+    thinning: np.ndarray  # By node: how much thinner the group's cut gets by taking it.
     degrees: np.ndarray
     inside: np.ndarray
 
@@ -76,17 +77,17 @@ def unfinished(cuts: Cuts) -> bool:
 @kernel
 def _start(graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts) -> None:
     program, links = cuts.program, len(graph.ends)
-    waiver = len(program.costs) - 1
+    slack = len(program.costs) - 1
     clear(program)
-    for variable in range(waiver + 1):
-        paying = links <= variable < waiver
+    for variable in range(slack + 1):
+        is_risk = links <= variable < slack
         program.costs[variable] = graph.costs[variable] / (terms.most_cost + 1) if variable < links else 0.0
-        program.upper[variable] = _PARTS if paying else 1.0
-        program.matrix[_COUNT, variable], program.matrix[_BUDGET, variable] = variable < links, -1.0 * paying
+        program.upper[variable] = _PARTS if is_risk else 1.0
+        program.matrix[_COUNT, variable], program.matrix[_BUDGET, variable] = variable < links, -1.0 * is_risk
     for row in range(len(cuts.keys)):
-        cuts.keys[row], cuts.payers[row] = 0, -1
-    program.costs[waiver], program.matrix[_COUNT, waiver] = _WAIVER, demands.fewest
-    add_column(program, waiver)
+        cuts.keys[row], cuts.risk_variables[row] = 0, -1
+    program.costs[slack], program.matrix[_COUNT, slack] = _BIG_M, demands.fewest
+    add_column(program, slack)
     add_row(program, _COUNT, float(demands.fewest))
     add_row(program, _BUDGET, -_PARTS)
 
@@ -96,15 +97,15 @@ def _start(graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts) -> None:
 def _prune(cuts: Cuts, links: int) -> None:
     """Drop what is idle, to keep the table small. It comes back when it is needed."""
     program, first = cuts.program, len(cuts.program.costs)
-    for row in range(_FIRST_CUT, len(cuts.payers)):
+    for row in range(_FIRST_CUT, len(cuts.risk_variables)):
         if program.places[first + row] > 0 and program.values[first + row] > program.lower[first + row] - 1e-6:
             drop(program, first + row)
-            cuts.payers[row] = -1
+            cuts.risk_variables[row] = -1
     for variable in range(first - 1):
         if program.places[variable] < 0 and not program.values[variable]:
             idle = variable >= links or not program.upper[variable] or program.reduced[variable] > 0.01
-            for row in range(len(cuts.payers) if variable >= links else 0):
-                idle &= cuts.payers[row] != variable
+            for row in range(len(cuts.risk_variables) if variable >= links else 0):
+                idle &= cuts.risk_variables[row] != variable
             if idle:
                 drop(program, variable)
             if idle and variable >= links:
@@ -126,72 +127,96 @@ def _price(graph: Graph, program: Program) -> bool:
 
 
 @inlined
-def _shortfall(graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts, row: Row, crossing: int) -> float:
-    short = row.order + (1.0 if row.toll else 0.0)
+def _shortfall(
+    graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts, inequality: Inequality, crossing: int
+) -> float:
+    """By how much the ``crossing`` links of the solution leave it unmet."""
+    short = inequality.least
     for k in range(crossing):
         link = cuts.crossing[k]
-        short -= cuts.program.values[link] * factor(terms, row, demands.strengths[link], graph.chances[link, 0])
+        short -= cuts.program.values[link] * coefficient(
+            terms, inequality, demands.strengths[link], graph.chances[link, 0]
+        )
     return short
+
+
+@inlined
+def _risk_variable(cuts: Cuts, links: int, key: int) -> int:
+    """That of the cut with this key, or for the key 0 one that is unused. -1 if there is none."""
+    for k in range(len(cuts.keys)):
+        if cuts.keys[k] == key:
+            return links + k
+    return -1
+
+
+@inlined
+def _free_row(program: Program, rows: int) -> int:
+    for row in range(_FIRST_CUT, rows):
+        if program.places[len(program.costs) + row] == ABSENT:
+            return row
+    return -1
 
 
 @borrowing
 @kernel
-def _enforce(graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts, row: Row, key: int, payer: int) -> bool:
-    """Add a row for the cut around the group, if there is room."""
-    program, links, first = cuts.program, len(graph.ends), len(cuts.program.costs)
-    own, unused, side = _FIRST_CUT, 0, row.order + (1.0 if row.toll else 0.0)
-    while own < len(cuts.payers) and program.places[first + own] != ABSENT:
-        own += 1
-    while row.toll and payer < 0 and unused < len(cuts.keys) and cuts.keys[unused]:
-        unused += 1
-    if own == len(cuts.payers) or unused == len(cuts.keys):
+def _enforce(graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts, inequality: Inequality, key: int) -> bool:
+    """Add the inequality for the cut around the group as a row, if there is room."""
+    program, links = cuts.program, len(graph.ends)
+    row, risk_variable = _free_row(program, len(cuts.risk_variables)), -1
+    if row < 0:
         return False
-    if row.toll and payer < 0:
-        payer, cuts.keys[unused] = links + unused, key
-        add_column(program, payer)
-    factors = program.matrix[own]
-    for variable in range(first):
-        factors[variable] = 0.0
+    if inequality.risk:
+        risk_variable = _risk_variable(cuts, links, key)
+    if inequality.risk and risk_variable < 0:
+        risk_variable = _risk_variable(cuts, links, 0)
+        if risk_variable < 0:
+            return False
+        cuts.keys[risk_variable - links] = key
+        add_column(program, risk_variable)
+    coefficients, slack = program.matrix[row], len(program.costs) - 1
+    for variable in range(slack):
+        coefficients[variable] = 0.0
     for link in range(links):
         if cuts.inside[graph.ends[link, 0]] != cuts.inside[graph.ends[link, 1]]:
-            factors[link] = factor(terms, row, demands.strengths[link], graph.chances[link, 0])
-    factors[first - 1], cuts.payers[own] = side, payer if row.toll else -1
-    if row.toll:
-        factors[payer] = terms.allowed / _PARTS / row.toll
-    add_row(program, own, side)
+            coefficients[link] = coefficient(terms, inequality, demands.strengths[link], graph.chances[link, 0])
+    coefficients[slack], cuts.risk_variables[row] = inequality.least, risk_variable
+    if inequality.risk:
+        coefficients[risk_variable] = terms.allowed / _PARTS / inequality.risk
+    add_row(program, row, inequality.least)
     return True
 
 
 @borrowing
 @kernel
 def _try_cut(graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts, used: int, key: int, single: bool) -> bool:
-    """Add the row that the cut around the group breaks most, if any."""
+    """Add the inequality that the cut around the group violates most, if any. A cover inequality goes first."""
     values, crossing, total, weakest = cuts.program.values, 0, 0.0, terms.need
     for k in range(used):
         link = cuts.crossing[crossing] = cuts.support[k]
         if cuts.inside[graph.ends[link, 0]] != cuts.inside[graph.ends[link, 1]]:
             crossing, total, weakest = crossing + 1, total + values[link], min(weakest, demands.strengths[link])
-    order, best, chosen = int(total + 1e-3), _BROKEN, Row(0, 0.0, 0.0, 0.0)
-    for cover in range(order + 1, int(min(terms.need / weakest + 2, _HIGHEST_ORDER))):
-        short = _shortfall(graph, demands, terms, cuts, Row(cover, 0.0, 0.0, 0.0), crossing)
-        if short > best:
-            best, chosen = short, Row(cover, 0.0, 0.0, 0.0)
-    if chosen.order:
-        return _enforce(graph, demands, terms, cuts, chosen, key, -1)
-    payer, paid, level = -1, 0.0, 0.0
-    for k in range(len(cuts.keys)):
-        if cuts.keys[k] == key:
-            payer, paid = len(graph.ends) + k, values[len(graph.ends) + k] * terms.allowed / _PARTS
-            break
-    best = 1e-4 * terms.allowed
-    for k in range(crossing if order else 0):
-        if level != graph.chances[cuts.crossing[k], 0]:
+    whole_links, worst, chosen = int(total + 1e-3), _VIOLATED, cover_inequality(0)
+    for order in range(whole_links + 1, int(min(terms.need / weakest + 2, _HIGHEST_ORDER))):
+        short = _shortfall(graph, demands, terms, cuts, cover_inequality(order), crossing)
+        if short > worst:
+            worst, chosen = short, cover_inequality(order)
+    if whole_links and not chosen.order:
+        variable = _risk_variable(cuts, len(graph.ends), key)
+        allotted, level, worst = (
+            values[variable] * terms.allowed / _PARTS if variable >= 0 else 0.0,
+            0.0,
+            1e-4 * terms.allowed,
+        )
+        for k in range(crossing):
+            if level == graph.chances[cuts.crossing[k], 0]:
+                continue
             level = graph.chances[cuts.crossing[k], 0]
-            row = toll_row(terms, order, level, single)
-            owed = row.toll * _shortfall(graph, demands, terms, cuts, row, crossing) - paid if row.toll > 0 else 0.0
-            if owed > max(best, _BROKEN * min(row.toll, terms.allowed / _PARTS)):
-                best, chosen = owed, row
-    return chosen.order > 0 and _enforce(graph, demands, terms, cuts, chosen, key, payer)
+            trial = risk_inequality(terms, whole_links, level, single)
+            if trial.risk > 0:
+                lacking = trial.risk * _shortfall(graph, demands, terms, cuts, trial, crossing) - allotted
+                if lacking > max(worst, _VIOLATED * min(trial.risk, terms.allowed / _PARTS)):
+                    worst, chosen = lacking, trial
+    return chosen.order > 0 and _enforce(graph, demands, terms, cuts, chosen, key)
 
 
 @inlined
@@ -205,7 +230,7 @@ def _is_new(cuts: Cuts, key: int) -> bool:
 @kernel
 def _separate(graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts) -> int:
     """Grow a group from each end of each used link, always by the node that thins its cut most. Counts the new rows."""
-    weights, degrees, gains, inside, nodes = cuts.weights, cuts.degrees, cuts.gains, cuts.inside, graph.nodes
+    weights, degrees, thinning, inside, nodes = cuts.weights, cuts.degrees, cuts.thinning, cuts.inside, graph.nodes
     used, added, weakest = 0, 0, terms.need
     for u in range(nodes):
         degrees[u] = 0.0
@@ -223,18 +248,18 @@ def _separate(graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts) -> in
         link, side = cuts.support[max(0, start - nodes) // 2], (start - nodes) % 2
         node, key, across = start if start < nodes else graph.ends[link, side], 0, 0.0
         for v in range(nodes):
-            inside[v], gains[v] = False, -degrees[v]
+            inside[v], thinning[v] = False, -degrees[v]
         for size in range(1, 2 if start < nodes else nodes // 2 + 1):
-            inside[node], across, key = True, across - gains[node], key ^ cuts.node_keys[node]
+            inside[node], across, key = True, across - thinning[node], key ^ cuts.node_keys[node]
             if size > 1 and not _is_new(cuts, key ^ cuts.node_keys[node] >> 7):
                 break
             if across < thin and _is_new(cuts, key):
                 added += _try_cut(graph, demands, terms, cuts, used, key, size == 1)
             best, chosen = -math.inf, 0
             for v in range(nodes):
-                gains[v] += 2 * weights[node, v]
+                thinning[v] += 2 * weights[node, v]
                 # Ties go on along a chain.
-                score = gains[v] + 1e-3 * weights[node, v] - 1e3 * (gains[v] == -degrees[v])
+                score = thinning[v] + 1e-3 * weights[node, v] - 1e3 * (thinning[v] == -degrees[v])
                 if score > best and not inside[v]:
                     best, chosen = score, v
             node = graph.ends[link, 1 - side] if size == 1 else chosen

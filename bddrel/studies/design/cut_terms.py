@@ -1,15 +1,16 @@
 """What every cut of a design that joins all nodes must satisfy, as linear inequalities over its links.
 
-A cut's strengths must add up; dividing by a (k - 1)th of the need and rounding up gives a **cover** of order k. And
-the cuts share the allowed risk. Two sums over cuts are lower bounds on it:
+A cut's strengths must add up; dividing by a (k - 1)th of the need and rounding up gives a **cover inequality** of
+order k. And the cuts share the allowed risk. Two sums over cuts are lower bounds on it:
 
 - **Small cuts.** Cuts of two links fall into classes without a common link, each of which may lose only one, so
   -log(reliability) is at least the sum over bridges and such cuts of a fixed share of their chance to be down.
 - **Any cuts.** The failure u is the sum over cuts of the chance that the cut is down and the root's side holds. That
   side parts with a chance of at most u over the chance that at most one of the cut's links works.
 
-A **toll** of order k charges a cut of k links its term in that sum. It is linear in each q up to a chosen ``level``,
-by Weierstrass's product inequality, and is 0 or less for a cut with more links.
+Each cut has a **risk variable** for its term in that sum. A **risk inequality** of order k holds that variable up to
+the term if the cut has k links. It is linear in each q up to a chosen ``level``, by Weierstrass's product inequality,
+and asks nothing of a cut with more links.
 """
 
 import math
@@ -31,12 +32,13 @@ class CutTerms(NamedTuple):
     most_cost: float  # The terms hold for designs up to this cost.
 
 
-class Row(NamedTuple):
-    """A cut's links, each by its `factor`, add up to ``order``; with a toll, to one more, or the cut pays it."""
+class Inequality(NamedTuple):
+    """A cut's links, each by its `coefficient`, and its risk variable over ``risk``, add up to ``least`` or more."""
 
     order: int
+    least: float
     level: float
-    toll: float  # 0 for a cover.
+    risk: float  # What the risk variable must be if the cut has just ``order`` links. 0 for a cover inequality.
     slope: float
 
 
@@ -73,22 +75,28 @@ def _equal_shares(down: float, risk: float, nodes: int, ring: bool) -> tuple[flo
 
 
 @inlined
-def toll_row(terms: CutTerms, order: int, level: float, single: bool) -> Row:
-    """There is no such row if its toll is not positive."""
-    share = terms.bridge_share if order == 1 else terms.node_share if single else terms.group_share
-    full = share * level ** float(order)
-    if terms.small:
-        return Row(order, level, full if order <= 2 else 0.0, 1.0)
-    toll = full - terms.allowed * level / (level + order * (1 - level))
-    return Row(order, level, toll, full / toll if toll > 0 else 0.0)
+def cover_inequality(order: int) -> Inequality:
+    return Inequality(order, float(order), 0.0, 0.0, 0.0)
 
 
 @inlined
-def factor(terms: CutTerms, row: Row, strength: float, down: float) -> float:
-    cover = min(float(row.order), np.floor(strength * (row.order - 1) / terms.need + 1e-12) + 1)
-    if not row.toll:
+def risk_inequality(terms: CutTerms, order: int, level: float, around_one_node: bool) -> Inequality:
+    """There is none if its ``risk`` is not positive."""
+    share = terms.bridge_share if order == 1 else terms.node_share if around_one_node else terms.group_share
+    full = share * level ** float(order)
+    if terms.small:
+        return Inequality(order, order + 1.0, level, full if order <= 2 else 0.0, 1.0)
+    risk = full - terms.allowed * level / (level + order * (1 - level))
+    return Inequality(order, order + 1.0, level, risk, full / risk if risk > 0 else 0.0)
+
+
+@inlined
+def coefficient(terms: CutTerms, inequality: Inequality, strength: float, down: float) -> float:
+    order, least, level, risk, slope = inequality
+    cover = min(float(order), np.floor(strength * (order - 1) / terms.need + 1e-12) + 1)
+    if not risk:
         return cover
-    # A link that can serve in a smaller cut voids the toll, unless that cut is a bridge that takes more.
-    if cover > 1 and not (terms.small and terms.bridge_share * down >= 2 * row.toll):
-        return row.order + 1.0
-    return min(row.order + 1.0, 1 + row.slope * max(0.0, 1 - down / row.level))
+    # A link that can serve in a smaller cut satisfies it alone, unless that cut is a bridge that takes more risk.
+    if cover > 1 and not (terms.small and terms.bridge_share * down >= 2 * risk):
+        return least
+    return min(least, 1 + slope * max(0.0, 1 - down / level))

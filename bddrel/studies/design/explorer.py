@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.studies.design.arrays import FREE, IN, Demands
-from bddrel.studies.design.branching import Stack, descend, new_linear
+from bddrel.studies.design.branching import Stack, descend, new_linear, no_linear
 from bddrel.studies.design.cut_program import forget
 from bddrel.studies.design.cut_terms import cut_terms
 from bddrel.studies.design.degree_bound import new_work
@@ -40,7 +40,7 @@ class Explorer:
         rows = links + 2
         wide = np.empty((rows, links), np.int8), np.empty((rows, nodes + 1))
         self.stack = Stack(*wide, *(np.empty(rows, kind) for kind in (float, bool, *[np.int64] * 3, float)))
-        self.linear, self._demands = new_linear(nodes, links, None), goal.demands
+        self.linear, self._demands = no_linear(), goal.demands
         self.work, self.candidate = new_work(nodes, links), np.empty(links, bool)
         self.height = self.steps = 0
 
@@ -55,11 +55,14 @@ class Explorer:
         self.height = 1
 
     def unload(self) -> list[Node]:
-        return [Node(*(column[row].copy() for column in self.stack)) for row in range(self.height)]
+        return [self._node(row) for row in range(self.height)]
+
+    def _node(self, row: int) -> Node:
+        return Node(*(column[row].copy() for column in self.stack))
 
     def spare(self) -> Node:
         """Give up the oldest subproblem, which is likely the largest."""
-        node = Node(*(column[0].copy() for column in self.stack))
+        node = self._node(0)
         self.height -= 1
         for column in self.stack:
             column[: self.height] = column[1 : self.height + 1]
@@ -83,7 +86,7 @@ class Explorer:
         goal, graph, linear = self.goal, self.goal.problem.graph, self.linear
         most = float(goal.cutoff if goal.climbing else goal.problem.cost(goal.best))
         if not linear.active:
-            self.linear = new_linear(graph.nodes, len(graph.ends), cut_terms(graph, demands, most))
+            self.linear = new_linear(graph, cut_terms(graph, demands, most))
         elif demands is not self._demands or most < 0.8 * linear.terms.most_cost:
             self.linear = linear._replace(terms=cut_terms(graph, demands, most))
             forget(linear.cuts)
@@ -94,7 +97,7 @@ class Explorer:
         steps, resumed = 4, clock()
         while self.height:
             checkpoint()
-            if passed(deadline) or self.goal.stopped:
+            if passed(deadline) or self.goal.perfect:
                 raise Stopped
             start, before = clock(), self.steps
             self.advance(steps)

@@ -9,6 +9,7 @@ from bddrel.diagram.mass import Mass
 from bddrel.events.approximate import enclosure, tighten
 from bddrel.events.connectivity import Connectivity
 from bddrel.model.weights import float_weights
+from bddrel.studies.design.arrays import strengths_of
 from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.target import compare
 from bddrel.support.errors import InfeasibleError
@@ -55,7 +56,7 @@ def attached_mass(problem: Problem, choice: Choice, core: int = _CORE, order: li
     if not _is_dense(problem) or graph.directed or graph.flow or not problem.required.issuperset(problem.others):
         return None
     strengths, pull = np.zeros((graph.nodes, graph.nodes)), np.zeros(graph.nodes)
-    np.add.at(strengths, tuple(graph.ends[choice].T), -np.log(np.maximum(graph.chances[choice, 0], 1e-300)))
+    np.add.at(strengths, tuple(graph.ends[choice].T), strengths_of(graph)[choice])
     strengths += strengths.T
     given, order, log_true = order, [], 0.0
     for place in range(graph.nodes):
@@ -74,7 +75,7 @@ def attached_design(problem: Problem, risk: float) -> tuple[Choice, Mass | None]
     """A design of that form within about this risk, for an instant start: nodes join by cost, as in Prim's tree."""
     graph, order = problem.graph, list[int]()
     by_cost = np.argsort(graph.costs, kind="stable")
-    ends, strengths = graph.ends[by_cost], -np.log(np.maximum(graph.chances[by_cost, 0], 1e-300))
+    ends, strengths = graph.ends[by_cost], strengths_of(graph)[by_cost]
     need = math.log(2 * graph.nodes / (risk + 1e-300))  # The strength that each node must have.
     core = min(_CORE, 2 + math.ceil(need / max(strengths.min(), 1e-9)))
     choice, inside, node = problem.free.copy(), np.zeros(graph.nodes, bool), 0

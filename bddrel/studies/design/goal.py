@@ -23,16 +23,17 @@ class Goal:
     def __init__(self, problem: Problem, target: Fraction, strict: bool, climbing: bool, best: Choice) -> None:
         self.problem, self.strict, self.climbing, self.best = problem, strict, climbing, best
         self.cutoff: float = math.inf
-        self.stopped, self._lock = False, threading.Lock()
+        self._lock = threading.Lock()
         self.mass: Mass | None = None  # Of the best design, given that the required nodes work.
         self.linear = False  # Whether the search uses the linear program.
         self.target, self._rounded = target, False
         self._aim()
+        self.perfect = climbing and self._is_perfect()  # Then the search is over.
 
-    @property
-    def perfect(self) -> bool:
-        """Whether the best design fails only with a node that all designs need. Floats could say so by underflow."""
-        return self.relative == 1 and self.problem.always_holds(self.best)
+    def _is_perfect(self) -> bool:
+        """Whether the best design is as reliable as all links together. Floats could say so by underflow."""
+        problem = self.problem
+        return (self.relative == 1 and problem.always_holds(self.best)) or problem.bypasses_the_rest(self.best)
 
     def offer(self, choice: Choice, mass: Mass | None = None) -> bool:
         """Take this design if it is better than the best. Of a ``mass`` that is given, what is open counts as false."""
@@ -47,7 +48,7 @@ class Goal:
                 low = Fraction(mass.true) if mass.true < 0.5 else 1 - Fraction(mass.false + mass.open)
                 self.target, self._rounded = low * self.problem.scale, not mass.open
                 self._aim()
-                self.stopped |= self.perfect
+                self.perfect = self._is_perfect()
             else:
                 self.cutoff = min(self.cutoff, cost - 1)
         return True

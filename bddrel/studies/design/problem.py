@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.conditional import workspace
+from bddrel.analysis.fast.diagrams import workspace
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram, constant
 from bddrel.events.connectivity import Connectivity, find_terminals
@@ -22,7 +22,7 @@ from bddrel.graph.order import frontier_width, link_order
 from bddrel.model.network import Network, system_of
 from bddrel.model.weights import exact_weights, float_weights
 from bddrel.solvers.connectivity import small_graph
-from bddrel.studies.design.arrays import Demands, Graph
+from bddrel.studies.design.arrays import Demands, Graph, strengths_of
 from bddrel.studies.design.branching import DIAGRAM, NO_ORACLE, SMALL_GRAPH, Oracle, judge
 from bddrel.studies.design.link_count import fewest_links
 from bddrel.studies.target import TOLERANCE
@@ -94,6 +94,14 @@ class Problem:
             worst[0, i] = i in self.required or next(state for state, chance in enumerate(chances) if chance)
         return bool(self.formula(choice).holds(worst)[0])
 
+    def bypasses_the_rest(self, choice: Choice) -> bool:
+        """Whether its sure links leave no other candidate able to help."""
+        if not (sure := [self.links[k] for k in self.graph.sure.tolist() if choice[k]]):
+            return False
+        blocks = Connectivity(self.system, self.terminals, self.links).decompose(sure)
+        chosen = {i for i, taken in zip(self.links, choice.tolist()) if taken}
+        return blocks is not None and all(chosen.issuperset(piece.links) for piece in blocks.pieces)
+
     @property
     def spanning(self) -> bool:
         """Whether two-way links must join all nodes."""
@@ -118,7 +126,7 @@ class Problem:
         risk = -math.log1p(-most_false) if most_false < 0.5 else -math.log(least_true)
         plenty = 10 - math.log(min(1.0, max(risk, 1e-100)))
         down = self.graph.chances[:, 0]
-        strengths = np.minimum(-np.log(np.maximum(down, 1e-300)), plenty) * (1 + 1e-12) + 1e-15
+        strengths = np.minimum(strengths_of(self.graph), plenty) * (1 + 1e-12) + 1e-15
         # Capping the strengths overstates each node's risk by at most this much.
         risk += 2 * self.graph.nodes * math.exp(-plenty)
         spanning = len(self.graph.terminals) == self.graph.nodes
@@ -177,7 +185,11 @@ class Problem:
         return Flow(self.system, self.sources, self.sinks, self.demand, links)
 
     def _is_sure(self, link: int) -> bool:
-        plain = self.demand is None and not self.system.directed and self.required.issuperset(self.system.guards(link))
+        plain = (
+            self.demand is None
+            and not self.system.directed
+            and self.required.issuperset(self.system.shared_risks(link))
+        )
         return plain and (self.system.components[link].chances or ())[0] == 0
 
     def _graph(self) -> Graph:

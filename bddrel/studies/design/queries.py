@@ -254,7 +254,7 @@ def _highest(goal: Goal, bound: float, deadline: float) -> float:
     low, high = -40.0, 40.0  # In log odds of failure.
     deadline = (4 * clock() + deadline) / 5
     for _ in range(12):
-        if passed(deadline) or goal.stopped:
+        if passed(deadline) or goal.perfect:
             break
         middle = (low + high) / 2
         target = Fraction(1 / (1 + math.exp(middle)))
@@ -278,7 +278,7 @@ def _design(
     """Without a ``bound``, the design's own reliability is the bound."""
     system = problem.system
     with listening(None):
-        mass = _in_time(cut_short) if cut_short else problem.formula(choice).own_mass()
+        mass = _in_time(cut_short) if cut_short else problem.formula(choice).stated_mass()
     exact, mass = not mass.open, Mass(mass.true, mass.false + mass.open)
     links = sorted(problem.built.union(i for i, chosen in zip(problem.links, choice) if chosen))
     return Design(
@@ -300,7 +300,7 @@ def _in_time(goal: Goal) -> Mass:
     problem, known = goal.problem, goal.mass
     if not known or known.open:
         with suppress(LimitError), limits(seconds=GRACE):
-            return problem.formula(goal.best).own_mass()
+            return problem.formula(goal.best).stated_mass()
     # With no design found, it is that of all links, which were shown to reach the target.
     least = Mass(float(goal.relative), 0.0, float(1 - goal.relative))
     known = known or max(least, attached_mass(problem, goal.best) or least, key=lambda mass: -mass.open)

@@ -96,7 +96,7 @@ class Search:
         elapsed, large = start - self.started, self.goal.problem.graph.nodes > _BEYOND_PROOF
         share = _LARGE_SHARE * elapsed if large else _LATE_SHARE * elapsed + _EARLY_SHARE * min(elapsed, _EARLY)
         allowed = 0.02 + share - self.guessing
-        while not (passed(self.deadline) or self.goal.stopped) and (
+        while not (passed(self.deadline) or self.goal.perfect) and (
             clock() - start < allowed or not (self.guessed or clock() > self.started + 1)
         ):
             checkpoint()
@@ -108,7 +108,7 @@ class Search:
         self.cold, end = False, clock() + _COLD_SHARE * (self.deadline - clock())
         with expecting():
             self.explorers[0].advance(0)
-        while not (descend.ready or self.goal.stopped or passed(end if self.guessed else self.deadline)):
+        while not (descend.ready or self.goal.perfect or passed(end if self.guessed else self.deadline)):
             checkpoint()
             self.guessed |= bool(next(self.heuristic))
             self.tick()
@@ -118,8 +118,6 @@ class Search:
         """Search everything under the goal's cutoff. Returns the number of steps."""
         first = self.explorers[0]
         before = self.counters["steps"]
-        for explorer in self.explorers:
-            explorer.height = 0
         first.load(first.root())
         if self.executor is not None:
             self._farm_out(self._split(first))
@@ -144,7 +142,6 @@ class Search:
                     return
                 explorer.load(node)
         except BaseException:
-            self.goal.stopped = True
             pool.close()
             raise
 
@@ -169,7 +166,7 @@ class Search:
             self.explorers[0].steps += steps
             complete &= finished
             self.tick()
-            if self.goal.stopped:
+            if self.goal.perfect:
                 raise Stopped
         if not complete:
             raise Stopped

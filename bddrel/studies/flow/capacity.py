@@ -6,8 +6,8 @@ from collections import defaultdict
 import numpy as np
 
 from bddrel.diagram.builder import stream
-from bddrel.diagram.guarded import guarded
 from bddrel.diagram.mass import Mass
+from bddrel.diagram.shared_risks import under_shared_risks
 from bddrel.events.event import formula_of
 from bddrel.events.graph_formula import all_working_mass, sweeping
 from bddrel.events.maxflow import find_ends, flow, flow_order, flow_parts, whole_capacities
@@ -105,7 +105,9 @@ def largest_demand(net: Network, source: Nodes, sink: Nodes, reliability: Number
 
 
 def _piece_flows(system: System, piece: Piece, weights: np.ndarray) -> dict[Value, float]:
-    require(system, weights, sorted({*piece.links, *(guard for own in piece.guards for guard in own)}))
+    require(
+        system, weights, sorted({*piece.links, *(shared_risk for own in piece.shared_risks for shared_risk in own)})
+    )
     capacities, endless, unit = whole_capacities(system, piece, math.inf)
     if endless > LARGEST_CAP:
         with sweeping(piece, FIXED):
@@ -115,7 +117,7 @@ def _piece_flows(system: System, piece: Piece, weights: np.ndarray) -> dict[Valu
     top = int(push_flow(arc_lists(piece.ends, piece.size), best, system.directed, endless, spare))
     with sweeping(piece, FIXED):
         tables = CutTables(piece.links, piece.ends, capacities, system.directed, 1, top)
-        mass, parts = stream(guarded(tables, piece.guards), weights)
+        mass, parts = stream(under_shared_risks(tables, piece.shared_risks), weights)
     found = {ZERO: mass.false, math.inf if top == endless else top * unit: mass.true}
     for part in parts:
         found.update((value * unit, p) for value, p in zip(tables.final_values(part.states), part.mass.tolist()))

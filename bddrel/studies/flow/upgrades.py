@@ -13,7 +13,7 @@ from bddrel.events.answers.sensitivity import ranked
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
-from bddrel.studies.flow.menus import Choice, Menu, MenuSearch
+from bddrel.studies.flow.option_search import Choice, LinkOptions, OptionSearch
 from bddrel.studies.target import meets
 from bddrel.support.errors import InfeasibleError, InputError, brief, many
 from bddrel.support.limits import deadline_after
@@ -90,10 +90,10 @@ def capacity_gains(
     """
     question, added = _Question(net, source, sink, demand), amount(extra, "extra", infinite=True)
     system, masses = question.system, []
-    before = question.flow({}).own_mass()
+    before = question.flow({}).stated_mass()
     for link in system.links:
         report("Trying each link", link, len(system.ends))
-        masses.append(question.flow({link: added}).own_mass())
+        masses.append(question.flow({link: added}).stated_mass())
     gains = [before.false - after.false if before.false < 0.5 else after.true - before.true for after in masses]
     noise = 1e-13 * min(before.true, before.false)
     columns = {
@@ -153,20 +153,22 @@ def cheapest_upgrade(
     question, target = _Question(net, source, sink, demand), chance(reliability, "reliability", symbolic=False)
     if offers is not None and step is not None:
         raise InputError("give offers or a step, not both")
-    menus = question.steps(step) if offers is None else question.offered(offers)
-    menus.sort(key=lambda menu: (question.remoteness[menu.link], menu.costs[-1]))
+    upgrades = question.steps(step) if offers is None else question.offered(offers)
+    upgrades.sort(key=lambda options: (question.remoteness[options.link], options.costs[-1]))
 
     def extras(choice: Choice) -> dict[int, Value]:
-        return {menu.link: menu.extras[k] * menu.unit for menu, k in zip(menus, choice) if menu.extras[k]}
+        return {
+            options.link: options.extras[k] * options.unit for options, k in zip(upgrades, choice) if options.extras[k]
+        }
 
     def enough(choice: Choice) -> bool:
         if verdict := meets(flow := question.flow(extras(choice)), target):
-            masses[choice] = flow.own_mass()
+            masses[choice] = flow.stated_mass()
         return verdict
 
-    search, masses = MenuSearch(menus, enough, deadline), dict[Choice, Mass]()
+    search, masses = OptionSearch(upgrades, enough, deadline), dict[Choice, Mass]()
     if not search.enough(search.best):
-        best = question.flow(extras(search.best)).own_mass().probability
+        best = question.flow(extras(search.best)).stated_mass().probability
         raise InfeasibleError(f"even with every upgrade the reliability is only {best}; lower the target", best)
     optimal, added = search.run(), extras(search.best)
     flow = question.flow(added)
@@ -174,7 +176,7 @@ def cheapest_upgrade(
     extra = dict(zip(question.system.names(added), map(plain, added.values())))
     cost = search.cost(search.best)
     bound = cost if optimal else min(cost, search.bound)
-    mass = masses.get(search.best) or flow.own_mass()
+    mass = masses.get(search.best) or flow.stated_mass()
     return Upgrade(
         extra, plain(cost), mass.probability, mass.negated().probability, optimal, plain(bound), network_of(flow.system)
     )
@@ -205,7 +207,7 @@ class _Question:
             grown[link] = replace(self.system.components[link], capacities=(down, *(c + added for c in working)))
         return Flow(self.system.changed(grown), *self.ends, self.demand, self.system.links)
 
-    def steps(self, step: Any) -> list[Menu]:
+    def steps(self, step: Any) -> list[LinkOptions]:
         levels = {link: capacities_of(self.system, link) for link in self.system.links}
         values = [self.demand, *(c for own in levels.values() for c in own if c < self.demand)]
         unit = common_unit(values) if step is None else amount(step, "step", positive=True)
@@ -217,9 +219,9 @@ class _Question:
             raise InputError(
                 f"a step of {plain(unit)} is too fine for a demand of {plain(self.demand)}; give a larger step"
             )
-        return [Menu(link, range(count + 1), range(count + 1), unit) for link, count in short.items()]
+        return [LinkOptions(link, range(count + 1), range(count + 1), unit) for link, count in short.items()]
 
-    def offered(self, offers: Iterable[Any]) -> list[Menu]:
+    def offered(self, offers: Iterable[Any]) -> list[LinkOptions]:
         options: dict[int, list[tuple[Value, Value]]] = {}
         for offer in many("offers", offers):
             if not isinstance(offer, Sequence) or len(offer) != 3:
@@ -232,4 +234,4 @@ class _Question:
             for option in sorted(old + [(c + cost, e + extra) for c, e in old], key=lambda pair: (pair[0], -pair[1])):
                 if not options[link] or option[1] > options[link][-1][1]:
                     options[link].append(option)
-        return [Menu(link, [e for _, e in own], [c for c, _ in own]) for link, own in options.items()]
+        return [LinkOptions(link, [e for _, e in own], [c for c, _ in own]) for link, own in options.items()]

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from bddrel.analysis.arithmetic import FLOATS
+from bddrel.analysis.evaluator import conditionals, mass_of
 from bddrel.analysis.importance import birnbaum
-from bddrel.analysis.trees import tree_conditionals
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
+from bddrel.diagram.tree import Tree
 from bddrel.events.connectivity import Connectivity
-from bddrel.events.formula import Compiled
 from bddrel.graph.order import link_order
 from bddrel.model.system import System
 from bddrel.model.weights import require
@@ -52,20 +53,22 @@ class OneWayService:
                 found[v] += (-1j if supplied else 1j) * (self._birnbaum(v, weights.real.copy()) @ weights[:, 0].imag)
         return found
 
-    def effects(self, weights: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        return sum(
-            (loads[v] * self._birnbaum(v, weights) for v in np.flatnonzero(loads).tolist()), np.zeros(len(weights))
-        )
+    def effects(self, weights: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        effects = (loads[v] * self._birnbaum(v, weights) for v in np.flatnonzero(loads).tolist())
+        return sum(effects, np.zeros(len(weights))), self.chances(weights)
 
     def outages(self, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, float]:
         """With a ``step``, the cases within one step are joined, and count as their mean."""
         system = self.system
         links = [i for i, (u, v) in enumerate(system.ends) if u != v]
-        order = system.with_guards(links[k] for k in link_order([system.ends[i] for i in links], 6.0).links if links)
+        order = system.with_shared_risks(
+            links[k] for k in link_order([system.ends[i] for i in links], 6.0).links if links
+        )
         algebra = Algebra(list(dict.fromkeys([*order, *range(len(weights))])), system.arities)
 
         def chance(case: Function) -> float:
-            return Compiled(system, "", algebra.diagram(case)).mass(weights).probability
+            require(system, weights, (diagram := algebra.diagram(case)).variables)
+            return mass_of(Tree.of(diagram), weights).probability
 
         cases: dict[Any, Function] = {0: algebra.true}
         for done, (v, load) in enumerate(units.items()):
@@ -96,4 +99,4 @@ class OneWayService:
     def _birnbaum(self, node: int, weights: np.ndarray) -> np.ndarray:
         tree = self.event(node).tree()
         require(self.system, weights, tree.variables)
-        return birnbaum(tree_conditionals(tree, weights), self.system.arities)
+        return birnbaum(conditionals(tree, weights, FLOATS), self.system.arities)

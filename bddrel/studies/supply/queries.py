@@ -209,7 +209,8 @@ class Supply:
         {'s-a': 1.9, 'a-b': 0.9}
         """
         weights = float_weights(self._system)
-        birnbaum = self._service.effects(weights, self._load_array)
+        birnbaum, cut_off = self._service.effects(weights, self._load_array)
+        self._cut_off = np.minimum(cut_off, 1.0)
         saved = birnbaum * np.nan_to_num(weights[:, 0])
         columns = {"birnbaum": birnbaum, "criticality": saved / (self.unserved() or 1), "improvement": saved}
         return ranked(list(self._system.index), columns, "improvement")

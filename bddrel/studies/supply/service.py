@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.diagram.tree import NO_VARIABLE, Merges
+from bddrel.diagram.tree import NO_VARIABLE, BranchDecomposition
 from bddrel.graph.blocks import reachable
 from bddrel.model.system import System
 from bddrel.model.weights import require
-from bddrel.solvers.connectivity.clusters import CUT_OFF, MARK, SOURCE, Plan, Planner, Problem
+from bddrel.solvers.connectivity.clusters import CUT_OFF, MARK, SOURCE, Plan, Problem, TreeSearch
 from bddrel.solvers.connectivity.merging import merged
 from bddrel.solvers.connectivity.outages import outage_masses
 from bddrel.solvers.connectivity.reach import Reach, compile_ahead
+from bddrel.solvers.planner import Route, announce
 from bddrel.support.errors import TooLargeError
 
-_HOPELESS, _PLANNING = 100.0, 0.6
+_HOPELESS = 100.0  # Predicted seconds. Past this the tables take tens of gigabytes, and bounds serve better.
+_PLANNING = 0.6  # The share of the predicted time that goes to the search. On case2869pegase less was no faster.
+_ROUNDING = 1e-13  # A smaller share of the unserved load is no difference.
 _LARGE = 500  # Links. Uncompiled, fewer take about as long as compiling does.
 
 
@@ -37,7 +40,7 @@ class Service:
     ) -> None:
         self.system, self.most_seconds = system, most_seconds
         self.fed = {*fed, *(v for v in sources if v not in system.node_component)}
-        self._guessed: dict[frozenset[int], Merges] = {}
+        self._guessed: dict[frozenset[int], BranchDecomposition] = {}
         self.sources = [v for v in sources if v not in self.fed]
         ends = {i: (u, v) for i in links for u, v in [system.ends[i]] if u != v and not {u, v} <= self.fed}
         reached = reachable([*ends.values(), *(pair[::-1] for pair in ends.values())], [*self.fed, *self.sources])
@@ -56,20 +59,22 @@ class Service:
     def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
         """Of being cut off, or else supplied, for every node of the system."""
         require(self.system, weights, self.components)
-        found = np.full(len(self.system.nodes), not supplied, weights.dtype)
-        found[list(self.fed)] = supplied
-        if self.nodes:
-            found[self.nodes] = self._reach.chances(weights, supplied)
-        return found
+        reached = self._reach.chances(weights, supplied) if self.nodes else np.zeros(0, weights.dtype)
+        return self._for_all_nodes(reached, supplied)
 
-    def effects(self, weights: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        """The unserved load with each component down, less that with it up."""
+    def effects(self, weights: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The unserved load with each component down, less that with it up; and `chances`, which come with it."""
         require(self.system, weights, self.components)
         if not self.nodes:
-            return np.zeros(len(weights))
-        given = self._reach.unserved(weights, loads[self.nodes])
+            return np.zeros(len(weights)), self.chances(weights)
+        given, cut_off = self._reach.unserved(weights, loads[self.nodes])
         drop = given[:, 0] - given[:, 1]
-        return np.where(drop > 1e-13 * given[:, 0], drop, 0.0)  # Less than that is rounding.
+        return np.where(drop > _ROUNDING * given[:, 0], drop, 0.0), self._for_all_nodes(cut_off, False)
+
+    def _for_all_nodes(self, reached: np.ndarray, supplied: bool) -> np.ndarray:
+        chances = np.full(len(self.system.nodes), not supplied, reached.dtype)
+        chances[list(self.fed)], chances[self.nodes] = supplied, reached
+        return chances
 
     def outages(self, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, float]:
         """The chance of each total that is cut off. With a ``step``, totals may be moved as `on_grid` moves them."""
@@ -82,7 +87,7 @@ class Service:
             problem = self._problem(MARK | CUT_OFF)
             for variable in own:
                 problem.weigh(variable - len(weights), variable, CUT_OFF)
-            self._guessed = {key: merged(self._planned(problem), only_sound=True).merges}
+            self._guessed = {key: merged(self._planned(problem), only_sound=True).decomposition}
         masses = outage_masses(self._guessed[key], weights, own, step)
         return {always + total: mass for total, mass in masses.items()}
 
@@ -105,10 +110,11 @@ class Service:
     def _planned(self, problem: Problem) -> Plan:
         if len(self.links) > _LARGE:
             compile_ahead()
-        planner = Planner(problem).improve(_PLANNING, self.most_seconds)
-        if planner.seconds > self.most_seconds or not (plan := planner.plan()):
+        tree_search = TreeSearch(problem).improve(_PLANNING, self.most_seconds)
+        if tree_search.seconds > self.most_seconds or not (plan := tree_search.plan()):
             raise TooWideError(
                 f"these {len(self.links):,} links are too densely meshed for an exact answer; bounds() gives "
                 "guaranteed bounds for each node"
             )
+        announce(Route.BRANCHES, f"supply over {len(self.links):,} links", tree_search.seconds)
         return plan

@@ -1,4 +1,4 @@
-"""The cheapest choice of one option from each menu that is enough, where a dearer option never does worse."""
+"""The cheapest choice of one upgrade option for each link that is enough, where a dearer option never does worse."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
@@ -11,12 +11,14 @@ from bddrel.support.numbers import ZERO, Value, common_unit
 from bddrel.support.progress import report
 
 Choice = tuple[int, ...]
-_ROUNDS = 16
-_NARROW, _HARD, _LIKELY = 16, 60, 6  # Options, tests and menus.
+_ROUNDS = 16  # Cutoffs up to the first answer. More give a finer bound when cut short, and repeat more work.
+_NARROW = 16  # With so few options left, a link's are tried one by one; halving would prune less.
+_HARD = 60  # Tests in one round, after which improving the best answer pays.
+_LIKELY = 6  # Links that improving always tries, beside those in use.
 
 
 @dataclass(frozen=True)
-class Menu:
+class LinkOptions:
     """A link's options, by rising cost and rising capacity, each in its unit. The first is free."""
 
     link: int
@@ -25,18 +27,18 @@ class Menu:
     unit: Value = 1
 
 
-class MenuSearch:
+class OptionSearch:
     """Branch and bound over boxes, under a rising cutoff. Each cutoff that fails is a proved bound.
 
-    A box's low corner bounds its cost, and its high corner what is enough. The menus that are most likely to matter
+    A box's low corner bounds its cost, and its high corner what is enough. The links that are most likely to matter
     should come first.
     """
 
-    def __init__(self, menus: Sequence[Menu], enough: Callable[[Choice], bool], deadline: float) -> None:
-        self.menus, self.test, self.deadline, self.bound = menus, enough, deadline, ZERO
-        self.best = self.top = tuple(len(menu.costs) - 1 for menu in menus)
-        self.zero, self.tests = (0,) * len(menus), 0
-        self.known = {verdict: np.zeros((0, len(menus)), np.int64) for verdict in (False, True)}
+    def __init__(self, upgrades: Sequence[LinkOptions], enough: Callable[[Choice], bool], deadline: float) -> None:
+        self.upgrades, self.test, self.deadline, self.bound = upgrades, enough, deadline, ZERO
+        self.best = self.top = tuple(len(options.costs) - 1 for options in upgrades)
+        self.tests = 0
+        self.known = {verdict: np.zeros((0, len(upgrades)), np.int64) for verdict in (False, True)}
 
     def enough(self, choice: Choice) -> bool:
         if (self.known[True] <= choice).all(axis=1).any():
@@ -49,13 +51,13 @@ class MenuSearch:
         return verdict
 
     def cost(self, choice: Choice) -> Value:
-        return sum((menu.costs[k] * menu.unit for menu, k in zip(self.menus, choice) if k), ZERO)
+        return sum((options.costs[k] * options.unit for options, k in zip(self.upgrades, choice) if k), ZERO)
 
     def run(self) -> bool:
         """Whether ``best`` is proved."""
-        unit = common_unit(cost * menu.unit for menu in self.menus for cost in menu.costs[:1000])
+        unit = common_unit(cost * options.unit for options in self.upgrades for cost in _generators(options.costs))
         with until(self.deadline):
-            for i in reversed(range(len(self.menus))):
+            for i in reversed(range(len(self.upgrades))):
                 self.best = self._lowered(self.best, [i])
             stride, polished = unit * max(1, self.cost(self.best) // (_ROUNDS * unit)), False
             while self.bound < self.cost(self.best):
@@ -70,7 +72,7 @@ class MenuSearch:
 
     def _exhaust(self, cutoff: Value) -> None:
         """Find the cheapest choice below the cutoff, if there is one."""
-        stack = [(self.zero, self.top)]
+        stack = [((0,) * len(self.top), self.top)]
         while stack:
             self._check_time()
             report("Searching upgrades", float(self.bound), float(self.cost(self.best)))
@@ -89,7 +91,7 @@ class MenuSearch:
                 stack += (_put(low, i, middle + 1), high), (low, _put(high, i, middle))
 
     def _polish(self) -> None:
-        """Raise one menu, and lower the others, for as long as that saves."""
+        """Raise one link, and lower the others, for as long as that saves."""
         before = None
         while self.best != before:
             before = self.best
@@ -102,8 +104,10 @@ class MenuSearch:
     def _affordable(self, low: Choice, high: Choice, slack: Value) -> Choice:
         """The high corner, without the options that cost the slack or more above the low one."""
         return tuple(
-            min(most, bisect_left(menu.costs, menu.costs[least] + slack / menu.unit) - 1) if least < most else most
-            for menu, least, most in zip(self.menus, low, high)
+            min(most, bisect_left(options.costs, options.costs[least] + slack / options.unit) - 1)
+            if least < most
+            else most
+            for options, least, most in zip(self.upgrades, low, high)
         )
 
     def _lowered(self, choice: Choice, among: Iterable[int]) -> Choice:
@@ -112,7 +116,7 @@ class MenuSearch:
         return choice
 
     def _least(self, choice: Choice, i: int, low: int) -> int:
-        """The least option for menu i that keeps this choice good enough."""
+        """The least option for link i that keeps this choice good enough."""
         self._check_time()
         if choice[i] == low or self.enough(_put(choice, i, low)):
             return low
@@ -124,6 +128,11 @@ class MenuSearch:
         checkpoint()
         if passed(self.deadline):
             raise Stopped
+
+
+def _generators(costs: Sequence[Value]) -> Sequence[Value]:
+    """Costs that have the same common unit as all. A range may be very long."""
+    return costs[:2] if isinstance(costs, range) else costs
 
 
 def _put(choice: Choice, i: int, option: int) -> Choice:

@@ -41,7 +41,7 @@ def compile_gates(circuit: Circuit, root: int, arities: Sequence[int]) -> Tree:
             diagram = _chain(sorted(piece[top][1], key=lambda literal: literal >> 1 >= first), own)
         else:
             with working_on(f"a module of {len(piece):,} gates and {len(own):,} events"):
-                diagram = _raced(piece, own)
+                diagram = _by_portfolio(piece, own)
         diagram = diagram.given({v: settled[v] for v in own if v in settled})
         if diagram.root < FIRST:
             settled[top] = diagram.root
@@ -61,7 +61,7 @@ def _chain(literals: Sequence[int], arities: Mapping[int, int]) -> Diagram:
     return packed([literal >> 1 for literal in literals], layers, FIRST)
 
 
-class _Runner:
+class _Attempt:
     def __init__(self, piece: dict[int, Gate], order: list[int], arities: Mapping[int, int]) -> None:
         self.algebra, self.done, self.budget = Algebra(order, arities), 0, 0.0
         self.waiting, self.sizes = list(piece.items())[::-1], list[int]()
@@ -126,27 +126,27 @@ class _Runner:
         return None
 
 
-def _raced(piece: dict[int, Gate], arities: Mapping[int, int]) -> Diagram:
-    runners, steps = [], sum(len(literals) - 1 for _, literals in piece.values())
+def _by_portfolio(piece: dict[int, Gate], arities: Mapping[int, int]) -> Diagram:
+    attempts, steps = [], sum(len(literals) - 1 for _, literals in piece.values())
     budget = _HEAD_START + _NODES_A_STEP * steps
     for order in islice(orders(piece), 1 if len(piece) == 1 else None):
-        runners.append(_Runner(piece, order, arities))
-        if diagram := runners[-1].run(budget * (_FAVOURED if len(runners) == 1 else 1)):
+        attempts.append(_Attempt(piece, order, arities))
+        if diagram := attempts[-1].run(budget * (_FAVOURED if len(attempts) == 1 else 1)):
             return diagram
-    while len(near := [own for own in runners if own.is_near()]) < 2:
-        runners.sort(key=lambda runner: -runner.done)
-        report("Compiling gates", runners[0].done, steps)
+    while len(near := [own for own in attempts if own.is_near()]) < 2:
+        attempts.sort(key=lambda attempt: -attempt.done)
+        report("Compiling gates", attempts[0].done, steps)
         budget *= 2
         if near and budget > _LARGE:
             break
-        for runner in runners:
-            if runner not in near and (diagram := runner.run(budget)):
+        for attempt in attempts:
+            if attempt not in near and (diagram := attempt.run(budget)):
                 return diagram
-    common = min(len(runner.sizes) for runner in near)
-    runners, budget = sorted(near, key=lambda runner: sum(runner.sizes[:common])), _STATES
+    common = min(len(attempt.sizes) for attempt in near)
+    attempts, budget = sorted(near, key=lambda attempt: sum(attempt.sizes[:common])), _STATES
     entered = 2
     while True:
-        for runner in runners[:entered]:
-            if diagram := runner.finish(budget):
+        for attempt in attempts[:entered]:
+            if diagram := attempt.finish(budget):
                 return diagram
         budget, entered = 3 * budget, entered + 1

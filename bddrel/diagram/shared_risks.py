@@ -1,4 +1,4 @@
-"""Adds guards to any spec: two-state variables whose failure forces other variables down."""
+"""Adds failing nodes and shared-risk groups to any spec: two-state variables whose failure forces others down."""
 
 from collections.abc import Sequence
 
@@ -8,9 +8,9 @@ from bddrel.diagram.spec import OPEN, Level, Spec, Step
 from bddrel.support.jit import kernel
 
 
-def guarded(spec: Spec, guards: Sequence[Sequence[int]]) -> Spec:
-    """``guards[i]`` are the guards of level i. Each is decided just before the first level that it guards."""
-    return _Guarded(spec, guards) if any(guards) else spec
+def under_shared_risks(spec: Spec, shared_risks: Sequence[Sequence[int]]) -> Spec:
+    """``shared_risks[i]`` are those of level i. Each is decided just before the first level that it takes down."""
+    return _UnderSharedRisks(spec, shared_risks) if any(shared_risks) else spec
 
 
 class Slots:
@@ -31,23 +31,23 @@ class Slots:
         return self._free[-1]
 
 
-class _Guarded:
-    """The state is the inner state, then a bit for each guard that has failed and still has levels to come."""
+class _UnderSharedRisks:
+    """The state is the inner state, then a bit for each shared risk that has failed and still has levels to come."""
 
-    def __init__(self, inner: Spec, guards: Sequence[Sequence[int]]) -> None:
+    def __init__(self, inner: Spec, shared_risks: Sequence[Sequence[int]]) -> None:
         reach: dict[int, tuple[int, ...]] = {}
-        for level, own in enumerate(guards):
-            reach |= {guard: (*reach.get(guard, ()), level) for guard in dict.fromkeys(own)}
-        # Guards of the same levels share a bit.
-        firsts = {own: guard for guard, own in reversed(reach.items())}
+        for level, own in enumerate(shared_risks):
+            reach |= {shared_risk: (*reach.get(shared_risk, ()), level) for shared_risk in dict.fromkeys(own)}
+        # Shared risks of the same levels share a bit.
+        firsts = {own: shared_risk for shared_risk, own in reversed(reach.items())}
         self.inner, slots = inner, Slots()
         levels: list[Level] = []
         self.plan: list[tuple[int | None, int, int]] = []  # The inner level, the bits it reads, the bits it frees.
-        for level, own in enumerate(guards):
-            bits = {guard: firsts[reach[guard]] for guard in own}
-            for guard, bit in bits.items():
-                if reach[guard][0] == level:
-                    levels.append(Level(guard, (0, 1)))
+        for level, own in enumerate(shared_risks):
+            bits = {shared_risk: firsts[reach[shared_risk]] for shared_risk in own}
+            for shared_risk, bit in bits.items():
+                if reach[shared_risk][0] == level:
+                    levels.append(Level(shared_risk, (0, 1)))
                     self.plan.append((None, 1 << (slots.of[bit] if bit in slots.of else slots.enter(bit)), 0))
             levels.append(inner.levels[level])
             reads = sum(1 << slots.of[bit] for bit in set(bits.values()))
@@ -74,13 +74,13 @@ class _Guarded:
         def expand(states: np.ndarray, children: np.ndarray, verdicts: np.ndarray) -> None:
             inner = np.empty((*verdicts.shape, step.words), np.uint64)
             step.expand(np.ascontiguousarray(states[:, : -self.words]), inner, verdicts)
-            _apply_guards(states, inner, reads, frees, children, verdicts)
+            _apply_shared_risks(states, inner, reads, frees, children, verdicts)
 
         return Step(step.words + self.words, expand)
 
 
 @kernel
-def _apply_guards(
+def _apply_shared_risks(
     states: np.ndarray,
     inner: np.ndarray,
     reads: np.ndarray,
@@ -88,7 +88,7 @@ def _apply_guards(
     children: np.ndarray,
     verdicts: np.ndarray,
 ) -> None:
-    """Under a failed guard, every outcome is the inner outcome 0."""
+    """Under a failed shared risk, every outcome is the inner outcome 0."""
     before, after = states.shape[1] - len(reads), inner.shape[2]
     for state in range(len(states)):
         failed = False

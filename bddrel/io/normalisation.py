@@ -20,9 +20,9 @@ from bddrel.support.numbers import amount, chance
 _AGEING = ("mttf", "failure_rate")
 
 
-def settle(draft: Draft, options: Options, title: str) -> None:
+def normalise(draft: Draft, options: Options, title: str) -> None:
     leave_out_of_service(draft)
-    _settle_direction(draft, options.directed, title)
+    _normalise_direction(draft, options.directed, title)
     with located(title):
         one_of("time_unit", draft.time_unit or "h", HOURS)
     in_one_unit(draft, options.defaults.get("length"))
@@ -37,7 +37,7 @@ def settle(draft: Draft, options: Options, title: str) -> None:
         )
 
 
-def _settle_direction(draft: Draft, wanted: bool | None, title: str) -> None:
+def _normalise_direction(draft: Draft, wanted: bool | None, title: str) -> None:
     said = {link.attributes.get("directed", draft.directed): link.place for link in reversed(draft.links)}
     said = {flag: place for flag, place in said.items() if flag is not None} or {draft.directed: ""}
     if len(said) > 1 and wanted is not False:

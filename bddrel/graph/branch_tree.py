@@ -36,7 +36,7 @@ def _partitions(crossing: float) -> np.ndarray:
 PARTITIONS, ALL_PARTITIONS = _partitions(0.6), _partitions(1.0)
 
 
-class MergeTree(NamedTuple):
+class BranchTree(NamedTuple):
     """Arrays by cluster. The leaves come first, in the order given, and the root is last."""
 
     left: np.ndarray
@@ -51,8 +51,8 @@ class MergeTree(NamedTuple):
     def work(self) -> float:
         return float(self.cost.sum())
 
-    def copy(self) -> "MergeTree":
-        return MergeTree._make(column.copy() for column in self)
+    def copy(self) -> "BranchTree":
+        return BranchTree._make(column.copy() for column in self)
 
     def bottom_up(self) -> list[int]:
         """Each cluster just after its parts, the larger part first."""
@@ -74,14 +74,14 @@ class Model(NamedTuple):
     upkeep: float = 0.0  # What keeping a state costs, in pairs.
 
 
-def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> MergeTree | None:
+def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> BranchTree | None:
     """``leaves`` lists the nodes that each one touches. None if the graph is hopelessly wide."""
     nodes = len(model.factors)
     if (rank := _elimination_ranks(leaves, nodes, seed)) is None:
         return None
     boundaries, counts = [set(leaf) for leaf in leaves], [1] * len(leaves)
     uses = np.bincount([v for own in boundaries for v in own], minlength=nodes).tolist()
-    buckets, merges = [list[int]() for _ in range(nodes + 1)], []
+    buckets, decomposition = [list[int]() for _ in range(nodes + 1)], []
     for cluster, own in enumerate(boundaries):
         buckets[min(map(rank.__getitem__, own), default=nodes)].append(cluster)
     for place, bucket in enumerate(buckets):
@@ -96,7 +96,7 @@ def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> 
                 uses[v] -= 1
             boundaries.append({v for v in boundaries[cluster] | boundaries[other] if uses[v] > 1})
             counts.append(counts[cluster] + counts[other])
-            merges.append((cluster, other))
+            decomposition.append((cluster, other))
             cluster = len(counts) - 1
         if place < nodes:
             buckets[min((rank[v] for v in boundaries[cluster] if rank[v] > place), default=nodes)].append(cluster)
@@ -104,8 +104,8 @@ def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> 
     reserve(12 * _WIDEST * len(width))
     table = np.zeros((len(width), min(_WIDEST, 2 * width.max() + 2)), np.int32)
     table[np.arange(table.shape[1]) < width[:, None]] = [v for own in boundaries for v in own]
-    left, right = np.array([(LEAF, LEAF)] * len(leaves) + merges).T.copy()
-    tree = MergeTree(left, right, table, width, np.array(counts), np.empty(len(width)), np.zeros(len(width)))
+    left, right = np.array([(LEAF, LEAF)] * len(leaves) + decomposition).T.copy()
+    tree = BranchTree(left, right, table, width, np.array(counts), np.empty(len(width)), np.zeros(len(width)))
     _price(tree, model)
     return tree
 
@@ -146,14 +146,14 @@ def _elimination_ranks(leaves: Sequence[Sequence[int]], nodes: int, seed: int) -
     return rank
 
 
-def annealed(tree: MergeTree, model: Model, moves: float, turn: int, whole: bool) -> MergeTree:
+def annealed(tree: BranchTree, model: Model, moves: float, turn: int, whole: bool) -> BranchTree:
     """The best of the tree and of two seeded runs of this many moves. Unless ``whole``, of the costly clusters."""
     costly = (tree.width > 2) & (tree.cost >= tree.cost.max() * (0 if whole else 10.0 ** -(3 + turn % 3)))
     _mark_ancestors(tree.left, tree.right, costly, np.empty_like(tree.left))
     if len(active := np.flatnonzero(costly)) < 2:
         return tree
 
-    def run(seed: int) -> MergeTree:
+    def run(seed: int) -> BranchTree:
         trial, random = tree.copy(), np.array([1 + 2 * turn + seed], np.uint64)
         sweeps, slack = max(1, int(moves / len(active) / _STAGES)), -np.log((np.arange(256) + 0.5) / 256)
         stamps, new = np.empty(len(model.factors), np.int64), np.empty((1, 2 * tree.boundary.shape[1]), np.int32)
@@ -198,7 +198,7 @@ def _merge_cost(model: Model, first: float, second: float, widths: int) -> float
 
 @borrowing
 @kernel_of(lambda tree, model: 5 * len(tree.left))
-def _price(tree: MergeTree, model: Model) -> None:
+def _price(tree: BranchTree, model: Model) -> None:
     for cluster in range(len(tree.left)):
         tree.states[cluster] = _states(model, tree.boundary, cluster, tree.width[cluster], tree.leaves[cluster])
         a, b = tree.left[cluster], tree.right[cluster]
@@ -210,7 +210,7 @@ def _price(tree: MergeTree, model: Model) -> None:
 @borrowing
 @kernel_of(lambda tree, model, active, sweeps, *_: 200 * len(active) * sweeps)
 def _anneal(
-    tree: MergeTree,
+    tree: BranchTree,
     model: Model,
     active: np.ndarray,
     sweeps: int,

@@ -127,7 +127,7 @@ def apply(operation: str, values: list[float]) -> float:
 
 
 @dataclass(frozen=True)
-class Course:
+class TimeExpression:
     steps: tuple[Step, ...]
 
     def at(self, t: float) -> float:
@@ -137,3 +137,6 @@ class Course:
                 step = t if step[0] == TIME else apply(step[0], [values[k] for k in step[1]])
             values.append(step)
         return values[-1]
+
+
+Course = TimeExpression  # Its name in released pickles.

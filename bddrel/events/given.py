@@ -1,0 +1,80 @@
+"""What-if: a formula with some components fixed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bddrel.analysis.support import pruned
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import Function
+from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import Diagram
+from bddrel.diagram.tree import Tree
+from bddrel.events.formula import Formula, Rank, View
+from bddrel.model.system import System
+from bddrel.model.weights import pinned
+from bddrel.solvers.connectivity.joint import Question
+from bddrel.support.errors import shortened
+from bddrel.support.numbers import is_sympy
+
+
+class Given(View):
+    def __init__(self, formula: Formula, states: Mapping[int, int]) -> None:
+        inner, earlier = formula.unconditioned()
+        self.states, components = {**states, **earlier}, inner.system.components
+        shown = {components[i].name: components[i].label(state) for i, state in self.states.items()}
+        super().__init__(inner, inner.system, shortened(f"{inner.text}.given({shown})"))
+
+    def embed(self, algebra: Algebra) -> Function:
+        return algebra.given(self.inner.embed(algebra), self.states)
+
+    def compile(self) -> Tree:
+        return without_idle_components(self.inner.tree().given(self.states), self.system)
+
+    def flatten(self, rank: Rank | None) -> Diagram:
+        return self.inner.diagram(rank).given(self.states)
+
+    def truncated(self, order: int) -> Diagram:
+        down = sum(not state and self.system.components[i].two_state_link for i, state in self.states.items())
+        return self.inner.truncated(order + down).given(self.states)
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        fixed = pinned(weights, self.states)
+        if self.is_compiled or (effort is None and np.isnan(fixed).any()):
+            return super().mass(weights)
+        return self.inner.mass(fixed, effort)
+
+    def needs(self, weights: np.ndarray) -> None:
+        self.inner.needs(pinned(weights, self.states))
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        states = states.copy()
+        states[:, list(self.states)] = list(self.states.values())
+        return self.inner.holds(states)
+
+    def question(self) -> Question | None:
+        question = self.inner.question()
+        return question and question._replace(fixed={**self.states, **question.fixed})
+
+    def unconditioned(self) -> tuple[Formula, Mapping[int, int]]:
+        return self.inner, self.states
+
+
+def without_idle_components(tree: Tree, system: System) -> Tree:
+    """No question may ask for the data of a component that does not matter.
+
+    Finding those takes several passes, which are spared where all have numbers, and data of the same kinds.
+    """
+    kinds = {
+        (
+            bool(component.chances) and not any(map(is_sympy, component.chances or ())),
+            component.two_state_link,
+            component.repair_cycle is None,
+            component.lifetime is None,
+            type(component.constant_rate),
+            type(component.origin),
+        )
+        for component in (system.components[i] for i in tree.variables.tolist())
+        if tree.has_decomposition
+    }
+    return pruned(tree, thorough=len(kinds) > 1 or not all(numeric for numeric, *_ in kinds))

@@ -1,0 +1,61 @@
+"""Several connectivity events on one graph, over one branch decomposition, so that they can be combined."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import Function
+from bddrel.diagram.pairing import combined
+from bddrel.diagram.tree import BranchDecomposition
+from bddrel.graph.blocks import Piece
+from bddrel.model.system import System
+from bddrel.solvers.connectivity.clusters import TreeSearch, plan_of, problem_of
+from bddrel.solvers.connectivity.merging import decomposition_of
+
+
+class Question(NamedTuple):
+    """Whether these links join the terminals and the ``vital`` components work, with some states ``fixed``."""
+
+    terminals: Sequence[int]
+    sources: frozenset[int]  # They act as one node.
+    links: Sequence[int]
+    vital: Sequence[int]
+    fixed: Mapping[int, int]
+
+
+class Joint:
+    """One piece that holds every question's links, and a leaf for each of the ``others`` that the logic reads."""
+
+    def __init__(self, system: System, questions: Sequence[Question], others: Sequence[int]) -> None:
+        sources, links = questions[0].sources, sorted({i for question in questions for i in question.links})
+        self.system, self.questions, number = system, questions, dict[object, int]()
+
+        def node(v: object) -> int:
+            return number.setdefault("sources" if v in sources else v, len(number))
+
+        ends, risks = (
+            [(node(u), node(v)) for u, v in (system.ends[i] for i in links)],
+            list(map(system.shared_risks, links)),
+        )
+        self.terminals = [tuple({node(v) for v in question.terminals}) for question in questions]
+        # A link between two new nodes joins nothing that matters.
+        loose = sorted(set(others).difference(links, *risks))
+        ends += [(node((i, 0)), node((i, 1))) for i in loose]
+        self.piece = Piece(
+            (*links, *loose), tuple(ends), (*risks, *[()] * len(loose)), tuple(set().union(*self.terminals))
+        )
+        self.arities = [system.arities[i] for i in self.piece.links]
+
+    def compiled(
+        self, search: TreeSearch, stand_ins: Sequence[int], logic: Function, algebra: Algebra
+    ) -> BranchDecomposition | None:
+        """``logic`` reads a stand-in for each question's joining of its terminals."""
+        assert search.tree
+        operands = []
+        for terminals in self.terminals:
+            plan = plan_of(problem_of(self.piece._replace(terminals=terminals), self.arities), search.tree)
+            assert plan
+            operands.append(decomposition_of(plan))
+        aligned = all(i < len(self.system.ends) for question in self.questions for i in question.fixed)
+        given = [operand.given(question.fixed) for operand, question in zip(operands, self.questions)]
+        return combined(operands[0], given, stand_ins, logic, algebra, aligned)

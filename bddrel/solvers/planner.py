@@ -1,0 +1,199 @@
+"""Chooses how each part of an event is solved, from its shape alone, and reports that to the logger "bddrel.planner".
+
+Every route gives the same answer. The times below were fitted on the machine of docs/performance.md; only their ratios
+matter, and no choice reads a clock.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import StrEnum
+from itertools import islice
+from typing import NamedTuple
+
+from bddrel.graph.blocks import Piece
+from bddrel.graph.order import Order, frontier_width, link_order
+from bddrel.solvers.connectivity import dense, small_graph
+from bddrel.solvers.connectivity.clusters import LEVEL_SECONDS, PAIR_SECONDS, Plan, TreeSearch, problem_of
+from bddrel.solvers.flow.by_cuts import graph_cuts
+from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP
+
+_FEW_LINKS = 24  # Any sweep of so few ends before a search for a branch decomposition would.
+_RISK_LINKS = 3  # A shared risk widens a sweep about as much as this many links do.
+_FIRST_LOOK = 0.05  # The share of the predicted time that is spent to learn whether a branch decomposition may win.
+_SECOND_LOOK_SECONDS = 20.0  # A sweep this long is worth a little more of that, since first looks vary tenfold.
+_PROMISING = 0.5  # The search goes on if it is at this share of the sweep's time; annealing seldom overturns more,
+_HOPELESS_SECONDS = 300.0  # or if the sweep would take this long, so that nothing is lost by trying.
+_QUICK_SWEEP = 1e4  # States. Below this a sweep beats setting up the tables of node sets.
+_COUNTING_ORDER = 1e7  # States: the most that are assumed, when an order is sought only to judge node sets for counts.
+_COUNTING_GAIN = 4  # Counting by node sets takes this many times their usual work, for each state of a sweep.
+_NARROW_FLOW = 7  # Frontier nodes. Below this, cut tables won on every graph tried.
+_ENTRIES_A_CUT, _MOST_CUTS = 16, 20_000  # One cut in dd costs about as much as this many entries; listing more is slow.
+_WIDEST_FLOW_BOUNDS = 8  # Frontier nodes. Past this, one table costs more than a box that decides as much.
+_FEW_EVENTS = 12  # Up to this many are multiplied as layered diagrams; with more, dd's sharing wins.
+
+_log = logging.getLogger("bddrel.planner")
+_forced: ContextVar[tuple["Route", ...]] = ContextVar("forced", default=())
+
+
+class Route(StrEnum):
+    REDUCTIONS = "series and parallel reductions"
+    SMALL_SWEEP = "a sweep in one call"
+    FRONTIER = "a frontier sweep"
+    NODE_SETS = "a recursion over node sets"
+    BRANCHES = "a branch decomposition"
+    CUT_TABLES = "a frontier sweep of cut tables"
+    MINIMAL_CUTS = "its minimal cuts in dd"
+    BOXES = "splitting the state space into boxes"
+    GATES = "modules of gates, under a portfolio of variable orders"
+    CASES = "conditioning on the other components"
+    SHARED_BRANCHES = "one branch decomposition for all its events"
+    PRODUCT = "a product of diagrams"
+    ALGEBRA = "Boolean algebra in dd"
+
+
+class Choice(NamedTuple):
+    route: Route
+    seconds: float  # Predicted.
+    order: Order | None = None  # For a frontier sweep.
+    search: TreeSearch | None = None  # For a branch decomposition, as is the plan.
+    plan: Plan | None = None
+
+
+@contextmanager
+def forcing(*routes: Route) -> Iterator[None]:
+    """For tests: wherever one of these routes can serve, it does."""
+    token = _forced.set(routes)
+    try:
+        yield
+    finally:
+        _forced.reset(token)
+
+
+def announce(route: Route, subject: Piece | str, seconds: float | None = None) -> Route:
+    if _log.isEnabledFor(logging.INFO):
+        text = (
+            subject
+            if isinstance(subject, str)
+            else f"a block of {subject.size:,} nodes and {len(subject.links):,} links"
+        )
+        prediction = "" if seconds is None else f", predicted {seconds:.2g} s"
+        _log.info("%s: %s%s", text, route.value, prediction, extra={"route": route})
+    return route
+
+
+def _forced_among(*possible: Route | bool) -> Route | None:
+    return next((route for route in _forced.get() if route in possible), None)
+
+
+class ConnectivityPlanner:
+    """For the pieces of one event. It remembers its searches, which changes no choice."""
+
+    def __init__(self, directed: bool) -> None:
+        self.directed = directed
+        self._orders: dict[tuple, Order] = {}
+        self._choices: dict[tuple, Choice] = {}
+
+    def tries_one_call(self, piece: Piece) -> bool:
+        """For an exact probability. That sweep gives up early if the piece proves too wide."""
+        forced = _forced_among(Route.SMALL_SWEEP, Route.FRONTIER, Route.NODE_SETS, Route.BRANCHES)
+        return not self.directed and small_graph.suits(piece) and forced in (None, Route.SMALL_SWEEP)
+
+    def for_probability(self, piece: Piece, most_work: float) -> Choice:
+        """The piece's links have two states. A frontier sweep will be cut short at ``most_work`` states."""
+        work = dense.dense_work(piece.size) if not self.directed and dense.suits(piece) else math.inf
+        by_sets = Choice(Route.NODE_SETS, PAIR_SECONDS * work)
+        if forced := _forced_among(Route.FRONTIER, Route.BRANCHES, work < math.inf and Route.NODE_SETS):
+            return by_sets if forced == Route.NODE_SETS else self.for_compiling(piece, [2] * len(piece.links))
+        choice = self.for_compiling(piece, [2] * len(piece.links), min(most_work, work))
+        if choice.order and choice.order.work > _QUICK_SWEEP and work < min(choice.order.work, most_work):
+            return by_sets
+        return choice
+
+    def counts_by_node_sets(self, piece: Piece) -> bool:
+        if self.directed or not dense.suits(piece):
+            return False
+        if forced := _forced_among(Route.NODE_SETS, Route.FRONTIER, Route.BRANCHES):
+            return forced == Route.NODE_SETS
+        return (
+            len(piece.links) > _FEW_LINKS
+            and _COUNTING_GAIN * dense.dense_work(piece.size) < self.order(piece, _COUNTING_ORDER).work
+        )
+
+    def may_branch(self, piece: Piece) -> bool:
+        if self.directed or len(piece.links) < 2:
+            return False
+        if forced := _forced_among(Route.BRANCHES, Route.SHARED_BRANCHES, Route.FRONTIER):
+            return forced != Route.FRONTIER
+        return len(piece.links) + _RISK_LINKS * len(set().union(*piece.shared_risks)) > _FEW_LINKS
+
+    def for_compiling(self, piece: Piece, arities: Sequence[int], most_work: float = math.inf) -> Choice:
+        """A branch decomposition, if that should beat both a frontier sweep and ``most_work`` states."""
+        if (key := (piece, tuple(arities), most_work)) not in self._choices:
+            self._choices[key] = (
+                self._compared(piece, arities, most_work)
+                if self.may_branch(piece)
+                else self._sweep(piece, self.order(piece, most_work))
+            )
+        return self._choices[key]
+
+    def order(self, piece: Piece, most_work: float = math.inf) -> Order:
+        if (key := (piece.ends, most_work)) not in self._orders:
+            self._orders[key] = link_order(piece.ends, 6.0 if self.directed else 3.0, most_work=most_work)
+        return self._orders[key]
+
+    def _sweep(self, piece: Piece, order: Order) -> Choice:
+        return Choice(Route.FRONTIER, LEVEL_SECONDS * len(piece.links) + PAIR_SECONDS * order.work, order)
+
+    def _compared(self, piece: Piece, arities: Sequence[int], most_work: float) -> Choice:
+        def branches(rival: float) -> Choice | None:
+            plan = search.plan() if search.seconds < rival else None
+            return plan and Choice(Route.BRANCHES, search.seconds, None, search, plan)
+
+        rival = PAIR_SECONDS * most_work
+        search = TreeSearch(problem_of(piece, arities)).improve(_FIRST_LOOK, rival, turns=2)
+        # No sweep can take less than the overhead of its levels.
+        forced = _forced_among(Route.BRANCHES, Route.SHARED_BRANCHES)
+        if choice := branches(math.inf if forced else min(rival, LEVEL_SECONDS * len(piece.links))):
+            return choice
+        order = self.order(piece, min(most_work, search.seconds / PAIR_SECONDS))
+        swept = piece.arranged(order.links)
+        sweep = Choice(Route.FRONTIER, search.sweep_seconds(swept.ends, swept.shared_risks), order)
+        if (rival := min(rival, sweep.seconds)) > _SECOND_LOOK_SECONDS:
+            search.improve(_FIRST_LOOK / 3, rival)
+        if search.seconds < _PROMISING * rival or rival > _HOPELESS_SECONDS:
+            search.improve(rival=rival)
+        return branches(rival) or sweep
+
+
+def flow_route(piece: Piece, directed: bool, demand: int, method: str) -> Route:
+    """Cut tables grow with 2^width, and the other route with the number of cuts. ``method`` is the user's."""
+    if method != "auto" or demand > LARGEST_CAP:
+        return Route.CUT_TABLES if method == "frontier" else Route.MINIMAL_CUTS
+    if forced := _forced_among(Route.CUT_TABLES, Route.MINIMAL_CUTS):
+        return forced
+    if (width := frontier_width(piece.ends, FIXED)) < _NARROW_FLOW:
+        return Route.CUT_TABLES
+    most = min((1 << width) // _ENTRIES_A_CUT, _MOST_CUTS)
+    few = len(list(islice(graph_cuts(piece, directed), most + 1))) <= most
+    return Route.MINIMAL_CUTS if few else Route.CUT_TABLES
+
+
+def flow_bounds_route(piece: Piece) -> Route:
+    wide = frontier_width(piece.ends, FIXED) > _WIDEST_FLOW_BOUNDS
+    return _forced_among(Route.CUT_TABLES, Route.BOXES) or (Route.BOXES if wide else Route.CUT_TABLES)
+
+
+def combination_route(is_gates: bool, graph_events: int, events: int, shares_branches: Callable[[], bool]) -> Route:
+    """For logic over events, of which some may be compiled from the graph."""
+    flat = Route.PRODUCT if graph_events and events <= _FEW_EVENTS else Route.ALGEBRA
+    if forced := _forced_among(Route.PRODUCT, Route.ALGEBRA):
+        return forced
+    return Route.GATES if is_gates else Route.SHARED_BRANCHES if graph_events and shares_branches() else flat
+
+
+def may_condition() -> bool:
+    """Whether a lone probability may be found case by case, which keeps no compiled form."""
+    return not _forced_among(Route.PRODUCT, Route.ALGEBRA, Route.SHARED_BRANCHES)
