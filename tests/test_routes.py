@@ -22,7 +22,7 @@ from bddrel.analysis.arithmetic import FLOATS, Arithmetic
 from bddrel.analysis.evaluator import conditionals, evaluate
 from bddrel.cli.main import main
 from bddrel.model.weights import float_weights
-from bddrel.solvers.planner import Route, forcing
+from bddrel.solvers.planner import Patience, Route, forcing
 
 
 def close(value):
@@ -334,3 +334,35 @@ def test_verbose_shows_the_choice_and_the_prediction(tmp_path, capsys):
     br.write(br.Network(backbone("sndlib/cost266"), p=0.9), tmp_path / "a.csv")
     assert main(["importance", str(tmp_path / "a.csv"), "--verbose"]) == 0
     assert "37 nodes and 57 links: a branch decomposition, predicted" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_many_likeliest_cuts_with_and_without_ties(seed, monkeypatch):
+    monkeypatch.setattr(Patience, "spend", lambda *_: None)
+    graph, rng = backbone("sndlib/nobel-eu"), np.random.default_rng(seed)
+    for *_, link in graph.edges(data=True):
+        link["q"] = float(rng.choice([0.1, 0.1, 0.01, 1, 0] if seed % 2 else rng.random(1)))
+    graph.nodes[3]["q"] = 0.001
+    terminals, k = [None, [0, 9], [1, 5, 20]][seed % 3], [3, 40, 400][seed // 2]
+    with forcing(Route.BRANCHES):
+        event = br.connected(net := br.Network(graph), terminals).compile()
+    down = {name: (~br.works(net, name)).probability() for name in net.components}
+    cuts = {cut: math.prod(map(down.get, cut)) for cut in event.minimal_cuts()}
+    likeliest = event.likeliest_cuts(k)
+    assert [cuts[cut] for cut in dict(likeliest)] == pytest.approx(sorted(cuts.values())[::-1][:k], rel=1e-8, abs=0)
+
+
+def test_deep_cuts_of_a_small_network_come_from_a_flat_diagram():
+    event = br.connected(br.Network(backbone("sndlib/germany50"), p=0.9))
+    assert len(event.likeliest_cuts(10)) == 10 and event._formula._diagram is None
+    assert len(dict(event.likeliest_cuts(1000))) == 1000 and event._formula._diagram
+
+
+def test_likeliest_cuts_among_very_many_ties(monkeypatch):
+    monkeypatch.setattr(Patience, "spend", lambda *_: None)
+    graph = nx.Graph()
+    for path in range(6):
+        nx.add_path(graph, ["s", *((path, k) for k in range(39)), "t"])
+    with forcing(Route.BRANCHES), br.limits(memory="200MB"):
+        likeliest = br.connected(br.Network(graph, q=0.1), ["s", "t"]).likeliest_cuts(20)
+    assert len(dict(likeliest)) == 20 and {len(cut) for cut, _ in likeliest} == {6}

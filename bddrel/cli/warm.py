@@ -61,6 +61,8 @@ def _connectivity() -> None:
     ):
         _analyse(br.connected(net))
     br.connected(_network("complete_graph", 13)).polynomial()
+    ladder = _network("ladder_graph", 30)
+    (br.connected(ladder, [0, 59]) | br.connected(ladder, [1, 29])).importance()
     _analyse(br.connected(_network("grid_2d_graph", 3, 3, two_arcs=True), [0, 8]))
     br.connected(_network("grid_2d_graph", 18, 18)).bounds(1)
 

@@ -8,11 +8,13 @@ from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.mdd import FIRST
 from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposition
+from bddrel.support.hashing import intern
+from bddrel.support.jit import borrowing, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
 # The logic may be in this many different states over a cluster. Each multiplies the merges above it.
 _MOST_CASES = 256
-_COUNTED = 1 << 22  # Up to this many possible pairs are numbered by a table of flags, which is faster than sorting.
+_SLICE = 1 << 22  # Pairs between two checks of the limits: some tens of milliseconds.
 
 
 def combined(
@@ -31,8 +33,8 @@ def combined(
         return None
     joint, outcomes = operands[0], np.arange(FIRST)[:, None]
     for other in (*operands[1:], following[0]):
-        joint, ours, theirs = _paired(joint, other, aligned)
-        outcomes = np.column_stack([outcomes[ours], theirs])
+        joint, pairs = _paired(joint, other, aligned)
+        outcomes = np.column_stack([outcomes[pairs[:, 0]], pairs[:, 1]])
     verdicts = [
         algebra.given(following[1][case], dict(zip(stand_ins, states))) == algebra.true
         for *states, case in outcomes.tolist()
@@ -71,9 +73,9 @@ def _following(
 
 def _paired(
     one: BranchDecomposition, two: BranchDecomposition, aligned: bool
-) -> tuple[BranchDecomposition, np.ndarray, np.ndarray]:
+) -> tuple[BranchDecomposition, np.ndarray]:
     """A state is one of each that can occur together. Also gives those two for each state of the last step."""
-    rows, tables, states = [], [], dict[int, tuple[np.ndarray, np.ndarray]]()
+    rows, tables, states = [], [], dict[int, np.ndarray]()
     for step, ((left, right, size, table), (other_left, other_right, other_size, other)) in enumerate(
         zip(one.steps(), two.steps())
     ):
@@ -84,32 +86,53 @@ def _paired(
             ours, theirs = (
                 np.eye(size, dtype=bool) & agree if aligned and np.array_equal(table, other) else agree
             ).nonzero()
-            right = max(right, other_right)
+            right, pairs = max(right, other_right), np.column_stack([ours, theirs]).astype(np.int32)
             tables.append(np.maximum(table[ours], other[theirs]))
         else:
-            (a, other_a), (b, other_b) = states.pop(left), states.pop(right)
-            reserve(40.0 * len(a) * len(b))
             other = other.reshape(-1, two.sizes[other_left])
-            first = table.reshape(-1, one.sizes[left])[b].take(a, axis=1).ravel()
-            second = (other if other_left == left else other.T)[other_b].take(other_a, axis=1).ravel()
-            codes = np.where(
-                (first == VOID) | (second == VOID), size * other_size, first.astype(np.int64) * other_size + second
-            )
-            distinct, numbers = _numbered(codes, size * other_size)
-            ours, theirs = np.divmod(distinct, other_size)
-            tables.append(numbers)
-        states[step] = ours, theirs
-        rows.append((left, right, len(ours)))
-    return BranchDecomposition.of(rows, tables), ours, theirs
+            tables_of_both = table.reshape(-1, one.sizes[left]), (other if other_left == left else other.T).copy()
+            merged, pairs = _merged(tables_of_both, states.pop(left), states.pop(right), max(size, other_size))
+            tables.append(merged)
+        states[step] = pairs
+        rows.append((left, right, len(pairs)))
+    return BranchDecomposition.of(rows, tables), pairs
 
 
-def _numbered(codes: np.ndarray, void: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct codes below ``void``, and the place of each code among them."""
-    if void > max(_COUNTED, 4 * len(codes)):
-        distinct = np.unique(codes[codes < void])
-        return distinct, np.where(codes < void, np.searchsorted(distinct, codes), VOID).astype(np.int32)
-    seen = np.zeros(void + 1, bool)
-    seen[codes] = True
-    distinct, number = np.flatnonzero(seen[:-1]), np.empty(void + 1, np.int32)
-    number[distinct], number[void] = np.arange(len(distinct)), VOID
-    return distinct, number[codes]
+def _merged(
+    tables: tuple[np.ndarray, np.ndarray], left: np.ndarray, right: np.ndarray, expected: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The table of one merge, and its states. Each state is a row: one of each decomposition."""
+    reserve(8.0 * len(left) * len(right))
+    table, room = np.empty((len(right), len(left)), np.int32), 4 << expected.bit_length()
+    while True:
+        reserve(16 * room)
+        states, slots, count = np.empty((room, 2), np.int32), np.zeros(2 * room, np.int32), 1
+        for start in range(0, len(right), run := 1 + _SLICE // len(left)):
+            checkpoint()
+            count = _fill(*tables, left, right[start : start + run], states, slots, count, table[start:])
+        if count < room:
+            return table.ravel(), states[1:count].copy()
+        room *= 4
+
+
+@borrowing
+@kernel_of(lambda one, two, left, right, *_: 5 * len(left) * len(right))
+def _fill(
+    one: np.ndarray,
+    two: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    states: np.ndarray,
+    slots: np.ndarray,
+    count: int,
+    table: np.ndarray,
+) -> int:
+    """Returns the next free row of ``states``. It stops if there is none."""
+    for b in range(len(right)):
+        for a in range(len(left)):
+            if count == len(states):
+                return count
+            states[count, 0], states[count, 1] = one[right[b, 0], left[a, 0]], two[right[b, 1], left[a, 1]]
+            row = 0 if VOID in (states[count, 0], states[count, 1]) else intern(slots, len(slots) - 1, states, count, 2)
+            table[b, a], count = row - 1, count + (row == count)
+    return count

@@ -107,6 +107,10 @@ class Connectivity(GraphFormula):
     def possible_support(self) -> list[int]:
         return self.components
 
+    def flat_seconds(self) -> float:
+        pieces = self.parts.pieces if self.parts else ()
+        return sum(self.planner.sweep_seconds(piece) for piece in pieces if self.planner.may_branch(piece))
+
     def is_bridge(self, piece: Piece) -> bool:
         return len(piece.links) == 1 and not piece.shared_risks[0]
 

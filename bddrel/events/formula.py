@@ -1,5 +1,6 @@
 """What an event is made of: a recipe for its structure function, and shortcuts that answer without compiling it."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -96,6 +97,10 @@ class Formula:
         """A diagram that agrees with the formula wherever at most ``order`` two-state links are down."""
         return self.diagram()
 
+    def flat_seconds(self) -> float:
+        """Roughly how long `diagram` would take, where that is known."""
+        return sum(origin.flat_seconds() for origin in self.origins() if origin is not self)
+
     def possible_support(self) -> list[int]:
         """Every component that it depends on, and few others."""
         return list(self.tree().variables.tolist())
@@ -165,6 +170,9 @@ class Stored(Formula):
 
     def embed(self, algebra: Algebra) -> Function:
         return embed_tree(self.tree(), algebra)
+
+    def flat_seconds(self) -> float:
+        return math.inf
 
     def flatten(self, rank: Rank | None) -> Diagram:
         return flattened(self.tree(), self.system.arities) if rank is None else super().flatten(rank)

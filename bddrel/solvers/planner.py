@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import StrEnum
+from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -27,12 +28,14 @@ _SECOND_LOOK_SECONDS = 20.0  # A sweep this long is worth a little more of that,
 _PROMISING = 0.5  # The search goes on if it is at this share of the sweep's time; annealing seldom overturns more,
 _HOPELESS_SECONDS = 300.0  # or if the sweep would take this long, so that nothing is lost by trying.
 _QUICK_SWEEP = 1e4  # States. Below this a sweep beats setting up the tables of node sets.
-_COUNTING_ORDER = 1e7  # States: the most that are assumed, when an order is sought only to judge node sets for counts.
+_GLANCED_WORK = 1e7  # States: the most that are assumed, when an order is sought only to judge another route.
 _COUNTING_GAIN = 4  # Counting by node sets takes this many times their usual work, for each state of a sweep.
 _NARROW_FLOW = 7  # Frontier nodes. Below this, cut tables won on every graph tried.
 _ENTRIES_A_CUT, _MOST_CUTS = 16, 20_000  # One cut in dd costs about as much as this many entries; listing more is slow.
 _WIDEST_FLOW_BOUNDS = 8  # Frontier nodes. Past this, one table costs more than a box that decides as much.
 _FEW_EVENTS = 12  # Up to this many are multiplied as layered diagrams; with more, dd's sharing wins.
+_UNPREDICTED_SECONDS = 0.1  # Less work than this is done before a flat diagram's time is even predicted.
+_FLAT_ANALYSIS = 5  # Finding the cuts of a flat diagram takes up to this many times as long as its sweep.
 
 _log = logging.getLogger("bddrel.planner")
 _forced: ContextVar[tuple["Route", ...]] = ContextVar("forced", default=())
@@ -119,7 +122,7 @@ class ConnectivityPlanner:
             return forced == Route.NODE_SETS
         return (
             len(piece.links) > _FEW_LINKS
-            and _COUNTING_GAIN * dense.dense_work(piece.size) < self.order(piece, _COUNTING_ORDER).work
+            and _COUNTING_GAIN * dense.dense_work(piece.size) < self.order(piece, _GLANCED_WORK).work
         )
 
     def may_branch(self, piece: Piece) -> bool:
@@ -143,6 +146,10 @@ class ConnectivityPlanner:
         if (key := (piece.ends, most_work)) not in self._orders:
             self._orders[key] = link_order(piece.ends, 6.0 if self.directed else 3.0, most_work=most_work)
         return self._orders[key]
+
+    def sweep_seconds(self, piece: Piece) -> float:
+        """Predicted in the order of a short search."""
+        return self._sweep(piece, self.order(piece, _GLANCED_WORK)).seconds
 
     def _sweep(self, piece: Piece, order: Order) -> Choice:
         return Choice(Route.FRONTIER, LEVEL_SECONDS * len(piece.links) + PAIR_SECONDS * order.work, order)
@@ -197,3 +204,19 @@ def combination_route(is_gates: bool, graph_events: int, events: int, shares_bra
 def may_condition() -> bool:
     """Whether a lone probability may be found case by case, which keeps no compiled form."""
     return not _forced_among(Route.PRODUCT, Route.ALGEBRA, Route.SHARED_BRANCHES)
+
+
+class FlatIsSooner(Exception):
+    pass
+
+
+class Patience:
+    """For work on a branch decomposition that cannot be predicted: it goes on until a flat diagram would have done."""
+
+    def __init__(self, flat_seconds: Callable[[], float]) -> None:
+        self.flat_seconds, self.spent = cache(flat_seconds), 0.0
+
+    def spend(self, seconds: float) -> None:
+        self.spent += seconds
+        if self.spent > _UNPREDICTED_SECONDS and self.spent > _FLAT_ANALYSIS * self.flat_seconds():
+            raise FlatIsSooner

@@ -13,6 +13,7 @@ from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
+from bddrel.solvers.planner import FlatIsSooner, Patience
 from bddrel.support.numbers import whole
 from bddrel.support.types import Name, Overrides
 
@@ -142,7 +143,11 @@ class SetAnswers(Answers):
         weights = float_weights(self._system, p)
         require(self._system, weights, self._support)
         down = {i: float(weights[i, 0]) for i in self._support}
-        cuts = likeliest_cuts(self._tree, self._system.arities, down, whole(k, "k"), monotone)
+        question = self._system.arities, down, whole(k, "k"), monotone
+        try:
+            cuts = likeliest_cuts(self._tree, *question, Patience(self._formula.flat_seconds).spend)
+        except FlatIsSooner:
+            cuts = likeliest_cuts(Tree(self._diagram, self._tree.first), *question)
         ranked = [(frozenset(self._system.names(cut)), math.prod((down[i] for i in cut), start=1.0)) for cut in cuts]
         return sorted(ranked, key=lambda pair: -pair[1])
 
