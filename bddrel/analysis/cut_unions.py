@@ -18,7 +18,7 @@ from bddrel.support.limits import checkpoint, reserve, watched
 
 _UP, _DOWN, _WANTED = range(3)
 _NONE, _WHOLE = -1, -2
-_MOST_COMPARED = 2000
+_MOST_COMPARED = 2000  # Nodes of a level. Comparing them merges states, but takes their square in time and memory.
 _ONE = np.uint64(1)
 
 
@@ -52,7 +52,7 @@ def cut_unions(cuts: Sets, order: Sequence[int], weights: np.ndarray) -> Iterato
 
 
 def _levels(cuts: Sets, order: Sequence[int]) -> list[_Moves]:
-    pending, plain, found = [cuts.root] * (cuts.root >= FIRST), [], []
+    pending, plain, levels = [cuts.root] * (cuts.root >= FIRST), [], []
     for variable in watched(order):
         pairs = [cuts.nodes[node][2:] if cuts.nodes[node][0] == variable else (node, FALSE) for node in pending]
         pending = sorted({node for pair in pairs for node in pair if node >= FIRST})
@@ -63,16 +63,16 @@ def _levels(cuts: Sets, order: Sequence[int]) -> list[_Moves]:
         checkpoint()
         words, covered = count // 64 + 1, np.zeros((0, 1), np.uint64)
         if count <= _MOST_COMPARED:
-            own, bits = implies[:count, :count], np.zeros((count, 64 * words), bool)
-            bits[:, :count] = own.T & (~own | ~np.tri(count, dtype=bool))
+            relation, bits = implies[:count, :count], np.zeros((count, 64 * words), bool)
+            bits[:, :count] = relation.T & (~relation | ~np.tri(count, dtype=bool))
             covered = np.packbits(bits, axis=1, bitorder="little").view("<u8")
-        found.append(_Moves(without, holding, covered, words))
+        levels.append(_Moves(without, holding, covered, words))
         later, compared, count = implies, count <= _MOST_COMPARED, len(without)
         implies = _least_relation(count if count <= _MOST_COMPARED else 0)
         if compared and count <= _MOST_COMPARED:
             by_holding = later[holding][:, holding] | later[holding][:, without]
             implies[:count, :count] = later[without][:, without] & by_holding
-    return found[::-1]
+    return levels[::-1]
 
 
 def _least_relation(count: int) -> np.ndarray:
@@ -88,10 +88,10 @@ def _advanced(jobs: list[tuple[np.ndarray, int]], moves: _Moves, ending: bool) -
     reserve(most * (8 * words + 24))
     rows, slots, count = np.empty((most, words), np.uint64), np.zeros(2 << most.bit_length(), np.int32), FIRST
     numbers = [np.empty(len(states), np.int32) for states, _ in jobs]
-    for (states, outcome), own in zip(jobs, numbers):
+    for (states, outcome), job_numbers in zip(jobs, numbers):
         for start in range(0, len(states), 20_000):
             checkpoint()
-            count = _advance(states[start:][:20_000], outcome, moves, ending, rows, slots, count, own[start:])
+            count = _advance(states[start:][:20_000], outcome, moves, ending, rows, slots, count, job_numbers[start:])
     return rows[FIRST:count], numbers
 
 

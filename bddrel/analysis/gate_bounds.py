@@ -78,9 +78,9 @@ def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], 
     for done, (node, (k, literals)) in enumerate(piece.items()):
         report("Bounding gates", done, len(piece))
         for side, need in ((0, k), (1, len(literals) - k + 1)):
-            own = swayed[2 * node + side] = [0, 0]
+            influence = swayed[2 * node + side] = [0, 0]
             for literal in literals:
-                own[:] = (ours | theirs for ours, theirs in zip(own, swayed[literal ^ side]))
+                influence[:] = (ours | theirs for ours, theirs in zip(influence, swayed[literal ^ side]))
             # An unlikely literal loses little by a cut, since most of what is cut was false.
             likely = (chances[node] > 0.5) != side
             share = importance[node] ** 0.1 * (1.5 if likely else 0.15)  # Shared inputs make the guess far too low.
@@ -88,9 +88,11 @@ def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], 
             inputs = sorted((sure[literal ^ side] for literal in literals), key=len)
             while need in (1, len(literals)) and len(inputs) > 2:
                 joined = (algebra.either if need == 1 else algebra.both)(*inputs[:2])
-                inputs = [*inputs[2:], _thinned(algebra, joined, weights, own, keep)]
+                inputs = [*inputs[2:], _thinned(algebra, joined, weights, influence, keep)]
             whole = algebra.at_least(min(need, len(inputs)), inputs)
-            sure[2 * node + side] = _thinned(algebra, whole, weights, own, keep) if done + 1 < len(piece) else whole
+            sure[2 * node + side] = (
+                _thinned(algebra, whole, weights, influence, keep) if done + 1 < len(piece) else whole
+            )
 
     (true, not_true), (false, not_false) = (_chances(algebra, sure[2 * node + side], weights) for side in range(2))
     # The smaller pair loses nothing that counts by being subtracted.
@@ -110,7 +112,7 @@ def _thinned(algebra: Algebra, function: Function, weights: np.ndarray, swayed: 
         return function
     levels, lows, highs, root = algebra.walk(function)
     raw = (np.frombuffer(bits.to_bytes(len(weights) // 8 + 1, "little"), np.uint8) for bits in swayed)
-    helps, harms = (np.unpackbits(own, bitorder="little")[levels] for own in raw)
+    helps, harms = (np.unpackbits(packed, bitorder="little")[levels] for packed in raw)
     upward, worse = np.argsort(-levels), np.where(helps > harms, lows, np.where(harms > helps, highs, FALSE))
     heirs = _heirs(upward, levels, lows, highs, worse, root, weights, keep)
     kept, made = upward[(heirs[upward] == upward) & (upward >= FIRST)], {0: algebra.false, 1: algebra.true}

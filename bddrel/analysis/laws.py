@@ -11,10 +11,11 @@ from bddrel.model.component import Component, is_standard
 from bddrel.support.errors import InputError
 from bddrel.support.limits import checkpoint
 
-_TAIL = 1e-4
+_TAIL = 1e-4  # Below this survival chance, SciPy's figures are not trusted for a heavy tail.
 _FAR = 1e4  # Times the start of the tail. A light tail has nothing left there.
-_MOST_MARKS = 60
-_STEP, _LAST = 0.5, 700.0
+_MOST_MARKS = 60  # Panel edges from the lifetimes. Each costs a panel of quadrature.
+_STEP = 0.5  # In log t, for integrating a tail,
+_LAST = 700.0  # up to where floats end.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
@@ -34,7 +35,7 @@ class Laws:
                 self.rates[row] = key
             else:
                 members.setdefault(type(law.dist) if is_standard(law) and hasattr(law, "pdf") else row, {})[row] = law
-        self.count, self.families = len(known), [_Family(own) for own in members.values()]
+        self.count, self.families = len(known), [_Family(laws) for laws in members.values()]
 
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         down, up = np.zeros((2, self.count, len(times)))
@@ -134,7 +135,7 @@ class _Tail:
 
     def sf(self, times: np.ndarray) -> np.ndarray:
         u = np.log(times)
-        found, near = self.values[-1] * np.exp(self.slope * (u - self.grid[-1])), u < self.grid[-1]
+        survival, near = self.values[-1] * np.exp(self.slope * (u - self.grid[-1])), u < self.grid[-1]
         following = np.searchsorted(self.grid, u[near])
-        found[near] = self.values[following] + self._area(u[near], self.grid[following])
-        return np.asarray(found)
+        survival[near] = self.values[following] + self._area(u[near], self.grid[following])
+        return np.asarray(survival)

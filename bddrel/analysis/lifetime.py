@@ -19,9 +19,9 @@ from bddrel.model.weights import float_weights
 from bddrel.support.errors import InputError, TooLargeError, listing
 from bddrel.support.numbers import ONE, ZERO, is_sympy
 
-_TOLERANCE = 1e-11
-_MOST_PANELS = 50_000
-_MOST_TERMS = 20_000
+_TOLERANCE = 1e-11  # For each panel, so that their sum is good to about nine digits.
+_MOST_PANELS = 50_000  # With more, the integrand is noise and will never converge.
+_MOST_TERMS = 20_000  # A longer exact sum is slow to add and of no use to read.
 
 
 def _ageing(diagram: Diagram | Tree, system: System) -> dict[int, Component]:

@@ -14,7 +14,7 @@ from bddrel.support.limits import checkpoint, reserve
 
 EMPTY, UNIT = FALSE, TRUE  # No set at all, and only the empty set.
 Item = tuple[int, int]  # A variable, and its state above 0.
-_STEPS = 1_000_000
+_STEPS = 1_000_000  # Between two checks of the limits.
 _ITEM, _LOW, _HIGH, _RESULT = range(4)  # The columns of a node; the memo's key is as long, and its result follows.
 _NODE_COLUMNS = 3
 _NEW, _LOW_ASKED, _HIGH_ASKED = range(3)
@@ -76,10 +76,10 @@ class Sets:
 
 def _sums(a: int, b: int) -> int:
     """The sums of a member of each of two sets, all as bits."""
-    found, (a, b) = 0, (a, b) if a.bit_count() > b.bit_count() else (b, a)
+    sums, (a, b) = 0, (a, b) if a.bit_count() > b.bit_count() else (b, a)
     while b:
-        found, b = found | a * (b & -b), b & b - 1
-    return found
+        sums, b = sums | a * (b & -b), b & b - 1
+    return sums
 
 
 def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> Sets:

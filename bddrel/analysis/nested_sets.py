@@ -13,7 +13,7 @@ from bddrel.diagram.tree import Part, Tree
 from bddrel.support.jit import kernel_of
 from bddrel.support.limits import checkpoint
 
-_STEPS = 1_000_000
+_STEPS = 1_000_000  # Between two checks of the limits.
 _LEVEL, _LOW, _HIGH, _RESULT = range(4)
 _SETS, _BANNED, _PHASE, _KEPT = range(4)
 _TASK, _DEPTH, _LAST = range(3)

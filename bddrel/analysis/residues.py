@@ -12,7 +12,7 @@ from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count
 
-_TOP = 1 << 26
+_TOP = 1 << 26  # The product of two residues must be exact in a float.
 # From the points (a row for each variable of the polynomial) and the prime of each, its values there.
 Evaluator = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -48,9 +48,9 @@ def recombined(residues: Iterable[tuple[int, np.ndarray]]) -> np.ndarray:
     """The least integers with these residues under these coprime moduli, by the Chinese remainder theorem."""
     total: Any = 0
     product = 1
-    for modulus, found in residues:
+    for modulus, remainders in residues:
         checkpoint()
-        total = total + product * ((found.astype(object) - total % modulus) * pow(product, -1, modulus) % modulus)
+        total = total + product * ((remainders.astype(object) - total % modulus) * pow(product, -1, modulus) % modulus)
         product *= modulus
     return np.asarray(total, object)
 

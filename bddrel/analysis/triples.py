@@ -9,7 +9,8 @@ from bddrel.support.hashing import intern, probe
 from bddrel.support.jit import inlined, kernel
 from bddrel.support.limits import checkpoint, reserve
 
-_KEY, _STEPS = 3, 1_000_000
+_KEY = 3  # Columns.
+_STEPS = 1_000_000  # Rows between two checks of the limits.
 
 
 class Triples(NamedTuple):

@@ -39,9 +39,9 @@ def _reliability(args: Namespace) -> Result:
             "converged": up.converged,
         }
     if args.estimate is not None:
-        found = (~event).estimate(args.estimate, whole(args.seed, "--seed"))
-        interval = {"unreliability_interval": [found.low, found.high], "confidence": found.confidence}
-        return {"estimated_unreliability": found.estimate, **interval, "samples": found.samples, "exact": False}
+        estimate = (~event).estimate(args.estimate, whole(args.seed, "--seed"))
+        interval = {"unreliability_interval": [estimate.low, estimate.high], "confidence": estimate.confidence}
+        return {"estimated_unreliability": estimate.estimate, **interval, "samples": estimate.samples, "exact": False}
     if args.exact:
         value = event.probability(exact=True)
         return odds(float(value), float(1 - value)) | {"fraction": value}
@@ -114,12 +114,16 @@ def _cuts_arguments(parser: ArgumentParser) -> None:
 
 
 def _cuts(args: Namespace) -> Result:
-    found, top = None if args.paths else tree_of(args), whole(args.top, "--top")
+    fault_tree, top = None if args.paths else tree_of(args), whole(args.top, "--top")
     if args.likeliest:
-        cuts = found[0].likeliest_cuts(found[1], top, args.time) if found else event_of(args).likeliest_cuts(top)
+        cuts = (
+            fault_tree[0].likeliest_cuts(fault_tree[1], top, args.time)
+            if fault_tree
+            else event_of(args).likeliest_cuts(top)
+        )
         return {"cuts": [{"probability": p, "components": sorted(cut, key=str)} for cut, p in cuts]}
-    if found:
-        family = found[0].cuts(found[1])
+    if fault_tree:
+        family = fault_tree[0].cuts(fault_tree[1])
     else:
         family = event_of(args).minimal_paths() if args.paths else event_of(args).minimal_cuts()
     rows = [{"size": len(members), "components": sorted(members, key=str)} for members in islice(family, top)]
@@ -165,9 +169,9 @@ def _availability_arguments(parser: ArgumentParser) -> None:
 
 def _availability(args: Namespace) -> Result:
     event = event_of(args)
-    found = event.availability() if args.year is None else event.availability(args.year)
-    shown = odds(found.availability, found.unavailability)
-    return asdict(found) | {"availability": shown["reliability"], "nines": shown["nines"]} | time_unit(event.network)
+    figures = event.availability() if args.year is None else event.availability(args.year)
+    shown = odds(figures.availability, figures.unavailability)
+    return asdict(figures) | {"availability": shown["reliability"], "nines": shown["nines"]} | time_unit(event.network)
 
 
 COMMANDS = (

@@ -23,8 +23,8 @@ def _show(args: Namespace) -> Result:
     from bddrel.graph.blocks import separate_parts
     from bddrel.io.cells import write_value
 
-    if found := tree_of(args):
-        return _show_tree(args, *found)
+    if fault_tree := tree_of(args):
+        return _show_tree(args, *fault_tree)
     net, draft = read_file(args)
     system = system_of(net)
     draw(args, lambda plot: plot.network(net))

@@ -167,9 +167,13 @@ def source_and_sink(args: Namespace, net: Network) -> tuple[Any, Any]:
 
 def event_of(args: Namespace) -> "Event":
     time = getattr(args, "time", None)
-    if found := tree_of(args):
+    if fault_tree := tree_of(args):
         needs_chances = args.command.name in ("reliability", "importance", "sensitivity")
-        return found[0]._at(found[1], time) if needs_chances or time is not None else found[0].event(found[1])
+        return (
+            fault_tree[0]._at(fault_tree[1], time)
+            if needs_chances or time is not None
+            else fault_tree[0].event(fault_tree[1])
+        )
     event = _timeless_event(args)
     return event if time is None else event.at(time)
 

@@ -35,7 +35,7 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bddrel {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in COMMANDS:
-        own = commands.add_parser(
+        subparser = commands.add_parser(
             command.name,
             help=command.summary,
             description=f"{command.summary[0].upper()}{command.summary[1:]}.",
@@ -43,9 +43,9 @@ def make_parser() -> ArgumentParser:
             formatter_class=RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        (add_file if command.reads_file else add_limits)(own)
-        command.arguments(own)
-        own.set_defaults(command=command)
+        (add_file if command.reads_file else add_limits)(subparser)
+        command.arguments(subparser)
+        subparser.set_defaults(command=command)
     return parser
 
 

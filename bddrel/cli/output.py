@@ -13,7 +13,7 @@ from bddrel.support.errors import printable
 from bddrel.support.progress import listening
 
 Result = dict[str, Any]  # A list of dicts in it is a table.
-_PATIENCE = 0.5
+_PATIENCE = 0.5  # Seconds before the bar shows, so that quick answers do not flicker.
 _TIMES = {"mttf": " ", "mean uptime": " ", "mean outage": " ", "downtime per year": " ", "failure frequency": " per "}
 
 
@@ -34,9 +34,9 @@ class Page(str):
 
 
 def chance(success: float, failure: float) -> Chance:
-    found = Chance(success)
-    found.failure = failure
-    return found
+    shown = Chance(success)
+    shown.failure = failure
+    return shown
 
 
 def nines(failure: float) -> float:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from bddrel.studies.supply.queries import Supply
 
-_SECONDS = 60
+_SECONDS = 60  # For bounds, unless the user gives a time.
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -39,37 +39,37 @@ def _supply(args: Namespace) -> Result:
     from bddrel.studies.supply.queries import supply
 
     net, top = read_file(args)[0], whole(args.top, "--top")
-    found = supply(net, args.sources and node_names(args.sources, net))
-    result = None if args.bounds else _exact(args, found, top)
+    service = supply(net, args.sources and node_names(args.sources, net))
+    result = None if args.bounds else _exact(args, service, top)
     if result is None:
-        table = found.bounds(seconds=args.seconds or _SECONDS)
+        table = service.bounds(seconds=args.seconds or _SECONDS)
         summary = {f"unserved_load_{side}": float(table["load"] @ table[side]) for side in ("lower", "upper")}
         summary |= {"exact": False, "nodes_within_1_percent": int(table["converged"].sum())}
         result = table, summary | {"consumers": _worst(table, "upper", top)}
     table, summary = result
     if args.output:
         _write(table, args.output)
-    draw(args, lambda plot: plot.supply(found, bounds=table if "upper" in table else None))
-    return {"nodes": len(table), "sources": len(found.sources), "load": float(table["load"].sum())} | summary
+    draw(args, lambda plot: plot.supply(service, bounds=table if "upper" in table else None))
+    return {"nodes": len(table), "sources": len(service.sources), "load": float(table["load"].sum())} | summary
 
 
-def _exact(args: Namespace, found: "Supply", top: int) -> tuple["pd.DataFrame", Result] | None:
+def _exact(args: Namespace, service: "Supply", top: int) -> tuple["pd.DataFrame", Result] | None:
     try:
         with limits(seconds=args.seconds):
-            table, importance = found.table(), found.importance()
+            table, importance = service.table(), service.importance()
     except TooLargeError:
         print("bddrel: note: the exact answer is out of reach, so these are guaranteed bounds", file=sys.stderr)
         return None
-    result: Result = {"unserved_load": found.unserved()}
+    result: Result = {"unserved_load": service.unserved()}
     if "failure_frequency" in table and table["load"].any():
-        result |= asdict(found.indices()) | time_unit(found.network)
+        result |= asdict(service.indices()) | time_unit(service.network)
     result |= {
         "consumers": _worst(table, "unreliability", top),
         "importance": frame_rows(importance[:top], "component"),
     }
     if args.outages or args.step:
         with limits(seconds=args.seconds):
-            outages = list(found.outages(args.step).items())
+            outages = list(service.outages(args.step).items())
         tails = list(accumulate(chance for _, chance in reversed(outages)))[::-1]
         rows = [
             {"cut_off": load, "probability": p, "at_least": min(tail, 1.0)} for (load, p), tail in zip(outages, tails)

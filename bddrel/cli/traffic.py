@@ -53,10 +53,10 @@ def _upgrade(args: Namespace) -> Result:
     offers = args.offer and [
         (*named("link", [link], net.links), read(extra), read(cost)) for link, extra, cost in args.offer
     ]
-    found = br.cheapest_upgrade(*question, args.target, offers, args.step, args.seconds)
-    rows = [{"name": name, "extra": extra} for name, extra in found.extra.items()]
-    proof = {"cost": found.cost, "optimal": found.optimal, "bound": found.bound}
-    return odds(found.reliability, found.unreliability) | proof | {"upgrades": rows}
+    upgrade = br.cheapest_upgrade(*question, args.target, offers, args.step, args.seconds)
+    rows = [{"name": name, "extra": extra} for name, extra in upgrade.extra.items()]
+    proof = {"cost": upgrade.cost, "optimal": upgrade.optimal, "bound": upgrade.bound}
+    return odds(upgrade.reliability, upgrade.unreliability) | proof | {"upgrades": rows}
 
 
 def _add_request(parser: ArgumentParser) -> None:
@@ -105,11 +105,11 @@ def _routes(args: Namespace) -> Result:
     net = read_file(args)[0]
     shape = {"k": args.k, "level": args.level, "disjoint": not args.share, "seconds": args.seconds}
     source, sink = source_and_sink(args, net)
-    found = br.best_routes(net, source, sink, **_request(args), **shape)
-    rows = [{"level": level, "links": path} for level, group in enumerate(found.groups, 1) for path in group]
-    return event_odds(found.event) | {
-        "optimal": found.optimal,
-        "bound": found.bound,
+    routes = br.best_routes(net, source, sink, **_request(args), **shape)
+    rows = [{"level": level, "links": path} for level, group in enumerate(routes.groups, 1) for path in group]
+    return event_odds(routes.event) | {
+        "optimal": routes.optimal,
+        "bound": routes.bound,
         "paths": rows,
     }
 

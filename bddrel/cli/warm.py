@@ -68,10 +68,10 @@ def _connectivity() -> None:
 
 
 def _supply() -> None:
-    found = br.supply(_network("grid_2d_graph", 4, 4), [0])
-    found.table()
-    found.importance()
-    found.outages()
+    service = br.supply(_network("grid_2d_graph", 4, 4), [0])
+    service.table()
+    service.importance()
+    service.outages()
 
 
 def _formulas() -> None:

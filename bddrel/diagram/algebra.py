@@ -99,11 +99,13 @@ class Algebra:
         """
         terminals = below = [self.false, self.true if within is None else within]
         for variable, layer in diagram.upward():
-            own = self._bits[variable] if tests is None else tests[variable]
+            state_tests = self._bits[variable] if tests is None else tests[variable]
             level = list(terminals)
             for start in range(0, len(layer), 4096):
                 checkpoint()
-                level += [self.choose(own, [below[c] for c in row]) for row in layer[start : start + 4096].tolist()]
+                level += [
+                    self.choose(state_tests, [below[c] for c in row]) for row in layer[start : start + 4096].tolist()
+                ]
             below = level
         return below[diagram.root]
 
@@ -141,8 +143,8 @@ class Algebra:
         # Only regular nodes are visited. A high child is always one, and a node's complement is added afterwards.
         # None is kept, or the garbage collector would take as long as the walk.
         while stack:
-            node, own = stack.pop()
-            if not own & 4095:
+            node, index = stack.pop()
+            if not index & 4095:
                 checkpoint()
             low, high = node.low, node.high
             if negated := low.negated:
@@ -153,7 +155,7 @@ class Algebra:
             if (b := number.setdefault(int(high), count)) == count:
                 stack.append((high, b))
                 count += 1
-            rows += own, node.level, a, negated, b
+            rows += index, node.level, a, negated, b
         table = np.array(rows, np.int64).reshape(-1, 5)
         _, levels, lows, signs, highs = table[np.argsort(table[:, 0])].T
         sides = np.array([FALSE, TRUE])

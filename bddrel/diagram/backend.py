@@ -15,11 +15,12 @@ from bddrel.support.errors import InputError, one_of
 from bddrel.support.limits import checkpoint, reserve
 
 Function = Any  # A node of dd.cudd or dd.autoref.
-_SLICE = 16 << 20
-_BYTES_A_VARIABLE, _BYTES_A_NODE = 8192, 64
-_SLOW = 0.1
-_MOST_SPLITS = 14
-_DEEP = 10_000
+_SLICE = 16 << 20  # Bytes that CUDD may take between two checks of the limits. Less means more restarts.
+_BYTES_A_VARIABLE = 8192  # What CUDD takes for one, with room to spare.
+_BYTES_A_NODE = 64  # The same, with its share of the tables.
+_SLOW = 0.1  # Seconds. A longer operation makes the next ones split, so that Ctrl-C is answered.
+_MOST_SPLITS = 14  # Top variables. Each doubles the calls from Python.
+_DEEP = 10_000  # Variables. With more, CUDD's recursion could overrun the usual stack.
 _settings = threading.Lock()
 _released: list[Any] = []
 

@@ -13,8 +13,8 @@ from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count
 
-_BATCH_WORDS = 1 << 19
-_THREADED_WORDS = 1 << 15
+_BATCH_WORDS = 1 << 19  # A batch's children. More spares Python calls, but leaves the second cache.
+_THREADED_WORDS = 1 << 15  # In a smaller level, handing work to threads costs more than it saves.
 _NO_TARGETS = np.empty(0, np.int32)
 
 
@@ -100,8 +100,8 @@ class _Frontier:
         jobs = list(self._jobs(max(1, min(_BATCH_WORDS // cost, -(-self.size // len(shards)) + 512)), targets))
         for start in range(0, len(jobs), threads):
             checkpoint()
-            own = list(zip(self.batches, jobs[start : start + threads]))
-            self._run(step, weights, own, shards, start == 0 and idle is None)
+            round_jobs = list(zip(self.batches, jobs[start : start + threads]))
+            self._run(step, weights, round_jobs, shards, start == 0 and idle is None)
         self.roundings += (self.size + 4) * (len(weights) + 1)
         self.intact = True
         self.parts = [Part(shard.states[: shard.count], shard.mass[: shard.count]) for shard in shards]

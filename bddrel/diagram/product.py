@@ -31,9 +31,9 @@ def at_least(k: int, diagrams: Sequence[Diagram], rank: Mapping[int, int], most:
 
 def _combined(a: Diagram, b: Diagram, decisive: int, rank: Mapping[int, int], most: float) -> Diagram:
     """``decisive`` is the value that settles it on its own: FALSE for and, TRUE for or."""
-    for own, other in ((a, b), (b, a)):
-        if own.root < FIRST:
-            return own if own.root == decisive else other
+    for one, other in ((a, b), (b, a)):
+        if one.root < FIRST:
+            return one if one.root == decisive else other
     return build(_Pairs(a, b, decisive, rank, most))
 
 
@@ -43,7 +43,7 @@ class _Pairs:
     def __init__(self, a: Diagram, b: Diagram, decisive: int, rank: Mapping[int, int], most: float) -> None:
         self.room = most
         self.layers, self.decisive = [dict(diagram.downward()) for diagram in (a, b)], decisive
-        arities = {variable: layer.shape[1] for own in self.layers for variable, layer in own.items()}
+        arities = {variable: layer.shape[1] for layers in self.layers for variable, layer in layers.items()}
         self.levels: Sequence[Level] = [
             Level(i, tuple(range(arities[i]))) for i in sorted(arities, key=rank.__getitem__)
         ]
@@ -53,7 +53,7 @@ class _Pairs:
         self.room -= sum(map(len, states))
         if self.room < 0:
             raise FullError
-        a, b = (own.get(self.levels[level].variable, np.empty((0, 0), np.int32)) for own in self.layers)
+        a, b = (layers.get(self.levels[level].variable, np.empty((0, 0), np.int32)) for layers in self.layers)
         return Step(1, lambda states, children, verdicts: _expand(states, children, verdicts, a, b, self.decisive))
 
 

@@ -36,15 +36,15 @@ class _UnderSharedRisks:
 
     def __init__(self, inner: Spec, shared_risks: Sequence[Sequence[int]]) -> None:
         reach: dict[int, tuple[int, ...]] = {}
-        for level, own in enumerate(shared_risks):
-            reach |= {shared_risk: (*reach.get(shared_risk, ()), level) for shared_risk in dict.fromkeys(own)}
+        for level, risks in enumerate(shared_risks):
+            reach |= {shared_risk: (*reach.get(shared_risk, ()), level) for shared_risk in dict.fromkeys(risks)}
         # Shared risks of the same levels share a bit.
-        firsts = {own: shared_risk for shared_risk, own in reversed(reach.items())}
+        firsts = {taken_down: shared_risk for shared_risk, taken_down in reversed(reach.items())}
         self.inner, slots = inner, Slots()
         levels: list[Level] = []
         self.plan: list[tuple[int | None, int, int]] = []  # The inner level, the bits it reads, the bits it frees.
-        for level, own in enumerate(shared_risks):
-            bits = {shared_risk: firsts[reach[shared_risk]] for shared_risk in own}
+        for level, risks in enumerate(shared_risks):
+            bits = {shared_risk: firsts[reach[shared_risk]] for shared_risk in risks}
             for shared_risk, bit in bits.items():
                 if reach[shared_risk][0] == level:
                     levels.append(Level(shared_risk, (0, 1)))

@@ -14,8 +14,8 @@ from bddrel.support.jit import kernel
 from bddrel.support.limits import checkpoint, reserve
 
 _LOW = np.uint64(0xFFFFFFFF)
-_BLOCK = 128
-_SLICE = 1 << 22
+_BLOCK = 128  # Children whose slots are fetched ahead. More would push each other out of the cache.
+_SLICE = 1 << 22  # Items between two checks of the limits.
 
 
 def _slices(length: int) -> Iterator[slice]:

@@ -68,8 +68,8 @@ class BranchDecomposition(NamedTuple):
         reserve(self.table.nbytes)
         right, table = self.right.copy(), self.table.copy()
         for step in steps:
-            own = table[self.starts[step] : self.starts[step + 1]]
-            own[:], right[step] = np.where(own == states[right[step]], ALWAYS, VOID), NO_VARIABLE
+            entries = table[self.starts[step] : self.starts[step + 1]]
+            entries[:], right[step] = np.where(entries == states[right[step]], ALWAYS, VOID), NO_VARIABLE
         return self._replace(right=right, table=table)
 
 
@@ -111,13 +111,13 @@ class Tree:
     @cached_property
     def live(self) -> list[tuple[int, Part]]:
         """The parts that the top depends on, each after those that it reads, with their variables."""
-        found, waiting = [], [self.top.variables]
+        parts, waiting = [], [self.top.variables]
         while waiting:
             variables = waiting.pop()
             for variable in variables[variables >= self.first].tolist():
-                found.append((variable, self.parts[variable - self.first]))
-                waiting.append(found[-1][1].variables)
-        return found[::-1]
+                parts.append((variable, self.parts[variable - self.first]))
+                waiting.append(parts[-1][1].variables)
+        return parts[::-1]
 
     @cached_property
     def variables(self) -> np.ndarray:

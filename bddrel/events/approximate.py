@@ -12,9 +12,10 @@ from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import LimitError, checkpoint, limits
 from bddrel.support.progress import report
 
-_FIRST_EFFORT, _MOST_EFFORT = 256, 2**40
+_FIRST_EFFORT = 256  # States a level. With fewer, the first rounds are all overhead.
+_MOST_EFFORT = 2**40  # Far past any memory; it only ends the loop.
 _EPSILON = 2.0**-52
-_UNDERFLOW = 1e-300
+_UNDERFLOW = 1e-300  # More than all that can be lost below the smallest float.
 
 
 @dataclass(frozen=True)

@@ -76,12 +76,12 @@ def connected(net: Network, terminals: Iterable[Name] | None = None) -> Event:
 
 def find_terminals(system: System, terminals: Iterable[Name] | None) -> list[int]:
     if terminals is None:
-        found = list(range(len(system.nodes)))
+        nodes = list(range(len(system.nodes)))
     else:
-        found = list(dict.fromkeys(map(system.find_node, many("terminals", terminals))))
-    if not found:
+        nodes = list(dict.fromkeys(map(system.find_node, many("terminals", terminals))))
+    if not nodes:
         raise InputError("there are no terminals; name at least one node" if system.nodes else "the network is empty")
-    return found
+    return nodes
 
 
 class Connectivity(GraphFormula):

@@ -105,8 +105,10 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         """
         if not isinstance(states, Mapping):
             raise InputError(f"given takes {{name: state}}, not {brief(states)}")
-        found = {self._system.find(name): state for name, state in states.items()}
-        return Event(conditioned(self._formula, {i: self._system.components[i].state_of(s) for i, s in found.items()}))
+        by_number = {self._system.find(name): state for name, state in states.items()}
+        return Event(
+            conditioned(self._formula, {i: self._system.components[i].state_of(s) for i, s in by_number.items()})
+        )
 
     def at(self, t: Number) -> "Event":
         """The event at a mission time, for any analysis.

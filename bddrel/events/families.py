@@ -25,7 +25,7 @@ from bddrel.support.limits import watched
 from bddrel.support.numbers import amount, whole
 from bddrel.support.types import Name
 
-_REFUSALS = 8
+_REFUSALS = 8  # Sets that prove too large before the rest are left open. Each more costs a failed trial.
 Need = tuple[int, int]  # A component, and the least state that it must be in.
 
 
@@ -176,14 +176,14 @@ def from_vectors(net: Network, vectors: Iterable[Mapping[Any, Any]]) -> Event:
     0.81
     """
     system = system_of(net)
-    found = []
+    sets = []
     for vector in many("vectors", vectors):
         if not isinstance(vector, Mapping):
             raise InputError(f"a vector must be {{name: capacity}}, not {brief(vector)}")
         needs = _needs(system, vector)
         groups = {group for i, _ in needs for group in system.risks.get(i, ())}
-        found.append([*((group, 1) for group in sorted(groups) if system.components[group].name not in vector), *needs])
-    family = SetFamily(system, f"from_vectors({len(found)} vectors)", found)
+        sets.append([*((group, 1) for group in sorted(groups) if system.components[group].name not in vector), *needs])
+    family = SetFamily(system, f"from_vectors({len(sets)} vectors)", sets)
     family.bare = True
     return Event(family)
 
@@ -234,12 +234,21 @@ class SetFamily(Formula):
 
     def literal(self, circuit: Circuit) -> int | None:
         spelt = [[self._spelt(need) for need in needs] for needs in self.sets[:2]]
-        if self.cuts or len(spelt) > 1 or any(state != 1 for own in spelt for needs in own for _, state in needs):
+        if (
+            self.cuts
+            or len(spelt) > 1
+            or any(state != 1 for conjunction in spelt for needs in conjunction for _, state in needs)
+        ):
             return None
-        return circuit.at_least(1, [circuit.all_of(2 * i for needs in own for i, _ in needs) for own in spelt])
+        return circuit.at_least(
+            1, [circuit.all_of(2 * i for needs in conjunction for i, _ in needs) for conjunction in spelt]
+        )
 
     def _each(self, algebra: Algebra, sets: Sequence[Sequence[Need]]) -> Iterator[Function]:
-        met = {need: algebra.all_of(algebra.reaches(*own) for own in self._spelt(need)) for need in set().union(*sets)}
+        met = {
+            need: algebra.all_of(algebra.reaches(*requirement) for requirement in self._spelt(need))
+            for need in set().union(*sets)
+        }
         # Sorted, neighbours share much, which keeps the partial results small.
         for needs in sorted(sorted((algebra.rank[need[0]], need) for need in needs) for needs in sets):
             yield (algebra.any_of if self.cuts else algebra.all_of)(met[need] for _, need in needs)
@@ -278,7 +287,7 @@ class SetFamily(Formula):
         some, count, left, refusals = algebra.false, 1, list[int](), 0
         while waiting and refusals < _REFUSALS:
             batch = self._each(algebra, [self.sets[k] for k in waiting[:count]])
-            trial = algebra.either(some, algebra.any_of(~own if self.cuts else own for own in batch))
+            trial = algebra.either(some, algebra.any_of(~function if self.cuts else function for function in batch))
             if len(trial) <= 4 * effort:
                 some, waiting = trial, waiting[count:]
                 count = count + 1 + count // 8 if len(trial) < effort / 4 else max(1, count // 2)
@@ -300,7 +309,7 @@ class SetFamily(Formula):
     def _chance(self, needs: Sequence[Need], weights: np.ndarray) -> float:
         """At least the chance that this set works, or for a cut that it has failed."""
         if not self.cuts:
-            least = dict(sorted(own for need in needs for own in self._spelt(need)))
+            least = dict(sorted(requirement for need in needs for requirement in self._spelt(need)))
             return math.prod(weights[i, state:].sum() for i, state in least.items())
         groups = {i for need in needs for i, _ in self._spelt(need)[:-1]}
         return sum(weights[i, 0] for i in groups) + math.prod(weights[i, :state].sum() for i, state in set(needs))
@@ -314,18 +323,18 @@ def _close_together(sets: Sequence[Sequence[int]]) -> list[int]:
             holding.setdefault(i, []).append(k)
 
     def spread(start: int) -> list[int]:
-        found, seen, opened = [start], {start}, set()
-        for i in found:
+        order, seen, opened = [start], {start}, set()
+        for i in order:
             for k in holding[i]:
                 if k not in opened:
                     opened.add(k)
-                    found += [j for j in sets[k] if j not in seen]
+                    order += [j for j in sets[k] if j not in seen]
                     seen.update(sets[k])
-        return found
+        return order
 
     # Members of very many sets would pull everything together, so they go first and take no part.
     crowded = max(8, 4 * sum(map(len, sets)) // max(1, len(holding)))
-    order = {i: None for i, own in holding.items() if len(own) > crowded}
+    order = {i: None for i, holders in holding.items() if len(holders) > crowded}
     sets = [[i for i in members if i not in order] for members in sets]
     for i in holding:
         if i not in order:

@@ -64,8 +64,8 @@ class GraphFormula(Formula):
     def components(self) -> list[int]:
         if self.parts is None:
             return []
-        found = [i for piece in self.parts.pieces for own in (piece.links, *piece.shared_risks) for i in own]
-        return list(dict.fromkeys(self.parts.required + found))
+        in_pieces = [i for piece in self.parts.pieces for group in (piece.links, *piece.shared_risks) for i in group]
+        return list(dict.fromkeys(self.parts.required + in_pieces))
 
     def order(self) -> list[int]:
         return list(dict.fromkeys([*self.diagram().variables.tolist(), *self.components]))
@@ -107,8 +107,8 @@ class GraphFormula(Formula):
             return self._diagram
         large = [piece for piece in (self.parts.pieces if self.parts else ()) if len(piece.links) > _SMALL_PIECE]
         rest = self.joined(lambda piece: constant(True) if piece in large else self.shared_diagram(piece))
-        own = (piece.arranged(np.argsort([rank[i] for i in piece.links]).tolist()) for piece in large)
-        diagrams = [ordered(rest), *(ordered(self.piece_diagram(piece)) for piece in own)]
+        arranged = (piece.arranged(np.argsort([rank[i] for i in piece.links]).tolist()) for piece in large)
+        diagrams = [ordered(rest), *(ordered(self.piece_diagram(piece)) for piece in arranged)]
         return product.at_least(len(diagrams), diagrams, rank)
 
     def embed(self, algebra: Algebra) -> Function:
@@ -141,11 +141,11 @@ class GraphFormula(Formula):
             return np.zeros(len(states), bool)
         holds = states[:, self.parts.required].all(axis=1)
         for piece in self.parts.pieces:
-            own = states.take(piece.links, axis=1)
+            link_states = states.take(piece.links, axis=1)
             for column, shared_risks in enumerate(piece.shared_risks):
                 if shared_risks:
-                    own[:, column] *= states[:, shared_risks].all(axis=1)
-            holds &= self.piece_holds(piece, own)
+                    link_states[:, column] *= states[:, shared_risks].all(axis=1)
+            holds &= self.piece_holds(piece, link_states)
         return np.asarray(holds)
 
     def counted(self, piece: Piece) -> list[bool]:

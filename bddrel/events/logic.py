@@ -131,13 +131,13 @@ class _Connective(Formula):
         diagrams = {leaf: leaf.truncated(order) for leaf in self.leaves}
         largest = sorted(diagrams.values(), key=lambda diagram: -diagram.size)
         algebra = Algebra(
-            list(dict.fromkeys(i for own in largest for i in own.variables.tolist())), self.system.arities
+            list(dict.fromkeys(i for diagram in largest for i in diagram.variables.tolist())), self.system.arities
         )
         # Only the states with few failures are kept, which holds the size down when the orders differ.
         links = [~algebra.reaches(i) for i in algebra.order if self.system.components[i].two_state_link]
         few = ~algebra.at_least(order + 1, links)
-        found = self.reduce(lambda leaf: algebra.embed(diagrams[leaf], within=few), lambda f: ~f, algebra.at_least)
-        return algebra.diagram(found)
+        function = self.reduce(lambda leaf: algebra.embed(diagrams[leaf], within=few), lambda f: ~f, algebra.at_least)
+        return algebra.diagram(function)
 
     def needs(self, weights: np.ndarray) -> None:
         for leaf in self.leaves:

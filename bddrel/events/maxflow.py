@@ -111,13 +111,13 @@ def whole_capacities(system: System, piece: Piece, demand: Value) -> tuple[list[
     An infinite demand becomes one that only infinite links can meet.
     """
     given = [capacities_of(system, i) for i in piece.links]
-    small = {own: [c for c in own if c < demand] for own in set(given)}
-    unit = common_unit(c for own in small.values() for c in own)
-    whole = {own: [int(c / unit) for c in kept] for own, kept in small.items()}
-    rows = [whole[own] for own in given]
+    small = {levels: [c for c in levels if c < demand] for levels in set(given)}
+    unit = common_unit(c for levels in small.values() for c in levels)
+    whole = {levels: [int(c / unit) for c in kept] for levels, kept in small.items()}
+    rows = [whole[levels] for levels in given]
     below = sum(row[-1] for row in rows)
     cap = below + 1 if demand == math.inf else min(math.ceil(demand / unit), below + 1)
-    return [row + [cap] * (len(own) - len(row)) for row, own in zip(rows, given)], cap, unit
+    return [row + [cap] * (len(levels) - len(row)) for row, levels in zip(rows, given)], cap, unit
 
 
 def flow_order(piece: Piece) -> Piece:
@@ -136,7 +136,7 @@ def _in_range(capacities: list[list[int]], demand: int) -> list[tuple[list[list[
     shift = demand.bit_length() - 60
     need = -(-demand >> shift)
     return [
-        ([[need if c >= demand else sign * (sign * c >> shift) for c in own] for own in capacities], need)
+        ([[need if c >= demand else sign * (sign * c >> shift) for c in levels] for levels in capacities], need)
         for sign in (1, -1)
     ]
 
@@ -177,7 +177,7 @@ class Flow(GraphFormula):
 
     def piece_truncated(self, piece: Piece, order: int) -> Diagram:
         capacities, demand = self._whole(piece)
-        sure = [own[-1] * counted for own, counted in zip(capacities, self.counted(piece))]
+        sure = [levels[-1] * counted for levels, counted in zip(capacities, self.counted(piece))]
         smaller = contracted(piece, sure, demand, self.system.directed, order)
         if smaller is None:
             return constant(True)
@@ -194,8 +194,8 @@ class Flow(GraphFormula):
             if effort and flow_bounds_route(piece) == Route.BOXES:
                 announce(Route.BOXES, piece)
                 low, *high = (
-                    box_mass(piece, *own, self.system.directed, weights, effort)
-                    for own in _in_range(capacities, demand)
+                    box_mass(piece, *scaled, self.system.directed, weights, effort)
+                    for scaled in _in_range(capacities, demand)
                 )
                 if not high:
                     return low
@@ -219,11 +219,11 @@ class Flow(GraphFormula):
             self.system.directed,
         )
         low, *high = (
-            carries(graph, np.ascontiguousarray(capacity_table(own)[rows]), directed, need)
-            for own, need in _in_range(capacities, demand)
+            carries(graph, np.ascontiguousarray(capacity_table(scaled)[rows]), directed, need)
+            for scaled, need in _in_range(capacities, demand)
         )
         for sample in watched(np.flatnonzero(high[0] & ~low) if high else ()):
-            exact = np.array([own[state] for own, state in zip(capacities, states[sample])], object)
+            exact = np.array([levels[state] for levels, state in zip(capacities, states[sample])], object)
             low[sample] = (
                 push_flow.uncompiled(graph, exact, directed, demand, np.empty(2 * len(exact), object)) >= demand
             )

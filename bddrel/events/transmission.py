@@ -120,8 +120,8 @@ def routing(
     Fraction(9639, 10000)
     """
     system = system_of(net)
-    found = find_groups(system, many("groups", groups))
-    return Event(rule(system, found, make_request(demand, time, budget, packet), switch))
+    path_groups = find_groups(system, many("groups", groups))
+    return Event(rule(system, path_groups, make_request(demand, time, budget, packet), switch))
 
 
 def any_delivery(
@@ -236,14 +236,19 @@ class Delivery(_Judged):
             members = self.system.with_shared_risks(stretch)
             return algebra.all_of(algebra.reaches(i, _state_for(self.system, i, capacity)) for i in members)
 
-        tests = [[at_least(own, c) for c in levels[1:]] for own, levels in zip(self.group.stretches, self.group.levels)]
+        tests = [
+            [at_least(stretch, c) for c in levels[1:]]
+            for stretch, levels in zip(self.group.stretches, self.group.levels)
+        ]
         return algebra.embed(self.group.diagram(self.request), tests)
 
     def holds(self, states: np.ndarray) -> np.ndarray:
-        levels = np.column_stack([np.min([ranks[states[:, i]] for i, ranks in own], axis=0) for own in self._ranks])
+        levels = np.column_stack(
+            [np.min([ranks[states[:, i]] for i, ranks in stretch_ranks], axis=0) for stretch_ranks in self._ranks]
+        )
         distinct, rows = np.unique(levels, axis=0, return_inverse=True)
-        capacities = ([own[s] for own, s in zip(self.group.levels, row)] for row in watched(distinct.tolist()))
-        return np.array([self.group.split(own, self.request) is not None for own in capacities])[rows.ravel()]
+        capacities = ([levels[s] for levels, s in zip(self.group.levels, row)] for row in watched(distinct.tolist()))
+        return np.array([self.group.split(state, self.request) is not None for state in capacities])[rows.ravel()]
 
     @cached_property
     def _ranks(self) -> list[list[tuple[int, np.ndarray]]]:
@@ -296,17 +301,17 @@ class _AnyDelivery(_Judged):
 
     def holds(self, states: np.ndarray) -> np.ndarray:
         """Each state is tried with the groups of the paths that are up in it, until one delivers."""
-        found = np.full(len(states), not self.request.packets)
+        delivered = np.full(len(states), not self.request.packets)
         for row in range(len(states)):
-            if found[row]:
+            if delivered[row]:
                 continue
             down = {i for i in self.system.links if not all(states[row, j] for j in (i, *self.system.shared_risks(i)))}
             for group in self._groups([path for path in self._quickest if down.isdisjoint(path)]):
                 delivery = Delivery(self.system, group, self.request)
                 if delivery.holds(states[row : row + 1])[0]:
-                    found[~found] = delivery.holds(states[~found])
+                    delivered[~delivered] = delivery.holds(states[~delivered])
                     break
-        return found
+        return delivered
 
     @cached_property
     def _quickest(self) -> list[Path]:

@@ -51,7 +51,7 @@ def decompose(system: System, links: Links, terminals: Sequence[int], vital: Col
         if inner:
             needed.add(top)
             blocks.append((members, [top, *inner]))
-    if len(needed) > 1 + sum(len(own) - 1 for _, own in blocks):
+    if len(needed) > 1 + sum(len(block_terminals) - 1 for _, block_terminals in blocks):
         return None
     must_work = sorted(needed.difference(terminals).union(vital))
     required = [system.node_component[v] for v in must_work if v in system.node_component]
@@ -62,18 +62,18 @@ def decompose(system: System, links: Links, terminals: Sequence[int], vital: Col
         shared_risk for members, _ in blocks for shared_risk in {g for i in members for g in system.shared_risks(i)}
     )
     # From the root outward. Blocks with a risk in common stay together, with the blocks between them shrunk to a node.
-    for members, own in reversed(blocks):
+    for members, block_terminals in reversed(blocks):
         if all(
             homes[shared_risk] == 1
             for i in members
             for shared_risk in system.shared_risks(i)
             if shared_risk not in skip
         ):
-            pieces.append(_piece(system, {i: links[i] for i in members}, own, skip))
-            merged.update(dict.fromkeys(own[1:], merged[own[0]]))
+            pieces.append(_piece(system, {i: links[i] for i in members}, block_terminals, skip))
+            merged.update(dict.fromkeys(block_terminals[1:], merged[block_terminals[0]]))
         else:
             joint += members
-            merged.update({v: v for v in own[1:]})
+            merged.update({v: v for v in block_terminals[1:]})
     if joint:
         ends = {i: (merged.get(links[i][0], links[i][0]), merged.get(links[i][1], links[i][1])) for i in joint}
         pieces.append(_piece(system, ends, [merged[v] for v in terminals], skip))

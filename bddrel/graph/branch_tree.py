@@ -19,8 +19,11 @@ from bddrel.support.limits import checkpoint, reserve, watched
 from bddrel.support.threads import side_by_side
 
 SLOTS = 16  # The most nodes that one merge may see.
-_WIDEST = 32
-_STAGES, _HOT, _WARM, _COLD = 20, 0.3, 0.15, 0.06
+_WIDEST = 32  # Boundary nodes. A first tree that is wider cannot be annealed into a usable one.
+_STAGES = 20  # Temperatures. Each is one kernel call, after which the limits are checked.
+_HOT = 0.3  # The log of a rise in cost that is often accepted: at the start, to leave a bad tree,
+_WARM = 0.15  # or to improve a good one without losing it,
+_COLD = 0.06  # and at the end.
 _TOO_WIDE = 1e4  # What each node beyond that multiplies a cost by.
 
 
@@ -57,12 +60,12 @@ class BranchTree(NamedTuple):
     def bottom_up(self) -> list[int]:
         """Each cluster just after its parts, the larger part first."""
         left, right, leaves = self.left.tolist(), self.right.tolist(), self.leaves.tolist()
-        found, stack = [], [len(left) - 1]
+        order, stack = [], [len(left) - 1]
         while stack:
-            found.append(cluster := stack.pop())
+            order.append(cluster := stack.pop())
             if (a := left[cluster]) != LEAF:
                 stack += (a, right[cluster]) if leaves[a] >= leaves[right[cluster]] else (right[cluster], a)
-        return found[::-1]
+        return order[::-1]
 
 
 class Model(NamedTuple):
@@ -80,10 +83,10 @@ def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> 
     if (rank := _elimination_ranks(leaves, nodes, seed)) is None:
         return None
     boundaries, counts = [set(leaf) for leaf in leaves], [1] * len(leaves)
-    uses = np.bincount([v for own in boundaries for v in own], minlength=nodes).tolist()
+    uses = np.bincount([v for boundary in boundaries for v in boundary], minlength=nodes).tolist()
     buckets, decomposition = [list[int]() for _ in range(nodes + 1)], []
-    for cluster, own in enumerate(boundaries):
-        buckets[min(map(rank.__getitem__, own), default=nodes)].append(cluster)
+    for cluster, boundary in enumerate(boundaries):
+        buckets[min(map(rank.__getitem__, boundary), default=nodes)].append(cluster)
     for place, bucket in enumerate(buckets):
         if not bucket:
             continue
@@ -103,7 +106,7 @@ def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> 
     width = np.array(list(map(len, boundaries)))
     reserve(12 * _WIDEST * len(width))
     table = np.zeros((len(width), min(_WIDEST, 2 * width.max() + 2)), np.int32)
-    table[np.arange(table.shape[1]) < width[:, None]] = [v for own in boundaries for v in own]
+    table[np.arange(table.shape[1]) < width[:, None]] = [v for boundary in boundaries for v in boundary]
     left, right = np.array([(LEAF, LEAF)] * len(leaves) + decomposition).T.copy()
     tree = BranchTree(left, right, table, width, np.array(counts), np.empty(len(width)), np.zeros(len(width)))
     _price(tree, model)
@@ -119,17 +122,17 @@ def _elimination_ranks(leaves: Sequence[Sequence[int]], nodes: int, seed: int) -
     ties = np.random.default_rng(seed).random(nodes).tolist()
 
     def score(v: int) -> float:
-        own = near[v]
-        if len(own) <= 3 or len(own) > _WIDEST:
-            return len(own) - 4 if len(own) <= 3 else len(own) ** 2
-        return sum([len(own - near[u]) for u in own]) + len(own) * ties[v]
+        neighbours = near[v]
+        if len(neighbours) <= 3 or len(neighbours) > _WIDEST:
+            return len(neighbours) - 4 if len(neighbours) <= 3 else len(neighbours) ** 2
+        return sum([len(neighbours - near[u]) for u in neighbours]) + len(neighbours) * ties[v]
 
     heap, rank, done = [(score(v), v) for v in range(nodes)], [-1] * nodes, 0
-    scores = [own for own, _ in heap]
+    scores = [first_score for first_score, _ in heap]
     heapq.heapify(heap)
     while heap:
-        own, v = heapq.heappop(heap)
-        if rank[v] < 0 and own == scores[v]:
+        queued_score, v = heapq.heappop(heap)
+        if rank[v] < 0 and queued_score == scores[v]:
             if len(near[v]) >= _WIDEST:
                 return None
             rank[v], done = done, done + 1
@@ -163,7 +166,7 @@ def annealed(tree: BranchTree, model: Model, moves: float, turn: int, whole: boo
             _anneal(trial, model, active, sweeps, np.exp(heat * slack), random, stamps, new)
         return trial
 
-    return min([tree, *side_by_side(run, range(2))], key=lambda found: found.work)
+    return min([tree, *side_by_side(run, range(2))], key=lambda candidate: candidate.work)
 
 
 @borrowing
@@ -181,10 +184,10 @@ def _mark_ancestors(left: np.ndarray, right: np.ndarray, marked: np.ndarray, ord
 
 @inlined
 def _states(model: Model, boundary: np.ndarray, cluster: int, width: int, leaves: int) -> float:
-    found = min(model.states[width], float(1 << min(leaves, 60)))
+    states = min(model.states[width], float(1 << min(leaves, 60)))
     for place in range(width):
-        found *= model.factors[boundary[cluster, place]]
-    return found
+        states *= model.factors[boundary[cluster, place]]
+    return states
 
 
 @inlined
@@ -243,12 +246,12 @@ def _anneal(
                     stamps[v] = 0
             if count > boundary.shape[1]:
                 continue
-            own = _states(model, new, 0, count, leaves[x] + leaves[y])
+            new_states = _states(model, new, 0, count, leaves[x] + leaves[y])
             below = _merge_cost(model, states[x], states[y], width[x] + width[y] + count)
-            above = _merge_cost(model, own, states[z], count + width[z] + width[top])
+            above = _merge_cost(model, new_states, states[z], count + width[z] + width[top])
             if below + above <= (cost[top] + cost[inner]) * slack[(draw >> 2) & 255]:
                 left[inner], right[inner], left[top], right[top] = x, y, inner, z
-                width[inner], leaves[inner], states[inner] = count, leaves[x] + leaves[y], own
+                width[inner], leaves[inner], states[inner] = count, leaves[x] + leaves[y], new_states
                 cost[inner], cost[top] = below, above
                 for place in range(count):
                     boundary[inner, place] = new[0, place]

@@ -41,14 +41,14 @@ def _search(graph: Arcs, spare: np.ndarray, goal: int, arrival: np.ndarray, queu
 def reaches_all(graph: Arcs, states: np.ndarray, directed: bool, terminals: int) -> np.ndarray:
     """For each row of link states, whether node 0 reaches the first ``terminals`` nodes."""
     arrival, queue = np.empty(len(graph.offsets) - 1, np.int64), np.empty(len(graph.offsets) - 1, np.int64)
-    spare, found = np.empty(len(graph.by_tail), np.int64), np.ones(len(states), np.bool_)
+    spare, reached = np.empty(len(graph.by_tail), np.int64), np.ones(len(states), np.bool_)
     for sample in range(len(states)):
         for link in range(states.shape[1]):
             spare[2 * link], spare[2 * link + 1] = states[sample, link], 0 if directed else states[sample, link]
         _search(graph, spare, -1, arrival, queue)
         for v in range(terminals):
-            found[sample] &= arrival[v] >= 0
-    return found
+            reached[sample] &= arrival[v] >= 0
+    return reached
 
 
 @kernel
@@ -78,7 +78,7 @@ def push_flow(graph: Arcs, capacities: np.ndarray, directed: bool, demand: Any, 
 @kernel_of(lambda graph, capacities, *_: 8 * capacities.size)
 def carries(graph: Arcs, capacities: np.ndarray, directed: bool, demand: int) -> np.ndarray:
     """For each row of link capacities, whether the maximum flow meets the demand."""
-    spare, found = np.empty(len(graph.by_tail), np.int64), np.empty(len(capacities), np.bool_)
+    spare, carried = np.empty(len(graph.by_tail), np.int64), np.empty(len(capacities), np.bool_)
     for sample in range(len(capacities)):
-        found[sample] = push_flow(graph, capacities[sample], directed, demand, spare) >= demand
-    return found
+        carried[sample] = push_flow(graph, capacities[sample], directed, demand, spare) >= demand
+    return carried

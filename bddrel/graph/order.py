@@ -10,7 +10,8 @@ from bddrel.graph.branch_tree import PARTITIONS, SLOTS, Model, first_tree
 from bddrel.graph.order_search import node_order
 
 Ends = Sequence[tuple[int, int]]
-_DEAR, _HUB = 1e4, 6
+_DEAR = 1e4  # States. Only a dearer sweep is worth a second kind of order,
+_HUB = 6  # and only round a node with this many neighbours.
 _LINK, _SERIES, _PARALLEL = range(3)
 
 
@@ -80,8 +81,8 @@ def frontier_width(ends: Ends, fixed: Collection[int] = ()) -> int:
 
 def frontier_widths(touched: Sequence[Sequence[int]]) -> np.ndarray:
     """After each step, how many things have been touched and will be again."""
-    first = {thing: i for i, own in reversed(list(enumerate(touched))) for thing in own}
-    last = {thing: i for i, own in enumerate(touched) for thing in own}
+    first = {thing: i for i, things in reversed(list(enumerate(touched))) for thing in things}
+    last = {thing: i for i, things in enumerate(touched) for thing in things}
     entering, leaving = (np.bincount(list(side.values()), minlength=len(touched)) for side in (first, last))
     return np.cumsum(entering - leaving)
 

@@ -12,14 +12,14 @@ from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.threads import side_by_side
 
-_HUB = 64
+_HUB = 64  # Unplaced neighbours. A node with more is scanned only when no other has any.
 # One step of one beam state takes about as long as the builder needs for this many states.
 _STEP_COST = 25
-_MOST_STEPS = 2e7
-_HOPELESS = 1e15
+_MOST_STEPS = 2e7  # Of all searches together: some seconds. More seldom narrows the frontier.
+_HOPELESS = 1e15  # States. A sweep so large will be refused or cut short, so its order gets little effort.
 
 
-_MOVES_A_ROW = 12
+_MOVES_A_ROW = 12  # The best moves that each partial order offers. More makes selecting slower.
 
 
 class _Graph(NamedTuple):
@@ -121,7 +121,7 @@ def node_order(
     width, spent = 1, 0.0
     while True:
         for pair in range(0, len(starts), 2):
-            best = min([best, *side_by_side(search, starts[pair : pair + 2])], key=lambda found: found[0])
+            best = min([best, *side_by_side(search, starts[pair : pair + 2])], key=lambda outcome: outcome[0])
             with working_on(f"the frontier is {_width(graph, best[1])} nodes wide in the best order so far"):
                 checkpoint()
         spent += len(starts) * n * width * (1 + n / 1000 if width > 1 else 1)
@@ -170,12 +170,12 @@ def _beam_search(
     for step in range(n):
         count = 1  # The hash table has no row 0.
         for row in rows[:alive]:
-            found = _survey(graph, beam, row, 1 + step * width + row, near)
-            if not found:
+            candidates = _survey(graph, beam, row, 1 + step * width + row, near)
+            if not candidates:
                 while beam.placed[row, cursor]:
                     cursor = (cursor + 1) % n
-                near.nodes[0], near.links[cursor], near.frees[cursor], found = cursor, 0, 0, 1
-            count = _add_moves(graph, costs, beam, row, near, found, moves, count)
+                near.nodes[0], near.links[cursor], near.frees[cursor], candidates = cursor, 0, 0, 1
+            count = _add_moves(graph, costs, beam, row, near, candidates, moves, count)
         alive = _select(moves.score, moves.code, count, slots, heap, chosen)
         _assign_rows(beam, moves, chosen[:alive], used, rows)
         for k in range(alive):
@@ -190,7 +190,7 @@ def _beam_search(
 
 @inlined
 def _survey(graph: _Graph, beam: _Beam, row: int, stamp: int, near: _Near) -> int:
-    found = 0
+    count = 0
     for hubs in (False, True):
         for place in range(beam.length[row]):
             u = beam.front[row, place]
@@ -200,22 +200,22 @@ def _survey(graph: _Graph, beam: _Beam, row: int, stamp: int, near: _Near) -> in
                     v = graph.neighbours[at]
                     if not beam.placed[row, v]:
                         if near.stamp[v] != stamp:
-                            near.stamp[v], near.links[v], near.frees[v], near.nodes[found] = stamp, 0, 0, v
-                            found += 1
+                            near.stamp[v], near.links[v], near.frees[v], near.nodes[count] = stamp, 0, 0, v
+                            count += 1
                         near.links[v] += 1
                         near.frees[v] += graph.room[u] * (beam.left[row, u] == 1)
-        if found:
+        if count:
             break
-    return found
+    return count
 
 
 @inlined
 def _add_moves(
-    graph: _Graph, costs: np.ndarray, beam: _Beam, row: int, near: _Near, found: int, moves: _Moves, first: int
+    graph: _Graph, costs: np.ndarray, beam: _Beam, row: int, near: _Near, candidates: int, moves: _Moves, first: int
 ) -> int:
     """Write a row's best moves from ``first`` on, and return where they end."""
     count = first
-    for k in range(found):
+    for k in range(candidates):
         v = near.nodes[k]
         size = beam.size[row] + graph.room[v] * (beam.left[row, v] > 0) - near.frees[v]
         cut = beam.cut[row] + beam.left[row, v] - near.links[v]

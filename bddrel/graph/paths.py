@@ -20,10 +20,10 @@ class _Walk(NamedTuple):
 
 def find_groups(system: System, groups: Sequence[Any]) -> list[list[Path]]:
     """The links of each path. A path is link names or a node sequence; all must share their source and sink."""
-    found: list[list[Path]] = []
+    path_groups: list[list[Path]] = []
     first = None
     for group in groups:
-        found.append([])
+        path_groups.append([])
         for given in many("a group of paths", group):
             with located(f"path {brief(given)}"):
                 walk = _walk(system, many("a path", given))
@@ -31,12 +31,12 @@ def find_groups(system: System, groups: Sequence[Any]) -> list[list[Path]]:
                 if walk[1:] != first[1:] and (system.directed or walk[1:] != (first.end, first.start)):
                     here, there = (" to ".join(brief(system.nodes[v]) for v in w[1:]) for w in (walk, first))
                     raise InputError(f"it runs from {here}, but the first path from {there}; all must share their ends")
-            found[-1].append(walk.links if walk.start == first.start else walk.links[::-1])
-        if not found[-1]:
+            path_groups[-1].append(walk.links if walk.start == first.start else walk.links[::-1])
+        if not path_groups[-1]:
             raise InputError("a group has no paths; give at least one")
-    if not found:
+    if not path_groups:
         raise InputError("there are no groups of paths; give at least one")
-    return found
+    return path_groups
 
 
 def _walk(system: System, steps: list[Any]) -> _Walk:

@@ -54,9 +54,9 @@ def reduce_piece(piece: Piece, weights: np.ndarray, directed: bool, node_risks: 
         up = first.up * second.up
         if middle not in terminals:
             down, causes = first.down + first.up * second.down, {*first.shared_risks, *second.shared_risks}
-            for own in node_risks.intersection(first.shared_risks, second.shared_risks):
-                down, up = down + up * weights[own, 0], up * weights[own, 1]
-                causes.remove(own)
+            for node_risk in node_risks.intersection(first.shared_risks, second.shared_risks):
+                down, up = down + up * weights[node_risk, 0], up * weights[node_risk, 1]
+                causes.remove(node_risk)
             joined = _Link(u, v, tuple(sorted(causes)), down, up)
         elif u in terminals and v in terminals and not first.shared_risks and not second.shared_risks:
             # The terminal needs one of its links. Given that, the two act as one link, which works if both do.

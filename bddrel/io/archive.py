@@ -187,8 +187,8 @@ def _checked_decomposition(
             length, low, high = int(sizes[a]) * int(sizes[b]), VOID, size
         else:
             raise ValueError
-        own = table[starts[-1] :][:length]
-        if not 0 < size <= len(table) or len(own) < length or own.min() < low or own.max() >= high:
+        entries = table[starts[-1] :][:length]
+        if not 0 < size <= len(table) or len(entries) < length or entries.min() < low or entries.max() >= high:
             raise ValueError
         waiting.append(step)
         starts.append(starts[-1] + length)

@@ -30,7 +30,7 @@ from bddrel.support.limits import watched
 from bddrel.support.numbers import is_sympy
 
 Cells = Mapping[Any, Sequence[Any]]  # By header.
-_SAMPLE = 100
+_SAMPLE = 100  # Cells by which an unknown column is judged. More would slow every large table.
 _SPECIAL = {"length_unit", *SERVICE}
 DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 _NAMES = ("source", "target", "name", "label", "record")
@@ -46,22 +46,22 @@ class Converter:
         self.numerals, self.escaped = numerals, escaped
 
     def records(self, cells: Cells, columns: Mapping[Any, Column], places: Sequence[str]) -> list[dict[str, Any]]:
-        found: list[dict[str, Any]] = [{} for _ in places]
+        records: list[dict[str, Any]] = [{} for _ in places]
         for header, column in sorted(columns.items(), key=lambda item: item[1].meaning == "length_unit"):
             key, values = (
                 "p" if column.meaning == VAGUE else column.meaning,
                 self.column(header, cells[header], column, places),
             )
-            for own, value in zip(found, values):
+            for attributes, value in zip(records, values):
                 if value is None:
                     pass
                 elif key not in _SPECIAL:
-                    own[key] = value
+                    attributes[key] = value
                 elif key in SERVICE:
-                    own.setdefault("service", []).append(Service(header, value, key == "in_service"))
-                elif (unit := unit_of(value, "length")) and not isinstance(own.get("length"), Quantity | None):
-                    own["length"] = Quantity(own["length"], unit)
-        return found
+                    attributes.setdefault("service", []).append(Service(header, value, key == "in_service"))
+                elif (unit := unit_of(value, "length")) and not isinstance(attributes.get("length"), Quantity | None):
+                    attributes["length"] = Quantity(attributes["length"], unit)
+        return records
 
     def column(self, header: Any, cells: Sequence[Any], column: Column, places: Sequence[str]) -> Sequence[Any]:
         """Each distinct text is read once."""
@@ -86,9 +86,12 @@ class Converter:
         if meaning in _NAMES:
             return read_name(str(cell) if isinstance(cell, Literal) else cell) if self.escaped else cell
         if meaning in TIMED or meaning == "length":
-            unit, own = unit_of(column.unit, meaning), _WITH_UNIT.fullmatch(cell[:99]) if type(cell) is str else None
-            if own and unit_of(own[2], meaning):
-                cell, unit = own[1], unit_of(own[2], meaning)
+            unit, with_unit = (
+                unit_of(column.unit, meaning),
+                _WITH_UNIT.fullmatch(cell[:99]) if type(cell) is str else None,
+            )
+            if with_unit and unit_of(with_unit[2], meaning):
+                cell, unit = with_unit[1], unit_of(with_unit[2], meaning)
             value = read_value(cell, column, self.numerals)
             return Quantity(value, unit) if unit and value is not None else value
         if meaning in LINK_VALUES or meaning in ("load", "customers", "circuits"):
@@ -138,7 +141,7 @@ def _sample(cells: Sequence[Any]) -> list[Any]:
 
 
 def _unclaimed(headers: Sequence[Any], columns: Mapping[Any, Column], options: Options) -> list[Any]:
-    return [h for h in headers if h not in columns and not any(is_called(h, own) for own in options.columns)]
+    return [h for h in headers if h not in columns and not any(is_called(h, mapped) for mapped in options.columns)]
 
 
 def note_columns(draft: Draft, headers: Sequence[Any], columns: Mapping[Any, Column], prefix: str = "") -> None:
@@ -162,7 +165,7 @@ def translate(draft: Draft, options: Options) -> Draft:
     )
     for records, allowed, prefix, kept in kinds:
         headers = list(dict.fromkeys(key for record in records for key in record.attributes))
-        cells = {header: [own.get(header) for _, own, _ in records] for header in watched(headers)}
+        cells = {header: [attributes.get(header) for _, attributes, _ in records] for header in watched(headers)}
         columns = columns_of(cells, headers, options, allowed | {kept} & set(options.columns.values()))
         # Ids in these formats need not be unique, so only the exact attribute names a link.
         if kept in headers and kept not in options.columns and all(c.meaning != kept for c in columns.values()):
@@ -171,7 +174,7 @@ def translate(draft: Draft, options: Options) -> Draft:
         if records is draft.links:
             warn_of_chances(draft, cells, columns, options)
         converted = Converter(numerals, False).records(cells, columns, [record.place for record in records])
-        records[:] = [Record(key, own, place) for (key, _, place), own in zip(records, converted)]
+        records[:] = [Record(key, attributes, place) for (key, _, place), attributes in zip(records, converted)]
     return draft
 
 
@@ -179,9 +182,9 @@ def label_by_names(draft: Draft, names: Mapping[Any, Any]) -> None:
     """Where no node has a label, another attribute may hold their names. The ids keep working, as aliases."""
     if any("label" in node.attributes for node in draft.nodes):
         return
-    for key, own, _ in draft.nodes:
+    for key, attributes, _ in draft.nodes:
         if isinstance(names.get(key), str) and names[key].strip() and _MADE_UP_ID.fullmatch(key):
-            own["label"], draft.aliases[key] = " ".join(names[key].split()), key  # type: ignore[index]
+            attributes["label"], draft.aliases[key] = " ".join(names[key].split()), key  # type: ignore[index]
 
 
 def name_by_labels(draft: Draft) -> Draft:
@@ -200,8 +203,8 @@ def name_by_labels(draft: Draft) -> Draft:
             taken.add(name)
         names[key] = name
     draft.aliases = {key: names[key] for key in draft.aliases if key not in taken}
-    draft.nodes = [Record(names[key], {**own, "label": None}, place) for key, own, place in draft.nodes]
-    draft.links = [Record((names[u], names[v]), own, place) for (u, v), own, place in draft.links]
+    draft.nodes = [Record(names[key], {**attributes, "label": None}, place) for key, attributes, place in draft.nodes]
+    draft.links = [Record((names[u], names[v]), attributes, place) for (u, v), attributes, place in draft.links]
     return draft
 
 

@@ -58,16 +58,16 @@ def split_unit(header: str) -> tuple[str, str]:
     return match[1], (match[2] or match[3] or match[4] or "").strip()
 
 
-def is_called(header: Any, own: Any) -> bool:
+def is_called(header: Any, mapped: Any) -> bool:
     """Whether the caller's name for a column is this header, with or without its unit."""
     name, unit = split_unit(str(header))
-    return split_unit(str(own)) in ((name, unit), (name, ""))
+    return split_unit(str(mapped)) in ((name, unit), (name, ""))
 
 
 def recognise(header: Any, mapping: Mapping[str, str | None], nodes: bool = False) -> Column | None:
     name, unit = split_unit(str(header))
-    for own, meaning in mapping.items():
-        if is_called(header, own):
+    for mapped, meaning in mapping.items():
+        if is_called(header, mapped):
             meaning, stated = split_unit(meaning or "")
             return Column(meaning, stated or unit) if meaning else None
     word = squeezed(name)
@@ -91,8 +91,8 @@ def interpret(
     """The columns that mean something here, by header."""
     headers = list(headers)
     words = {header: squeezed(split_unit(str(header))[0]) for header in headers}
-    chosen = {header for header in headers if any(is_called(header, own) for own in mapping)}
-    found: dict[Any, Column] = {}
+    chosen = {header for header in headers if any(is_called(header, mapped) for mapped in mapping)}
+    columns: dict[Any, Column] = {}
     owners: dict[str, Any] = {}
     # Where two headers mean the same, the caller's choice wins, then "name" over "id" and "latitude" over "y".
     for header in sorted(
@@ -104,24 +104,24 @@ def interpret(
         if not column or column.meaning not in allowed:
             continue
         if column.meaning not in owners or column.meaning in SERVICE:
-            found[header], owners[column.meaning] = column, header
+            columns[header], owners[column.meaning] = column, header
             continue
         yields = owners[column.meaning] in chosen or column.meaning in ("name", "x", "y")
         yields |= words[header] in YIELDING and (
             column.meaning not in FAILING or words[owners[column.meaning]] not in YIELDING
         )
-        if header in chosen or header in found or not yields:
+        if header in chosen or header in columns or not yields:
             raise InputError(
                 f"{brief(owners[column.meaning])} and {brief(header)} both mean {column.meaning}; "
                 f"remove one, or ignore it with columns={{{brief(header)}: None}}"
             )
     for header in headers:
-        if header not in chosen and header not in found and not recognise(header, mapping, nodes):
+        if header not in chosen and header not in columns and not recognise(header, mapping, nodes):
             _refuse_near_miss(header, allowed - set(owners), bool(FAILING.intersection(owners) or "states" in owners))
     _refuse_unknown_units(
-        {header: column for header, column in found.items() if column.meaning in TIMED and column.unit}
+        {header: column for header, column in columns.items() if column.meaning in TIMED and column.unit}
     )
-    return found
+    return columns
 
 
 def _refuse_unknown_units(columns: Mapping[Any, Column]) -> None:
@@ -137,7 +137,9 @@ def _refuse_near_miss(header: Any, unclaimed: set[str], has_failure_data: bool) 
     """Other absent values are named when a question needs them. These would leave a plausible, wrong answer."""
     name, critical = split_unit(str(header))[0], unclaimed & {*FAILING, "states", "risk_groups", "directed"}
     word = squeezed(name)
-    words = [own for own, meaning in MEANING.items() if len(own) >= 4 and meaning in critical and own not in YIELDING]
+    words = [
+        known for known, meaning in MEANING.items() if len(known) >= 4 and meaning in critical and known not in YIELDING
+    ]
     close = difflib.get_close_matches(word, words, 1, 0.8) or [w for w in words if sorted(w) == sorted(word)]
     lettered = re.match("[pq](?![a-z]{2})", name) and not PHYSICAL.search(str(header).casefold())
     if close or (not has_failure_data and (lettered or _ABOUT_FAILURE.search(name))):

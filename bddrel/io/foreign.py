@@ -69,9 +69,9 @@ _FORMATS = (
 
 
 def refuse_foreign(text: str, suffix: str = "") -> None:
-    by_sign = (own for own in _FORMATS if re.search(own.sign, text[:_SEARCHED], re.MULTILINE))
-    if found := next(by_sign, None) or next((own for own in _FORMATS if suffix in own.suffixes), None):
-        raise _Foreign(f"this is {found.name}, which cannot be read directly; {found.conversion}") from None
+    by_sign = (format for format in _FORMATS if re.search(format.sign, text[:_SEARCHED], re.MULTILINE))
+    if match := next(by_sign, None) or next((format for format in _FORMATS if suffix in format.suffixes), None):
+        raise _Foreign(f"this is {match.name}, which cannot be read directly; {match.conversion}") from None
 
 
 class _Foreign(InputError):

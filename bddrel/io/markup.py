@@ -23,14 +23,14 @@ class Element:
 
     def all(self, *path: str) -> list["Element"]:
         """The descendants along this path of tags."""
-        found = [self]
+        elements = [self]
         for tag in path:
-            found = [child for element in found for child in element.children if child.tag == tag]
-        return found
+            elements = [child for element in elements for child in element.children if child.tag == tag]
+        return elements
 
     def inside(self, tag: str) -> list["Element"]:
         """The descendants with this tag, at any depth."""
-        return [found for child in self.children for found in [child] * (child.tag == tag) + child.inside(tag)]
+        return [element for child in self.children for element in [child] * (child.tag == tag) + child.inside(tag)]
 
     def text_of(self, *path: str) -> str | None:
         return next((element.text for element in self.all(*path)), None)

@@ -67,8 +67,8 @@ def _tell_names_apart(draft: Draft) -> None:
         return
     seen, uses, taken = set(), Counter[Any](), set(names)
     listed = {name for group in draft.groups for name in group.attributes.get("links", ()) if hashable(name)}
-    for i, (ends, own, place) in enumerate(draft.links):
-        if not hashable(name := own.get("name")) or names[name] < 2:
+    for i, (ends, attributes, place) in enumerate(draft.links):
+        if not hashable(name := attributes.get("name")) or names[name] < 2:
             continue
         if (key := (name, ends if draft.directed else frozenset(ends))) in seen or name in listed:
             raise InputError(
@@ -83,17 +83,17 @@ def _tell_names_apart(draft: Draft) -> None:
         while not uses[name] or f"{name}#{uses[name]}" in taken:
             uses[name] += 1
         taken.add(new := f"{name}#{uses[name]}")
-        draft.links[i] = Record(ends, {**own, "name": new}, place)
+        draft.links[i] = Record(ends, {**attributes, "name": new}, place)
 
 
 def match_risk_groups(links: list[Record], defined: list[Any]) -> None:
     """A cell may hold a group's name as text or as a float, or a mark that means none."""
     known = {_as_text(name): name for name in defined} | {name: name for name in defined}
-    for i, (ends, own, place) in enumerate(links):
-        if isinstance(names := own.get("risk_groups"), list) and all(map(hashable, names)):
-            found = [known.get(name, known.get(_as_text(name), name)) for name in names]
-            kept = [name for name in found if name in known or str(name).lower() not in BLANK]
-            links[i] = Record(ends, {**own, "risk_groups": kept}, place)
+    for i, (ends, attributes, place) in enumerate(links):
+        if isinstance(names := attributes.get("risk_groups"), list) and all(map(hashable, names)):
+            groups = [known.get(name, known.get(_as_text(name), name)) for name in names]
+            kept = [name for name in groups if name in known or str(name).lower() not in BLANK]
+            links[i] = Record(ends, {**attributes, "risk_groups": kept}, place)
 
 
 def _as_text(name: Any) -> str:
@@ -106,17 +106,17 @@ def _fill_in(draft: Draft, defaults: Mapping[str, Any], q_per_length: Any) -> No
         if key in _AGEING and q_per_length is not None:
             raise InputError(f"a default {key} and q_per_length both say how links fail; give one of them")
     rate = None if q_per_length is None else float(chance(q_per_length, "q_per_length", symbolic=False))
-    for i, (ends, own, place) in enumerate(draft.links if defaults or rate is not None else ()):
-        stated = {key: value for key, value in own.items() if value is not None}
+    for i, (ends, attributes, place) in enumerate(draft.links if defaults or rate is not None else ()):
+        stated = {key: value for key, value in attributes.items() if value is not None}
         timed = can_fail({key: value for key, value in stated.items() if key != "mttr"})
-        own = {key: value for key, value in defaults.items() if not (timed and key in _AGEING)} | stated
-        if "states" in own and "capacity" not in draft.links[i].attributes:
-            own.pop("capacity", None)
-        if rate is not None and not can_fail(own):
-            if "length" not in own:
+        attributes = {key: value for key, value in defaults.items() if not (timed and key in _AGEING)} | stated
+        if "states" in attributes and "capacity" not in draft.links[i].attributes:
+            attributes.pop("capacity", None)
+        if rate is not None and not can_fail(attributes):
+            if "length" not in attributes:
                 raise InputError(
                     f"the link {listing(ends)} has no length, which q_per_length needs; give it one, or a p"
                 )
-            length = float(amount(own["length"], f"the length of {listing(ends)}"))
-            own["q"] = -math.expm1(length * math.log1p(-rate)) if rate < 1 else float(length > 0)
-        draft.links[i] = Record(ends, own, place)
+            length = float(amount(attributes["length"], f"the length of {listing(ends)}"))
+            attributes["q"] = -math.expm1(length * math.log1p(-rate)) if rate < 1 else float(length > 0)
+        draft.links[i] = Record(ends, attributes, place)

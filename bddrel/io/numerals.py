@@ -15,7 +15,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '])\d{3}((?P=group)\d{3})
 _SPELLING = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _INFINITE = {"inf", "+inf", "infinity", "infinite", "unlimited", "∞"}
 _CURRENCIES = "$€£¥"
-_LONGEST = 2000
+_LONGEST = 2000  # Letters. Python takes quadratic time over longer numbers.
 
 
 def strict_number(text: str) -> Value:

@@ -163,7 +163,9 @@ def _draft(source: Any, options: Options, nodes: bool) -> Draft:
             with naming_foreign(Path(source)):
                 draft = _from_file(Path(source), options, nodes)
     for records in (draft.nodes, draft.links, draft.groups):
-        records[:] = [tuple.__new__(Record, (key, own, f"{title}: {place}")) for key, own, place in records]
+        records[:] = [
+            tuple.__new__(Record, (key, attributes, f"{title}: {place}")) for key, attributes, place in records
+        ]
     draft.warnings = [f"{title}: {warning}" for warning in draft.warnings]
     return draft
 
@@ -208,31 +210,31 @@ def _frame_rows(frame: Any) -> list[Row]:
 def _add_nodes(draft: Draft, table: Draft) -> None:
     known = dict.fromkeys([*(node.key for node in draft.nodes), *(end for link in draft.links for end in link.key)])
     by_text = draft.aliases | {str(name): name for name in known}
-    for key, own, place in table.nodes:
+    for key, attributes, place in table.nodes:
         if key not in known and str(key) not in by_text:
             with located(place):
                 raise unknown("node", key, known)
-        draft.nodes.append(Record(key if key in known else by_text[str(key)], own, place))
+        draft.nodes.append(Record(key if key in known else by_text[str(key)], attributes, place))
     draft.columns |= table.columns
     draft.warnings += table.warnings
 
 
 def _merged(records: list[Record], kind: str) -> list[Record]:
     """One record a name. Several may add to each other, but not disagree."""
-    found: dict[Any, Record] = {}
-    for key, own, place in records:
-        earlier = found[key].attributes if key in found else {}
-        if clash := [name for name, value in own.items() if earlier.get(name) not in (None, value)]:
+    by_name: dict[Any, Record] = {}
+    for key, attributes, place in records:
+        earlier = by_name[key].attributes if key in by_name else {}
+        if clash := [name for name, value in attributes.items() if earlier.get(name) not in (None, value)]:
             with located(place):
                 raise InputError(f"{kind} {brief(key)} is given a second, different {clash[0]}; keep one")
-        found[key] = Record(key, {**earlier, **own}, place)
-    return list(found.values())
+        by_name[key] = Record(key, {**earlier, **attributes}, place)
+    return list(by_name.values())
 
 
 def _check(draft: Draft, options: Options) -> None:
     if not draft.links and not draft.nodes:
         raise InputError("it holds no links; add a row for each")
     headers = [name for header in draft.columns for name in (header, header.removeprefix("node "))]
-    for own, meaning in options.columns.items():
-        if meaning and not any(is_called(header, own) for header in headers):
-            raise unknown("column", own, draft.columns)
+    for mapped, meaning in options.columns.items():
+        if meaning and not any(is_called(header, mapped) for header in headers):
+            raise unknown("column", mapped, draft.columns)

@@ -40,8 +40,8 @@ def leave_out_of_service(draft: Draft) -> None:
         draft.nodes, draft.links = nodes + ends, [link for link in links if missing.isdisjoint(link.key)]
         draft.aliases = {key: name for key, name in draft.aliases.items() if name not in missing}
         dropped = {link.attributes.get("name") for link in gone} - {link.attributes.get("name") for link in links}
-        for _, own, _ in draft.groups:
-            own["links"] = [name for name in own.get("links", ()) if name not in dropped]  # type: ignore[index]
+        for _, attributes, _ in draft.groups:
+            attributes["links"] = [name for name in attributes.get("links", ()) if name not in dropped]  # type: ignore[index]
 
 
 def _in_service(draft: Draft, records: list[Record], kind: str) -> tuple[list[Record], list[Record]]:

@@ -16,7 +16,7 @@ from bddrel.model.system import Record, hashable
 from bddrel.support.errors import InputError, brief, listing, located, one_of
 from bddrel.support.limits import watched
 
-HEADER_ROWS = 50
+HEADER_ROWS = 50  # Rows that may stand above the header. Each is tried with every delimiter.
 _NODE_COLUMNS = NODE_COLUMNS | {"name", "label"}
 _LINK_COLUMNS = LINK_COLUMNS | _NODE_COLUMNS | {"source", "target", "record"}
 _NUMERIC = LINK_VALUES - {"lifetime"} | {"load", "customers"}
@@ -26,10 +26,10 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
     """The rows that hold something other than a comment, without stray spaces."""
     for place, cells in watched(rows):
         cells = trimmed(cells)
-        found = (
+        present = (
             cells if cells and cells[0] is not None and cells[-1] is not None else [c for c in cells if c is not None]
         )
-        if len(found) > 1 or (found and not str(found[0]).startswith("#")):
+        if len(present) > 1 or (present and not str(present[0]).startswith("#")):
             yield place, cells
 
 
@@ -61,19 +61,19 @@ def read_table(rows: Sequence[Row], options: Options, nodes: bool = False, semic
     note_columns(draft, named, columns, "node " * nodes)
     numeric = {
         cell
-        for header, own in columns.items()
-        if own.meaning in _NUMERIC
+        for header, column in columns.items()
+        if column.meaning in _NUMERIC
         for cell in cells[header]
         if type(cell) is str
     }
     numerals = Numerals(options.decimal) if options.decimal else Numerals.guess(numeric, semicolons)
     places = [place for place, _ in rows]
-    for place, found in watched(zip(places, Converter(numerals, True).records(cells, columns, places))):
-        if type(found.get("source")) is type(found.get("target")) is str and "record" not in found:
-            draft.links.append(Record((found.pop("source"), found.pop("target")), found, place))
+    for place, attributes in watched(zip(places, Converter(numerals, True).records(cells, columns, places))):
+        if type(attributes.get("source")) is type(attributes.get("target")) is str and "record" not in attributes:
+            draft.links.append(Record((attributes.pop("source"), attributes.pop("target")), attributes, place))
         else:
             with located(place):
-                _add(draft, place, found, nodes)
+                _add(draft, place, attributes, nodes)
     warn_of_chances(draft, cells, columns, options)
     _warn_of_slips(draft, options)
     return draft
@@ -94,20 +94,20 @@ def _by_header(headers: Sequence[Any], rows: Sequence[Row]) -> Cells:
     return {column[0]: column[1:] for column in columns if column[0] is not None}
 
 
-def _add(draft: Draft, place: str, found: dict[str, Any], nodes: bool) -> None:
-    kind = "node" if nodes else str(found.pop("record", "link")).lower()
+def _add(draft: Draft, place: str, attributes: dict[str, Any], nodes: bool) -> None:
+    kind = "node" if nodes else str(attributes.pop("record", "link")).lower()
     if kind != "link":
         one_of("column 'record'", kind, ("link", "node", "risk group"))
     for key in ("source", "target") if kind == "link" else ("name",):
-        if key not in found:
+        if key not in attributes:
             raise InputError(f"the {kind} has no {key}; fill it in, or remove the row")
-        if not hashable(found[key]):
-            raise InputError(f"the {key} {brief(found[key])} cannot be a name; use text")
+        if not hashable(attributes[key]):
+            raise InputError(f"the {key} {brief(attributes[key])} cannot be a name; use text")
     if kind == "link":
-        draft.links.append(Record((found.pop("source"), found.pop("target")), found, place))
+        draft.links.append(Record((attributes.pop("source"), attributes.pop("target")), attributes, place))
     else:
-        draft.directed = found.pop("directed", draft.directed)
-        (draft.nodes if kind == "node" else draft.groups).append(Record(found.pop("name"), found, place))
+        draft.directed = attributes.pop("directed", draft.directed)
+        (draft.nodes if kind == "node" else draft.groups).append(Record(attributes.pop("name"), attributes, place))
 
 
 def _warn_of_slips(draft: Draft, options: Options) -> None:

@@ -24,7 +24,7 @@ _SPELLINGS = {
     "km": "kilometer kilometre", "m": "meter metre", "cm": "centimeter centimetre", "mi": "mile", "ft": "foot feet",
     "kft": "", "in": "inch inches",
 }  # fmt: skip
-_UNITS = {word + end: unit for unit, own in _SPELLINGS.items() for word in own.split() for end in ("", "s")}
+_UNITS = {word + end: unit for unit, spellings in _SPELLINGS.items() for word in spellings.split() for end in ("", "s")}
 _UNITS |= {unit: unit for unit in _SPELLINGS}
 _COUNTED = {"f", "failure", "failures", "fault", "faults", "outage", "outages", "occ", "breaks", "events", "x"}
 _FACTORS: dict[str, Any] = {"thousand": 10**3, "million": 10**6, "billion": 10**9, "%": Fraction(1, 100)}
@@ -49,7 +49,7 @@ class Quantity(NamedTuple):
 def unit_of(text: str, meaning: str) -> Unit | None:
     """None if the text is no unit for this meaning."""
     text = re.sub(r"^in\s+|(?<=\d),(?=000)", "", text.casefold().replace("\u2212", "-"))
-    scale, found, below, rate = Fraction(1), {}, False, meaning == "failure_rate"
+    scale, units, below, rate = Fraction(1), {}, False, meaning == "failure_rate"
     for token in _TOKEN.findall(re.sub(r"\bf(its?|pmh)\b", lambda match: _NAMED_RATES[match[0]], text)):
         word = re.sub(r"\^?-1$", "", token) if token[0].isalpha() else token
         if token in ("/", "per") and rate:
@@ -59,26 +59,28 @@ def unit_of(text: str, meaning: str) -> Unit | None:
             if not factor:
                 return None
             scale = scale / factor if below else scale * factor
-        elif word in _UNITS and (kind := "time" if _UNITS[word] in HOURS else "length") not in found:
-            found[kind] = _UNITS[word]
+        elif word in _UNITS and (kind := "time" if _UNITS[word] in HOURS else "length") not in units:
+            units[kind] = _UNITS[word]
         elif not rate or token not in _COUNTED:
             return None
-    fits = set(found) == {"length"} if meaning == "length" else bool(found) if rate else set(found) == {"time"}
-    return Unit(scale, found.get("time", ""), found.get("length", "")) if fits else None
+    fits = set(units) == {"length"} if meaning == "length" else bool(units) if rate else set(units) == {"time"}
+    return Unit(scale, units.get("time", ""), units.get("length", "")) if fits else None
 
 
 def in_one_unit(draft: Draft, default_length: Any = None) -> None:
     """Turn every Quantity into a plain value, and set the draft's unit of time."""
     records = [*draft.links, *draft.nodes, *draft.groups]
-    stated = {(key, v.unit) for _, own, _ in watched(records) for key, v in own.items() if type(v) is Quantity}
+    stated = {
+        (key, v.unit) for _, attributes, _ in watched(records) for key, v in attributes.items() if type(v) is Quantity
+    }
     if not stated:
         return
     times = {unit.time for _, unit in stated} - {""} | {draft.time_unit} - {""}
     lengths = {unit.length for key, unit in stated if key == "length"}
     base, bare = "h" if len(times) > 1 else next(iter(times), ""), dict[str, str]()
-    for _, own, place in watched(records):
-        length = own.get("length", default_length)
-        for key, value in own.items():
+    for _, attributes, place in watched(records):
+        length = attributes.get("length", default_length)
+        for key, value in attributes.items():
             if type(value) is not Quantity or (key in TIMED and not value.unit.time):
                 bare.setdefault(key, place)
             if type(value) is not Quantity:
@@ -93,7 +95,7 @@ def in_one_unit(draft: Draft, default_length: Any = None) -> None:
                 scale *= (_length_in(per, length, place) if per else 1) / ratio
             else:
                 scale *= ratio
-            own[key] = _stretched(value, scale) if key == "lifetime" else value * scale  # type: ignore[index]
+            attributes[key] = _stretched(value, scale) if key == "lifetime" else value * scale  # type: ignore[index]
     draft.time_unit = base
     if missing := [key for key in TIMED if key in bare and times]:
         if len(times) > 1:

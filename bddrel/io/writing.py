@@ -96,8 +96,8 @@ def _table(system: System) -> list[list[Any]]:
         if clash := [name for name in names if by_text[str(name)] != name]:
             raise InputError(f"a table cannot tell {brief(clash[0])} from {brief(by_text[str(clash[0])])}; write JSON")
     rows = [_row(link, source=link.key[0], target=link.key[1]) for link in links]
-    for link, own in system.risks.items():
-        rows[link]["risk_groups"] = write_names(system.names(own))
+    for link, link_groups in system.risks.items():
+        rows[link]["risk_groups"] = write_names(system.names(link_groups))
     # Rows for nodes are needed only if the links do not already give them all, in order.
     implied = list(dict.fromkeys(v for pair in system.ends for v in pair)) == list(range(len(nodes)))
     if not implied or any(node.attributes for node in nodes):

@@ -90,24 +90,24 @@ class Component:
         """Graph attributes that give this component again."""
         if self.time_expression:
             raise InputError(f"the formula for {brief(self.name)} over time cannot be stored; store the event at(t)")
-        found = {key: plain(getattr(self, key)) for key in (*QUANTITIES, "lifetime")}
+        stated = {key: plain(getattr(self, key)) for key in (*QUANTITIES, "lifetime")}
         if self.multistate:
             assert self.capacities and self.chances
-            found["states"] = dict(zip(map(plain, self.capacities), map(plain, self.chances)))
+            stated["states"] = dict(zip(map(plain, self.capacities), map(plain, self.chances)))
             if len(self.capacities) == 2:
-                del found["states"][0]  # It was added; stating it would make the link two-state.
+                del stated["states"][0]  # It was added; stating it would make the link two-state.
         else:
-            found["capacity"] = self.capacities and plain(self.capacities[1])
+            stated["capacity"] = self.capacities and plain(self.capacities[1])
             if self.chances and not self.repair_cycle:
                 q, p = map(plain, self.chances)
-                found.update({"p": p} if self.origin == "p" else {"q": q})
-        return {key: value for key, value in found.items() if value is not None}
+                stated.update({"p": p} if self.origin == "p" else {"q": q})
+        return {key: value for key, value in stated.items() if value is not None}
 
 
 def _unpickle(self: Component, state: list[Any]) -> None:
     """Older pickles lack the last fields, and have a weaker key."""
-    for place, own in enumerate(Component.__dataclass_fields__.values()):
-        object.__setattr__(self, own.name, state[place] if place < len(state) else own.default)
+    for place, declared in enumerate(Component.__dataclass_fields__.values()):
+        object.__setattr__(self, declared.name, state[place] if place < len(state) else declared.default)
     if self.lifetime is not None:
         object.__setattr__(self, "lifetime_key", _lifetime_key(self.lifetime))
 
@@ -229,7 +229,7 @@ def _lifetime_key(lifetime: Any) -> Any:
     # A histogram, or a class of the user's own, keeps its shape to itself.
     data = (value for value in vars(lifetime.dist).values() if isinstance(value, np.ndarray | int | float))
     probes = lifetime.cdf(np.geomspace(1e-6, 1e12, 73))
-    return *key, type(lifetime.dist).__qualname__, *(np.asarray(own, float).tobytes() for own in (*data, probes))
+    return *key, type(lifetime.dist).__qualname__, *(np.asarray(values, float).tobytes() for values in (*data, probes))
 
 
 def is_standard(lifetime: Any) -> bool:

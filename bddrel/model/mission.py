@@ -67,13 +67,13 @@ def markov_chances(component: Component, t: Value) -> tuple[Value, Value]:
 
 def slopes(component: Component) -> Iterator[Slope]:
     """For a two-state component with numeric chances."""
-    t, own = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
-    if own.time_expression:
+    t, when_new = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
+    if when_new.time_expression:
         yield "q", float((component.chances or ())[0]), 1.0
-    elif own.repair_cycle or (own is not component and own.lifetime is None):
-        yield from _markov_slopes(own, float(t))
-    elif own is not component:
-        yield from _lifetime_slopes(own, float(t))
+    elif when_new.repair_cycle or (when_new is not component and when_new.lifetime is None):
+        yield from _markov_slopes(when_new, float(t))
+    elif when_new is not component:
+        yield from _lifetime_slopes(when_new, float(t))
     else:
         q, p = map(float, component.chances or ())
         yield ("q", q, 1.0) if component.origin == "q" else ("p", p, -1.0)
@@ -132,8 +132,8 @@ def _derivative(function: Callable[[float], float], x: float) -> float:
         slope = (8 * (c - b) - (d - a)) / (12 * step)
         if slope == before and not (gap < math.inf and slope == 0):
             return slope
-        if slope and (own := abs(1 - before / slope)) < gap:
-            gap, best = own, slope
+        if slope and (disagreement := abs(1 - before / slope)) < gap:
+            gap, best = disagreement, slope
         if gap < _AGREED:
             break
         step, before = step / 2, slope

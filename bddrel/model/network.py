@@ -176,7 +176,7 @@ class Network:
         system = self._system
         parts = [f"{len(system.nodes)} nodes", f"{len(system.ends)} {'directed ' * system.directed}links"]
         extras = {"failing nodes": len(system.node_component), "risk groups": len(system.risk_links)}
-        return f"<Network: {', '.join(parts + [f'{found} {what}' for what, found in extras.items() if found])}>"
+        return f"<Network: {', '.join(parts + [f'{count} {what}' for what, count in extras.items() if count])}>"
 
     def _repr_html_(self) -> str:
         links = self._system.records(self._system.links[:20])[1]
@@ -186,14 +186,14 @@ class Network:
 
 def _renamed(attributes: Mapping[Any, Any]) -> Mapping[Any, Any]:
     """Failure data under another of its names, such as availability, counts as it does in a file."""
-    found = attributes
+    renamed = attributes
     for key, value in attributes.items():
         meaning = _other_name(key) if isinstance(key, str) and value is not None else None
         if meaning == VAGUE and not can_fail(attributes):
             warnings.warn(f"the attribute {key!r} is ignored; call it {_PLAIN}", stacklevel=4)
-        elif meaning and meaning != VAGUE and all(found.get(own) is None for own in _RIVALS[meaning]):
-            found = {**found, meaning: value}
-    return found
+        elif meaning and meaning != VAGUE and all(renamed.get(rival) is None for rival in _RIVALS[meaning]):
+            renamed = {**renamed, meaning: value}
+    return renamed
 
 
 @lru_cache(maxsize=1024)
@@ -236,11 +236,13 @@ def _blocks(blocks: Mapping[Any, Any]) -> System:
             return system
     hub, records = (), []  # A node that no component is named after; the components are loops on it.
     for name, value in blocks.items():
-        own = _renamed(value) if isinstance(value, Mapping) else {"lifetime" if hasattr(value, "cdf") else "p": value}
-        records.append(Record((hub, hub), {**own, "name": name}))
+        attributes = (
+            _renamed(value) if isinstance(value, Mapping) else {"lifetime" if hasattr(value, "cdf") else "p": value}
+        )
+        records.append(Record((hub, hub), {**attributes, "name": name}))
     system = assemble([], records, [], False)
-    if not any(isinstance(own, Mapping) for record in records for own in record.attributes.values()):
-        _last_blocks[:] = [([dict(own) if isinstance(own, Mapping) else own for own in given], system)]
+    if not any(isinstance(value, Mapping) for record in records for value in record.attributes.values()):
+        _last_blocks[:] = [([dict(value) if isinstance(value, Mapping) else value for value in given], system)]
     return system
 
 

@@ -25,7 +25,9 @@ def symbol_called(system: System, name: str) -> "sympy.Symbol":
     import sympy
 
     values = (value for component in system.components for value in component.chances or () if is_sympy(value))
-    return next((own for value in values for own in value.free_symbols if own.name == name), sympy.Symbol(name))
+    return next(
+        (symbol for value in values for symbol in value.free_symbols if symbol.name == name), sympy.Symbol(name)
+    )
 
 
 def state_symbols(system: System, component: int) -> list["sympy.Symbol"]:
@@ -59,7 +61,7 @@ def _symbol_names(system: System) -> list[list[str]]:
     taken = {str(symbol) for value in values if is_sympy(value) for symbol in value.free_symbols}
     stems = [_safe(component.name) or f"c{i}" for i, component in enumerate(system.components)]
     uses: Counter[str] = Counter()
-    found = {}
+    names_by_component = {}
     # Names that needed no change choose first, so p_a_b is the link called "a_b" if there is one.
     for i in sorted(range(len(stems)), key=lambda i: stems[i] != str(system.components[i].name)):
         names = _state_names(system.components[i], stems[i])
@@ -67,8 +69,8 @@ def _symbol_names(system: System) -> list[list[str]]:
             uses[stems[i]] += 1
             names = _state_names(system.components[i], f"{stems[i]}_{uses[stems[i]] + 1}")
         taken.update(names)
-        found[i] = names
-    return [found[i] for i in range(len(stems))]
+        names_by_component[i] = names
+    return [names_by_component[i] for i in range(len(stems))]
 
 
 def _state_names(component: Component, stem: str) -> list[str]:

@@ -55,11 +55,11 @@ class System:
     @cached_property
     def risks(self) -> dict[int, tuple[int, ...]]:
         """The risk groups of each link that has some."""
-        found: dict[int, tuple[int, ...]] = {}
+        groups: dict[int, tuple[int, ...]] = {}
         for group, links in self.risk_links.items():
             for link in links:
-                found[link] = (*found.get(link, ()), group)
-        return found
+                groups[link] = (*groups.get(link, ()), group)
+        return groups
 
     @cached_property
     def arities(self) -> list[int]:
@@ -168,7 +168,7 @@ def assemble(
     index: dict[Name, int] = {}
 
     known: dict[tuple, Component] = {}
-    stated = list(_DATA.intersection(set().union(*(own for _, own, _ in (*nodes, *links, *groups)))))
+    stated = list(_DATA.intersection(set().union(*(attributes for _, attributes, _ in (*nodes, *links, *groups)))))
 
     def add(name: Name, kind: str, record: Record) -> int:
         try:
@@ -195,8 +195,8 @@ def assemble(
     link_index |= {name: i for i, link in enumerate(links if groups else ()) if (name := link.attributes.get("name"))}
     joined = {group.key: _members(group, link_index) for group in groups}
     for i, link in enumerate(links):
-        if (own := link.attributes.get("risk_groups")) is not None:
-            for name in [own] if isinstance(own, str) else many("risk_groups", own):
+        if (stated_value := link.attributes.get("risk_groups")) is not None:
+            for name in [stated_value] if isinstance(stated_value, str) else many("risk_groups", stated_value):
                 if not hashable(name) or name not in joined:
                     with located(link.place):
                         raise InputError(
@@ -214,7 +214,7 @@ def assemble(
         {number[node.key]: xy for node in nodes if (xy := _position(node.attributes))},
         {number[node.key]: str(label) for node in nodes if (label := node.attributes.get("label")) is not None},
         time_unit,
-        {number[node.key]: own for node in watched(nodes) if (own := _supply(node.attributes))},
+        {number[node.key]: stated_value for node in watched(nodes) if (stated_value := _supply(node.attributes))},
     )
 
 
@@ -252,8 +252,8 @@ def hashable(name: Any) -> bool:
 
 
 def _supply(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    found = {key: attributes[key] for key in SUPPLY_KEYS if attributes.get(key) is not None}
-    return {key: plain(value) if isinstance(value, Real | str) else str(value) for key, value in found.items()}
+    stated = {key: attributes[key] for key in SUPPLY_KEYS if attributes.get(key) is not None}
+    return {key: plain(value) if isinstance(value, Real | str) else str(value) for key, value in stated.items()}
 
 
 def _position(attributes: Mapping[str, Any]) -> tuple[float, float] | None:

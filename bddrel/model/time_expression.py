@@ -95,11 +95,11 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], Any]] = {
     "sub": (_in_decimals(operator.sub), _MANY),
     "mul": (_in_decimals(operator.mul), _MANY),
     "div": (_in_decimals(operator.truediv), _MANY),
-    "min": (lambda *own: min(own), _MANY),
-    "max": (lambda *own: max(own), _MANY),
-    "mean": (lambda *own: math.fsum(own) / len(own), _MANY),
-    "and": (lambda *own: all(own), _MANY),
-    "or": (lambda *own: any(own), _MANY),
+    "min": (lambda *values: min(values), _MANY),
+    "max": (lambda *values: max(values), _MANY),
+    "mean": (lambda *values: math.fsum(values) / len(values), _MANY),
+    "and": (lambda *values: all(values), _MANY),
+    "or": (lambda *values: any(values), _MANY),
     "ite": (_switch, (3,)),
     "switch": (_switch, _MANY[::2]),
     "exponential": (_exponential, _TWO),
@@ -117,13 +117,13 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], Any]] = {
 
 def apply(operation: str, values: list[float]) -> float:
     try:
-        found = float(OPERATIONS[operation][0](*values))
-        _check(math.isfinite(found))
+        result = float(OPERATIONS[operation][0](*values))
+        _check(math.isfinite(result))
     except (ValueError, ArithmeticError):
         raise InputError(
             f"<{operation}> is not defined for {', '.join(f'{v:g}' for v in values)}; correct them"
         ) from None
-    return found
+    return result
 
 
 @dataclass(frozen=True)

@@ -31,12 +31,12 @@ def overrides(system: System, p: Any) -> dict[int, Chances]:
         return {}
     if not hasattr(p, "items"):
         return dict.fromkeys(two_state_links(system), _chances(p))
-    found = {}
+    changed = {}
     for name, value in p.items():
         i = find_two_state(system, name)
         with located(brief(name)):
-            found[i] = _chances(value)
-    return found
+            changed[i] = _chances(value)
+    return changed
 
 
 def _chances(p: Any) -> Chances:
@@ -49,11 +49,11 @@ def _chances(p: Any) -> Chances:
 def exact_weights(system: System, used: Iterable[int], p: Any = None, *, symbolic: bool = False) -> dict[int, Chances]:
     """The exact state probabilities of the components in use."""
     changed = overrides(system, p)
-    found = {i: changed.get(i) or system.components[i].chances or () for i in used}
-    _refuse(system, [i for i, chances in found.items() if not chances], [])
+    weights = {i: changed.get(i) or system.components[i].chances or () for i in used}
+    _refuse(system, [i for i, chances in weights.items() if not chances], [])
     if not symbolic:
-        _refuse(system, [], [i for i, chances in found.items() if any(map(is_sympy, chances))])
-    return found
+        _refuse(system, [], [i for i, chances in weights.items() if any(map(is_sympy, chances))])
+    return weights
 
 
 def float_weights(system: System, p: Any = None) -> np.ndarray:

@@ -10,7 +10,7 @@ from bddrel.support.types import Name
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST = 120
+_MOST = 120  # Boxes. More cannot be read on a page.
 
 
 def fault_tree(tree: FaultTree, gate: Name | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -48,7 +48,7 @@ def fault_tree(tree: FaultTree, gate: Name | None = None, ax: "Axes | None" = No
         inputs = () if name in seen else tree._inputs(name)
         if not inputs:
             rows[len(boxes)], row = row, row + 1
-        stack += [(own, depth + 1, len(boxes)) for own in reversed(inputs)]
+        stack += [(child, depth + 1, len(boxes)) for child in reversed(inputs)]
         boxes.append((name, depth, parent, name in seen and name in tree._gates))
         seen.add(name)
     for k in reversed(range(len(boxes))):
@@ -66,9 +66,9 @@ def fault_tree(tree: FaultTree, gate: Name | None = None, ax: "Axes | None" = No
             ax.plot([depth - 1, depth - 0.5, depth - 0.5, depth], [rows[parent]] * 2 + [rows[k]] * 2, c=INK, lw=0.8)
         look: dict[str, Any] = {"boxstyle": "round,pad=0.35", "facecolor": "white", "edgecolor": ACCENT}
         words = [] if isinstance(name, Inner) else [printable(str(name))]
-        if own := tree._gates.get(name):
+        if definition := tree._gates.get(name):
             look = {"facecolor": "#e8eef4", "edgecolor": INK, "linestyle": "--" if again else "-"}
-            words.append(" ".join([own.kind.upper(), *map(str, own.numbers)]))
+            words.append(" ".join([definition.kind.upper(), *map(str, definition.numbers)]))
         words += [str(tree._houses[name])] if name in tree._houses else []
         ax.text(depth, rows[k], "\n".join(words), ha="center", va="center", fontsize=8, bbox=look, **PLAIN_TEXT)
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(row - 0.4, -0.6))

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SIZE = (7.0, 5.6)
-_MOST_LABELS, _MOST_CURVES = 80, 400
+_MOST_LABELS = 80  # Nodes. More names would cover each other.
+_MOST_CURVES = 400  # Links. More are drawn as one collection, since single curves are slow.
 _DEPTH = 1e-6  # The most that a logarithmic scale spans.
 _STROKE: dict[str, Any] = {"color": INK, "linewidth": 0.6, "linestyle": "-"}
 _SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1))
@@ -117,8 +118,8 @@ def supply(supply: Supply, ax: "Axes | None" = None, *, bounds: "pd.DataFrame | 
         [{"color": FAINT, "linewidth": 0.6}] * len(system.ends),
     )
     if bounds is None:
-        found = dict(supply.importance()["improvement"].items())
-        saved = np.array([found[name] for name in system.names(system.links)], float)
+        values = dict(supply.importance()["improvement"].items())
+        saved = np.array([values[name] for name in system.names(system.links)], float)
         styles = _strokes(system, *_graded(ax, saved, "YlOrRd", "links: unserved load that a perfect link would save"))
     shown = (table["load"] > 0).to_numpy() | (not table["load"].any())
     chances = table["unreliability" if bounds is None else "upper"].to_numpy() * shown
@@ -195,7 +196,7 @@ def design(design: Design, net: Network | None = None, ax: "Axes | None" = None)
     handles = [ax.plot([], [], label=label, **look)[0] for label, look in looks.items() if label in kinds]
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
     ax.set_title(f"cost {design.cost}, failure probability {design.unreliability:.3g}")
-    return _draw(ax, system, [looks[own] for own in kinds])
+    return _draw(ax, system, [looks[kind] for kind in kinds])
 
 
 def _draw(
@@ -233,11 +234,11 @@ def _draw(
         places[:, 0], places[:, 1], s=55 * fine**2 * sizes, facecolors=fills, edgecolors=INK, linewidths=rim, zorder=2
     )
     if sources:
-        own = places[[system.node_index[name] for name in sources]]
+        source_places = places[[system.node_index[name] for name in sources]]
         ax.scatter(
-            own[:, 0],
-            own[:, 1],
-            s=130 * fine / max(1, len(own) / 30) ** 0.5,
+            source_places[:, 0],
+            source_places[:, 1],
+            s=130 * fine / max(1, len(source_places) / 30) ** 0.5,
             marker="^",
             c="#2a9d5c",
             ec=INK,
@@ -276,19 +277,19 @@ def _places(system: System) -> np.ndarray:
 
     graph = nx.empty_graph(len(system.nodes))
     graph.add_edges_from(system.ends)
-    found: dict[int, Any] = system.positions
-    if len(set(found.values())) < 2:
+    places: dict[int, Any] = system.positions
+    if len(set(places.values())) < 2:
         if not len(graph) or not nx.is_connected(graph):
-            found = nx.spring_layout(graph, seed=0)
+            places = nx.spring_layout(graph, seed=0)
         else:
-            found = nx.kamada_kawai_layout(graph) if len(graph) <= 300 else dict(enumerate(_by_distances(graph)))
-    elif len(found) < len(graph):
+            places = nx.kamada_kawai_layout(graph) if len(graph) <= 300 else dict(enumerate(_by_distances(graph)))
+    elif len(places) < len(graph):
         # The nodes without coordinates settle among their neighbours.
-        known = np.array(list(found.values()))
+        known = np.array(list(places.values()))
         low, span = known.min(axis=0), np.ptp(known, axis=0).max()
-        start = {v: (np.array(xy) - low) / span for v, xy in found.items()}
-        found = nx.spring_layout(graph, k=0.08, pos=start, fixed=list(start), seed=0)
-    return np.array([found[v] for v in graph]).reshape(-1, 2)
+        start = {v: (np.array(xy) - low) / span for v, xy in places.items()}
+        places = nx.spring_layout(graph, k=0.08, pos=start, fixed=list(start), seed=0)
+    return np.array([places[v] for v in graph]).reshape(-1, 2)
 
 
 def _by_distances(graph: Any) -> np.ndarray:

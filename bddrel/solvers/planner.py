@@ -1,7 +1,6 @@
 """Chooses how each part of an event is solved, from its shape alone, and reports that to the logger "bddrel.planner".
 
-Every route gives the same answer. The times below were fitted on the machine of docs/performance.md; only their ratios
-matter, and no choice reads a clock.
+Every route gives the same answer. No choice reads a clock; predicted times are only compared with each other.
 """
 
 import logging
@@ -24,13 +23,13 @@ from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP
 _FEW_LINKS = 24  # Any sweep of so few ends before a search for a branch decomposition would.
 _RISK_LINKS = 3  # A shared risk widens a sweep about as much as this many links do.
 _FIRST_LOOK = 0.05  # The share of the predicted time that is spent to learn whether a branch decomposition may win.
-_SECOND_LOOK_SECONDS = 20.0  # A sweep this long is worth a little more of that, since first looks vary tenfold.
-_PROMISING = 0.5  # The search goes on if it is at this share of the sweep's time; annealing seldom overturns more,
+_SECOND_LOOK_SECONDS = 20.0  # A sweep this long is worth a little more of that.
+_PROMISING = 0.5  # The search goes on if it already predicts this share of the sweep's time,
 _HOPELESS_SECONDS = 300.0  # or if the sweep would take this long, so that nothing is lost by trying.
 _QUICK_SWEEP = 1e4  # States. Below this a sweep beats setting up the tables of node sets.
 _GLANCED_WORK = 1e7  # States: the most that are assumed, when an order is sought only to judge another route.
 _COUNTING_GAIN = 4  # Counting by node sets takes this many times their usual work, for each state of a sweep.
-_NARROW_FLOW = 7  # Frontier nodes. Below this, cut tables won on every graph tried.
+_NARROW_FLOW = 7  # Frontier nodes. Below this a table is too small for listing the cuts to pay.
 _ENTRIES_A_CUT, _MOST_CUTS = 16, 20_000  # One cut in dd costs about as much as this many entries; listing more is slow.
 _WIDEST_FLOW_BOUNDS = 8  # Frontier nodes. Past this, one table costs more than a box that decides as much.
 _FEW_EVENTS = 12  # Up to this many are multiplied as layered diagrams; with more, dd's sharing wins.

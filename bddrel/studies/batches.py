@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
-_CHUNKS, _FEW, _ROW_SECONDS = 32, 4, 30.0
+_CHUNKS = 32  # Jobs for an executor. More balance the load, and each sends the network again.
+_FEW = 4  # Nodes. With no more, a pair at a time beats planning a row.
+_ROW_SECONDS = 30.0  # Predicted for a row, past which its pairs are solved one by one.
 
 
 def all_pairs(

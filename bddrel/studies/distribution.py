@@ -57,7 +57,7 @@ class Distribution(dict[Any, float]):
         0.75
         """
         least = exact(value, "value")
-        return min(1.0, math.fsum(p for own, p in self.items() if exact(own, "value") >= least))
+        return min(1.0, math.fsum(p for outcome, p in self.items() if exact(outcome, "value") >= least))
 
     def below(self, value: Number) -> float:
         """The probability of less than this value, to full relative precision.
@@ -77,7 +77,7 @@ class Distribution(dict[Any, float]):
         0.25
         """
         least = exact(value, "value")
-        return min(1.0, math.fsum(p for own, p in self.items() if exact(own, "value") < least))
+        return min(1.0, math.fsum(p for outcome, p in self.items() if exact(outcome, "value") < least))
 
 
 def distribution_of(masses: Mapping[Value, float]) -> Distribution:

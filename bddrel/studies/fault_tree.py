@@ -102,9 +102,9 @@ class FaultTree:
             raise InputError("FaultTree takes {gate: (connective, input, ...)} and {event: attributes}")
         if twice := [name for name in gates if name in events]:
             raise InputError(f"{listing(twice)} is both a gate and a basic event; rename one of them")
-        self._houses = {name: bool(own) for name, own in events.items() if is_flag(own)}
+        self._houses = {name: bool(given) for name, given in events.items() if is_flag(given)}
         self._system = _components(
-            {name: own for name, own in events.items() if name not in self._houses}, self._places
+            {name: given for name, given in events.items() if name not in self._houses}, self._places
         )
         self._gates, self._known = dict[Name, Gate](), {*gates, *events}
         for name, formula in watched(gates.items()):
@@ -147,9 +147,11 @@ class FaultTree:
         Fraction(150, 1)
         """
         name = self._chosen(gate)
-        for own in watched(children_first([name], lambda own: () if own in self._formulas else self._inputs(own))):
-            if own not in self._formulas:
-                self._formulas[own] = self._absence(own)
+        for gate_name in watched(
+            children_first([name], lambda other: () if other in self._formulas else self._inputs(other))
+        ):
+            if gate_name not in self._formulas:
+                self._formulas[gate_name] = self._absence(gate_name)
         return Event(self._formulas[name])
 
     def probability(self, gate: Name | None = None, t: float | None = None) -> float:
@@ -291,7 +293,9 @@ class FaultTree:
         event = self.event(gate)
         if t is not None:
             return event.at(t)
-        waiting = {i for i, own in enumerate(self._system.components) if not own.chances and ages(own)}
+        waiting = {
+            i for i, component in enumerate(self._system.components) if not component.chances and ages(component)
+        }
         if waiting and (used := waiting.intersection(event._support)):
             raise InputError(f"the chance of {listing(self._system.names(sorted(used)))} depends on time; give t=")
         return event
@@ -299,8 +303,8 @@ class FaultTree:
     def _define(self, owner: Name, formula: Any) -> None:
         waiting = [(owner, ("or", formula) if self._is_input(formula) or isinstance(formula, str) else formula)]
         with located(self._places.get(owner, "")), located(f"gate {brief(owner)}"):
-            for name, own in waiting:
-                kind, numbers, inputs = _parsed(own)
+            for name, definition in waiting:
+                kind, numbers, inputs = _parsed(definition)
                 for place, item in enumerate(inputs):
                     if isinstance(item, tuple | list) and not self._is_input(item):
                         inputs[place] = Inner(owner, len(waiting))
@@ -323,26 +327,26 @@ class FaultTree:
             sets = [[]] * (not self._houses[name]) if name in self._houses else [[(system.index[name], 1)]]
             return SetFamily(system, text, sets)
         kind, numbers, inputs = self._gates[name]
-        own = [self._formulas[item] for item in inputs]
+        operands = [self._formulas[item] for item in inputs]
 
         def fewer(k: int, parts: list[Formula]) -> Formula:
             return AtLeast(max(0, len(parts) - k + 1), parts)
 
         if kind in ("xor", "iff"):
-            while len(own) > 1:
-                a, b, *own = own
-                own.append(AtLeast(1, [AtLeast(2, [a, b]), AtLeast(2, [negation(a), negation(b)])]))
-            found = own[0]
+            while len(operands) > 1:
+                a, b, *operands = operands
+                operands.append(AtLeast(1, [AtLeast(2, [a, b]), AtLeast(2, [negation(a), negation(b)])]))
+            formula = operands[0]
         elif kind == "imply":
-            found = fewer(1, [negation(own[0]), own[1]])
+            formula = fewer(1, [negation(operands[0]), operands[1]])
         elif kind == "cardinality":
-            found = AtLeast(1, [fewer(numbers[0], own), negation(fewer(numbers[1] + 1, own))])
+            formula = AtLeast(1, [fewer(numbers[0], operands), negation(fewer(numbers[1] + 1, operands))])
         else:
-            found = fewer(numbers[0] if numbers else len(own) if kind in ("and", "nand") else 1, own)
-        found = AtLeast(1, [negation(found)]) if kind in ("not", "nand", "nor", "iff") else found
-        found = AtLeast(1, [found]) if kind == "xor" else found
-        found.text = text
-        return found
+            formula = fewer(numbers[0] if numbers else len(operands) if kind in ("and", "nand") else 1, operands)
+        formula = AtLeast(1, [negation(formula)]) if kind in ("not", "nand", "nor", "iff") else formula
+        formula = AtLeast(1, [formula]) if kind == "xor" else formula
+        formula.text = text
+        return formula
 
 
 def _parsed(formula: Any) -> tuple[str, tuple[int, ...], list[Any]]:
@@ -351,7 +355,7 @@ def _parsed(formula: Any) -> tuple[str, tuple[int, ...], list[Any]]:
     kind, *rest = formula
     one_of("a connective", kind, CONNECTIVES)
     count, needed = CONNECTIVES[kind]
-    numbers, inputs = tuple(whole(own, f"the number after {kind}") for own in rest[:count]), rest[count:]
+    numbers, inputs = tuple(whole(number, f"the number after {kind}") for number in rest[:count]), rest[count:]
     if not inputs or needed not in (None, len(inputs)):
         raise InputError(f"{kind} takes {needed or 'one or more'} input{'s' * (needed != 1)}, not {len(inputs)}")
     if numbers and numbers[0] > min(len(inputs), numbers[-1]):
@@ -360,20 +364,22 @@ def _parsed(formula: Any) -> tuple[str, tuple[int, ...], list[Any]]:
 
 
 def _components(events: Mapping[Any, Any], places: Mapping[Name, str]) -> System:
-    for name, own in events.items():
-        if isinstance(own, Real):
-            raise InputError(f"say what the number of event {brief(name)} is, as in {{'q': {own}}} for its chance")
+    for name, given in events.items():
+        if isinstance(given, Real):
+            raise InputError(f"say what the number of event {brief(name)} is, as in {{'q': {given}}} for its chance")
     try:
         system = system_of(
-            {name: {} if isinstance(own, TimeExpression) else own for name, own in events.items()}, loose=True
+            {name: {} if isinstance(given, TimeExpression) else given for name, given in events.items()}, loose=True
         )
     except InputError:
-        for name, own in events.items():
+        for name, given in events.items():
             with located(places.get(name, "")):
-                system_of({name: {} if isinstance(own, TimeExpression) else own}, loose=True)
+                system_of({name: {} if isinstance(given, TimeExpression) else given}, loose=True)
         raise
-    timed = {system.index[name]: own for name, own in events.items() if isinstance(own, TimeExpression)}
-    return system.changed({i: replace(system.components[i], time_expression=own) for i, own in timed.items()})
+    timed = {system.index[name]: given for name, given in events.items() if isinstance(given, TimeExpression)}
+    return system.changed(
+        {i: replace(system.components[i], time_expression=expression) for i, expression in timed.items()}
+    )
 
 
 def from_file(

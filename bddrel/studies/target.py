@@ -6,7 +6,7 @@ from bddrel.diagram.mass import Mass
 from bddrel.events.event import Event
 from bddrel.events.formula import Formula
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-9  # Far above the rounding of floats, and so small that exact arithmetic is seldom needed.
 
 
 def compare(mass: Mass, target: Fraction) -> int:

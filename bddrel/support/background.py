@@ -63,9 +63,9 @@ class _Queue:
     def _next(self) -> Job | None:
         with self.changed:
             self.idle += 1
-            found = self.changed.wait_for(lambda: self.jobs, _IDLE_SECONDS)
-            self.idle, self.workers = self.idle - 1, self.workers - (not found)
-            return self.jobs.popleft() if found else None
+            has_job = self.changed.wait_for(lambda: self.jobs, _IDLE_SECONDS)
+            self.idle, self.workers = self.idle - 1, self.workers - (not has_job)
+            return self.jobs.popleft() if has_job else None
 
     def _work(self) -> None:
         process = _started()

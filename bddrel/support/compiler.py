@@ -34,12 +34,14 @@ def machine_code(compiled: Any, signature: TupleType) -> bytes:
     return bytes(serialize.dumps(compiled.overloads[types]._reduce()))
 
 
-def _numba_type(own: Any) -> Any:
-    if isinstance(own, ArrayType):
-        return numba.types.Array(_numba_type(own.dtype), own.dimensions, own.layout, own.readonly)
-    if isinstance(own, TupleType):
-        return numba.types.BaseTuple.from_types([_numba_type(item) for item in own.items], own.kind)
-    return numba.from_dtype(np.dtype(own))
+def _numba_type(described: Any) -> Any:
+    if isinstance(described, ArrayType):
+        return numba.types.Array(
+            _numba_type(described.dtype), described.dimensions, described.layout, described.readonly
+        )
+    if isinstance(described, TupleType):
+        return numba.types.BaseTuple.from_types([_numba_type(item) for item in described.items], described.kind)
+    return numba.from_dtype(np.dtype(described))
 
 
 def dispatcher(source: Any, otherwise: Callable[..., Any]) -> Any:
@@ -96,9 +98,9 @@ def skip_work_on_helpers() -> None:
     add_module = codegen.JITCodeLibrary.add_ir_module
 
     def add_plain_wrapper(library: Any, module: Any) -> None:
-        for own in module.functions if module.name == "wrapper" else ():
-            if not own.is_declaration:
-                own.attributes.update(("noinline", "optnone"))
+        for defined in module.functions if module.name == "wrapper" else ():
+            if not defined.is_declaration:
+                defined.attributes.update(("noinline", "optnone"))
         add_module(library, module)
 
     codegen.JITCodeLibrary.add_ir_module = add_plain_wrapper

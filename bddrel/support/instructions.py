@@ -6,7 +6,7 @@ import numpy as np
 
 from bddrel.support.jit import Instruction
 
-LANES = 32
+LANES = 32  # Points side by side. More spread each look-up over more arithmetic, but leave the cache sooner.
 
 
 @Instruction

@@ -33,7 +33,7 @@ _SECONDS_A_BYTE = 3e-4  # To compile, by the length of the bytecode.
 _SECONDS_TO_START, _SECONDS_TO_LOAD = 0.4, 0.01  # Importing numba, and then each cached kernel.
 # Compiling starts once this share of its time has gone on uncompiled work. Less would load a core for small questions.
 _PATIENCE = 0.25
-_NOTICED_SECONDS = 1.0
+_NOTICED_SECONDS = 1.0  # A shorter compile needs no explaining.
 _expecting = ContextVar("expecting", default=False)
 _insisting = ContextVar("insisting", default=False)
 
@@ -173,7 +173,9 @@ class Kernel:
 
     @cached_property
     def _compile_seconds(self) -> float:
-        return _SECONDS_TO_START + _SECONDS_A_BYTE * sum(len(own.source.__code__.co_code) for own in self.family())
+        return _SECONDS_TO_START + _SECONDS_A_BYTE * sum(
+            len(member.source.__code__.co_code) for member in self.family()
+        )
 
     def family(self) -> set["Kernel"]:
         """It, and all that it calls."""
@@ -282,13 +284,18 @@ def _facts(value: Any, names: list[str]) -> Any:
     if isinstance(value, Kernel):
         return value.entry
     if isinstance(value, CodeType):
-        return value.co_code, value.co_argcount, value.co_names, [_facts(own, names) for own in value.co_consts]
+        return (
+            value.co_code,
+            value.co_argcount,
+            value.co_names,
+            [_facts(constant, names) for constant in value.co_consts],
+        )
     if isinstance(value, type | ModuleType):
-        members = {name: own for name in names if (own := vars(value).get(name)) is not None}
+        members = {name: member for name in names if (member := vars(value).get(name)) is not None}
         read = [
-            (name, _facts(own, [other for other in names if other != name]))
-            for name, own in members.items()
-            if value.__name__ not in ("numpy", "math") and (isinstance(own, type) or not callable(own))
+            (name, _facts(member, [other for other in names if other != name]))
+            for name, member in members.items()
+            if value.__name__ not in ("numpy", "math") and (isinstance(member, type) or not callable(member))
         ]
         return getattr(value, "__module__", ""), value.__name__, getattr(value, "_fields", ()), read
     if isinstance(value, tuple):

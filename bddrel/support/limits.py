@@ -17,8 +17,8 @@ from bddrel.support.numbers import amount
 T = TypeVar("T")
 ADVICE = "try bounds() for guaranteed bounds or estimate() for a simulation, or raise the cap with limits()"
 GRACE = 0.3  # Seconds that a search may run over, to finish an evaluation rather than lose it.
-_POLL_SECONDS = 0.05
-_SMALL = 4 << 20
+_POLL_SECONDS = 0.05  # Between two looks at the memory, each of which takes some system calls.
+_SMALL = 4 << 20  # Bytes. A smaller allocation is left to those looks.
 
 
 class LimitError(TooLargeError):

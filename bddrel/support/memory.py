@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 
-_SHARE = 0.75
+_SHARE = 0.75  # The rest is for other processes, and for allocations that are not foreseen.
 _GROUP_FILES = (("memory.max", "memory.current", ""), ("memory.limit_in_bytes", "memory.usage_in_bytes", "memory"))
 
 
@@ -35,14 +35,14 @@ def _free_in_groups() -> list[int]:
         paths = {Path(line.split(":", 2)[2]) for line in Path("/proc/self/cgroup").read_text().splitlines()}
     except (OSError, IndexError):
         return []
-    found = []
+    rooms = []
     for group in {parent for path in paths for parent in (path, *path.parents)}:
         for limit, usage, mount in _GROUP_FILES:
             folder = Path("/sys/fs/cgroup", mount, *group.parts[1:])
             try:
                 free = int((folder / limit).read_text()) - int((folder / usage).read_text())
                 counters = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-                found.append(free + int(counters.get("total_inactive_file", counters.get("inactive_file", 0))))
+                rooms.append(free + int(counters.get("total_inactive_file", counters.get("inactive_file", 0))))
             except (OSError, ValueError):
                 continue
-    return found
+    return rooms

@@ -30,9 +30,9 @@ def type_of(value: Any) -> Any:
 
 
 def digest(signature: TupleType) -> str:
-    def spelt(own: Any) -> Any:
-        if isinstance(own, TupleType):
-            return own.kind, getattr(own.kind, "_fields", ()), [spelt(item) for item in own.items]
-        return own
+    def spelt(described: Any) -> Any:
+        if isinstance(described, TupleType):
+            return described.kind, getattr(described.kind, "_fields", ()), [spelt(item) for item in described.items]
+        return described
 
     return hashlib.sha256(repr(spelt(signature)).encode()).hexdigest()[:16]

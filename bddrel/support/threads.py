@@ -12,7 +12,7 @@ from bddrel.support.errors import InputError
 from bddrel.support.limits import until_abandoned
 
 T = TypeVar("T")
-_MOST = 8
+_MOST = 8  # Every shard of the builder reads every batch, so more threads gain little.
 _NAME = "bddrel-kernel"
 
 

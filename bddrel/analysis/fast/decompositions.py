@@ -91,7 +91,7 @@ def _descend(
     places: np.ndarray,
     values: np.ndarray,
     given: np.ndarray,
-    found: np.ndarray,
+    by_state: np.ndarray,
     first: int,
     stop: int,
 ) -> None:
@@ -101,7 +101,7 @@ def _descend(
         if left[step] == LEAF:
             for entry in range(sizes[step] if right[step] != NO_VARIABLE else 0):
                 for outcome in range(2):
-                    found[outcome, right[step], table[start + entry]] += given[at + entry, outcome]
+                    by_state[outcome, right[step], table[start + entry]] += given[at + entry, outcome]
             continue
         for b in range(places[right[step]], places[right[step] + 1]):
             for a in range(places[left[step]], places[left[step] + 1]):

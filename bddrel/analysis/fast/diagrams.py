@@ -9,7 +9,7 @@ from bddrel.support.instructions import LANES, weighted_pair
 from bddrel.support.jit import kernel, kernel_of
 from bddrel.support.limits import reserve
 
-GAIN = 2  # With FALSE and TRUE, the planes of ``found``.
+GAIN = 2  # With FALSE and TRUE, the ``planes`` of `condition`.
 _SLICE = 2_000_000  # Nodes, each at LANES points, between two checks of the limits: some tens of milliseconds.
 
 
@@ -30,7 +30,7 @@ def effects(diagram: Diagram, weights: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def workspace(diagram: Diagram, shape: tuple) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ``values``, ``reaches`` and ``found`` that `condition` writes to, for weights of this shape."""
+    """The ``values``, ``reaches`` and ``planes`` that `condition` writes to, for weights of this shape."""
     values = np.empty((diagram.size + FIRST * (len(diagram.variables) + 1), 2))
     return values, np.empty((2, FIRST + diagram.width)), np.zeros((3, *shape))
 
@@ -117,7 +117,7 @@ def _at_points(
 
 @kernel
 def condition(
-    diagram: Flat, weights: np.ndarray, values: np.ndarray, reaches: np.ndarray, found: np.ndarray
+    diagram: Flat, weights: np.ndarray, values: np.ndarray, reaches: np.ndarray, planes: np.ndarray
 ) -> tuple[float, float]:
     """``values`` holds each level's terminals and nodes in turn; ``reaches`` the chance of arriving at each node."""
     variables, arities, widths, starts, children, root = diagram
@@ -128,7 +128,7 @@ def condition(
         layer, below = children[starts[level] : starts[level + 1]], values[at:]
         at -= FIRST + widths[level]
         weigh_level(layer, arities[level], weights[variables[level]], below, values[at:])
-    found[FALSE], found[TRUE] = values[root, FALSE], values[root, TRUE]
+    planes[FALSE], planes[TRUE] = values[root, FALSE], values[root, TRUE]
 
     reach, onward = reaches[0], reaches[1]
     reach[: FIRST + 1] = 0.0
@@ -155,7 +155,7 @@ def condition(
                         below[child, TRUE] - below[lower, TRUE],
                     )
                     gain += share * (by_false if small else by_true)
-            found[FALSE, variable, state], found[TRUE, variable, state], found[GAIN, variable, state] = (
+            planes[FALSE, variable, state], planes[TRUE, variable, state], planes[GAIN, variable, state] = (
                 false,
                 true,
                 gain,

@@ -44,14 +44,16 @@ class Circuit:
 
     def not_all(self, parts: Sequence[tuple[int, int]]) -> int:
         """From each independent part's chance of holding and of failing, without subtraction."""
-        found = ZERO
+        any_fails = ZERO
         for holds, fails in reversed(parts):
-            found = self.sum([fails, self.product([holds, found])])
-        return found
+            any_fails = self.sum([fails, self.product([holds, any_fails])])
+        return any_fails
 
     def below(self, root: int) -> list[int]:
         """The nodes that the root is made of, parts first."""
-        return sorted(watched(children_first([root], lambda own: self[own].parts * (self[own].kind != SYMBOL))))
+        return sorted(
+            watched(children_first([root], lambda number: self[number].parts * (self[number].kind != SYMBOL)))
+        )
 
     def multiplied_out(self, root: int) -> int:
         made: dict[int, list[tuple[int, ...]]] = {}

@@ -47,23 +47,23 @@ LANGUAGES = {
 
 def source_code(circuit: Circuit, root: int, names: Mapping[int, Sequence[str]], language: str) -> str:
     """``names[variable][state]`` must be plain ASCII words. The formula must have no subtraction."""
-    own, lines = LANGUAGES[language], list[str]()
+    syntax, lines = LANGUAGES[language], list[str]()
     used = sorted(circuit[number].parts for number in circuit.below(root) if circuit[number].kind == SYMBOL)
-    items = {key: own.item.format(place) for place, key in enumerate(used, own.first)}
+    items = {key: syntax.item.format(place) for place, key in enumerate(used, syntax.first)}
     symbols = [names[variable][state] for variable, state in used]
 
     def combine(kind: int, parts: Sequence[tuple[str, bool]]) -> tuple[str, bool]:
         if kind == PRODUCT:
-            return own.times.join(f"({text})" if is_sum else text for text, is_sum in parts) or "1.0", False
+            return syntax.times.join(f"({text})" if is_sum else text for text, is_sum in parts) or "1.0", False
         return " + ".join(text for text, _ in parts) or "0.0", True
 
     def define(part: tuple[str, bool]) -> tuple[str, bool]:
-        lines.append(own.statement.format(name := f"t{len(lines)}", part[0]))
+        lines.append(syntax.statement.format(name := f"t{len(lines)}", part[0]))
         return name, False
 
     result, _ = written(circuit, root, lambda *key: (items[key], False), combine, define)
     listed = [f"    {item} = {name}" for item, name in zip(items.values(), symbols)]
-    return own.frame.format(
+    return syntax.frame.format(
         quoted=textwrap.indent(
             textwrap.fill(", ".join(f'"{name}"' for name in symbols), 84, break_long_words=False), "    "
         ),

@@ -9,7 +9,7 @@ from bddrel.support.limits import checkpoint
 
 T = TypeVar("T")
 _LINE = 16  # Symbols.
-_LONGEST_RUN = 200
+_LONGEST_RUN = 200  # Operands in one line. Longer ones overflow the parsers of some languages.
 
 
 def written(

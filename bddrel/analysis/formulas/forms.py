@@ -41,22 +41,26 @@ def circuit_of(diagram: Diagram, form: str, limit: int) -> tuple[Circuit, int]:
     if form in ("disjoint", "grouped"):
         return circuit, _products(circuit, diagram, form, limit)
     terms, root, _ = structure_of(diagram, limit)
-    found = getattr(arithmetic, form)(circuit, terms, root)
-    if form == "nested" and circuit[found].depth > _DEEPEST[form]:
-        found = arithmetic.nested(circuit, terms, root, longest_run=4)
-    if circuit[found].symbols > limit:
+    formula = getattr(arithmetic, form)(circuit, terms, root)
+    if form == "nested" and circuit[formula].depth > _DEEPEST[form]:
+        formula = arithmetic.nested(circuit, terms, root, longest_run=4)
+    if circuit[formula].symbols > limit:
         raise _too_long(form, limit)
-    if circuit[found].depth <= _DEEPEST[form]:
-        return circuit, found
-    if form == "nested" and circuit[found].flat_symbols <= limit:
-        return circuit, circuit.multiplied_out(found)
-    raise FormulaTooLong(f"the {form} formula is {circuit[found].depth:,} brackets deep, too deep for sympy; {_ADVICE}")
+    if circuit[formula].depth <= _DEEPEST[form]:
+        return circuit, formula
+    if form == "nested" and circuit[formula].flat_symbols <= limit:
+        return circuit, circuit.multiplied_out(formula)
+    raise FormulaTooLong(
+        f"the {form} formula is {circuit[formula].depth:,} brackets deep, too deep for sympy; {_ADVICE}"
+    )
 
 
 def subexpressions(diagram: Diagram, weights: Weights, form: str, limit: int) -> Subexpressions:
     # Symbols that differ only in their assumptions print alike, so it is the names that must differ.
-    taken = {own.name for row in weights.values() for weight in row for own in weight.atoms(sympy.Symbol, AppliedUndef)}
-    names, definitions = (own for own in sympy.numbered_symbols("x") if own.name not in taken), {}
+    taken = {
+        symbol.name for row in weights.values() for weight in row for symbol in weight.atoms(sympy.Symbol, AppliedUndef)
+    }
+    names, definitions = (symbol for symbol in sympy.numbered_symbols("x") if symbol.name not in taken), {}
 
     def define(value: sympy.Expr) -> sympy.Expr:
         if not value.is_Atom and value not in definitions:
@@ -98,8 +102,8 @@ def _products(circuit: Circuit, diagram: Diagram, form: str, limit: int) -> int:
         options.append(from_sets(circuit, rising, order, int(rises), form == "grouped", limit))
     terms, root, _ = structure_of(diagram, min(limit, 500))
     options.append(arithmetic.disjoint(circuit, terms, root, int(not falls) if form == "grouped" else None))
-    found = [option for option in options if option is not None]
-    if not (short := [option for option in found if circuit[option].flat_symbols <= limit]):
+    candidates = [option for option in options if option is not None]
+    if not (short := [option for option in candidates if circuit[option].flat_symbols <= limit]):
         raise _too_long(form, limit)
     return circuit.multiplied_out(min(short, key=lambda option: circuit[option].products))
 

@@ -78,19 +78,19 @@ def restrict(function: np.ndarray, fixed: np.ndarray) -> np.ndarray:
 
 @kernel
 def _in_order(rows: np.ndarray, root: int) -> np.ndarray:
-    found, number, stack = np.empty_like(rows), np.full(len(rows), FREE), np.empty(len(rows), np.int64)
-    found[:FIRST], number[FALSE], number[TRUE], stack[0] = FREE, FALSE, TRUE, root
+    ordered, number, stack = np.empty_like(rows), np.full(len(rows), FREE), np.empty(len(rows), np.int64)
+    ordered[:FIRST], number[FALSE], number[TRUE], stack[0] = FREE, FALSE, TRUE, root
     count, depth = FIRST, int(root >= FIRST)
     while depth:
         node, column = stack[depth - 1], 1
         while column < rows.shape[1] and number[rows[node, column]] != FREE:
-            found[count, column] = number[rows[node, column]]
+            ordered[count, column] = number[rows[node, column]]
             column += 1
         if column < rows.shape[1]:
             stack[depth], depth = rows[node, column], depth + 1
         else:
-            found[count, VARIABLE], number[node], count, depth = rows[node, VARIABLE], count, count + 1, depth - 1
-    return found[: number[root] + 1]
+            ordered[count, VARIABLE], number[node], count, depth = rows[node, VARIABLE], count, count + 1, depth - 1
+    return ordered[: number[root] + 1]
 
 
 @kernel_of(lambda function, chances: 2 * function.size)

@@ -10,7 +10,7 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-_SHOWN = 200
+_SHOWN = 200  # Definitions that a notebook typesets. More would stall the browser.
 
 
 class _Order:
@@ -23,9 +23,9 @@ class _Order:
         if part not in self._keys:
             inner = sorted(map(self._key, part.args))
             words = re.split(r"(\d+)", part.name) if part.is_Symbol else []
-            own = (tuple(int(word) if k % 2 else word for k, word in enumerate(words)),) if words else ()
-            names = sum((key[1] for key in inner[:30]), own)
-            self._keys[part] = len(own) + sum(key[0] for key in inner), names[:30]
+            name_key = (tuple(int(word) if k % 2 else word for k, word in enumerate(words)),) if words else ()
+            names = sum((key[1] for key in inner[:30]), name_key)
+            self._keys[part] = len(name_key) + sum(key[0] for key in inner), names[:30]
         return self._keys[part]
 
     def _as_ordered_terms(self, expr: sympy.Expr, order: Any = None) -> list[sympy.Expr]:

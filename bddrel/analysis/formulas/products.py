@@ -12,7 +12,8 @@ from bddrel.diagram.mdd import Diagram
 from bddrel.support.jit import kernel
 
 Family = tuple[int, ...]  # Sets as bits, sorted, of which none holds another.
-_FEW_SETS, _PIVOTS_TRIED = 400, 3
+_FEW_SETS = 400  # Up to this many, further orders of the sets are tried, each at the full cost.
+_PIVOTS_TRIED = 3  # For a small family. Each more multiplies the search.
 
 
 def from_sets(
@@ -27,23 +28,25 @@ def from_sets(
         return None
     rank = {variable: place for place, variable in enumerate(order)}
     listed = [sorted(rank[variable] for variable, _ in items) for items in sets.by_size()]
-    orders = [sorted(listed, key=lambda own: (len(own), own))]
+    orders = [sorted(listed, key=lambda members: (len(members), members))]
     if len(listed) <= _FEW_SETS:
-        other = sorted(listed, key=lambda own: [-member for member in own[::-1]]) if grouped else _alike(orders[0])
-        orders = [sorted(own, key=len) for own in (sorted(listed, key=lambda own: own[::-1]), other)]
+        other = (
+            sorted(listed, key=lambda members: [-member for member in members[::-1]]) if grouped else _alike(orders[0])
+        )
+        orders = [sorted(ordering, key=len) for ordering in (sorted(listed, key=lambda members: members[::-1]), other)]
     inverter = _Inverter(circuit, order, state, grouped)
-    sums = [found for own in orders if (found := inverter.sum_of(own, limit)) is not None]
-    return min(sums, key=lambda found: circuit[found].products, default=None)
+    sums = [total for ordering in orders if (total := inverter.sum_of(ordering, limit)) is not None]
+    return min(sums, key=lambda total: circuit[total].products, default=None)
 
 
 def _alike(sets: list[list[int]]) -> list[list[int]]:
     """Next comes the smallest set that has most in common with those before."""
-    waiting, found, uses = list(sets), [], Counter[int]()
+    waiting, groups, uses = list(sets), [], Counter[int]()
     while waiting:
-        found.append(min(waiting, key=lambda own: (len(own), -sum(map(uses.__getitem__, own)))))
-        waiting.remove(found[-1])
-        uses.update(found[-1])
-    return found
+        groups.append(min(waiting, key=lambda members: (len(members), -sum(map(uses.__getitem__, members)))))
+        waiting.remove(groups[-1])
+        uses.update(groups[-1])
+    return groups
 
 
 class _Inverter:

@@ -21,10 +21,12 @@ from bddrel.diagram.tree import Tree
 from bddrel.support.limits import checkpoint, reserve
 
 _POLISH = 10_000  # About how many symbols the trials of other pivots may make at each depth.
-_MOST_TRIED, _MOST_SCORED, _MOST_RANKED = 8, 64, 300
-_GLANCE = 150
+_MOST_TRIED = 8  # Pivots that are followed to the end at one place. Each costs a whole greedy formula.
+_MOST_SCORED = 64  # Pivots that are scored, each by a pass over the function.
+_MOST_RANKED = 300  # Variables. With more, ties in their order are left, since breaking one costs a pass.
+_GLANCE = 150  # The work allowed where a short formula is not likely, in the unit of the limit.
 _SLACK = 30  # The short formula reads better, so it may have this many more parts.
-_MOST_NODES = 20_000
+_MOST_NODES = 20_000  # A larger function has no short formula, and each pass over it is slow.
 
 
 class _Merged(NamedTuple):
@@ -61,10 +63,10 @@ def structure_of(diagram: Diagram, limit: int) -> Structure:
     function, (ranked, order) = algebra.embed(diagram), in_rank_order(diagram)
     for seed in count():
         search = _Search(terms, order, seed, limit)
-        found = [unwind(search.solve(ranked, {}, solver)) for solver in (search.shortest, search.most_shared)]
-        if all(terms.embed(term, algebra) == function for term in set(found)):
+        structures = [unwind(search.solve(ranked, {}, solver)) for solver in (search.shortest, search.most_shared)]
+        if all(terms.embed(term, algebra) == function for term in set(structures)):
             break
-    return Structure(terms, *found)
+    return Structure(terms, *structures)
 
 
 def in_rank_order(diagram: Diagram) -> tuple[np.ndarray, list[int]]:
@@ -109,7 +111,7 @@ class _Search:
                 return sign * self.terms.all_of([sign * first, sign * second])
             runs: dict[int, list[_Merged]] = {}
             for variable in np.flatnonzero(leader != FREE).tolist():
-                states = tuple(s for s, own in enumerate(holds[variable].tolist()) if own)
+                states = tuple(s for s, is_true in enumerate(holds[variable].tolist()) if is_true)
                 runs.setdefault(int(leader[variable]), []).append(
                     _Merged(states, self._term(variable, states, meanings))
                 )
@@ -125,11 +127,11 @@ class _Search:
             hopeful = 0.55 * math.log(self.terms.size(best)) < math.log(self.limit)
             self.allowance = self.limit / 3 + _GLANCE if hopeful else _GLANCE
             try:
-                size = self.terms.size(found := unwind(self._greedy(function, meanings)))
+                size = self.terms.size(term := unwind(self._greedy(function, meanings)))
                 self.allowance, self.tried = math.inf, min(_MOST_TRIED, _POLISH / size)
                 if self.tried >= 2:
-                    found = unwind(self._polished(function, meanings))
-                self.found[key] = min(found, best, key=self.terms.size)
+                    term = unwind(self._polished(function, meanings))
+                self.found[key] = min(term, best, key=self.terms.size)
             except _GiveUp:
                 pass
         return self.found[key]
@@ -177,12 +179,12 @@ class _Search:
         return self.terms.cases(conditions, outcomes)
 
     def _branches(self, function: np.ndarray, variable: int) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
-        fixed, found = np.full(len(self.variables), FREE), dict[bytes, tuple[tuple[int, ...], np.ndarray]]()
+        fixed, branches = np.full(len(self.variables), FREE), dict[bytes, tuple[tuple[int, ...], np.ndarray]]()
         for state in range(self.terms.arities[self.variables[variable]]):
             fixed[variable] = state
             branch = functions.restrict(function, fixed)
-            found[branch.tobytes()] = (*found.get(branch.tobytes(), [()])[0], state), branch
-        return iter(found.values())
+            branches[branch.tobytes()] = (*branches.get(branch.tobytes(), [()])[0], state), branch
+        return iter(branches.values())
 
     def _in_order(self, function: np.ndarray, meanings: Meanings) -> int:
         """A pivot for each node of the diagram."""
@@ -190,7 +192,7 @@ class _Search:
         for variable, *children in function[FIRST:].tolist():
             checkpoint()
             distinct = list(dict.fromkeys(children))
-            sides = (tuple(s for s, child in enumerate(children) if child == own) for own in distinct)
+            sides = (tuple(s for s, child in enumerate(children) if child == target) for target in distinct)
             conditions = [self._term(variable, states, meanings) for states in sides]
             made.append(self.terms.cases(conditions, [made[child] for child in distinct]))
         return made[len(function) - 1]

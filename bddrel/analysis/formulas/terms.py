@@ -48,10 +48,10 @@ class Terms:
         return self._sizes[abs(term)]
 
     def literal(self, variable: int, states: Iterable[int]) -> int:
-        own = tuple(state for state in states if state < self.arities[variable])
-        if 0 in own:
-            return -self.literal(variable, (s for s in range(self.arities[variable]) if s not in own))
-        return self._number(Literal(variable, own), len(own))
+        possible = tuple(state for state in states if state < self.arities[variable])
+        if 0 in possible:
+            return -self.literal(variable, (s for s in range(self.arities[variable]) if s not in possible))
+        return self._number(Literal(variable, possible), len(possible))
 
     def states(self, term: int) -> list[int]:
         """Those in which a literal holds."""
@@ -80,7 +80,9 @@ class Terms:
         """The terms that the root is made of, parts first."""
 
         def parts(term: int) -> list[int]:
-            return [] if isinstance(node := self[term], Literal) else [abs(part) for own in node for part in own]
+            return (
+                [] if isinstance(node := self[term], Literal) else [abs(part) for factors in node for part in factors]
+            )
 
         return sorted(watched(children_first([abs(root)], parts)))
 

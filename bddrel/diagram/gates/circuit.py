@@ -10,7 +10,7 @@ from bddrel.support.limits import watched
 from bddrel.support.walk import children_first
 
 TRUE, FALSE = -2, -1
-_ROUNDS = 8
+_ROUNDS = 8  # Of merging and factoring. Each is a pass over all gates, and later ones change little.
 Gate = tuple[int, tuple[int, ...]]
 
 
@@ -19,27 +19,27 @@ class Circuit:
         self.variables, self.gates, self._known = variables, dict[int, Gate](), dict[Gate, int]()
 
     def at_least(self, k: int, literals: Iterable[int]) -> int:
-        own = [literal for literal in literals if literal != FALSE]
-        k, own = k - own.count(TRUE), [literal for literal in own if literal != TRUE]
-        if not 0 < k <= len(own):
+        operands = [literal for literal in literals if literal != FALSE]
+        k, operands = k - operands.count(TRUE), [literal for literal in operands if literal != TRUE]
+        if not 0 < k <= len(operands):
             return TRUE if k <= 0 else FALSE
-        if k == 1 and len(own) > 1:
-            return self.all_of(literal ^ 1 for literal in own) ^ 1
-        if k == len(own):
-            distinct = set(own)
+        if k == 1 and len(operands) > 1:
+            return self.all_of(literal ^ 1 for literal in operands) ^ 1
+        if k == len(operands):
+            distinct = set(operands)
             if any(literal ^ 1 in distinct for literal in distinct):
                 return FALSE
             if len(distinct) == 1:
-                return own[0]
-            k, own = len(distinct), list(distinct)
-        gate = k, tuple(sorted(own))
+                return operands[0]
+            k, operands = len(distinct), list(distinct)
+        gate = k, tuple(sorted(operands))
         node = self._known.setdefault(gate, self.variables + len(self._known))
         self.gates[node] = gate
         return 2 * node
 
     def all_of(self, literals: Iterable[int]) -> int:
-        own = list(literals)
-        return self.at_least(len(own), own)
+        operands = list(literals)
+        return self.at_least(len(operands), operands)
 
     def is_and(self, node: int) -> bool:
         return node in self.gates and self.gates[node][0] == len(self.gates[node][1])
@@ -63,8 +63,8 @@ class Circuit:
         new: dict[int, int] = {}
         for node in watched(self.below(root)):
             k, literals = self.gates[node]
-            own = [new.get(literal >> 1, literal & ~1) ^ literal & 1 for literal in literals]
-            new[node] = rewrite(node, own) if k == len(own) else self.at_least(k, own)
+            inputs = [new.get(literal >> 1, literal & ~1) ^ literal & 1 for literal in literals]
+            new[node] = rewrite(node, inputs) if k == len(inputs) else self.at_least(k, inputs)
         return new.get(root >> 1, root & ~1) ^ root & 1
 
     def _uses(self, root: int) -> Counter[int]:
@@ -101,7 +101,7 @@ class Circuit:
             for old, literal in zip(self.inputs(node), literals):
                 if not (literal & 1 and self.is_and(literal >> 1)):
                     kept.append(literal)
-                elif not any(own ^ 1 in known for own in self.gates[literal >> 1][1]):
+                elif not any(operand ^ 1 in known for operand in self.gates[literal >> 1][1]):
                     if uses[old] == 1:
                         terms.append(set(self.gates[literal >> 1][1]) - known)
                     else:
@@ -117,7 +117,7 @@ class Circuit:
             for literal in term:
                 holders.setdefault(literal, []).append(place)
         left = set(range(len(terms)))
-        for literal in sorted(holders, key=lambda own: (-len(holders[own]), own)):
+        for literal in sorted(holders, key=lambda literal: (-len(holders[literal]), literal)):
             if len(group := [place for place in holders[literal] if place in left]) > 1:
                 left.difference_update(group)
                 shared = set.intersection(*(terms[place] for place in group))
@@ -131,9 +131,9 @@ class Circuit:
             for literal in self.gates[node][1]:
                 readers.setdefault(literal, []).append(node)
         kind = {
-            literal: tuple(own)
-            for literal, own in readers.items()
-            if literal ^ 1 not in readers and all(map(self.is_and, own))
+            literal: tuple(gates)
+            for literal, gates in readers.items()
+            if literal ^ 1 not in readers and all(map(self.is_and, gates))
         }
         modules = self.modules(root)
 
@@ -142,7 +142,7 @@ class Circuit:
             for old, literal in zip(self.gates[node][1], literals):
                 alone = old >> 1 in modules or old >> 1 not in self.gates
                 groups.setdefault(kind.get(old, old) if alone else old, []).append(literal)
-            return self.all_of([self.all_of(own) for own in groups.values()])
+            return self.all_of([self.all_of(members) for members in groups.values()])
 
         return self._rewritten(root, group)
 
@@ -156,25 +156,25 @@ class Circuit:
                 left[node] = now
             elif first.setdefault(node, now) == now and node in self.gates:
                 stack += [(node, True), *((child, False) for child in self.inputs(node))]
-        found = set()
+        modules = set()
         for node, end in left.items():
             low, high = (
                 min(first[child] for child in self.inputs(node)),
                 max(last[child] for child in self.inputs(node)),
             )
             if first[node] < low and high < end:
-                found.add(node)
+                modules.add(node)
             first[node], last[node] = min(low, first[node]), max(high, last[node])
-        return found
+        return modules
 
     def pieces(self, root: int) -> Iterator[dict[int, Gate]]:
         """The gates of each module without those of the modules in it. Inputs come first, in both senses."""
         modules = self.modules(root)
         for top in (node for node in self.below(root) if node in modules):
-            own = children_first(
+            inner_gates = children_first(
                 [top], lambda node: (c for c in self.inputs(node) if c in self.gates and c not in modules)
             )
-            yield {node: self.gates[node] for node in own}
+            yield {node: self.gates[node] for node in inner_gates}
 
 
 def leaves_of(piece: dict[int, Gate]) -> Sequence[int]:

@@ -10,18 +10,23 @@ from bddrel.diagram.gates.circuit import Gate, leaves_of
 from bddrel.support.jit import kernel_of
 from bddrel.support.walk import children_first
 
-_FEW, _MOST_WEIGHED = 12, 3000
+_FEW = 12  # Gates. With no more, any order is good enough.
+_MOST_WEIGHED = 3000  # Variables. Weighing takes time in their square.
 
 
 def orders(piece: dict[int, Gate]) -> Iterator[list[int]]:
     inputs = {node: [literal >> 1 for literal in literals] for node, (_, literals) in piece.items()}
-    top, leaves, uses = next(reversed(piece)), leaves_of(piece), Counter(v for own in inputs.values() for v in own)
+    top, leaves, uses = (
+        next(reversed(piece)),
+        leaves_of(piece),
+        Counter(v for children in inputs.values() for v in children),
+    )
     support = {v: 1 << k for k, v in enumerate(leaves)}
     shape = {v: uses[v] for v in leaves}  # It breaks ties, so that the order in the file seldom does.
-    for node, own in inputs.items():
+    for node, children in inputs.items():
         support[node] = 0
-        shape[node] = hash((piece[node][0], uses[node], *sorted(shape[v] for v in own)))
-        for v in own:
+        shape[node] = hash((piece[node][0], uses[node], *sorted(shape[v] for v in children)))
+        for v in children:
             support[node] |= support[v]
     size = {node: bits.bit_count() for node, bits in support.items()}
 
@@ -40,9 +45,10 @@ def orders(piece: dict[int, Gate]) -> Iterator[list[int]]:
 def _by_weight(inputs: dict[int, list[int]], leaves: list[int]) -> list[int]:
     """Each gate shares its weight among its inputs; the heaviest variable goes next and is taken out (Minato, 1990)."""
     number = {node: k for k, node in enumerate([*leaves, *inputs])}
-    starts = np.cumsum([0] * (len(leaves) + 1) + [len(own) for own in inputs.values()])
+    starts = np.cumsum([0] * (len(leaves) + 1) + [len(children) for children in inputs.values()])
     return [
-        leaves[k] for k in _weighed(starts, np.array([number[v] for own in inputs.values() for v in own]), len(leaves))
+        leaves[k]
+        for k in _weighed(starts, np.array([number[v] for children in inputs.values() for v in children]), len(leaves))
     ]
 
 

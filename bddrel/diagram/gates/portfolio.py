@@ -20,9 +20,14 @@ from bddrel.diagram.tree import Tree
 from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.progress import report
 
-_HEAD_START, _FAVOURED, _LARGE = 100_000, 2, 1_000_000  # Nodes.
-_NODES_A_STEP = 20.0
-_LAST_GATES, _LAST_STEPS, _STATES = 60, 300, 8e6
+# Nodes for each order's first turn. More spares easy modules a second order, and delays hard ones.
+_HEAD_START = 100_000
+_FAVOURED = 2  # The first order gets this many times that, as it is most often the best.
+_LARGE = 1_000_000  # Nodes. Past this, one attempt near its end goes on to products without waiting for a second.
+_NODES_A_STEP = 20.0  # More for the first turn, for each operation in the module.
+_LAST_GATES = 60  # The gates whose sizes rank the attempts. Within half as many, products may take over,
+_LAST_STEPS = 300  # if this few operations are left, since each product is slow to start.
+_STATES = 8e6  # For the first turn of products. More wastes longer on a bad order.
 
 
 def compile_gates(circuit: Circuit, root: int, arities: Sequence[int]) -> Tree:
@@ -35,14 +40,14 @@ def compile_gates(circuit: Circuit, root: int, arities: Sequence[int]) -> Tree:
     parts, standing, settled = list[Diagram](), dict[int, int](), dict[int, int]()
     for piece in circuit.pieces(root):
         checkpoint()
-        own = {v: arities[v] if v < first else 2 for v in leaves_of(piece)}
+        leaf_arities = {v: arities[v] if v < first else 2 for v in leaves_of(piece)}
         top = next(reversed(piece))
         if len(piece) == 1 and circuit.is_and(top):
-            diagram = _chain(sorted(piece[top][1], key=lambda literal: literal >> 1 >= first), own)
+            diagram = _chain(sorted(piece[top][1], key=lambda literal: literal >> 1 >= first), leaf_arities)
         else:
-            with working_on(f"a module of {len(piece):,} gates and {len(own):,} events"):
-                diagram = _by_portfolio(piece, own)
-        diagram = diagram.given({v: settled[v] for v in own if v in settled})
+            with working_on(f"a module of {len(piece):,} gates and {len(leaf_arities):,} events"):
+                diagram = _by_portfolio(piece, leaf_arities)
+        diagram = diagram.given({v: settled[v] for v in leaf_arities if v in settled})
         if diagram.root < FIRST:
             settled[top] = diagram.root
         variables = np.array([standing.get(v, v) for v in diagram.variables.tolist()], np.int64)
@@ -66,7 +71,7 @@ class _Attempt:
         self.algebra, self.done, self.budget = Algebra(order, arities), 0, 0.0
         self.waiting, self.sizes = list(piece.items())[::-1], list[int]()
         self.diagrams, self.operands = dict[int, Diagram](), list[Diagram]()
-        self.last = {literal >> 1: node for node, (_, own) in piece.items() for literal in own}
+        self.last = {literal >> 1: node for node, (_, literals) in piece.items() for literal in literals}
         self.values, self.inputs = {v: self.algebra.reaches(v) for v in order}, deque[Function]()
 
     def run(self, budget: float) -> Diagram | None:
@@ -80,8 +85,8 @@ class _Attempt:
                 checkpoint()
                 node, (k, literals) = self.waiting[-1]
                 if not inputs:
-                    own = (~values[literal >> 1] if literal & 1 else values[literal >> 1] for literal in literals)
-                    inputs += sorted(own, key=lambda function: -function.level)
+                    operands = (~values[literal >> 1] if literal & 1 else values[literal >> 1] for literal in literals)
+                    inputs += sorted(operands, key=lambda function: -function.level)
                     for v in {literal >> 1 for literal in literals if self.last[literal >> 1] == node}:
                         del values[v]
                 while k == len(literals) and len(inputs) > 1:
@@ -115,7 +120,9 @@ class _Attempt:
             while self.waiting:
                 node, (k, literals) = self.waiting[-1]
                 if not operands:
-                    operands += (values[own >> 1].negated() if own & 1 else values[own >> 1] for own in literals)
+                    operands += (
+                        values[literal >> 1].negated() if literal & 1 else values[literal >> 1] for literal in literals
+                    )
                 while k == len(literals) and len(operands) > 1:
                     operands.sort(key=lambda diagram: diagram.size)
                     operands[:2] = [product.at_least(2, operands[:2], algebra.rank, budget)]
@@ -133,7 +140,7 @@ def _by_portfolio(piece: dict[int, Gate], arities: Mapping[int, int]) -> Diagram
         attempts.append(_Attempt(piece, order, arities))
         if diagram := attempts[-1].run(budget * (_FAVOURED if len(attempts) == 1 else 1)):
             return diagram
-    while len(near := [own for own in attempts if own.is_near()]) < 2:
+    while len(near := [attempt for attempt in attempts if attempt.is_near()]) < 2:
         attempts.sort(key=lambda attempt: -attempt.done)
         report("Compiling gates", attempts[0].done, steps)
         budget *= 2

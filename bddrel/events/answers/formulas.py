@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 FORMS = ("nested", "compact", "disjoint", "grouped", "expanded")
 BASES = ("p", "q", "pq")
-PRINT_LIMIT = 50_000
+PRINT_LIMIT = 50_000  # Symbols. sympy takes tens of seconds to print or substitute in a longer formula.
 _SEARCHED_FOR_PARTS = 2000  # Beyond this length the diagram's own order shares more than a search saves.
 
 
@@ -88,7 +88,7 @@ class FormulaAnswers(Answers):
 
         one_of("basis", basis, BASES)
         p, q = symbols = [symbol_called(self._system, name) for name in "pq"]
-        variables = [own for own in symbols if own.name in basis]
+        variables = [symbol for symbol in symbols if symbol.name in basis]
         links = two_state_links(self._system)
         symbolic = any(is_sympy(w) for c in self._system.components if not c.two_state_link for w in c.chances or ())
         others = exact_weights(self._system, self._others(self._support), symbolic=True) if symbolic else {}
@@ -322,11 +322,11 @@ class FormulaAnswers(Answers):
             members = [two_state_links(self._system)]
         elif isinstance(classes, Mapping):
             members = [
-                [find_two_state(self._system, name) for name in many("a class", own)] for own in classes.values()
+                [find_two_state(self._system, name) for name in many("a class", names)] for names in classes.values()
             ]
         else:
             raise InputError(f"classes must be {{label: names}}, not {brief(classes)}")
-        classed = [i for own in members for i in own]
+        classed = [i for members_of_class in members for i in members_of_class]
         if len(set(classed)) < len(classed):
             twice = {i for i in classed if classed.count(i) > 1}
             raise InputError(f"{listing(self._system.names(twice))} is listed twice; put each in one class")
@@ -345,9 +345,9 @@ class FormulaAnswers(Answers):
         """With ``complete``, state 0 is written as 1 minus the others."""
         changed, weights = overrides(self._system, p), {}
         for i in self._diagram.variables.tolist():
-            own = self._system.components[i].chances or ()
-            if i in changed or any(map(is_sympy, own)):
-                weights[i] = list(map(to_sympy, changed.get(i, own)))
+            chances = self._system.components[i].chances or ()
+            if i in changed or any(map(is_sympy, chances)):
+                weights[i] = list(map(to_sympy, changed.get(i, chances)))
             else:
                 weights[i] = state_symbols(self._system, i)
             if complete:

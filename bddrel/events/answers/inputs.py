@@ -71,11 +71,11 @@ class InputAnswers(Answers):
             component = self._system.components[i]
             # The chance of a lower state is taken from the best one.
             states = ((f"states[{component.label(s)}]", float(weights[i, s]), 1.0) for s in range(component.arity - 1))
-            for k, (parameter, value, own) in enumerate(states if component.multistate else slopes(component)):
+            for k, (parameter, value, slope_of_q) in enumerate(states if component.multistate else slopes(component)):
                 names.append(component.name)
                 parameters.append(parameter)
                 values.append(value)
-                slope.append(own)
+                slope.append(slope_of_q)
                 effect.append(given.gain[i, 1 + k * component.multistate : component.arity].sum())
         effects = np.array(effect, weights.dtype)
         relative = measure.as_floats(measure.ratio(effects, np.full(len(effect), given.total_false, effects.dtype), 0))
@@ -137,7 +137,10 @@ class InputAnswers(Answers):
             "first_order": [birnbaum[i] ** 2 * variances[i] for i in moments],
             "total": [totals.get(i, 0.0) for i in moments],
         }
-        shares = {key: np.array(own, float) / (variance or math.inf) for key, own in parts.items()}
+        shares = {
+            key: np.array(variances_by_input, float) / (variance or math.inf)
+            for key, variances_by_input in parts.items()
+        }
         return Uncertainty(mass_of(self._tree, weights).probability, variance, ranked(list(p), shares, "total"))
 
 

@@ -19,7 +19,7 @@ from bddrel.support.types import Name, Number, Overrides
 if TYPE_CHECKING:
     import pandas as pd
 
-_THREADED_NODES = 50_000
+_THREADED_NODES = 50_000  # In a smaller tree, a second thread for the structural measure costs more than it saves.
 
 
 class SensitivityAnswers(SetAnswers):
@@ -61,17 +61,17 @@ class SensitivityAnswers(SetAnswers):
 
         def by_probability() -> dict[str, np.ndarray]:
             weights, given = measure.ratio_table(tree, self._system, p, exact)
-            found = measure.probabilistic(weights, given, arities)
+            columns = measure.probabilistic(weights, given, arities)
             if "fussell_vesely" in wanted:
-                found["fussell_vesely"] = self._fussell_vesely(weights, given.total_false)
-            return found if exact else {name: measure.as_floats(column) for name, column in found.items()}
+                columns["fussell_vesely"] = self._fussell_vesely(weights, given.total_false)
+            return columns if exact else {name: measure.as_floats(column) for name, column in columns.items()}
 
         jobs = [by_probability] * (set(wanted) != {"structural"})
         jobs += [lambda: {"structural": measure.structural(tree, arities, exact)}] * ("structural" in wanted)
         threaded = tree.size > _THREADED_NODES and not exact
         parts = side_by_side(lambda job: job(), jobs) if threaded else [job() for job in jobs]
-        found = {name: column for part in parts for name, column in part.items()}
-        return ranked(list(self._system.index), {name: found[name] for name in wanted}, wanted[0])
+        columns = {name: column for part in parts for name, column in part.items()}
+        return ranked(list(self._system.index), {name: columns[name] for name in wanted}, wanted[0])
 
     def state_effects(self, p: Overrides = None, *, exact: bool = False) -> "pd.DataFrame":
         """A row per component and state.
@@ -104,7 +104,7 @@ class SensitivityAnswers(SetAnswers):
         import pandas as pd
 
         weights, given = measure.state_table(self._tree, self._system, p, exact)
-        own = weights if exact else float_weights(self._system, p)
+        chances = weights if exact else float_weights(self._system, p)
         # An index cannot tell True from 1, so beside capacities two states are 0 and 1 too.
         numbered = any(c.capacities and c.capacities[-1] for c in self._system.components)
         keys = [(i, s) for i, c in enumerate(self._system.components) for s in range(c.arity)]
@@ -119,7 +119,7 @@ class SensitivityAnswers(SetAnswers):
             ]
         )
         rows = [
-            (own[i, s] if own[i].any() else math.nan, given.true[i, s], given.false[i, s], given.gain[i, s])
+            (chances[i, s] if chances[i].any() else math.nan, given.true[i, s], given.false[i, s], given.gain[i, s])
             for i, s in keys
         ]
         return pd.DataFrame(rows, index, ["probability", "reliability", "unreliability", "gain"])

@@ -60,12 +60,12 @@ def year_length(system: System, year: Any) -> float:
 
 def cycle_rates(system: System, used: Iterable[int]) -> dict[int, float]:
     """How often each of these components fails in the long run."""
-    own = {i: system.components[i] for i in used}
-    refuse_aged(own.values())
-    cycling = {i: cycle for i, c in own.items() if (cycle := c.repair_cycle)}
-    if missing := [c.name for i, c in own.items() if i not in cycling and ONE not in (c.chances or ())]:
+    components = {i: system.components[i] for i in used}
+    refuse_aged(components.values())
+    cycling = {i: cycle for i, c in components.items() if (cycle := c.repair_cycle)}
+    if missing := [c.name for i, c in components.items() if i not in cycling and ONE not in (c.chances or ())]:
         raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
-    return dict.fromkeys(own, 0.0) | {i: float(rate / (1 + rate * mttr)) for i, (rate, mttr) in cycling.items()}
+    return dict.fromkeys(components, 0.0) | {i: float(rate / (1 + rate * mttr)) for i, (rate, mttr) in cycling.items()}
 
 
 class TimeAnswers(Answers):

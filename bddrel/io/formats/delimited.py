@@ -20,8 +20,8 @@ def delimited_rows(text: str, delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > line:
                 # A stray quote swallows the rows after it, but then it does not end where a field does.
-                own = [re.sub(r'" +(?=\W)', '"', part) for part in lines[line - 1 : reader.line_num]]
-                list(csv.reader(own, delimiter=delimiter, skipinitialspace=True, strict=True))
+                tidied = [re.sub(r'" +(?=\W)', '"', part) for part in lines[line - 1 : reader.line_num]]
+                list(csv.reader(tidied, delimiter=delimiter, skipinitialspace=True, strict=True))
             yield f"line {line}", cells
             line = reader.line_num + 1
     except csv.Error as error:
@@ -30,12 +30,12 @@ def delimited_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 def find_delimiter(text: str, options: Options, nodes: bool = False) -> str | None:
     """The delimiter under which a header appears first."""
-    found = {}
+    counts = {}
     for delimiter in ",;\t|":
         with suppress(InputError):
             if (row := find_header(delimited_rows(text[:200_000], delimiter), options, nodes)) is not None:
-                found[delimiter] = row
-    return min(found, key=found.__getitem__, default=None)
+                counts[delimiter] = row
+    return min(counts, key=counts.__getitem__, default=None)
 
 
 def read_delimited(text: str, options: Options, nodes: bool = False) -> Draft:

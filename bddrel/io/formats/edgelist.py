@@ -49,8 +49,10 @@ def read_edge_list(text: str, options: Options) -> Draft:
         draft = translate(Draft(links=[_with_data(*row) for row in watched(rows)]), options)
     else:
         draft = _plain(_without_preamble(rows, warnings), " ".join(text for _, text in comments), options, warnings)
-    if options.directed is None and (said := next((place for place, own in comments if _ONE_WAY.search(own)), None)):
-        draft.directed, draft.warnings = True, [own for own in draft.warnings if "both ways" not in own]
+    if options.directed is None and (
+        said := next((place for place, comment in comments if _ONE_WAY.search(comment)), None)
+    ):
+        draft.directed, draft.warnings = True, [warning for warning in draft.warnings if "both ways" not in warning]
         warnings.append(
             f"{said} says that the links are directed, so they are read as one-way; if not, give directed=False"
         )

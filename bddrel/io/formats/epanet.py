@@ -31,12 +31,12 @@ def read_epanet(text: str, _: Options) -> Draft:
         listed[words[0]] += _number(words, 1, place)
     for section in ("JUNCTIONS", "RESERVOIRS", "TANKS"):
         for place, words in sections[section]:
-            own: dict[str, Any] = {"pos": spots.get(words[0])}
+            attributes: dict[str, Any] = {"pos": spots.get(words[0])}
             if section != "JUNCTIONS":
-                own["is_source"] = True
+                attributes["is_source"] = True
             elif (load := listed.get(words[0], _number(words, 2, place))) > 0:  # [DEMANDS] replaces the junction's own.
-                own["load"] = load
-            draft.nodes.append(Record(words[0], own, place))
+                attributes["load"] = load
+            draft.nodes.append(Record(words[0], attributes, place))
     for section in ("PIPES", "PUMPS", "VALVES"):
         for place, words in sections[section]:
             length = Quantity(_number(words, 3, place) * km if section == "PIPES" else 0, Unit(length="km"))
@@ -45,7 +45,7 @@ def read_epanet(text: str, _: Options) -> Draft:
 
 
 def _sections(text: str) -> dict[str, list[Row]]:
-    found, section = defaultdict[str, list[Row]](list), ""
+    sections, section = defaultdict[str, list[Row]](list), ""
     for place, line in numbered_lines(text):
         words = [quoted or bare for quoted, bare in re.findall(r'"([^"]+)"|(\S+)', line.partition(";")[0])]
         if words and words[0].startswith("["):
@@ -58,8 +58,8 @@ def _sections(text: str) -> dict[str, list[Row]]:
                 raise InputError(
                     f"{place}: a line of EPANET's [{section}] needs more fields than {brief(line.strip())}"
                 )
-            found[section].append((place, words))
-    return found
+            sections[section].append((place, words))
+    return sections
 
 
 def _number(words: Any, column: int, place: str) -> Any:

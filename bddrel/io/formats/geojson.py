@@ -28,10 +28,10 @@ def read_geojson(document: dict[str, Any], options: Options) -> Draft:
         with located(place := f"feature {number}"):
             try:
                 kind, coordinates = feature["geometry"]["type"], feature["geometry"]["coordinates"]
-                own = dict(feature.get("properties") or {})
+                properties = dict(feature.get("properties") or {})
                 if kind == "Point":
-                    label = {"label": own.get("name", own.get("id"))}
-                    points.append(Record((_spot(coordinates), _names(feature, own)), label | own, place))
+                    label = {"label": properties.get("name", properties.get("id"))}
+                    points.append(Record((_spot(coordinates), _names(feature, properties)), label | properties, place))
                     continue
                 parts = [
                     list(map(_spot, part))
@@ -42,8 +42,8 @@ def read_geojson(document: dict[str, Any], options: Options) -> Draft:
             except (KeyError, TypeError, ValueError, IndexError, OverflowError):
                 raise InputError("a GeoJSON feature must be a point or one unbroken line; split or remove it") from None
             lines.append([spot for part in parts for spot in part])
-            named = _named_ends(own, options)
-            draft.links.append(Record(named or (_name(lines[-1][0]), _name(lines[-1][-1])), own, place))
+            named = _named_ends(properties, options)
+            draft.links.append(Record(named or (_name(lines[-1][0]), _name(lines[-1][-1])), properties, place))
     spots = _end_spots(draft.links, lines, {name: spot for (spot, names), _, _ in points for name in names})
     _warn_of_gaps(draft, lines, {spot for key, spot in spots.items() if key == _name(spot)})
     draft.nodes = points
@@ -64,7 +64,7 @@ def _names(feature: dict[str, Any], properties: dict[str, Any]) -> list[str]:
     named = (
         value
         for key, value in properties.items()
-        if (own := recognise(key, {}, True)) and own.meaning in ("name", "label")
+        if (column := recognise(key, {}, True)) and column.meaning in ("name", "label")
     )
     return [str(value) for value in (*named, feature.get("id")) if isinstance(value, str | int)]
 
@@ -75,14 +75,14 @@ def _end_spots(links: list[Record], lines: list[list[Spot]], points: dict[str, S
     for ((u, v), _, _), line in zip(links, lines):
         touching.setdefault(u, []).append((v, line[0], line[-1]))
         touching.setdefault(v, []).append((u, line[-1], line[0]))
-    found = {}
+    spots = {}
     for key, ends in touching.items():
         common = set.intersection(*({here, there} for _, here, there in ends))
         meeting = common.pop() if len(common) == 1 else None
-        found[key] = ends[0][1] if key == _name(ends[0][1]) else points.get(key, meeting)
+        spots[key] = ends[0][1] if key == _name(ends[0][1]) else points.get(key, meeting)
     for key, ((other, here, there), *_) in touching.items():
-        found[key] = found[key] or (there if found[other] == here else here)
-    return found  # type: ignore[return-value]
+        spots[key] = spots[key] or (there if spots[other] == here else here)
+    return spots  # type: ignore[return-value]
 
 
 def _describe_nodes(draft: Draft, spots: dict[str, Spot]) -> None:
@@ -131,8 +131,8 @@ def _name(spot: Spot) -> str:
 
 def _named_ends(properties: dict[str, Any], options: Options) -> tuple[str, str] | None:
     columns = ((recognise(key, options.columns), value) for key, value in properties.items())
-    found = {column.meaning: value for column, value in columns if column and isinstance(value, str | int | Literal)}
-    return (str(found["source"]), str(found["target"])) if {"source", "target"} <= set(found) else None
+    ends = {column.meaning: value for column, value in columns if column and isinstance(value, str | int | Literal)}
+    return (str(ends["source"]), str(ends["target"])) if {"source", "target"} <= set(ends) else None
 
 
 def _warn_of_gaps(draft: Draft, lines: list[list[Spot]], ends: set[Spot]) -> None:

@@ -26,22 +26,22 @@ def read_gexf(text: str, options: Options) -> Draft:
         declared.setdefault(block.required("class"), {}).update({a.required("id"): a for a in block.all("attribute")})
     frames = set[str | None]()
     for node in watched(graph.inside("node")):
-        own = _values(node, declared["node"], "label")
+        attributes = _values(node, declared["node"], "label")
         for spot in node.all("position"):
-            own["pos"] = [spot.attributes.get(axis) for axis in "xy"]
+            attributes["pos"] = [spot.attributes.get(axis) for axis in "xy"]
         frames |= {node.required("id")} if node.all("nodes") else {node.attributes.get("pid")}
-        draft.nodes.append(Record(node.required("id"), own, node.place))
+        draft.nodes.append(Record(node.required("id"), attributes, node.place))
     for edge in watched(graph.inside("edge")):
         kind = edge.attributes.get("type", graph.attributes.get("defaultedgetype", "undirected"))
-        own = {"directed": kind} | _values(edge, declared["edge"], "weight")
-        draft.links.append(Record((edge.required("source"), edge.required("target")), own, edge.place))
+        attributes = {"directed": kind} | _values(edge, declared["edge"], "weight")
+        draft.links.append(Record((edge.required("source"), edge.required("target")), attributes, edge.place))
     if graph.attributes.get("mode") == "dynamic":
         draft.warnings.append("the graph changes over time; all its nodes and links are read as present at once")
     return name_by_labels(translate(without_frames(check_ids(draft), frames), options))
 
 
 def _values(element: Element, declared: dict[str, Element], inline: str) -> dict[str, Any]:
-    texts = {key: own.text for key, attribute in declared.items() for own in attribute.all("default")}
+    texts = {key: default.text for key, attribute in declared.items() for default in attribute.all("default")}
     for value in element.all("attvalues", "attvalue"):
         if (key := value.attributes.get("for", value.attributes.get("id", ""))) not in declared:
             raise InputError(f"{value.place}: the attribute {brief(key)} is not declared; add an <attribute> for it")

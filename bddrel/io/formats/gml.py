@@ -44,21 +44,27 @@ def read_gml(text: str, options: Options) -> Draft:
             elif key == "time_unit":
                 draft.time_unit = str(value)
             elif key == "risk_groups":
-                for name, own, _ in group_records(_attributes(value)):
-                    members = own.get("links", [])
+                for name, attributes, _ in group_records(_attributes(value)):
+                    members = attributes.get("links", [])
                     draft.groups.append(
-                        Record(name, {**own, "links": members if isinstance(members, list) else [members]}, place)
+                        Record(
+                            name, {**attributes, "links": members if isinstance(members, list) else [members]}, place
+                        )
                     )
             elif key in ("node", "edge"):
-                own = _attributes(value)
-                ids = [own.pop(part, None) for part in (["id"] if key == "node" else ["source", "target"])]
+                attributes = _attributes(value)
+                ids = [attributes.pop(part, None) for part in (["id"] if key == "node" else ["source", "target"])]
                 if not all(isinstance(one, str) for one in ids):
                     raise InputError("a node needs one id, and an edge one source and one target")
-                looks = looks if isinstance(looks := own.pop("graphics", {}), dict) else {}
+                looks = looks if isinstance(looks := attributes.pop("graphics", {}), dict) else {}
                 if key == "node":
-                    frames |= {str(ids[0])} if own.get("isGroup") == "1" else set()
+                    frames |= {str(ids[0])} if attributes.get("isGroup") == "1" else set()
                     draft.nodes.append(
-                        Record(str(ids[0]), own | ({"pos": [looks.get("x"), looks.get("y")]} if looks else {}), place)
+                        Record(
+                            str(ids[0]),
+                            attributes | ({"pos": [looks.get("x"), looks.get("y")]} if looks else {}),
+                            place,
+                        )
                     )
                     continue
                 ends, directed = (str(ids[0]), str(ids[1])), bool(draft.directed)
@@ -68,9 +74,11 @@ def read_gml(text: str, options: Options) -> Draft:
                         for end, word in (("source", "first"), ("target", "last"))
                     )
                     ends, directed = as_drawn(ends, *heads)
-                draft.links.append(Record(ends, {"directed": directed} | own, place))
+                draft.links.append(Record(ends, {"directed": directed} | attributes, place))
     draft.directed = None if draft.links else draft.directed
-    label_by_names(without_frames(check_ids(draft), frames), {key: own.get("name") for key, own, _ in draft.nodes})
+    label_by_names(
+        without_frames(check_ids(draft), frames), {key: attributes.get("name") for key, attributes, _ in draft.nodes}
+    )
     return name_by_labels(translate(draft, options))
 
 

@@ -32,21 +32,23 @@ def read_graphml(text: str, options: Options) -> Draft:
                 "edgedefault", default := graph.attributes.get("edgedefault", "undirected"), ("directed", "undirected")
             )
         for node in watched(graph.all("node")):
-            key, own = node.required("id"), defaults["node"] | _data(node, keys)
+            key, attributes = node.required("id"), defaults["node"] | _data(node, keys)
             drawn = [label.text for data in node.all("data") for label in data.inside("NodeLabel") if label.text]
-            names[key] = next(iter(drawn), own.get("name"))
+            names[key] = next(iter(drawn), attributes.get("name"))
             for shape in (shape for data in node.all("data") for shape in data.inside("Geometry")):
-                own.setdefault("pos", [shape.attributes.get("x"), f"-{shape.attributes.get('y')}".replace("--", "")])
+                attributes.setdefault(
+                    "pos", [shape.attributes.get("x"), f"-{shape.attributes.get('y')}".replace("--", "")]
+                )
             graphs += node.all("graph")
             frames |= {key} if node.all("graph") or "yfiles.foldertype" in node.attributes else set()
-            draft.nodes.append(Record(key, own, node.place))
+            draft.nodes.append(Record(key, attributes, node.place))
         for edge in watched(graph.all("edge")):
-            ends, own = (edge.required("source"), edge.required("target")), defaults["edge"] | _data(edge, keys)
+            ends, attributes = (edge.required("source"), edge.required("target")), defaults["edge"] | _data(edge, keys)
             with located(edge.place):
                 directed = read_flag(edge.attributes.get("directed", default == "directed"))
             for arrows in (arrows for data in edge.all("data") for arrows in data.inside("Arrows") if directed):
                 ends, directed = as_drawn(ends, arrows.attributes.get("source"), arrows.attributes.get("target", ""))
-            draft.links.append(Record(ends, {"directed": directed} | own, edge.place))
+            draft.links.append(Record(ends, {"directed": directed} | attributes, edge.place))
     draft.directed = None if draft.links else graphs[0].attributes.get("edgedefault") == "directed"
     label_by_names(without_frames(check_ids(draft), frames), names)
     return name_by_labels(translate(draft, options))
@@ -59,7 +61,7 @@ def _entry(key: Element, text: str) -> tuple[str, Any]:
 
 def _defaults(keys: dict[str, Element], tag: str) -> dict[str, Any]:
     usable = [key for key in keys.values() if key.attributes.get("for", "all") in (tag, "all")]
-    return dict(_entry(key, own.text) for key in usable for own in key.all("default"))
+    return dict(_entry(key, default.text) for key in usable for default in key.all("default"))
 
 
 def _data(element: Element, keys: dict[str, Element]) -> dict[str, Any]:

@@ -36,25 +36,25 @@ _OPERATORS: dict[type, Any] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_LONGEST = 200
+_LONGEST = 200  # Letters in one element's arithmetic, which keeps the parser's recursion shallow.
 
 
 def statements(text: str) -> Iterator[Statement]:
     """Without comments, and with every string made empty."""
-    found, depth = Statement(), 0
+    lines, depth = Statement(), 0
     for place, line in _code_lines(text):
         start = 0
         for mark in _PUNCTUATION.finditer(line) if not depth or _BRACKET.search(line) else ():
             depth = max(0, depth + (mark[0] in "[({") - (mark[0] in "])}"))
             if not depth and mark[0] in ";,":
-                yield [*found, (place, line[start : mark.start()])]
-                found, start = [], mark.end()
-        found.append((place, line[start:]))
+                yield [*lines, (place, line[start : mark.start()])]
+                lines, start = [], mark.end()
+        lines.append((place, line[start:]))
         if not depth:
-            yield found
-            found = []
-    if found:
-        raise InputError(f"{found[0][0]}: this MATLAB table does not end; the file may be cut short")
+            yield lines
+            lines = []
+    if lines:
+        raise InputError(f"{lines[0][0]}: this MATLAB table does not end; the file may be cut short")
 
 
 def _code_lines(text: str) -> Iterator[tuple[str, str]]:
@@ -64,7 +64,7 @@ def _code_lines(text: str) -> Iterator[tuple[str, str]]:
         if comments:
             comments -= line.strip() in ("%}", "#}")
             continue
-        line = carried + _NO_CODE.sub(lambda found: {None: "''", "...": "\0"}.get(found[1], ""), line)
+        line = carried + _NO_CODE.sub(lambda match: {None: "''", "...": "\0"}.get(match[1], ""), line)
         carried = line[:-1] + " " if line.endswith("\0") else ""
         if not carried:
             yield place, line
@@ -93,14 +93,14 @@ def _elements(row: str, place: str) -> list[str]:
         raise InputError(
             f"{place}: {brief(row.strip())} builds columns in code, which is not run; write out each number"
         )
-    found, depth = [""], 0
+    elements, depth = [""], 0
     for letter in _JOINING.sub(lambda sign: sign[1] or sign[2], " ".join(row.split())):
         depth += (letter == "(") - (letter == ")")
         if not depth and letter in " ,":
-            found.append("")
+            elements.append("")
         else:
-            found[-1] += letter
-    return list(filter(None, found))
+            elements[-1] += letter
+    return list(filter(None, elements))
 
 
 def number(element: str) -> Any:
@@ -123,6 +123,6 @@ def _value(node: Any, source: str) -> Fraction:
         operands = [node.left, node.right] if isinstance(node, ast.BinOp) else [node.operand]
         return _OPERATORS[type(node.op)](*(_value(operand, source) for operand in operands))
     if isinstance(node, ast.Call):
-        return exact(_FUNCTIONS[node.func.id](*(_value(own, source) for own in node.args)), "a value")  # type: ignore[attr-defined]
+        return exact(_FUNCTIONS[node.func.id](*(_value(argument, source) for argument in node.args)), "a value")  # type: ignore[attr-defined]
     text = ast.get_source_segment(source, node) or ""
     return exact(_CONSTANTS[text], text) if text in _CONSTANTS else strict_number(text)

@@ -61,7 +61,7 @@ def _links(tables: dict[str, list[Row]], draft: Draft) -> list[tuple[Row, Any]]:
     opened = [row for row in switches if not _number(row, _SWITCH_CLOSED)]
     _warn(draft, opened, "open switch(es) are left out; close any that should count as a backup")
     # Only here does a rating of 0 mean that there is no limit.
-    found = [(row, abs(_number(row, _RATING)) or math.inf) for row in branches + switches if row not in opened]
+    links = [(row, abs(_number(row, _RATING)) or math.inf) for row in branches + switches if row not in opened]
     limits = [(row, -_number(row, _DC_LEAST), _number(row, _DC_MOST)) for row in lines]
     _warn(
         draft,
@@ -73,7 +73,7 @@ def _links(tables: dict[str, list[Row]], draft: Draft) -> list[tuple[Row, Any]]:
         [row for row, back, forth in limits if back != forth],
         "DC line(s) have another limit each way, and are read as two-way with the larger",
     )
-    return found + [(row, max(back, forth)) for row, back, forth in limits if max(back, forth) > 0]
+    return links + [(row, max(back, forth)) for row, back, forth in limits if max(back, forth) > 0]
 
 
 def _warn(draft: Draft, rows: list[Row], text: str) -> None:
@@ -86,7 +86,7 @@ def _tables(text: str, draft: Draft) -> dict[str, list[Row]]:
     values, changes, outputs = _assignments(text)
     owners = [name.removesuffix("branch") for name in values if name.rpartition(".")[2] == "branch"]
     returned = [f"{name}." for name in outputs] if len(outputs) == 1 else [""] if outputs else ["mpc."]
-    owner = next((own for own in returned if own in owners), owners[0] if len(owners) == 1 else returned[0])
+    owner = next((prefix for prefix in returned if prefix in owners), owners[0] if len(owners) == 1 else returned[0])
     names = {owner + table: table for table in _WIDTHS}
     tables, doubtful = {}, [place for place, name in changes if name in names or f"{name}." in (owner, *returned)]
     for name, table in names.items():
@@ -133,7 +133,7 @@ def _assignments(text: str) -> tuple[dict[str, matlab.Statement], list[tuple[str
         if several or index:
             columns = set(re.findall(r"\w+", (index or "").partition(",")[2]))
             if whole == "[]" or not (columns and columns <= _UNREAD):
-                changes += [(place, own) for own in re.findall(r"[\w.]+", several or name)] * bool(values)
+                changes += [(place, assigned) for assigned in re.findall(r"[\w.]+", several or name)] * bool(values)
         elif (is_literal or value in values) and not (depth and name in values):
             values[name] = values.get(value) or [(place, value), *more]
             changes = [change for change in changes if change[1] != name] + [(place, name)] * bool(depth)

@@ -98,7 +98,7 @@ def _linked(draft: Draft, entries: list[Record], options: Options, symmetric: bo
         {entry.key: entry.attributes for entry in entries},
         {node.key: i for i, node in enumerate(draft.nodes)},
     )
-    symmetric = symmetric or all(weights.get((v, u)) == own for (u, v), own in weights.items())
+    symmetric = symmetric or all(weights.get((v, u)) == weight for (u, v), weight in weights.items())
     triangle = len({rank[u] < rank[v] for u, v in weights if u != v}) == 1
     draft.directed = not (symmetric or triangle) if options.directed is None else options.directed
     if triangle and options.directed is None:

@@ -35,17 +35,27 @@ def read_json(text: str, options: Options) -> Draft:
     )
     for number, node in watched(enumerate(document.get("nodes", []), 1)):
         with located(place := f"node {number}"):
-            (key,), own = _split(node, "id")
-            draft.nodes.append(Record(key, {"label": own.pop("name"), **own} if "name" in own else own, place))
+            (key,), attributes = _split(node, "id")
+            draft.nodes.append(
+                Record(
+                    key, {"label": attributes.pop("name"), **attributes} if "name" in attributes else attributes, place
+                )
+            )
     for number, edge in watched(enumerate(edges, 1)):
         with located(place := f"link {number}"):
-            ends, own = _split(edge, "source", "target")
-            draft.links.append(Record(ends, own | {"name": _name(own["name"])} if own.get("name") else own, place))
+            ends, attributes = _split(edge, "source", "target")
+            draft.links.append(
+                Record(
+                    ends,
+                    attributes | {"name": _name(attributes["name"])} if attributes.get("name") else attributes,
+                    place,
+                )
+            )
     if document.get("multigraph") is False:
         _merge_repeats(draft)
     groups = graph.get("risk_groups")
     if isinstance(groups, list):
-        groups = {name: own for (name,), own in (_split(group, "id") for group in groups)}
+        groups = {name: attributes for (name,), attributes in (_split(group, "id") for group in groups)}
     for name, group, _ in group_records(groups):
         with located(place := f"risk group {brief(name)}"):
             draft.groups.append(
@@ -56,19 +66,19 @@ def read_json(text: str, options: Options) -> Draft:
 
 def _merge_repeats(draft: Draft) -> None:
     """As networkx does for a graph that can have no parallel links."""
-    found: dict[Any, Record] = {}
-    for ends, own, place in draft.links:
+    by_ends: dict[Any, Record] = {}
+    for ends, attributes, place in draft.links:
         key = ends if draft.directed else frozenset(ends)
-        found[key] = (
-            found[key]._replace(attributes={**found[key].attributes, **own})
-            if key in found
-            else Record(ends, own, place)
+        by_ends[key] = (
+            by_ends[key]._replace(attributes={**by_ends[key].attributes, **attributes})
+            if key in by_ends
+            else Record(ends, attributes, place)
         )
-    if len(found) < len(draft.links):
+    if len(by_ends) < len(draft.links):
         draft.warnings.append(
             'it says "multigraph": false, so links between the same nodes are merged; for parallel links, make it true'
         )
-    draft.links = list(found.values())
+    draft.links = list(by_ends.values())
 
 
 def parse_json(text: str) -> Any:
@@ -81,9 +91,9 @@ def parse_json(text: str) -> Any:
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         checkpoint()
-        if len(found := dict(pairs)) < len(pairs):
-            raise InputError(f"an object repeats one of its keys {brief(list(found))}; keep one of each")
-        return found
+        if len(members := dict(pairs)) < len(pairs):
+            raise InputError(f"an object repeats one of its keys {brief(list(members))}; keep one of each")
+        return members
 
     try:
         return json.loads(text, parse_float=Literal, object_pairs_hook=mapping)

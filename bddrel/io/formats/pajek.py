@@ -40,10 +40,10 @@ def read_pajek(text: str, options: Options) -> Draft:
             elif section in _LINKS and (len(words) > 1 or section.endswith("list")):
                 listed = section.endswith("list")
                 weight = list(takewhile(_is_number, words[2:3]))
-                own = {} if listed else dict(zip(["weight"], weight)) | _pairs(words[2 + len(weight) :])
+                attributes = {} if listed else dict(zip(["weight"], weight)) | _pairs(words[2 + len(weight) :])
                 for head in words[1:] if listed else words[1:2]:
                     draft.links.append(
-                        Record((_number(words[0]), _number(head)), own | {"directed": "arcs" in section}, place)
+                        Record((_number(words[0]), _number(head)), attributes | {"directed": "arcs" in section}, place)
                     )
             else:
                 raise InputError(f"expected a Pajek section such as *Vertices, or a link, not {brief(line)}")
@@ -65,7 +65,11 @@ def _vertex(words: list[str], place: str, draft: Draft) -> dict[str, Any]:
     drawn = shape == "diamond" or not _DRAWING.isdisjoint(
         key.lower() for key in rest[::2] if key not in ("id", "x", "y")
     )
-    if drawn and attributes.pop("q", None) is not None and not any("vertex's q" in own for own in draft.warnings):
+    if (
+        drawn
+        and attributes.pop("q", None) is not None
+        and not any("vertex's q" in warning for warning in draft.warnings)
+    ):
         draft.warnings.append(
             f"{place}: to Pajek a drawn vertex's q is its shape, so it is ignored; call a chance unavailability"
         )

@@ -54,15 +54,17 @@ def read_sndlib_xml(text: str, options: Options) -> Draft:
 
 def _link(name: str, ends: tuple[str, str], figures: list[Any], place: str) -> Record:
     with located(place):
-        found = {str(key): strict_number(figure or "0") for key, figure in zip(_COLUMNS.values(), figures)}
-    return Record(ends, {"name": name, **found}, place)
+        attributes = {str(key): strict_number(figure or "0") for key, figure in zip(_COLUMNS.values(), figures)}
+    return Record(ends, {"name": name, **attributes}, place)
 
 
 def _without_blanks(draft: Draft, options: Options) -> Draft:
     """A cost of 0 is a cost, unless every link has it and the caller has a default."""
     unset = [key for key in options.defaults if not any(link.attributes.get(key) for link in draft.links)]
-    for i, (ends, own, place) in enumerate(draft.links):
-        draft.links[i] = Record(ends, {k: v for k, v in own.items() if v != 0 or k not in ("capacity", *unset)}, place)
+    for i, (ends, attributes, place) in enumerate(draft.links):
+        draft.links[i] = Record(
+            ends, {k: v for k, v in attributes.items() if v != 0 or k not in ("capacity", *unset)}, place
+        )
     return draft
 
 

@@ -15,7 +15,7 @@ from bddrel.io.table import find_header, read_table
 from bddrel.support.errors import BddrelError, InputError, listing, unknown
 from bddrel.support.limits import checkpoint
 
-_MOST_CELLS = 30_000_000
+_MOST_CELLS = 30_000_000  # A small file can declare a vast sheet.
 
 
 def _openpyxl() -> Any:
@@ -89,11 +89,11 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
 
 def _merged(xml: bytes) -> dict[int, list[tuple[int, int]]]:
     """By first row, the column and last row of each merged cell. openpyxl lists them only in its slow mode."""
-    found: dict[int, list[tuple[int, int]]] = {}
+    merged_cells: dict[int, list[tuple[int, int]]] = {}
     for cells in re.findall(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml):
         column, first, _, last = _openpyxl().utils.range_boundaries(cells.decode())
-        found.setdefault(first, []).append((column - 1, last))
-    return found
+        merged_cells.setdefault(first, []).append((column - 1, last))
+    return merged_cells
 
 
 def _rows(values: Any, formulas: Any, merged: dict[int, list[tuple[int, int]]]) -> list[Row]:
@@ -106,14 +106,16 @@ def _rows(values: Any, formulas: Any, merged: dict[int, list[tuple[int, int]]]) 
         checkpoint()
         if (cells := cells + 1 + len(row)) > _MOST_CELLS:
             raise InputError(f"a sheet has more than the limit of {_MOST_CELLS:,} cells; save the links as CSV")
-        own = list(map(_cell, row, typed))
-        covering |= {column: (last, own[column]) for column, last in merged.get(number, ()) if column < len(own)}
-        if any(cell is not None for cell in own):
+        row_cells = list(map(_cell, row, typed))
+        covering |= {
+            column: (last, row_cells[column]) for column, last in merged.get(number, ()) if column < len(row_cells)
+        }
+        if any(cell is not None for cell in row_cells):
             for column, (last, cell) in covering.items():
                 if number <= last:
-                    own += [None] * (column + 1 - len(own))
-                    own[column] = cell
-            rows.append((f"sheet {values.title!r}, row {number}", own))
+                    row_cells += [None] * (column + 1 - len(row_cells))
+                    row_cells[column] = cell
+            rows.append((f"sheet {values.title!r}, row {number}", row_cells))
     return rows
 
 

@@ -8,7 +8,7 @@ from bddrel.io.markup import Element
 from bddrel.io.trees.values import Values, content, number, only, unsupported
 from bddrel.support.errors import InputError, located, one_of
 
-_MOST_EVENTS = 50_000
+_MOST_EVENTS = 50_000  # A group of n members can make 2^n.
 
 
 def common_causes(group: Element, members: list[str], values: Values) -> Iterator[tuple[tuple[str, ...], float]]:
@@ -34,7 +34,7 @@ def common_causes(group: Element, members: list[str], values: Values) -> Iterato
         shares = _shares(model, n, factors)
         if sum(math.comb(n, k) for k in shares) > _MOST_EVENTS:
             raise InputError(f"the group has over {_MOST_EVENTS:,} ways to fail together; give fewer levels")
-    return ((own, share) for k, share in shares.items() for own in combinations(members, k))
+    return ((together, share) for k, share in shares.items() for together in combinations(members, k))
 
 
 def _shares(model: str, n: int, factors: dict[int, float]) -> dict[int, float]:

@@ -9,7 +9,7 @@ from bddrel.studies.fault_tree import Outcome
 from bddrel.support.errors import InputError, located, unknown
 from bddrel.support.limits import checkpoint
 
-_MOST_STEPS = 1_000_000
+_MOST_STEPS = 1_000_000  # Paths can double at each fork, so a small file could otherwise take for ever.
 _DEFINED = {"event-tree": "define-event-tree", "rule": "define-rule", "sequence": "define-sequence"}
 _IN_A_TREE = ("define-functional-event", "define-sequence", "define-branch", "initial-state")
 
@@ -29,27 +29,27 @@ class EventTrees:
 
     def outcomes(self) -> Iterator[Outcome]:
         starts = {
-            name: self._find(("define-event-tree",), own, "event-tree")
-            for name, own in self._all("define-initiating-event").items()
-            if "event-tree" in own.attributes
+            name: self._find(("define-event-tree",), initiator, "event-tree")
+            for name, initiator in self._all("define-initiating-event").items()
+            if "event-tree" in initiator.attributes
         }
         for start, tree in (starts or self._all("define-event-tree")).items():
-            found = self._paths(tree)
-            yield from (Outcome(start, name, found[name]) for name in self._all("define-sequence") if name in found)
+            paths = self._paths(tree)
+            yield from (Outcome(start, name, paths[name]) for name in self._all("define-sequence") if name in paths)
 
     def _paths(self, tree: Element) -> dict[str, list[Any]]:
         """A walk holds what is still to do, each with its tree and the names that led to it, and what it collected."""
-        found: dict[str, list[Any]] = {}
+        paths: dict[str, list[Any]] = {}
         walks: list[Any] = [([(self._start(tree), tree.required("name"), ())], (), ("and", True), None)]
         for _ in range(_MOST_STEPS):
             if not walks:
-                return found
+                return paths
             checkpoint()
             todo, factors, formula, end = walks.pop()
             if not todo:
                 if end is None:
                     raise InputError(f"{tree.place}: a path of this event tree ends in no sequence; add one")
-                found.setdefault(end, []).append((factors, formula))
+                paths.setdefault(end, []).append((factors, formula))
                 continue
             (element, home, trail), *todo = todo
             if element.tag == "collect-formula":
@@ -84,16 +84,16 @@ class EventTrees:
         raise InputError(f"{tree.place}: the event tree has too many paths; split it")
 
     def _start(self, tree: Element) -> Element:
-        if len(found := tree.all("initial-state")) != 1:
+        if len(starts := tree.all("initial-state")) != 1:
             raise InputError(f"{tree.place}: an event tree needs one <initial-state>")
-        return found[0]
+        return starts[0]
 
     def _define(self, kind: tuple[str, ...], element: Element) -> None:
         if self.defined.setdefault((*kind, element.required("name")), element) is not element:
             raise InputError(f"{element.place}: {element.required('name')!r} is defined twice; remove or rename one")
 
     def _all(self, *kind: str) -> Mapping[str, Element]:
-        return {key[-1]: own for key, own in self.defined.items() if key[:-1] == kind}
+        return {key[-1]: element for key, element in self.defined.items() if key[:-1] == kind}
 
     def _find(self, kind: tuple[str, ...], element: Element, attribute: str = "name") -> Element:
         if (key := (*kind, element.required(attribute))) not in self.defined:

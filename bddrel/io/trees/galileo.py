@@ -81,5 +81,5 @@ def _event(words: list[str]) -> dict[str, float]:
         if given.get("lambda") or given.get("repair"):
             raise InputError("prob beside lambda or repair is not supported; give one of them")
         return {"q": given["prob"]}
-    found = {"failure_rate": given["lambda"]} if "lambda" in given else {}
-    return found | ({"mttr": 1 / given["repair"]} if given.get("repair") else {})
+    attributes = {"failure_rate": given["lambda"]} if "lambda" in given else {}
+    return attributes | ({"mttr": 1 / given["repair"]} if given.get("repair") else {})

@@ -30,7 +30,9 @@ def read_openpsa(roots: list[Element]) -> FaultTree:
             events[name] = values.failure(only(element)) if content(element) else {}
         elif element.tag == "define-house-event":
             events[name] = bool(content(element)) and truth(only(element))
-    places: dict[Any, str] = {name: own.place for (space, name), own in model.definitions.items() if space == "event"}
+    places: dict[Any, str] = {
+        name: definition.place for (space, name), definition in model.definitions.items() if space == "event"
+    }
     for group, names in model.groups:
         if len(laws := group.all("distribution")) != 1:
             raise InputError(f"{group.place}: a common-cause group needs one <distribution>")
@@ -80,11 +82,13 @@ class _Model:
                 self.scenarios.append(element)
             elif kind in (*_EVENTS, "parameter", "CCF-group"):
                 inside = [element]
-                for own in inside if scope else ():
-                    inside += own.children
-                    self.scopes[own] = scope
+                for descendant in inside if scope else ():
+                    inside += descendant.children
+                    self.scopes[descendant] = scope
                 if kind == "CCF-group":
-                    names = [self._define("event", own, scope, role) for own in element.all("members", "basic-event")]
+                    names = [
+                        self._define("event", member, scope, role) for member in element.all("members", "basic-event")
+                    ]
                     self.groups.append((element, names))
                 else:
                     self._define("parameter" if kind == "parameter" else "event", element, scope, role)
@@ -104,13 +108,15 @@ class _Model:
         name, scope = reference.required("name"), self.scopes.get(reference, "")
         while scope and (space, scope + name) not in self.by_path:
             scope = scope[: scope.rfind(".", 0, -1) + 1]
-        found = self.by_path.get((space, scope + name), name)
-        if (space, found) not in self.definitions:
+        full_name = self.by_path.get((space, scope + name), name)
+        if (space, full_name) not in self.definitions:
             with located(reference.place):
                 raise unknown(
-                    reference.tag.replace("-", " "), name, (own for kind, own in self.definitions if kind == space)
+                    reference.tag.replace("-", " "),
+                    name,
+                    (defined for kind, defined in self.definitions if kind == space),
                 )
-        return found
+        return full_name
 
     def formula(self, element: Element) -> Any:
         if element.tag == "constant":
@@ -124,5 +130,5 @@ class _Model:
             raise unsupported(element)
         texts = [element.required(key) for key in _NUMBERS.get(element.tag, ())]
         with located(element.place):
-            numbers = [int(own) if own.is_integer() else own for own in map(number, texts)]
+            numbers = [int(value) if value.is_integer() else value for value in map(number, texts)]
         return element.tag, *numbers, *map(self.formula, element.children)

@@ -14,7 +14,8 @@ from bddrel.support.types import FilePath
 if TYPE_CHECKING:
     from bddrel.studies.fault_tree import FaultTree
 
-_MOST_FILES, _MOST_NESTED = 2000, 20
+_MOST_FILES = 2000  # Far above real models; these two stop includes that never end.
+_MOST_NESTED = 20
 _SIGN = re.compile(r"<opsa-mef|^[ \t]*toplevel[ \t].*;", re.MULTILINE)
 
 
@@ -49,23 +50,23 @@ def read_tree(path: FilePath, *more_paths: FilePath) -> "FaultTree":
     from bddrel.io.trees.galileo import read_galileo
     from bddrel.io.trees.openpsa import read_openpsa
 
-    for own in (path, *more_paths):
-        if not isinstance(own, str | os.PathLike):
-            raise InputError(f"expected the path of a file, not {brief(own)}")
+    for file in (path, *more_paths):
+        if not isinstance(file, str | os.PathLike):
+            raise InputError(f"expected the path of a file, not {brief(file)}")
     roots, seen = [], list[Path]()
-    for own in map(Path, (path, *more_paths)):
-        text = _text(own)
+    for file in map(Path, (path, *more_paths)):
+        text = _text(file)
         if not text.lstrip().startswith("<"):
             if more_paths:
-                raise InputError(f"{own}: only Open-PSA models can have several files; read this one alone")
+                raise InputError(f"{file}: only Open-PSA models can have several files; read this one alone")
             try:
-                return read_galileo(text, f"{own}: ")
+                return read_galileo(text, f"{file}: ")
             except InputError:
-                with located(str(own)):
-                    refuse_foreign(text, suffix_of(own))
+                with located(str(file)):
+                    refuse_foreign(text, suffix_of(file))
                 raise
-        if own.resolve() not in seen:
-            roots.append(root := _expanded(text, [own], seen))
+        if file.resolve() not in seen:
+            roots.append(root := _expanded(text, [file], seen))
             if root.tag != "opsa-mef":
                 raise InputError(f"{root.place}: an Open-PSA model starts with <opsa-mef>, not <{root.tag}>")
     return read_openpsa(roots)
@@ -93,9 +94,9 @@ def _expanded(text: str, chain: list[Path], seen: list[Path]) -> Element:
     for element in waiting:
         waiting += (child for child in element.children if child.tag != "include")
         element.children = [
-            own
+            expanded
             for child in element.children
-            for own in (_included(child, chain, seen) if child.tag == "include" else [child])
+            for expanded in (_included(child, chain, seen) if child.tag == "include" else [child])
         ]
     return root
 
@@ -112,9 +113,9 @@ def _included(element: Element, chain: list[Path], seen: list[Path]) -> list[Ele
         if not steps or element.attributes.get("parse", "xml") != "xml":
             raise InputError("this kind of include is not supported; use a plain path, as in xpointer(/opsa-mef/*)")
         text = _text(path)
-    found = [Element("", {}, "", [_expanded(text, [*chain, path], seen)])]
+    selected = [Element("", {}, "", [_expanded(text, [*chain, path], seen)])]
     for step in steps[1].split("/")[1:]:
-        found = [child for parent in found for child in parent.children if step in ("*", child.tag)]
-    if not found:
+        selected = [child for parent in selected for child in parent.children if step in ("*", child.tag)]
+    if not selected:
         raise InputError(f"{element.place}: {pointer} selects nothing in {link}; correct it")
-    return [own for child in found for own in (child.children if child.tag == "opsa-mef" else [child])]
+    return [element for child in selected for element in (child.children if child.tag == "opsa-mef" else [child])]

@@ -31,9 +31,9 @@ def content(element: Element) -> list[Element]:
 
 
 def only(element: Element) -> Element:
-    if len(found := content(element)) != 1:
-        raise InputError(f"{element.place}: <{element.tag}> must hold one formula or value, but holds {len(found)}")
-    return found[0]
+    if len(children := content(element)) != 1:
+        raise InputError(f"{element.place}: <{element.tag}> must hold one formula or value, but holds {len(children)}")
+    return children[0]
 
 
 def unsupported(element: Element) -> InputError:
@@ -52,16 +52,22 @@ class Values:
         """It has one step unless it depends on time."""
         steps, place = list[Step](), dict[Element, int]()
         try:
-            order = list(children_first([expression], lambda own: () if own in self.constants else self._inputs(own)))
+            order = list(
+                children_first([expression], lambda node: () if node in self.constants else self._inputs(node))
+            )
         except CycleError as cycle:
-            names = [own.attributes["name"] for own in cycle.members if own.tag == "parameter"]
+            names = [member.attributes["name"] for member in cycle.members if member.tag == "parameter"]
             raise InputError(
                 f"{cycle.members[0].place}: the parameters {listing(names)} form a cycle; break it"
             ) from None
         for element in order:
             inputs = [] if element in self.constants else self._inputs(element)
-            if element not in self.constants and element.tag != TIME and all(own in self.constants for own in inputs):
-                self.constants[element] = self._value(element, [self.constants[own] for own in inputs])
+            if (
+                element not in self.constants
+                and element.tag != TIME
+                and all(operand in self.constants for operand in inputs)
+            ):
+                self.constants[element] = self._value(element, [self.constants[operand] for operand in inputs])
             if element.tag == "parameter" and element not in self.constants:
                 place[element] = place[inputs[0]]
                 continue
@@ -86,7 +92,7 @@ class Values:
             return {"q": self.constants[expression]}
         kind, places = time_expression.steps[-1]  # type: ignore[misc]
         *given, last = [time_expression.steps[k] for k in places] or [0.0]
-        if last != (TIME, ()) or not all(isinstance(own, float) for own in given):
+        if last != (TIME, ()) or not all(isinstance(value, float) for value in given):
             return time_expression
         values: list[Any] = given
         with located(expression.place):
@@ -108,14 +114,16 @@ class Values:
             return []
         if element.tag not in OPERATIONS:
             raise unsupported(element)
-        found = [
-            own for child in element.children for own in (child.children if child.tag in ("bin", "case") else [child])
+        inputs = [
+            argument
+            for child in element.children
+            for argument in (child.children if child.tag in ("bin", "case") else [child])
         ]
-        if len(found) not in OPERATIONS[element.tag][1]:
+        if len(inputs) not in OPERATIONS[element.tag][1]:
             raise InputError(
-                f"{element.place}: <{element.tag}> with {len(found)} arguments is not supported; check them"
+                f"{element.place}: <{element.tag}> with {len(inputs)} arguments is not supported; check them"
             )
-        return found
+        return inputs
 
     def _value(self, element: Element, inputs: list[float]) -> float:
         if element.tag in ("bool", "parameter"):

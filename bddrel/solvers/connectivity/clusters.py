@@ -19,12 +19,15 @@ from bddrel.graph.order import Ends, frontier_widths
 
 MARK, DOWN, CUT_OFF = 1, 2, 4
 SOURCE = -1  # A node that is on every boundary, in slot 0.
-PAIR_SECONDS = 2e-8
-LEVEL_SECONDS, _STATE_SECONDS = 8e-5, 2e-8
-_MOVE_SECONDS, _LEAF_SECONDS = 6e-8, 2e-5
+PAIR_SECONDS = 2e-8  # To merge one pair of states. The planner weighs routes by the ratios of these five.
+LEVEL_SECONDS = 8e-5  # The Python around one level of a frontier sweep.
+_STATE_SECONDS = 2e-8  # One state of that sweep.
+_MOVE_SECONDS = 6e-8  # One rotation in annealing.
+_LEAF_SECONDS = 2e-5  # Each leaf of a first tree.
 _GUESS = 1.6  # What a bit on the boundary multiplies the states by.
-_UPKEEP = 8.0
-_SHARE, _MOST_SECONDS = 0.5, 8.0
+_UPKEEP = 8.0  # Supply keeps a column for each slot of a state, which costs about this many pairs.
+_SHARE = 0.5  # Of the predicted time, for the search. More finds little, and less leaves trees far from their best.
+_MOST_SECONDS = 8.0  # The most that it gets, so that a hopeless graph is refused soon.
 
 
 class Leaf(NamedTuple):
@@ -78,13 +81,15 @@ class Problem:
 
 
 def problem_of(piece: Piece, arities: Iterable[int]) -> Problem:
-    problem, own = Problem(piece.size), node_risks(piece)
+    problem, risk_nodes = Problem(piece.size), node_risks(piece)
     for v in piece.terminals:
         problem.bits[v] = MARK
-    for shared_risk, v in own.items():
+    for shared_risk, v in risk_nodes.items():
         problem.weigh(v, shared_risk)
     for link, arity, (u, v), shared_risks in zip(piece.links, arities, piece.ends, piece.shared_risks):
-        problem.add_link(u, v, link, arity, [shared_risk for shared_risk in shared_risks if shared_risk not in own])
+        problem.add_link(
+            u, v, link, arity, [shared_risk for shared_risk in shared_risks if shared_risk not in risk_nodes]
+        )
     return problem
 
 
@@ -94,10 +99,10 @@ def node_risks(piece: Piece) -> dict[int, int]:
         return {}
     degree, total = (
         Counter(v for pair in piece.ends for v in pair),
-        Counter(g for own in piece.shared_risks for g in own),
+        Counter(g for risks in piece.shared_risks for g in risks),
     )
     at = Counter(
-        (shared_risk, v) for pair, own in zip(piece.ends, piece.shared_risks) for shared_risk in own for v in pair
+        (shared_risk, v) for pair, risks in zip(piece.ends, piece.shared_risks) for shared_risk in risks for v in pair
     )
     by_node = {v: shared_risk for (shared_risk, v), count in at.items() if count == degree[v] == total[shared_risk]}
     return {shared_risk: v for v, shared_risk in by_node.items()}
@@ -180,8 +185,8 @@ def plan_of(problem: Problem, tree: BranchTree) -> Plan | None:
         if (a := left[cluster]) == LEAF:
             variable, arity, nodes, bit = problem.leaves[cluster]
             ends = [slot[v] for v in (*nodes, *nodes, SOURCE, SOURCE)[:2]]
-            own = sum({bits[v] << 4 * slot[v] for v in nodes})
-            rows.append((LEAF, variable, arity, *ends, own, bit << 4 * ends[0], 0, 0))
+            leaf_bits = sum({bits[v] << 4 * slot[v] for v in nodes})
+            rows.append((LEAF, variable, arity, *ends, leaf_bits, bit << 4 * ends[0], 0, 0))
             continue
         b, kept, leaving = right[cluster], boundaries[cluster], 0
         if gone := (boundaries[a] | boundaries[b]) - kept:
@@ -195,7 +200,7 @@ def plan_of(problem: Problem, tree: BranchTree) -> Plan | None:
                 touched[cluster] += bits[v] & MARK
         shared = sum(bits[v] << 4 * slot[v] for v in boundaries[a] & boundaries[b])
         rows.append((number[a], number[b], 0, 0, 0, 0, 0, shared, leaving))
-    complete, terminals = [], sum(own & MARK for own in problem.bits) + problem.sourced
+    complete, terminals = [], sum(node_bits & MARK for node_bits in problem.bits) + problem.sourced
     for cluster in order:
         touched[cluster] += touched[left[cluster]] + touched[right[cluster]] if left[cluster] != LEAF else 0
         near = touched[cluster] + len(boundaries[cluster]) >= terminals and not problem.sourced

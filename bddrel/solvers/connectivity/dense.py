@@ -19,8 +19,8 @@ from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import thread_count
 
-MOST_NODES = 24
-_CHUNK = 20_000_000
+MOST_NODES = 24  # Each more doubles the memory, which is a gigabyte here.
+_CHUNK = 20_000_000  # Subsets between two checks of the limits.
 
 
 class _Halves(NamedTuple):
@@ -42,9 +42,9 @@ def suits(piece: Piece) -> bool:
     """Whether this undirected piece is small, and its only shared risks are its nodes'."""
     if piece.size > MOST_NODES:
         return False
-    own = node_risks(piece)
+    risk_nodes = node_risks(piece)
     return all(
-        own.get(shared_risk, 0) >= len(piece.terminals)
+        risk_nodes.get(shared_risk, 0) >= len(piece.terminals)
         for shared_risks in piece.shared_risks
         for shared_risk in shared_risks
     )
@@ -110,8 +110,8 @@ def dense_counts(piece: Piece, integers: np.ndarray) -> np.ndarray:
             checkpoint()
             start = _connected_ways(inside, ways.astype(float), primes, connected, start)
         total = connected[held >> 1].astype(np.int64) * ways[inside[sets[-1] ^ held]] % moduli
-        for v, own in nodes.items():
-            fails, works = (np.array([weight % prime for prime in moduli.tolist()]) for weight in own)
+        for v, node_weights in nodes.items():
+            fails, works = (np.array([weight % prime for prime in moduli.tolist()]) for weight in node_weights)
             total = (
                 total
                 * np.where((held >> v & 1)[:, None], works, (fails * ways[near[v, held]] + works) % moduli)

@@ -23,7 +23,8 @@ _DOWN_BITS, _CUT_BITS = ONES * np.uint64(DOWN), ONES * np.uint64(CUT_OFF)
 _GUESSED = _DOWN_BITS | _CUT_BITS
 _0, _1, _2, _4, _15 = map(np.uint64, (0, 1, 2, 4, 15))
 _NOWHERE = ~_0  # As a signed number it is VOID.
-_RUN, _CACHED = 256, 20_000
+_RUN = 256  # Pairs at a time: enough to vectorise, and few enough to stay in the first cache.
+_CACHED = 20_000  # States. A smaller table is in the cache already, so fetching ahead only costs.
 _SMALL, _SLICE = 1 << 16, 1 << 22  # Pairs: in a merge that needs no help from Python, and in one call.
 
 
@@ -62,11 +63,11 @@ class Merged(NamedTuple):
 
 def merged_mass(plan: Plan, weights: np.ndarray) -> Mass:
     store = _run(plan.steps, weights, False, False)
-    own = slice(store.places[-2], store.places[-1])
-    held = store.states[own, BITS] == HELD
+    last = slice(store.places[-2], store.places[-1])
+    held = store.states[last, BITS] == HELD
     inner = store.left != LEAF
     roundings = 2.0 * (store.sizes[store.left[inner]] @ store.sizes[store.right[inner]]) + len(inner)
-    return Mass(float(store.mass[own][held].sum()), float(store.mass[own][~held].sum()), 0.0, roundings)
+    return Mass(float(store.mass[last][held].sum()), float(store.mass[last][~held].sum()), 0.0, roundings)
 
 
 def merged(plan: Plan, only_sound: bool = False) -> Merged:
@@ -167,14 +168,16 @@ def _large_step(steps: Steps, store: _Store, step: int, only_sound: bool) -> _St
         total.count = _absorb(other.taken(), total.rows, total.slots, total.count, numbers)
         _renumber(table[low * length : high * length], numbers)
     store, at = _with_room(store, step, total.count, 0), store.places[step]
-    store.states[at : at + total.count], store.mass[at : at + total.count] = (own[: total.count] for own in total.rows)
+    store.states[at : at + total.count], store.mass[at : at + total.count] = (
+        column[: total.count] for column in total.rows
+    )
     _close(store, step, total.count - 1)
     return store
 
 
 def _rows(store: _Store, step: int) -> Rows:
-    own = slice(store.places[step], store.places[step] + store.sizes[step])
-    return Rows(store.states[own], store.mass[own])
+    rows = slice(store.places[step], store.places[step] + store.sizes[step])
+    return Rows(store.states[rows], store.mass[rows])
 
 
 @borrowing
@@ -233,13 +236,13 @@ def _close(store: _Store, step: int, size: int) -> None:
 @borrowing
 @kernel
 def _leaf(steps: Steps, step: int, weights: np.ndarray, output: Rows, table: np.ndarray) -> int:
-    variable, own, weighed = steps.right[step], steps.bits[step], steps.weighed[step]
+    variable, leaf_bits, weighed = steps.right[step], steps.bits[step], steps.weighed[step]
     u, v = np.uint64(steps.ends[step, 0]), np.uint64(steps.ends[step, 1])
     count, guess, more = 0, _0, True
     while more:
         cut_u, cut_v = guess >> (_4 * u + _2) & _1, guess >> (_4 * v + _2) & _1
         for state in range(int(variable == NO_VARIABLE), steps.arity[step]):
-            labels, marks = IDENTITY, own & ONES & ~(guess >> _2)
+            labels, marks = IDENTITY, leaf_bits & ONES & ~(guess >> _2)
             joins = state > 0 and weighed == _0 and guess & _DOWN_BITS == _0
             if (weighed != _0 and (guess & weighed == _0) == (state == 0)) or (joins and cut_u != cut_v):
                 continue
@@ -250,7 +253,7 @@ def _leaf(steps: Steps, step: int, weights: np.ndarray, output: Rows, table: np.
             if len(table):
                 table[count] = ALWAYS if variable == NO_VARIABLE else state
             count += 1
-        guess = (guess - (own & _GUESSED)) & own & _GUESSED
+        guess = (guess - (leaf_bits & _GUESSED)) & leaf_bits & _GUESSED
         more = guess != _0
     return count
 
@@ -362,9 +365,9 @@ def _absorb(rows: Rows, output: Rows, slots: np.ndarray, count: int, numbers: np
     for row in range(len(numbers)):
         output.states[count, LABELS], output.states[count, BITS] = rows.states[row, LABELS], rows.states[row, BITS]
         output.mass[count] = 0.0
-        found = intern(slots, len(slots) - 1, output.states, count, 2)
-        output.mass[found] += rows.mass[row]
-        numbers[row], count = found - 1, count + (found == count)
+        member = intern(slots, len(slots) - 1, output.states, count, 2)
+        output.mass[member] += rows.mass[row]
+        numbers[row], count = member - 1, count + (member == count)
     return count
 
 

@@ -38,7 +38,7 @@ def outage_masses(
 ) -> dict[Any, float]:
     """``units`` has the whole load of each variable that is down just if its node is cut off."""
     left, right, sizes, starts, table = decomposition
-    pairs = np.array([np.count_nonzero(own != VOID) for own in np.split(table, starts[1:-1])]) * (left != LEAF)
+    pairs = np.array([np.count_nonzero(entries != VOID) for entries in np.split(table, starts[1:-1])]) * (left != LEAF)
     points = _most_sums(decomposition, units, step)
     kind = float if step else np.int64 if sum(units.values()) < 2**62 else object
     if _products(decomposition, np.maximum(pairs, _MOST_WORK / _MOST_SUMS) * (left != LEAF), points).max() > _MOST_WORK:
@@ -48,27 +48,27 @@ def outage_masses(
     done = dict[int, np.ndarray]()
     for at, sums in enumerate(_all_sums(decomposition, pairs, units, step, kind)):
         report("Adding up outages", at, len(sizes))
-        own, variable = table[starts[at] : starts[at + 1]], int(right[at])
+        entries, variable = table[starts[at] : starts[at + 1]], int(right[at])
         if left[at] != LEAF:
-            done[at] = _joined(done.pop(left[at]), done.pop(variable), own, int(sizes[at]), sums)
+            done[at] = _joined(done.pop(left[at]), done.pop(variable), entries, int(sizes[at]), sums)
         elif variable in units:
-            done[at] = np.eye(2)[own]
+            done[at] = np.eye(2)[entries]
         else:
-            done[at] = np.array([[1.0 if s == ALWAYS else weights[variable, s]] for s in own])
+            done[at] = np.array([[1.0 if s == ALWAYS else weights[variable, s]] for s in entries])
     return dict(zip(sums.values.tolist(), done[len(sizes) - 1].sum(axis=0).tolist()))
 
 
 def on_grid(masses: Mapping[Any, float], loads: Collection[int], step: int) -> dict[int, float]:
     """Each total is shared between the two around it of 0, the least load, the multiples of the step and the sum."""
-    found, least, most = dict[int, float](), min(loads), sum(loads)
+    gridded, least, most = dict[int, float](), min(loads), sum(loads)
     for total, mass in masses.items():
         total = min(max(total, least), most) if total else 0
         below = int(total // step) * step
         low, high = max(below, least) if total else 0, min(below + step, most)
         share = min(1.0, max(0.0, (total - low) / (high - low))) if high > low else 0.0
         for point, part in ((low, 1 - share), (high, share)):
-            found[point] = found.get(point, 0.0) + mass * part
-    return found
+            gridded[point] = gridded.get(point, 0.0) + mass * part
+    return gridded
 
 
 def _all_sums(
@@ -79,15 +79,15 @@ def _all_sums(
         checkpoint()
         if left == LEAF:
             load = units.get(right, 0) % 2**64 if kind is np.uint64 else units.get(right)
-            found = _Sums(np.array([load, 0] if right in units else [0], kind), none, none)
+            sums = _Sums(np.array([load, 0] if right in units else [0], kind), none, none)
         else:
             short, long = sorted((done.pop(right), done.pop(left)), key=len)
             if (each := len(short) * len(long)) > _MOST_SUMS or each * pairs[at] > _MOST_WORK:
                 raise TooManySumsError(_offered_step(decomposition, pairs, units))
             reserve(64 * each)
-            found = _placed(np.add.outer(short, long), step)
-        done[at] = found.values
-        yield found
+            sums = _placed(np.add.outer(short, long), step)
+        done[at] = sums.values
+        yield sums
 
 
 def _placed(sums: np.ndarray, step: int) -> _Sums:

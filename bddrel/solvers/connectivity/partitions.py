@@ -107,13 +107,13 @@ def join(labels: np.uint64, marks: np.uint64, a: np.uint64, b: np.uint64) -> tup
 @inlined
 def leave(labels: np.uint64, marks: np.uint64, slot: np.uint64) -> tuple[np.uint64, np.uint64, bool]:
     """Free a slot. The last value says whether a marked block left with it."""
-    own = _1 << (_4 * slot)
-    followers = members(labels, slot) & ~own
+    slot_bit = _1 << (_4 * slot)
+    followers = members(labels, slot) & ~slot_bit
     heir = followers & (~followers + _1)
     marked = (marks >> (_4 * slot)) & _1
     labels ^= followers * (slot ^ ((trailing_zeros(followers) >> _2) & _15))
-    labels = (labels & ~(own * _15)) | (own * slot)
-    return labels, (marks & ~own) | (heir * marked), (marked != _0) & (followers == _0)
+    labels = (labels & ~(slot_bit * _15)) | (slot_bit * slot)
+    return labels, (marks & ~slot_bit) | (heir * marked), (marked != _0) & (followers == _0)
 
 
 @inlined

@@ -17,10 +17,10 @@ from bddrel.support.hashing import intern
 from bddrel.support.instructions import trailing_zeros
 from bddrel.support.jit import borrowing, kernel, kernel_of
 
-MOST_NODES = 63
-MOST_STATES = 1 << 16
+MOST_NODES = 63  # A set of nodes is one signed word.
+MOST_STATES = 1 << 16  # Each takes 80 bytes of scratch in every thread of a design search.
 UNKNOWN = -1.0
-_WORTHWHILE = 1 << 15
+_WORTHWHILE = 1 << 15  # States. Past this the builder's better order wins, so the work so far is lost.
 
 
 class Scratch(NamedTuple):
@@ -162,14 +162,14 @@ def sweep(
 
 
 @kernel
-def without_each(chances: np.ndarray, scratch: Scratch, found: np.ndarray) -> None:
-    """After a `sweep`: ``found[outcome, link, 0]`` is the chance of FALSE or TRUE without that link."""
+def without_each(chances: np.ndarray, scratch: Scratch, planes: np.ndarray) -> None:
+    """After a `sweep`: ``planes[outcome, link, 0]`` is the chance of FALSE or TRUE without that link."""
     children, reach, values = scratch.children, scratch.reach, scratch.values
     order, starts, levels = scratch.order, scratch.starts, scratch.order[-1]
     values[FALSE, FALSE] = values[TRUE, TRUE] = 1.0
     values[FALSE, TRUE] = values[TRUE, FALSE] = 0.0
     for link in range(len(chances)):
-        found[FALSE, link, 0], found[TRUE, link, 0] = reach[FALSE], reach[TRUE]
+        planes[FALSE, link, 0], planes[TRUE, link, 0] = reach[FALSE], reach[TRUE]
     for level in range(levels - 1, -1, -1):
         link = order[level]
         for state in range(starts[level], starts[level + 1]):
@@ -178,4 +178,4 @@ def without_each(chances: np.ndarray, scratch: Scratch, found: np.ndarray) -> No
                 values[state, outcome] = (
                     chances[link, 0] * values[low, outcome] + chances[link, 1] * values[high, outcome]
                 )
-                found[outcome, link, 0] += reach[state] * (values[low, outcome] - values[state, outcome])
+                planes[outcome, link, 0] += reach[state] * (values[low, outcome] - values[state, outcome])

@@ -21,7 +21,7 @@ from bddrel.support.errors import InputError
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import ZERO, Value, amount, common_unit, plain
 
-_MOST_SUMS = 100_000
+_MOST_SUMS = 100_000  # Sums that are listed for one path. With more, searching the boundary is faster.
 
 
 class Request(NamedTuple):
@@ -84,9 +84,9 @@ class Group:
             for i in path:
                 users[i] = (*users.get(i, ()), k)
         self.users = list(dict.fromkeys(users.values()))
-        self.stretches = [[i for i in users if users[i] == own] for own in self.users]
+        self.stretches = [[i for i in users if users[i] == paths] for paths in self.users]
         self.levels = [_levels([links[i].capacities or () for i in stretch]) for stretch in self.stretches]
-        self.disjoint = all(len(own) == 1 for own in self.users)
+        self.disjoint = all(len(paths) == 1 for paths in self.users)
 
     def cost(self, split: Sequence[Any]) -> Any:
         """In units of ``cost_unit`` a packet."""
@@ -98,8 +98,8 @@ class Group:
     def split(self, capacities: Sequence[Value], request: Request, least: bool = False) -> list[int] | None:
         """Packets for each path that meet the request at these stretch capacities; with ``least``, the cheapest."""
         room = [request.packets] * len(self.paths)
-        for capacity, own in zip(capacities, self.users):
-            for k in own:
+        for capacity, paths in zip(capacities, self.users):
+            for k in paths:
                 room[k] = min(room[k], packets_in_time(capacity, self.leads[k], request))
         greedy, allowance = _fill(room, request.packets), self.allowance(request)
         if sum(greedy) < request.packets or self.cost(greedy) > allowance:
@@ -118,11 +118,11 @@ class Group:
 
     def _shared_rows(self, capacities: Sequence[Value], room: Sequence[int], request: Request) -> list[Row]:
         slots, rows = [request.slots(lead) for lead in self.leads], list[Row]()
-        for capacity, own in zip(capacities, self.users):
-            own = tuple(k for k in own if room[k])
-            if len(own) > 1 and capacity < math.inf:
-                scale = math.lcm(*(slots[k] for k in own))
-                row = [scale // slots[k] if k in own else 0 for k in range(len(room))]
+        for capacity, paths in zip(capacities, self.users):
+            paths = tuple(k for k in paths if room[k])
+            if len(paths) > 1 and capacity < math.inf:
+                scale = math.lcm(*(slots[k] for k in paths))
+                row = [scale // slots[k] if k in paths else 0 for k in range(len(room))]
                 rows.append((row, int(capacity * scale // request.packet)))
         return rows
 
@@ -134,11 +134,11 @@ class Group:
 
     def _path_by_path(self, request: Request) -> Diagram:
         """Fill the cheapest path first. A state is the packets and the budget that are left."""
-        rooms = [[packets_in_time(c, lead, request) for c in own] for own, lead in zip(self.levels, self.leads)]
-        most, sums = [own[-1] for own in rooms], [[0]]
-        for own in rooms[:0:-1]:
-            small = 0 < len(sums[0]) * len(own) <= _MOST_SUMS
-            sums.insert(0, sorted({a + b for a in sums[0] for b in own}) if small else [])
+        rooms = [[packets_in_time(c, lead, request) for c in levels] for levels, lead in zip(self.levels, self.leads)]
+        most, sums = [path_rooms[-1] for path_rooms in rooms], [[0]]
+        for path_rooms in rooms[:0:-1]:
+            small = 0 < len(sums[0]) * len(path_rooms) <= _MOST_SUMS
+            sums.insert(0, sorted({a + b for a in sums[0] for b in path_rooms}) if small else [])
 
         def child(k: int, left: int, allowance: float) -> int | tuple[int, float]:
             if not left:
@@ -152,37 +152,38 @@ class Group:
             return sums[k][bisect_left(sums[k], left)] if sums[k] else left, math.inf
 
         states, layers = [(request.packets, self.allowance(request))], []
-        for k, own in enumerate(rooms):
+        for k, path_rooms in enumerate(rooms):
             number: dict[tuple[int, float], int] = {}
             rows = []
             for left, allowance in states:
                 checkpoint()
                 found = [
-                    child(k, left - sent, allowance - sent * self.costs[k]) for sent in (min(r, left) for r in own)
+                    child(k, left - sent, allowance - sent * self.costs[k])
+                    for sent in (min(r, left) for r in path_rooms)
                 ]
                 rows.append([c if isinstance(c, int) else number.setdefault(c, FIRST + len(number)) for c in found])
-            layers.append(np.array(rows, np.int32).reshape(len(states), len(own)))
+            layers.append(np.array(rows, np.int32).reshape(len(states), len(path_rooms)))
             states = list(number)
         return reduced(range(len(layers)), layers)
 
     def _by_boundary(self, request: Request) -> Diagram:
         """Try a highest undecided vector: it fails with all below it, or its split shows a vector that works."""
-        arities = [len(own) for own in self.levels]
+        arities = [len(levels) for levels in self.levels]
         algebra = Algebra(range(len(arities)), arities)
         reaches = [[algebra.reaches(j, s) for s in range(arity + 1)] for j, arity in enumerate(arities)]
         works, undecided = algebra.false, algebra.true
         while undecided != algebra.false:
             checkpoint()
             vector, corner = [], undecided
-            for own in reaches:
-                vector.append(next(s for s in range(len(own) - 2, -1, -1) if not corner <= ~own[s]))
-                corner = algebra.both(corner, own[vector[-1]])
-            split = self.split([own[s] for own, s in zip(self.levels, vector)], request)
+            for tests in reaches:
+                vector.append(next(s for s in range(len(tests) - 2, -1, -1) if not corner <= ~tests[s]))
+                corner = algebra.both(corner, tests[vector[-1]])
+            split = self.split([levels[s] for levels, s in zip(self.levels, vector)], request)
             if split is None:
-                decided = algebra.all_of(~own[s + 1] for own, s in zip(reaches, vector))
+                decided = algebra.all_of(~tests[s + 1] for tests, s in zip(reaches, vector))
             else:
-                needs = (bisect_left(own, load) for own, load in zip(self.levels, self._loads(split, request)))
-                decided = algebra.all_of(own[s] for own, s in zip(reaches, needs))
+                needs = (bisect_left(levels, load) for levels, load in zip(self.levels, self._loads(split, request)))
+                decided = algebra.all_of(tests[s] for tests, s in zip(reaches, needs))
                 works = algebra.either(works, decided)
             undecided = algebra.both(undecided, ~decided)
         return algebra.diagram(works)
@@ -190,13 +191,13 @@ class Group:
     def _loads(self, split: Sequence[int], request: Request) -> list[Value]:
         slots = [request.slots(lead) for lead in self.leads]
         rates = [x and (x * request.packet / n if n else math.inf) for x, n in zip(split, slots)]
-        return [sum(rates[k] for k in own) for own in self.users]
+        return [sum(rates[k] for k in paths) for paths in self.users]
 
 
 def _levels(capacities: Sequence[Sequence[Value]]) -> list[Value]:
     """The values that the least of these links' capacities can take."""
-    top = min(own[-1] for own in capacities)
-    return sorted({capacity for own in capacities for capacity in own if capacity <= top})
+    top = min(levels[-1] for levels in capacities)
+    return sorted({capacity for levels in capacities for capacity in levels if capacity <= top})
 
 
 def _fill(room: Sequence[int], packets: int) -> list[int]:

@@ -30,7 +30,7 @@ def cheapest(
             split = next((i for i in range(n + 1) if point[i] % scale), None)
             if split is None or not whole:
                 return [x // scale for x in point[1 : n + 1]]
-            value, slopes = point[split] % scale - scale, [ray[split] % own for ray, own in zip(rays, scales)]
+            value, slopes = point[split] % scale - scale, [ray[split] % scale for ray, scale in zip(rays, scales)]
         chosen = None
         for j in range(n):
             if slopes[j] > 0 and (chosen is None or _precedes(rays[j], slopes[j], rays[chosen], slopes[chosen])):

@@ -42,11 +42,13 @@ def box_mass(
     piece: Piece, capacities: Sequence[Sequence[int]], demand: int, directed: bool, weights: np.ndarray, effort: int
 ) -> Mass:
     """Leave ever less likely boxes open, until a round takes about ``4 * effort`` maximum flows."""
-    shared_risks = list(dict.fromkeys(shared_risk for own in piece.shared_risks for shared_risk in own))
+    shared_risks = list(dict.fromkeys(shared_risk for risks in piece.shared_risks for shared_risk in risks))
     variables = [*piece.links, *shared_risks]
     number = {shared_risk: len(piece.links) + i for i, shared_risk in enumerate(shared_risks)}
-    pairs = np.array([(i, number[g]) for i, own in enumerate(piece.shared_risks) for g in own], np.int64).reshape(-1, 2)
-    top = np.array([len(own) - 1 for own in capacities] + [1] * len(shared_risks))
+    pairs = np.array([(i, number[g]) for i, risks in enumerate(piece.shared_risks) for g in risks], np.int64).reshape(
+        -1, 2
+    )
+    top = np.array([len(levels) - 1 for levels in capacities] + [1] * len(shared_risks))
     table = capacity_table(capacities)
     graph, chances = arc_lists(piece.ends, piece.size), weights[variables]
     links, causes = pairs.T.copy()
@@ -73,7 +75,7 @@ def box_mass(
 def capacity_table(capacities: Sequence[Sequence[int]]) -> np.ndarray:
     """A row per link, padded with its highest capacity."""
     arity = max(map(len, capacities))
-    return np.array([[*own, *[own[-1]] * (arity - len(own))] for own in capacities], np.int64)
+    return np.array([[*levels, *[levels[-1]] * (arity - len(levels))] for levels in capacities], np.int64)
 
 
 @kernel

@@ -49,9 +49,9 @@ def cuts_diagram(
             checkpoint()
             needs.append({need - c for need in needs[-1] for c in capacities[i] if 0 < need - c <= rest})
         below: dict[int, Function] = {}
-        for i, own in zip(reversed(cut), reversed(needs[:-1])):
+        for i, link_needs in zip(reversed(cut), reversed(needs[:-1])):
             here = {}
-            for need in own:
+            for need in link_needs:
                 checkpoint()
                 options = [algebra.true if need <= c else below.get(need - c, algebra.false) for c in capacities[i]]
                 here[need] = algebra.ite(usable[i], algebra.select(piece.links[i], options), options[0])

@@ -18,9 +18,9 @@ from bddrel.graph.order import Ends, last_links
 from bddrel.support.jit import kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve, watched
 
-LARGEST_CAP = 2**61
-FIXED = (0, 1)
-_CACHE_BYTES = 1 << 18
+LARGEST_CAP = 2**61  # Two capacities must add up within 63 bits.
+FIXED = (0, 1)  # The source and the sink, which take no room in a table.
+_CACHE_BYTES = 1 << 18  # Tables are worked side by side for vector instructions, as far as they fit the second cache.
 
 
 class _Move(NamedTuple):
@@ -67,13 +67,13 @@ class CutTables:
         self.directed, self.floor, self.cap = directed, floor, cap
         self.item = np.dtype(np.uint8 if cap < 2**7 else np.uint32 if cap < 2**31 else np.uint64)
         self.bits = cap.bit_length()
-        capped = [[min(capacity, cap) for capacity in own] for own in capacities]
-        self.values = [sorted(set(own)) for own in capped]
+        capped = [[min(capacity, cap) for capacity in levels] for levels in capacities]
+        self.values = [sorted(set(levels)) for levels in capped]
         self.levels: Sequence[Level] = [
-            Level(link, tuple(map(values.index, own))) for link, own, values in zip(links, capped, self.values)
+            Level(link, tuple(map(values.index, levels))) for link, levels, values in zip(links, capped, self.values)
         ]
         self.root = np.zeros(1, np.uint64)
-        self.moves = _moves(ends, [own[-1] for own in self.values], directed, cap)
+        self.moves = _moves(ends, [levels[-1] for levels in self.values], directed, cap)
         reserve(
             sum(self.item.itemsize << move.during for move in self.moves) + (200 << max(m.during for m in self.moves))
         )
@@ -158,10 +158,10 @@ def unpacked_flows(
     piece: Piece, capacities: Sequence[Sequence[int]], directed: bool, cap: int, weights: np.ndarray
 ) -> dict[int, float]:
     """The distribution of the flow by the same tables, as tuples, for capacities that do not fit in machine words."""
-    last = {shared_risk: level for level, own in enumerate(piece.shared_risks) for shared_risk in own}
+    last = {shared_risk: level for level, risks in enumerate(piece.shared_risks) for shared_risk in risks}
     states: dict[tuple[tuple[int, ...], frozenset[int]], float] = {((0,), frozenset()): 1.0}
     decided: set[int] = set()
-    for level, move in enumerate(_moves(piece.ends, [own[-1] for own in capacities], directed, cap)):
+    for level, move in enumerate(_moves(piece.ends, [levels[-1] for levels in capacities], directed, cap)):
         for shared_risk in set(piece.shared_risks[level]) - decided:
             states = {
                 (t, down | {shared_risk} if s == 0 else down): p * weights[shared_risk, s]
@@ -169,12 +169,14 @@ def unpacked_flows(
                 for s in (0, 1)
             }
             decided.add(shared_risk)
-        entries = [list(zip(*row)) for row in zip(*(own.tolist() for own in _sources(move, directed)))]
+        entries = [list(zip(*row)) for row in zip(*(column.tolist() for column in _sources(move, directed)))]
         before, states = states, defaultdict(float)
         for (table, down), p in watched(before.items()):
             for capacity, chance in zip(capacities[level], weights[piece.links[level]].tolist()):
                 added = capacity * down.isdisjoint(piece.shared_risks[level])
-                new = tuple(min(cap, *(table[old] + added * crosses for old, crosses in own)) for own in entries)
+                new = tuple(
+                    min(cap, *(table[old] + added * crosses for old, crosses in sources)) for sources in entries
+                )
                 states[new, frozenset(shared_risk for shared_risk in down if last[shared_risk] > level)] += p * chance
     return {table[0]: p for (table, _), p in states.items()}
 

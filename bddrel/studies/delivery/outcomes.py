@@ -184,11 +184,13 @@ def backup_gains(
     import pandas as pd
 
     system, request = system_of(net), make_request(demand, time, budget, packet)
-    found = find_groups(system, many("groups", groups))
-    masses = [rule(system, found[:level], request, switch).stated_mass() for level in range(1, len(found) + 1)]
+    path_groups = find_groups(system, many("groups", groups))
+    masses = [
+        rule(system, path_groups[:level], request, switch).stated_mass() for level in range(1, len(path_groups) + 1)
+    ]
     gains = [masses[0].probability, *(max(0.0, a.false - b.false) for a, b in zip(masses, masses[1:]))]
     columns = {"reliability": [mass.probability for mass in masses], "gain": gains}
-    return pd.DataFrame(columns, pd.RangeIndex(1, len(found) + 1, name="level"))
+    return pd.DataFrame(columns, pd.RangeIndex(1, len(path_groups) + 1, name="level"))
 
 
 def _outcomes(
@@ -196,13 +198,13 @@ def _outcomes(
 ) -> Distribution:
     system = system_of(net)
     group = Group(system, find_groups(system, [paths])[0], priced)
-    found: dict[Value, float] = defaultdict(float)
+    distribution: dict[Value, float] = defaultdict(float)
     joint = _stretch_levels(system, group)
     for count, (vector, p) in enumerate(joint.items()):
         checkpoint()
         report("Weighing capacity levels", count, len(joint))
-        found[outcome(group, [levels[s] for levels, s in zip(group.levels, vector)])] += p
-    return distribution_of(found)
+        distribution[outcome(group, [levels[s] for levels, s in zip(group.levels, vector)])] += p
+    return distribution_of(distribution)
 
 
 def _stretch_levels(system: System, group: Group) -> dict[tuple[int, ...], float]:
@@ -217,7 +219,10 @@ def _stretch_levels(system: System, group: Group) -> dict[tuple[int, ...], float
     for i, stretches in touched.items():
         lowered: dict[tuple[int, ...], float] = defaultdict(float)
         for capacity, chance in zip(system.components[i].capacities or (0, math.inf), weights[i].tolist()):
-            tops = [bisect_left(own, capacity) if j in stretches else len(own) for j, own in enumerate(group.levels)]
+            tops = [
+                bisect_left(levels, capacity) if j in stretches else len(levels)
+                for j, levels in enumerate(group.levels)
+            ]
             for vector, p in joint.items() if chance else ():
                 checkpoint()
                 lowered[tuple(map(min, vector, tops))] += p * chance
@@ -226,7 +231,7 @@ def _stretch_levels(system: System, group: Group) -> dict[tuple[int, ...], float
 
 
 def _bottlenecks(group: Group, capacities: Sequence[Value]) -> list[Value]:
-    return [min(c for c, own in zip(capacities, group.users) if k in own) for k in range(len(group.paths))]
+    return [min(c for c, paths in zip(capacities, group.users) if k in paths) for k in range(len(group.paths))]
 
 
 def _least_time(group: Group, capacities: Sequence[Value], request: Request) -> Value:

@@ -102,7 +102,8 @@ class RouteBounds:
                     for path in group
                 ]
                 peak = max(
-                    self._delivers(own) + value * math.prod(1 - p.tail[0] for p in own) for own in product(*options)
+                    self._delivers(profiles) + value * math.prod(1 - p.tail[0] for p in profiles)
+                    for profiles in product(*options)
                 )
                 bound = min(bound, peak)
             value = min([bound, *self.proved[place : place + 1]])

@@ -21,7 +21,7 @@ from bddrel.support.numbers import whole
 from bddrel.support.progress import report
 from bddrel.support.types import Name, Number
 
-_TIE = 1e-13
+_TIE = 1e-13  # A smaller relative gain is rounding, and is not searched for.
 
 
 @dataclass(frozen=True)
@@ -165,20 +165,20 @@ def best_order(
     [[['sb', 'bt']], [['sa', 'at']]]
     """
     system, request, given = system_of(net), make_request(demand, time, budget, packet), many("groups", groups)
-    found = find_groups(system, given)
+    path_groups = find_groups(system, given)
     # The source and the sink scale every order alike.
-    ends = {system.node_component.get(v) for v in _ends(system, found[0][0])}
-    own = [{i for path in group for i in system.with_shared_risks(path)} - ends for group in found]
+    ends = {system.node_component.get(v) for v in _ends(system, path_groups[0][0])}
+    components = [{i for path in group for i in system.with_shared_risks(path)} - ends for group in path_groups]
 
     def quality(index: int) -> float:
-        up = some_path_up(system, found[index]).stated_mass().true
-        return Delivery(system, found[index], request).stated_mass().true / up if up else 0.0
+        up = some_path_up(system, path_groups[index]).stated_mass().true
+        return Delivery(system, path_groups[index], request).stated_mass().true / up if up else 0.0
 
     def failure(order: Sequence[int]) -> float:
-        return rule(system, [found[index] for index in order], request, "down").stated_mass().false
+        return rule(system, [path_groups[index] for index in order], request, "down").stated_mass().false
 
-    order: Sequence[int] = sorted(range(len(found)), key=quality, reverse=True)
-    if sum(map(len, own)) > len(set().union(*own)):
+    order: Sequence[int] = sorted(range(len(path_groups)), key=quality, reverse=True)
+    if sum(map(len, components)) > len(set().union(*components)):
         order = min(permutations(order), key=failure)
     return [given[index] for index in order]
 

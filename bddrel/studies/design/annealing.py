@@ -16,8 +16,13 @@ from bddrel.studies.design.problem import risk_of
 from bddrel.support.hashing import HALF, MIX
 from bddrel.support.jit import borrowing, expecting, inlined, kernel, kernel_of
 
-_NEAR, _STAGES, _MOVES, _HOT, _COLD = 12, 16, 2000, 0.25, 0.03
-_DOUBT, _QUICK_STATES = 1.05, 1500
+_NEAR = 12  # Each node's cheapest links, among which most moves choose.
+_STAGES = 16  # Temperatures in one run.
+_MOVES = 2000  # In one kernel call, after which the clock and the penalty are looked at.
+_HOT = 0.25  # The rise in cost that is often accepted, as a share of a link's: at the start,
+_COLD = 0.03  # and at the end.
+_DOUBT = 1.05  # A design whose estimated risk is within this factor of the target is evaluated,
+_QUICK_STATES = 1500  # by a sweep of at most this many states, since annealing meets many.
 _ADD, _DROP, _SWING, _TRADE, _CROSS, _SPLICE = range(6)
 
 

@@ -17,9 +17,11 @@ from bddrel.studies.design.degree_bound import Work, ascend, survey
 from bddrel.support.jit import borrowing, kernel, kernel_of
 
 NO_ORACLE, SMALL_GRAPH, DIAGRAM = range(3)
-_LIVE_STATES = 3000
-_WHOLE, _PART = 1.0, 1e-4
-_ROUNDS, _ROOT_ROUNDS = 8, 300
+_LIVE_STATES = 3000  # For a sweep that only bounds. With more it prunes more, but costs more than the steps saved.
+_WHOLE = 1.0  # The demand, of which capacities are shares.
+_PART = 1e-4  # A link's value this far from 0 and 1 counts as fractional.
+_ROUNDS = 8  # Subgradient steps at a node, which starts from its parent's prices.
+_ROOT_ROUNDS = 300  # At the root, which starts from none.
 
 
 class Oracle(NamedTuple):
@@ -33,7 +35,7 @@ class Oracle(NamedTuple):
     trial: np.ndarray
     values: np.ndarray
     reaches: np.ndarray
-    found: np.ndarray
+    planes: np.ndarray
     present: np.ndarray
     merged: np.ndarray
 
@@ -79,14 +81,14 @@ def judge(graph: Graph, oracle: Oracle, most: int, each: bool) -> tuple[float, f
             terminals |= 1 << v
         true, false = sweep(graph.ends, graph.chances, oracle.present, terminals, graph.nodes, most, oracle.scratch)
         if each and true != UNKNOWN:
-            without_each(graph.chances, oracle.scratch, oracle.found)
+            without_each(graph.chances, oracle.scratch, oracle.planes)
         return true, false
     if oracle.kind == NO_ORACLE:
         return UNKNOWN, UNKNOWN
     for link in range(len(graph.ends)):
         for state in range(oracle.weights.shape[1]):
             oracle.trial[link, state] = oracle.weights[link, state] if oracle.present[link] else state == 0
-    return condition(oracle.diagram, oracle.trial, oracle.values, oracle.reaches, oracle.found)
+    return condition(oracle.diagram, oracle.trial, oracle.values, oracle.reaches, oracle.planes)
 
 
 @kernel
@@ -97,12 +99,12 @@ def _flow_short(graph: Graph, demands: Demands, present: np.ndarray) -> bool:
         return True
     true, false = 1.0, 0.0
     for link in range(len(present)):
-        own = capacities[link]
-        if own != spare[2 * link]:
+        capacity = capacities[link]
+        if capacity != spare[2 * link]:
             capacities[link] = 0.0
             if push_flow(graph.arcs, capacities, graph.directed, _WHOLE, trial) < _WHOLE - 1e-9:
                 true, false = true * graph.chances[link, 1], false + true * graph.chances[link, 0]
-            capacities[link] = own
+            capacities[link] = capacity
     return _short(demands, true, false)
 
 
@@ -197,7 +199,7 @@ def _examine(
         forced = False
         for link in range(len(status) if true != UNKNOWN else 0):
             # These come from differences, so they get the benefit of the doubt.
-            without_true, without_false = oracle.found[TRUE, link, 0] + 1e-13 * true, oracle.found[FALSE, link, 0]
+            without_true, without_false = oracle.planes[TRUE, link, 0] + 1e-13 * true, oracle.planes[FALSE, link, 0]
             if status[link] == FREE and _short(demands, without_true, without_false):
                 status[link], stack.fresh[row], forced = IN, True, True
         if not forced:

@@ -67,10 +67,10 @@ def _equal_shares(down: float, risk: float, nodes: int, ring: bool) -> tuple[flo
     """For equal links. Unless the design is a ring, at most k - 1 cuts of a class of k are around one node."""
     group = 1.0
     for k in range(3, nodes + 1):
-        if (own := -(k - 1) * math.log1p(-down) - math.log1p((k - 1) * down)) > risk * (1 + 1e-6):
+        if (class_risk := -(k - 1) * math.log1p(-down) - math.log1p((k - 1) * down)) > risk * (1 + 1e-6):
             break
         singles = 0 if ring else k - 1
-        group = min(group, (own / down**2 - singles) / (math.comb(k, 2) - singles) * (1 - 1e-6))
+        group = min(group, (class_risk / down**2 - singles) / (math.comb(k, 2) - singles) * (1 - 1e-6))
     return (group, group) if ring else (1.0, group) if group > 0 else (0.0, 0.0)
 
 

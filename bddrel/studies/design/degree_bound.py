@@ -16,7 +16,7 @@ import numpy as np
 from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
 from bddrel.support.jit import borrowing, kernel
 
-_OPTIONS = 12
+_OPTIONS = 12  # Further links that are told apart at a node. More tighten the bound only for extreme targets.
 # The columns of an option: the least and the most W, and phi of each.
 _WEAK, _STRONG, _WEAK_PHI, _STRONG_PHI = range(4)
 
@@ -127,14 +127,14 @@ def _respond(options: np.ndarray, v: int, count: int, price: float, penalty: flo
         )
         if least <= most:
             # The objective is convex, with its lowest point where phi = log(1 + price / penalty).
-            own, phi = low, worst
+            trial_strength, phi = low, worst
             if low < high:
                 ideal = min(math.log1p((price + 1e-30) / (penalty + 1e-300)), most)
                 if ideal < worst:
-                    own, phi = (high, least) if ideal <= least else (-np.log(-np.expm1(-ideal)), ideal)
-            value = price * own + penalty * phi
+                    trial_strength, phi = (high, least) if ideal <= least else (-np.log(-np.expm1(-ideal)), ideal)
+            value = price * trial_strength + penalty * phi
             if value < best:
-                best, strength, risk = value, own, phi
+                best, strength, risk = value, trial_strength, phi
             elif value > best:
                 break
         if high == math.inf:

@@ -15,7 +15,7 @@ from bddrel.studies.design.degree_bound import new_work
 from bddrel.studies.design.goal import Goal
 from bddrel.support.limits import Stopped, checkpoint, clock, passed
 
-_SLICE = 0.01
+_SLICE = 0.01  # Seconds in one kernel call. Less answers deadlines and idle threads sooner, for more Python.
 
 
 class Node(NamedTuple):

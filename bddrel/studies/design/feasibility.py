@@ -97,8 +97,8 @@ def out_of_reach(problem: Problem, target: Fraction) -> InfeasibleError:
     mass = _glance(problem)
     best, shown = mass.probability, str(mass.probability)
     if mass.open:
-        found = tighten(problem.formula(problem.everything), float_weights(problem.system), 1e-9, 1.0)
-        best, shown = found.upper, f"between {found.lower} and {found.upper}"
+        bounds = tighten(problem.formula(problem.everything), float_weights(problem.system), 1e-9, 1.0)
+        best, shown = bounds.upper, f"between {bounds.lower} and {bounds.upper}"
     return InfeasibleError(
         f"the target {plain(target)} is out of reach: with every link built the reliability is {shown}; "
         "lower the target or add candidate links",

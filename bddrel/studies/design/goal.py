@@ -11,6 +11,7 @@ from bddrel.studies.design.problem import Choice, Problem
 from bddrel.studies.target import compare
 from bddrel.support.numbers import ONE
 
+# States a level, for bounds that are tried before a wide design is evaluated exactly.
 _EFFORTS = (4000, 32_000, 256_000)
 
 

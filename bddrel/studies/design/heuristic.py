@@ -13,7 +13,7 @@ from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.problem import Choice, Problem, risk_of
 from bddrel.studies.target import compare
 
-_SHORTLIST = 12
+_SHORTLIST = 12  # Links that are evaluated for each one added. More choose better, and leave fewer rounds.
 _FEW = 24  # With so few candidates, or under two a node, the search ends before annealing has paid.
 
 

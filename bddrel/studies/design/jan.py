@@ -46,8 +46,8 @@ def check_assumptions(problem: Problem) -> None:
         "links that differ in p": len({link.chances for link in system.components}) > 1,
         "multistate links": any(link.multistate for link in system.components),
     }
-    if found := [what for what, present in broken.items() if present]:
-        raise InputError(f'method "jan" cannot handle {found[0]}; use the default method')
+    if violated := [what for what, present in broken.items() if present]:
+        raise InputError(f'method "jan" cannot handle {violated[0]}; use the default method')
 
 
 class JanSearch:

@@ -42,8 +42,8 @@ def _kernel_risk(nodes: int, links: int, down: float) -> float:
     each = each + np.outer(2 * height / left, np.log(lengths * odds / (1 + lengths * odds)))
     rows, at = np.arange(len(chains)), np.minimum(mean.astype(int), links - 1)
     price = np.minimum(each[rows, at] - each[rows, at - 1], math.log1p(odds))  # So that bridges gain nothing.
-    found = height * (1 - centre) + chains * (each - np.outer(price, lengths)).min(axis=1) + price * links
-    return float(found.min()) * (1 - 1e-6)
+    risks = height * (1 - centre) + chains * (each - np.outer(price, lengths)).min(axis=1) + price * links
+    return float(risks.min()) * (1 - 1e-6)
 
 
 def fewest_links(nodes: int, most: int, down: float, log_target: float) -> int:

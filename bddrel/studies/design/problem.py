@@ -31,7 +31,9 @@ from bddrel.support.numbers import ONE, ZERO, amount, common_unit
 from bddrel.support.types import Name
 
 Choice = np.ndarray  # A flag for each of the problem's links.
-_LARGEST_DIAGRAM, _EFFORT = 300_000, 30_000
+# Nodes. Every step of the search passes over it, so a larger one is slower than weak bounds.
+_LARGEST_DIAGRAM = 300_000
+_EFFORT = 30_000  # States a level with which the heuristics judge a wide design.
 _threads = threading.local()
 
 

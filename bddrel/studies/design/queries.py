@@ -192,18 +192,18 @@ def design_frontier(
     [6, 11, 14, 15]
     """
     deadline, problem = deadline_after(seconds), Problem(net, terminals, demand, built)
-    last, found, reached = chance(up_to, "up_to", symbolic=False), list[Design](), ZERO
+    last, frontier, reached = chance(up_to, "up_to", symbolic=False), list[Design](), ZERO
     while reaches(problem, reached, strict=True):
         design, choice = _cheapest(problem, reached, True, deadline, executor, None, "auto")
-        if design.optimal and found and design.cost == found[-1].cost:
-            found.pop()
-        elif found and reached >= last and design.optimal:
+        if design.optimal and frontier and design.cost == frontier[-1].cost:
+            frontier.pop()
+        elif frontier and reached >= last and design.optimal:
             break
-        found.append(design)
+        frontier.append(design)
         if not design.optimal:
             break
         reached = problem.exact(choice)
-    return found
+    return frontier
 
 
 def _cheapest(

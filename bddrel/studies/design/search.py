@@ -19,15 +19,18 @@ from bddrel.support.jit import expecting
 from bddrel.support.limits import Stopped, checkpoint, clock, deadline_after, passed
 from bddrel.support.threads import side_by_side, thread_count
 
-_SUBPROBLEMS = 128
-_EARLY_SHARE, _LATE_SHARE, _EARLY = 0.15, 0.05, 2.0
-_EASY, _BEYOND_PROOF = 12, 40  # Nodes.
-_LARGE_SHARE = 0.85
+_SUBPROBLEMS = 128  # For an executor. More balance the load better, but share a new best design later.
+_EARLY_SHARE = 0.15  # The heuristic's extra share of the first seconds, while it still finds better designs,
+_LATE_SHARE = 0.05  # and of all the time, which is otherwise taken from the proof.
+_EARLY = 2.0  # Those first seconds.
+_EASY = 12  # Nodes. With no more, the other bounds end the search before the linear program pays.
+_BEYOND_PROOF = 40  # Nodes. With more, the time goes to good designs rather than to the bound.
+_LARGE_SHARE = 0.85  # Its share where proof is out of reach.
 _COLD_SHARE = 0.7  # The heuristic's, while the search is being compiled. The rest goes to a bound.
 _UNCOMPILED_LINKS = 50  # With more candidates, one bound takes seconds as plain Python.
-_HARD = 5e6  # Steps times the square of the nodes.
+_HARD = 5e6  # Steps times the square of the nodes, after which a round gets the linear program.
 _MOST_LINEAR = 150  # Nodes. The linear program is dense.
-_MOST_TURNS = 100
+_MOST_TURNS = 100  # Of the root's linear program, before branching starts anyway.
 
 
 class Search:

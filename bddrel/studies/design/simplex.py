@@ -14,7 +14,9 @@ from bddrel.support.jit import borrowing, inlined, kernel
 
 ABSENT = 0
 _ROWS, _COLUMNS = range(2)
-_FEASIBLE, _PIVOT, _TIE = 1e-6, 1e-7, 1e-10
+_FEASIBLE = 1e-6  # A smaller violation is rounding.
+_PIVOT = 1e-7  # A smaller pivot would wear the table.
+_TIE = 1e-10  # Keeps ties in the ratio test from cycling.
 
 
 class Program(NamedTuple):
@@ -70,10 +72,10 @@ def add_column(program: Program, variable: int) -> None:
     program.size[_COLUMNS], program.nonbasic[column], places[variable] = column, variable, -column
     for row in range(rows + 1):
         table[row, column] = 0.0 if row else program.costs[variable]
-    for own in range(len(program.matrix)):
-        place = places[first + own]
+    for constraint in range(len(program.matrix)):
+        place = places[first + constraint]
         if place != ABSENT:
-            factor = program.matrix[own, variable]
+            factor = program.matrix[constraint, variable]
             if place > 0:
                 table[place, column] += factor
             for row in range(rows + 1 if place < 0 and factor else 0):
@@ -82,16 +84,16 @@ def add_column(program: Program, variable: int) -> None:
 
 @borrowing
 @kernel
-def add_row(program: Program, own: int, side: float) -> None:
+def add_row(program: Program, constraint: int, side: float) -> None:
     """Enforce a row of the matrix."""
-    table, variable = program.table, len(program.costs) + own
+    table, variable = program.table, len(program.costs) + constraint
     row, columns = program.size[_ROWS] + 1, program.size[_COLUMNS]
     program.size[_ROWS], program.basic[row], program.places[variable] = row, variable, row
     program.lower[variable], program.upper[variable] = side, math.inf
     for column in range(columns + 1):
         table[row, column] = 0.0
     for other in range(len(program.costs)):
-        factor, place = program.matrix[own, other], program.places[other]
+        factor, place = program.matrix[constraint, other], program.places[other]
         if factor and place > 0:
             _add_multiple(table, row, place, factor, columns)
         elif factor and place < 0:

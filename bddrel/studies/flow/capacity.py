@@ -60,10 +60,10 @@ def flow_distribution(net: Network, source: Nodes, sink: Nodes) -> Distribution:
     weights = float_weights(system)
     require(system, weights, parts.required)
     vital = all_working_mass(weights, parts.required)
-    found = {ZERO: vital.false, math.inf: vital.true}
+    flows = {ZERO: vital.false, math.inf: vital.true}
     for piece in parts.pieces:
-        found = _least(found, _piece_flows(system, flow_order(piece), weights))
-    return distribution_of(found)
+        flows = _least(flows, _piece_flows(system, flow_order(piece), weights))
+    return distribution_of(flows)
 
 
 def largest_demand(net: Network, source: Nodes, sink: Nodes, reliability: Number) -> Quantity:
@@ -106,7 +106,7 @@ def largest_demand(net: Network, source: Nodes, sink: Nodes, reliability: Number
 
 def _piece_flows(system: System, piece: Piece, weights: np.ndarray) -> dict[Value, float]:
     require(
-        system, weights, sorted({*piece.links, *(shared_risk for own in piece.shared_risks for shared_risk in own)})
+        system, weights, sorted({*piece.links, *(shared_risk for risks in piece.shared_risks for shared_risk in risks)})
     )
     capacities, endless, unit = whole_capacities(system, piece, math.inf)
     if endless > LARGEST_CAP:
@@ -118,19 +118,19 @@ def _piece_flows(system: System, piece: Piece, weights: np.ndarray) -> dict[Valu
     with sweeping(piece, FIXED):
         tables = CutTables(piece.links, piece.ends, capacities, system.directed, 1, top)
         mass, parts = stream(under_shared_risks(tables, piece.shared_risks), weights)
-    found = {ZERO: mass.false, math.inf if top == endless else top * unit: mass.true}
+    distribution = {ZERO: mass.false, math.inf if top == endless else top * unit: mass.true}
     for part in parts:
-        found.update((value * unit, p) for value, p in zip(tables.final_values(part.states), part.mass.tolist()))
-    return found
+        distribution.update((value * unit, p) for value, p in zip(tables.final_values(part.states), part.mass.tolist()))
+    return distribution
 
 
 def _least(first: dict[Value, float], second: dict[Value, float]) -> dict[Value, float]:
     """The distribution of the smaller of two independent values."""
-    found: dict[Value, float] = defaultdict(float)
+    least: dict[Value, float] = defaultdict(float)
     above_first = above_second = 0.0
     for value in sorted({*first, *second}, reverse=True):
         a, b = first.get(value, 0.0), second.get(value, 0.0)
         if p := a * (b + above_second) + b * above_first:
-            found[value] = p
+            least[value] = p
         above_first, above_second = above_first + a, above_second + b
-    return found
+    return least

@@ -24,7 +24,7 @@ from bddrel.support.types import Name, Nodes, Number, Quantity
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_STEPS = 10**12
+_MOST_STEPS = 10**12  # Options of one link. They are bisected, so each tenfold costs three more evaluations.
 
 
 @dataclass(frozen=True)
@@ -209,9 +209,13 @@ class _Question:
 
     def steps(self, step: Any) -> list[LinkOptions]:
         levels = {link: capacities_of(self.system, link) for link in self.system.links}
-        values = [self.demand, *(c for own in levels.values() for c in own if c < self.demand)]
+        values = [self.demand, *(c for capacities in levels.values() for c in capacities if c < self.demand)]
         unit = common_unit(values) if step is None else amount(step, "step", positive=True)
-        short = {link: math.ceil((self.demand - own[1]) / unit) for link, own in levels.items() if own[1] < self.demand}
+        short = {
+            link: math.ceil((self.demand - capacities[1]) / unit)
+            for link, capacities in levels.items()
+            if capacities[1] < self.demand
+        }
         if max(short.values(), default=0) > _MOST_STEPS:
             if step is None:
                 # A float such as 0.1 + 0.2 is a decimal of 17 digits, but nobody means a step as fine as that.
@@ -234,4 +238,6 @@ class _Question:
             for option in sorted(old + [(c + cost, e + extra) for c, e in old], key=lambda pair: (pair[0], -pair[1])):
                 if not options[link] or option[1] > options[link][-1][1]:
                     options[link].append(option)
-        return [LinkOptions(link, [e for _, e in own], [c for c, _ in own]) for link, own in options.items()]
+        return [
+            LinkOptions(link, [e for _, e in offered], [c for c, _ in offered]) for link, offered in options.items()
+        ]

@@ -43,15 +43,15 @@ class OneWayService:
         return sorted({i for v in range(len(self.system.nodes)) for i in self.event(v).components})
 
     def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
-        found = np.zeros(len(self.system.nodes), weights.dtype)
-        for v in range(len(found)):
-            report("Consumers", v, len(found))
+        chances = np.zeros(len(self.system.nodes), weights.dtype)
+        for v in range(len(chances)):
+            report("Consumers", v, len(chances))
             with listening(None):
                 mass = self.event(v).mass(weights.real.copy())
-            found[v] = (mass if supplied else mass.negated()).probability
+            chances[v] = (mass if supplied else mass.negated()).probability
             if np.iscomplexobj(weights):
-                found[v] += (-1j if supplied else 1j) * (self._birnbaum(v, weights.real.copy()) @ weights[:, 0].imag)
-        return found
+                chances[v] += (-1j if supplied else 1j) * (self._birnbaum(v, weights.real.copy()) @ weights[:, 0].imag)
+        return chances
 
     def effects(self, weights: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         effects = (loads[v] * self._birnbaum(v, weights) for v in np.flatnonzero(loads).tolist())

@@ -92,19 +92,19 @@ def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[A
     """
     system = system_of(net)
     if sources is None:
-        for v, own in system.supply.items():
-            if own.get("is_source", 0) not in (0, 1):
+        for v, attributes in system.supply.items():
+            if attributes.get("is_source", 0) not in (0, 1):
                 raise InputError(
-                    f"is_source of {brief(system.nodes[v])} must be true or false, not {own['is_source']!r}"
+                    f"is_source of {brief(system.nodes[v])} must be true or false, not {attributes['is_source']!r}"
                 )
-        found = [v for v, own in system.supply.items() if own.get("is_source")]
+        source_nodes = [v for v, attributes in system.supply.items() if attributes.get("is_source")]
     else:
-        found = list(dict.fromkeys(map(system.find_node, many("sources", sources))))
-    if not found:
+        source_nodes = list(dict.fromkeys(map(system.find_node, many("sources", sources))))
+    if not source_nodes:
         raise InputError("there is no source; name some with sources=, or mark nodes with is_source")
     if loads is None:
-        given = {v: own["load"] for v, own in system.supply.items() if "load" in own}
-        given = given or dict.fromkeys(sorted(set(range(len(system.nodes))).difference(found)), 1)
+        given = {v: attributes["load"] for v, attributes in system.supply.items() if "load" in attributes}
+        given = given or dict.fromkeys(sorted(set(range(len(system.nodes))).difference(source_nodes)), 1)
     elif hasattr(loads, "items"):
         given = {system.find_node(name): load for name, load in loads.items()}
     else:
@@ -112,13 +112,13 @@ def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[A
     exact = {v: amount(load, f"the load of {brief(system.nodes[v])}") for v, load in given.items()}
     consumers = {v: Fraction(load) for v, load in exact.items() if load}
     arcs = [*system.ends, *(pair[::-1] for pair in system.ends if not system.directed)]
-    if beyond := sorted(set(consumers) - reachable(arcs, found)):
+    if beyond := sorted(set(consumers) - reachable(arcs, source_nodes)):
         warnings.warn(
             f"no source reaches {listing(system.nodes[v] for v in beyond)} even when everything works, so they count "
             f"as always cut off; check their links{', and which way those run' * system.directed}",
             stacklevel=2,
         )
-    return Supply(system, found, consumers)
+    return Supply(system, source_nodes, consumers)
 
 
 class Supply:
@@ -242,9 +242,9 @@ class Supply:
         """
         system, length = self._system, year_length(self._system, year)
         customers = (self._load_array > 0).astype(float)
-        for v, own in system.supply.items():
-            if "customers" in own:
-                customers[v] = amount(own["customers"], f"the customers of {brief(system.nodes[v])}")
+        for v, attributes in system.supply.items():
+            if "customers" in attributes:
+                customers[v] = amount(attributes["customers"], f"the customers of {brief(system.nodes[v])}")
         if not customers.any():
             raise InputError("there are no customers; give some node a load or customers")
         down, up = (float(customers @ side / customers.sum()) for side in (self._cut_off, self._supplied))
@@ -321,18 +321,18 @@ class Supply:
 
         system, gap, weights = self._system, float(amount(rel_gap, "rel_gap")), float_weights(self._system)
         require(system, weights, self._service.components)
-        found, exact = np.repeat([[0.0], [1.0]], len(system.nodes), axis=1), np.zeros(len(system.nodes), bool)
+        sides, exact = np.repeat([[0.0], [1.0]], len(system.nodes), axis=1), np.zeros(len(system.nodes), bool)
         with suppress(LimitError), limits(seconds=seconds):
             if not system.directed:
-                narrow(system, self._sources, weights, gap, found)
+                narrow(system, self._sources, weights, gap, sides)
             for v, node in enumerate(system.nodes if system.directed else ()):
                 share = None if seconds is None else max(0.0, seconds_left()) / (len(system.nodes) - v)
-                own = tighten((~self.event(node))._formula, weights, gap, share)
-                found[:, v], exact[v] = (own.lower, own.upper), own.converged
+                node_bounds = tighten((~self.event(node))._formula, weights, gap, share)
+                sides[:, v], exact[v] = (node_bounds.lower, node_bounds.upper), node_bounds.converged
         if system.directed:
-            found[:, [v for v in self._sources if v not in system.node_component]] = 0.0
-        columns = {"load": self._load_array, "lower": found[0], "upper": found[1]}
-        converged = exact | (found[1] - found[0] <= gap * found[0])
+            sides[:, [v for v in self._sources if v not in system.node_component]] = 0.0
+        columns = {"load": self._load_array, "lower": sides[0], "upper": sides[1]}
+        converged = exact | (sides[1] - sides[0] <= gap * sides[0])
         return pd.DataFrame(columns | {"converged": converged}, name_index(system.nodes))
 
     def event(self, node: Name | None = None) -> Event:

@@ -15,14 +15,17 @@ from bddrel.studies.supply.service import Service, TooWideError
 from bddrel.support.limits import checkpoint
 from bddrel.support.progress import listening, report
 
-_FIRST, _GROWTH, _CORE = 40, 2, 5
-_SECONDS_A_NODE, _ROUNDING = 2e-3, 1e-10
+_FIRST = 40  # Nodes in the first regions. Fewer settle too few nodes to be worth a round.
+_GROWTH = 2  # Of a region from round to round. More saves rounds, but overshoots.
+_CORE = 5  # One node in this many, round the centre, needs no region of its own.
+_SECONDS_A_NODE = 2e-3  # Predicted time that a region may take, so that a dense one does not starve the others.
+_ROUNDING = 1e-10  # Relative, and far more than any pass over a region loses.
 Neighbours = list[list[tuple[int, int]]]
 
 
-def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap: float, found: np.ndarray) -> None:
-    """Tighten the rows of ``found``, lower and upper, in place, so that a limit may end the work at any time."""
-    whole, (lower, upper) = Service(system, sources, system.links), found
+def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap: float, sides: np.ndarray) -> None:
+    """Tighten the rows of ``sides``, lower and upper, in place, so that a limit may end the work at any time."""
+    whole, (lower, upper) = Service(system, sources, system.links), sides
     lower[:], upper[list(whole.fed)] = 1, 0
     lower[[*whole.nodes, *whole.fed]] = 0
     near: Neighbours = [[] for _ in system.nodes]
@@ -37,7 +40,7 @@ def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap:
         links = {i for v in region for _, i in near[v]}
         edge = {u for v in region for u, _ in near[v]}.difference(region)
         # One node and one tree of routes are never too wide.
-        links.update(i for own in routes[: above * min(2, len(region))] for i in _followed(own, edge))
+        links.update(i for next_steps in routes[: above * min(2, len(region))] for i in _followed(next_steps, edge))
         nodes = {v for i in links for v in system.ends[i]}.union(region).intersection(sources)
         service = Service(system, sorted(nodes), sorted(links), () if above else edge, _SECONDS_A_NODE * size)
         try:
@@ -84,26 +87,26 @@ def _around_source(
 
 def _ball(near: Neighbours, centre: int, size: int, fed: Collection[int]) -> list[int]:
     """The nearest nodes first. What lies behind a sure source cannot matter."""
-    found, seen = [centre], {centre}
-    for v in found:
+    ball, seen = [centre], {centre}
+    for v in ball:
         for u, _ in near[v]:
-            if u not in seen and u not in fed and len(found) < size:
+            if u not in seen and u not in fed and len(ball) < size:
                 seen.add(u)
-                found.append(u)
-    return found
+                ball.append(u)
+    return ball
 
 
 def _routes(near: Neighbours, sources: Iterable[int], shunned: Collection[int]) -> dict[int, tuple[int, int]]:
     """The next node and link on a short way from each node to a source, over few shunned links."""
     waiting: list[tuple[float, int, int, int]] = [(0, v, v, -1) for v in sorted(sources)]
-    found = {}
+    steps = {}
     while waiting:
         distance, v, before, link = heapq.heappop(waiting)
-        if v not in found:
-            found[v] = before, link
+        if v not in steps:
+            steps[v] = before, link
             for u, i in near[v]:
                 heapq.heappush(waiting, (distance + (10 if i in shunned else 1), u, v, i))
-    return {v: step for v, step in found.items() if step[0] != v}
+    return {v: step for v, step in steps.items() if step[0] != v}
 
 
 def _followed(routes: dict[int, tuple[int, int]], starts: Iterable[int]) -> Iterator[int]:

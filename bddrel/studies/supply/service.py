@@ -81,14 +81,14 @@ class Service:
         require(self.system, weights, self.components)
         place = {v: k for k, v in enumerate(self.nodes)}
         always = sum(load for v, load in units.items() if v not in place and v not in self.fed)
-        if not (own := {len(weights) + place[v]: load for v, load in units.items() if v in place}):
+        if not (loads := {len(weights) + place[v]: load for v, load in units.items() if v in place}):
             return {always: 1.0}
-        if (key := frozenset(own)) not in self._guessed:  # Kept for the second try, with the step that was offered.
+        if (key := frozenset(loads)) not in self._guessed:  # Kept for the second try, with the step that was offered.
             problem = self._problem(MARK | CUT_OFF)
-            for variable in own:
+            for variable in loads:
                 problem.weigh(variable - len(weights), variable, CUT_OFF)
             self._guessed = {key: merged(self._planned(problem), only_sound=True).decomposition}
-        masses = outage_masses(self._guessed[key], weights, own, step)
+        masses = outage_masses(self._guessed[key], weights, loads, step)
         return {always + total: mass for total, mass in masses.items()}
 
     def _problem(self, bits: int) -> Problem:
