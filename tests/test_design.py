@@ -2,6 +2,7 @@ import itertools
 import math
 import random
 from fractions import Fraction
+from functools import cache
 from itertools import product
 
 import networkx as nx
@@ -14,7 +15,7 @@ from samples import candidates, graph_of
 
 import bddrel as br
 from bddrel.solvers.connectivity import small_graph
-from bddrel.studies.design import heuristic, jan, problem, search
+from bddrel.studies.design import explorer, heuristic, jan, problem, search
 from bddrel.studies.design.cut_risk import new_sketch, small_cut_risk
 from bddrel.studies.design.link_count import log_best_reliability
 from bddrel.studies.design.problem import Problem
@@ -189,18 +190,25 @@ def sites(count, seed):
     return graph
 
 
-def reliabilities(p):
-    """Of every set of links on six nodes, by summing over the connected subsets. There may be a p for each link."""
+@cache
+def link_sets():
+    """Every set of links on six nodes, and whether it joins them."""
     pairs = list(nx.complete_graph(6).edges)
     bits = np.arange(1 << 15)[:, None] >> np.arange(15) & 1
     reached = np.ones(len(bits), int)
     for _, (k, (u, v)) in product(range(5), enumerate(pairs)):
         both = 1 << u | 1 << v
         reached |= both * bits[:, k] * (reached & both > 0)
-    values = (reached == 63).astype(float)
-    for k, own in enumerate(np.broadcast_to(p, 15)):
+    return bits, reached == 63
+
+
+def reliabilities(p):
+    """Of each of those sets, by summing over its connected subsets. There may be a p for each link."""
+    bits, joins = link_sets()
+    values = joins.astype(float)
+    for k, chance in enumerate(np.broadcast_to(p, 15)):
         view = values.reshape(-1, 2, 1 << k)
-        view[:, 1] = own * view[:, 1] + (1 - own) * view[:, 0]
+        view[:, 1] = chance * view[:, 1] + (1 - chance) * view[:, 0]
     return bits, values
 
 
@@ -225,6 +233,39 @@ def test_the_linear_program_keeps_the_optimum(monkeypatch, by_length, guessing, 
         assert (found.cost, found.optimal) == (costs[values >= target].min(), True)
         richest = br.most_reliable_design(br.Network(graph), found.cost + 100)
         assert richest.unreliability == pytest.approx(1 - values[costs <= found.cost + 100].max())
+
+
+def sets_below(graph, cost):
+    """Every set of links that costs less, and gives each node two."""
+    links = sorted(graph.edges(data="cost"), key=lambda link: link[2])
+
+    def extend(chosen, rest, room):
+        least = 0  # Each link serves two nodes.
+        for node in graph:
+            missing = max(0, 2 - sum(node in link[:2] for link in chosen))
+            offers = [link[2] for link in rest if node in link[:2]][:missing]
+            least += sum(offers) / 2 if len(offers) == missing else math.inf
+        if least < room and not rest:
+            yield chosen
+        elif least < room:
+            yield from extend([*chosen, rest[-1]], rest[:-1], room - rest[-1][2])
+            yield from extend(chosen, rest[:-1], room)
+
+    return extend([], links, cost)
+
+
+@pytest.mark.parametrize(("seed", "q", "target"), [(0, 0.02, 0.985), (1, 0.01, 0.997), (2, 0.05, 0.955)])
+def test_the_linear_program_keeps_the_optimum_at_the_size_where_it_is_chosen(monkeypatch, seed, q, target):
+    graph = sites(13, seed)
+    for u, v, _ in sorted(graph.edges(data="cost"), key=lambda link: -link[2]):
+        if len(graph.edges) > 27 and nx.edge_connectivity(graph, u, v) > 3:
+            graph.remove_edge(u, v)
+    programs, new_linear = [], explorer.new_linear
+    monkeypatch.setattr(explorer, "new_linear", lambda *given: programs.append(new_linear(*given)) or programs[-1])
+    design = br.cheapest_design(br.Network(graph, q=q), target)
+    assert programs and design.optimal and br.connected(design.network).probability() >= target > 1 - q
+    cheaper = [nx.Graph(link[:2] for link in links) for links in sets_below(graph, design.cost)]
+    assert cheaper and max(br.connected(br.Network(rival, q=q)).probability() for rival in cheaper) < target
 
 
 @pytest.mark.parametrize("p", [0.7, 0.9, 0.99])

@@ -313,11 +313,7 @@ def test_mangled_text_gives_only_input_errors(name, seed, tmp_path_factory):
         assert len(set(net.links)) == len(net.links)
 
 
-def test_direction_and_drawing_details_of_graph_formats(tmp_path):
-    def read(name, text):
-        (tmp_path / name).write_text(text)
-        return br.read(tmp_path / name)
-
+def test_direction_and_drawing_details_of_graph_formats(read):
     nodes = 'node [ id 0 label "a" ] node [ id 1 label "b" ]'
     assert read("a.gml", f'graph [ directed 1 time_unit "yr" {nodes} edge [ source 0 target 1 ] ]').directed
     line = 'Creator "yFiles" graph [ directed 1 %s edge [ source 0 target 1 graphics [ %s ] ] ]'

@@ -25,7 +25,7 @@ class _Link(NamedTuple):
 
 
 def reduce_piece(piece: Piece, weights: np.ndarray, directed: bool, node_risks: set[int]) -> Reduced:
-    """``node_risks`` are the shared risks that stand for a node, and so guard just its links."""
+    """``node_risks`` are the shared risks that stand for a node, and so take down just its links."""
     rows = weights[list(piece.links)]
     links: dict[tuple, _Link] = {}
     around: list[dict[tuple, None]] = [{} for _ in range(piece.size)]

@@ -109,7 +109,7 @@ class System:
         return (*self.risks.get(link, ()), *ends)
 
     def with_shared_risks(self, links: Iterable[int]) -> list[int]:
-        """The links in their order, each shared risk just before the first link that it guards."""
+        """The links in their order, each shared risk just before the first link that it takes down."""
         return list(dict.fromkeys(i for link in links for i in (*self.shared_risks(link), link)))
 
     def require(self, attribute: str, components: Iterable[int], mend: str = "") -> None:

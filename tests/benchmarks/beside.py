@@ -1,11 +1,12 @@
 """This checkout beside another, such as the last release: python tests/benchmarks/beside.py FOLDER [WORD ...]
 
-Each case runs in both by turns, and the best time of each counts, since a machine's speed drifts by more than the
-differences that matter. Words choose the cases whose names hold them.
+Each case runs in both by turns, and the median of the turns' ratios counts, since a machine's speed drifts by more than
+the differences that matter. Words choose the cases whose names hold them.
 """
 
 import itertools
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-SECONDS_A_CASE, FEWEST_TURNS, MOST_TURNS = 12, 3, 30
+SECONDS_A_CASE, FEWEST_TURNS, MOST_TURNS = 10, 5, 100
 
 
 def cases():
@@ -88,7 +89,7 @@ def cases():
         "design, random costs": lambda: partial(design.solve, 16, 120, 0.95, 0.95, 4, None),
         "design, sparse": lambda: partial(design.solve, 30, 45, 0.95, 0.9, 4, None),
         "design, two terminals": lambda: partial(
-            br.cheapest_design, br.Network(candidates(12, 30, 0), p=0.9), 0.99, [0, 6]
+            br.cheapest_design, br.Network(candidates(12, 30, 0), p=0.9), 0.98, [0, 6]
         ),
         "fault tree": lambda: lambda: tree_of_gates().probability(),
         "fault tree cuts": lambda: lambda: tree_of_gates().cuts().count(),
@@ -128,8 +129,9 @@ def compare(other, words):
                     times[process].append(seconds(process, name))
                 if turn == MOST_TURNS or (turn >= FEWEST_TURNS and sum(map(sum, times.values())) > SECONDS_A_CASE):
                     break
-            here, there = min(times[ours]), min(times[theirs])
-            print(f"{name:30} {here:9.3g} s {there:9.3g} s there {here / there:6.2f}", flush=True)
+            here, there = statistics.median(times[ours]), statistics.median(times[theirs])
+            ratio = statistics.median(a / b for a, b in zip(times[ours], times[theirs]))
+            print(f"{name:30} {here:9.3g} s {there:9.3g} s there {ratio:6.2f} in {turn} turns", flush=True)
 
 
 if __name__ == "__main__":

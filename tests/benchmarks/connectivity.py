@@ -1,9 +1,6 @@
 """Connectivity beside the peers, at scale, and on real topologies."""
 
-import os
 import random
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -104,7 +101,7 @@ def sensitivity():
     event = br.connected(br.Network(grid(10), p=0.9)).compile()
     points = np.linspace(0.5, 1, 1000)
     asks = (
-        event.probability,
+        lambda: event.probability(0.9),
         event.importance,
         lambda: event.probability(points),
         lambda: list(map(event.probability, points)),
@@ -116,30 +113,6 @@ def sensitivity():
 
     backbone_event = br.connected(br.Network(backbone("sndlib/germany50"), q=0.01))
     print(f"germany50, Fussell-Vesely: {timed(backbone_event.importance, ['fussell_vesely'])[1]:.2g} s")
-
-
-def start():
-    root = Path(__file__).parents[2]
-
-    def seconds(*arguments, **environment):
-        command = [sys.executable, *arguments]
-        return timed(
-            lambda: subprocess.run(command, cwd=root, env=os.environ | environment, check=True, capture_output=True)
-        )[1]
-
-    for module in ("bddrel", "sympy"):
-        print(f"import {module}: {min(seconds('-c', f'import {module}') for _ in range(5)):.2g} s")
-    readme = "import doctest; doctest.testfile('README.md', module_relative=False, report=False)"
-    jobs = {
-        "bddrel reliability": ["-m", "bddrel", "reliability", "examples/backbone.csv"],
-        "bddrel design": ["-m", "bddrel", "design", "examples/backbone.csv", "--target", "0.999"],
-        "the README's example": ["-c", readme],
-    }
-    for name, job in jobs.items():
-        with tempfile.TemporaryDirectory() as cache:
-            modes = "auto", "auto", "always", "auto"
-            cold, second, compiling, warm = (seconds(*job, NUMBA_CACHE_DIR=cache, BDDREL_JIT=mode) for mode in modes)
-        print(f"{name}: empty cache {cold:.2g} s, again {second:.2g} s, compiling {compiling:.2g} s, warm {warm:.2g} s")
 
 
 def files():

@@ -7,6 +7,7 @@ from pathlib import Path
 import networkx as nx
 from harness import measure, report, timed
 from samples import shuffle
+from scipy import stats
 
 import bddrel as br
 
@@ -31,6 +32,31 @@ def infrastructure():
         report(f"{name}, all nodes", measure(joined, graph))
         if name == "Net6":
             report("    importance table", measure(ranked, graph))
+
+
+def analyses():
+    """Each starts from the network as read."""
+
+    def two_inputs(net):
+        return br.connected(net).uncertainty(dict.fromkeys(net.links[:2], stats.beta(99, 1)))
+
+    def either_consumer(net):
+        service = br.supply(net)
+        consumers = [node for node, load in net.to_networkx().nodes(data="load") if load]
+        return (service.event(consumers[len(consumers) // 3]) | service.event(consumers[-1])).probability()
+
+    questions = {
+        "three likeliest cuts": lambda net: br.connected(net).likeliest_cuts(3),
+        "uncertainty of two inputs": two_inputs,
+        "importance of up & works": lambda net: (br.connected(net) & br.works(net, net.links[0])).importance(),
+        "importance at p = 1": lambda net: br.connected(net).importance(p=1),
+        "range of ~up": lambda net: (~br.connected(net)).probability_range({net.links[0]: (0.5, 1)}),
+        "one consumer or another": either_consumer,
+    }
+    for name in ("Net6", "case1354pegase"):
+        net = read(name)
+        for question, ask in questions.items():
+            print(f"{name}, {question}: {min(timed(ask, net)[1] for _ in range(2)):.2g} s", flush=True)
 
 
 def unserved(net):

@@ -12,6 +12,7 @@ if __name__ == "__main__":
     import design
     import formulas
     import infrastructure
+    import start
     import traffic
 
     groups = {
@@ -19,10 +20,11 @@ if __name__ == "__main__":
         "scale": connectivity.scale,
         "topologies": connectivity.topologies,
         "sensitivity": connectivity.sensitivity,
-        "start": connectivity.start,
+        "start": start.start,
         "files": connectivity.files,
         "formulas": formulas.formulas,
         "infrastructure": infrastructure.infrastructure,
+        "analyses": infrastructure.analyses,
         "supply": infrastructure.supply,
         "wide-supply": infrastructure.wide_supply,
         "flow": traffic.flow,

@@ -1,1 +1,1 @@
-"""Compiles logic that is given as gates: it simplifies, finds modules, and races variable orders."""
+"""Compiles logic that is given as gates: it simplifies, finds modules, and tries a portfolio of variable orders."""

@@ -86,7 +86,7 @@ class Values:
         return self.constants[expression]
 
     def failure(self, expression: Element) -> Any:
-        """A component's attributes, where they can say the same; they allow more analyses than a Course."""
+        """A component's attributes, where they can say the same; they allow more analyses than a TimeExpression."""
         time_expression = self.time_expression(expression)
         if expression in self.constants:
             return {"q": self.constants[expression]}

@@ -1,4 +1,4 @@
-"""Connectivity on a tree of merges: the problem as leaves, and a tree over them as steps for the kernels.
+"""Connectivity on a branch decomposition: the problem as leaves, and a tree over them as steps for the kernels.
 
 A cluster's state is the partition of its boundary, packed as in `partitions`. A node keeps one slot for as long as it
 is on a boundary. Beside its mark, a slot has a bit that says that its node or risk group is down. Every leaf that
@@ -31,7 +31,7 @@ _MOST_SECONDS = 8.0  # The most that it gets, so that a hopeless graph is refuse
 
 
 class Leaf(NamedTuple):
-    """A link between its first two nodes, which a third may guard; or the weight of the ``bit`` of its one node."""
+    """A link between two nodes, which may fail with a third; or the weight of the ``bit`` of its one node."""
 
     variable: int
     arity: int

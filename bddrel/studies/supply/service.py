@@ -1,4 +1,4 @@
-"""Supply along two-way links, as a problem for the tree of merges."""
+"""Supply along two-way links, as a problem for a branch decomposition."""
 
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
