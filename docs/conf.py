@@ -10,6 +10,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "matplotlib.sphin
 html_theme, html_show_copyright = "furo", False
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 default_role = "py:obj"
+autodoc_default_options = {"members": True, "inherited-members": "dict, BaseException"}
 autodoc_typehints, numpydoc_show_class_members = "none", False
 plot_include_source, plot_formats = True, [("png", 80)]
 plot_html_show_source_link = plot_html_show_formats = False

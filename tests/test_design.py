@@ -254,12 +254,11 @@ def sets_below(graph, cost):
     return extend([], links, cost)
 
 
-@pytest.mark.parametrize(("seed", "q", "target"), [(0, 0.02, 0.985), (1, 0.01, 0.997), (2, 0.05, 0.955)])
+@pytest.mark.parametrize(
+    ("seed", "q", "target"), [(0, 0.02, 0.985), (1, 0.01, 0.997), (2, 0.02, 0.99), (4, 0.05, 0.955)]
+)
 def test_the_linear_program_keeps_the_optimum_at_the_size_where_it_is_chosen(monkeypatch, seed, q, target):
-    graph = sites(13, seed)
-    for u, v, _ in sorted(graph.edges(data="cost"), key=lambda link: -link[2]):
-        if len(graph.edges) > 27 and nx.edge_connectivity(graph, u, v) > 3:
-            graph.remove_edge(u, v)
+    graph = candidates(13, 28, seed)
     programs, new_linear = [], explorer.new_linear
     monkeypatch.setattr(explorer, "new_linear", lambda *given: programs.append(new_linear(*given)) or programs[-1])
     design = br.cheapest_design(br.Network(graph, q=q), target)

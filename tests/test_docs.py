@@ -107,3 +107,8 @@ def test_every_public_name_is_documented(own):
 
 def test_the_typed_program_runs():
     assert runpy.run_path(str(ROOT / "tests" / "typed_program.py"))["net"] == br.read("examples/bridge.csv")
+
+
+def test_the_reference_lists_each_public_name_once():
+    listed = re.findall(r"^\.\. auto\w+:: bddrel\.(\w+)", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted({*br.__all__, "plot"} - {"__version__"})

@@ -84,7 +84,7 @@ def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> 
         return None
     boundaries, counts = [set(leaf) for leaf in leaves], [1] * len(leaves)
     uses = np.bincount([v for boundary in boundaries for v in boundary], minlength=nodes).tolist()
-    buckets, decomposition = [list[int]() for _ in range(nodes + 1)], []
+    buckets, merges = [list[int]() for _ in range(nodes + 1)], []
     for cluster, boundary in enumerate(boundaries):
         buckets[min(map(rank.__getitem__, boundary), default=nodes)].append(cluster)
     for place, bucket in enumerate(buckets):
@@ -99,7 +99,7 @@ def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> 
                 uses[v] -= 1
             boundaries.append({v for v in boundaries[cluster] | boundaries[other] if uses[v] > 1})
             counts.append(counts[cluster] + counts[other])
-            decomposition.append((cluster, other))
+            merges.append((cluster, other))
             cluster = len(counts) - 1
         if place < nodes:
             buckets[min((rank[v] for v in boundaries[cluster] if rank[v] > place), default=nodes)].append(cluster)
@@ -107,7 +107,7 @@ def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> 
     reserve(12 * _WIDEST * len(width))
     table = np.zeros((len(width), min(_WIDEST, 2 * width.max() + 2)), np.int32)
     table[np.arange(table.shape[1]) < width[:, None]] = [v for boundary in boundaries for v in boundary]
-    left, right = np.array([(LEAF, LEAF)] * len(leaves) + decomposition).T.copy()
+    left, right = np.array([(LEAF, LEAF)] * len(leaves) + merges).T.copy()
     tree = BranchTree(left, right, table, width, np.array(counts), np.empty(len(width)), np.zeros(len(width)))
     _price(tree, model)
     return tree

@@ -257,12 +257,18 @@ def _select(
 
 
 @inlined
+def _precedes(score: np.ndarray, move: int, other: int) -> bool:
+    """Ties go to the better parent. On grids, where many moves tie, that keeps the beam on one straight frontier."""
+    return score[move] < score[other] or (score[move] == score[other] and move < other)
+
+
+@inlined
 def _sink(heap: np.ndarray, score: np.ndarray, move: int, place: int, end: int) -> None:
     while 2 * place < end:
         child = 2 * place
-        if child + 1 < end and score[heap[child + 1]] < score[heap[child]]:
+        if child + 1 < end and _precedes(score, heap[child + 1], heap[child]):
             child += 1
-        if score[move] <= score[heap[child]]:
+        if _precedes(score, move, heap[child]):
             break
         heap[place], place = heap[child], child
     heap[place] = move

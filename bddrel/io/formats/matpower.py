@@ -147,8 +147,10 @@ def _assignments(text: str) -> tuple[dict[str, matlab.Statement], list[tuple[str
 
 
 def _number(row: Row, column: int) -> Any:
+    if (element := row[1][column]).isascii() and element.isdigit() and len(element) < 16:  # As most are.
+        return int(element)
     with located(row[0]):
-        return matlab.number(row[1][column])
+        return matlab.number(element)
 
 
 def _bus(row: Row, column: int) -> str:
