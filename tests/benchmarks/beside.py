@@ -54,6 +54,7 @@ def cases():
         "complete graph on 13": lambda: partial(joined, nx.complete_graph(13)),
         "germany50": lambda: partial(joined, germany),
         "gabriel/200/0": lambda: partial(joined, shuffle(backbone("gabriel/200/0"))),
+        "backbone/africa": lambda: partial(joined, shuffle(backbone("backbone/africa"))),
         "tree, two terminals": lambda: partial(joined, nx.random_labeled_tree(10_001, seed=0), [0, 1]),
         "series-parallel": lambda: partial(joined, series_parallel(10_000), [0, 1]),
         "series-parallel importance": lambda: partial(connectivity.importance, series_parallel(10_000)),

@@ -109,7 +109,7 @@ def sensitivity():
     one, table, sweep, calls = (min(timed(ask)[1] for _ in range(5)) for ask in asks)
     print(f"10x10 grid, {event.diagram_size():,} nodes: one evaluation {one * 1e3:.2g} ms")
     print(f"    importance table: {table * 1e3:.2g} ms, or {table / one:.1f} evaluations")
-    print(f"    1,000-point sweep: {sweep:.2g} s, {calls / sweep:.1f}x as fast as 1,000 calls")
+    print(f"    1,000 values of p: {sweep:.2g} s, {calls / sweep:.1f}x as fast as 1,000 calls")
 
     backbone_event = br.connected(br.Network(backbone("sndlib/germany50"), q=0.01))
     print(f"germany50, Fussell-Vesely: {timed(backbone_event.importance, ['fussell_vesely'])[1]:.2g} s")

@@ -7,7 +7,6 @@ from pathlib import Path
 import networkx as nx
 from harness import measure, report, timed
 from samples import shuffle
-from scipy import stats
 
 import bddrel as br
 
@@ -36,6 +35,7 @@ def infrastructure():
 
 def analyses():
     """Each starts from the network as read."""
+    from scipy import stats
 
     def two_inputs(net):
         return br.connected(net).uncertainty(dict.fromkeys(net.links[:2], stats.beta(99, 1)))

@@ -23,7 +23,7 @@ JOBS = {
     "Net6 supply": ["-c", "from infrastructure import *; br.supply(read('Net6')).table()"],
     "16 sites, seconds=2": [
         "-c",
-        "from design import *; br.cheapest_design(br.Network(sites(16, 0), p=0.95), 0.95, seconds=2)",
+        "from design import *; br.cheapest_design(br.Network(plane(16, 1), p=0.95), 0.95, seconds=2)",
     ],
 }
 
@@ -32,7 +32,10 @@ def seconds(arguments, cache):
     paths = os.pathsep.join([os.environ.get("PYTHONPATH", ""), str(HERE), str(HERE.parent)])
     settings = os.environ | {"NUMBA_CACHE_DIR": cache, "BDDREL_JIT": "auto", "PYTHONPATH": paths}
     command = [sys.executable, *arguments]
-    return timed(lambda: subprocess.run(command, cwd=HERE.parents[1], env=settings, check=True, capture_output=True))[1]
+    done, taken = timed(lambda: subprocess.run(command, cwd=HERE.parents[1], env=settings, capture_output=True))
+    if done.returncode:
+        raise SystemExit(done.stderr.decode())
+    return taken
 
 
 def cold(arguments):
