@@ -27,10 +27,11 @@ from bddrel.support.errors import InputError, one_of
 from bddrel.support.limits import checkpoint, paused, seconds_left
 from bddrel.support.signatures import TupleType, digest, type_of
 
-# These four are measured on the machine of docs/performance.md. Only their ratios matter.
+# These five are measured on the machine of docs/performance.md. Only their ratios matter.
 _SECONDS_A_STEP = 3e-6  # Uncompiled.
 _SECONDS_A_BYTE = 3e-4  # To compile, by the length of the bytecode.
-_SECONDS_TO_START, _SECONDS_TO_LOAD = 0.4, 0.01  # Importing numba, and then each cached kernel.
+_SECONDS_TO_START = 0.4  # Of any compile.
+_SECONDS_TO_IMPORT, _SECONDS_TO_LOAD = 0.8, 0.01  # numba with its first cached kernel, and then each further one.
 # Compiling starts once this share of its time has gone on uncompiled work. Less would load a core for small questions.
 _PATIENCE = 0.25
 _NOTICED_SECONDS = 1.0  # A shorter compile needs no explaining.
@@ -117,7 +118,7 @@ class Kernel:
         if self._cached[signature]:
             if "numba" in sys.modules:
                 return self._spent + seconds < _SECONDS_TO_LOAD
-            return Kernel._forgone + seconds < _SECONDS_TO_START
+            return Kernel._forgone + seconds < _SECONDS_TO_IMPORT
         spent = self._spent_before + self._spent + seconds
         if signature not in self._jobs and not _expecting.get() and spent < _PATIENCE * self._compile_seconds:
             return True

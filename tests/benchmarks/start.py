@@ -15,7 +15,10 @@ HERE = Path(__file__).parent
 JOBS = {
     "bddrel reliability": ["-m", "bddrel", "reliability", "examples/backbone.csv"],
     "bddrel design": ["-m", "bddrel", "design", "examples/backbone.csv", "--target", "0.999"],
-    "the README's example": ["-c", "import doctest; doctest.testfile('README.md', False, report=False)"],
+    "the README's example": [
+        "-c",
+        "exec('\\n'.join(line[4:] for line in open('README.md') if line.startswith('>>> ')))",
+    ],
     "11x11 grid": [
         "-c",
         "import bddrel as br, networkx as nx; br.connected(br.Network(nx.grid_2d_graph(11, 11), p=0.9)).probability()",
