@@ -1,9 +1,12 @@
 """Builds the site: sphinx-build -W docs build/site"""
 
+import logging
 import tempfile
 from pathlib import Path
 
 import bddrel
+
+logging.getLogger("bddrel.planner").setLevel(logging.WARNING)  # The theme turns every logger on.
 
 project, release = "bddrel", bddrel.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "matplotlib.sphinxext.plot_directive"]

@@ -13,8 +13,8 @@ from bddrel.support.errors import InputError
 from bddrel.support.limits import LimitError
 
 _FLAT = (
-    "This question needs the event as one flat diagram, unlike probability(), importance(), polynomial() and "
-    "likeliest_cuts(), which can reach further"
+    "This question needs the event as one flat diagram, unlike its probability, importance, polynomial and "
+    "likeliest cuts, which can reach further"
 )
 
 
