@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,11 @@ def _interpolate(rows: np.ndarray, primes: np.ndarray) -> None:
 
 def _primes(bound: int) -> np.ndarray:
     """Enough that their product is above the bound."""
-    count = bound.bit_length() // 25 + 1
+    return _largest_primes(bound.bit_length() // 25 + 1)
+
+
+@lru_cache(64)
+def _largest_primes(count: int) -> np.ndarray:
     low = _TOP - 40 * count - 400
     free = np.ones(_TOP - low, bool)
     for divisor in range(2, math.isqrt(_TOP)):

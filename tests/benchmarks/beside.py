@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-SECONDS_A_CASE, FEWEST_TURNS, MOST_TURNS = 10, 5, 100
+SECONDS_A_CASE, FEWEST_TURNS, MOST_TURNS = 10, 9, 100
 
 
 def cases():

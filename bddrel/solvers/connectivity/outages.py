@@ -38,21 +38,23 @@ def outage_masses(
 ) -> dict[Any, float]:
     """``units`` has the whole load of each variable that is down just if its node is cut off."""
     left, right, sizes, starts, table = decomposition
-    pairs = np.array([np.count_nonzero(entries != VOID) for entries in np.split(table, starts[1:-1])]) * (left != LEAF)
+    pairs = np.array(
+        [0 if a == LEAF else np.count_nonzero(entries != VOID) for a, *_, entries in decomposition.steps()]
+    )
     points = _most_sums(decomposition, units, step)
     kind = float if step else np.int64 if sum(units.values()) < 2**62 else object
     if _products(decomposition, np.maximum(pairs, _MOST_WORK / _MOST_SUMS) * (left != LEAF), points).max() > _MOST_WORK:
         # A refusal should come before the long work. Sums that wrap round are quick, and no more than the true ones.
         for _ in _all_sums(decomposition, pairs, units, step, np.uint64 if kind is object else kind):
             pass
-    done = dict[int, np.ndarray]()
+    done, guesses = dict[int, np.ndarray](), np.eye(2)
     for at, sums in enumerate(_all_sums(decomposition, pairs, units, step, kind)):
         report("Adding up outages", at, len(sizes))
         entries, variable = table[starts[at] : starts[at + 1]], int(right[at])
         if left[at] != LEAF:
             done[at] = _joined(done.pop(left[at]), done.pop(variable), entries, int(sizes[at]), sums)
         elif variable in units:
-            done[at] = np.eye(2)[entries]
+            done[at] = guesses[entries]
         else:
             done[at] = np.array([[1.0 if s == ALWAYS else weights[variable, s]] for s in entries])
     return dict(zip(sums.values.tolist(), done[len(sizes) - 1].sum(axis=0).tolist()))
@@ -85,7 +87,10 @@ def _all_sums(
             if (each := len(short) * len(long)) > _MOST_SUMS or each * pairs[at] > _MOST_WORK:
                 raise TooManySumsError(_offered_step(decomposition, pairs, units))
             reserve(64 * each)
-            sums = _placed(np.add.outer(short, long), step)
+            if len(short) == 1 and len(long) != 2:  # One side has no load, and the other's sums are placed already.
+                sums = _Sums(long, np.arange(len(long), dtype=np.uint32)[None], none)
+            else:
+                sums = _placed(np.add.outer(short, long), step)
         done[at] = sums.values
         yield sums
 
