@@ -28,6 +28,7 @@ def graded_counts(
         below, here = np.zeros((2, FIRST + diagram.width, math.prod(shape)), np.uint32)
         below[TRUE, 0], length = 1, 1
         for variable, layer in diagram.upward():
+            checkpoint()
             weights = (1, 1) if variable in strides else integers[variable, : layer.shape[1]]
             factors = np.array([weight % modulus for weight in weights], np.uint64)
             _count_level(layer, factors, strides.get(variable, 0), length, np.uint32(modulus), below, here)
@@ -39,7 +40,6 @@ def graded_counts(
 
     def each() -> Iterator[np.ndarray]:
         for start in range(0, len(moduli), threads):
-            checkpoint()
             report("Counting states", start, len(moduli))
             yield from side_by_side(residues, moduli[start : start + threads])
 
