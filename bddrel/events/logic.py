@@ -88,14 +88,15 @@ class _Connective(Formula):
         """Stored diagrams and then the graph set the order, since theirs matters most."""
         if self._route() == Route.GATES:
             return list(dict.fromkeys([*leaf_order(self.tree()), *(i for leaf in self.leaves for i in leaf.order())]))
-        graphs = [origin for origin in self.origins() if origin.from_graph]
-        first = [i for origin in self.origins() if origin.fixed_order for i in origin.order()]
+        origins = self.origins()
+        graphs = [origin for origin in origins if origin.from_graph]
+        first = [i for origin in origins if origin.fixed_order for i in origin.order()]
         if len(graphs) == 1 and not first:
             first = graphs[0].order()
         elif graphs:
             used = sorted({i for graph in graphs for i in graph.components})
             first += [*graph_order(self.system, used), *used]
-        rest = (i for origin in self.origins() if not origin.from_graph for i in origin.order())
+        rest = (i for origin in origins if not origin.from_graph for i in origin.order())
         return list(dict.fromkeys([*first, *rest]))
 
     def embed(self, algebra: Algebra) -> Function:

@@ -30,12 +30,12 @@ def delimited_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 def find_delimiter(text: str, options: Options, nodes: bool = False) -> str | None:
     """The delimiter under which a header appears first."""
-    counts = {}
+    header_rows = {}
     for delimiter in ",;\t|":
         with suppress(InputError):
             if (row := find_header(delimited_rows(text[:200_000], delimiter), options, nodes)) is not None:
-                counts[delimiter] = row
-    return min(counts, key=counts.__getitem__, default=None)
+                header_rows[delimiter] = row
+    return min(header_rows, key=header_rows.__getitem__, default=None)
 
 
 def read_delimited(text: str, options: Options, nodes: bool = False) -> Draft:

@@ -59,9 +59,10 @@ def _links(tables: dict[str, list[Row]], draft: Draft) -> list[tuple[Row, Any]]:
         for table, status in (("branch", _STATUS), ("dcline", _DC_STATUS), ("switch", _SWITCH_STATUS))
     )
     opened = [row for row in switches if not _number(row, _SWITCH_CLOSED)]
+    closed = [row for row in switches if _number(row, _SWITCH_CLOSED)]
     _warn(draft, opened, "open switch(es) are left out; close any that should count as a backup")
     # Only here does a rating of 0 mean that there is no limit.
-    links = [(row, abs(_number(row, _RATING)) or math.inf) for row in branches + switches if row not in opened]
+    links = [(row, abs(_number(row, _RATING)) or math.inf) for row in branches + closed]
     limits = [(row, -_number(row, _DC_LEAST), _number(row, _DC_MOST)) for row in lines]
     _warn(
         draft,

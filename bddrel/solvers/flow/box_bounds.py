@@ -21,7 +21,7 @@ _TRUE, _FALSE, _OPEN, _FLOWS = range(4)  # The totals.
 class _Problem(NamedTuple):
     graph: Arcs
     table: np.ndarray  # Capacities by link and state.
-    under_shared_risks: np.ndarray  # A link for each pair of a link and a shared risk.
+    links_at_risk: np.ndarray  # A link for each pair of a link and a shared risk.
     shared_risks: np.ndarray
     chances: np.ndarray
     directed: bool
@@ -89,7 +89,7 @@ def _chance(chances: np.ndarray, variable: int, low: int, high: int) -> float:
 @kernel_of(lambda problem, *rest: rest[-1] * len(problem.table))
 def _split(problem: _Problem, stack: _Stack, level: int, least: float, totals: np.ndarray, steps: int) -> int:
     """Go on depth first for some flows. Returns the depth, or -1."""
-    graph, table, under_shared_risks, shared_risks, chances, directed, demand = problem
+    graph, table, links_at_risk, shared_risks, chances, directed, demand = problem
     cursors, shares = stack.cursors, stack.shares
     capacities, spare = np.empty(len(table), np.int64), np.empty(2 * len(table), np.int64)
     while level >= 0 and steps > 0:
@@ -100,7 +100,7 @@ def _split(problem: _Problem, stack: _Stack, level: int, least: float, totals: n
             for link in range(len(table)):
                 capacities[link] = table[link, high[link]]
             for k in range(len(shared_risks)):
-                capacities[under_shared_risks[k]] *= high[shared_risks[k]]
+                capacities[links_at_risk[k]] *= high[shared_risks[k]]
             if push_flow(graph, capacities, directed, demand, spare) < demand:
                 totals[_FALSE] += shares[level]
                 level -= 1
@@ -110,7 +110,7 @@ def _split(problem: _Problem, stack: _Stack, level: int, least: float, totals: n
                 while table[link, need[link]] < abs(capacities[link] - spare[2 * link]):
                     need[link] += 1
             for k in range(len(shared_risks)):
-                need[shared_risks[k]] |= need[under_shared_risks[k]] > 0
+                need[shared_risks[k]] |= need[links_at_risk[k]] > 0
         i = cursors[level]
         while i < len(low) and need[i] <= low[i]:
             i += 1
