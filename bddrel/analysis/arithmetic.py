@@ -4,7 +4,7 @@ A new one says what its zero, one, sum and product are. It may also override `ou
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -109,13 +109,12 @@ class Batch(Arithmetic):
 
 
 class Ring(Arithmetic):
-    """Python's integers, or sympy's polynomials. ``check`` sees values on the way, and may refuse a large one."""
+    """Python's integers, or anything else that has exact sums, differences and products."""
 
-    dtype = object
+    dtype, run = object, 2048
 
-    def __init__(self, one: Any = 1, check: Callable[[Any], None] = lambda _: None) -> None:
-        self.zero, self.one, self.check = 0 * one, one, check
-        self.run = 2048 if isinstance(one, int) else 1
+    def check(self, value: Any) -> None:
+        """It sees values on the way, and may refuse a large one."""
 
     def accumulate(self, totals: np.ndarray, places: np.ndarray, terms: np.ndarray) -> None:
         np.add.at(totals, places, terms)
@@ -157,7 +156,7 @@ class Fractions(Arithmetic):
         return boxed([1 - true, true])
 
     def effects(self, part: Part, weights: np.ndarray) -> Effects:
-        (integers, scales), decomposition, ring = as_integers(weights), as_decomposition(part), Ring()
+        (integers, scales, ring), decomposition = self.cleared(weights), as_decomposition(part)
         inside, scale = inside_values(decomposition, integers, ring), math.prod(scales)
         counts = given_each_state(
             decomposition, outside_values(decomposition, inside, TRUE, ring), weights.shape[1], ring
@@ -165,9 +164,21 @@ class Fractions(Arithmetic):
         given, gain = self.zeros(2, *weights.shape), self.zeros(*weights.shape)
         for k, row in enumerate(counts):
             checkpoint()
-            given[TRUE, k] = [Fraction(count, scale // scales[k]) for count in row]
+            rest = scale // scales[k]
+            given[TRUE, k] = boxed([self.divided(count, rest) for count in row])
             given[FALSE, k], gain[k, 1:] = 1 - given[TRUE, k], np.diff(given[TRUE, k])
-        return Effects(boxed([Fraction(count, scale) for count in inside[-1]]), given, gain)
+        return Effects(boxed([self.divided(count, scale) for count in inside[-1]]), given, gain)
+
+    def cleared(self, weights: np.ndarray) -> tuple[np.ndarray, list[Any], Ring]:
+        """Each row without its denominators, the scale that made it so, and the ring that they lie in."""
+        return *as_integers(weights), Ring()
+
+    def divided(self, count: Any, scale: Any) -> Any:
+        return Fraction(count, scale)
+
+    def expands(self, weights: np.ndarray) -> bool:
+        """Whether products of these weights stay short enough for `cleared` to serve."""
+        return True
 
 
 class LeastCost(Arithmetic):

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.model.component import Component, is_standard
+from bddrel.model.component import Component
+from bddrel.model.lifetimes import in_numbers, is_standard
 from bddrel.support.errors import InputError
 from bddrel.support.limits import checkpoint
 
@@ -28,7 +29,7 @@ class Laws:
         members: dict[Any, dict[int, Any]] = {}
         self.rows = []
         for component in components:
-            law = component.lifetime
+            law = None if component.lifetime is None else in_numbers(component.lifetime)
             key = float(component.constant_rate) if law is None else component.lifetime_key
             self.rows.append(row := known.setdefault(key, len(known)))
             if law is None:

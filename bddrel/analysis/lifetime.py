@@ -2,31 +2,27 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import Ring
-from bddrel.analysis.evaluator import at_points, evaluate, table_of
+from bddrel.analysis.evaluator import at_points
 from bddrel.analysis.laws import Laws
-from bddrel.diagram.mdd import FALSE, TRUE, Diagram
+from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.model.component import Component
 from bddrel.model.mission import refuse_aged
-from bddrel.model.symbols import to_sympy
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights
-from bddrel.support.errors import InputError, TooLargeError, listing
-from bddrel.support.numbers import ONE, ZERO, is_sympy
+from bddrel.support.errors import InputError, listing
+from bddrel.support.numbers import ONE
 
 _TOLERANCE = 1e-11  # For each panel, so that their sum is good to about nine digits.
 _MOST_PANELS = 50_000  # With more, the integrand is noise and will never converge.
-_MOST_TERMS = 20_000  # A longer exact sum is slow to add and of no use to read.
 
 
-def _ageing(diagram: Diagram | Tree, system: System) -> dict[int, Component]:
+def ageing_components(tree: Tree, system: System) -> dict[int, Component]:
     """The components in use that have a lifetime. All others must be certain of their state."""
-    used = {i: system.components[i] for i in sorted(diagram.variables.tolist())}
+    used = {i: system.components[i] for i in sorted(tree.variables.tolist())}
     refuse_aged(used.values())
     ageing = {i: c for i, c in used.items() if c.constant_rate is not None or c.lifetime is not None}
     if missing := [c.name for i, c in used.items() if i not in ageing and ONE not in (c.chances or ())]:
@@ -43,62 +39,10 @@ def survival_function(tree: Tree, system: System) -> Callable[[np.ndarray], np.n
 
 
 def _survival(tree: Tree, system: System) -> tuple[Callable[[np.ndarray], np.ndarray], Laws]:
-    ageing = _ageing(tree, system)
-    if symbolic := [c.name for c in ageing.values() if is_sympy(c.constant_rate) and not c.constant_rate.is_number]:
-        raise InputError(f"the failure_rate of {listing(symbolic)} is symbolic; pass a sympy symbol as t")
+    ageing = ageing_components(tree, system)
     laws, column, weights = Laws(ageing.values()), np.full(len(system.components), -1), float_weights(system)
     column[list(ageing)] = laws.rows
     return lambda times: at_points(tree, weights, column, *laws.at(times)), laws
-
-
-def _rates(diagram: Diagram | Tree, system: System) -> dict[int, Any]:
-    ageing = _ageing(diagram, system)
-    if other := [c.name for c in ageing.values() if c.constant_rate is None]:
-        raise InputError(f"a formula needs constant failure rates, but {listing(other)} have a lifetime distribution")
-    return {i: component.constant_rate for i, component in ageing.items()}
-
-
-def survival_weights(diagram: Diagram, system: System, t: Any) -> dict[int, list[Any]]:
-    """State probabilities at a symbolic time."""
-    import sympy
-
-    up = {i: sympy.exp(-to_sympy(rate) * t) for i, rate in _rates(diagram, system).items()}
-    return {
-        i: [1 - up[i], up[i]] if i in up else list(map(to_sympy, system.components[i].chances or ()))
-        for i in diagram.variables.tolist()
-    }
-
-
-def exact_mean_life(tree: Tree, system: System) -> Any:
-    """R(t) is a sum of terms c exp(-r t), and each adds c / r."""
-    import sympy
-    from sympy.polys.rings import ring
-
-    rates = _rates(tree, system)
-    distinct = list(dict.fromkeys(rate for rate in rates.values() if rate != 0))
-    polynomials, *decays = ring([f"e{k}" for k in range(len(distinct))], sympy.ZZ)
-    up = {**dict(zip(distinct, decays)), ZERO: polynomials.one}
-    weights = {
-        i: [1 - up[rates[i]], up[rates[i]]]
-        if i in rates
-        else [polynomials(int(w)) for w in system.components[i].chances or ()]
-        for i in tree.variables.tolist()
-    }
-
-    def check(polynomial: Any) -> None:
-        if len(polynomial) > _MOST_TERMS:
-            raise TooLargeError(f"the exact MTTF has over {_MOST_TERMS:,} terms; use fewer distinct rates, or floats")
-
-    arithmetic = Ring(polynomials.one, check)
-    terms = [
-        (int(factor), sum(k * rate for k, rate in zip(powers, distinct)))
-        for powers, factor in evaluate(tree, table_of(tree, weights, arithmetic), arithmetic)[TRUE].items()
-    ]
-    if any(rate == 0 for _, rate in terms):
-        return math.inf
-    if any(map(is_sympy, distinct)):
-        return sympy.Add(*(factor / to_sympy(rate) for factor, rate in terms))
-    return sum((factor / rate for factor, rate in terms), ZERO)
 
 
 def mean_life(tree: Tree, system: System) -> float:

@@ -1,6 +1,7 @@
 """Passes that follow two states of one variable down the diagram side by side."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -22,19 +23,25 @@ def can_fall(diagram: Diagram) -> bool:
     return False
 
 
-def switching_rate(diagram: Diagram, weights: np.ndarray, rates: Mapping[int, float]) -> float:
+def switching_rate(diagram: Diagram, weights: np.ndarray, rates: Mapping[int, Any]) -> Any:
     """The sum over two-state variables of ``rates[variable]`` times the chance that its state decides the diagram."""
     pairs = np.empty((0, 2), np.int64)
-    mass: np.ndarray = np.empty(0)
-    reach: np.ndarray = np.ones(1)
+    mass: np.ndarray = np.empty(0, weights.dtype)
+    reach: np.ndarray = np.ones(1, weights.dtype)
     for variable, layer in diagram.downward():
         chances = weights[variable, : layer.shape[1]]
         low, high = np.concatenate([_descend(pairs, layer).reshape(-1, 2), layer[:, [0, -1]]]).T
         shares = np.concatenate([np.outer(mass, chances).ravel(), reach * rates[variable]])
         pairs, rows = _merged(low[low != high], high[low != high])
-        mass = np.bincount(rows, shares[low != high], len(pairs))
-        reach = np.bincount(layer.ravel(), np.outer(reach, chances).ravel(), FIRST)[FIRST:]
-    return float(mass.sum())
+        mass = _added(rows, shares[low != high], len(pairs))
+        reach = _added(layer.ravel(), np.outer(reach, chances).ravel(), layer.max() + 1)[FIRST:]
+    return mass.sum()
+
+
+def _added(places: np.ndarray, terms: np.ndarray, size: int) -> np.ndarray:
+    totals = np.zeros(size, terms.dtype)
+    np.add.at(totals, places, terms)
+    return totals
 
 
 def _descend(pairs: np.ndarray, layer: np.ndarray) -> np.ndarray:

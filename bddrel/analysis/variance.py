@@ -4,22 +4,26 @@ The probability is linear in each p. A part that holds uncertain inputs is itsel
 and the other parts only pass on their means.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import FLOATS
-from bddrel.analysis.evaluator import at_points
+from bddrel.analysis.arithmetic import FLOATS, Arithmetic, boxed
+from bddrel.analysis.evaluator import at_points, evaluate
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, all_working
 from bddrel.diagram.tree import BranchDecomposition, Part, Tree
+from bddrel.model.weights import pinned
+from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import checkpoint, reserve
 
 # Corners are always tried for this many inputs of one part. For more, only up to this many products, a few seconds'
 # worth, since on a small network the pairs of nodes of one flat diagram then cost less.
 _FEW_INPUTS, _MOST_PRODUCTS = 14, 4e9
 _MOST_INPUTS = 22  # The corners take 8 bytes for each input.
+_MOST_EXACT = 12  # Each further input doubles the exact evaluations.
 _CHEAP_PAIRS = 1e7  # Up to here pairs of nodes serve even where corners would be faster, as they lose less to rounding.
 
 
@@ -51,6 +55,30 @@ def variance_shares(tree: Tree, means: np.ndarray, variances: Mapping[int, float
         share = totals.get(variable, 0.0) / (variances[variable] or math.inf)
         totals |= {i: total * share for i, total in shares.items()}
     return totals[-1], totals
+
+
+def exact_variance(
+    tree: Tree, means: np.ndarray, arithmetic: Arithmetic, variances: Mapping[int, Any]
+) -> tuple[Any, np.ndarray, np.ndarray]:
+    """In Fractions or formulas: the variance, and for each input what it adds alone and what it has a part in."""
+    used = set(tree.variables.tolist())
+    if len(inputs := [i for i in variances if i in used]) > _MOST_EXACT:
+        raise TooLargeError(
+            f"an exact variance takes at most {_MOST_EXACT} uncertain inputs; give fewer, or ask it in floats"
+        )
+    corners = itertools.product((0, 1), repeat=len(inputs))
+    values = (evaluate(tree, pinned(means, dict(zip(inputs, corner))), arithmetic)[TRUE] for corner in corners)
+    terms, factors = np.fromiter(values, object).reshape([2] * len(inputs)), np.ones((), object)
+    for axis, i in enumerate(inputs):
+        low, high = np.split(terms, 2, axis)
+        terms = np.concatenate([low * means[i, FALSE] + high * means[i, TRUE], high - low], axis)
+        factors = np.multiply.outer(factors, boxed([1, variances[i]]))
+    squares, alone, totals = np.asarray(terms * terms * factors), *arithmetic.zeros(2, len(variances))
+    for k, i in enumerate(variances):
+        if i in used:
+            with_input = squares.take([1], inputs.index(i))
+            alone[k], totals[k] = with_input.flat[0], with_input.sum()
+    return sum(squares.flat[1:], arithmetic.zero), alone, totals
 
 
 def _pairs_pay(diagram: Diagram, inputs: int) -> bool:

@@ -2,15 +2,15 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import add_event, add_plot, add_time, draw, event_of, named, number, tree_of
+from bddrel.cli.inputs import add_event, add_plot, add_time, draw, event_of, named, number, quantity, tree_of
 from bddrel.cli.output import Page, Result, chance, event_odds, frame_rows, odds, time_unit
+from bddrel.model.weights import symbolic_components
 from bddrel.support.errors import FormulaTooLong, InputError
-from bddrel.support.numbers import plain, whole
+from bddrel.support.numbers import is_sympy, plain, whole
 
 
 def _reliability_arguments(parser: ArgumentParser) -> None:
@@ -42,8 +42,7 @@ def _reliability(args: Namespace) -> Result:
         estimate = (~event).estimate(args.estimate, whole(args.seed, "--seed"))
         interval = {"unreliability_interval": [estimate.low, estimate.high], "confidence": estimate.confidence}
         return {"estimated_unreliability": estimate.estimate, **interval, "samples": estimate.samples, "exact": False}
-    if args.exact:
-        value = event.probability(exact=True)
+    if args.exact and not is_sympy(value := event.probability(exact=True)):
         return odds(float(value), float(1 - value)) | {"fraction": value}
     return event_odds(event)
 
@@ -53,14 +52,19 @@ def _formula_arguments(parser: ArgumentParser) -> None:
     add_time(parser)
     forms = ["polynomial", "counts", "compact", "nested", "disjoint", "grouped", "expanded", "shared"]
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--form", choices=forms, help="all after counts have a symbol per link (default: polynomial)")
+    add(
+        "--form",
+        choices=forms,
+        help="all after counts have a symbol per link (default: polynomial, or in your --symbols)",
+    )
     add("--series", type=int, metavar="N", help="the leading terms up to q^N, for a network of any width")
+    add("--expansion", type=int, metavar="N", help="the leading terms up to degree N, with a q for each component")
     add("--code", choices=["python", "c", "matlab", "latex"], help="print a function that needs no bddrel")
     add = parser.add_argument
     add("--failure", action="store_true", help="give the chance of failing")
     add("--derivative", metavar="NAME", help="give the derivative by this component's p")
-    add("--basis", choices=["p", "q", "pq"], default="p", help="of the polynomial (default: p)")
-    add("--latex", action="store_true", help="print LaTeX")
+    add("--basis", choices=["p", "q", "pq"], help="of the polynomial (default: p)")
+    add("--small", nargs="+", metavar="NAME", help="the symbols of --expansion (default: each component's own q)")
     add("--limit", type=int, metavar="N", help="the most symbols on one line; a longer formula comes in parts")
     add_plot(parser, "the decision diagram")
 
@@ -76,8 +80,10 @@ def _formula(args: Namespace) -> Result:
         args.form or ("compact" if args.derivative else "polynomial"),
         args.limit or (200 if args.form == "compact" else PRINT_LIMIT),
     )
+    if args.small and args.expansion is None:
+        raise InputError("--small needs --expansion")
     if args.derivative:
-        if form not in FORMS or args.code or args.series is not None:
+        if form not in FORMS or args.code or args.series is not None or args.expansion is not None:
             raise InputError(f"--derivative needs one of the forms {', '.join(FORMS)}")
         name = named("component", [args.derivative], event.network.components)[0]
         return {"formula": show(event.derivative(name, form, limit=limit))}
@@ -85,11 +91,15 @@ def _formula(args: Namespace) -> Result:
         return {"code": Page(event.to_code(args.code))}
     if args.series is not None:
         return {"formula": show(event.series(whole(args.series, "--series")))}
+    if args.expansion is not None:
+        return {"formula": show(event.expansion(whole(args.expansion, "--expansion"), args.small))}
+    if args.form is None and args.basis is None and symbolic_components(event._system, {}):
+        return {"formula": show(event.probability())}
     if form in ("counts", "polynomial"):
         return (
             {"counts": event.counts()}
             if form == "counts"
-            else {"formula": show(event.polynomial(args.basis).as_expr())}
+            else {"formula": show(event.polynomial(args.basis or "p").as_expr())}
         )
     try:
         if form != "shared":
@@ -149,7 +159,7 @@ def _importance(args: Namespace) -> Result:
 
 def _lifetime_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
-    parser.add_argument("--times", type=number, nargs="+", default=[], metavar="T", help="give R(t) at these times")
+    parser.add_argument("--times", type=quantity, nargs="+", default=[], metavar="T", help="give R(t) at these times")
     add_plot(parser, "reliability against time")
 
 
@@ -163,7 +173,7 @@ def _lifetime(args: Namespace) -> Result:
 def _availability_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
     parser.add_argument(
-        "--year", type=number, metavar="T", help="a year in your unit (default: by the file's unit, or 8760)"
+        "--year", type=quantity, metavar="T", help="a year in your unit (default: by the file's unit, or 8760)"
     )
 
 
@@ -171,7 +181,8 @@ def _availability(args: Namespace) -> Result:
     event = event_of(args)
     figures = event.availability() if args.year is None else event.availability(args.year)
     shown = odds(figures.availability, figures.unavailability)
-    return asdict(figures) | {"availability": shown["reliability"], "nines": shown["nines"]} | time_unit(event.network)
+    nines = {"nines": shown["nines"]} if "nines" in shown else {}
+    return vars(figures) | {"availability": shown["reliability"]} | nines | time_unit(event.network)
 
 
 COMMANDS = (
@@ -190,6 +201,7 @@ COMMANDS = (
             "backbone.csv --basis q",
             "bridge.csv --terminals s t --form compact --latex",
             "backbone.csv --failure --series 3",
+            "bridge.csv --terminals s t --failure --expansion 3",
             "bridge.csv --code c",
         ),
         _formula_arguments,
@@ -219,7 +231,7 @@ COMMANDS = (
     Command(
         "availability",
         "outages and downtime, from mttf and mttr",
-        ("backbone.csv --terminals Oslo Rome",),
+        ("backbone.csv --terminals Oslo Rome", "pair.csv --symbols lambda mu --latex"),
         _availability_arguments,
         _availability,
     ),

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
+from bddrel.io.symbols import declared
 from bddrel.model.network import Network, system_of
-from bddrel.support.errors import InputError, listing, printable, unknown
+from bddrel.support.errors import InputError, listing, located, printable, unknown
 
 if TYPE_CHECKING:
     from bddrel.events.event import Event
@@ -29,6 +30,31 @@ def number(text: str) -> Any:
         ) from None
 
 
+class Pending(str):
+    """An argument that is no number. It may be arithmetic in the symbols, which are known only later."""
+
+
+def quantity(text: str) -> Any:
+    try:
+        return number(text)
+    except ArgumentTypeError:
+        if not re.search(r"[^\W\d]", text):
+            raise
+        return Pending(text)
+
+
+def read_symbols(args: Namespace) -> None:
+    """Declare the symbols, and read the arguments that hold them."""
+    args.symbols = declared(getattr(args, "symbols", ()))
+
+    def value(item: Any) -> Any:
+        return Numerals(None, symbols=args.symbols).read_quantity(item) if isinstance(item, Pending) else item
+
+    for key, given in vars(args).items():
+        with located(f"{'-' * min(2, len(key))}{key.replace('_', '-')}"):
+            setattr(args, key, list(map(value, given)) if isinstance(given, list) else value(given))
+
+
 def pair(text: str) -> tuple[str, str]:
     left, sign, right = re.sub(r"=(?=[^(]*\)$)", "\0", text).rpartition("=")  # Not one inside brackets.
     if not sign:
@@ -39,9 +65,12 @@ def pair(text: str) -> tuple[str, str]:
 def add_file(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a table, an edge list, a matrix, a graph file or a fault tree")
     add = parser.add_argument_group("reading the file").add_argument
-    add("-p", type=number, metavar="P", help="the chance that a link works, for links that state nothing")
-    add("-q", type=number, metavar="Q", help="the same as a chance of failing")
-    add("--q-per-length", type=number, metavar="Q", help="the chance that one unit of length fails")
+    add("-p", type=quantity, metavar="P", help="the chance that a link works, for links that state nothing")
+    add("-q", type=quantity, metavar="Q", help="the same as a chance of failing")
+    add("--q-per-length", type=quantity, metavar="Q", help="the chance that one unit of length fails")
+    add(
+        "--symbols", nargs="+", default=[], metavar="NAME", help="names that cells and options may hold, as in 2*lambda"
+    )
     add("--nodes", metavar="FILE", help="a table of nodes")
     add(
         "--column",
@@ -71,15 +100,16 @@ def add_file(parser: ArgumentParser) -> None:
     add("--encoding", help="such as cp1250 (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or , (default: detected)")
     add("--sheet", help="the sheet of links in a workbook")
-    add_limits(parser)
+    add_limits(parser).add_argument("--latex", action="store_true", help="print LaTeX")
 
 
-def add_limits(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("output and limits").add_argument
+def add_limits(parser: ArgumentParser) -> Any:
+    add = (group := parser.add_argument_group("output and limits")).add_argument
     add("--json", action="store_true", help="print JSON")
     add("--verbose", action="store_true", help="say on stderr how each part is solved, and the time predicted")
     add("--memory", metavar="SIZE", help="give up past this much memory, such as 2GB")
     add("--seconds", type=number, metavar="S", help="stop after this time; searches and bounds give what they have")
+    return group
 
 
 def add_terminals(parser: ArgumentParser, help: str = "the nodes that must be joined (default: all)") -> None:
@@ -98,7 +128,7 @@ def add_tree(parser: ArgumentParser) -> None:
 
 
 def add_time(parser: ArgumentParser) -> None:
-    parser.add_argument("--time", type=number, metavar="T", help="ask at this mission time, from rates and lifetimes")
+    parser.add_argument("--time", type=quantity, metavar="T", help="ask at this mission time, from rates and lifetimes")
 
 
 def add_plot(parser: ArgumentParser, what: str) -> None:
@@ -117,12 +147,13 @@ def read_file(args: Namespace) -> tuple[Network, Draft]:
         {header: meaning or None for header, meaning in args.column},
         args.directed,
         None,
-        {key: Numerals(None).read(value) for key, value in args.default},
+        {key: Numerals(None, symbols=args.symbols).read_quantity(value) for key, value in args.default},
         args.q_per_length,
         args.format,
         args.encoding,
         args.decimal,
         args.sheet,
+        args.symbols,
     )
     net, draft = understand(args.file, options)
     for warning in draft.warnings:
@@ -278,6 +309,8 @@ _FLAGS = {
     "encoding=": "--encoding",
     "decimal=": "--decimal",
     "sheet=": "--sheet",
+    "symbols=": "--symbols",
+    "ask expansion()": "ask bddrel formula --expansion",
     "sources=": "--sources",
     "gate=": "--gate",
     "give t=": "give --time",

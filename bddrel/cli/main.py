@@ -4,13 +4,15 @@ import io
 import os
 import sys
 import warnings
-from argparse import ArgumentParser, RawDescriptionHelpFormatter
-from collections.abc import Iterator, Sequence
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from bddrel import __version__
 from bddrel.cli import design, events, files, sensitivity, supply, traffic, warm
-from bddrel.cli.inputs import add_file, add_limits, check_outputs, in_flags
+from bddrel.cli.inputs import add_file, add_limits, check_outputs, in_flags, read_symbols
+from bddrel.cli.latex import print_latex
 from bddrel.cli.output import Result, planner_notes, print_json, print_text, progress_bar
 from bddrel.support.errors import BddrelError, InputError
 from bddrel.support.limits import limits
@@ -55,6 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         check_outputs(args)
+        read_symbols(args)
         with (
             limits(args.memory, None if args.command.anytime(args) else args.seconds),
             progress_bar(),
@@ -62,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             planner_notes(args.verbose),
         ):
             result = args.command.run(args)
-        return _show(result, args.json)
+        return _show(result, _printer(args))
     except BddrelError as error:
         print(f"bddrel: {in_flags(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -71,12 +74,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _show(result: Result, as_json: bool) -> int:
+def _printer(args: Namespace) -> Callable[[Result], None]:
+    in_latex = getattr(args, "latex", False) and args.command.name != "formula"  # That one writes its own.
+    return partial(print_json, latex=in_latex) if args.json else print_latex if in_latex else print_text
+
+
+def _show(result: Result, printer: Callable[[Result], None]) -> int:
     try:
         if sys.stdout is None:
             raise OSError(0, "it is closed")
         with _long_numbers():
-            (print_json if as_json else print_text)(result)
+            printer(result)
         sys.stdout.flush()
     except OSError as error:
         if sys.stdout is not None:

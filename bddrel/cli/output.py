@@ -10,10 +10,12 @@ from fractions import Fraction
 from typing import Any
 
 from bddrel.support.errors import printable
+from bddrel.support.numbers import is_sympy
 from bddrel.support.progress import listening
 
 Result = dict[str, Any]  # A list of dicts in it is a table.
 _PATIENCE = 0.5  # Seconds before the bar shows, so that quick answers do not flicker.
+_WIDEST = 140  # Letters. A wider table of formulas is printed a row at a time.
 _TIMES = {"mttf": " ", "mean uptime": " ", "mean outage": " ", "downtime per year": " ", "failure frequency": " per "}
 
 
@@ -43,7 +45,9 @@ def nines(failure: float) -> float:
     return abs(math.log10(failure)) if failure else math.inf
 
 
-def odds(success: float, failure: float) -> Result:
+def odds(success: Any, failure: Any) -> Result:
+    if is_sympy(success):
+        return {"reliability": success, "unreliability": failure}
     return {"reliability": chance(success, failure), "unreliability": failure, "nines": round(nines(failure), 2)}
 
 
@@ -53,25 +57,28 @@ def time_unit(net: Any) -> Result:
 
 
 def event_odds(event: Any) -> Result:
-    return odds(event.probability(), (~event).probability())
+    return odds(*event._sides())
 
 
 def frame_rows(frame: Any, key: str = "name") -> list[Result]:
     return [{key: name, **dict(zip(frame.columns, row))} for name, row in zip(frame.index, frame.to_numpy().tolist())]
 
 
-def print_json(result: Result) -> None:
-    print(json.dumps(_for_json(result), indent=2, allow_nan=False))
+def print_json(result: Result, latex: bool = False) -> None:
+    print(json.dumps(_for_json(result, latex), indent=2, allow_nan=False))
+
+
+def tables_of(result: Result) -> dict[str, list[Result]]:
+    return {key: rows for key, rows in result.items() if isinstance(rows, list) and rows and isinstance(rows[0], dict)}
 
 
 def print_text(result: Result) -> None:
-    tables = {
-        key: value for key, value in result.items() if isinstance(value, list) and value and isinstance(value[0], dict)
-    }
-    facts = {key.replace("_", " "): _text(value, True) for key, value in result.items() if key not in tables}
+    tables = tables_of(result)
+    facts = {key.replace("_", " "): cell_text(value, True) for key, value in result.items() if key not in tables}
     for key, before in _TIMES.items() if "time unit" in facts else ():
         if key in facts:
-            facts[key] += f"{before}{result['time_unit']}"
+            unit = f"{before}{result['time_unit']}"
+            facts[key] += f"  [{unit.strip()}]" if is_sympy(result[key.replace(" ", "_")]) else unit
     width = max(map(len, facts), default=0)
     for key, text in facts.items():
         print(text if len(result) == 1 else f"{key:{width}}  {text}")
@@ -86,15 +93,21 @@ def _print_table(rows: list[Result]) -> None:
     columns = list(dict.fromkeys(key for row in rows for key in row))
     lines = [
         [key.replace("_", " ") for key in columns],
-        *([_text(row.get(key), False) for key in columns] for row in rows),
+        *([cell_text(row.get(key), False) for key in columns] for row in rows),
     ]
     widths = [max(cell_len(line[i]) for line in lines) for i in range(len(columns))]
+    if sum(widths) > _WIDEST and any(is_sympy(cell) for row in rows for cell in row.values()):
+        width = max(map(len, lines[0]))
+        print(
+            "\n\n".join("\n".join(f"{key:{width}}  {cell}" for key, cell in zip(lines[0], line)) for line in lines[1:])
+        )
+        return
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
         print("  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths)).rstrip())
 
 
-def _text(value: Any, full: bool) -> str:
+def cell_text(value: Any, full: bool) -> str:
     if isinstance(value, Page):
         return value.rstrip()
     if isinstance(value, Chance):
@@ -106,17 +119,21 @@ def _text(value: Any, full: bool) -> str:
         return repr(value) if float(short) == 1 != value else short
     if isinstance(value, list):
         nested = any(isinstance(item, list) for item in value)
-        return (" + " if nested else ", ").join(_text(item, full) for item in value)
+        return (" + " if nested else ", ").join(cell_text(item, full) for item in value)
     if isinstance(value, Mapping):
-        return ", ".join(f"{_text(key, full)}: {_text(item, full)}" for key, item in value.items())
+        return ", ".join(f"{cell_text(key, full)}: {cell_text(item, full)}" for key, item in value.items())
     return "" if value is None else printable(str(value))
 
 
-def _for_json(value: Any) -> Any:
+def _for_json(value: Any, latex: bool) -> Any:
+    if latex and is_sympy(value):
+        import sympy
+
+        return sympy.latex(value)
     if isinstance(value, Mapping):
-        return {str(key): _for_json(item) for key, item in value.items()}
+        return {str(key): _for_json(item, latex) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_for_json, value))
+        return [_for_json(item, latex) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else "Infinity" if value > 0 else "-Infinity"
     return (

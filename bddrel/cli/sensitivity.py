@@ -1,14 +1,13 @@
 """Subcommands about an event's inputs."""
 
-import math
 from argparse import ArgumentParser, Namespace
 
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_event, add_plot, add_time, draw, event_of, named, number, pair
 from bddrel.cli.output import Result, event_odds, frame_rows
 from bddrel.model.network import system_of
-from bddrel.support.errors import InputError, located
-from bddrel.support.numbers import amount, whole
+from bddrel.support.errors import InputError, brief, located
+from bddrel.support.numbers import amount, has_symbols, is_sympy, whole
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -53,6 +52,10 @@ def _uncertainty(args: Namespace) -> Result:
         raise InputError("say what is uncertain, with --law or --spread")
     event, laws = event_of(args), {}
     for component in system_of(event.network).components if args.spread is not None else ():
+        if any(map(has_symbols, component.chances or ())):
+            raise InputError(
+                f"--spread needs numbers, but {brief(component.name)} is symbolic; give each --law instead"
+            )
         if component.chances and not component.multistate and 0 < component.chances[0] < 1:
             (q, p), spread = map(float, component.chances), float(amount(args.spread, "--spread", positive=True))
             if (size := p / (q * spread**2) - 1) <= 0:
@@ -63,7 +66,8 @@ def _uncertainty(args: Namespace) -> Result:
             laws[named("component", [name], event.network.components)[0]] = read_distribution(text)
     found = (~event).uncertainty(laws)
     rows = frame_rows(found.shares)[: None if args.top is None else whole(args.top, "--top")]
-    return {"mean_unreliability": found.mean, "standard_deviation": math.sqrt(found.variance), "shares": rows}
+    doubt = {"variance": found.variance} if is_sympy(found.variance) else {"standard_deviation": found.variance**0.5}
+    return {"mean_unreliability": found.mean, **doubt, "shares": rows}
 
 
 COMMANDS = (

@@ -5,7 +5,6 @@ import io
 import math
 import sys
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
@@ -14,20 +13,21 @@ from bddrel.cli.inputs import add_plot, draw, node_names, number, read_file
 from bddrel.cli.output import Result, frame_rows, time_unit
 from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import limits
-from bddrel.support.numbers import whole
+from bddrel.support.numbers import is_sympy, whole
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from bddrel.studies.supply.queries import Supply
 
+_TOP = 10
 _SECONDS = 60  # For bounds, unless the user gives a time.
 
 
 def _arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--sources", nargs="+", metavar="NODE", help="the nodes that supply (default: as the file marks them)")
-    add("--top", type=int, default=10, metavar="K", help="how many consumers and components to list (default: 10)")
+    add("--top", type=int, metavar="K", help="how many consumers and components to list (default: 10, or all formulas)")
     add("--outages", action="store_true", help="also give the distribution of the load that is cut off at once")
     add("--step", type=number, metavar="LOAD", help="for --outages, count each load in steps of this size")
     add("--bounds", action="store_true", help="give guaranteed bounds without trying for the exact answer")
@@ -38,8 +38,10 @@ def _arguments(parser: ArgumentParser) -> None:
 def _supply(args: Namespace) -> Result:
     from bddrel.studies.supply.queries import supply
 
-    net, top = read_file(args)[0], whole(args.top, "--top")
+    net = read_file(args)[0]
     service = supply(net, args.sources and node_names(args.sources, net))
+    symbolic = service._is_symbolic()
+    top = whole(args.top, "--top") if args.top is not None else None if symbolic else _TOP  # Formulas have no rank.
     result = None if args.bounds else _exact(args, service, top)
     if result is None:
         table = service.bounds(seconds=args.seconds or _SECONDS)
@@ -50,19 +52,22 @@ def _supply(args: Namespace) -> Result:
     if args.output:
         _write(table, args.output)
     draw(args, lambda plot: plot.supply(service, bounds=table if "upper" in table else None))
-    return {"nodes": len(table), "sources": len(service.sources), "load": float(table["load"].sum())} | summary
+    load = sum(table["load"])
+    return {"nodes": len(table), "sources": len(service.sources), "load": load if symbolic else float(load)} | summary
 
 
-def _exact(args: Namespace, service: "Supply", top: int) -> tuple["pd.DataFrame", Result] | None:
+def _exact(args: Namespace, service: "Supply", top: int | None) -> tuple["pd.DataFrame", Result] | None:
     try:
         with limits(seconds=args.seconds):
             table, importance = service.table(), service.importance()
     except TooLargeError:
+        if service._is_symbolic():
+            raise
         print("bddrel: note: the exact answer is out of reach, so these are guaranteed bounds", file=sys.stderr)
         return None
     result: Result = {"unserved_load": service.unserved()}
-    if "failure_frequency" in table and table["load"].any():
-        result |= asdict(service.indices()) | time_unit(service.network)
+    if "failure_frequency" in table and (table["load"] != 0).any():
+        result |= vars(service.indices()) | time_unit(service.network)
     result |= {
         "consumers": _worst(table, "unreliability", top),
         "importance": frame_rows(importance[:top], "component"),
@@ -70,6 +75,8 @@ def _exact(args: Namespace, service: "Supply", top: int) -> tuple["pd.DataFrame"
     if args.outages or args.step:
         with limits(seconds=args.seconds):
             outages = list(service.outages(args.step).items())
+        if service._is_symbolic():
+            return table, result | {"outages": [{"cut_off": load, "probability": p} for load, p in outages]}
         tails = list(accumulate(chance for _, chance in reversed(outages)))[::-1]
         rows = [
             {"cut_off": load, "probability": p, "at_least": min(tail, 1.0)} for (load, p), tail in zip(outages, tails)
@@ -84,10 +91,12 @@ def _milestones(rows: list[Result]) -> list[Result]:
     return [row for k, row in enumerate(rows) if k < 8 or -12 <= decades[k] < decades[k - 1]]
 
 
-def _worst(table: "pd.DataFrame", column: str, top: int) -> list[Result]:
-    consumers = table[table["load"] > 0] if table["load"].any() else table
+def _worst(table: "pd.DataFrame", column: str, top: int | None) -> list[Result]:
+    consumers = table[loaded] if (loaded := table["load"] != 0).any() else table
     shown = consumers.drop(columns="reliability", errors="ignore")
-    return frame_rows(shown.sort_values(column, ascending=False, kind="stable")[:top], "consumer")
+    if not any(map(is_sympy, shown[column])):
+        shown = shown.sort_values(column, ascending=False, kind="stable")
+    return frame_rows(shown[:top], "consumer")
 
 
 def _write(table: "pd.DataFrame", path: str) -> None:

@@ -35,13 +35,13 @@ def build(spec: Spec) -> Diagram:
 
 
 def build_truncated(spec: Spec, counted: Container[int], order: int) -> Diagram:
-    """A diagram that is right wherever at most ``order`` of the counted variables are down, and so is small."""
+    """A diagram that is right wherever at most ``order`` of the counted variables are below their best state."""
     frontier, layers, failures = _Frontier(spec), [], np.zeros(1, np.int64)
     for level, (variable, outcomes) in frontier.levels():
         layer = frontier.advance(level, np.ones(max(outcomes) + 1), keep=True)[:, outcomes]
         fewest = np.full(FIRST + frontier.size, order + 1)
         for state in range(len(outcomes)):
-            np.minimum.at(fewest, layer[:, state], failures + (state == 0 and variable in counted))
+            np.minimum.at(fewest, layer[:, state], failures + (state < len(outcomes) - 1 and variable in counted))
         kept = fewest[FIRST:] <= order
         layers.append(np.concatenate([[FALSE, TRUE], (FIRST - 1 + np.cumsum(kept)) * kept]).astype(np.int32)[layer])
         frontier.keep(kept)

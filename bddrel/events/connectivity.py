@@ -1,7 +1,7 @@
 """The event that terminals are joined."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 
@@ -15,14 +15,13 @@ from bddrel.diagram.shared_risks import under_shared_risks
 from bddrel.diagram.spec import Level, Spec
 from bddrel.diagram.tree import BranchDecomposition, Tree
 from bddrel.events.event import Event
-from bddrel.events.graph_formula import GraphFormula, component_mass, sweeping
+from bddrel.events.graph_formula import GraphFormula, component_mass, sure_links, sweeping
 from bddrel.graph.blocks import Blocks, Piece, decompose, separate_parts
 from bddrel.graph.contraction import contracted
 from bddrel.graph.max_flow import arc_lists, reaches_all
 from bddrel.graph.reductions import reduce_piece
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
-from bddrel.model.weights import two_state_links
 from bddrel.solvers.connectivity.clusters import Plan, node_risks
 from bddrel.solvers.connectivity.dense import dense_counts, dense_mass
 from bddrel.solvers.connectivity.joint import Question
@@ -192,14 +191,14 @@ class Connectivity(GraphFormula):
         with sweeping(piece):
             return build(self._spec(piece, self._arities(piece)))
 
-    def piece_truncated(self, piece: Piece, order: int) -> Diagram:
-        smaller = contracted(piece, self.counted(piece), 1, self.system.directed, order)
+    def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
+        smaller = contracted(piece, sure_links(piece, counted), 1, self.system.directed, order)
         if smaller is None:
             return constant(True)
         piece = smaller.arranged(self.planner.order(smaller, _TRUNCATED_WORK).links)
         announce(Route.FRONTIER, piece)
         with sweeping(piece):
-            return build_truncated(self._spec(piece, self._arities(piece)), set(two_state_links(self.system)), order)
+            return build_truncated(self._spec(piece, self._arities(piece)), counted, order)
 
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
         if self.is_bridge(piece):

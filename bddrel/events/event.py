@@ -119,7 +119,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         Parameters
         ----------
         t
-            The time. It may be a sympy symbol if the rates are constant.
+            The time. It may be a sympy symbol.
 
         Returns
         -------
@@ -128,7 +128,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         Raises
         ------
         InputError
-            If ``t`` is negative, or is a symbol and some rate is not constant.
+            If ``t`` is negative, or is a symbol and some lifetime has no formula.
 
         Examples
         --------
@@ -230,7 +230,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         try:
             # Showing an event must never hang a notebook.
             with limits(seconds=2):
-                row: dict[str, Any] = {"probability": self.probability(), "failure": (~self).probability()}
+                row: dict[str, Any] = dict(zip(("probability", "failure"), self._sides()))
         except BddrelError as error:
             row = {"probability": f"not shown: {error}" if isinstance(error, InputError) else "ask probability()"}
         return html_table(f"Event: {self._formula.text}", [row])

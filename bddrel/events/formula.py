@@ -1,7 +1,7 @@
 """What an event is made of: a recipe for its structure function, and shortcuts that answer without compiling it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -93,8 +93,8 @@ class Formula:
         """See `graded_counts`. ``weights`` gives those of the components in its argument that are in no class."""
         return graded_counts(self.tree(), classes, weights(self.tree().variables.tolist()))
 
-    def truncated(self, order: int) -> Diagram:
-        """A diagram that agrees with the formula wherever at most ``order`` two-state links are down."""
+    def truncated(self, order: int, counted: Container[int]) -> Diagram:
+        """A diagram that agrees with the formula wherever at most ``order`` counted components are below their best."""
         return self.diagram()
 
     def flat_seconds(self) -> float:

@@ -1,6 +1,6 @@
 """What-if: a formula with some components fixed."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 
@@ -34,9 +34,9 @@ class Given(View):
     def flatten(self, rank: Rank | None) -> Diagram:
         return self.inner.diagram(rank).given(self.states)
 
-    def truncated(self, order: int) -> Diagram:
-        down = sum(not state and self.system.components[i].two_state_link for i, state in self.states.items())
-        return self.inner.truncated(order + down).given(self.states)
+    def truncated(self, order: int, counted: Container[int]) -> Diagram:
+        down = sum(i in counted and state < self.system.arities[i] - 1 for i, state in self.states.items())
+        return self.inner.truncated(order + down, counted).given(self.states)
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         fixed = pinned(weights, self.states)

@@ -1,6 +1,6 @@
 """What connectivity and flow share: they are compiled straight from the graph, piece by piece."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
@@ -37,7 +37,7 @@ class GraphFormula(Formula):
         """The diagram of a piece, in the order of its links."""
         raise NotImplementedError
 
-    def piece_truncated(self, piece: Piece, order: int) -> Diagram:
+    def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
         raise NotImplementedError
 
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
@@ -62,18 +62,15 @@ class GraphFormula(Formula):
 
     @cached_property
     def components(self) -> list[int]:
-        if self.parts is None:
-            return []
-        in_pieces = [i for piece in self.parts.pieces for group in (piece.links, *piece.shared_risks) for i in group]
-        return list(dict.fromkeys(self.parts.required + in_pieces))
+        return [] if self.parts is None else self.parts.components
 
     def order(self) -> list[int]:
         return list(dict.fromkeys([*self.diagram().variables.tolist(), *self.components]))
 
-    def truncated(self, order: int) -> Diagram:
+    def truncated(self, order: int, counted: Container[int]) -> Diagram:
         def diagram_of(piece: Piece) -> Diagram:
             small = len(piece.links) <= _SMALL_PIECE
-            return self.shared_diagram(piece) if small else self.piece_truncated(piece, order)
+            return self.shared_diagram(piece) if small else self.piece_truncated(piece, order, counted)
 
         return self.joined(diagram_of)
 
@@ -148,13 +145,6 @@ class GraphFormula(Formula):
             holds &= self.piece_holds(piece, link_states)
         return np.asarray(holds)
 
-    def counted(self, piece: Piece) -> list[bool]:
-        """Which links are down only by a failure that counts toward the order of `truncated`."""
-        return [
-            self.system.components[i].two_state_link and not shared_risks
-            for i, shared_risks in zip(piece.links, piece.shared_risks)
-        ]
-
     def shared_diagram(self, piece: Piece) -> Diagram:
         """A tree-like network is mostly small pieces of a few shapes, so each shape is built once."""
         checkpoint()
@@ -169,6 +159,11 @@ class GraphFormula(Formula):
         return {
             key: value for key, value in self.__dict__.items() if key not in ("_memo", "parts", "components", "planner")
         }
+
+
+def sure_links(piece: Piece, counted: Container[int]) -> list[bool]:
+    """Which links lose capacity only by a failure of their own that counts toward the order of `truncated`."""
+    return [i in counted and not shared_risks for i, shared_risks in zip(piece.links, piece.shared_risks)]
 
 
 def component_mass(weights: np.ndarray, component: int) -> Mass:

@@ -1,6 +1,6 @@
 """Formulas made of other formulas: not, and k of n, which covers and and or."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -126,17 +126,17 @@ class _Connective(Formula):
     def _route(self, shares_branches: Callable[[], bool] = lambda: False) -> Route:
         return combination_route(self.gates is not None, len(self.graphs), len(self.leaves), shares_branches)
 
-    def truncated(self, order: int) -> Diagram:
+    def truncated(self, order: int, counted: Container[int]) -> Diagram:
         if not self.graphs:
             return self.diagram()
-        diagrams = {leaf: leaf.truncated(order) for leaf in self.leaves}
+        diagrams = {leaf: leaf.truncated(order, counted) for leaf in self.leaves}
         largest = sorted(diagrams.values(), key=lambda diagram: -diagram.size)
         algebra = Algebra(
             list(dict.fromkeys(i for diagram in largest for i in diagram.variables.tolist())), self.system.arities
         )
         # Only the states with few failures are kept, which holds the size down when the orders differ.
-        links = [~algebra.reaches(i) for i in algebra.order if self.system.components[i].two_state_link]
-        few = ~algebra.at_least(order + 1, links)
+        failures = [~algebra.reaches(i, self.system.arities[i] - 1) for i in algebra.order if i in counted]
+        few = ~algebra.at_least(order + 1, failures)
         function = self.reduce(lambda leaf: algebra.embed(diagrams[leaf], within=few), lambda f: ~f, algebra.at_least)
         return algebra.diagram(function)
 
@@ -192,8 +192,8 @@ class Not(_Connective):
         counts, scale = self.complement().counts(classes, weights)
         return complement_counts(counts, scale), scale
 
-    def truncated(self, order: int) -> Diagram:
-        return self.complement().truncated(order).negated()
+    def truncated(self, order: int, counted: Container[int]) -> Diagram:
+        return self.complement().truncated(order, counted).negated()
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         return self.complement().mass(weights, effort).negated()

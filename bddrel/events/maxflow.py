@@ -1,7 +1,7 @@
 """The event that a network carries a demand."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -15,14 +15,13 @@ from bddrel.diagram.mdd import Diagram, constant
 from bddrel.diagram.shared_risks import under_shared_risks
 from bddrel.diagram.tree import Tree
 from bddrel.events.event import Event
-from bddrel.events.graph_formula import GraphFormula, sweeping
+from bddrel.events.graph_formula import GraphFormula, sure_links, sweeping
 from bddrel.graph.blocks import Blocks, Piece, decompose
 from bddrel.graph.contraction import contracted
 from bddrel.graph.max_flow import arc_lists, carries, push_flow
 from bddrel.graph.order import link_order
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
-from bddrel.model.weights import two_state_links
 from bddrel.solvers.flow.box_bounds import box_mass, capacity_table
 from bddrel.solvers.flow.by_cuts import cuts_diagram
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables
@@ -175,9 +174,9 @@ class Flow(GraphFormula):
                 return cuts_diagram(piece, capacities, demand, self.system.directed, self.system.arities)
             return build(self._spec(piece))
 
-    def piece_truncated(self, piece: Piece, order: int) -> Diagram:
+    def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
         capacities, demand = self._whole(piece)
-        sure = [levels[-1] * counted for levels, counted in zip(capacities, self.counted(piece))]
+        sure = [levels[-1] * is_sure for levels, is_sure in zip(capacities, sure_links(piece, counted))]
         smaller = contracted(piece, sure, demand, self.system.directed, order)
         if smaller is None:
             return constant(True)
@@ -185,7 +184,7 @@ class Flow(GraphFormula):
         if self._route(piece) == Route.MINIMAL_CUTS:
             return self.piece_diagram(piece)
         with sweeping(piece, FIXED):
-            return build_truncated(self._spec(piece), set(two_state_links(self.system)), order)
+            return build_truncated(self._spec(piece), counted, order)
 
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
         piece = self.arrange(piece)

@@ -1,6 +1,6 @@
 """An event at a mission time: the same logic, on components that have aged."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 
 import numpy as np
 
@@ -12,26 +12,29 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.events.formula import Formula, Rank, View
-from bddrel.model.mission import aged, ages, expression_chances, markov_chances
+from bddrel.model.mission import aged, ages, down_formula, expression_chances, markov_chances
 from bddrel.model.system import System
 from bddrel.solvers.connectivity.joint import Question
-from bddrel.support.errors import InputError, listing
-from bddrel.support.numbers import Value, is_sympy, plain
+from bddrel.support.errors import InputError, brief
+from bddrel.support.numbers import Value, exact, is_sympy, plain
 
 
-def system_at(system: System, t: Value) -> System:
+def system_at(system: System, t: Value, among: Container[int] | None = None) -> System:
     """The time counts from when all was new, also if the system has been aged before."""
     ageing = {i: component.new for i, component in enumerate(system.components) if ages(component.new)}
-    drawn = {i: c for i, c in ageing.items() if c.lifetime is not None and not c.repair_cycle}
-    if drawn and is_sympy(t):
-        raise InputError(
-            f"a symbolic time needs constant failure rates, but {listing(system.names(drawn))} have a lifetime"
-        )
-    chances = {
-        i: (expression_chances if c.time_expression else markov_chances)(c, t)
-        for i, c in ageing.items()
-        if i not in drawn
-    }
+    ageing = {i: component for i, component in ageing.items() if among is None or i in among}
+    chances: dict[int, tuple[Value, Value]] = {}
+    for i, component in ageing.items():
+        if is_sympy(t) or component.ages_in_symbols or any(map(is_sympy, component.repair_cycle or ())):
+            if (formula := down_formula(component, t)) is None:
+                raise InputError(
+                    f"no formula in time is known for {brief(component.name)}; ask at a numeric time, or give it a "
+                    "failure_rate or a lifetime from sympy.stats"
+                )
+            chances[i] = exact(formula, "its chance"), exact(1 - formula, "its chance")
+        elif component.lifetime is None or component.repair_cycle:
+            chances[i] = (expression_chances if component.time_expression else markov_chances)(component, t)
+    drawn = {i: component for i, component in ageing.items() if i not in chances}
     if drawn:
         laws = Laws(drawn.values())
         down, up = laws.at(np.array([float(t)]))
@@ -66,8 +69,8 @@ class At(View):
     ) -> tuple[np.ndarray, int]:
         return self.inner.counts(classes, weights)
 
-    def truncated(self, order: int) -> Diagram:
-        return self.inner.truncated(order)
+    def truncated(self, order: int, counted: Container[int]) -> Diagram:
+        return self.inner.truncated(order, counted)
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         return super().mass(weights) if effort is None and np.isnan(weights).any() else self.inner.mass(weights, effort)

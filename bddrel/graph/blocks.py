@@ -36,6 +36,11 @@ class Blocks(NamedTuple):
     required: list[int]
     pieces: list[Piece]
 
+    @property
+    def components(self) -> list[int]:
+        in_pieces = [i for piece in self.pieces for group in (piece.links, *piece.shared_risks) for i in group]
+        return list(dict.fromkeys(self.required + in_pieces))
+
 
 def decompose(system: System, links: Links, terminals: Sequence[int], vital: Collection[int]) -> Blocks | None:
     """The layout of "the first terminal reaches the others", or None if it cannot.

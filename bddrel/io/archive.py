@@ -19,10 +19,11 @@ from bddrel.io.draft import Options
 from bddrel.io.formats.nodelink import json_text, read_json
 from bddrel.io.numerals import strict_number
 from bddrel.io.reading import finish
+from bddrel.io.symbols import declarations, formula_text, read_formula, symbol_of
 from bddrel.io.writing import replacing
 from bddrel.model.mission import ages
 from bddrel.model.network import system_of
-from bddrel.model.system import System
+from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located
 from bddrel.support.limits import reserve
 from bddrel.support.types import FilePath
@@ -93,7 +94,9 @@ def _ageing(system: System) -> str | None:
     with suppress(InputError):
         for t in times:
             new = system.changed({i: component.new for i, component in enumerate(system.components)})
-            return json.dumps({"time": str(t), "network": json_text(new)})
+            symbols = declarations([Record("", {"time": t})])
+            time = {"time": formula_text(t), "symbols": symbols} if symbols else {"time": str(t)}
+            return json.dumps(time | {"network": json_text(new)})
     return None
 
 
@@ -149,7 +152,9 @@ def _unpack(archive: zipfile.ZipFile) -> Event:
     system = _system(archive.read("network.json").decode())
     if "ageing.json" in archive.namelist():
         ageing = json.loads(archive.read("ageing.json"))
-        t, new = strict_number(ageing["time"]), _system(ageing["network"])
+        symbols = {name: symbol_of(name, kinds) for name, kinds in dict(ageing.get("symbols", {})).items()}
+        t = read_formula(ageing["time"], symbols) if symbols else strict_number(ageing["time"])
+        new = _system(ageing["network"])
         pairs = enumerate(zip(system.components, new.components, strict=True))
         system = system.changed({i: replace(now, origin=(t, then)) for i, (now, then) in pairs if ages(then)})
     roots = header.get("parts", [])

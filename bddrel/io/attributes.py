@@ -22,6 +22,7 @@ from bddrel.io.columns import (
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
 from bddrel.io.service import Service
+from bddrel.io.symbols import is_formula
 from bddrel.io.units import TIMED, Quantity, unit_of
 from bddrel.model.system import Record
 from bddrel.model.vocabulary import SUPPLY_KEYS, VAGUE
@@ -90,7 +91,7 @@ class Converter:
                 unit_of(column.unit, meaning),
                 _WITH_UNIT.fullmatch(cell[:99]) if type(cell) is str else None,
             )
-            if with_unit and unit_of(with_unit[2], meaning):
+            if with_unit and unit_of(with_unit[2], meaning) and not is_formula(cell, self.numerals.symbols):
                 cell, unit = with_unit[1], unit_of(with_unit[2], meaning)
             value = read_value(cell, column, self.numerals)
             return Quantity(value, unit) if unit and value is not None else value
@@ -157,7 +158,7 @@ def note_columns(draft: Draft, headers: Sequence[Any], columns: Mapping[Any, Col
 
 def translate(draft: Draft, options: Options) -> Draft:
     """Give the records of a graph format the model's attribute names."""
-    numerals = Numerals(options.decimal)
+    numerals = Numerals(options.decimal, symbols=options.symbols)
     kinds = (
         (draft.links, LINK_COLUMNS, "", "name"),
         (draft.nodes, NODE_COLUMNS, "node ", "label"),

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from bddrel.io.columns import Column
 from bddrel.io.numerals import Numerals, strict_number
-from bddrel.model.component import is_standard
+from bddrel.io.symbols import Symbols, formula_text
+from bddrel.model.lifetimes import ClosedForm, is_standard, named_parameters
 from bddrel.model.vocabulary import VAGUE
 from bddrel.support.errors import InputError, brief, unknown
 from bddrel.support.numbers import Value, exact, is_sympy, plain
@@ -95,16 +96,16 @@ def read_value(cell: Any, column: Column, numerals: Numerals) -> Any:
             raise InputError(f"{value} is not a number")
         if isinstance(value, Literal):
             return strict_number(value)
-        return numerals.read(value, small) if isinstance(value, str) else exact(value, "the value")
+        return numerals.read_quantity(value, small) if isinstance(value, str) else exact(value, "the value")
 
     if column.meaning == "states":
         return _read_states(cell, number)
     if column.meaning == "lifetime":
-        return read_distribution(cell) if isinstance(cell, str) else cell
+        return read_distribution(cell, numerals.symbols) if isinstance(cell, str) else cell
     is_chance = column.meaning in ("p", "q", VAGUE)
     value, signed = number(cell, is_chance), isinstance(cell, str) and "%" in cell
     if is_sympy(value):
-        return value
+        return value / 100 if column.percent else value
     if column.percent and not signed:
         if column.meaning == "p" and 0 < value <= 1:
             raise InputError(f"{brief(cell)} stands under a % header; write it as a percentage, or drop the % there")
@@ -117,9 +118,9 @@ def read_value(cell: Any, column: Column, numerals: Numerals) -> Any:
 def write_value(value: Any) -> Any:
     """An int, a float, or text that `read_value` takes back exactly."""
     if is_sympy(value):
-        raise InputError(
-            f"the symbolic value {value} cannot go in a file, since files are never evaluated; use numbers"
-        )
+        return formula_text(value)
+    if isinstance(value, ClosedForm):
+        return f"{value.family}({', '.join(f'{name}={write_value(plain(v))}' for name, v in value.parameters)})"
     if isinstance(value, Mapping):
         return "|".join(f"{write_value(capacity)}:{write_value(p)}" for capacity, p in value.items())
     if hasattr(value, "dist"):
@@ -133,6 +134,7 @@ def _read_states(cell: Any, number: Callable[..., Value]) -> dict[Value, Value]:
     pairs = list(cell.items()) if isinstance(cell, Mapping) else cell
     if isinstance(cell, str):
         text = re.sub(r" ?([:=]) ?| (?=%)", lambda match: ":" if match[1] else "", " ".join(cell.strip("{} ").split()))
+        text = re.sub(r" ?([-+*/^]) ?|(\() | (\))", r"\1\2\3", text)  # Spaces in arithmetic part nothing.
         pairs = [part.split(":") for part in re.split(r"[|;]|,? ", text) if part]
     if not isinstance(pairs, list) or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
         raise InputError(f"{brief(cell)} is not a list of states; write capacity:probability pairs, as in 0:0.1|10:0.9")
@@ -142,10 +144,10 @@ def _read_states(cell: Any, number: Callable[..., Value]) -> dict[Value, Value]:
     return states
 
 
-def read_distribution(text: str) -> Any:
+def read_distribution(text: str, symbols: Symbols | None = None) -> Any:
     from scipy import stats
 
-    call = re.fullmatch(r"(\w+) ?\(([^()]*)\)", text.strip())
+    call = re.fullmatch(r"(\w+) ?\((.*)\)", text.strip())
     if not call:
         raise InputError(f"{brief(text)} is not a distribution; write it like weibull_min(2, scale=1000)")
     family = vars(stats).get(call[1])
@@ -154,11 +156,18 @@ def read_distribution(text: str) -> Any:
             "distribution", call[1], (n for n, law in vars(stats).items() if isinstance(law, stats.rv_continuous))
         )
     parts = [part.rpartition("=") for part in re.split("[,;]", call[2]) if part.strip()]
-    values = [(key.strip(), float(strict_number(value.strip()))) for key, _, value in parts]
+    read = Numerals(".", symbols=symbols).read_quantity
+    values = [(key.strip(), read(value.strip())) for key, _, value in parts]
+    if not (symbolic := any(is_sympy(value) for _, value in values)):
+        values = [(key, float(value)) for key, value in values]
+    args, kwds = tuple(value for key, value in values if not key), {key: value for key, value in values if key}
     try:
-        return family(*(value for key, value in values if not key), **{key: value for key, value in values if key})
+        if not symbolic:
+            return family(*args, **kwds)
+        family._parse_args(*args, **kwds)
     except (TypeError, ValueError, ArithmeticError):
         raise InputError(f"{call[1]} takes ({', '.join(filter(None, [family.shapes, 'loc, scale']))})") from None
+    return ClosedForm.of(family.name, named_parameters(family, args, kwds))
 
 
 def _write_lifetime(law: Any) -> str:

@@ -31,6 +31,7 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    symbols: Mapping[str, Any] = field(default_factory=dict)  # By name.
 
 
 @dataclass

@@ -15,7 +15,7 @@ from bddrel.model.component import can_fail
 from bddrel.model.system import Record, hashable
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing, located, one_of
-from bddrel.support.numbers import amount, chance
+from bddrel.support.numbers import amount, chance, is_sympy, to_sympy
 
 _AGEING = ("mttf", "failure_rate")
 
@@ -105,7 +105,7 @@ def _fill_in(draft: Draft, defaults: Mapping[str, Any], q_per_length: Any) -> No
         one_of("a default", key, ("capacity", "lead_time", "unit_cost", "cost", "length", "mttr", *_AGEING))
         if key in _AGEING and q_per_length is not None:
             raise InputError(f"a default {key} and q_per_length both say how links fail; give one of them")
-    rate = None if q_per_length is None else float(chance(q_per_length, "q_per_length", symbolic=False))
+    rate = None if q_per_length is None else chance(q_per_length, "q_per_length")
     for i, (ends, attributes, place) in enumerate(draft.links if defaults or rate is not None else ()):
         stated = {key: value for key, value in attributes.items() if value is not None}
         timed = can_fail({key: value for key, value in stated.items() if key != "mttr"})
@@ -117,6 +117,9 @@ def _fill_in(draft: Draft, defaults: Mapping[str, Any], q_per_length: Any) -> No
                 raise InputError(
                     f"the link {listing(ends)} has no length, which q_per_length needs; give it one, or a p"
                 )
-            length = float(amount(attributes["length"], f"the length of {listing(ends)}"))
-            attributes["q"] = -math.expm1(length * math.log1p(-rate)) if rate < 1 else float(length > 0)
+            length = amount(attributes["length"], f"the length of {listing(ends)}")
+            if is_sympy(rate):
+                attributes["p"] = (1 - rate) ** to_sympy(length)
+            else:
+                attributes["q"] = -math.expm1(length * math.log1p(-rate)) if float(rate) < 1 else float(length > 0)
         draft.links[i] = Record(ends, attributes, place)

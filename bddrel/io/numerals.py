@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from fractions import Fraction
 
+from bddrel.io.symbols import Symbols, is_formula, read_formula
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import watched
 from bddrel.support.numbers import Value
@@ -37,8 +38,8 @@ def _simple(text: str) -> Fraction:
 class Numerals:
     """Reads the numbers of one file. ``decimal`` is its decimal mark, or None if nothing shows it."""
 
-    def __init__(self, decimal: str | None, *, doubt_dots: bool = False) -> None:
-        self.decimal, self.doubt_dots, self.currency = decimal, doubt_dots, ""
+    def __init__(self, decimal: str | None, *, doubt_dots: bool = False, symbols: Symbols | None = None) -> None:
+        self.decimal, self.doubt_dots, self.currency, self.symbols = decimal, doubt_dots, "", symbols or {}
 
     @classmethod
     def guess(cls, cells: Iterable[str], semicolons: bool) -> "Numerals":
@@ -73,6 +74,17 @@ class Numerals:
             return strict_number(text.replace(",", ".")) / scale
         except InputError:
             return strict_number(cell)
+
+    def read_quantity(self, cell: str, small: bool = False) -> Value:
+        """A number, or arithmetic in the symbols."""
+        try:
+            return self.read(cell, small)
+        except InputError as error:
+            if not re.search(r"(?<![\w.])(?<!\d )[^\W\d]", cell[:_LONGEST]) and not is_formula(cell, self.symbols):
+                raise
+            if not self.symbols:
+                raise InputError(f"{error}; if it holds symbols, declare them with symbols=") from None
+        return read_formula(cell.replace(",", ".") if self.decimal == "," else cell, self.symbols)
 
     def _is_decimal(self, mark: str, cell: str) -> bool:
         if self.doubt_dots if mark == "." else self.decimal is None:

@@ -4,7 +4,7 @@ import gc
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +18,7 @@ from bddrel.io.foreign import naming_foreign
 from bddrel.io.formats.delimited import read_delimited
 from bddrel.io.formats.xlsx import read_xlsx
 from bddrel.io.normalisation import match_risk_groups, normalise
+from bddrel.io.symbols import declared
 from bddrel.io.table import read_table
 from bddrel.io.text import GUESSED, decode, read_bytes, suffix_of
 from bddrel.model.network import Network, group_records, network_of
@@ -48,6 +49,7 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    symbols: Iterable[Any] = (),
 ) -> Network:
     """A Network from a file or a pandas DataFrame. The manual describes the formats.
 
@@ -72,6 +74,9 @@ def read(
         The failure probability of one unit of length: a link without its own gets p = (1 - this) ** length.
     format, encoding, decimal, sheet
         What is otherwise detected: the format, the text encoding, the decimal mark, the sheet of links.
+    symbols
+        Names that cells may hold arithmetic in, such as ``2*lambda``. They become positive sympy symbols. No other
+        word is one, and no text is run.
 
     Returns
     -------
@@ -101,6 +106,7 @@ def read(
         encoding,
         decimal,
         sheet,
+        declared(symbols),
     )
     net, draft = understand(path, options)
     for warning in draft.warnings:

@@ -2,16 +2,17 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, zip_longest
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice, repeat, zip_longest
 from typing import Any
 
 from bddrel.io.attributes import Cells, Converter, columns_of, note_columns, warn_of_chances
 from bddrel.io.cells import trimmed
-from bddrel.io.columns import LINK_COLUMNS, LINK_VALUES, NODE_COLUMNS, recognise
+from bddrel.io.columns import LINK_COLUMNS, LINK_VALUES, NODE_COLUMNS, Column, recognise
 from bddrel.io.draft import Draft, Options, Row
 from bddrel.io.formats.matrix import read_matrix
 from bddrel.io.numerals import Numerals
+from bddrel.io.symbols import symbol_of
 from bddrel.model.system import Record, hashable
 from bddrel.support.errors import InputError, brief, listing, located, one_of
 from bddrel.support.limits import watched
@@ -68,6 +69,7 @@ def read_table(rows: Sequence[Row], options: Options, nodes: bool = False, semic
     }
     numerals = Numerals(options.decimal) if options.decimal else Numerals.guess(numeric, semicolons)
     places = [place for place, _ in rows]
+    numerals.symbols = {**options.symbols, **_own_symbols(cells, columns, places)}
     for place, attributes in watched(zip(places, Converter(numerals, True).records(cells, columns, places))):
         if type(attributes.get("source")) is type(attributes.get("target")) is str and "record" not in attributes:
             draft.links.append(Record((attributes.pop("source"), attributes.pop("target")), attributes, place))
@@ -94,10 +96,22 @@ def _by_header(headers: Sequence[Any], rows: Sequence[Row]) -> Cells:
     return {column[0]: column[1:] for column in columns if column[0] is not None}
 
 
+def _own_symbols(cells: Cells, columns: Mapping[Any, Column], places: Sequence[str]) -> dict[str, Any]:
+    """Those that the table declares, in rows whose record is such as "symbol" or "positive symbol"."""
+    by_meaning, symbols = {column.meaning: cells[header] for header, column in columns.items()}, {}
+    for place, record, name in zip(places, by_meaning.get("record", ()), by_meaning.get("name") or repeat(None)):
+        if (words := str(record).lower().split())[-1:] == ["symbol"]:
+            with located(place):
+                symbols[str(name)] = symbol_of(name, " ".join(words[:-1]))
+    return symbols
+
+
 def _add(draft: Draft, place: str, attributes: dict[str, Any], nodes: bool) -> None:
     kind = "node" if nodes else str(attributes.pop("record", "link")).lower()
+    if kind.split()[-1:] == ["symbol"]:
+        return
     if kind != "link":
-        one_of("column 'record'", kind, ("link", "node", "risk group"))
+        one_of("column 'record'", kind, ("link", "node", "risk group", "symbol"))
     for key in ("source", "target") if kind == "link" else ("name",):
         if key not in attributes:
             raise InputError(f"the {kind} has no {key}; fill it in, or remove the row")

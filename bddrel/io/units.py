@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from bddrel.io.draft import Draft
+from bddrel.model.lifetimes import ClosedForm
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import watched
@@ -120,6 +121,11 @@ def _length_in(unit: str, length: Any, place: str) -> Any:
 def _stretched(law: Any, factor: Fraction) -> Any:
     if factor == 1:
         return law
+    if isinstance(law, ClosedForm):
+        given = {"scale": 1} | dict(law.parameters)
+        return ClosedForm.of(
+            law.family, given | {name: given[name] * factor for name in given.keys() & {"loc", "scale"}}
+        )
     if not hasattr(law, "dist"):
         raise InputError(f"{brief(law)} is not a lifetime; write it like weibull_min(2, scale=1000)")
     shapes, loc, scale = law.dist._parse_args(*law.args, **law.kwds)

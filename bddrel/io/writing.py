@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from bddrel.io.cells import write_name, write_names, write_value
 from bddrel.io.formats.nodelink import json_text
 from bddrel.io.formats.xlsx import workbook_bytes
+from bddrel.io.symbols import declarations
 from bddrel.io.units import TIMED
 from bddrel.model.network import system_of
 from bddrel.model.system import Record, System
@@ -103,6 +104,8 @@ def _table(system: System) -> list[list[Any]]:
     if not implied or any(node.attributes for node in nodes):
         rows += [{"record": "node", **_row(node, name=node.key)} for node in nodes]
     rows += [{"record": "risk group", **_row(group, name=group.key)} for group in groups]
+    for name, kinds in declarations([*nodes, *links, *groups]).items():
+        rows.append({"record": f"{kinds} symbol".strip(), "name": name})
     if system.directed:
         rows = [{**row, "directed": "true"} for row in rows]
     headers = list(dict.fromkeys(["name", "source", "target", *(key for row in rows for key in row)]))

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
-import numpy as np
-
+from bddrel.model.lifetimes import ClosedForm, checked_lifetime, lifetime_key
 from bddrel.model.time_expression import TimeExpression
 from bddrel.support.errors import InputError, brief, listing
-from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, is_sympy, plain
+from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, has_symbols, plain
 from bddrel.support.types import Name
 
 FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime")
@@ -61,8 +60,14 @@ class Component:
             return 1 / self.mttf, self.mttr
         if self.mttr is None or self.failure_rate is None or not self.chances:
             return None
-        agrees = _is_one(self.chances[1] + _share_down(self.failure_rate, self.mttr))
+        down = _share_down(self.failure_rate, self.mttr)
+        agrees = down == self.chances[0] or _is_one(self.chances[1] + down)
         return (self.failure_rate, self.mttr) if agrees else None
+
+    @property
+    def ages_in_symbols(self) -> bool:
+        """Whether its rate or lifetime holds a symbol."""
+        return has_symbols(self.constant_rate) or (isinstance(self.lifetime, ClosedForm) and self.lifetime.has_symbols)
 
     @property
     def new(self) -> "Component":
@@ -109,7 +114,7 @@ def _unpickle(self: Component, state: list[Any]) -> None:
     for place, declared in enumerate(Component.__dataclass_fields__.values()):
         object.__setattr__(self, declared.name, state[place] if place < len(state) else declared.default)
     if self.lifetime is not None:
-        object.__setattr__(self, "lifetime_key", _lifetime_key(self.lifetime))
+        object.__setattr__(self, "lifetime_key", lifetime_key(self.lifetime))
 
 
 Component.__setstate__ = _unpickle  # type: ignore[attr-defined]
@@ -157,7 +162,7 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: Mapping
     if (lifetime := given.get("lifetime")) is not None:
         if "failure_rate" in fields:
             raise InputError("has both a lifetime and a failure_rate; give only one of them")
-        fields.update(lifetime=lifetime, lifetime_key=_lifetime_key(lifetime))
+        fields.update(lifetime=(lifetime := checked_lifetime(lifetime)), lifetime_key=lifetime_key(lifetime))
     capacity = given.get("capacity") if kind == "link" else None
     if capacity is not None:
         fields["capacities"] = ZERO, amount(capacity, "capacity", infinite=True)
@@ -202,7 +207,7 @@ def _states(given: Any) -> dict[Value, Value]:
         for capacity, p in given.items()
     }
     total: Any = sum(states.values())
-    if is_sympy(total) and total.free_symbols:
+    if has_symbols(total):
         return states
     if not _is_one(total):
         raise InputError(f"the probabilities of its states sum to {float(total)}, not 1")
@@ -210,30 +215,8 @@ def _states(given: Any) -> dict[Value, Value]:
 
 
 def _is_one(total: Value) -> bool:
-    if is_sympy(total) and total.free_symbols:
-        return bool((total - 1).simplify() == 0)
+    if has_symbols(total):
+        from bddrel.symbolic.values import Atoms
+
+        return Atoms().value(total) == 1
     return bool(abs(total - 1) <= _ROUNDING)
-
-
-def _lifetime_key(lifetime: Any) -> Any:
-    """Check a frozen distribution, and give something to compare it by."""
-    if not all(hasattr(lifetime, part) for part in ("sf", "cdf", "dist", "args", "kwds")):
-        raise InputError(
-            f"lifetime must be a frozen scipy.stats distribution such as expon(scale=100), not {brief(lifetime)}"
-        )
-    if lifetime.support()[0] != lifetime.support()[0]:
-        raise InputError("the parameters of its lifetime are not valid for that distribution")
-    key = lifetime.dist.name, lifetime.args, tuple(sorted(lifetime.kwds.items()))
-    if is_standard(lifetime):
-        return key
-    # A histogram, or a class of the user's own, keeps its shape to itself.
-    data = (value for value in vars(lifetime.dist).values() if isinstance(value, np.ndarray | int | float))
-    probes = lifetime.cdf(np.geomspace(1e-6, 1e12, 73))
-    return *key, type(lifetime.dist).__qualname__, *(np.asarray(values, float).tobytes() for values in (*data, probes))
-
-
-def is_standard(lifetime: Any) -> bool:
-    """Whether its name and arguments say all about it."""
-    from scipy import stats
-
-    return type(vars(stats).get(lifetime.dist.name)) is type(lifetime.dist)

@@ -8,11 +8,13 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from bddrel.model.component import FAILURE_KEYS, can_fail
-from bddrel.model.symbols import state_symbols, to_sympy
+from bddrel.model.lifetimes import is_lifetime
+from bddrel.model.symbols import state_symbols
 from bddrel.model.system import Record, System, assemble
 from bddrel.model.vocabulary import VAGUE, meaning_of, squeezed
 from bddrel.support.errors import InputError, brief, one_of
 from bddrel.support.html import html_table
+from bddrel.support.numbers import to_sympy
 from bddrel.support.types import Name
 
 if TYPE_CHECKING:
@@ -237,7 +239,7 @@ def _blocks(blocks: Mapping[Any, Any]) -> System:
     hub, records = (), []  # A node that no component is named after; the components are loops on it.
     for name, value in blocks.items():
         attributes = (
-            _renamed(value) if isinstance(value, Mapping) else {"lifetime" if hasattr(value, "cdf") else "p": value}
+            _renamed(value) if isinstance(value, Mapping) else {"lifetime" if is_lifetime(value) else "p": value}
         )
         records.append(Record((hub, hub), {**attributes, "name": name}))
     system = assemble([], records, [], False)

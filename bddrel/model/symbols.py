@@ -3,21 +3,16 @@
 import re
 import unicodedata
 from collections import Counter
-from fractions import Fraction
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from bddrel.model.component import Component
 from bddrel.model.system import System
-from bddrel.support.numbers import Value, is_sympy
+from bddrel.support.errors import unknown
+from bddrel.support.numbers import is_sympy
 
 if TYPE_CHECKING:
     import sympy
-
-
-def to_sympy(value: Value) -> "sympy.Expr":
-    import sympy
-
-    return sympy.Rational(value.numerator, value.denominator) if isinstance(value, Fraction | int) else value
 
 
 def symbol_called(system: System, name: str) -> "sympy.Symbol":
@@ -28,6 +23,15 @@ def symbol_called(system: System, name: str) -> "sympy.Symbol":
     return next(
         (symbol for value in values for symbol in value.free_symbols if symbol.name == name), sympy.Symbol(name)
     )
+
+
+def own_symbols(system: System, wanted: Iterable[Any]) -> frozenset["sympy.Symbol"]:
+    """Those in the components' chances that have these names. Assumptions are not compared, as a file sets its own."""
+    values = {value for component in system.components for value in component.chances or () if is_sympy(value)}
+    symbols, names = {symbol for value in values for symbol in value.free_symbols}, set(map(str, wanted))
+    if missing := sorted(names - set(map(str, symbols))):
+        raise unknown("symbol", missing[0], sorted(map(str, symbols)))
+    return frozenset(symbol for symbol in symbols if str(symbol) in names)
 
 
 def state_symbols(system: System, component: int) -> list["sympy.Symbol"]:

@@ -12,7 +12,7 @@ from bddrel.model.component import FAILURE_KEYS, QUANTITIES, Component, can_fail
 from bddrel.model.vocabulary import HOURS, SUPPLY_KEYS
 from bddrel.support.errors import InputError, brief, listing, located, many, one_of, unknown
 from bddrel.support.limits import watched
-from bddrel.support.numbers import plain
+from bddrel.support.numbers import is_sympy, plain
 from bddrel.support.types import Name
 
 _DATA = {*FAILURE_KEYS, *QUANTITIES, "capacity"}
@@ -253,7 +253,10 @@ def hashable(name: Any) -> bool:
 
 def _supply(attributes: Mapping[str, Any]) -> dict[str, Any]:
     stated = {key: attributes[key] for key in SUPPLY_KEYS if attributes.get(key) is not None}
-    return {key: plain(value) if isinstance(value, Real | str) else str(value) for key, value in stated.items()}
+    return {
+        key: plain(value) if isinstance(value, Real | str) or is_sympy(value) else str(value)
+        for key, value in stated.items()
+    }
 
 
 def _position(attributes: Mapping[str, Any]) -> tuple[float, float] | None:

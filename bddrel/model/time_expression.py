@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bddrel.support.errors import InputError
+from bddrel.support.numbers import Value, to_sympy
 
 TIME = "system-mission-time"
 Step = float | tuple[str, tuple[int, ...]]  # A number, or an operation on earlier steps.
@@ -115,6 +116,31 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], Any]] = {
 }
 
 
+def _glm_formula(sympy: Any, start: Any, rate: Any, repair: Any, t: Any) -> Any:
+    left = sympy.exp(-(rate + repair) * t)
+    return start * left + ((1 - left) * rate / (rate + repair) if rate else 0)
+
+
+_FORMULAS: dict[str, Callable[..., Any]] = {
+    **{name: lambda sympy, x, name=name: getattr(sympy, name)(x) for name in ("exp", "log", "sqrt", "sin", "cos")},
+    **{
+        name: lambda _, *values, join=join: reduce(join, values)
+        for name, join in zip(
+            ("add", "sub", "mul", "div"), (operator.add, operator.sub, operator.mul, operator.truediv)
+        )
+    },
+    "pow": lambda _, base, power: base**power,
+    "neg": lambda _, x: -x,
+    "min": lambda sympy, *values: sympy.Min(*values),
+    "max": lambda sympy, *values: sympy.Max(*values),
+    "exponential": lambda sympy, rate, t: 1 - sympy.exp(-rate * t),
+    "GLM": _glm_formula,
+    "Weibull": lambda sympy, scale, shape, shift, t: (
+        1 - sympy.exp(-(((sympy.Max(0, t - shift) if shift else t) / scale) ** shape))
+    ),
+}
+
+
 def apply(operation: str, values: list[float]) -> float:
     try:
         result = float(OPERATIONS[operation][0](*values))
@@ -136,6 +162,22 @@ class TimeExpression:
             if isinstance(step, tuple):
                 step = t if step[0] == TIME else apply(step[0], [values[k] for k in step[1]])
             values.append(step)
+        return values[-1]
+
+    def formula(self, t: Value) -> Any:
+        """The same in sympy; None if it has an operation that is not a formula, such as a periodic test."""
+        import sympy
+
+        values: list[Any] = []
+        for step in self.steps:
+            if not isinstance(step, tuple):
+                values.append(to_sympy(_decimal(step)))
+            elif step[0] == TIME:
+                values.append(to_sympy(t))
+            elif step[0] in _FORMULAS:
+                values.append(_FORMULAS[step[0]](sympy, *(values[k] for k in step[1])))
+            else:
+                return None
         return values[-1]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from bddrel.model.component import two_chances
 from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief, listing, located
-from bddrel.support.numbers import Value, is_sympy
+from bddrel.support.numbers import Value, has_symbols, is_sympy
 
 Chances = tuple[Value, ...]
 
@@ -58,20 +58,39 @@ def exact_weights(system: System, used: Iterable[int], p: Any = None, *, symboli
 
 def float_weights(system: System, p: Any = None) -> np.ndarray:
     """A new array with a row per component and a column per state. Unknown values are NaN: see `require`."""
+    changed = overrides(system, p)
+    _refuse(system, [], sorted(i for i in symbolic_components(system, changed) if not system.components[i].chances))
+    return filled(system, changed)
+
+
+def filled(system: System, changed: Mapping[int, Chances]) -> np.ndarray:
     if "weights" not in system.memo:
         table = np.zeros((len(system.components), max(system.arities, default=2)))
         _fill(table, {i: component.chances or (None, None) for i, component in enumerate(system.components)})
         system.memo["weights"] = table
     table = system.memo["weights"].copy()
-    _fill(table, overrides(system, p))
+    _fill(table, changed)
     return table
+
+
+def symbolic_components(system: System, changed: Mapping[int, Chances]) -> set[int]:
+    """Those whose chances hold a symbol."""
+    if "symbolic" not in system.memo:
+        system.memo["symbolic"] = _with_symbols({i: c.chances or () for i, c in enumerate(system.components)})
+    return set(system.memo["symbolic"]).difference(changed) | _with_symbols(changed)
+
+
+def _with_symbols(rows: Mapping[int, Chances]) -> set[int]:
+    distinct = {id(row): row for row in rows.values()}
+    symbolic = {key for key, row in distinct.items() if any(map(has_symbols, row))}
+    return {i for i, row in rows.items() if id(row) in symbolic} if symbolic else set()
 
 
 def pinned(weights: np.ndarray, states: Mapping[int, int]) -> np.ndarray:
     """A copy in which these components are certain to be in these states."""
     weights = weights.copy()
     for i, state in states.items():
-        weights[i] = np.arange(weights.shape[1]) == state
+        weights[i] = [int(other == state) for other in range(weights.shape[1])]
     return weights
 
 
@@ -92,6 +111,8 @@ def _to_float(value: Value) -> float:
 
 def require(system: System, weights: np.ndarray, used: Sequence[int] | np.ndarray) -> None:
     """Refuse to go on if a component in use has no numeric probability."""
+    if weights.dtype == object:
+        return  # A Weighing has checked these.
     used = np.asarray(used, dtype=np.int64)
     unknown = sorted(used[np.isnan(weights[used]).any(axis=1)].tolist())
     _refuse(system, [i for i in unknown if not system.components[i].chances], unknown)
@@ -107,5 +128,6 @@ def _refuse(system: System, missing: list[int], symbolic: list[int]) -> None:
         )
     if symbolic:
         raise InputError(
-            f"the probability of {listing(system.names(symbolic))} is symbolic; ask expression(), or pass numbers as p"
+            f"the probability of {listing(system.names(symbolic))} is symbolic, but bounds, simulation, searches and "
+            "pictures need numbers; give numbers in place of the symbols"
         )

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bddrel.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,3 +28,12 @@ def chart(ax: "Axes", x: str, y: str) -> "Axes":
     ax.grid(alpha=0.3)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def as_floats(values: Any) -> np.ndarray:
+    try:
+        return np.asarray(values, float)
+    except TypeError:
+        raise InputError(
+            "these results are symbolic, but a picture needs numbers; give numbers for the symbols"
+        ) from None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.events.event import Event
-from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, axes, chart
+from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, as_floats, axes, chart
 from bddrel.studies.design.result import Design
 from bddrel.studies.distribution import Distribution
 from bddrel.support.errors import InputError, printable
@@ -47,7 +47,7 @@ def reliability(event: Event, p: "ArrayLike | None" = None, ax: "Axes | None" = 
     >>> ax = br.plot.reliability(br.connected(bridge))
     """
     points = np.linspace(0, 1, 201) if p is None else np.asarray(p)
-    values, ax = event.probability(points), axes(ax)
+    values, ax = as_floats(event.probability(points)), axes(ax)
     ax.plot(points, values, **style)
     return chart(ax, "link reliability p", "reliability")
 
@@ -80,7 +80,7 @@ def demand(distribution: Distribution, ax: "Axes | None" = None, **style: Any) -
     """
     levels = [0, *(value for value in distribution if 0 < value < math.inf)]
     levels.append(1.1 * levels[-1] or 1)
-    chances, ax = [distribution.at_least(level) for level in levels], axes(ax)
+    chances, ax = as_floats([distribution.at_least(level) for level in levels]), axes(ax)
     ax.step(np.array(levels, float), chances, where="pre", marker="o", markersize=4, markevery=slice(1, -1), **style)
     return chart(ax, "demand", "reliability")
 
@@ -112,10 +112,10 @@ def survival(event: Event, t: Any = None, ax: "Axes | None" = None, **style: Any
     --------
     >>> ax = br.plot.survival(br.works({"pump": {"failure_rate": 0.01}}, "pump"))
     """
-    if t is None and not 0 < (life := float(event.mttf())) < math.inf:
+    if t is None and not 0 < (life := float(as_floats(event.mttf()))) < math.inf:
         raise InputError(f"the MTTF is {life}, which suggests no time scale; give the times t")
     times = np.linspace(0, 3 * life, 201) if t is None else np.asarray(t)
-    values, ax = event.survival(times), axes(ax)
+    values, ax = as_floats(event.survival(times)), axes(ax)
     ax.plot(times, values, **style)
     return chart(ax, "time", "reliability")
 
@@ -182,7 +182,7 @@ def tornado(event: Event, top: int = 12, change: float = 0.1, ax: "Axes | None" 
     >>> ax = br.plot.tornado(br.connected(bridge))
     """
     table = event.parameter_sensitivity().head(whole(top, "top", 1))[::-1]
-    ax, effects = axes(ax, (6.4, 1.4 + 0.3 * len(table))), 100 * change * table["elasticity"].to_numpy()
+    ax, effects = axes(ax, (6.4, 1.4 + 0.3 * len(table))), 100 * change * as_floats(table["elasticity"])
     for sign, colour in ((1, ACCENT), (-1, INK)):
         ax.barh(range(len(table)), sign * effects, color=colour, label=f"parameter {sign * change:+.0%}")
     ax.set_yticks(

@@ -9,7 +9,7 @@ import numpy as np
 from bddrel.events.event import Event
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
-from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, axes
+from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, as_floats, axes
 from bddrel.studies.design.result import Design
 from bddrel.studies.supply.queries import Supply
 from bddrel.support.errors import printable
@@ -83,7 +83,7 @@ def importance(event: Event, measure: str = "birnbaum", ax: "Axes | None" = None
     """
     system, ax = system_of(event.network), axes(ax, _SIZE)
     found = dict(event.importance([measure])[measure].items())
-    values = np.array([found[name] for name in system.index], float)
+    values = as_floats([found[name] for name in system.index])
     shares, colours = _graded(ax, values, "YlOrRd", f"{measure} importance")
     fills = [
         colours[system.node_component[v]] if v in system.node_component else "white" for v in range(len(system.nodes))
@@ -119,10 +119,10 @@ def supply(supply: Supply, ax: "Axes | None" = None, *, bounds: "pd.DataFrame | 
     )
     if bounds is None:
         values = dict(supply.importance()["improvement"].items())
-        saved = np.array([values[name] for name in system.names(system.links)], float)
+        saved = as_floats([values[name] for name in system.names(system.links)])
         styles = _strokes(system, *_graded(ax, saved, "YlOrRd", "links: unserved load that a perfect link would save"))
-    shown = (table["load"] > 0).to_numpy() | (not table["load"].any())
-    chances = table["unreliability" if bounds is None else "upper"].to_numpy() * shown
+    shown = (as_floats(table["load"]) > 0) | (not table["load"].any())
+    chances = as_floats(table["unreliability" if bounds is None else "upper"]) * shown
     label = f"consumers: {'chance' if bounds is None else 'upper bound on the chance'} of being cut off"
     _draw(
         ax, system, styles, _graded(ax, chances, "PuBu", label, "bottom")[1], np.where(shown, 1.0, 0.1), supply.sources

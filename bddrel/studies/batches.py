@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from bddrel.events.answers.sensitivity import name_index
+from bddrel.events.answers.tables import frame, name_index, of_one_kind
 from bddrel.events.connectivity import connected, find_terminals
 from bddrel.events.event import Event, formula_of
 from bddrel.events.maxflow import flow
@@ -37,6 +37,7 @@ def all_pairs(
     demand: Number | None = None,
     *,
     failure: bool = False,
+    exact: bool = False,
     executor: Executor | None = None,
 ) -> "pd.DataFrame":
     """The two-terminal reliability from each node (rows) to each other (columns).
@@ -51,6 +52,8 @@ def all_pairs(
         Ask for this flow rather than for a connection.
     failure
         Give failure probabilities, to full relative precision.
+    exact
+        Give Fractions.
     executor
         Shares out the work.
 
@@ -73,24 +76,30 @@ def all_pairs(
 
     system = system_of(net)
     names = [system.nodes[v] for v in find_terminals(system, nodes)]
-    if demand is None and not system.directed and len(names) > _FEW and not np.isnan(float_weights(system)).any():
+    in_floats = not exact and not np.isnan(float_weights(system)).any()
+    if demand is None and not system.directed and len(names) > _FEW and in_floats:
         with suppress(TooWideError):
             numbers = [system.node_index[name] for name in names]
             rows = np.triu(list(spread(_from_one, (system, numbers, failure), numbers, executor)))
             return pd.DataFrame(rows + np.triu(rows, 1).T, name_index(names), name_index(names))
     places = range(len(names))
     pairs = [*zip(places, places), *(permutations if system.directed else combinations)(places, 2)]
-    table = np.zeros((len(names), len(names)))
-    values = spread(_pair, (net, demand, failure), [(names[i], names[j]) for i, j in pairs], executor)
+    ends = [(names[i], names[j]) for i, j in pairs]
+    values = of_one_kind(lambda exact: list(spread(_pair, (net, demand, failure, exact), ends, executor)), exact)
+    table = np.zeros((len(names), len(names)), values.dtype)
     for (i, j), value in zip(pairs, values, strict=True):
         table[i, j] = value
         if not system.directed:
             table[j, i] = value
-    return pd.DataFrame(table, name_index(names), name_index(names))
+    return frame(table, name_index(names), name_index(names))
 
 
 def scenarios(
-    event: Event, cases: Iterable[Overrides] | Mapping[Any, Overrides], *, executor: Executor | None = None
+    event: Event,
+    cases: Iterable[Overrides] | Mapping[Any, Overrides],
+    *,
+    exact: bool = False,
+    executor: Executor | None = None,
 ) -> "pd.DataFrame":
     """The ``reliability`` and ``unreliability`` of an event in each of many cases.
 
@@ -101,6 +110,8 @@ def scenarios(
     cases
         A list or ``{label: case}``. A case is one p for all two-state links, or ``{name: value}``, where a value is a
         p, or True or False to fix the component.
+    exact
+        Give Fractions.
     executor
         Shares out the work.
 
@@ -121,13 +132,11 @@ def scenarios(
     >>> br.scenarios(br.connected(bridge, ["s", "t"]), cases)["reliability"].round(4).tolist()
     [0.5, 0.9639]
     """
-    import pandas as pd
-
     formula_of(event)
     labelled = list(cases.items() if isinstance(cases, Mapping) else enumerate(many("cases", cases)))
-    rows = list(spread(_scenario, (event,), labelled, executor))
+    rows = of_one_kind(lambda exact: list(spread(_scenario, (event, exact), labelled, executor)), exact)
     index = name_index([label for label, _ in labelled])
-    return pd.DataFrame(rows, index, ["reliability", "unreliability"], dtype=float)
+    return frame(rows.reshape(-1, 2), index, ["reliability", "unreliability"])
 
 
 def spread(
@@ -183,19 +192,17 @@ def _from_one(system: System, nodes: list[int], failure: bool, source: int) -> n
     return np.minimum(service.chances(float_weights(system), not failure)[nodes], 1.0)
 
 
-def _pair(net: Network, demand: Any, failure: bool, pair: tuple[Name, Name]) -> float:
+def _pair(net: Network, demand: Any, failure: bool, exact: bool, pair: tuple[Name, Name]) -> Any:
     source, sink = pair
     event = connected(net, pair) if demand is None or source == sink else flow(net, source, sink, demand)
-    return (~event if failure else event).probability()
+    return (~event if failure else event).probability(None, exact)
 
 
-def _scenario(event: Event, labelled: tuple[Any, Any]) -> tuple[float, float]:
+def _scenario(event: Event, exact: bool, labelled: tuple[Any, Any]) -> list[Any]:
     label, p = labelled
     with located(f"case {brief(label)}"):
         if isinstance(p, Mapping):
             if fixed := {name: value for name, value in p.items() if is_flag(value)}:
                 event = event.given(fixed)
             p = {name: value for name, value in p.items() if name not in fixed}
-        formula = formula_of(event)
-        mass = formula.mass(float_weights(formula.system, p))
-    return mass.probability, mass.negated().probability
+        return event._sides(p, exact)

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bddrel.analysis.family import Family
-from bddrel.events.answers.sensitivity import name_index
+from bddrel.events.answers.tables import frame, name_index, of_one_kind
 from bddrel.events.event import Event
 from bddrel.events.families import SetFamily
 from bddrel.events.formula import Formula
@@ -19,8 +19,9 @@ from bddrel.model.system import System, hashable
 from bddrel.model.time_expression import TimeExpression
 from bddrel.support.errors import InputError, brief, listing, located, one_of, unknown
 from bddrel.support.limits import watched
-from bddrel.support.numbers import amount, whole
-from bddrel.support.types import Name
+from bddrel.support.numbers import amount, is_sympy, whole
+from bddrel.support.numbers import exact as exact_number
+from bddrel.support.types import Name, Number
 from bddrel.support.walk import CycleError, children_first
 
 if TYPE_CHECKING:
@@ -154,7 +155,7 @@ class FaultTree:
                 self._formulas[gate_name] = self._absence(gate_name)
         return Event(self._formulas[name])
 
-    def probability(self, gate: Name | None = None, t: float | None = None) -> float:
+    def probability(self, gate: Name | None = None, t: Number | None = None, *, exact: bool = False) -> float:
         """The exact chance that a gate occurs. A deviate counts as its mean.
 
         Parameters
@@ -163,6 +164,8 @@ class FaultTree:
             It may be left out if there is one top.
         t
             The mission time. Without it, repaired events have their long-run chance.
+        exact
+            Give a Fraction.
 
         Returns
         -------
@@ -179,7 +182,7 @@ class FaultTree:
         >>> round(tree.probability(t=100), 4)
         0.3996
         """
-        return (~self._at(gate, t)).probability()
+        return (~self._at(gate, t)).probability(None, exact)
 
     def cuts(self, gate: Name | None = None) -> Family[frozenset[Name]]:
         """The minimal sets of failed events that make a gate occur when all others work.
@@ -229,13 +232,15 @@ class FaultTree:
         event = self._at(gate, t)
         return event._likeliest_cuts(k, None, event._formula.monotone)
 
-    def sequences(self, t: float | None = None) -> "pd.DataFrame":
+    def sequences(self, t: Number | None = None, *, exact: bool = False) -> "pd.DataFrame":
         """The exact chance of each sequence of the event trees, given its initiating event.
 
         Parameters
         ----------
         t
             The mission time.
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -248,25 +253,31 @@ class FaultTree:
         >>> br.FaultTree({"top": ("or", "a")}, {"a": {"q": 0.1}}).sequences().columns.tolist()
         ['initiating_event', 'probability']
         """
-        import pandas as pd
+        chances = of_one_kind(lambda exact: [self._sequence(outcome, t, exact) for outcome in self._outcomes], exact)
+        columns = {"initiating_event": [outcome.start for outcome in self._outcomes], "probability": chances}
+        return frame(columns, name_index([outcome.name for outcome in self._outcomes]))
 
-        def chance(formula: Any) -> float:
+    def _sequence(self, outcome: Outcome, t: Number | None, exact: bool) -> Any:
+        def chance(formula: Any) -> Any:
             self._define(name := Inner(len(self._gates), _SEQUENCE), formula)
-            return self.probability(name, t)
+            return self.probability(name, t, exact=exact)
 
-        def factor(time_expression: TimeExpression) -> float:
+        def factor(time_expression: TimeExpression) -> Any:
             if t is None and len(time_expression.steps) > 1:
                 raise InputError("a sequence collects a value that changes with time; give t=")
-            return time_expression.at(float(amount(t or 0, "t")))
+            if not is_sympy(time := amount(t or 0, "t", symbolic=True)):
+                value = time_expression.at(float(time))
+                return exact_number(value, "a factor") if exact else value
+            if (formula := time_expression.formula(time)) is None:
+                raise InputError("a sequence collects a value that has no formula in time; give a number as t=")
+            return formula
 
-        chances = [
-            sum(math.prod(map(factor, factors)) * chance(formula) for factors, formula in outcome.paths)
-            if any(factors for factors, _ in outcome.paths)
-            else chance(("or", *(formula for _, formula in outcome.paths)))
-            for outcome in self._outcomes
-        ]
-        columns = {"initiating_event": [outcome.start for outcome in self._outcomes], "probability": chances}
-        return pd.DataFrame(columns, name_index([outcome.name for outcome in self._outcomes]))
+        if not any(factors for factors, _ in outcome.paths):
+            return chance(("or", *(formula for _, formula in outcome.paths)))
+        chances = [chance(formula) for _, formula in outcome.paths]
+        if not exact and (is_sympy(t) or any(map(is_sympy, chances))):
+            return self._sequence(outcome, t, True)
+        return sum(math.prod(map(factor, factors)) * p for (factors, _), p in zip(outcome.paths, chances))
 
     def __repr__(self) -> str:
         events = len(self._system.components)
@@ -289,7 +300,7 @@ class FaultTree:
             raise unknown("gate", gate, self.gates)
         return gate
 
-    def _at(self, gate: Name | None, t: float | None) -> Event:
+    def _at(self, gate: Name | None, t: Number | None) -> Event:
         event = self.event(gate)
         if t is not None:
             return event.at(t)

@@ -4,14 +4,36 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
+from bddrel.support.numbers import is_sympy
+
+_LONGEST = 4000  # Letters of LaTeX in one cell. More would stall the browser.
+
 
 def html_table(caption: str, rows: Sequence[Mapping[str, Any]], total: int = 0) -> str:
-    """An HTML table in which every value stays text. ``total`` is the number of rows before they were cut."""
+    """Formulas are typeset, and every other value stays text. ``total`` is the number of rows before they were cut."""
     columns = list(dict.fromkeys(key for row in rows for key in row))
     lines = ["".join(f"<th>{escape(column)}</th>" for column in columns)]
-    lines += ["".join(f"<td>{escape(str(row.get(column, '')))}</td>" for column in columns) for row in rows]
+    lines += ["".join(f"<td>{_cell(row.get(column, ''))}</td>" for column in columns) for row in rows]
     if total > len(rows):
         lines.append(f'<td colspan="{len(columns)}">and {total - len(rows)} more</td>')
     body = "".join(f"<tr>{line}</tr>" for line in lines)
     # The classes keep MathJax from reading dollar signs in names.
     return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(caption)}</caption>{body}</table>'
+
+
+def _cell(value: Any) -> str:
+    if not is_sympy(value):
+        return escape(str(value))
+    import sympy
+
+    if len(latex := sympy.latex(value)) > _LONGEST:
+        return "too long to typeset; print this cell"
+    return f'<span class="tex2jax_process mathjax_process">$\\displaystyle {escape(latex)}$</span>'
+
+
+class Typeset:
+    """For a record of figures: a notebook typesets it if they are formulas."""
+
+    def _repr_html_(self) -> str | None:
+        rows = [{"figure": name, "value": value} for name, value in vars(self).items() if is_sympy(value)]
+        return html_table(type(self).__name__, rows) if rows else None

@@ -70,6 +70,10 @@ class Kernel:
         """Limits are checked at the start of each loop."""
         return self._bound(lambda inner: inner.uncompiled, range=_checked_range)
 
+    def for_items(self, kind: np.dtype) -> Any:
+        """Arrays of Python's objects, such as polynomials, can only be worked on uncompiled."""
+        return np.errstate(all="ignore")(self.uncompiled) if kind.hasobject else self
+
     @cached_property
     def helper(self) -> Any:
         """As other kernels call it."""
@@ -241,6 +245,10 @@ class Instruction(Kernel):
     def emits(self, typing: Callable[..., Any]) -> Callable[..., Any]:
         self.typing = typing
         return typing
+
+    def for_items(self, kind: np.dtype) -> Any:
+        """Arrays of Python's objects, such as polynomials, can only be worked on uncompiled."""
+        return np.errstate(all="ignore")(self.uncompiled) if kind.hasobject else self
 
     @cached_property
     def helper(self) -> Any:

@@ -21,6 +21,16 @@ def is_sympy(value: object) -> bool:
     return isinstance(value, getattr(sys.modules.get("sympy.core.expr"), "Expr", ()))
 
 
+def has_symbols(value: Any) -> bool:
+    return is_sympy(value) and bool(value.free_symbols)
+
+
+def to_sympy(value: Value) -> Any:
+    import sympy
+
+    return value if is_sympy(value) else sympy.sympify(value, strict=True)
+
+
 @lru_cache(maxsize=4096)
 def _decimal(text: str) -> Fraction:
     return Fraction(text)
@@ -34,13 +44,24 @@ def exact(value: Any, what: str) -> Value:
         if value.is_Rational:
             return Fraction(int(value.p), int(value.q))
         if not value.is_Number:
-            return value
+            return _without_floats(value, what)
         value = float(value)
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
     if not isinstance(value, numbers.Real | Decimal) or value != value:
         raise InputError(f"{what} must be a number, not {brief(value)}")
     return float(value) if value in (math.inf, -math.inf) else _decimal(str(value))
+
+
+@lru_cache(maxsize=4096)
+def _without_floats(value: Any, what: str) -> Value:
+    import sympy
+
+    if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or any(
+        hasattr(symbol, "pspace") for symbol in value.free_symbols
+    ):
+        raise InputError(f"{what} must be a finite number, or a formula in plain symbols, not {brief(value)}")
+    return value.xreplace({number: to_sympy(_decimal(str(float(number)))) for number in value.atoms(sympy.Float)})
 
 
 def chance(value: Any, what: str, *, symbolic: bool = True) -> Value:
@@ -50,7 +71,7 @@ def chance(value: Any, what: str, *, symbolic: bool = True) -> Value:
     number = exact(value, what)
     if is_sympy(number):
         if not symbolic:
-            raise InputError(f"{what} must be a plain number here, not {brief(value)}")
+            raise InputError(f"{what} cannot be symbolic here; give a plain number, not {brief(value)}")
         if number.is_number and not (number.is_real and 0 <= number <= 1):
             raise InputError(f"{what} is {value}, but a probability lies between 0 and 1")
     elif not 0 <= number <= 1:
@@ -69,7 +90,9 @@ def amount(value: Any, what: str, *, infinite: bool = False, positive: bool = Fa
     number = exact(value, what)
     if is_sympy(number):
         if not symbolic:
-            raise InputError(f"{what} must be a plain number, not {brief(value)}")
+            raise InputError(f"{what} cannot be symbolic; give a plain number, not {brief(value)}")
+        if number.is_negative:
+            raise InputError(f"{what} is {number}, but it cannot be negative")
     elif number < 0 or (positive and number == 0):
         raise InputError(f"{what} is {plain(number)}, but it must be {'above 0' if positive else '0 or more'}")
     elif number == math.inf and not infinite:

@@ -1,24 +1,28 @@
 """Each form as sympy expressions. ``weights[variable][state]`` is the expression of a state's probability."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy
 from sympy.core.function import AppliedUndef
-from sympy.polys.rings import sring
 
-from bddrel.analysis.arithmetic import Ring
+from bddrel.analysis.arithmetic import FRACTIONS
 from bddrel.analysis.evaluator import evaluate, table_of
 from bddrel.analysis.formulas import circuit as arithmetic
 from bddrel.analysis.formulas.circuit import COMPLEMENT, PRODUCT, Circuit
 from bddrel.analysis.formulas.definitions import written
-from bddrel.analysis.formulas.printing import Subexpressions, readable
+from bddrel.analysis.formulas.printing import Subexpressions
 from bddrel.analysis.formulas.products import from_sets
 from bddrel.analysis.formulas.search import in_rank_order, structure_of
+from bddrel.analysis.polynomials import Polynomials
 from bddrel.analysis.switching import can_fall
 from bddrel.diagram.mdd import TRUE, Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.support.errors import FormulaTooLong
+from bddrel.symbolic.printing import readable
+from bddrel.symbolic.quotients import Quotient, lowest
+from bddrel.symbolic.values import Atoms
 
 Weights = Mapping[int, Sequence[Any]]
 
@@ -28,8 +32,6 @@ _ADVICE = "ask subexpressions() for it in parts, series() or polynomial() if the
 
 
 def expression(diagram: Diagram, weights: Weights, form: str, limit: int) -> sympy.Expr:
-    if form == "expanded":
-        return expanded(Tree.of(diagram, max(weights, default=0) + 1), weights, limit)
     circuit, root = circuit_of(diagram, form, limit)
     return readable(written(circuit, root, lambda i, state: weights[i][state], _combine))
 
@@ -77,20 +79,20 @@ def shared_circuit(diagram: Diagram, form: str, limit: int) -> tuple[Circuit, in
 
 
 def expanded(tree: Tree, weights: Weights, limit: int) -> sympy.Expr:
-    """Multiplied out. The weights of a variable must sum to 1 identically."""
-    ring, elements = sring([weight for row in weights.values() for weight in row] or [1])
-    stream = iter(elements)
-    rows = {variable: [next(stream) for _ in row] for variable, row in weights.items()}
-
-    def check(polynomial: Any) -> None:
-        # Parts may be larger than the whole, so the early test is lenient.
-        if len(polynomial) > limit:
-            raise _too_long("expanded", limit)
-
-    result = evaluate(tree, table_of(tree, rows, polynomials := Ring(ring.one, check)), polynomials)[TRUE]
-    if sum(len(powers) - powers.count(0) for powers in result) > limit:
+    atoms = Atoms(weight for row in weights.values() for weight in row)
+    quotient = as_quotient(tree, weights, atoms, limit)
+    if sum(len(powers) - powers.count(0) for powers in quotient.top.monoms()) > limit:
         raise _too_long("expanded", limit)
-    return result.as_expr()
+    return sympy.Add(*atoms.writer.terms(quotient))
+
+
+def as_quotient(tree: Tree, weights: Weights, atoms: Atoms, limit: int) -> Quotient:
+    """The sum, over the states in which the event holds, of the product of their weights. Those need not sum to 1."""
+    values = table_of(tree, {i: list(map(atoms.value, row)) for i, row in weights.items()}, FRACTIONS)
+    # Parts may be larger than the whole, so the early test is lenient.
+    ring = Polynomials(atoms, limit, lambda: _too_long("expanded", limit))
+    polynomials, scales = ring.cleared(values)
+    return lowest(evaluate(tree, polynomials, ring)[TRUE], math.prod(scales, start=ring.one))
 
 
 def _products(circuit: Circuit, diagram: Diagram, form: str, limit: int) -> int:

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.analysis.counting import Exact, failure_series, in_powers_of_p
-from bddrel.diagram.mdd import FALSE, Diagram
+from bddrel.analysis.weighing import exact_rows
+from bddrel.diagram.mdd import FALSE
 from bddrel.diagram.tree import Tree
-from bddrel.events.answers.base import Answers
+from bddrel.events.answers.base import Answers, flat_diagram
+from bddrel.events.formula import Formula
 from bddrel.events.given import Given
 from bddrel.events.logic import AtLeast, negation
-from bddrel.model.symbols import state_symbols, symbol_called, to_sympy
-from bddrel.model.weights import exact_weights, find_two_state, overrides, two_state_links
+from bddrel.model.symbols import own_symbols, state_symbols, symbol_called
+from bddrel.model.weights import exact_weights, find_two_state, overrides, symbolic_components, two_state_links
 from bddrel.support.errors import InputError, brief, listing, many, one_of
-from bddrel.support.numbers import is_sympy, whole
+from bddrel.support.numbers import is_sympy, to_sympy, whole
 from bddrel.support.types import Name, Overrides
 
 if TYPE_CHECKING:
@@ -136,21 +138,68 @@ class FormulaAnswers(Answers):
         """
         import sympy
 
-        from bddrel.analysis.formulas.forms import expanded
+        from bddrel.analysis.expansion import leading_terms
 
         q, order = symbol_called(self._system, "q"), whole(order, "order")
-        diagram = self._formula.truncated(order)
+        diagram = self._formula.truncated(order, set(two_state_links(self._system)))
         used = diagram.variables.tolist()
         links = [i for i in used if self._system.components[i].two_state_link]
         others = exact_weights(self._system, set(used) - set(links), symbolic=True)
         if any(is_sympy(weight) for row in others.values() for weight in row):
-            weights = {i: list(map(to_sympy, row)) for i, row in others.items()} | {i: [q, 1 - q] for i in links}
-            start = sympy.collect(expanded(Tree(diagram, len(self._system.components)), weights, 20 * PRINT_LIMIT), q)
+            rows, rounded = exact_rows(self._system, others)
+            tree = Tree(diagram, len(self._system.components))
+            start = sympy.collect(leading_terms(tree, rows | dict.fromkeys(links, (q, 1 - q)), [q], order, rounded), q)
         else:
             start = sympy.Add(
                 *(to_sympy(c) * q**k for k, c in enumerate(failure_series(diagram, links, others, order)))
             )
         return start + sympy.O(q ** (order + 1))
+
+    def expansion(self, order: int, small: Iterable[Any] | None = None) -> "sympy.Expr":
+        """The leading terms of the probability, multiplied out. They are exact, and reach networks of any width.
+
+        Ask it of ``~event`` to see the cuts that matter.
+
+        Parameters
+        ----------
+        order
+            The highest total degree.
+        small
+            Symbols, or their names. Components then keep their own values, and this is the Taylor polynomial in these
+            symbols. By default it is in the ``q_name`` of every two-state component.
+
+        Returns
+        -------
+        sympy.Expr
+            It has no O term.
+
+        Raises
+        ------
+        InputError
+            If no component has one of the symbols, or a chance has no Taylor series in them.
+        TooLargeError
+            If it has too many terms.
+
+        Examples
+        --------
+        >>> (~br.connected(br.bridge_network(), ["s", "t"])).expansion(2)
+        q_at*q_bt + q_sa*q_sb
+        """
+        from bddrel.analysis.expansion import is_rare, leading_terms
+
+        system, formula, order = self._system, self._formula, whole(order, "order")
+        if small is None:
+            downs = {i: state_symbols(system, i)[0] for i, c in enumerate(system.components) if not c.multistate}
+            symbols, counted = frozenset(downs.values()), set(downs)
+        else:
+            downs, symbols = {}, own_symbols(system, [small] if is_sympy(small) else many("small", small))
+            counted = {i for i, c in enumerate(system.components) if c.chances and is_rare(c.chances[:-1], symbols)}
+        from_graph = any(origin.from_graph for origin in formula.origins())
+        tree = Tree(formula.truncated(order, counted), len(system.components)) if from_graph else self._tree
+        used = tree.variables.tolist()
+        rows, rounded = exact_rows(system, [i for i in used if i not in downs])
+        rows |= {i: (downs[i], 1 - downs[i]) for i in used if i in downs}
+        return leading_terms(tree, rows, symbols, order, rounded)
 
     def expression(self, form: str = "nested", p: Overrides = None, limit: int = PRINT_LIMIT) -> "sympy.Expr":
         """The formula, with a symbol per component and state. A component with its own sympy value uses that.
@@ -181,7 +230,7 @@ class FormulaAnswers(Answers):
         >>> br.connected(br.Network(nx.cycle_graph("abc")), ["a", "b"]).expression("compact")
         1 - (1 - p_a_b)*(1 - p_a_c*p_b_c)
         """
-        return as_formula(self._diagram, self._symbolic_weights(p, form == "expanded"), form, limit)
+        return self._written(self._formula, form, p, limit)
 
     def subexpressions(
         self, p: Overrides = None, *, form: str = "nested"
@@ -215,7 +264,9 @@ class FormulaAnswers(Answers):
         from bddrel.analysis.formulas.forms import subexpressions
 
         one_of("form", form, ("nested", "compact"))
-        return subexpressions(self._diagram, self._symbolic_weights(p, False), form, _SEARCHED_FOR_PARTS)
+        return subexpressions(
+            self._diagram, self._symbolic_weights(self._diagram.variables.tolist(), p), form, _SEARCHED_FOR_PARTS
+        )
 
     def to_code(self, language: str = "python") -> str:
         """Source text that defines ``probability(x)`` and needs no bddrel; or, for ``"latex"``, aligned definitions.
@@ -285,11 +336,12 @@ class FormulaAnswers(Answers):
         2*p**4 - 4*p**3 + 2*p**2
         """
         i = self._system.find(name)
-        weights = self._symbolic_weights(p, form == "expanded")
         up, down = (Given(self._formula, {i: state}) for state in (self._system.arities[i] - 1, 0))
-        gains, losses = (AtLeast(2, [a, negation(b)]).diagram() for a, b in ((up, down), (down, up)))
-        rise = as_formula(gains, weights, form, limit)
-        return rise if losses.root == FALSE else rise - as_formula(losses, weights, form, limit)
+        gains, losses = (AtLeast(2, [a, negation(b)]) for a, b in ((up, down), (down, up)))
+        rise = self._written(gains, form, p, limit)
+        if self._formula.monotone or losses.diagram().root == FALSE:
+            return rise
+        return rise - self._written(losses, form, p, limit)
 
     def survival_signature(
         self, classes: Mapping[Any, Iterable[Name]] | None = None
@@ -305,7 +357,7 @@ class FormulaAnswers(Answers):
         Returns
         -------
         dict
-            ``{(k1, k2, ...): Fraction}``.
+            ``{(k1, k2, ...): Fraction}``, or formulas if those others have symbols.
 
         Raises
         ------
@@ -330,6 +382,8 @@ class FormulaAnswers(Answers):
         if len(set(classed)) < len(classed):
             twice = {i for i in classed if classed.count(i) > 1}
             raise InputError(f"{listing(self._system.names(twice))} is listed twice; put each in one class")
+        if (symbolic := symbolic_components(self._system, {}).difference(classed)) and symbolic & set(self._support):
+            return self._symbolic_signature(members)
         counts, scale = self._formula.counts(
             members, lambda used: exact_weights(self._system, set(used) - set(classed))
         )
@@ -341,22 +395,37 @@ class FormulaAnswers(Answers):
     def _others(self, used: Iterable[int]) -> list[int]:
         return [i for i in sorted(used) if not self._system.components[i].two_state_link]
 
-    def _symbolic_weights(self, p: Any, complete: bool) -> dict[int, list[Any]]:
-        """With ``complete``, state 0 is written as 1 minus the others."""
+    def _symbolic_signature(self, classes: list[list[int]]) -> dict[tuple[int, ...], Any]:
+        from bddrel.analysis.formulas.like_components import signature
+
+        others = set(self._support).difference(*classes)
+        return signature(self._tree, classes, *exact_rows(self._system, others), 20 * PRINT_LIMIT)
+
+    def _symbolic_weights(self, used: list[int], p: Any) -> dict[int, list[Any]]:
         changed, weights = overrides(self._system, p), {}
-        for i in self._diagram.variables.tolist():
+        for i in used:
             chances = self._system.components[i].chances or ()
             if i in changed or any(map(is_sympy, chances)):
                 weights[i] = list(map(to_sympy, changed.get(i, chances)))
             else:
                 weights[i] = state_symbols(self._system, i)
-            if complete:
-                weights[i][0] = 1 - sum(weights[i][1:])
         return weights
 
+    def _written(self, formula: Formula, form: str, p: Any, limit: int) -> "sympy.Expr":
+        from bddrel.analysis.formulas.forms import expanded, expression
+        from bddrel.analysis.formulas.like_components import collected_formula
 
-def as_formula(diagram: Diagram, weights: Mapping[int, list[Any]], form: str, limit: int) -> "sympy.Expr":
-    from bddrel.analysis.formulas.forms import expression
+        one_of("form", form, FORMS)
+        limit = whole(limit, "limit", 1)
 
-    one_of("form", form, FORMS)
-    return expression(diagram, weights, form, whole(limit, "limit", 1))
+        def searched() -> "sympy.Expr":
+            diagram = flat_diagram(formula)
+            return expression(diagram, self._symbolic_weights(diagram.variables.tolist(), p), form, limit)
+
+        has_own = p is not None or symbolic_components(self._system, {})
+        if form != "expanded" and not (has_own and form in ("compact", "nested")):
+            return searched()
+        weights = self._symbolic_weights(formula.tree().variables.tolist(), p)
+        if form == "expanded":
+            return expanded(formula.tree(), {i: [1 - sum(row[1:]), *row[1:]] for i, row in weights.items()}, limit)
+        return collected_formula(formula.tree(), weights, form, limit, searched)

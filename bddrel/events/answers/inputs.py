@@ -10,21 +10,29 @@ import numpy as np
 from bddrel.analysis import importance as measure
 from bddrel.analysis.arithmetic import FLOATS
 from bddrel.analysis.evaluator import conditionals, mass_of
-from bddrel.analysis.variance import suits, variance_shares
+from bddrel.analysis.variance import exact_variance, suits, variance_shares
+from bddrel.analysis.weighing import Weighing
+from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers
-from bddrel.events.answers.sensitivity import name_index, ranked
-from bddrel.model.mission import slopes
-from bddrel.model.weights import find_two_state, float_weights, require
+from bddrel.events.answers.tables import name_index, ranked
+from bddrel.model.lifetimes import named_parameters
+from bddrel.model.slopes import exact_slopes, slopes
+from bddrel.model.weights import find_two_state, symbolic_components
 from bddrel.support.errors import InputError, brief
+from bddrel.support.html import Typeset
 from bddrel.support.limits import watched, working_on
+from bddrel.support.numbers import ONE, Value, chance, is_sympy
+from bddrel.support.numbers import exact as exact_number
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_SHARES = ("first_order", "total")
+
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
+class Uncertainty(Typeset):
     """How uncertain a probability is, and why.
 
     Attributes
@@ -42,11 +50,16 @@ class Uncertainty:
 
 
 class InputAnswers(Answers):
-    def parameter_sensitivity(self) -> "pd.DataFrame":
+    def parameter_sensitivity(self, *, exact: bool = False) -> "pd.DataFrame":
         """A row per component and parameter, as they were given, with the largest elasticity first.
 
         ``derivative`` is that of the failure probability by the parameter's ``value``. ``elasticity`` is the percent
         by which it changes for one percent of the parameter. For rates and lifetimes, ask ``at(t)`` first.
+
+        Parameters
+        ----------
+        exact
+            Give Fractions; at a mission time, sympy's exact numbers.
 
         Returns
         -------
@@ -65,32 +78,40 @@ class InputAnswers(Answers):
         """
         import pandas as pd
 
-        weights, given = measure.ratio_table(self._tree, self._system, None, False)
-        names, parameters, values, slope, effect = [], [], [], [], []
-        for i in watched(np.flatnonzero(weights.any(axis=1)).tolist()):
-            component = self._system.components[i]
-            # The chance of a lower state is taken from the best one.
-            states = ((f"states[{component.label(s)}]", float(weights[i, s]), 1.0) for s in range(component.arity - 1))
-            for k, (parameter, value, slope_of_q) in enumerate(states if component.multistate else slopes(component)):
-                names.append(component.name)
-                parameters.append(parameter)
-                values.append(value)
-                slope.append(slope_of_q)
-                effect.append(given.gain[i, 1 + k * component.multistate : component.arity].sum())
-        effects = np.array(effect, weights.dtype)
-        relative = measure.as_floats(measure.ratio(effects, np.full(len(effect), given.total_false, effects.dtype), 0))
-        with np.errstate(invalid="ignore"):
-            elasticity = np.where(np.multiply(values, slope) == 0, 0.0, relative * slope * values)
-        columns = {
-            "value": np.array(values),
-            "derivative": measure.as_floats(effects) * slope + 0.0,
-            "elasticity": elasticity + 0.0,
-        }
+        rows = self._slopes(exact)
+        weighing = self._weighing(None, exact, [value for row in rows for value in row[3:]])
+        given, arities = weighing.for_ratios(self._tree), self._system.arities
+        names, parameters = self._system.names(row[0] for row in rows), [row[2] for row in rows]
+        effects = np.fromiter((given.gain[i, state + 1 : arities[i]].sum() for i, state, *_ in rows), given.gain.dtype)
+        relative = measure.ratio(effects, np.full(len(effects), given.total_false, effects.dtype), 0)
+        if not weighing.exact:
+            effects, relative = map(measure.as_floats, (effects, relative))
+        values, slope = (weighing.numbers(row[k] for row in rows) for k in (3, 4))
+        elasticity, moves = values * slope, values * slope != 0
+        endless = moves & ((relative == math.inf) | (relative == -math.inf)) & weighing.exact
+        elasticity[moves & ~endless] *= relative[moves & ~endless]
+        columns = {"value": values, "derivative": effects * slope + 0, "elasticity": elasticity + 0}
+        columns = {name: weighing.answers(column) for name, column in columns.items()}
+        columns["elasticity"][endless] *= relative[endless]
         table = ranked(list(range(len(names))), columns, "elasticity")
         levels = name_index([names[k] for k in table.index]), [parameters[k] for k in table.index]
         return table.set_axis(pd.MultiIndex.from_arrays(levels, names=["name", "parameter"]))
 
-    def uncertainty(self, p: Mapping[Any, Any]) -> Uncertainty:
+    def _slopes(self, exact: bool) -> list[tuple[int, int, str, Any, Any]]:
+        """For each parameter: its component, the state whose chance it moves, its name and value, and that slope."""
+        rows, symbolic = list[tuple[int, int, str, Any, Any]](), symbolic_components(self._system, {})
+        exact = exact or not symbolic.isdisjoint(self._support)
+        for i, component in watched(enumerate(self._system.components)):
+            if not component.chances or (i in symbolic and not exact):
+                continue
+            if component.multistate:  # The chance of a lower state is taken from the best one.
+                states = enumerate(component.chances[:-1])
+                rows += [(i, state, f"states[{component.label(state)}]", chance, 1) for state, chance in states]
+            else:
+                rows += [(i, 0, *slope) for slope in (exact_slopes if exact else slopes)(component)]
+        return rows
+
+    def uncertainty(self, p: Mapping[Any, Any], *, exact: bool = False) -> Uncertainty:
         """The exact mean and variance of the probability when some p are uncertain, and each one's share of it.
 
         The input with the largest share is the one to go and measure.
@@ -98,7 +119,10 @@ class InputAnswers(Answers):
         Parameters
         ----------
         p
-            ``{name: distribution}``. They are independent, and only their means and variances matter.
+            ``{name: distribution}``. They are independent, and only their means and variances matter. A variable of
+            `sympy.stats` may have symbols as parameters.
+        exact
+            Give Fractions. That needs beta or uniform distributions, or those of `sympy.stats`.
 
         Returns
         -------
@@ -123,15 +147,18 @@ class InputAnswers(Answers):
                 "probability_samples()"
             )
         moments = {find_two_state(self._system, name): _moments(name, law) for name, law in p.items()}
-        weights, variances = float_weights(self._system), {i: variance for i, (_, variance) in moments.items()}
-        for i, (mean, _) in moments.items():
-            weights[i, :2] = 1 - mean, mean
-        require(self._system, weights, self._tree.variables)
+        means = dict(zip(self._system.names(moments), (mean for mean, _ in moments.values())))
+        inputs = [value for pair in moments.values() for value in pair]
+        if (weighing := self._weighing(means, exact, inputs)).exact:
+            if not weighing.symbolic and any(isinstance(value, float) for value in inputs):
+                raise InputError("exact=True needs exact moments; use beta or uniform, or a variable of sympy.stats")
+            return self._exact_uncertainty(weighing, list(p), {i: weighing.number(v) for i, (_, v) in moments.items()})
+        weights, variances = weighing.weights, {i: float(variance) for i, (_, variance) in moments.items()}
         tree = self._tree if suits(self._tree, variances) else Tree(self._diagram, self._tree.first)
         with working_on(
             f"{len(variances):,} uncertain inputs", "ask probability_samples() instead, or raise the cap with limits()"
         ):
-            variance, totals = variance_shares(tree, np.nan_to_num(weights), variances)
+            variance, totals = variance_shares(tree, weights, variances)
         birnbaum = measure.birnbaum(conditionals(self._tree, weights, FLOATS), self._system.arities)
         parts = {
             "first_order": [birnbaum[i] ** 2 * variances[i] for i in moments],
@@ -143,12 +170,38 @@ class InputAnswers(Answers):
         }
         return Uncertainty(mass_of(self._tree, weights).probability, variance, ranked(list(p), shares, "total"))
 
+    def _exact_uncertainty(self, weighing: Weighing, names: list[Any], variances: dict[int, Any]) -> Uncertainty:
+        variance, *parts = exact_variance(self._tree, weighing.weights, weighing.arithmetic, variances)
+        whole = np.full(len(names), variance, object)
+        shares = {key: weighing.answers(measure.ratio(part, whole, 0)) for key, part in zip(_SHARES, parts)}
+        mean = weighing.outcomes(self._tree)[TRUE]
+        return Uncertainty(weighing.answer(mean), weighing.answer(variance), ranked(names, shares, "total"))
 
-def _moments(name: Any, law: Any) -> tuple[float, float]:
+
+def _moments(name: Any, law: Any) -> tuple[Value, Value]:
+    """The mean and the variance. They are floats only if no exact value is known."""
+    outside = InputError(
+        f"the distribution of {brief(name)} gives a p outside 0 to 1; use one that stays inside, such as beta"
+    )
+    if is_sympy(law) and hasattr(law, "pspace"):
+        from sympy import stats
+
+        values = law.pspace.domain.set
+        if values.inf.is_negative or (values.sup - 1).is_positive or values.sup.is_infinite:
+            raise outside
+        if type(law.pspace.distribution).__name__ == "BetaDistribution":
+            return _beta_moments(*(exact_number(value, "a shape") for value in law.pspace.distribution.args))
+        return chance(stats.E(law), f"the mean of {brief(name)}"), exact_number(stats.variance(law), "a variance")
     if not all(hasattr(law, part) for part in ("mean", "var", "cdf", "sf")):
         raise InputError(f"{brief(name)}: expected a scipy.stats distribution such as beta(90, 10), not {brief(law)}")
     if not law.cdf(-1e-300) + law.sf(1) <= 1e-9:
-        raise InputError(
-            f"the distribution of {brief(name)} gives a p outside 0 to 1; use one that stays inside, such as beta"
-        )
-    return float(law.mean()), float(law.var())
+        raise outside
+    if type(getattr(law, "dist", None)).__name__ not in ("beta_gen", "uniform_gen"):
+        return float(law.mean()), float(law.var())
+    given = {key: exact_number(value, key) for key, value in named_parameters(law.dist, law.args, law.kwds).items()}
+    mean, variance = _beta_moments(given.get("a", ONE), given.get("b", ONE))
+    return min(ONE, given.get("loc", 0) + given.get("scale", 1) * mean), given.get("scale", 1) ** 2 * variance
+
+
+def _beta_moments(a: Value, b: Value) -> tuple[Value, Value]:
+    return a / (a + b), a * b / ((a + b) ** 2 * (a + b + 1))

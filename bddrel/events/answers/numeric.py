@@ -1,22 +1,25 @@
-"""Probabilities as numbers."""
+"""Probabilities: exact, bounded and sampled."""
 
 import warnings
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import FRACTIONS
-from bddrel.analysis.evaluator import at_points, evaluate, table_of
+from bddrel.analysis.arithmetic import boxed
+from bddrel.analysis.evaluator import at_points
 from bddrel.analysis.switching import can_fall
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import Answers
 from bddrel.events.approximate import Bounds, Estimate, generator, simulate, tighten
-from bddrel.model.weights import exact_weights, find_two_state, float_weights, require, two_state_links
+from bddrel.model.weights import find_two_state, float_weights, require, symbolic_components, two_state_links
 from bddrel.support.errors import InputError, brief
-from bddrel.support.numbers import amount, chance, whole
+from bddrel.support.numbers import amount, chance, is_sympy, whole
 from bddrel.support.types import Law, Number, Overrides
+
+if TYPE_CHECKING:
+    import sympy
 
 _Single = float | Fraction | Mapping[Any, Any] | None
 
@@ -28,6 +31,8 @@ class NumericAnswers(Answers):
     def probability(self, p: _Single = None, *, exact: Literal[True]) -> Fraction: ...
     @overload
     def probability(self, p: _Single = None, exact: Literal[False] = False) -> float: ...
+    @overload
+    def probability(self, p: "sympy.Expr", exact: bool = False) -> "sympy.Expr": ...
 
     def probability(self, p: Any = None, exact: bool = False) -> Any:
         """The probability that the event holds. Ask ``~event`` for failure; it keeps its relative precision.
@@ -42,7 +47,8 @@ class NumericAnswers(Answers):
 
         Returns
         -------
-        float, Fraction or numpy.ndarray
+        float, Fraction, sympy.Expr or numpy.ndarray
+            A formula, if a probability that it depends on holds a symbol.
 
         Raises
         ------
@@ -58,17 +64,13 @@ class NumericAnswers(Answers):
         array([0. , 0.5, 1. ])
         """
         if isinstance(p, Sequence | np.ndarray) and not isinstance(p, str) and getattr(p, "ndim", None) != 0:
-            if exact:
-                return np.array([self.probability(value, exact=True) for value in p], object)
-            values = [chance(value, "each p", symbolic=False) for value in p]
+            values = [chance(value, "each p") for value in p]
+            others = symbolic_components(self._system, dict.fromkeys(two_state_links(self._system), ()))
+            if exact or any(map(is_sympy, values)) or (others and not others.isdisjoint(self._support)):
+                return boxed([self.probability(value, exact) for value in values])
             down, up = (np.array([row], float) for row in ([1 - value for value in values], values))
             return self._at_points([two_state_links(self._system)], down, up)
-        if exact:
-            weights = table_of(self._tree, exact_weights(self._system, self._support, p), FRACTIONS)
-            return evaluate(self._tree, weights, FRACTIONS)[TRUE]
-        if p is not None:
-            return self._formula.mass(float_weights(self._system, p)).probability
-        return self._formula.stated_mass().probability
+        return self._sides(p, exact, [TRUE])[0]
 
     def bounds(self, rel_gap: float = 0.01, seconds: float | None = None, p: Overrides = None) -> Bounds:
         """Guaranteed lower and upper bounds, for an event that is too large to answer exactly.
@@ -136,13 +138,17 @@ class NumericAnswers(Answers):
         level = float(chance(confidence, "confidence", symbolic=False))
         return simulate(self._formula, float_weights(self._system, p), whole(samples, "samples", 1), seed, level)
 
-    def probability_range(self, p: Sequence[Number] | Mapping[Any, Sequence[Number]]) -> tuple[float, float]:
+    def probability_range(
+        self, p: Sequence[Number] | Mapping[Any, Sequence[Number]], *, exact: bool = False
+    ) -> tuple[float, float]:
         """The exact range of the probability when inputs lie in intervals.
 
         Parameters
         ----------
         p
             ``(low, high)`` for all two-state links, or ``{name: (low, high)}``.
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -163,9 +169,11 @@ class NumericAnswers(Answers):
             ends = [{name: _interval(pair)[side] for name, pair in p.items()} for side in (0, 1)]
         else:
             ends = list(_interval(p))
-        if not self._formula.antitone and not self.is_monotone() and can_fall(self._diagram.negated()):
+        falls = self._formula.antitone or not self.is_monotone()
+        if falls and not self._formula.antitone and can_fall(self._diagram.negated()):
             self._require_monotone("probability_range")
-        low, high = sorted(self.probability(end) for end in ends)
+        values = [self.probability(end, exact) for end in (ends[::-1] if falls else ends)]
+        low, high = values if any(map(is_sympy, values)) else sorted(values)
         return low, high
 
     def probability_samples(self, p: Law | Mapping[Any, Law], samples: int = 1000, seed: int | None = 0) -> np.ndarray:
@@ -225,7 +233,7 @@ class NumericAnswers(Answers):
 def _interval(pair: Any) -> tuple[Any, Any]:
     if not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
         raise InputError(f"an interval must be (low, high), not {brief(pair)}")
-    low, high = (chance(end, "the end of an interval", symbolic=False) for end in pair)
-    if low > high:
+    low, high = (chance(end, "the end of an interval") for end in pair)
+    if not is_sympy(high - low) and low > high:
         raise InputError(f"the interval {brief(pair)} is backwards; write (low, high)")
     return low, high

@@ -1,18 +1,20 @@
 """Which component matters."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bddrel.analysis import importance as measure
 from bddrel.analysis.cut_unions import cut_unions
+from bddrel.analysis.weighing import Weighing
 from bddrel.events.answers.sets import SetAnswers
+from bddrel.events.answers.tables import frame, name_index, ranked
 from bddrel.model.component import is_flag
-from bddrel.model.weights import find_two_state, float_weights
+from bddrel.model.weights import overrides
 from bddrel.support.errors import InputError, brief, listing, many, one_of
-from bddrel.support.numbers import amount
+from bddrel.support.numbers import amount, has_symbols
 from bddrel.support.threads import side_by_side
 from bddrel.support.types import Name, Number, Overrides
 
@@ -57,20 +59,21 @@ class SensitivityAnswers(SetAnswers):
         wanted = list(measure.DEFAULT_MEASURES) if measures is None else many("measures", measures)
         for name in wanted or [None]:
             one_of("a measure", name, measure.MEASURES)
-        tree, arities = self._tree, self._system.arities
+        tree, arities, by_chance = self._tree, self._system.arities, set(wanted) != {"structural"}
+        weighing = self._weighing(p, exact) if by_chance else Weighing(self._system, (), exact=exact)
 
         def by_probability() -> dict[str, np.ndarray]:
-            weights, given = measure.ratio_table(tree, self._system, p, exact)
-            columns = measure.probabilistic(weights, given, arities)
+            given = weighing.for_ratios(tree)
+            columns = measure.probabilistic(weighing.weights, given, arities, wanted)
             if "fussell_vesely" in wanted:
-                columns["fussell_vesely"] = self._fussell_vesely(weights, given.total_false)
-            return columns if exact else {name: measure.as_floats(column) for name, column in columns.items()}
+                columns["fussell_vesely"] = self._fussell_vesely(weighing.weights, given.total_false)
+            return columns
 
-        jobs = [by_probability] * (set(wanted) != {"structural"})
-        jobs += [lambda: {"structural": measure.structural(tree, arities, exact)}] * ("structural" in wanted)
-        threaded = tree.size > _THREADED_NODES and not exact
+        jobs = [by_probability] * by_chance
+        jobs += [lambda: {"structural": measure.structural(tree, arities, weighing.exact)}] * ("structural" in wanted)
+        threaded = tree.size > _THREADED_NODES and not weighing.exact
         parts = side_by_side(lambda job: job(), jobs) if threaded else [job() for job in jobs]
-        columns = {name: column for part in parts for name, column in part.items()}
+        columns = {name: weighing.answers(column) for part in parts for name, column in part.items()}
         return ranked(list(self._system.index), {name: columns[name] for name in wanted}, wanted[0])
 
     def state_effects(self, p: Overrides = None, *, exact: bool = False) -> "pd.DataFrame":
@@ -103,8 +106,9 @@ class SensitivityAnswers(SetAnswers):
         """
         import pandas as pd
 
-        weights, given = measure.state_table(self._tree, self._system, p, exact)
-        chances = weights if exact else float_weights(self._system, p)
+        weighing = self._weighing(p, exact)
+        chances, given = weighing.weights.copy(), weighing.conditionals(self._tree)
+        chances[~(chances != 0).any(axis=1)] = math.nan
         # An index cannot tell True from 1, so beside capacities two states are 0 and 1 too.
         numbered = any(c.capacities and c.capacities[-1] for c in self._system.components)
         keys = [(i, s) for i, c in enumerate(self._system.components) for s in range(c.arity)]
@@ -118,13 +122,13 @@ class SensitivityAnswers(SetAnswers):
                 ),
             ]
         )
-        rows = [
-            (chances[i, s] if chances[i].any() else math.nan, given.true[i, s], given.false[i, s], given.gain[i, s])
-            for i, s in keys
-        ]
-        return pd.DataFrame(rows, index, ["probability", "reliability", "unreliability", "gain"])
+        columns = {"probability": chances, "reliability": given.true, "unreliability": given.false, "gain": given.gain}
+        places = tuple(np.array(keys, int).reshape(-1, 2).T)
+        return frame({name: weighing.answers(column[places]) for name, column in columns.items()}, index)
 
-    def joint_importance(self, names: Iterable[Name] | None = None, p: Overrides = None) -> "pd.DataFrame":
+    def joint_importance(
+        self, names: Iterable[Name] | None = None, p: Overrides = None, *, exact: bool = False
+    ) -> "pd.DataFrame":
         """Second derivatives for all pairs: above 0 where two components help each other, below where one covers.
 
         Parameters
@@ -133,6 +137,8 @@ class SensitivityAnswers(SetAnswers):
             The components; by default all.
         p
             One p for all two-state links, or ``{name: p}``, in place of their own.
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -150,14 +156,14 @@ class SensitivityAnswers(SetAnswers):
         >>> round(float(br.connected(bridge, ["s", "t"]).joint_importance().loc["sa", "sb"]), 3)
         -0.972
         """
-        import pandas as pd
-
         chosen = [self._system.find(name) for name in (self._system.index if names is None else many("names", names))]
-        weights, _ = measure.state_table(self._tree, self._system, p, False)
-        index = name_index(self._system.names(chosen))
-        return pd.DataFrame(measure.joint(self._tree, weights, self._system.arities, chosen), index, index)
+        weighing, index = self._weighing(p, exact), name_index(self._system.names(chosen))
+        cells = measure.joint(self._tree, weighing.weights, weighing.arithmetic, self._system.arities, chosen)
+        return frame(weighing.answers(cells), index, index)
 
-    def improvements(self, costs: Mapping[Any, Any], to: Number | Mapping[Any, Number] = 1) -> "pd.DataFrame":
+    def improvements(
+        self, costs: Mapping[Any, Any], to: Number | Mapping[Any, Number] = 1, *, exact: bool = False
+    ) -> "pd.DataFrame":
         """Rank single improvements by reliability gained per unit of cost.
 
         Parameters
@@ -166,6 +172,8 @@ class SensitivityAnswers(SetAnswers):
             ``{name: cost}``.
         to
             The p that each would reach, or ``{name: p}``. At 1 a component always has its best state.
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -188,27 +196,32 @@ class SensitivityAnswers(SetAnswers):
         if isinstance(to, Mapping) and (missing := [name for name in costs if name not in to]):
             raise InputError(f"no improved p for {listing(missing)}; add them to the argument to")
         targets = {name: to[name] if isinstance(to, Mapping) else to for name in costs}
-        weights, given = measure.state_table(self._tree, self._system, None, False)
-        perfect = measure.probabilistic(weights, given, self._system.arities)
-        chosen = [self._system.find(name) for name in costs]
-        gain = perfect["improvement"][chosen]
-        partial = {name: p for name, p in targets.items() if p != 1}
-        improved = float_weights(self._system, partial)
-        for row, name in enumerate(costs):
-            if name in partial:
-                i = find_two_state(self._system, name)
-                gain[row] = perfect["birnbaum"][i] * (weights[i, 0] - improved[i, 0])
-        price = np.array([amount(cost, f"the cost of {brief(name)}") for name, cost in costs.items()], float)
+        chosen, arities = [self._system.find(name) for name in costs], self._system.arities
+        improved = overrides(self._system, {name: p for name, p in targets.items() if p != 1})
+        prices = [amount(cost, f"the cost of {brief(name)}", symbolic=True) for name, cost in costs.items()]
+        weighing = self._weighing(None, exact, [*prices, *(down for down, _ in improved.values())])
+        weights, given = weighing.weights, weighing.conditionals(self._tree)
+        perfect = measure.probabilistic(weights, given, arities, ("birnbaum", "improvement"))
+        gain, price = perfect["improvement"][chosen], weighing.numbers(prices)
+        for row, i in enumerate(chosen):
+            if i in improved:
+                gain[row] = perfect["birnbaum"][i] * (weights[i, 0] - weighing.number(improved[i][0]))
         columns = {"gain": gain, "cost": price, "gain_per_cost": measure.ratio(gain, price, 0)}
+        columns = {name: weighing.answers(column) for name, column in columns.items()}
+        for row in np.flatnonzero(price == 0).tolist():
+            if has_symbols(columns["gain"][row]):  # Its sign is open.
+                columns["gain_per_cost"][row] *= columns["gain"][row]
         return ranked(list(costs), columns, "gain_per_cost", signed=True)
 
-    def diagnosis(self, p: Overrides = None) -> "pd.Series":
+    def diagnosis(self, p: Overrides = None, *, exact: bool = False) -> "pd.Series":
         """The chance that each component is down, given that the event has failed. The likeliest comes first.
 
         Parameters
         ----------
         p
             One p for all two-state links, or ``{name: p}``, in place of their own.
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -225,11 +238,13 @@ class SensitivityAnswers(SetAnswers):
         >>> br.connected(bridge, ["s", "t"]).diagnosis().round(3).to_dict()
         {'sa': 0.544, 'sb': 0.544, 'at': 0.544, 'bt': 0.544, 'ab': 0.168}
         """
-        weights, given = measure.ratio_table(self._tree, self._system, p, False)
+        weighing = self._weighing(p, exact)
+        given, weights = weighing.for_ratios(self._tree), weighing.weights
         if given.total_false == 0:
             raise InputError(f"{self._formula.text} cannot fail, so there is nothing to diagnose")
-        known = np.flatnonzero(weights.any(axis=1))
-        down = np.minimum(1.0, measure.as_floats(weights[known, 0] * given.false[known, 0] / given.total_false))
+        known = np.flatnonzero((weights != 0).any(axis=1))
+        down = weighing.answers(weights[known, 0] * given.false[known, 0] / given.total_false)
+        down = down if weighing.exact else np.minimum(1.0, down)
         return ranked(self._system.names(known), {"down": down}, "down")["down"]
 
     def _fussell_vesely(self, weights: np.ndarray, failure: Any) -> np.ndarray:
@@ -237,21 +252,3 @@ class SensitivityAnswers(SetAnswers):
         for i, chance in cut_unions(cuts, self._diagram.variables.tolist(), weights):
             shares[i] = chance
         return measure.ratio(shares, np.full(len(shares), failure, shares.dtype), 0)
-
-
-def name_index(names: Sequence[Name]) -> "pd.Index":
-    import pandas as pd
-
-    return pd.Index(names, dtype=object, name="name", tupleize_cols=False)
-
-
-def ranked(names: Sequence[Name], columns: Mapping[str, Any], by: str, signed: bool = False) -> "pd.DataFrame":
-    """A table sorted by one column, largest first. Values that differ only by rounding keep their order."""
-    import pandas as pd
-
-    key = np.asarray(columns[by], float)
-    fraction, power = np.frexp(key if signed else np.abs(key))
-    order = np.argsort(-np.ldexp(np.round(fraction, 11), power), kind="stable")
-    return pd.DataFrame(
-        {name: column[order] for name, column in columns.items()}, name_index([names[i] for i in order])
-    )

@@ -2,29 +2,34 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from bddrel.analysis import lifetime
-from bddrel.analysis.importance import birnbaum, state_table
+from bddrel.analysis.arithmetic import boxed
+from bddrel.analysis.importance import birnbaum
 from bddrel.analysis.switching import switching_rate
+from bddrel.analysis.weighing import Weighing
+from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.events.answers.base import Answers
-from bddrel.events.answers.formulas import PRINT_LIMIT, as_formula
+from bddrel.events.mission import system_at
 from bddrel.model.mission import refuse_aged
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing
-from bddrel.support.numbers import ONE, amount, is_sympy
+from bddrel.support.html import Typeset
+from bddrel.support.numbers import ONE, ZERO, Value, amount, is_sympy, to_sympy
+from bddrel.support.types import Number
 
 if TYPE_CHECKING:
     import sympy
 
 
 @dataclass(frozen=True)
-class Availability:
+class Availability(Typeset):
     """The long run of a repaired system. Times are in the unit of mttf and mttr.
 
     Attributes
@@ -54,42 +59,53 @@ class _Hours(int):
 YEAR = _Hours(HOURS["yr"])
 
 
-def year_length(system: System, year: Any) -> float:
-    return float(year / HOURS[system.time_unit or "h"] if year is YEAR else amount(year, "year", positive=True))
+def year_length(system: System, year: Any) -> Value:
+    if year is YEAR:
+        return Fraction(int(year)) / HOURS[system.time_unit or "h"]
+    return amount(year, "year", positive=True, symbolic=True)
 
 
-def cycle_rates(system: System, used: Iterable[int]) -> dict[int, float]:
+def cycle_rates(system: System, used: Iterable[int]) -> dict[int, Value]:
     """How often each of these components fails in the long run."""
     components = {i: system.components[i] for i in used}
     refuse_aged(components.values())
     cycling = {i: cycle for i, c in components.items() if (cycle := c.repair_cycle)}
     if missing := [c.name for i, c in components.items() if i not in cycling and ONE not in (c.chances or ())]:
         raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
-    return dict.fromkeys(components, 0.0) | {i: float(rate / (1 + rate * mttr)) for i, (rate, mttr) in cycling.items()}
+    return dict.fromkeys(components, ZERO) | {i: rate / (1 + rate * mttr) for i, (rate, mttr) in cycling.items()}
+
+
+def mean_spell(share: Any, frequency: Any) -> Any:
+    """How long something lasts that takes this share of the time, and begins this often."""
+    return share / frequency if frequency != 0 else math.inf if share != 0 else share
 
 
 class TimeAnswers(Answers):
     @overload
-    def survival(self, t: np.ndarray | Sequence[float], failure: bool = False) -> np.ndarray: ...
+    def survival(
+        self, t: np.ndarray | Sequence[float], failure: bool = False, *, exact: bool = False
+    ) -> np.ndarray: ...
     @overload
     def survival(self, t: float | Fraction, failure: bool = False) -> float: ...
     @overload
-    def survival(self, t: "sympy.Expr", failure: bool = False) -> "sympy.Expr": ...
+    def survival(self, t: Number, failure: bool = False, *, exact: bool = False) -> "sympy.Expr": ...
 
-    def survival(self, t: Any, failure: bool = False) -> Any:
+    def survival(self, t: Any, failure: bool = False, *, exact: bool = False) -> Any:
         """The chance that the event has held without a break until t, when nothing is repaired.
 
         Parameters
         ----------
         t
-            A number, an array, or for constant failure rates a sympy symbol.
+            A number, a sympy symbol, or an array.
         failure
             Give the chance of failing, to full relative precision.
+        exact
+            Give sympy's exact number, such as ``exp(-1/10)``.
 
         Returns
         -------
         float, numpy.ndarray or sympy.Expr
-            As ``t`` is.
+            A formula, if ``t``, a rate or a lifetime holds a symbol.
 
         Raises
         ------
@@ -104,10 +120,11 @@ class TimeAnswers(Answers):
         array([1.    , 0.6004])
         """
         self._require_monotone("survival")
-        if is_sympy(t):
-            diagram = self._diagram.negated() if failure else self._diagram
-            weights = lifetime.survival_weights(diagram, self._system, t)
-            return as_formula(diagram, weights, "expanded", PRINT_LIMIT)
+        in_symbols = any(c.ages_in_symbols for c in lifetime.ageing_components(self._tree, self._system).values())
+        if exact or in_symbols or any(map(is_sympy, np.asarray(t, object).flat)):
+            times = np.asarray(t, object)
+            values = boxed([self._survival_formula(time, failure) for time in times.flat]).reshape(times.shape)
+            return values if times.ndim else values.item()
         try:
             times = np.asarray(t, dtype=float)
         except (TypeError, ValueError):
@@ -118,10 +135,20 @@ class TimeAnswers(Answers):
         values = lifetime.survival_function(tree, self._system)(times.ravel()).reshape(times.shape)
         return values if times.ndim else float(values)
 
+    def _survival_formula(self, t: Any, failure: bool = False) -> "sympy.Expr":
+        ageing = lifetime.ageing_components(self._tree, self._system)
+        unrepaired = {
+            i: replace(c, chances=None, mttf=None, mttr=None, failure_rate=c.constant_rate) for i, c in ageing.items()
+        }
+        system = system_at(self._system.changed(unrepaired), amount(t, "t", infinite=True, symbolic=True), ageing)
+        weighing = Weighing(system, self._support, symbolic=True)
+        return weighing.answer(weighing.outcomes(self._tree)[FALSE if failure else TRUE])
+
     def mttf(self, exact: bool = False) -> "float | Fraction | sympy.Expr":
         """The mean time to failure when nothing is repaired; ``math.inf`` if the event may hold for ever.
 
-        The float comes from quadrature, good to about nine digits. Symbolic rates give a sympy expression.
+        The float comes from quadrature, good to about nine digits. Symbolic rates, or Weibull lifetimes of one
+        shape, give a formula; other symbolic lifetimes give an integral.
 
         Parameters
         ----------
@@ -146,12 +173,31 @@ class TimeAnswers(Answers):
         3/(2*r)
         """
         self._require_monotone("mttf")
-        if exact or any(is_sympy(self._system.components[i].constant_rate) for i in self._support):
-            return lifetime.exact_mean_life(self._tree, self._system)
-        return lifetime.mean_life(self._tree, self._system)
+        ageing = lifetime.ageing_components(self._tree, self._system)
+        if not (in_symbols := any(c.ages_in_symbols for c in ageing.values())) and not exact:
+            return lifetime.mean_life(self._tree, self._system)
+        import sympy
 
-    def failure_frequency(self) -> float:
+        from bddrel.analysis.mean_life import exact_mean_life, weibull_of
+
+        laws = {i: law for i, component in ageing.items() if (law := weibull_of(component))}
+        if len(laws) == len(ageing) and len(shapes := {shape for shape, rate in laws.values() if rate != 0}) <= 1:
+            rates = {i: rate for i, (_, rate) in laws.items()}
+            life = exact_mean_life(self._tree, self._system, rates, next(iter(shapes), ONE))
+            return to_sympy(life) if in_symbols else life
+        if not in_symbols:
+            raise InputError("an exact MTTF needs constant failure rates, or Weibull lifetimes of one shape")
+        survival = self._survival_formula(time := sympy.Dummy("t", positive=True))
+        t = time if "t" in map(str, survival.free_symbols) else sympy.Symbol("t", positive=True)
+        return sympy.Integral(survival.xreplace({time: t}), (t, 0, sympy.oo))
+
+    def failure_frequency(self, *, exact: bool = False) -> float:
         """How often, in the long run, the event stops holding, from each component's ``mttf`` and ``mttr``.
+
+        Parameters
+        ----------
+        exact
+            Give a Fraction.
 
         Returns
         -------
@@ -169,21 +215,29 @@ class TimeAnswers(Answers):
         >>> round(pump.failure_frequency(), 6)
         0.01
         """
-        rates = cycle_rates(self._system, self._support)
-        weights, given = state_table(self._tree, self._system, None, False)
-        # The complement of a monotone event stops as often as it starts.
-        if not self._formula.monotone and not self._formula.antitone:
-            return switching_rate(self._diagram, weights, rates)
-        critical = birnbaum(given, self._system.arities)
-        return abs(float(sum(critical[i] * rate for i, rate in rates.items())))
+        weighing, frequency = self._frequency(exact)
+        return weighing.answer(frequency)
 
-    def availability(self, year: float = YEAR) -> Availability:
+    def _frequency(self, exact: bool, *inputs: Value) -> tuple[Weighing, Any]:
+        cycles = cycle_rates(self._system, self._support)
+        weighing = self._weighing(None, exact, [*inputs, *cycles.values()])
+        rates = dict(zip(cycles, weighing.numbers(cycles.values())))
+        if not self._formula.monotone and not self._formula.antitone:
+            return weighing, switching_rate(self._diagram, weighing.weights, rates)
+        critical = birnbaum(weighing.conditionals(self._tree), self._system.arities)
+        frequency = sum(critical[i] * rate for i, rate in rates.items())
+        # The complement of a monotone event stops as often as it starts.
+        return weighing, abs(frequency) if not weighing.exact else frequency if self._formula.monotone else -frequency
+
+    def availability(self, year: Number = YEAR, *, exact: bool = False) -> Availability:
         """Availability, failure frequency, mean outage and downtime.
 
         Parameters
         ----------
         year
             Its length in your unit of time. By default that is the network's `time_unit`, or else hours.
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -200,7 +254,7 @@ class TimeAnswers(Answers):
         >>> round(pump.availability().downtime_per_year)
         876
         """
-        frequency, mass = self.failure_frequency(), self._formula.stated_mass()
-        up, down = mass.probability, mass.negated().probability
-        spells = [share / frequency if frequency else math.inf if share else 0.0 for share in (up, down)]
-        return Availability(up, down, frequency, spells[0], spells[1], down * year_length(self._system, year))
+        weighing, frequency = self._frequency(exact, length := year_length(self._system, year))
+        up, down = weighing.outcomes(self._tree)[[TRUE, FALSE]] if weighing.exact else self._sides()
+        spells = (mean_spell(share, frequency) for share in (up, down))
+        return Availability(*map(weighing.answer, (up, down, frequency, *spells, down * weighing.number(length))))

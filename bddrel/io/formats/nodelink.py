@@ -4,18 +4,20 @@ import json
 import math
 import numbers
 import re
+from dataclasses import replace
 from typing import Any
 
 from bddrel.io.attributes import check_ids, translate
 from bddrel.io.cells import Literal, read_flag, write_value
 from bddrel.io.draft import MOST_DEPTH, Draft, Options
 from bddrel.io.formats.geojson import read_geojson
+from bddrel.io.symbols import declarations, symbol_of
 from bddrel.model.network import group_records
 from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located, many
 from bddrel.support.limits import checkpoint, reserve, watched
 
-VERSIONS = ("1", "2")  # The second adds the unit of time, and loads, customers and sources.
+VERSIONS = ("1", "2", "3")  # The second adds the unit of time, and loads, customers and sources; the third, symbols.
 _BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.?)*+"?|[^"\[\]{}]++)*+(?:([\[{])|([\]}])|\Z)', re.DOTALL)
 
 
@@ -27,8 +29,12 @@ def read_json(text: str, options: Options) -> Draft:
     if not isinstance(edges, list) or not isinstance(document.get("nodes", []), list):
         raise InputError('this is not node-link JSON; it needs a list of "nodes" and one of "edges" or "links"')
     graph = document["graph"] if isinstance(document.get("graph"), dict) else {}
-    if str(graph.get("bddrel_format", 1)).removesuffix(".0") not in VERSIONS:
+    if (version := str(graph.get("bddrel_format", 1)).removesuffix(".0")) not in VERSIONS:
         raise InputError(f"it is in format {brief(graph['bddrel_format'])}, from a newer bddrel; upgrade to read it")
+    if version == "3":
+        if not isinstance(own := graph.get("symbols", {}), dict):
+            raise InputError(f'its "symbols" must look like {{"lambda": "positive"}}, not {brief(own)}')
+        options = replace(options, symbols={**options.symbols, **{name: symbol_of(name, own[name]) for name in own}})
     draft = Draft(
         directed=read_flag(document["directed"]) if "directed" in document else None,
         time_unit=str(graph.get("time_unit", "")),
@@ -121,9 +127,11 @@ def _name(value: Any) -> Any:
 
 def json_text(system: System) -> str:
     nodes, links, groups = system.records()
-    version = 2 if system.time_unit or system.supply else 1
+    symbols = declarations([*nodes, *links, *groups])
+    version = 3 if symbols else 2 if system.time_unit or system.supply else 1
     graph: dict[str, Any] = {"bddrel_format": version, "risk_groups": [_item(group, id=group.key) for group in groups]}
     graph |= {"time_unit": system.time_unit} if system.time_unit else {}
+    graph |= {"symbols": symbols} if symbols else {}
     document = {
         "directed": system.directed,
         "multigraph": True,

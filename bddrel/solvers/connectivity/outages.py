@@ -6,6 +6,7 @@ With a step, a cluster that has more sums than grid points shares each sum betwe
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class _Sums(NamedTuple):
 
 def outage_masses(
     decomposition: BranchDecomposition, weights: np.ndarray, units: Mapping[int, int], step: int
-) -> dict[Any, float]:
+) -> dict[Any, Any]:
     """``units`` has the whole load of each variable that is down just if its node is cut off."""
     left, right, sizes, starts, table = decomposition
     pairs = np.array(
@@ -47,7 +48,7 @@ def outage_masses(
         # A refusal should come before the long work. Sums that wrap round are quick, and no more than the true ones.
         for _ in _all_sums(decomposition, pairs, units, step, np.uint64 if kind is object else kind):
             pass
-    done, guesses = dict[int, np.ndarray](), np.eye(2)
+    done, guesses = dict[int, np.ndarray](), np.eye(2, dtype=weights.dtype)
     for at, sums in enumerate(_all_sums(decomposition, pairs, units, step, kind)):
         report("Adding up outages", at, len(sizes))
         entries, variable = table[starts[at] : starts[at + 1]], int(right[at])
@@ -56,20 +57,22 @@ def outage_masses(
         elif variable in units:
             done[at] = guesses[entries]
         else:
-            done[at] = np.array([[1.0 if s == ALWAYS else weights[variable, s]] for s in entries])
+            done[at] = np.fromiter((1 if s == ALWAYS else weights[variable, s] for s in entries), weights.dtype)[
+                :, None
+            ]
     return dict(zip(sums.values.tolist(), done[len(sizes) - 1].sum(axis=0).tolist()))
 
 
-def on_grid(masses: Mapping[Any, float], loads: Collection[int], step: int) -> dict[int, float]:
+def on_grid(masses: Mapping[Any, Any], loads: Collection[int], step: int) -> dict[int, Any]:
     """Each total is shared between the two around it of 0, the least load, the multiples of the step and the sum."""
-    gridded, least, most = dict[int, float](), min(loads), sum(loads)
+    gridded, least, most = dict[int, Any](), min(loads), sum(loads)
     for total, mass in masses.items():
         total = min(max(total, least), most) if total else 0
         below = int(total // step) * step
         low, high = max(below, least) if total else 0, min(below + step, most)
-        share = min(1.0, max(0.0, (total - low) / (high - low))) if high > low else 0.0
+        share = min(1, max(0, (total - low) / Fraction(high - low))) if high > low else 0
         for point, part in ((low, 1 - share), (high, share)):
-            gridded[point] = gridded.get(point, 0.0) + mass * part
+            gridded[point] = gridded.get(point, 0) + mass * part
     return gridded
 
 
@@ -141,10 +144,10 @@ def _joined(one: np.ndarray, two: np.ndarray, table: np.ndarray, size: int, sums
     if one.shape[1] < two.shape[1]:
         one, two, pairs = two, one, np.ascontiguousarray(pairs[:, [1, 0, 2]])
     reserve(8 * size * len(sums.values))
-    masses, run = np.zeros((size, len(sums.values))), 1 + _SLICE // sums.places.size
+    masses, run = np.zeros((size, len(sums.values)), one.dtype), 1 + _SLICE // sums.places.size
     for start in range(0, len(pairs), run):
         checkpoint()
-        _convolve(two, one, pairs[start : start + run], sums.places, sums.share_above, masses)
+        _convolve.for_items(one.dtype)(two, one, pairs[start : start + run], sums.places, sums.share_above, masses)
     return masses
 
 

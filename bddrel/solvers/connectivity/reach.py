@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bddrel.analysis import passes
+from bddrel.analysis.arithmetic import Ring
 from bddrel.analysis.fast.decompositions import inside_values, runs_of
 from bddrel.diagram.tree import LEAF, NO_VARIABLE, VOID
 from bddrel.graph.branch_tree import SLOTS
@@ -106,26 +108,29 @@ class Reach:
         )
 
     def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
-        """Of being cut off, or else supplied. The weights may be complex."""
+        """Of being cut off, or else supplied. The weights may be complex, or objects of any ring."""
         none = np.zeros(0, weights.dtype)
-        return self._down(_Below(inside_values(self.decomposition, weights), none, none), supplied).chances[
-            : self.count
-        ]
+        return self._down(_Below(self._inside(weights), none, none), supplied).chances[: self.count]
 
     def unserved(self, weights: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The expected load that is cut off, given each state of each variable; and `chances`, which come with it."""
-        decomposition, layout = self.decomposition, self.layout
+        decomposition, layout, kind = self.decomposition, self.layout, weights.dtype
         reserve(8 * layout.offsets[-1])
-        below = _Below(inside_values(decomposition, weights), np.append(loads, 0.0), np.zeros(layout.offsets[-1]))
+        below = _Below(self._inside(weights), np.append(loads, 0), np.zeros(layout.offsets[-1], kind))
         for first, stop in runs_of(decomposition, SLOTS):
             checkpoint()
             report("Carrying loads", layout.starts[first], layout.starts[-1])
-            _rise(layout, below, _new_scratch(float), first, stop)
-        above, given = self._down(below, False), np.zeros(weights.shape)
+            _rise.for_items(kind)(layout, below, _new_scratch(kind), first, stop)
+        above, given = self._down(below, False), np.zeros(weights.shape, kind)
         for step, (left, variable, _, states) in enumerate(decomposition.steps()):
             if left == LEAF and variable != NO_VARIABLE:
                 np.add.at(given[variable], states, above.lost[layout.places[step] :][: len(states)])
         return given, above.chances[: self.count]
+
+    def _inside(self, weights: np.ndarray) -> np.ndarray:
+        if weights.dtype != object:
+            return inside_values(self.decomposition, weights)
+        return np.concatenate(passes.inside_values(self.decomposition, weights[self.decomposition.variables], Ring()))
 
     def _down(self, below: _Below, supplied: bool) -> _Above:
         layout, kind = self.layout, below.inside.dtype
@@ -136,7 +141,7 @@ class Reach:
         for first, stop in reversed(runs_of(self.decomposition, SLOTS)):
             checkpoint()
             report("Following supply", layout.starts[-1] - layout.starts[stop], layout.starts[-1])
-            _descend(layout, below, above, _new_scratch(kind), first, stop)
+            _descend.for_items(kind)(layout, below, above, _new_scratch(kind), first, stop)
         return above
 
 
@@ -152,8 +157,9 @@ def compile_ahead() -> None:
             Reach(plan, 1).chances(np.full((2, 2), 0.5))
 
 
-def _new_scratch(kind: type | np.dtype) -> _Scratch:
-    return _Scratch._make([*np.empty((4, _RUN), np.uint64), *np.empty((2, _RUN)), np.empty(_RUN, kind)])
+def _new_scratch(kind: np.dtype) -> _Scratch:
+    flags = np.empty((2, _RUN), kind if kind.hasobject else float)
+    return _Scratch._make([*np.empty((4, _RUN), np.uint64), *flags, np.empty(_RUN, kind)])
 
 
 @borrowing
@@ -206,7 +212,7 @@ def _joined(layout: _Layout, step: int, run: int, scratch: _Scratch) -> _Pairs:
         )
     children = layout.table[layout.starts[step] + partner * layout.sizes[left] + first :]
     for i in range(length):
-        scratch.children[i], scratch.sound[i] = max(children[i], 0), children[i] != VOID
+        scratch.children[i], scratch.sound[i] = max(children[i], 0), int(children[i] != VOID)
     return _Pairs(step, left, right, first, length, partner)
 
 
@@ -227,7 +233,7 @@ def _follow(layout: _Layout, pairs: _Pairs, slot: int, supplied: bool, scratch: 
         before = staying & (same - _1) & ~same if same else _0
         before = (before + (before >> _4)) & _BYTES
         scratch.targets[i] = first + scratch.children[i] * width + (before * _BYTE_ONES >> _56)
-        scratch.factors[i] = scratch.sound[i] if (before != _0) | ((leader == _0) == supplied) else 0.0
+        scratch.factors[i] = scratch.sound[i] if (before != _0) | ((leader == _0) == supplied) else 0
 
 
 @inlined
@@ -255,7 +261,7 @@ def _carry_up(layout: _Layout, pairs: _Pairs, slot: int, below: _Below, scratch:
     column, width = _column(layout, pairs.left, pairs.first, slot), np.uint64(layout.widths[pairs.left])
     on_left, added = _has(layout.staying[pairs.left], slot), _partner_load(layout, pairs, slot, below)
     for i in range(pairs.length):
-        ours = below.carried[column + np.uint64(i) * width] * weight if on_left else 0.0
+        ours = below.carried[column + np.uint64(i) * width] * weight if on_left else 0
         below.carried[scratch.targets[i]] += scratch.factors[i] * (ours + added * inside[i])
 
 

@@ -4,13 +4,18 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from bddrel.analysis.weighing import Weighing
+from bddrel.diagram.mdd import TRUE
+from bddrel.events.answers.base import exact_weighing
+from bddrel.events.answers.tables import frame
 from bddrel.events.transmission import Paths, rule
 from bddrel.graph.paths import find_groups
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, require
 from bddrel.solvers.delivery.allocation import Group, Request, make_request
 from bddrel.studies.distribution import Distribution, distribution_of
 from bddrel.support.errors import many
@@ -24,7 +29,7 @@ if TYPE_CHECKING:
 
 
 def time_distribution(
-    net: Network, paths: Paths, demand: Number, budget: Number | None = None, packet: Number = 1
+    net: Network, paths: Paths, demand: Number, budget: Number | None = None, packet: Number = 1, *, exact: bool = False
 ) -> Distribution:
     """The distribution of the least time to deliver within the budget. States that never do count as ``math.inf``.
 
@@ -40,6 +45,8 @@ def time_distribution(
         The most that sending may cost.
     packet
         Each path carries a whole number of packets of this size.
+    exact
+        Give Fractions.
 
     Returns
     -------
@@ -58,10 +65,14 @@ def time_distribution(
     ([4, 6, 7, inf], 4.8)
     """
     request = make_request(demand, 0, budget, packet)
-    return _outcomes(net, paths, budget is not None, lambda group, capacities: _least_time(group, capacities, request))
+    return _outcomes(
+        net, paths, budget is not None, lambda group, capacities: _least_time(group, capacities, request), exact
+    )
 
 
-def cost_distribution(net: Network, paths: Paths, demand: Number, time: Number, packet: Number = 1) -> Distribution:
+def cost_distribution(
+    net: Network, paths: Paths, demand: Number, time: Number, packet: Number = 1, *, exact: bool = False
+) -> Distribution:
     """The distribution of the least cost to deliver in time. States that cannot count as ``math.inf``.
 
     Parameters
@@ -76,6 +87,8 @@ def cost_distribution(net: Network, paths: Paths, demand: Number, time: Number, 
         The time allowed.
     packet
         Each path carries a whole number of packets of this size.
+    exact
+        Give Fractions.
 
     Returns
     -------
@@ -98,11 +111,11 @@ def cost_distribution(net: Network, paths: Paths, demand: Number, time: Number, 
         split = group.split(capacities, request, least=True)
         return math.inf if split is None else group.cost(split) * group.cost_unit * request.packet
 
-    return _outcomes(net, paths, True, least_cost)
+    return _outcomes(net, paths, True, least_cost, exact)
 
 
 def demand_distribution(
-    net: Network, paths: Paths, time: Number, budget: Number | None = None, packet: Number = 1
+    net: Network, paths: Paths, time: Number, budget: Number | None = None, packet: Number = 1, *, exact: bool = False
 ) -> Distribution:
     """The distribution of the most that arrives in time and within budget. States that deliver nothing count as 0.
 
@@ -118,6 +131,8 @@ def demand_distribution(
         The most that sending may cost.
     packet
         Each path carries a whole number of packets of this size.
+    exact
+        Give Fractions.
 
     Returns
     -------
@@ -135,7 +150,9 @@ def demand_distribution(
     [0, 6, 8, 14]
     """
     request = make_request(0, time, budget, packet)
-    return _outcomes(net, paths, budget is not None, lambda group, capacities: _most_demand(group, capacities, request))
+    return _outcomes(
+        net, paths, budget is not None, lambda group, capacities: _most_demand(group, capacities, request), exact
+    )
 
 
 def backup_gains(
@@ -146,6 +163,8 @@ def backup_gains(
     budget: Number | None = None,
     packet: Number = 1,
     switch: str = "down",
+    *,
+    exact: bool = False,
 ) -> "pd.DataFrame":
     """By routing level: the ``reliability`` of the rule cut off after that group, and the ``gain`` from the group.
 
@@ -165,6 +184,8 @@ def backup_gains(
         Each path carries a whole number of packets of this size.
     switch
         As for `routing`.
+    exact
+        Give Fractions.
 
     Returns
     -------
@@ -185,39 +206,42 @@ def backup_gains(
 
     system, request = system_of(net), make_request(demand, time, budget, packet)
     path_groups = find_groups(system, many("groups", groups))
-    masses = [
-        rule(system, path_groups[:level], request, switch).stated_mass() for level in range(1, len(path_groups) + 1)
-    ]
-    gains = [masses[0].probability, *(max(0.0, a.false - b.false) for a, b in zip(masses, masses[1:]))]
-    columns = {"reliability": [mass.probability for mass in masses], "gain": gains}
-    return pd.DataFrame(columns, pd.RangeIndex(1, len(path_groups) + 1, name="level"))
+    rules = [rule(system, path_groups[:level], request, switch) for level in range(1, len(path_groups) + 1)]
+    if weighing := exact_weighing(rules, exact):
+        chances = [weighing.outcomes(formula.tree())[TRUE] for formula in rules]
+        gains = [after - before for before, after in zip([0, *chances], chances)]
+        columns: dict[str, Any] = {"reliability": weighing.answers(chances), "gain": weighing.answers(gains)}
+    else:
+        masses = [formula.stated_mass() for formula in rules]
+        gains = [masses[0].probability, *(max(0.0, a.false - b.false) for a, b in zip(masses, masses[1:]))]
+        columns = {"reliability": [mass.probability for mass in masses], "gain": gains}
+    return frame(columns, pd.RangeIndex(1, len(path_groups) + 1, name="level"))
 
 
 def _outcomes(
-    net: Network, paths: Paths, priced: bool, outcome: Callable[[Group, Sequence[Value]], Value]
+    net: Network, paths: Paths, priced: bool, outcome: Callable[[Group, Sequence[Value]], Value], exact: bool
 ) -> Distribution:
     system = system_of(net)
     group = Group(system, find_groups(system, [paths])[0], priced)
-    distribution: dict[Value, float] = defaultdict(float)
-    joint = _stretch_levels(system, group)
+    weighing = Weighing(system, system.with_shared_risks(i for links in group.stretches for i in links), exact=exact)
+    distribution: dict[Value, Any] = defaultdict(int)
+    joint = _stretch_levels(system, group, weighing.weights)
     for count, (vector, p) in enumerate(joint.items()):
         checkpoint()
         report("Weighing capacity levels", count, len(joint))
         distribution[outcome(group, [levels[s] for levels, s in zip(group.levels, vector)])] += p
-    return distribution_of(distribution)
+    return distribution_of({value: weighing.answer(p) for value, p in distribution.items()})
 
 
-def _stretch_levels(system: System, group: Group) -> dict[tuple[int, ...], float]:
+def _stretch_levels(system: System, group: Group, weights: np.ndarray) -> dict[tuple[int, ...], Any]:
     """The joint distribution of the stretches' levels. Each component in turn lowers the stretches it is part of."""
     touched: dict[int, list[int]] = {}
     for j, stretch in enumerate(group.stretches):
         for i in system.with_shared_risks(stretch):
             touched.setdefault(i, []).append(j)
-    weights = float_weights(system)
-    require(system, weights, list(touched))
-    joint = {tuple(len(levels) - 1 for levels in group.levels): 1.0}
+    joint = {tuple(len(levels) - 1 for levels in group.levels): 1}
     for i, stretches in touched.items():
-        lowered: dict[tuple[int, ...], float] = defaultdict(float)
+        lowered: dict[tuple[int, ...], Any] = defaultdict(int)
         for capacity, chance in zip(system.components[i].capacities or (0, math.inf), weights[i].tolist()):
             tops = [
                 bisect_left(levels, capacity) if j in stretches else len(levels)

@@ -5,26 +5,30 @@ from collections import defaultdict
 
 import numpy as np
 
+from bddrel.analysis.weighing import Weighing
 from bddrel.diagram.builder import stream
 from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.shared_risks import under_shared_risks
 from bddrel.events.event import formula_of
 from bddrel.events.graph_formula import all_working_mass, sweeping
 from bddrel.events.maxflow import find_ends, flow, flow_order, flow_parts, whole_capacities
-from bddrel.graph.blocks import Piece
+from bddrel.graph.blocks import Blocks, Piece
 from bddrel.graph.max_flow import arc_lists, push_flow
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, require
+from bddrel.model.weights import float_weights, require, symbolic_components
 from bddrel.solvers.flow.box_bounds import capacity_table
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables, unpacked_flows
 from bddrel.studies.distribution import Distribution, distribution_of
 from bddrel.studies.target import compare, meets
-from bddrel.support.numbers import ZERO, Value, chance
+from bddrel.support.errors import InputError
+from bddrel.support.numbers import ONE, ZERO, Value, chance, is_sympy
+from bddrel.support.progress import listening, report
 from bddrel.support.types import Nodes, Number, Quantity
 
 
-def flow_distribution(net: Network, source: Nodes, sink: Nodes) -> Distribution:
+def flow_distribution(net: Network, source: Nodes, sink: Nodes, *, exact: bool = False) -> Distribution:
     """``{maximum flow: probability}``, from one sweep for all demands. ``.mean()`` is the expected maximum flow.
 
     Parameters
@@ -33,6 +37,8 @@ def flow_distribution(net: Network, source: Nodes, sink: Nodes) -> Distribution:
         The network.
     source, sink
         A node, or a list of nodes that act as one.
+    exact
+        Give Fractions.
 
     Returns
     -------
@@ -56,7 +62,9 @@ def flow_distribution(net: Network, source: Nodes, sink: Nodes) -> Distribution:
     system.require("capacities", system.links)
     parts = flow_parts(system, *find_ends(system, source, sink), system.links)
     if parts is None:
-        return distribution_of({ZERO: 1.0})
+        return distribution_of({ZERO: ONE if exact else 1.0})
+    if exact or not symbolic_components(system, {}).isdisjoint(parts.components):
+        return _exact_flows(net, source, sink, parts)
     weights = float_weights(system)
     require(system, weights, parts.required)
     vital = all_working_mass(weights, parts.required)
@@ -95,6 +103,10 @@ def largest_demand(net: Network, source: Nodes, sink: Nodes, reliability: Number
     """
     target = chance(reliability, "reliability", symbolic=False)
     flows = flow_distribution(net, source, sink)
+    if any(map(is_sympy, flows.values())):
+        raise InputError(
+            "the probabilities are symbolic, but a search needs numbers; give those, or ask flow_distribution()"
+        )
     if target == 0:
         return math.inf
     for demand in reversed(flows):
@@ -102,6 +114,22 @@ def largest_demand(net: Network, source: Nodes, sink: Nodes, reliability: Number
         if verdict > 0 or (verdict == 0 and meets(formula_of(flow(net, source, sink, demand)), target)):
             return demand
     return 0
+
+
+def _exact_flows(net: Network, source: Nodes, sink: Nodes, parts: Blocks) -> Distribution:
+    """From the event of each flow that can occur. A sweep under even chances finds those."""
+    system = system_of(net)
+    weighing, even = Weighing(system, parts.components, exact=True), np.ones_like(float_weights(system))
+    even /= np.array(system.arities)[:, None]
+    levels = [_piece_flows(system, flow_order(piece), even) for piece in parts.pieces]
+    most = min(map(max, levels), default=math.inf)
+    flows = sorted({ZERO, most, *(value for values in levels for value in values if value < most)})
+    tails = [1]
+    for done, value in enumerate(flows[1:]):
+        report("Weighing each flow", done, len(flows))
+        with listening(None):
+            tails.append(weighing.outcomes(formula_of(flow(net, source, sink, value)).tree())[TRUE])
+    return distribution_of(dict(zip(flows, weighing.answers(a - b for a, b in zip(tails, [*tails[1:], 0])))))
 
 
 def _piece_flows(system: System, piece: Piece, weights: np.ndarray) -> dict[Value, float]:

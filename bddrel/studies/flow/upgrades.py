@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.diagram.mass import Mass
-from bddrel.events.answers.sensitivity import ranked
+from bddrel.diagram.mdd import TRUE
+from bddrel.events.answers.base import exact_weighing
+from bddrel.events.answers.tables import ranked
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
+from bddrel.model.weights import symbolic_components
 from bddrel.studies.flow.option_search import Choice, LinkOptions, OptionSearch
 from bddrel.studies.target import meets
 from bddrel.support.errors import InfeasibleError, InputError, brief, many
@@ -55,7 +58,7 @@ class Upgrade:
 
 
 def capacity_gains(
-    net: Network, source: Nodes, sink: Nodes, demand: Number, extra: Number = math.inf
+    net: Network, source: Nodes, sink: Nodes, demand: Number, extra: Number = math.inf, *, exact: bool = False
 ) -> "pd.DataFrame":
     """Rank the links by the reliability that ``extra`` capacity on each one alone would buy.
 
@@ -71,6 +74,8 @@ def capacity_gains(
         How much must get through.
     extra
         The capacity to add; by default as much as helps.
+    exact
+        Give Fractions.
 
     Returns
     -------
@@ -90,6 +95,11 @@ def capacity_gains(
     """
     question, added = _Question(net, source, sink, demand), amount(extra, "extra", infinite=True)
     system, masses = question.system, []
+    cases = [{}, *({link: added} for link in system.links)] if exact or symbolic_components(system, {}) else []
+    if cases and (weighing := exact_weighing(flows := list(map(question.flow, cases)), exact)):
+        now, *after = (weighing.outcomes(formula.tree())[TRUE] for formula in flows)
+        answers = {"gain": weighing.answers(chance - now for chance in after), "reliability": weighing.answers(after)}
+        return ranked(system.names(system.links), answers, "gain")
     before = question.flow({}).stated_mass()
     for link in system.links:
         report("Trying each link", link, len(system.ends))

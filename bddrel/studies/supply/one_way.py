@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import FLOATS
-from bddrel.analysis.evaluator import conditionals, mass_of
+from bddrel.analysis.arithmetic import FLOATS, Arithmetic
+from bddrel.analysis.evaluator import conditionals, evaluate, mass_of
 from bddrel.analysis.importance import birnbaum
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
+from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.events.connectivity import Connectivity
 from bddrel.graph.order import link_order
@@ -57,7 +58,9 @@ class OneWayService:
         effects = (loads[v] * self._birnbaum(v, weights) for v in np.flatnonzero(loads).tolist())
         return sum(effects, np.zeros(len(weights))), self.chances(weights)
 
-    def outages(self, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, float]:
+    def outages(
+        self, weights: np.ndarray, units: Mapping[int, int], step: int, arithmetic: Arithmetic = FLOATS
+    ) -> dict[Any, Any]:
         """With a ``step``, the cases within one step are joined, and count as their mean."""
         system = self.system
         links = [i for i, (u, v) in enumerate(system.ends) if u != v]
@@ -66,9 +69,11 @@ class OneWayService:
         )
         algebra = Algebra(list(dict.fromkeys([*order, *range(len(weights))])), system.arities)
 
-        def chance(case: Function) -> float:
+        def chance(case: Function) -> Any:
             require(system, weights, (diagram := algebra.diagram(case)).variables)
-            return mass_of(Tree.of(diagram), weights).probability
+            if arithmetic is FLOATS:
+                return mass_of(Tree.of(diagram), weights).probability
+            return evaluate(Tree.of(diagram), weights, arithmetic)[TRUE]
 
         cases: dict[Any, Function] = {0: algebra.true}
         for done, (v, load) in enumerate(units.items()):

@@ -11,33 +11,33 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bddrel.diagram.mass import Mass
-from bddrel.events.answers.sensitivity import name_index, ranked
-from bddrel.events.answers.timing import YEAR, cycle_rates, year_length
+from bddrel.analysis.weighing import Weighing
+from bddrel.events.answers.tables import frame, name_index, ranked
+from bddrel.events.answers.timing import YEAR, mean_spell, year_length
 from bddrel.events.approximate import tighten
 from bddrel.events.event import Event
 from bddrel.graph.blocks import reachable
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, require
+from bddrel.model.weights import float_weights, require, symbolic_components
 from bddrel.solvers.connectivity.outages import TooManySumsError, on_grid
 from bddrel.studies.distribution import Distribution, distribution_of
+from bddrel.studies.supply.figures import Figures, exact_figures
 from bddrel.studies.supply.one_way import OneWayService, supplied
 from bddrel.studies.supply.regions import narrow
 from bddrel.studies.supply.service import Service
 from bddrel.support.errors import InputError, TooLargeError, brief, listing, many
+from bddrel.support.html import Typeset
 from bddrel.support.limits import LimitError, limits, seconds_left
-from bddrel.support.numbers import amount, common_unit, plain
+from bddrel.support.numbers import Value, amount, common_unit, has_symbols, is_sympy, plain
 from bddrel.support.types import Name, Number
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NUDGE = 1e-30  # An imaginary step this small gives a derivative with no error of its own.
-
 
 @dataclass(frozen=True)
-class Indices:
+class Indices(Typeset):
     """The service indices of IEEE 1366, in the network's unit of time.
 
     Attributes
@@ -109,8 +109,8 @@ def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[A
         given = {system.find_node(name): load for name, load in loads.items()}
     else:
         raise InputError(f"loads must be {{node: load}}, not {brief(loads)}")
-    exact = {v: amount(load, f"the load of {brief(system.nodes[v])}") for v, load in given.items()}
-    consumers = {v: Fraction(load) for v, load in exact.items() if load}
+    exact = {v: amount(load, f"the load of {brief(system.nodes[v])}", symbolic=True) for v, load in given.items()}
+    consumers = {v: load for v, load in exact.items() if load}
     arcs = [*system.ends, *(pair[::-1] for pair in system.ends if not system.directed)]
     if beyond := sorted(set(consumers) - reachable(arcs, source_nodes)):
         warnings.warn(
@@ -124,7 +124,7 @@ def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[A
 class Supply:
     """Every consumer of a network at once. It comes from `supply`."""
 
-    def __init__(self, system: System, sources: list[int], loads: dict[int, Fraction]) -> None:
+    def __init__(self, system: System, sources: list[int], loads: dict[int, Value]) -> None:
         self._system, self._sources, self._loads = system, sources, loads
 
     @property
@@ -137,13 +137,15 @@ class Supply:
         """The nodes that supply the others."""
         return [self._system.nodes[v] for v in self._sources]
 
-    def table(self, year: float = YEAR) -> "pd.DataFrame":
+    def table(self, year: Number = YEAR, *, exact: bool = False) -> "pd.DataFrame":
         """How each node is supplied.
 
         Parameters
         ----------
         year
             Its length in your unit of time. By default that is the network's `time_unit`, or else hours.
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -163,19 +165,23 @@ class Supply:
         >>> br.supply(line, ["s"]).table()["reliability"].round(3).to_dict()
         {'s': 1.0, 'a': 0.9, 'b': 0.81}
         """
-        import pandas as pd
-
-        down, length = self._cut_off, year_length(self._system, year)
-        columns = {"load": self._load_array, "reliability": self._supplied, "unreliability": down}
+        figures = self._figures(exact, length := year_length(self._system, year))
+        weighing, down = figures.weighing, figures.cut_off
+        columns = {"load": figures.loads, "reliability": figures.supplied, "unreliability": down}
         with suppress(InputError):
-            if (often := self._frequency) is not None:
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    outage = np.where(down > 0, down / often, 0.0)
-                columns |= {"failure_frequency": often, "mean_outage": outage, "downtime_per_year": down * length}
-        return pd.DataFrame(columns, name_index(self._system.nodes))
+            if (often := figures.frequency) is not None:
+                outage = np.fromiter(map(mean_spell, down, often), down.dtype)
+                yearly = down * weighing.number(length)
+                columns |= {"failure_frequency": often, "mean_outage": outage, "downtime_per_year": yearly}
+        return frame({key: weighing.answers(column) for key, column in columns.items()}, name_index(self._system.nodes))
 
-    def unserved(self) -> float:
+    def unserved(self, *, exact: bool = False) -> float:
         """The load that is cut off, on average.
+
+        Parameters
+        ----------
+        exact
+            Give a Fraction.
 
         Returns
         -------
@@ -189,10 +195,16 @@ class Supply:
         >>> round(br.supply(line, ["s"], {"a": 10, "b": 100}).unserved(), 6)
         20.0
         """
-        return float(self._load_array @ self._cut_off)
+        figures = self._figures(exact)
+        return figures.weighing.answer(figures.unserved)
 
-    def importance(self) -> "pd.DataFrame":
+    def importance(self, *, exact: bool = False) -> "pd.DataFrame":
         """Which component to renew first.
+
+        Parameters
+        ----------
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -208,19 +220,19 @@ class Supply:
         >>> br.supply(line, ["s"]).importance()["birnbaum"].round(3).to_dict()
         {'s-a': 1.9, 'a-b': 0.9}
         """
-        weights = float_weights(self._system)
-        birnbaum, cut_off = self._service.effects(weights, self._load_array)
-        self._cut_off = np.minimum(cut_off, 1.0)
-        saved = birnbaum * np.nan_to_num(weights[:, 0])
-        columns = {"birnbaum": birnbaum, "criticality": saved / (self.unserved() or 1), "improvement": saved}
-        return ranked(list(self._system.index), columns, "improvement")
+        figures = self._figures(exact)
+        weighing, birnbaum = figures.weighing, figures.effects()
+        saved = birnbaum * weighing.weights[:, 0]
+        columns = {"birnbaum": birnbaum, "criticality": saved / (figures.unserved or 1), "improvement": saved}
+        answers = {key: weighing.answers(column) for key, column in columns.items()}
+        return ranked(list(self._system.index), answers, "improvement")
 
-    def indices(self, year: float = YEAR) -> Indices:
+    def indices(self, year: Number = YEAR, *, exact: bool = False) -> Indices:
         """SAIFI, SAIDI, CAIDI, ASAI and EENS. A node counts by its ``customers``, or else as 1 if it has a load.
 
         Parameters
         ----------
-        year
+        year, exact
             As for `table`.
 
         Returns
@@ -241,20 +253,29 @@ class Supply:
         (2.0, 10.0)
         """
         system, length = self._system, year_length(self._system, year)
-        customers = (self._load_array > 0).astype(float)
-        for v, attributes in system.supply.items():
-            if "customers" in attributes:
-                customers[v] = amount(attributes["customers"], f"the customers of {brief(system.nodes[v])}")
-        if not customers.any():
+        counts = dict.fromkeys(self._loads, 1) | {
+            v: amount(attributes["customers"], f"the customers of {brief(system.nodes[v])}", symbolic=True)
+            for v, attributes in system.supply.items()
+            if "customers" in attributes
+        }
+        if not any(counts.values()):
             raise InputError("there are no customers; give some node a load or customers")
-        down, up = (float(customers @ side / customers.sum()) for side in (self._cut_off, self._supplied))
-        often = None if self._frequency is None else float(customers @ self._frequency / customers.sum())
-        caidi = None if often is None else down / often if often else math.inf if down else 0.0
-        return Indices(
-            often and often * length, down * length, caidi, Mass(up, down).probability, self.unserved() * length
+        figures = self._figures(exact, length, *counts.values())
+        weighing = figures.weighing
+        customers, length = (
+            weighing.numbers(counts.get(v, 0) for v in range(len(system.nodes))),
+            weighing.number(length),
         )
+        down = customers @ figures.cut_off / customers.sum()
+        up = 1 - down if weighing.exact or down < 0.5 else customers @ figures.supplied / customers.sum()
+        saifi = caidi = None
+        if figures.frequency is not None:
+            often = customers @ figures.frequency / customers.sum()
+            saifi, caidi = often * length, mean_spell(down, often)
+        values = saifi, down * length, caidi, up, figures.unserved * length
+        return Indices(*(None if value is None else weighing.answer(value) for value in values))  # type: ignore[arg-type]
 
-    def outages(self, step: float | None = None) -> Distribution:
+    def outages(self, step: float | None = None, *, exact: bool = False) -> Distribution:
         """How much load is cut off at once.
 
         Parameters
@@ -262,6 +283,8 @@ class Supply:
         step
             Give only multiples of this, the smallest load and the total. An outage between two of those counts as
             either, in the shares that keep the mean. The mean and the chance of no outage stay exact.
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -280,11 +303,15 @@ class Supply:
         {0: 0.25, 2.5: 0.25, 12.5: 0.5}
         """
         size = Fraction(0 if step is None else amount(step, "step", positive=True))
-        unit = common_unit([*self._loads.values(), size])
+        unit, figures = common_unit([*self._plain_loads("outages()").values(), size]), self._figures(exact)
         units, spacing = {v: int(load / unit) for v, load in self._loads.items()}, int(size / unit)
         try:
-            masses = self._service.outages(float_weights(self._system), units, spacing)
+            masses = figures.outages(units, spacing)
         except TooManySumsError as refusal:
+            if figures.weighing.exact:
+                raise TooLargeError(
+                    "the loads have too many distinct sums for Fractions or formulas; round the loads, or ask in floats"
+                ) from None
             if not refusal.step:
                 raise TooLargeError("the network is too densely meshed for this; table() asks less") from None
             digit = Fraction(10) ** math.floor(math.log10(least := max(refusal.step * unit, 2 * size)))
@@ -293,7 +320,7 @@ class Supply:
                 f"step={plain(math.ceil(least / digit) * digit)}"
             ) from None
         masses = on_grid(masses, units.values(), spacing) if spacing and units else masses
-        return distribution_of({total * unit: mass for total, mass in masses.items()})
+        return distribution_of({total * unit: figures.weighing.answer(mass) for total, mass in masses.items()})
 
     def bounds(self, rel_gap: float = 0.01, seconds: float | None = 60) -> "pd.DataFrame":
         """Guaranteed bounds on each node's unreliability, for a network that is too wide for `table`.
@@ -321,6 +348,7 @@ class Supply:
 
         system, gap, weights = self._system, float(amount(rel_gap, "rel_gap")), float_weights(self._system)
         require(system, weights, self._service.components)
+        loads = self._plain_loads("bounds()")
         sides, exact = np.repeat([[0.0], [1.0]], len(system.nodes), axis=1), np.zeros(len(system.nodes), bool)
         with suppress(LimitError), limits(seconds=seconds):
             if not system.directed:
@@ -331,7 +359,11 @@ class Supply:
                 sides[:, v], exact[v] = (node_bounds.lower, node_bounds.upper), node_bounds.converged
         if system.directed:
             sides[:, [v for v in self._sources if v not in system.node_component]] = 0.0
-        columns = {"load": self._load_array, "lower": sides[0], "upper": sides[1]}
+        columns = {
+            "load": [float(loads.get(v, 0)) for v in range(len(system.nodes))],
+            "lower": sides[0],
+            "upper": sides[1],
+        }
         converged = exact | (sides[1] - sides[0] <= gap * sides[0])
         return pd.DataFrame(columns | {"converged": converged}, name_index(system.nodes))
 
@@ -370,33 +402,28 @@ class Supply:
         return OneWayService(system, self._sources) if system.directed else Service(system, self._sources, system.links)
 
     @cached_property
-    def _load_array(self) -> np.ndarray:
-        return np.array([self._loads.get(v, 0) for v in range(len(self._system.nodes))], float)
+    def _known(self) -> dict[tuple[bool, bool], Figures]:
+        return {}
 
-    @cached_property
-    def _cut_off(self) -> np.ndarray:
-        return np.minimum(self._service.chances(float_weights(self._system)), 1.0)
+    def _is_symbolic(self) -> bool:
+        components = symbolic_components(self._system, {})
+        return any(map(has_symbols, self._loads.values())) or bool(
+            components and components & {*self._service.components}
+        )
 
-    @cached_property
-    def _seldom(self) -> np.ndarray:
-        """The nodes whose figures would lose precision if they were taken from the chance of being cut off."""
-        return self._cut_off > 0.9
+    def _figures(self, exact: bool, *inputs: Value) -> Figures:
+        system, symbolic = self._system, self._is_symbolic() or any(map(has_symbols, inputs))
+        if (key := (exact, symbolic)) not in self._known:
+            if exact or symbolic:
+                weighing = Weighing(
+                    system, self._service.components, None, exact, self._loads.values(), symbolic=symbolic
+                )
+                self._known[key] = exact_figures(self._service, self._sources, weighing, self._loads)
+            else:
+                self._known[key] = Figures(self._service, Weighing(system, ()), self._loads)
+        return self._known[key]
 
-    @cached_property
-    def _supplied(self) -> np.ndarray:
-        if not self._seldom.any():
-            return 1 - self._cut_off
-        return np.where(self._seldom, self._service.chances(float_weights(self._system), True), 1 - self._cut_off)
-
-    @cached_property
-    def _frequency(self) -> np.ndarray | None:
-        used = self._service.components
-        if not any(self._system.components[i].repair_cycle for i in used):
-            return None
-        weights = float_weights(self._system).astype(complex)
-        for i, rate in cycle_rates(self._system, used).items():
-            weights[i, :2] += 1j * _NUDGE * rate * np.array([1, -1])
-        slope = self._service.chances(weights).imag
-        if self._seldom.any():
-            slope = np.where(self._seldom, -self._service.chances(weights, True).imag, slope)
-        return np.maximum(slope / _NUDGE, 0.0)
+    def _plain_loads(self, question: str) -> dict[int, Fraction]:
+        if symbolic := [self._system.nodes[v] for v, load in self._loads.items() if is_sympy(load)]:
+            raise InputError(f"the load of {listing(symbolic)} is symbolic, but {question} needs numbers; give those")
+        return self._loads

@@ -66,23 +66,25 @@ class Service:
         """The unserved load with each component down, less that with it up; and `chances`, which come with it."""
         require(self.system, weights, self.components)
         if not self.nodes:
-            return np.zeros(len(weights)), self.chances(weights)
+            return np.zeros(len(weights), weights.dtype), self.chances(weights)
         given, cut_off = self._reach.unserved(weights, loads[self.nodes])
         drop = given[:, 0] - given[:, 1]
-        return np.where(drop > _ROUNDING * given[:, 0], drop, 0.0), self._for_all_nodes(cut_off, False)
+        if weights.dtype != object:
+            drop = np.where(drop > _ROUNDING * given[:, 0], drop, 0.0)
+        return drop, self._for_all_nodes(cut_off, False)
 
     def _for_all_nodes(self, reached: np.ndarray, supplied: bool) -> np.ndarray:
-        chances = np.full(len(self.system.nodes), not supplied, reached.dtype)
-        chances[list(self.fed)], chances[self.nodes] = supplied, reached
+        chances = np.full(len(self.system.nodes), int(not supplied), reached.dtype)
+        chances[list(self.fed)], chances[self.nodes] = int(supplied), reached
         return chances
 
-    def outages(self, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, float]:
+    def outages(self, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, Any]:
         """The chance of each total that is cut off. With a ``step``, totals may be moved as `on_grid` moves them."""
         require(self.system, weights, self.components)
         place = {v: k for k, v in enumerate(self.nodes)}
         always = sum(load for v, load in units.items() if v not in place and v not in self.fed)
         if not (loads := {len(weights) + place[v]: load for v, load in units.items() if v in place}):
-            return {always: 1.0}
+            return {always: 1}
         if (key := frozenset(loads)) not in self._guessed:  # Kept for the second try, with the step that was offered.
             problem = self._problem(MARK | CUT_OFF)
             for variable in loads:

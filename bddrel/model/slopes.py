@@ -1,0 +1,135 @@
+"""How a component's chance of being down moves with its parameters."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from bddrel.model.component import Component
+from bddrel.model.lifetimes import ClosedForm, closed_form, in_numbers, named_parameters
+from bddrel.model.mission import down_formula, markov_formula
+from bddrel.support.errors import InputError, brief
+from bddrel.support.numbers import Value, to_sympy
+
+_HALVINGS, _AGREED, _DOUBTFUL = 30, 1e-10, 1e-5  # Of a step, and the relative gaps between two slopes.
+Slope = tuple[str, Any, Any]  # A parameter, its value, and the derivative of q by it.
+
+
+def slopes(component: Component) -> Iterator[Slope]:
+    """For a two-state component with numeric chances."""
+    t, when_new = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
+    if when_new.time_expression:
+        yield "q", float((component.chances or ())[0]), 1.0
+    elif when_new.repair_cycle or (when_new is not component and when_new.lifetime is None):
+        yield from _markov_slopes(when_new, float(t))
+    elif when_new is not component:
+        yield from _lifetime_slopes(when_new, float(t))
+    else:
+        q, p = map(float, component.chances or ())
+        yield ("q", q, 1.0) if component.origin == "q" else ("p", p, -1.0)
+
+
+def exact_slopes(component: Component) -> Iterator[Slope]:
+    """As `slopes`, in Fractions or formulas. A lifetime that has no formula gives floats."""
+    t, when_new = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
+    down, up = component.chances or ()
+    if when_new.time_expression:
+        formula = down_formula(when_new, t)
+        yield "q", down if formula is None else formula, 1
+    elif when_new.repair_cycle or (when_new is not component and when_new.lifetime is None):
+        yield from _exact_markov_slopes(when_new, t)
+    elif when_new is component:
+        yield ("q", down, 1) if component.origin == "q" else ("p", up, -1)
+    elif law := closed_form(when_new.lifetime):
+        values = dict(law.parameters)
+        for name, value in values.items():
+            survival = _exact_derivative(
+                lambda x, name=name: ClosedForm(law.family, tuple((values | {name: x}).items())).survival(t),  # type: ignore[misc]
+                value,
+            )
+            yield name, value, -survival
+    else:
+        yield from _lifetime_slopes(when_new, float(t))
+
+
+def _exact_markov_slopes(component: Component, t: Value) -> Iterator[Slope]:
+    rate, mttr = component.repair_cycle or (component.constant_rate, math.inf)
+    if mttr == 0:
+        by_rate, by_mttr = 0, rate if t != 0 else 0
+    elif t == math.inf and mttr != math.inf:
+        by_rate, by_mttr = mttr / (1 + rate * mttr) ** 2, rate / (1 + rate * mttr) ** 2
+    else:
+        by_rate = _exact_derivative(lambda x: markov_formula(x, mttr, t), rate)
+        by_mttr = 0 if mttr == math.inf else _exact_derivative(lambda x: markov_formula(rate, x, t), mttr)
+    if component.mttf is not None and (component.repair_cycle or component.failure_rate is None):
+        yield "mttf", component.mttf, -by_rate * rate**2
+    else:
+        yield "failure_rate", rate, by_rate
+    if component.repair_cycle:
+        yield "mttr", mttr, by_mttr
+
+
+def _exact_derivative(function: Callable[[Any], Any], x: Value) -> Any:
+    import sympy
+
+    unknown = sympy.Dummy(real=True)
+    return function(unknown).diff(unknown).xreplace({unknown: to_sympy(x)})
+
+
+def _markov_slopes(component: Component, t: float) -> Iterator[Slope]:
+    rate, mttr = map(float, component.repair_cycle or (component.constant_rate, math.inf))
+    if mttr == 0:
+        by_rate, by_mttr = 0.0, rate * (t > 0)
+    elif (speed := rate + 1 / mttr) == 0:
+        by_rate, by_mttr = t, 0.0
+    else:
+        from scipy.special import gammainc
+
+        # q = rate * (1 - exp(-speed * t)) / speed, and gammainc(2, x) = 1 - (1 + x) exp(-x) without cancellation.
+        settled, left = -math.expm1(-speed * t), 0.0 if t == math.inf else t * math.exp(-speed * t)
+        by_rate, by_mttr = (
+            (settled / mttr / speed + rate * left) / speed,
+            rate * gammainc(2, speed * t) / (speed * mttr) ** 2,
+        )
+    if component.mttf is not None and (component.repair_cycle or component.failure_rate is None):
+        yield "mttf", float(component.mttf), -by_rate * rate**2
+    else:
+        yield "failure_rate", rate, by_rate
+    if component.repair_cycle:
+        yield "mttr", mttr, float(by_mttr)
+
+
+def _lifetime_slopes(component: Component, t: float) -> Iterator[Slope]:
+    """Those by location and scale follow from the density. A discrete law has none by its location."""
+    law = in_numbers(component.lifetime)
+    given = named_parameters(law.dist, law.args, law.kwds)
+    side, sign = (law.dist.cdf, 1) if law.cdf(t) <= 0.5 else (law.dist.sf, -1)  # The small side is the precise one.
+    for name, value in given.items():
+        if name not in ("loc", "scale"):
+            slope = sign * _derivative(lambda x, name=name: side(t, **given | {name: x}), float(value))  # type: ignore[misc]
+        elif not hasattr(law, "pdf"):
+            continue
+        else:
+            factor = 1.0 if name == "loc" else (t - given.get("loc", 0)) / value
+            slope = -law.pdf(t) * factor if factor and t < math.inf else 0.0
+        if not math.isfinite(slope):
+            raise InputError(
+                f"at time {t:g} the lifetime of {brief(component.name)} has no derivative by its {name}; "
+                "ask at another time, or fix it with given()"
+            )
+        yield name, float(value), float(slope)
+
+
+def _derivative(function: Callable[[float], float], x: float) -> float:
+    """By differences of the fourth order. The step shrinks until two agree; NaN if none do."""
+    step, before, gap, best = 1e-2 * (abs(x) or 1), math.nan, math.inf, math.nan
+    for _ in range(_HALVINGS):
+        a, b, c, d = (function(x + k * step) for k in (-2, -1, 1, 2))
+        slope = (8 * (c - b) - (d - a)) / (12 * step)
+        if slope == before and not (gap < math.inf and slope == 0):
+            return slope
+        if slope and (disagreement := abs(1 - before / slope)) < gap:
+            gap, best = disagreement, slope
+        if gap < _AGREED:
+            break
+        step, before = step / 2, slope
+    return best if gap < _DOUBTFUL else math.nan

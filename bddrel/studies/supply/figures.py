@@ -1,0 +1,198 @@
+"""What every answer of `Supply` is made from, for all nodes at once: in floats, or in Fractions or formulas."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bddrel.analysis.arithmetic import Fractions, boxed
+from bddrel.analysis.importance import birnbaum
+from bddrel.analysis.weighing import Weighing
+from bddrel.diagram.mdd import FALSE
+from bddrel.events.answers.timing import cycle_rates
+from bddrel.model.weights import float_weights
+from bddrel.studies.supply.one_way import OneWayService
+from bddrel.studies.supply.service import Service
+from bddrel.support.numbers import Value
+from bddrel.support.progress import listening, report
+
+_NUDGE = 1e-30  # An imaginary step this small gives a derivative with no error of its own.
+_FEW = 20  # Components. With no more, an event for each consumer is quick, and finds the shorter formulas.
+
+
+class Figures:
+    """In floats."""
+
+    def __init__(self, service: Service | OneWayService, weighing: Weighing, loads: Mapping[int, Value]) -> None:
+        self.service, self.system, self.weighing = service, service.system, weighing
+        self.loads = weighing.numbers(loads.get(v, 0) for v in range(len(self.system.nodes)))
+
+    @cached_property
+    def cut_off(self) -> np.ndarray:
+        return np.minimum(self.service.chances(float_weights(self.system)), 1.0)
+
+    @cached_property
+    def supplied(self) -> np.ndarray:
+        if not self._seldom.any():
+            return 1 - self.cut_off
+        return np.where(self._seldom, self.service.chances(float_weights(self.system), True), 1 - self.cut_off)
+
+    @property
+    def unserved(self) -> Any:
+        return self.loads @ self.cut_off
+
+    @cached_property
+    def frequency(self) -> np.ndarray | None:
+        """How often each node is cut off. It is None if nothing is repaired."""
+        used = self.service.components
+        if not any(self.system.components[i].repair_cycle for i in used):
+            return None
+        rates = cycle_rates(self.system, used)
+        return self._frequency(dict(zip(rates, self.weighing.numbers(rates.values()))))
+
+    def effects(self) -> np.ndarray:
+        """The unserved load with each component down, less that with it up."""
+        effects, cut_off = self.service.effects(float_weights(self.system), self.loads)
+        self.cut_off = np.minimum(cut_off, 1.0)
+        return effects
+
+    def outages(self, units: Mapping[int, int], step: int) -> dict[Any, Any]:
+        return self.service.outages(float_weights(self.system), units, step)
+
+    @cached_property
+    def _seldom(self) -> np.ndarray:
+        """The nodes whose figures would lose precision if they were taken from the chance of being cut off."""
+        return self.cut_off > 0.9
+
+    def _frequency(self, rates: Mapping[int, Any]) -> np.ndarray:
+        weights = float_weights(self.system).astype(complex)
+        for i, rate in rates.items():
+            weights[i, :2] += 1j * _NUDGE * rate * np.array([1, -1])
+        slope = self.service.chances(weights).imag
+        if self._seldom.any():
+            slope = np.where(self._seldom, -self.service.chances(weights, True).imag, slope)
+        return np.maximum(slope / _NUDGE, 0.0)
+
+
+class ByEvents(Figures):
+    """Exactly, from an event for each consumer. It serves any number of symbols."""
+
+    service: OneWayService
+
+    @cached_property
+    def cut_off(self) -> np.ndarray:
+        nodes = range(len(self.system.nodes))
+        return boxed([self._asked(v, lambda tree: self.weighing.outcomes(tree)[FALSE]) for v in nodes])
+
+    @cached_property
+    def supplied(self) -> np.ndarray:
+        return 1 - self.cut_off
+
+    def effects(self) -> np.ndarray:
+        effects = (self._birnbaum(v) * self.loads[v] for v in np.flatnonzero(self.loads != 0).tolist())
+        return sum(effects, self.weighing.arithmetic.zeros(len(self.system.components)))
+
+    def outages(self, units: Mapping[int, int], step: int) -> dict[Any, Any]:
+        return self.service.outages(self.weighing.weights, units, 0, self.weighing.arithmetic)
+
+    def _frequency(self, rates: Mapping[int, Any]) -> np.ndarray:
+        factors = boxed(list(rates.values()))
+        return boxed([sum(self._birnbaum(v)[list(rates)] * factors) for v in range(len(self.system.nodes))])
+
+    @cached_property
+    def _known(self) -> dict[int, np.ndarray]:
+        return {}
+
+    def _birnbaum(self, node: int) -> np.ndarray:
+        if node not in self._known:
+            self._known[node] = birnbaum(self._asked(node, self.weighing.conditionals), self.system.arities)
+        return self._known[node]
+
+    def _asked(self, node: int, question: Any) -> Any:
+        report("Consumers", node, len(self.system.nodes))
+        with listening(None):
+            return question(self.service.event(node).tree())
+
+
+class InRing(ByEvents):
+    """Exactly, from the passes that floats take, in integers or in polynomials of a few symbols."""
+
+    service: Service  # type: ignore[assignment]
+
+    @cached_property
+    def cut_off(self) -> np.ndarray:
+        weights, scales = self._cleared(self.weighing.weights)
+        return self._divided(self.service.chances(weights), math.prod(scales.values()))
+
+    def effects(self) -> np.ndarray:
+        (loads,), (unit,), _ = self._arithmetic.cleared(self.loads[None])
+        weights, scales = self._cleared(self.weighing.weights)
+        effects, scale = self.service.effects(weights, loads)[0], math.prod(scales.values(), start=unit)
+        return boxed([self._arithmetic.divided(drop, scale // scales.get(i, 1)) for i, drop in enumerate(effects)])
+
+    def outages(self, units: Mapping[int, int], step: int) -> dict[Any, Any]:
+        weights, scales = self._cleared(self.weighing.weights)
+        masses = self.service.outages(weights, units, 0)
+        scale = math.prod(scales.values()) if len(masses) > 1 else next(iter(masses.values()))
+        return {total: self._arithmetic.divided(mass, scale) for total, mass in masses.items()}
+
+    def _frequency(self, rates: Mapping[int, Any]) -> np.ndarray:
+        slopes = boxed([rates.get(i, 0) for i in range(len(self.system.components))])
+        table, scales = self._cleared(np.column_stack([self.weighing.weights, slopes]))
+        weights = table[:, :-1].copy()
+        for i in rates:
+            weights[i, :2] = _Dual(table[i, 0], table[i, -1]), _Dual(table[i, 1], -table[i, -1])
+        counts = boxed([getattr(chance, "slope", 0) for chance in self.service.chances(weights)])
+        return self._divided(counts, math.prod(scales.values()))
+
+    @property
+    def _arithmetic(self) -> Fractions:
+        assert isinstance(self.weighing.arithmetic, Fractions)
+        return self.weighing.arithmetic
+
+    def _cleared(self, weights: np.ndarray) -> tuple[np.ndarray, dict[int, Any]]:
+        used, table = self.service.components, np.zeros(weights.shape, object)
+        table[used], scales, _ = self._arithmetic.cleared(weights[used])
+        return table, dict(zip(used, scales))
+
+    def _divided(self, counts: np.ndarray, scale: Any) -> np.ndarray:
+        """Other nodes are certain of their fate, and have it unscaled."""
+        scaled = set(self.service.nodes)
+        return boxed([self._arithmetic.divided(count, scale if v in scaled else 1) for v, count in enumerate(counts)])
+
+
+def exact_figures(service: Service | OneWayService, sources: list[int], weighing: Weighing, loads: Any) -> Figures:
+    arithmetic, used = weighing.arithmetic, service.components
+    assert isinstance(arithmetic, Fractions)
+    if (
+        isinstance(service, Service)
+        and len(used) > _FEW * weighing.symbolic
+        and arithmetic.expands(weighing.weights[used])
+    ):
+        return InRing(service, weighing, loads)
+    return ByEvents(
+        OneWayService(service.system, sources) if isinstance(service, Service) else service, weighing, loads
+    )
+
+
+@dataclass(slots=True)
+class _Dual:
+    """A value with its derivative: the exact kin of the imaginary step."""
+
+    value: Any
+    slope: Any
+
+    def __add__(self, other: Any) -> "_Dual":
+        if type(other) is _Dual:
+            return _Dual(self.value + other.value, self.slope + other.slope)
+        return _Dual(self.value + other, self.slope)
+
+    def __mul__(self, other: Any) -> "_Dual":
+        if type(other) is _Dual:
+            return _Dual(self.value * other.value, self.value * other.slope + self.slope * other.value)
+        return _Dual(self.value * other, self.slope * other)
+
+    __radd__, __rmul__ = __add__, __mul__
