@@ -4,6 +4,7 @@ The figure's links follow from the paper's cut list, and its capacities from the
 """
 
 import networkx as nx
+import sympy
 
 import bddrel as br
 
@@ -30,3 +31,6 @@ print("CRU at demand 4, in grouped form:")
 for term in str((~br.flow(net, "s", "t", 4)).expression("grouped")).split(" + "):
     print("  +", term)
 print("CRR at demand 10, in grouped form:", br.flow(net, "s", "t", 10).expression("grouped"))
+
+flows = br.flow_distribution(br.Network(graph, p=sympy.Symbol("p")), "s", "t")
+print("\nThe expected flow, when each link works with chance p:", flows.mean())

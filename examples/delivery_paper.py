@@ -1,6 +1,7 @@
 """The example of Lin (2012): 200 units within time 13 and budget 2000, over three pairs of paths."""
 
 import networkx as nx
+import sympy
 
 import bddrel as br
 
@@ -60,3 +61,10 @@ print(
 )
 best = br.best_routes(net, "s", "t", **ASK, k=2)
 print(f"The best pair of all is {best.groups[0]}: {best.reliability:.9f}")
+
+# A symbol for the chance of each capacity, as the paper's tables have a number for each.
+for *_, link in graph.edges(data=True):
+    link["states"] = {capacity: sympy.Symbol(f"{link['name']}_{capacity}") for capacity in link["states"]}
+importance = br.delivery(br.Network(graph), groups["Q1"], **ASK).importance(["birnbaum"])
+print("\nThe Birnbaum importance of a1 in Q1, where a2_50 is the chance that a2 has capacity 50:")
+print("   ", importance.loc["a1", "birnbaum"])

@@ -58,8 +58,7 @@ def test_own_symbols():
     graph = graph_of({"a": ("s", "m", {"p": r}), "b": ("s", "m", {"p": r}), "c": ("m", "t", {"q": q})})
     event = br.connected(br.Network(graph), ["s", "t"])
     assert event.expression("expanded") == ((2 * r - r**2) * (1 - q)).expand()
-    with pytest.raises(br.InputError, match="symbolic"):
-        event.probability()
+    assert event.probability() == r * (2 - r) * (1 - q)
     graph.nodes["m"]["p"] = r
     for basis, expected in {"p": r * (2 * p**2 - p**3), "pq": r * (2 * p**2 * q + p**3)}.items():
         assert br.connected(br.Network(graph), ["s", "t"]).polynomial(basis).as_expr().expand() == expected.expand()

@@ -143,7 +143,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
     (path := tmp_path / "a.csv").write_text("old")
     with pytest.raises(br.InputError, match="symbolic"):
-        br.write(br.Network(bridge(p=sympy.Symbol("r"))), path)
+        br.write(br.Network(bridge(p=sympy.sin(sympy.Symbol("r")))), path)
     monkeypatch.setattr(os, "fsync", full_disk)
     for write, subject in ((br.write, br.Network(bridge())), (br.save, br.connected(br.Network(bridge())))):
         with pytest.raises(br.InputError, match="No space"):

@@ -28,6 +28,7 @@ from bddrel.symbolic.writing import length_of
 
 _SMALL = 300  # Nodes. A search in a larger diagram takes long, and seldom beats a polynomial in few symbols.
 _LARGEST_SEARCHED = 20_000  # Nodes or states. No larger part has a formula that can be written out.
+_WIDEST = 100  # States of one cluster, about five nodes on its boundary. Nor has a wider part.
 _VARIED = 3  # Kinds of component. With fewer, factoring finds what a search for each effect would.
 _DEEPEST = 90  # Brackets. sympy takes up to ten stack frames for each.
 
@@ -126,7 +127,7 @@ def _kinds(weights: np.ndarray) -> int:
 def _flat(part: Part) -> Diagram:
     if isinstance(part, Diagram):
         return part
-    if part.size > _LARGEST_SEARCHED:
+    if part.size > _LARGEST_SEARCHED or part.sizes.max() > _WIDEST:
         raise too_long()
     arities = [2] * (int(part.variables.max()) + 1)
     for left, variable, _, states in part.steps():

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
 from fractions import Fraction
 from typing import Any
 
@@ -14,7 +15,7 @@ from bddrel.diagram.tree import Tree
 from bddrel.model.mission import unrounded
 from bddrel.model.system import System
 from bddrel.model.weights import Chances, exact_weights, filled, overrides, require, symbolic_components
-from bddrel.support.limits import watched
+from bddrel.support.limits import watched, working_on
 from bddrel.support.numbers import Value, has_symbols, is_sympy
 
 # With failure above the first, what underflows is too small to show. Below the second, floats lose digits.
@@ -98,14 +99,22 @@ class Weighing:
         values = values if isinstance(values, np.ndarray) else boxed(list(values))
         if values.dtype != object and not self.exact:
             return values
-        answers = np.fromiter(map(self.answer, watched(values.ravel())), object if self.exact else float)
+        with self.working():
+            answers = np.fromiter(map(self.answer, watched(values.ravel())), object if self.exact else float)
         return answers.reshape(values.shape)
 
     def outcomes(self, tree: Tree) -> np.ndarray:
-        return evaluate(tree, self.weights, self.arithmetic)
+        with self.working():
+            return evaluate(tree, self.weights, self.arithmetic)
 
     def conditionals(self, tree: Tree) -> Conditionals:
-        return conditionals(tree, self.weights, self.arithmetic)
+        with self.working():
+            return conditionals(tree, self.weights, self.arithmetic)
+
+    def working(self) -> AbstractContextManager[None]:
+        """Bounds, which a limit would advise, are of no use to someone who wants a formula."""
+        advice = "ask expansion() for the leading terms, use fewer symbols, or raise the cap with limits()"
+        return working_on("working in symbols", advice) if self.symbolic else nullcontext()
 
     def for_ratios(self, tree: Tree) -> Conditionals:
         """Ratios of chances too small for floats are ordinary numbers, so then the work goes on in Fractions."""

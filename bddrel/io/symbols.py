@@ -9,6 +9,7 @@ item    = number | symbol | ["exp" | "sqrt"] "(" sum ")"
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -97,26 +98,22 @@ def is_formula(text: str, symbols: Symbols) -> bool:
 
 def formula_text(formula: Any) -> str:
     """What `read_formula` takes back exactly. It has no space, and starts with nothing that a spreadsheet runs."""
+    import sympy
+
     from bddrel.symbolic.printing import readable
 
     symbols = {symbol.name: symbol for symbol in formula.free_symbols}
     text = str(readable(formula)).replace(" ", "").replace("**", "^")
     text = text if "E" in symbols else re.sub(r"\bE\b", "exp(1)", text)
-    try:
-        if (again := read_formula(text, symbols)) == formula or _is_zero(again - formula):
+    # A constant such as pi prints like a symbol of that name.
+    if all(atom.is_Symbol or atom.is_Rational or (atom is sympy.E and "E" not in symbols) for atom in formula.atoms()):
+        with suppress(InputError):
+            read_formula(text, symbols)
             return f"({text})" if text.startswith("-") else text
-    except InputError:
-        pass
     raise InputError(
         f"the symbolic value {brief(formula)} cannot go in a file, which takes only short arithmetic, exp and sqrt; "
         "use pickle, or a simpler value"
     )
-
-
-def _is_zero(difference: Any) -> bool:
-    from bddrel.symbolic.values import Atoms
-
-    return bool(Atoms().value(difference) == 0)
 
 
 def read_formula(text: str, symbols: Symbols) -> Value:

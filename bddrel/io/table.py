@@ -102,6 +102,8 @@ def _own_symbols(cells: Cells, columns: Mapping[Any, Column], places: Sequence[s
     for place, record, name in zip(places, by_meaning.get("record", ()), by_meaning.get("name") or repeat(None)):
         if (words := str(record).lower().split())[-1:] == ["symbol"]:
             with located(place):
+                if name is None:
+                    raise InputError("the symbol has no name; fill it in, or remove the row")
                 symbols[str(name)] = symbol_of(name, " ".join(words[:-1]))
     return symbols
 

@@ -72,7 +72,7 @@ def chance(value: Any, what: str, *, symbolic: bool = True) -> Value:
     if is_sympy(number):
         if not symbolic:
             raise InputError(f"{what} cannot be symbolic here; give a plain number, not {brief(value)}")
-        if number.is_number and not (number.is_real and 0 <= number <= 1):
+        if number.is_negative or (number - 1).is_positive or (number.is_number and not number.is_real):
             raise InputError(f"{what} is {value}, but a probability lies between 0 and 1")
     elif not 0 <= number <= 1:
         raise InputError(f"{what} is {plain(number)}, but a probability lies between 0 and 1")

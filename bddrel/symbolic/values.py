@@ -5,7 +5,6 @@ exponentially many terms. As a **form**, the expression that its operations spel
 came with. Each is dropped once it is far the longer, and the shorter is what the user gets.
 """
 
-import operator
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from fractions import Fraction
@@ -136,13 +135,14 @@ class Symbolic:
         self.atoms, self.quotient, self.form = atoms, quotient, form
 
     def shortest(self) -> sympy.Expr:
-        if self.form is not None and (not self.quotient or length_of(self.form) < self.quotient.terms // 4):
+        if self.form is not None and (not self.quotient or length_of(self.form) < self.quotient.terms):
             return self.form
         assert self.quotient
-        layout, length = self.atoms.writer.shortest(self.quotient)
+        writer, quotient = self.atoms.writer.narrowed(self.quotient)
+        layout, length = writer.shortest(quotient, self.form is not None)
         if self.form is not None and is_clearly_shorter(length_of(self.form) * (1 + is_tower(self.form)), length):
             return self.form
-        return self.atoms.writer.expression(layout)
+        return writer.expression(layout)
 
     def _joined(self, other: Any, on_quotients: Callable[..., Quotient], on_forms: Callable[..., sympy.Expr]) -> Any:
         if not isinstance(other, Symbolic | Fraction | int):

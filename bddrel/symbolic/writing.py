@@ -5,12 +5,14 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+import flint
 import sympy
 
 from bddrel.support.limits import watched
 from bddrel.symbolic.quotients import Polynomial, Quotient
 
 _MOST_FACTORED = 300  # Terms, and degree. Past this, factoring is slow and seldom shortens anything.
+_MOST_WORK = 600  # The same for terms times atoms, where a form shows the factors anyway.
 _DIGITS = 8  # A number of this many digits is as long as two symbols.
 _ROUNDED_BITS = 40  # Only a float makes a coefficient longer.
 
@@ -61,20 +63,32 @@ class Writer:
 
     def __init__(self, atoms: Sequence[sympy.Expr], rounded: bool) -> None:
         self.atoms, self.rounded = atoms, rounded
+        self._monomials: dict[tuple[int, ...], sympy.Expr] = {}
+        self._narrowed: dict[tuple[int, ...], Writer] = {}
+
+    def narrowed(self, quotient: Quotient) -> tuple["Writer", Quotient]:
+        """For just the atoms that it holds. flint's time to factor grows with all of its variables."""
+        used = tuple(
+            k for k, pair in enumerate(zip(quotient.top.degrees(), quotient.bottom.degrees())) if max(pair) > 0
+        )
+        ring, places = flint.fmpz_mpoly_ctx.get(("x", max(1, len(used))), "lex"), {k: n for n, k in enumerate(used)}
+        writer = self._narrowed.setdefault(used, Writer([self.atoms[k] for k in used], self.rounded))
+        return writer, Quotient(*(side.project_to_context(ring, places) for side in quotient))
 
     def multiplied_out(self, quotient: Quotient) -> Layout:
         number, factors = _factored(quotient.bottom)
         return Layout(1 / number, [(quotient.top, 1), *((factor, -power) for factor, power in factors)])
 
-    def shortest(self, quotient: Quotient) -> tuple[Layout, int]:
+    def shortest(self, quotient: Quotient, has_form: bool) -> tuple[Layout, int]:
         best = plain = self.multiplied_out(quotient)
         least = self.length(plain)
         for top, complement in ((quotient.top, False), (quotient.bottom - quotient.top, True)):
-            if len(top) <= _MOST_FACTORED:
+            if len(top) <= _MOST_FACTORED and (len(top) * len(self.atoms) <= _MOST_WORK or not has_form):
                 number, factors = _factored(top)
                 length = self.length(layout := Layout(number * plain.number, factors + plain.factors[1:], complement))
-                # Over a denominator nobody multiplies out.
-                if is_clearly_shorter(length, least) or (length <= least and plain.factors[1:] and not complement):
+                # Books multiply out a polynomial in one symbol, and little else.
+                in_factors = not complement and (plain.factors[1:] or len(self.atoms) > 1)
+                if is_clearly_shorter(length, least) or (length <= least and in_factors):
                     best, least = layout, length
         return best, least
 
@@ -106,9 +120,11 @@ class Writer:
 
     def terms(self, quotient: Quotient) -> list[sympy.Expr]:
         """Those of its numerator, each over the denominator."""
-        layout = self.multiplied_out(quotient)
-        below = self.expression(Layout(Fraction(1), layout.factors[1:]))
-        return [self._term(powers, int(n) * layout.number) * below for powers, n in watched(quotient.top.terms())]
+        writer, quotient = self.narrowed(quotient)
+        layout = writer.multiplied_out(quotient)
+        terms = [writer._term(powers, int(n) * layout.number) for powers, n in watched(quotient.top.terms())]
+        below = writer.expression(Layout(Fraction(1), layout.factors[1:]))
+        return terms if below == 1 else [term * below for term in watched(terms)]
 
     def number(self, value: Fraction) -> sympy.Expr:
         exact = sympy.Rational(value.numerator, value.denominator)
@@ -116,10 +132,17 @@ class Writer:
         return exact.evalf(15) if is_long else exact
 
     def _term(self, powers: Sequence[int], number: Fraction) -> sympy.Expr:
-        return sympy.Mul(self.number(number), *(self.atoms[k] ** int(n) for k, n in enumerate(powers) if n))
+        if (monomial := self._monomials.get(key := tuple(map(int, powers)))) is None:
+            monomial = self._monomials[key] = sympy.Mul(*(self.atoms[k] ** n for k, n in enumerate(key) if n))
+        factors = sympy.Mul.make_args(monomial)
+        if number == 1 or factors[0].is_Number or monomial.is_Add:
+            return self.number(number) * monomial
+        return sympy.Mul._from_args((self.number(number), *factors), True)  # It spares most of sympy's time.
 
 
 def _factored(polynomial: Polynomial) -> tuple[Fraction, list[tuple[Polynomial, int]]]:
+    if polynomial.is_constant():
+        return Fraction(int(polynomial.leading_coefficient())), []
     small = max(len(polynomial), polynomial.total_degree()) <= _MOST_FACTORED
     number, factors = polynomial.factor() if small else polynomial.factor_squarefree()
     return Fraction(int(number)), [(factor, int(power)) for factor, power in factors]

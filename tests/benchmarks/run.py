@@ -13,6 +13,7 @@ if __name__ == "__main__":
     import formulas
     import infrastructure
     import start
+    import symbols
     import traffic
 
     groups = {
@@ -23,6 +24,7 @@ if __name__ == "__main__":
         "start": start.start,
         "files": connectivity.files,
         "formulas": formulas.formulas,
+        "symbols": symbols.symbols,
         "infrastructure": infrastructure.infrastructure,
         "analyses": infrastructure.analyses,
         "supply": infrastructure.supply,

@@ -95,15 +95,16 @@ def capacity_gains(
     """
     question, added = _Question(net, source, sink, demand), amount(extra, "extra", infinite=True)
     system, masses = question.system, []
-    cases = [{}, *({link: added} for link in system.links)] if exact or symbolic_components(system, {}) else []
-    if cases and (weighing := exact_weighing(flows := list(map(question.flow, cases)), exact)):
-        now, *after = (weighing.outcomes(formula.tree())[TRUE] for formula in flows)
+    flows = (question.flow(extras) for extras in [{}, *({link: added} for link in system.links)])
+    kept = list(flows) if exact or symbolic_components(system, {}) else []
+    if kept and (weighing := exact_weighing(kept, exact)):
+        now, *after = (weighing.outcomes(formula.tree())[TRUE] for formula in kept)
         answers = {"gain": weighing.answers(chance - now for chance in after), "reliability": weighing.answers(after)}
         return ranked(system.names(system.links), answers, "gain")
-    before = question.flow({}).stated_mass()
-    for link in system.links:
-        report("Trying each link", link, len(system.ends))
-        masses.append(question.flow({link: added}).stated_mass())
+    for done, formula in enumerate(kept or flows):
+        report("Trying each link", done, len(system.ends))
+        masses.append(formula.stated_mass())
+    before = masses.pop(0)
     gains = [before.false - after.false if before.false < 0.5 else after.true - before.true for after in masses]
     noise = 1e-13 * min(before.true, before.false)
     columns = {

@@ -125,7 +125,8 @@ class InRing(ByEvents):
     @cached_property
     def cut_off(self) -> np.ndarray:
         weights, scales = self._cleared(self.weighing.weights)
-        return self._divided(self.service.chances(weights), math.prod(scales.values()))
+        with self.weighing.working():
+            return self._divided(self.service.chances(weights), math.prod(scales.values()))
 
     def effects(self) -> np.ndarray:
         (loads,), (unit,), _ = self._arithmetic.cleared(self.loads[None])
