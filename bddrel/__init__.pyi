@@ -6,6 +6,7 @@ from bddrel.events.answers.timing import Availability as Availability
 from bddrel.events.approximate import Bounds as Bounds
 from bddrel.events.approximate import Estimate as Estimate
 from bddrel.events.connectivity import connected as connected
+from bddrel.events.distribution import Distribution as Distribution
 from bddrel.events.event import Event as Event
 from bddrel.events.families import at_least as at_least
 from bddrel.events.families import from_cuts as from_cuts
@@ -13,6 +14,15 @@ from bddrel.events.families import from_paths as from_paths
 from bddrel.events.families import from_vectors as from_vectors
 from bddrel.events.families import works as works
 from bddrel.events.maxflow import flow as flow
+from bddrel.events.own_logic import from_function as from_function
+from bddrel.events.own_logic import from_logic as from_logic
+from bddrel.events.performance import Performance as Performance
+from bddrel.events.performances import capacity_of as capacity_of
+from bddrel.events.performances import delivery_time as delivery_time
+from bddrel.events.performances import distance as distance
+from bddrel.events.performances import max_flow as max_flow
+from bddrel.events.performances import maximum as maximum
+from bddrel.events.performances import minimum as minimum
 from bddrel.events.transmission import any_delivery as any_delivery
 from bddrel.events.transmission import delivery as delivery
 from bddrel.events.transmission import routing as routing
@@ -24,7 +34,6 @@ from bddrel.io.writing import write as write
 from bddrel.model.network import Network as Network
 from bddrel.model.sample import bridge_network as bridge_network
 from bddrel.studies.batches import all_pairs as all_pairs
-from bddrel.studies.batches import scenarios as scenarios
 from bddrel.studies.delivery.outcomes import backup_gains as backup_gains
 from bddrel.studies.delivery.outcomes import cost_distribution as cost_distribution
 from bddrel.studies.delivery.outcomes import demand_distribution as demand_distribution
@@ -36,7 +45,6 @@ from bddrel.studies.design.queries import cheapest_design as cheapest_design
 from bddrel.studies.design.queries import design_frontier as design_frontier
 from bddrel.studies.design.queries import most_reliable_design as most_reliable_design
 from bddrel.studies.design.result import Design as Design
-from bddrel.studies.distribution import Distribution as Distribution
 from bddrel.studies.fault_tree import FaultTree as FaultTree
 from bddrel.studies.flow.capacity import flow_distribution as flow_distribution
 from bddrel.studies.flow.capacity import largest_demand as largest_demand
@@ -45,6 +53,7 @@ from bddrel.studies.flow.subset_cut_technique import subset_cuts as subset_cuts
 from bddrel.studies.flow.upgrades import Upgrade as Upgrade
 from bddrel.studies.flow.upgrades import capacity_gains as capacity_gains
 from bddrel.studies.flow.upgrades import cheapest_upgrade as cheapest_upgrade
+from bddrel.studies.scenarios import scenarios as scenarios
 from bddrel.studies.supply.queries import Indices as Indices
 from bddrel.studies.supply.queries import Supply as Supply
 from bddrel.studies.supply.queries import supply as supply

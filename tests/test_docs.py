@@ -44,6 +44,7 @@ PRINTED = {
     "extend_backbone": ["Add ATLAM5-IPLSng", "cheapest: True"],
     "protect_first": ["Protect Oldenburg-Norden first"],
     "picture": [],
+    "dairy": ["The mean output is 10", "large dryer"],
     "water_supply": ["Hospital 7.2", "Renew P3 first"],
     "cooling_system": ["8.438e-03", "diesel and grid"],
 }

@@ -160,7 +160,8 @@ OF_A_SUPPLY = {
 def sensitivity(event, exact):
     """Of the components that matter; the others are left out where they are symbolic and the answer is not."""
     table = event.parameter_sensitivity(exact=exact)
-    return table[table.index.get_level_values(0).isin(event._system.names(event._support))]
+    used = event._support if isinstance(event, br.Event) else event._metric.support()
+    return table[table.index.get_level_values(0).isin(event._system.names(used))]
 
 
 def with_moments(found):
@@ -171,6 +172,14 @@ OF_A_NETWORK = {
     "flow_distribution": lambda n, exact=False: with_moments(br.flow_distribution(n, 0, 1, exact=exact)),
     "capacity_gains": lambda n, exact=False: br.capacity_gains(n, 0, 1, 3, 1, exact=exact),
     "all_pairs": lambda n, exact=False: br.all_pairs(n, failure=True, exact=exact),
+}
+OF_A_PERFORMANCE = {
+    "mean": lambda x, exact=False: x.mean(None, exact),
+    "distribution": lambda x, exact=False: x.distribution(exact=exact),
+    "importance": lambda x, exact=False: x.importance(exact=exact),
+    "parameter_sensitivity": lambda x, exact=False: sensitivity(x, exact),
+    "uncertainty": OF_AN_EVENT["uncertainty"],
+    "expression": lambda x: x.expression("compact").xreplace(x.network.symbol_values()),
 }
 ROUTES = [["sa", "at"], ["sb", "bt"], ["sa", "ab", "bt"]]
 OF_A_BRIDGE = {
@@ -184,6 +193,8 @@ NEED_NUMBERS = {
     "estimate": lambda n: br.connected(n).estimate(),
     "probability_samples": lambda n: br.connected(n).probability_samples({"ab": stats.beta(9, 1)}),
     "likeliest_cuts": lambda n: br.connected(n).likeliest_cuts(),
+    "Performance.bounds": lambda n: br.max_flow(n, "s", "t").bounds(),
+    "Performance.estimate": lambda n: br.max_flow(n, "s", "t").estimate(),
     "Supply.bounds": lambda n: br.supply(n, ["s"]).bounds(),
     "largest_demand": lambda n: br.largest_demand(n, "s", "t", 0.5),
     "cheapest_upgrade": lambda n: br.cheapest_upgrade(n, "s", "t", 2, 0.5),
@@ -202,15 +213,27 @@ GIVE_NO_CHANCE = {
     *("compile", "diagram_size", "given", "equivalent", "to_dd", "to_dot", "to_code", "subexpressions", "is_monotone"),
     *("counts", "minimal_cuts", "minimal_paths", "lower_boundary_vectors", "upper_boundary_vectors", "cuts", "event"),
     *("connected", "flow", "delivery", "any_delivery", "routing", "works", "from_cuts", "from_paths", "from_vectors"),
+    *(
+        "capacity_of",
+        "max_flow",
+        "distance",
+        "delivery_time",
+        "minimum",
+        "maximum",
+        "lost",
+        "from_logic",
+        "from_function",
+    ),
     *("supply", "subset_cuts", "read", "read_tree", "write", "save", "load", "limits", "bridge_network"),
 }
 
 
 def test_no_public_method_is_left_out():
-    owners = [br.Event, br.Supply, br.FaultTree, br.Distribution]
+    owners = [br.Event, br.Performance, br.Supply, br.FaultTree, br.Distribution]
     public = {name for owner in owners for name, _ in inspect.getmembers(owner, inspect.isfunction) if name[0] != "_"}
     public |= {name for name in br.__all__ if inspect.isfunction(getattr(br, name))}
     tables = [OF_AN_EVENT, OF_A_REPAIRED_EVENT, OF_AN_AGEING_EVENT, OF_A_SUPPLY, OF_A_NETWORK, OF_A_BRIDGE]
+    tables.append(OF_A_PERFORMANCE)
     assert public.difference(*tables, NEED_NUMBERS, ASKED_BELOW, GIVE_NO_CHANCE) == set()
 
 
@@ -267,6 +290,16 @@ def test_supply(way, case, kinds, shape):
 @each_way(4, multistate=True)
 def test_networks(way, case, kinds, shape):
     compare(OF_A_NETWORK, *twins(case, kinds, fixed), way)
+
+
+@each_way(4, multistate=True)
+def test_performances(way, case, kinds, shape):
+    def performance(net):
+        flow, lost = br.minimum(br.max_flow(net, 0, 1), 5), br.supply(net, [0]).lost()
+        return [flow, lost, flow * br.works(net, "e0") - lost, br.minimum(br.distance(net, 0, 1), 9)][shape]
+
+    *networks, values = twins(case, kinds, repaired if kinds == 2 else fixed)
+    compare(OF_A_PERFORMANCE, *map(performance, networks), values, way)
 
 
 @pytest.mark.parametrize("kinds", [1, 5])

@@ -47,6 +47,10 @@ class Arithmetic:
     def ones(self, *shape: int) -> np.ndarray:
         return self._filled(shape, self.one)
 
+    def number(self, value: Any) -> Any:
+        """An input, such as a load, as a value of this arithmetic."""
+        return self.dtype(value)
+
     def accumulate(self, totals: np.ndarray, places: np.ndarray, terms: np.ndarray) -> None:
         self.add.at(totals, places, terms)
 
@@ -175,6 +179,12 @@ class Fractions(Arithmetic):
 
     def divided(self, count: Any, scale: Any) -> Any:
         return Fraction(count, scale)
+
+    def number(self, value: Any) -> Any:
+        return Fraction(value)
+
+    def holds_symbols(self, weights: np.ndarray) -> bool:
+        return False
 
     def expands(self, weights: np.ndarray) -> bool:
         """Whether products of these weights stay short enough for `cleared` to serve."""

@@ -27,7 +27,8 @@ def monotone_mass(
         if not holds(high[None])[0]:
             false -= share
             continue
-        need, share = _least(holds, [i for i in variables if low[i] < high[i]], low, high), -share
+        free = [i for i in variables if low[i] < high[i]]
+        need, share = nearest_holding(lambda state: holds(state[None])[0], free, low, high), -share
         for k, i in enumerate(np.flatnonzero(need > low).tolist()):
             whole = share / weights[i, low[i] : high[i] + 1].sum() if share else 0.0
             if short := whole * weights[i, low[i] : need[i]].sum():
@@ -39,15 +40,20 @@ def monotone_mass(
     return Mass(true, false, -sum(box[0] for box in heap), 8.0 * (boxes + len(heap) + weights.size))
 
 
-def _least(holds: Callable[[np.ndarray], np.ndarray], free: list[int], low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Lower whole runs of variables where that can be done, and halve the runs where it cannot."""
-    state, runs = high.copy(), [free]
+def nearest_holding(
+    holds: Callable[[np.ndarray], bool], free: list[int], end: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """From a state that holds, as far toward ``end`` as it goes on holding.
+
+    Whole runs of variables are moved where that can be done, and the runs are halved where it cannot.
+    """
+    state, runs = start.copy(), [free]
     while runs:
         run, trial = runs.pop(), state.copy()
-        trial[run] = low[run] if len(run) != 1 else state[run] - 1
-        if holds(trial[None])[0]:
+        trial[run] = end[run] if len(run) != 1 else state[run] + np.sign(end[run] - state[run])
+        if holds(trial):
             state = trial
-            runs += [run] * bool(len(run) == 1 and state[run[0]] > low[run[0]])
+            runs += [run] * bool(len(run) == 1 and state[run[0]] != end[run[0]])
         elif len(run) > 1:
             runs += run[: len(run) // 2], run[len(run) // 2 :]
     return state

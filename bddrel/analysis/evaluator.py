@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bddrel.analysis.arithmetic import FLOATS, Arithmetic, Batch, boxed
-from bddrel.analysis.fast import diagrams
+from bddrel.analysis.fast import decompositions, diagrams
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
-from bddrel.diagram.tree import Tree
+from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, BranchDecomposition, Tree
 from bddrel.support.instructions import LANES
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
@@ -109,12 +109,39 @@ def holds_in(tree: Tree, states: np.ndarray) -> np.ndarray:
         if isinstance(part, Diagram):
             states[:, variable] = _walked(part, states)
             continue
-        chosen = np.pad(states[:, part.variables], ((0, -len(states) % LANES), (0, 0))).T[:, None]
-        for start in range(0, len(states), LANES):
-            certain = chosen[:, :, start : start + LANES] == np.arange(part.most_states)[:, None]
-            outcomes = Batch().outcomes(part, np.ascontiguousarray(certain, float))
-            states[start : start + LANES, variable] = outcomes[TRUE, : len(states) - start]
+        states[:, variable] = final_states(part.renumbered(), states[:, part.variables])
     return np.asarray(states[:, -1] == TRUE)
+
+
+def final_states(decomposition: BranchDecomposition, states: np.ndarray) -> np.ndarray:
+    """The state of the last step, for each row of ``states``."""
+    leaves = [(right, table) for left, right, _, table in decomposition.steps() if left == LEAF]
+    if all(
+        (table == ALWAYS).sum() == 1 if right == NO_VARIABLE else len(set(table)) == len(table)
+        for right, table in leaves
+    ):
+        return _followed(decomposition, states)
+    found = np.empty(len(states), np.int64)  # Some leaves guess, so all of their states are carried along.
+    for start in range(0, len(states), LANES):
+        checkpoint()
+        rows = states[start : start + LANES].T[:, None]
+        certain = np.zeros((states.shape[1], decomposition.most_states, LANES))
+        certain[:, :, : rows.shape[2]] = rows == np.arange(decomposition.most_states)[:, None]
+        found[start : start + LANES] = decompositions.at_points(decomposition, certain, np.empty(0)).argmax(0)[
+            : rows.shape[2]
+        ]
+    return found
+
+
+def _followed(decomposition: BranchDecomposition, states: np.ndarray) -> np.ndarray:
+    done: dict[int, Any] = {}
+    for step, (left, right, _, table) in enumerate(decomposition.steps()):
+        checkpoint()
+        if left != LEAF:
+            done[step] = table[done.pop(right) * decomposition.sizes[left] + done.pop(left)]
+        else:
+            done[step] = np.argmax(table == ALWAYS) if right == NO_VARIABLE else np.argsort(table)[states[:, right]]
+    return np.broadcast_to(done[step], len(states))
 
 
 def _walked(diagram: Diagram, states: np.ndarray) -> np.ndarray:

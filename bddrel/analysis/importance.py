@@ -42,30 +42,31 @@ def probabilistic(
 def _measures(
     weights: np.ndarray, given: Conditionals, arities: Sequence[int], wanted: Collection[str]
 ) -> dict[str, np.ndarray]:
-    @cache
-    def improvement() -> np.ndarray:
-        below = np.cumsum(weights, axis=1)[:, :-1]
-        return np.asarray((given.gain[:, 1:] * (below * _exists(weights, arities))).sum(axis=1))
-
+    to_gain = cache(lambda: improvement(given.gain, weights, arities))
     failure = np.full(len(weights), given.total_false, weights.dtype)
     measures: dict[str, Callable[[], np.ndarray]] = {
-        "birnbaum": lambda: birnbaum(given, arities),
-        "criticality": lambda: ratio(improvement(), failure, 0, -1),
-        "improvement": improvement,
+        "birnbaum": lambda: birnbaum(given.gain, arities),
+        "criticality": lambda: ratio(to_gain(), failure, 0, -1),
+        "improvement": to_gain,
         "raw": lambda: ratio(given.false[:, 0], failure, 1),
         "rrw": lambda: ratio(failure, given.false[np.arange(len(weights)), np.array(arities, int) - 1], 1),
     }
     return {name: measure() for name, measure in measures.items() if name in wanted}
 
 
-def birnbaum(given: Conditionals, arities: Sequence[int]) -> np.ndarray:
-    return np.asarray((given.gain[:, 1:] * _exists(given.gain, arities)).sum(axis=1))
+def birnbaum(gains: np.ndarray, arities: Sequence[int]) -> np.ndarray:
+    return np.asarray((gains[:, 1:] * _exists(gains, arities)).sum(axis=1))
+
+
+def improvement(gains: np.ndarray, weights: np.ndarray, arities: Sequence[int]) -> np.ndarray:
+    below = np.cumsum(weights, axis=1)[:, :-1]
+    return np.asarray((gains[:, 1:] * (below * _exists(weights, arities))).sum(axis=1))
 
 
 def structural(tree: Tree, arities: Sequence[int], exact: bool) -> np.ndarray:
     shares = np.array([Fraction(1, arity) if exact else 1 / arity for arity in arities], object if exact else float)
     exists = np.arange(max(arities, default=2)) < np.array(arities, int)[:, None]
-    return birnbaum(conditionals(tree, shares[:, None] * exists, FRACTIONS if exact else FLOATS), arities)
+    return birnbaum(conditionals(tree, shares[:, None] * exists, FRACTIONS if exact else FLOATS).gain, arities)
 
 
 def joint(
@@ -79,7 +80,7 @@ def joint(
         for sign, state in ((1, arities[variable] - 1), (-1, 0)) if variable in used else ():
             checkpoint()
             given = conditionals(tree, pinned(weights, {variable: state}), arithmetic)
-            rows[row] += sign * birnbaum(given, arities)[variables]
+            rows[row] += sign * birnbaum(given.gain, arities)[variables]
     # Floats come out a little different on the two sides.
     return (rows + rows.T) / 2 if arithmetic is FLOATS else rows
 

@@ -38,11 +38,15 @@ def inside_values(
 
 
 def outside_values(
-    decomposition: BranchDecomposition, inside: list[np.ndarray], outcome: int, arithmetic: "Arithmetic"
+    decomposition: BranchDecomposition, inside: list[np.ndarray], outcome: int | np.ndarray, arithmetic: "Arithmetic"
 ) -> list[np.ndarray]:
+    """Toward one outcome, or toward all of them, each with its own value."""
     reserve(8 * decomposition.size)
     outside = [arithmetic.zeros(len(values)) for values in inside]
-    outside[-1][[outcome]] = arithmetic.ones(1)
+    if isinstance(outcome, np.ndarray):
+        outside[-1] = outcome
+    else:
+        outside[-1][[outcome]] = arithmetic.ones(1)
     for step, (left, right, _, table) in reversed(list(enumerate(decomposition.steps()))):
         for a, b, state in _pairs(table, len(inside[left]), arithmetic.run) if left != LEAF else ():
             onward = outside[step][state]

@@ -46,6 +46,12 @@ class Symbols(Fractions):
     def divided(self, count: Any, scale: Any) -> Any:
         return self.atoms.divided(count, scale)
 
+    def number(self, value: Any) -> Any:
+        return self.atoms.value(value)
+
+    def holds_symbols(self, weights: np.ndarray) -> bool:
+        return bool(_kinds(weights))
+
     def expands(self, weights: np.ndarray) -> bool:
         try:
             return most_terms(self.cleared(weights)[0]) <= MOST_TERMS

@@ -6,24 +6,25 @@ and the other parts only pass on their means.
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import FLOATS, Arithmetic, boxed
-from bddrel.analysis.evaluator import at_points, evaluate
+from bddrel.analysis.arithmetic import FLOATS
+from bddrel.analysis.evaluator import at_points
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, all_working
 from bddrel.diagram.tree import BranchDecomposition, Part, Tree
 from bddrel.model.weights import pinned
 from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import checkpoint, reserve
+from bddrel.support.progress import report
 
 # Corners are always tried for this many inputs of one part. For more, only up to this many products, a few seconds'
 # worth, since on a small network the pairs of nodes of one flat diagram then cost less.
 _FEW_INPUTS, _MOST_PRODUCTS = 14, 4e9
 _MOST_INPUTS = 22  # The corners take 8 bytes for each input.
-_MOST_EXACT = 12  # Each further input doubles the exact evaluations.
+_MOST_EXACT, _MOST_CORNERED = 12, 18  # Inputs, exactly and in floats. Each further one doubles the evaluations.
 _CHEAP_PAIRS = 1e7  # Up to here pairs of nodes serve even where corners would be faster, as they lose less to rounding.
 
 
@@ -57,28 +58,29 @@ def variance_shares(tree: Tree, means: np.ndarray, variances: Mapping[int, float
     return totals[-1], totals
 
 
-def exact_variance(
-    tree: Tree, means: np.ndarray, arithmetic: Arithmetic, variances: Mapping[int, Any]
-) -> tuple[Any, np.ndarray, np.ndarray]:
-    """In Fractions or formulas: the variance, and for each input what it adds alone and what it has a part in."""
-    used = set(tree.variables.tolist())
-    if len(inputs := [i for i in variances if i in used]) > _MOST_EXACT:
+def variance_by_corners(
+    mean: Callable[[np.ndarray], Any], weights: np.ndarray, variances: Mapping[int, Any]
+) -> tuple[Any, dict[int, tuple[Any, Any]]]:
+    """In any arithmetic: the variance of a mean, and for each input what it adds alone and what it has a part in."""
+    if len(variances) > (most := _MOST_EXACT if weights.dtype == object else _MOST_CORNERED):
         raise TooLargeError(
-            f"an exact variance takes at most {_MOST_EXACT} uncertain inputs; give fewer, or ask it in floats"
+            f"this variance takes at most {most} uncertain inputs that act together; give fewer, or draw their values "
+            "and ask scenarios()"
         )
-    corners = itertools.product((0, 1), repeat=len(inputs))
-    values = (evaluate(tree, pinned(means, dict(zip(inputs, corner))), arithmetic)[TRUE] for corner in corners)
-    terms, factors = np.fromiter(values, object).reshape([2] * len(inputs)), np.ones((), object)
-    for axis, i in enumerate(inputs):
+    corners = itertools.product((0, 1), repeat=len(variances))
+    terms = np.empty(2 ** len(variances), weights.dtype)
+    for k, corner in enumerate(corners):
+        checkpoint()
+        report("Trying each input at 0 and 1", k, len(terms))
+        terms[k] = mean(pinned(weights, dict(zip(variances, corner))))
+    terms, factors = terms.reshape([2] * len(variances)), np.ones((), weights.dtype)
+    for axis, (i, variance) in enumerate(variances.items()):
         low, high = np.split(terms, 2, axis)
-        terms = np.concatenate([low * means[i, FALSE] + high * means[i, TRUE], high - low], axis)
-        factors = np.multiply.outer(factors, boxed([1, variances[i]]))
-    squares, alone, totals = np.asarray(terms * terms * factors), *arithmetic.zeros(2, len(variances))
-    for k, i in enumerate(variances):
-        if i in used:
-            with_input = squares.take([1], inputs.index(i))
-            alone[k], totals[k] = with_input.flat[0], with_input.sum()
-    return sum(squares.flat[1:], arithmetic.zero), alone, totals
+        terms = np.concatenate([low * weights[i, FALSE] + high * weights[i, TRUE], high - low], axis)
+        factors = np.multiply.outer(factors, np.fromiter([1, variance], weights.dtype))
+    squares = np.asarray(terms * terms * factors)
+    with_each = {i: squares.take([1], axis) for axis, i in enumerate(variances)}
+    return sum(squares.flat[1:]), {i: (own.flat[0], own.sum()) for i, own in with_each.items()}
 
 
 def _pairs_pay(diagram: Diagram, inputs: int) -> bool:

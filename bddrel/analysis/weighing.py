@@ -16,7 +16,7 @@ from bddrel.model.mission import unrounded
 from bddrel.model.system import System
 from bddrel.model.weights import Chances, exact_weights, filled, overrides, require, symbolic_components
 from bddrel.support.limits import watched, working_on
-from bddrel.support.numbers import Value, has_symbols, is_sympy
+from bddrel.support.numbers import Value, has_symbols, is_infinite, is_sympy
 
 # With failure above the first, what underflows is too small to show. Below the second, floats lose digits.
 _RARE, _UNDERFLOWING = 1e-100, 1e-290
@@ -79,9 +79,7 @@ class Weighing:
         return {i: self.atoms.chances(row) for i, row in watched(rows.items())}
 
     def number(self, value: Value) -> Any:
-        if value == math.inf or not self.exact:
-            return float(value)
-        return self.atoms.value(value) if self.symbolic else Fraction(value)
+        return self.arithmetic.number(value) if self.exact and not is_infinite(value) else float(value)
 
     def numbers(self, values: Iterable[Value]) -> np.ndarray:
         return np.fromiter(map(self.number, values), object if self.exact else float)

@@ -5,11 +5,25 @@ from argparse import ArgumentParser, Namespace
 from itertools import islice
 from typing import Any
 
+import bddrel as br
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import add_event, add_plot, add_time, draw, event_of, named, number, quantity, tree_of
+from bddrel.cli.inputs import (
+    add_event,
+    add_performance,
+    add_plot,
+    add_time,
+    draw,
+    event_of,
+    headline,
+    named,
+    number,
+    quantity,
+    subject_of,
+    tree_of,
+)
 from bddrel.cli.output import Page, Result, chance, event_odds, frame_rows, odds, time_unit
 from bddrel.model.weights import symbolic_components
-from bddrel.support.errors import FormulaTooLong, InputError
+from bddrel.support.errors import FormulaTooLong, InputError, one_of
 from bddrel.support.numbers import is_sympy, plain, whole
 
 
@@ -49,6 +63,7 @@ def _reliability(args: Namespace) -> Result:
 
 def _formula_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
+    add_performance(parser)
     add_time(parser)
     forms = ["polynomial", "counts", "compact", "nested", "disjoint", "grouped", "expanded", "shared"]
     add = parser.add_mutually_exclusive_group().add_argument
@@ -74,14 +89,17 @@ def _formula(args: Namespace) -> Result:
 
     from bddrel.events.answers.formulas import FORMS, PRINT_LIMIT
 
-    event, show = ~event_of(args) if args.failure else event_of(args), sympy.latex if args.latex else str
+    subject, show = subject_of(args), sympy.latex if args.latex else str
+    if args.small and args.expansion is None:
+        raise InputError("--small needs --expansion")
+    if not isinstance(subject, br.Event):
+        return {"formula": show(_formula_of_mean(args, subject))}
+    event = ~subject if args.failure else subject
     draw(args, lambda plot: plot.diagram(event))
     form, limit = (
         args.form or ("compact" if args.derivative else "polynomial"),
         args.limit or (200 if args.form == "compact" else PRINT_LIMIT),
     )
-    if args.small and args.expansion is None:
-        raise InputError("--small needs --expansion")
     if args.derivative:
         if form not in FORMS or args.code or args.series is not None or args.expansion is not None:
             raise InputError(f"--derivative needs one of the forms {', '.join(FORMS)}")
@@ -114,6 +132,25 @@ def _formula(args: Namespace) -> Result:
     }
 
 
+def _formula_of_mean(args: Namespace, performance: "br.Performance") -> Any:
+    from bddrel.events.answers.formulas import FORMS, PRINT_LIMIT
+    from bddrel.model.symbols import symbol_called
+
+    others = args.failure or args.derivative or args.code or args.plot or args.series is not None
+    if others or args.basis == "pq" or args.form in ("counts", "shared"):
+        raise InputError(
+            f"a mean has a polynomial in p or q, --expansion, and the forms {', '.join(FORMS)}; choose one"
+        )
+    if args.expansion is not None:
+        return performance.expansion(whole(args.expansion, "--expansion"), args.small)
+    if args.form in FORMS:
+        return performance.expression(args.form, limit=args.limit or PRINT_LIMIT)
+    if args.form is None and args.basis is None and symbolic_components(performance._system, {}):
+        return performance.mean()
+    symbol = symbol_called(performance._system, args.basis or "p")
+    return performance.mean(1 - symbol if args.basis == "q" else symbol)
+
+
 def _cuts_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
     add_time(parser)
@@ -142,6 +179,7 @@ def _cuts(args: Namespace) -> Result:
 
 def _importance_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
+    add_performance(parser)
     add_time(parser)
     names = "birnbaum, criticality, improvement, raw, rrw, structural, fussell_vesely; the first sorts"
     parser.add_argument("--measures", nargs="+", metavar="NAME", help=names)
@@ -150,11 +188,19 @@ def _importance_arguments(parser: ArgumentParser) -> None:
 
 
 def _importance(args: Namespace) -> Result:
-    event = event_of(args)
-    table = event.importance(args.measures)
-    draw(args, lambda plot: plot.importance(event, table.columns[0]))
+    from bddrel.events.answers.tables import ranked
+
+    subject = subject_of(args)
+    if isinstance(subject, br.Event):
+        table = subject.importance(args.measures)
+    else:
+        table, wanted = subject.importance(), args.measures or ["improvement", "birnbaum"]
+        for name in wanted:
+            one_of("a measure of a mean", name, table.columns)
+        table = ranked(list(table.index), {name: table[name].to_numpy() for name in wanted}, wanted[0])
+    draw(args, lambda plot: plot.importance(subject, table.columns[0]))
     rows = frame_rows(table)[: None if args.top is None else whole(args.top, "--top")]
-    return event_odds(event) | {"importance": rows}
+    return headline(args, subject) | {"importance": rows}
 
 
 def _lifetime_arguments(parser: ArgumentParser) -> None:
@@ -189,7 +235,12 @@ COMMANDS = (
     Command(
         "reliability",
         "the chance that the network is connected, or carries a demand",
-        ("backbone.csv", "backbone.csv --terminals Oslo Rome --demand 100 --json", "backbone.csv --bounds"),
+        (
+            "backbone.csv",
+            "backbone.csv --terminals Oslo Rome --demand 100 --json",
+            "backbone.csv --bounds",
+            "backbone.csv --terminals Oslo Rome --max-hops 4",
+        ),
         _reliability_arguments,
         _reliability,
         lambda args: args.bounds,
@@ -203,6 +254,7 @@ COMMANDS = (
             "backbone.csv --failure --series 3",
             "bridge.csv --terminals s t --failure --expansion 3",
             "bridge.csv --code c",
+            "town.inp --unserved --expansion 1",
         ),
         _formula_arguments,
         _formula,
@@ -217,7 +269,10 @@ COMMANDS = (
     Command(
         "importance",
         "which component matters most",
-        ("backbone.csv --terminals Oslo Rome --measures improvement --top 5",),
+        (
+            "backbone.csv --terminals Oslo Rome --measures improvement --top 5",
+            "bridge.csv --terminals s t --expected-flow",
+        ),
         _importance_arguments,
         _importance,
     ),

@@ -8,14 +8,18 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import bddrel as br
+from bddrel.cli.output import Result, event_odds
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
 from bddrel.io.symbols import declared
 from bddrel.model.network import Network, system_of
 from bddrel.support.errors import InputError, listing, located, printable, unknown
+from bddrel.support.numbers import amount
 
 if TYPE_CHECKING:
     from bddrel.events.event import Event
+    from bddrel.events.performance import Performance
     from bddrel.studies.fault_tree import FaultTree
 
 SAVED_SUFFIX = ".bddrel"
@@ -71,6 +75,7 @@ def add_file(parser: ArgumentParser) -> None:
     add(
         "--symbols", nargs="+", default=[], metavar="NAME", help="names that cells and options may hold, as in 2*lambda"
     )
+    add("--perfect-links", action="store_true", help="links that state nothing never fail, as in a block diagram")
     add("--nodes", metavar="FILE", help="a table of nodes")
     add(
         "--column",
@@ -119,7 +124,18 @@ def add_terminals(parser: ArgumentParser, help: str = "the nodes that must be jo
 def add_event(parser: ArgumentParser) -> None:
     add_terminals(parser)
     parser.add_argument("--demand", type=number, metavar="D", help="the flow needed between two terminals")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--max-hops", type=int, metavar="N", help="two terminals must be joined by a path of at most this many links")
+    add("--max-length", type=number, metavar="L", help="the same, by the links' length")
+    add("--max-delay", type=number, metavar="T", help="the same, by their lead_time")
     add_tree(parser)
+
+
+def add_performance(parser: ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--expected-flow", action="store_true", help="ask this of the mean maximum flow between two terminals")
+    add("--unserved", action="store_true", help="ask this of the mean load that is cut off from the sources")
+    parser.add_argument("--sources", nargs="+", metavar="NODE", help="for --unserved (default: as the file marks them)")
 
 
 def add_tree(parser: ArgumentParser) -> None:
@@ -154,6 +170,7 @@ def read_file(args: Namespace) -> tuple[Network, Draft]:
         args.decimal,
         args.sheet,
         args.symbols,
+        args.perfect_links,
     )
     net, draft = understand(args.file, options)
     for warning in draft.warnings:
@@ -196,6 +213,39 @@ def source_and_sink(args: Namespace, net: Network) -> tuple[Any, Any]:
     return source, sink
 
 
+def subject_of(args: Namespace) -> "Event | Performance":
+    """For the commands that take `add_performance`."""
+    if args.sources and not args.unserved:
+        raise InputError("--sources needs --unserved")
+    if not args.expected_flow and not args.unserved:
+        return event_of(args)
+    if args.demand is not None or _limit(args) or (args.unserved and args.terminals) or tree_of(args):
+        raise InputError(
+            "--expected-flow and --unserved take a network, and no demand or limit; --unserved takes --sources"
+        )
+    net = read_file(args)[0]
+    if args.expected_flow:
+        performance = br.max_flow(net, *source_and_sink(args, net))
+    else:
+        performance = br.supply(net, args.sources and node_names(args.sources, net)).lost()
+    return performance if args.time is None else performance.at(args.time)
+
+
+def headline(args: Namespace, subject: "Event | Performance") -> Result:
+    """The figure that a table is about."""
+    if isinstance(subject, br.Event):
+        return event_odds(subject)
+    return {"expected_flow" if args.expected_flow else "unserved_load": subject.mean()}
+
+
+def _limit(args: Namespace) -> tuple[str | None, Any] | None:
+    """The weight of a path, and the most that it may have."""
+    flags = {None: "max_hops", "length": "max_length", "lead_time": "max_delay"}
+    return next(
+        ((weight, most) for weight, flag in flags.items() if (most := getattr(args, flag, None)) is not None), None
+    )
+
+
 def event_of(args: Namespace) -> "Event":
     time = getattr(args, "time", None)
     if fault_tree := tree_of(args):
@@ -219,7 +269,7 @@ def tree_of(args: Namespace) -> tuple["FaultTree", Any] | None:
             raise InputError(f"--gate and --with are for fault trees, and {args.file} is none")
         return None
     others = [getattr(args, name, None) for name in ("terminals", "demand", "p", "q", "q_per_length", "nodes")]
-    if any(option is not None for option in others) or args.default:
+    if any(option is not None for option in others) or args.default or _limit(args):
         raise InputError("a fault tree holds its own logic and chances; leave out the options for networks")
     return read_tree(args.file, *more), gate
 
@@ -228,10 +278,15 @@ def _timeless_event(args: Namespace) -> "Event":
     from bddrel.events.connectivity import connected
     from bddrel.events.maxflow import flow
 
-    if args.file.endswith(SAVED_SUFFIX) and not args.terminals and args.demand is None:
+    if args.file.endswith(SAVED_SUFFIX) and not args.terminals and args.demand is None and not _limit(args):
         return _saved(args)
     net = read_file(args)[0]
-    if args.demand is None:
+    if limit := _limit(args):
+        if args.demand is not None:
+            raise InputError("--demand cannot go with a limit on hops, length or delay; give one of them")
+        ends: Any = list(source_and_sink(args, net))
+        event = br.distance(net, ends[0], ends[1], limit[0]) <= amount(limit[1], "the limit", infinite=True)
+    elif args.demand is None:
         ends = terminals(args, net)
         event = connected(net, ends)
     else:
@@ -310,6 +365,7 @@ _FLAGS = {
     "decimal=": "--decimal",
     "sheet=": "--sheet",
     "symbols=": "--symbols",
+    "perfect_links=": "--perfect-links",
     "ask expansion()": "ask bddrel formula --expansion",
     "sources=": "--sources",
     "gate=": "--gate",

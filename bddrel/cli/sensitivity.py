@@ -3,8 +3,20 @@
 from argparse import ArgumentParser, Namespace
 
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import add_event, add_plot, add_time, draw, event_of, named, number, pair
-from bddrel.cli.output import Result, event_odds, frame_rows
+from bddrel.cli.inputs import (
+    add_event,
+    add_performance,
+    add_plot,
+    add_time,
+    draw,
+    event_of,
+    headline,
+    named,
+    number,
+    pair,
+    subject_of,
+)
+from bddrel.cli.output import Result, frame_rows
 from bddrel.model.network import system_of
 from bddrel.support.errors import InputError, brief, located
 from bddrel.support.numbers import amount, has_symbols, is_sympy, whole
@@ -18,15 +30,16 @@ def _arguments(parser: ArgumentParser) -> None:
 
 def _sensitivity_arguments(parser: ArgumentParser) -> None:
     _arguments(parser)
+    add_performance(parser)
     add_plot(parser, "a tornado chart")
 
 
 def _sensitivity(args: Namespace) -> Result:
-    event = event_of(args)
-    table = event.parameter_sensitivity()
-    draw(args, lambda plot: plot.tornado(event))
+    subject = subject_of(args)
+    table = subject.parameter_sensitivity()
+    draw(args, lambda plot: plot.tornado(subject))
     rows = [{"name": row["key"][0], "parameter": row.pop("key")[1], **row} for row in frame_rows(table, "key")]
-    return event_odds(event) | {"sensitivity": rows[: None if args.top is None else whole(args.top, "--top")]}
+    return headline(args, subject) | {"sensitivity": rows[: None if args.top is None else whole(args.top, "--top")]}
 
 
 def _uncertainty_arguments(parser: ArgumentParser) -> None:
@@ -74,7 +87,11 @@ COMMANDS = (
     Command(
         "sensitivity",
         "what a change in each rate, repair time or probability buys",
-        ("backbone.csv --top 5", "pumps.csv --terminals well town --time 8760"),
+        (
+            "backbone.csv --top 5",
+            "pumps.csv --terminals well town --time 8760",
+            "backbone.csv --unserved --sources Oslo --top 5",
+        ),
         _sensitivity_arguments,
         _sensitivity,
     ),

@@ -27,11 +27,16 @@ class Part(NamedTuple):
 
 def build(spec: Spec) -> Diagram:
     """Keep every level, and reduce them to a diagram."""
+    return reduced(*build_open(spec)[:2])
+
+
+def build_open(spec: Spec) -> tuple[list[int], list[np.ndarray], list[np.ndarray]]:
+    """The variables, their layers, and the states that the last level left undecided, in the order of their numbers."""
     frontier, layers = _Frontier(spec), []
     for level, (_, outcomes) in frontier.levels():
         targets = frontier.advance(level, np.ones(max(outcomes) + 1), keep=True)
         layers.append(targets if targets.shape[1] == len(outcomes) else targets[:, outcomes])
-    return reduced([level.variable for level in spec.levels], layers)
+    return [level.variable for level in spec.levels], layers, [part.states for part in frontier.parts]
 
 
 def build_truncated(spec: Spec, counted: Container[int], order: int) -> Diagram:
@@ -49,18 +54,17 @@ def build_truncated(spec: Spec, counted: Container[int], order: int) -> Diagram:
     return reduced([level.variable for level in spec.levels], layers)
 
 
-def stream(spec: Spec, weights: np.ndarray, width: int | None = None) -> tuple[Mass, list[Part]]:
+def stream(spec: Spec, weights: np.ndarray, width: int | None = None) -> Mass:
     """Pass probability down the levels, keeping only the current one.
 
     With ``width``, only that many of the likeliest states go on; the mass of the others is left open.
-    Also returns the states that the last level left undecided.
     """
     frontier, dropped = _Frontier(spec), 0.0
     for level, (variable, outcomes) in frontier.levels():
         frontier.advance(level, np.bincount(outcomes, weights[variable, : len(outcomes)]), keep=False)
         if width is not None and frontier.size > width:
             dropped += frontier.trim(width)
-    return Mass(frontier.accepted, frontier.rejected, dropped, frontier.roundings), frontier.parts
+    return Mass(frontier.accepted, frontier.rejected, dropped, frontier.roundings)
 
 
 class _Frontier:

@@ -163,7 +163,15 @@ def conjunction(parts: Sequence[Diagram]) -> Diagram:
 
 def reduced(variables: Sequence[int], layers: list[np.ndarray], root: int = FIRST) -> Diagram:
     """Merge equal nodes from the bottom up, and drop levels that decide nothing. Empties ``layers``."""
-    rename = np.array([FALSE, TRUE], dtype=np.int32)
+    kept_variables, kept, rename = merged_layers(variables, layers, np.array([FALSE, TRUE]))
+    return packed(kept_variables, kept, rename[root])
+
+
+def merged_layers(
+    variables: Sequence[int], layers: list[np.ndarray], terminals: np.ndarray
+) -> tuple[list[int], list[np.ndarray], np.ndarray]:
+    """What `reduced` keeps, and the new numbers of the first level. ``terminals`` renames the last's children."""
+    rename = terminals.astype(np.int32)
     kept_variables, kept = [], []
     while layers:
         checkpoint()
@@ -175,7 +183,7 @@ def reduced(variables: Sequence[int], layers: list[np.ndarray], root: int = FIRS
         if count:
             kept_variables.append(variables[len(layers)])
             kept.append(rows[FIRST : FIRST + count].copy())
-    return packed(kept_variables[::-1], kept[::-1], rename[root])
+    return kept_variables[::-1], kept[::-1], rename
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Answers for when exact is too large: guaranteed bounds, and simulation."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 
 from bddrel.diagram.mass import Mass
 from bddrel.events.formula import Formula
+from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import LimitError, checkpoint, limits
 from bddrel.support.progress import report
 
-_FIRST_EFFORT = 256  # States a level. With fewer, the first rounds are all overhead.
+FIRST_EFFORT = 256  # States a level. With fewer, the first rounds are all overhead.
 _MOST_EFFORT = 2**40  # Far past any memory; it only ends the loop.
 _EPSILON = 2.0**-52
 _UNDERFLOW = 1e-300  # More than all that can be lost below the smallest float.
@@ -20,12 +22,12 @@ _UNDERFLOW = 1e-300  # More than all that can be lost below the smallest float.
 
 @dataclass(frozen=True)
 class Bounds:
-    """Guaranteed bounds on a probability. ``~bounds`` gives those on its complement.
+    """Guaranteed bounds on a probability or a mean. ``~bounds`` gives those on 1 less it.
 
     Attributes
     ----------
     lower, upper : float
-        The probability lies between them.
+        It lies between them.
     converged : bool
         Whether the gap that was asked for was reached.
     """
@@ -50,9 +52,9 @@ class Estimate:
     Attributes
     ----------
     estimate : float
-        The share of the samples in which the event held.
+        The share of the samples in which the event held; for a performance, their mean.
     low, high : float
-        A Clopper-Pearson interval. ``lower`` and ``upper`` are the same.
+        A Clopper-Pearson interval; for a performance, Student's. ``lower`` and ``upper`` are the same.
     confidence : float
         That of the interval.
     samples : int
@@ -79,7 +81,7 @@ class Estimate:
 def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: float | None) -> Bounds:
     """Raise the effort until the gap closes or time or memory runs out."""
     best = Bounds(0.0, 1.0, False, (0.0, 1.0))
-    effort, previous = _FIRST_EFFORT, None
+    effort, previous = FIRST_EFFORT, None
     try:
         with limits(seconds=seconds):
             while not best.converged and effort < _MOST_EFFORT:
@@ -114,7 +116,7 @@ def _overlap(a: tuple[float, float], b: tuple[float, float]) -> tuple[float, flo
 
 
 def _complement(side: tuple[float, float]) -> tuple[float, float]:
-    return math.nextafter(1 - side[1], -1), math.nextafter(1 - side[0], 2)
+    return math.nextafter(1 - side[1], -math.inf), math.nextafter(1 - side[0], math.inf)
 
 
 def _widened(low: float, high: float, slack: float) -> tuple[float, float]:
@@ -132,10 +134,19 @@ def simulate(formula: Formula, weights: np.ndarray, samples: int, seed: int | No
     from scipy.special import betaincinv
 
     formula.needs(weights)
+    hits = sum([int(formula.holds(states).sum()) for states in _samples(weights, formula.system, samples, seed)])
+    tail = (1 - confidence) / 2
+    low = float(betaincinv(hits, samples - hits + 1, tail)) if hits else 0.0
+    high = float(betaincinv(hits + 1, samples - hits, 1 - tail)) if hits < samples else 1.0
+    return Estimate(hits / samples, low, high, confidence, samples)
+
+
+def _samples(weights: np.ndarray, system: System, samples: int, seed: int | None) -> Iterator[np.ndarray]:
+    """Rows of component states, some at a time."""
     rng = generator(seed)
     thresholds = np.cumsum(np.nan_to_num(weights), axis=1)[:, :-1].T.copy()
-    thresholds[np.arange(1, weights.shape[1])[:, None] >= np.array(formula.system.arities, int)] = math.inf
-    batch, hits = max(1, 2_000_000 // max(1, len(weights))), 0
+    thresholds[np.arange(1, weights.shape[1])[:, None] >= np.array(system.arities, int)] = math.inf
+    batch = max(1, 2_000_000 // max(1, len(weights), len(system.nodes)))
     for start in range(0, samples, batch):
         checkpoint()
         report("Simulating", start, samples)
@@ -143,8 +154,46 @@ def simulate(formula: Formula, weights: np.ndarray, samples: int, seed: int | No
         states = np.zeros(draws.shape, np.int32)
         for threshold in thresholds:
             states += draws >= threshold
-        hits += int(formula.holds(states).sum())
-    tail = (1 - confidence) / 2
-    low = float(betaincinv(hits, samples - hits + 1, tail)) if hits else 0.0
-    high = float(betaincinv(hits + 1, samples - hits, 1 - tail)) if hits < samples else 1.0
-    return Estimate(hits / samples, low, high, confidence, samples)
+        yield states
+
+
+def mean_bounds(enclosures: Iterator[tuple[float, float]], rel_gap: float, seconds: float | None) -> Bounds:
+    """Take ever tighter bounds until the gap closes, or they end at the exact value, or time or memory runs out."""
+    lower, upper, converged = -math.inf, math.inf, False
+    try:
+        with limits(seconds=seconds):
+            for low, high in enclosures:
+                lower, upper = max(lower, float(low)), min(upper, float(high))
+                if upper - lower <= rel_gap * min(abs(lower), abs(upper)) < math.inf:
+                    break
+            converged = True
+    except LimitError:
+        if seconds is None and upper - lower == math.inf:
+            raise
+    return Bounds(lower, upper, converged, _complement((lower, upper)))
+
+
+def mean_estimate(
+    values_in: Callable[[np.ndarray], np.ndarray],
+    span: Callable[[], tuple[Any, Any]],
+    weights: np.ndarray,
+    system: System,
+    samples: int,
+    seed: int | None,
+    confidence: float,
+) -> Estimate:
+    """Student's interval. If all samples agree that would be empty, so then it allows for a value that none met."""
+    from scipy.special import stdtrit
+
+    values = np.concatenate([values_in(states) for states in _samples(weights, system, samples, seed)])
+    if infinite := set(values[np.isinf(values)].tolist()):
+        return Estimate(mean := sum(infinite), mean, mean, confidence, samples)
+    if values.min() == values.max():
+        unseen = -math.expm1(math.log((1 - confidence) / 2 or 1e-300) / samples)
+        low, high = (float(values[0] + unseen * (float(end) - values[0])) for end in span())
+        return Estimate(float(values[0]), low, high, confidence, samples)
+    mean, error = (
+        float(values.mean()),
+        float(stdtrit(samples - 1, (1 + confidence) / 2) * values.std(ddof=1)) / samples**0.5,
+    )
+    return Estimate(mean, mean - error, mean + error, confidence, samples)

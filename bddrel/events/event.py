@@ -1,7 +1,7 @@
 """The Event: one class for every question."""
 
 from collections.abc import Mapping
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from bddrel.analysis.drawing import dot_text, drawing_of
 from bddrel.diagram.algebra import Algebra
@@ -12,6 +12,7 @@ from bddrel.events.answers.numeric import NumericAnswers
 from bddrel.events.answers.sensitivity import SensitivityAnswers
 from bddrel.events.answers.timing import TimeAnswers
 from bddrel.events.formula import Formula
+from bddrel.events.given import fixed_states
 from bddrel.events.logic import conditioned, joined, negation
 from bddrel.events.mission import At
 from bddrel.model.network import Network, network_of
@@ -21,14 +22,22 @@ from bddrel.support.limits import limits
 from bddrel.support.numbers import amount
 from bddrel.support.types import Number
 
+if TYPE_CHECKING:
+    from bddrel.events.performance import Performance
+
 
 class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, TimeAnswers):
     """Something that holds in some states of a network. Nothing is compiled until it is asked a question.
 
-    Events come from `connected`, `flow`, `delivery` and the like, and combine with ``&``, ``|`` and ``~``.
+    Events come from `connected`, `flow`, `delivery` and the like, and combine with ``&``, ``|`` and ``~``. In
+    arithmetic an event counts as 1 or 0, and gives a `Performance`.
     """
 
     def __init__(self, formula: Formula) -> None:
+        if (perfect := formula.system.perfect) and not formula.lacks_perfect_links:
+            if any(not perfect.keys().isdisjoint(origin.components) for origin in formula.origins()):
+                formula = conditioned(formula, perfect)
+            formula.lacks_perfect_links = True
         self._formula = formula
 
     @property
@@ -103,12 +112,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         >>> br.connected(bridge, ["s", "t"]).given({"ab": False}).probability(exact=True)
         Fraction(9639, 10000)
         """
-        if not isinstance(states, Mapping):
-            raise InputError(f"given takes {{name: state}}, not {brief(states)}")
-        by_number = {self._system.find(name): state for name, state in states.items()}
-        return Event(
-            conditioned(self._formula, {i: self._system.components[i].state_of(s) for i, s in by_number.items()})
-        )
+        return Event(conditioned(self._formula, fixed_states(self._system, states)))
 
     def at(self, t: Number) -> "Event":
         """The event at a mission time, for any analysis.
@@ -169,7 +173,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         """The event as a function of a new dd manager, which is its ``.bdd``.
 
         Variable ``xi_j`` belongs to ``network.components[i]``; that is in state j or higher when ``xi_1`` to
-        ``xi_j`` are all true.
+        ``xi_j`` are all true. Links that never fail count toward i too.
 
         Returns
         -------
@@ -219,6 +223,33 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
 
     def __invert__(self) -> "Event":
         return Event(negation(self._formula))
+
+    def _counted(self) -> "Performance":
+        """As a performance: 1 where it holds, and else 0."""
+        from bddrel.events.metrics.simple import Indicator
+        from bddrel.events.performance import Performance
+
+        return Performance(Indicator(self._formula))
+
+    def __add__(self, other: Any) -> "Performance":
+        return self._counted().__add__(other)
+
+    def __mul__(self, other: Any) -> "Performance":
+        return self._counted().__mul__(other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: Any) -> "Performance":
+        return self._counted().__sub__(other)
+
+    def __rsub__(self, other: Any) -> "Performance":
+        return self._counted().__rsub__(other)
+
+    def __neg__(self) -> "Performance":
+        return -self._counted()
+
+    def __truediv__(self, other: Any) -> "Performance":
+        return self._counted().__truediv__(other)
 
     def __bool__(self) -> NoReturn:
         raise TypeError("an Event has no truth value; combine events with &, | and ~, or ask probability()")

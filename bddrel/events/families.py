@@ -54,7 +54,7 @@ def works(net: Network | Mapping[Any, Any], name: Name) -> Event:
     0.9
     """
     system = system_of(net, loose=True)
-    return Event(SetFamily(system, f"works({brief(name)})", [_working(system, [name])]))
+    return Event(SetFamily(system, f"works({brief(name)})", [working(system, [name])]))
 
 
 def at_least(k: int, events: Iterable[Event]) -> Event:
@@ -113,7 +113,7 @@ def from_paths(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]])
     0.625
     """
     system = system_of(net, loose=True)
-    paths = [_working(system, many("a path", path)) for path in many("sets", sets)]
+    paths = [working(system, many("a path", path)) for path in many("sets", sets)]
     return Event(SetFamily(system, f"from_paths({len(paths)} sets)", paths))
 
 
@@ -144,7 +144,7 @@ def from_cuts(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]]) 
     system = system_of(net, loose=True)
     named = [many("a cut", cut) for cut in many("sets", sets)]
     # A cut that holds a node which never fails never happens.
-    cuts = [needs for cut in named if len(needs := _working(system, cut)) == len(set(cut))]
+    cuts = [needs for cut in named if len(needs := working(system, cut)) == len(set(cut))]
     return Event(SetFamily(system, f"from_cuts({len(named)} sets)", cuts, cuts=True))
 
 
@@ -188,7 +188,7 @@ def from_vectors(net: Network, vectors: Iterable[Mapping[Any, Any]]) -> Event:
     return Event(family)
 
 
-def _working(system: System, names: list[Any]) -> list[Need]:
+def working(system: System, names: list[Any]) -> list[Need]:
     for name in names:
         if not hashable(name):
             raise InputError(f"{brief(name)} cannot be the name of a component; check the brackets")

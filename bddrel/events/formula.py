@@ -30,7 +30,9 @@ class Formula:
     """
 
     monotone = antitone = False  # Whether, by construction, no repair can make it fail; or make it hold.
-    from_graph = False  # Whether it is compiled from the graph, and so may be large.
+    from_graph = False  # Whether it is compiled from the graph, and so brings its own order.
+    may_be_large = False  # Whether it may be too large to compile, and then has bounds.
+    lacks_perfect_links = False  # Whether it is known not to depend on the links that never fail.
     fixed_order = False  # Whether it exists only as a diagram, whose order others should follow.
     operands: tuple["Formula", ...] = ()
     depth = 0  # Of views within views.
@@ -148,6 +150,12 @@ class Formula:
         """If there is one at hand."""
         return None
 
+    def __copy__(self) -> "Formula":
+        """It shares all that has been compiled."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Released pickles name the caches otherwise."""
         state = dict(state)
@@ -188,6 +196,7 @@ class View(Formula):
         super().__init__(system, text)
         self.inner, self.depth = inner, inner.depth + 1
         self.monotone, self.antitone = inner.monotone, inner.antitone
+        self.lacks_perfect_links = inner.lacks_perfect_links
 
     def order(self) -> list[int]:
         return self.inner.order()

@@ -1,6 +1,7 @@
 """What-if: a formula with some components fixed."""
 
 from collections.abc import Container, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +15,34 @@ from bddrel.events.formula import Formula, Rank, View
 from bddrel.model.system import System
 from bddrel.model.weights import pinned
 from bddrel.solvers.connectivity.joint import Question
-from bddrel.support.errors import shortened
+from bddrel.support.errors import InputError, brief, listing, shortened
 from bddrel.support.numbers import is_sympy
+
+
+def fixed_states(system: System, states: Any) -> dict[int, int]:
+    """From the user's ``{name: state}``."""
+    if not isinstance(states, Mapping):
+        raise InputError(f"given takes {{name: state}}, not {brief(states)}")
+    by_number = {system.find(name): state for name, state in states.items()}
+    fixed = {i: system.components[i].state_of(state) for i, state in by_number.items()}
+    if perfect := [i for i, state in fixed.items() if system.perfect.get(i, state) != state]:
+        raise InputError(f"{listing(system.names(perfect))} never fails; to take it down, give it a p, if only p = 1")
+    return fixed
+
+
+def given_text(system: System, text: str, states: Mapping[int, int]) -> str:
+    shown = {
+        system.components[i].name: system.components[i].label(s) for i, s in states.items() if i not in system.perfect
+    }
+    return shortened(f"{text}.given({shown})") if shown or not states else text
 
 
 class Given(View):
     def __init__(self, formula: Formula, states: Mapping[int, int]) -> None:
         inner, earlier = formula.unconditioned()
-        self.states, components = {**states, **earlier}, inner.system.components
-        shown = {components[i].name: components[i].label(state) for i, state in self.states.items()}
-        super().__init__(inner, inner.system, shortened(f"{inner.text}.given({shown})"))
+        self.states = {**states, **earlier}
+        super().__init__(inner, inner.system, given_text(inner.system, inner.text, self.states))
+        self.lacks_perfect_links |= self.states.keys() >= inner.system.perfect.keys()
 
     def embed(self, algebra: Algebra) -> Function:
         return algebra.given(self.inner.embed(algebra), self.states)

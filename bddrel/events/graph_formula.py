@@ -24,7 +24,7 @@ _SMALL_PIECE = 12  # Links. Such pieces often repeat in shape, and dd reorders t
 
 
 class GraphFormula(Formula):
-    monotone = from_graph = True
+    monotone = from_graph = may_be_large = True
 
     def decompose(self) -> Blocks | None:
         raise NotImplementedError
@@ -138,11 +138,7 @@ class GraphFormula(Formula):
             return np.zeros(len(states), bool)
         holds = states[:, self.parts.required].all(axis=1)
         for piece in self.parts.pieces:
-            link_states = states.take(piece.links, axis=1)
-            for column, shared_risks in enumerate(piece.shared_risks):
-                if shared_risks:
-                    link_states[:, column] *= states[:, shared_risks].all(axis=1)
-            holds &= self.piece_holds(piece, link_states)
+            holds &= self.piece_holds(piece, piece_states(piece, states))
         return np.asarray(holds)
 
     def shared_diagram(self, piece: Piece) -> Diagram:
@@ -159,6 +155,15 @@ class GraphFormula(Formula):
         return {
             key: value for key, value in self.__dict__.items() if key not in ("_memo", "parts", "components", "planner")
         }
+
+
+def piece_states(piece: Piece, states: np.ndarray) -> np.ndarray:
+    """For each row of component states, those of the piece's links, which are down where a shared risk is."""
+    link_states = states.take(piece.links, axis=1)
+    for column, shared_risks in enumerate(piece.shared_risks):
+        if shared_risks:
+            link_states[:, column] *= states[:, shared_risks].all(axis=1)
+    return link_states
 
 
 def sure_links(piece: Piece, counted: Container[int]) -> list[bool]:

@@ -173,6 +173,7 @@ class Not(_Connective):
         super().__init__(operand.system, shortened(f"~{operand.text}"))
         self.operands, self.depth = (operand,), operand.depth
         self.monotone, self.antitone = operand.antitone, operand.monotone
+        self.lacks_perfect_links = operand.lacks_perfect_links
 
     def complement(self) -> Formula:
         return self.operands[0]
@@ -215,6 +216,7 @@ class AtLeast(_Connective):
         self.k, self.operands, self.depth = k, tuple(operands), max(operand.depth for operand in operands)
         self.monotone = all(operand.monotone for operand in operands)
         self.antitone = all(operand.antitone for operand in operands)
+        self.lacks_perfect_links = all(operand.lacks_perfect_links for operand in operands)
 
     def terms(self, every: bool) -> Sequence[Formula]:
         same = self.k == (len(self.operands) if every else 1)

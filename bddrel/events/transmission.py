@@ -7,13 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bddrel.analysis.boxes import monotone_mass
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
-from bddrel.diagram.mass import Mass
 from bddrel.events.event import Event
 from bddrel.events.families import SetFamily
 from bddrel.events.formula import Formula
+from bddrel.events.judged import Judged
 from bddrel.events.logic import graph_order, joined, negation
 from bddrel.events.maxflow import find_ends
 from bddrel.graph.paths import Path, find_groups, simple_paths, successors
@@ -25,7 +24,6 @@ from bddrel.support.limits import checkpoint, watched
 from bddrel.support.numbers import Value, whole
 from bddrel.support.types import Name, Number
 
-_ENOUGH_BOXES = 1 << 17  # Past this effort the diagram is the quicker way.
 Paths = Iterable[Iterable[Name]]
 
 
@@ -205,25 +203,7 @@ def _state_for(system: System, component: int, capacity: Value) -> int:
     return bisect_left(capacities, capacity) if capacities else 1
 
 
-class _Judged(Formula):
-    """It judges states directly, so bounds and simulation need no diagram."""
-
-    monotone = True
-
-    def needs(self, weights: np.ndarray) -> None:
-        if np.isnan(weights[self.usable()]).any():
-            super().needs(weights)
-
-    def usable(self) -> list[int]:
-        return self.order()
-
-    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
-        if effort is None or effort > _ENOUGH_BOXES or self.is_compiled or np.isnan(weights[self.usable()]).any():
-            return super().mass(weights)
-        return monotone_mass(self.holds, self.usable(), self.system.arities, weights, effort // 8 + 1)
-
-
-class Delivery(_Judged):
+class Delivery(Judged):
     def __init__(self, system: System, paths: Sequence[Path], request: Request) -> None:
         super().__init__(system, f"delivery({request} over {len(paths)} paths)")
         self.group, self.request = Group(system, paths, request.priced), request
@@ -267,7 +247,7 @@ class Delivery(_Judged):
         ]
 
 
-class _AnyDelivery(_Judged):
+class _AnyDelivery(Judged):
     def __init__(self, system: System, source: int, sink: int, k: int, request: Request) -> None:
         super().__init__(system, f"any_delivery({request} over at most {k} paths)")
         self.source, self.sink, self.k, self.request = source, sink, k, request

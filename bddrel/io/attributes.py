@@ -106,6 +106,8 @@ class Converter:
             return self.numerals.read(cell, True) if isinstance(cell, str) else cell
         if meaning == "risk_groups":
             return read_names(cell)
+        if meaning == "never_fails":
+            return read_flag(cell) or None
         if meaning in ("directed", "is_source"):
             return DIRECTIONS[word] if (word := str(cell).lower()) in DIRECTIONS else read_flag(cell)
         return cell if meaning == "links" else str(cell)

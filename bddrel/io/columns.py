@@ -14,7 +14,7 @@ from bddrel.support.errors import InputError, brief
 FAILING = {"p", "q", VAGUE, *TIMED}
 SERVICE = {"in_service", "out_of_service"}
 LINK_VALUES = FAILING | {"capacity", "states", "lead_time", "unit_cost", "cost", "length"}
-LINK_COLUMNS = LINK_VALUES | SERVICE | {"risk_groups", "directed", "length_unit", "circuits"}
+LINK_COLUMNS = LINK_VALUES | SERVICE | {"risk_groups", "directed", "length_unit", "circuits", "never_fails"}
 NODE_COLUMNS = FAILING | SERVICE | {"x", "y", "pos", *SUPPLY_KEYS}
 # Electrical and hydraulic data, which may well lie between 0 and 1 or start with p or q.
 PHYSICAL = re.compile(

@@ -32,6 +32,7 @@ class Options:
     decimal: str | None = None
     sheet: str | None = None
     symbols: Mapping[str, Any] = field(default_factory=dict)  # By name.
+    perfect_links: bool = False
 
 
 @dataclass

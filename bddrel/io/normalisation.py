@@ -11,7 +11,7 @@ from bddrel.io.circuits import split_circuits
 from bddrel.io.draft import Draft, Options
 from bddrel.io.service import leave_out_of_service
 from bddrel.io.units import in_one_unit
-from bddrel.model.component import can_fail
+from bddrel.model.component import FAILURE_KEYS, can_fail
 from bddrel.model.system import Record, hashable
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing, located, one_of
@@ -108,6 +108,11 @@ def _fill_in(draft: Draft, defaults: Mapping[str, Any], q_per_length: Any) -> No
     rate = None if q_per_length is None else chance(q_per_length, "q_per_length")
     for i, (ends, attributes, place) in enumerate(draft.links if defaults or rate is not None else ()):
         stated = {key: value for key, value in attributes.items() if value is not None}
+        if attributes.get("never_fails"):
+            draft.links[i] = Record(
+                ends, {key: defaults[key] for key in defaults if key not in FAILURE_KEYS} | stated, place
+            )
+            continue
         timed = can_fail({key: value for key, value in stated.items() if key != "mttr"})
         attributes = {key: value for key, value in defaults.items() if not (timed and key in _AGEING)} | stated
         if "states" in attributes and "capacity" not in draft.links[i].attributes:

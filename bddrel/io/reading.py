@@ -50,6 +50,7 @@ def read(
     decimal: str | None = None,
     sheet: str | None = None,
     symbols: Iterable[Any] = (),
+    perfect_links: bool = False,
 ) -> Network:
     """A Network from a file or a pandas DataFrame. The manual describes the formats.
 
@@ -77,6 +78,8 @@ def read(
     symbols
         Names that cells may hold arithmetic in, such as ``2*lambda``. They become positive sympy symbols. No other
         word is one, and no text is run.
+    perfect_links
+        As for `Network`.
 
     Returns
     -------
@@ -107,6 +110,7 @@ def read(
         decimal,
         sheet,
         declared(symbols),
+        perfect_links,
     )
     net, draft = understand(path, options)
     for warning in draft.warnings:
@@ -138,7 +142,9 @@ def finish(draft: Draft, options: Options) -> Network:
     ]
     match_risk_groups(draft.links, [group.key for group in groups])
     nodes = _merged(draft.nodes, "node")
-    system = assemble(nodes, draft.links, groups, bool(draft.directed), options.p, options.q, draft.time_unit)
+    system = assemble(
+        nodes, draft.links, groups, bool(draft.directed), options.p, options.q, draft.time_unit, options.perfect_links
+    )
     return network_of(replace(system, aliases=draft.aliases))
 
 

@@ -38,6 +38,7 @@ class Component:
     # Where its chances come from: "p" or "q" as given, or a time and the component that was aged to it.
     origin: Any = field(default="p", compare=False)
     time_expression: TimeExpression | None = None
+    never_fails: bool = False  # Unlike one with p = 1, it is in no cut, formula or table.
 
     @property
     def arity(self) -> int:
@@ -45,7 +46,7 @@ class Component:
 
     @property
     def two_state_link(self) -> bool:
-        return self.kind == "link" and not self.multistate
+        return self.kind == "link" and not self.multistate and not self.never_fails
 
     @property
     def constant_rate(self) -> Value:
@@ -103,7 +104,9 @@ class Component:
                 del stated["states"][0]  # It was added; stating it would make the link two-state.
         else:
             stated["capacity"] = self.capacities and plain(self.capacities[1])
-            if self.chances and not self.repair_cycle:
+            if self.never_fails:
+                stated["never_fails"] = True
+            elif self.chances and not self.repair_cycle:
                 q, p = map(plain, self.chances)
                 stated.update({"p": p} if self.origin == "p" else {"q": q})
         return {key: value for key, value in stated.items() if value is not None}
@@ -167,6 +170,12 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: Mapping
     if capacity is not None:
         fields["capacities"] = ZERO, amount(capacity, "capacity", infinite=True)
 
+    if kind == "link" and (
+        given.get("never_fails") or (default and default.get("never_fails") and not can_fail(given))
+    ):
+        if can_fail(given):
+            raise InputError("it has failure data, and never_fails too; give only one of them")
+        return Component(name, kind, (ZERO, ONE), never_fails=True, **fields)
     if given.get("states") is not None:
         if kind != "link":
             raise InputError("only links have states; give it p or q")

@@ -46,6 +46,9 @@ class Network:
         The probability of working, or of failing, for the links that state nothing of their own.
     risk_groups
         ``{name: {"links": [...], "q": ...}}``: shared causes that take all their links down.
+    perfect_links
+        Links that state no failure data never fail, and appear in no cut, formula or table. This suits a block diagram
+        that is drawn with its blocks as nodes.
 
     Raises
     ------
@@ -62,14 +65,22 @@ class Network:
     _system: System
 
     def __init__(
-        self, graph: "nx.Graph", p: Any = None, risk_groups: Mapping[Any, Any] | None = None, *, q: Any = None
+        self,
+        graph: "nx.Graph",
+        p: Any = None,
+        risk_groups: Mapping[Any, Any] | None = None,
+        *,
+        q: Any = None,
+        perfect_links: bool = False,
     ) -> None:
         if not hasattr(graph, "is_multigraph"):
             raise InputError(f"Network takes a networkx graph, not {brief(graph)}; for a file or a table use read()")
         nodes = [Record(node, _renamed(attributes)) for node, attributes in graph.nodes(data=True)]
         links = [Record((u, v), _renamed(attributes)) for u, v, attributes in graph.edges(data=True)]
         groups = group_records(graph.graph.get("risk_groups") if risk_groups is None else risk_groups)
-        self._system = assemble(nodes, links, groups, graph.is_directed(), p, q, graph.graph.get("time_unit", ""))
+        self._system = assemble(
+            nodes, links, groups, graph.is_directed(), p, q, graph.graph.get("time_unit", ""), perfect_links
+        )
 
     @property
     def nodes(self) -> tuple[Name, ...]:
@@ -84,7 +95,7 @@ class Network:
     @property
     def components(self) -> tuple[Name, ...]:
         """The names of all that can fail: links, then failing nodes, then risk groups."""
-        return tuple(self._system.index)
+        return tuple(self._system.names(self._system.fallible))
 
     @property
     def directed(self) -> bool:

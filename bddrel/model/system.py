@@ -15,7 +15,7 @@ from bddrel.support.limits import watched
 from bddrel.support.numbers import is_sympy, plain
 from bddrel.support.types import Name
 
-_DATA = {*FAILURE_KEYS, *QUANTITIES, "capacity"}
+_DATA = {*FAILURE_KEYS, *QUANTITIES, "capacity", "never_fails"}
 
 
 class Record(NamedTuple):
@@ -64,6 +64,16 @@ class System:
     @cached_property
     def arities(self) -> list[int]:
         return [component.arity for component in self.components]
+
+    @cached_property
+    def perfect(self) -> dict[int, int]:
+        """The links that never fail, each with its one state."""
+        return {i: 1 for i, component in enumerate(self.components) if component.never_fails}
+
+    @cached_property
+    def fallible(self) -> list[int]:
+        """All other components."""
+        return [i for i in range(len(self.components)) if i not in self.perfect]
 
     @cached_property
     def memo(self) -> dict[str, Any]:
@@ -157,10 +167,12 @@ def assemble(
     p: Any = None,
     q: Any = None,
     time_unit: str = "",
+    perfect_links: bool = False,
 ) -> System:
     """Validate records and number them. Nodes that only links mention are added."""
-    two_chances(p, q)
-    default = {"p": p, "q": q}
+    if two_chances(p, q) and perfect_links:
+        raise InputError("p and perfect_links= both say how links without failure data behave; give only one of them")
+    default = {"p": p, "q": q, "never_fails": perfect_links}
     one_of("time_unit", time_unit or "h", HOURS)
     names = dict.fromkeys([*(node.key for node in nodes), *(ends := [end for link in links for end in link.key])])
     number = {node: v for v, node in enumerate(names)}

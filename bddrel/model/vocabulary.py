@@ -34,6 +34,7 @@ _SYNONYMS = {
     "directed": "directed; isdirected",
     "in_service": "; inservice enabled active isactive isenabled inuse operational status state brstatus initialstatus",
     "out_of_service": "; outofservice outserv disabled inactive decommissioned",
+    "never_fails": "neverfails",
     "record": "record",
     "label": "label",
     "load": "; load basedemand",

@@ -20,6 +20,8 @@ def two_state_links(system: System) -> list[int]:
 
 def find_two_state(system: System, name: Any) -> int:
     i = system.find(name)
+    if system.components[i].never_fails:
+        raise InputError(f"link {brief(name)} never fails; to give it chances, give it a p of its own, if only p = 1")
     if system.components[i].multistate:
         raise InputError(f"link {brief(name)} is multistate, so one p cannot describe it; change its states instead")
     return i

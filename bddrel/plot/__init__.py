@@ -1,11 +1,12 @@
 """Pictures, with matplotlib. Each function draws on ``ax``, or on a new figure, and returns the Axes."""
 
-from bddrel.plot.curves import demand, frontier, reliability, survival, tornado
+from bddrel.plot.curves import bottlenecks, demand, frontier, reliability, survival, tornado
 from bddrel.plot.diagrams import diagram
 from bddrel.plot.gates import fault_tree
 from bddrel.plot.maps import design, importance, network, supply
 
 __all__ = [
+    "bottlenecks",
     "demand",
     "design",
     "diagram",

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bddrel.events.distribution import Distribution
 from bddrel.events.event import Event
+from bddrel.events.performance import Performance
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, as_floats, axes, chart
 from bddrel.studies.design.result import Design
-from bddrel.studies.distribution import Distribution
-from bddrel.support.errors import InputError, printable
+from bddrel.support.errors import InputError, brief, printable
 from bddrel.support.numbers import whole
 
 if TYPE_CHECKING:
@@ -153,13 +154,13 @@ def frontier(designs: Sequence[Design], ax: "Axes | None" = None, **style: Any) 
     return chart(ax, "cost", "failure probability")
 
 
-def tornado(event: Event, top: int = 12, change: float = 0.1, ax: "Axes | None" = None) -> "Axes":
+def tornado(event: Event | Performance, top: int = 12, change: float = 0.1, ax: "Axes | None" = None) -> "Axes":
     """How much the failure probability moves, to first order, when each parameter does by the share ``change``.
 
     Parameters
     ----------
     event
-        The event.
+        The event; or a performance, for its mean.
     top
         How many parameters to show.
     change
@@ -190,4 +191,36 @@ def tornado(event: Event, top: int = 12, change: float = 0.1, ax: "Axes | None" 
     )
     ax.axvline(0, color="black", linewidth=0.8)
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-    return chart(ax, "change in failure probability (%)", "")
+    return chart(ax, f"change in {'failure probability' if isinstance(event, Event) else 'the mean'} (%)", "")
+
+
+def bottlenecks(performance: Performance, top: int = 12, ax: "Axes | None" = None) -> "Axes":
+    """What limits a performance: how far its mean would move if each component were always at its best.
+
+    Parameters
+    ----------
+    performance
+        The performance.
+    top
+        How many components to show.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = br.plot.bottlenecks(br.max_flow(br.bridge_network(), "s", "t"))
+    """
+    if not isinstance(performance, Performance):
+        raise InputError(
+            f"expected a Performance, not {brief(performance)}; for an event, draw importance() or tornado()"
+        )
+    column = performance.importance()["improvement"].head(whole(top, "top", 1))[::-1]
+    gains, ax = as_floats(column), axes(ax, (6.4, 1.4 + 0.3 * len(column)))
+    ax.bar_label(ax.barh(range(len(gains)), gains, color=INK), fmt="%.3g", padding=3)
+    ax.set_yticks(range(len(gains)), [printable(str(name)) for name in column.index], **PLAIN_TEXT)
+    ax.margins(x=0.12)
+    return chart(ax, f"change in the mean of {performance.mean():.4g}, if it were always at its best", "")

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.events.event import Event
+from bddrel.events.performance import Performance
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, as_floats, axes
 from bddrel.studies.design.result import Design
 from bddrel.studies.supply.queries import Supply
-from bddrel.support.errors import printable
+from bddrel.support.errors import one_of, printable
 from bddrel.support.types import Name
 
 if TYPE_CHECKING:
@@ -55,13 +56,13 @@ def network(net: Network, ax: "Axes | None" = None) -> "Axes":
     return _draw(axes(ax, _SIZE), system, [{"color": INK}] * len(system.ends))
 
 
-def importance(event: Event, measure: str = "birnbaum", ax: "Axes | None" = None) -> "Axes":
+def importance(event: Event | Performance, measure: str = "birnbaum", ax: "Axes | None" = None) -> "Axes":
     """Links and failing nodes coloured by an importance measure. Infinite values get the top colour.
 
     Parameters
     ----------
     event
-        The event.
+        The event; or a performance, for the size of its ``birnbaum`` or ``improvement``.
     measure
         One of those of `Event.importance`.
     ax
@@ -82,8 +83,12 @@ def importance(event: Event, measure: str = "birnbaum", ax: "Axes | None" = None
     >>> ax = br.plot.importance(br.connected(bridge))
     """
     system, ax = system_of(event.network), axes(ax, _SIZE)
-    found = dict(event.importance([measure])[measure].items())
-    values = as_floats([found[name] for name in system.index])
+    if isinstance(event, Performance):
+        one_of("measure", measure, ("birnbaum", "improvement"))
+        found = dict(event.importance()[measure].abs().items())
+    else:
+        found = dict(event.importance([measure])[measure].items())
+    values = as_floats([found.get(name, 0) for name in system.index])
     shares, colours = _graded(ax, values, "YlOrRd", f"{measure} importance")
     fills = [
         colours[system.node_component[v]] if v in system.node_component else "white" for v in range(len(system.nodes))
@@ -119,7 +124,7 @@ def supply(supply: Supply, ax: "Axes | None" = None, *, bounds: "pd.DataFrame | 
     )
     if bounds is None:
         values = dict(supply.importance()["improvement"].items())
-        saved = as_floats([values[name] for name in system.names(system.links)])
+        saved = as_floats([values.get(name, 0) for name in system.names(system.links)])
         styles = _strokes(system, *_graded(ax, saved, "YlOrRd", "links: unserved load that a perfect link would save"))
     shown = (as_floats(table["load"]) > 0) | (not table["load"].any())
     chances = as_floats(table["unreliability" if bounds is None else "upper"]) * shown

@@ -1,6 +1,6 @@
 """Many questions at once, here or on any concurrent.futures.Executor."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from itertools import combinations, permutations
@@ -10,17 +10,15 @@ import numpy as np
 
 from bddrel.events.answers.tables import frame, name_index, of_one_kind
 from bddrel.events.connectivity import connected, find_terminals
-from bddrel.events.event import Event, formula_of
 from bddrel.events.maxflow import flow
-from bddrel.model.component import is_flag
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights
 from bddrel.studies.supply.service import Service, TooWideError
-from bddrel.support.errors import InputError, brief, located, many
+from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import checkpoint, limits, remaining
 from bddrel.support.progress import listening, report
-from bddrel.support.types import Name, Number, Overrides
+from bddrel.support.types import Name, Number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,51 +92,6 @@ def all_pairs(
     return frame(table, name_index(names), name_index(names))
 
 
-def scenarios(
-    event: Event,
-    cases: Iterable[Overrides] | Mapping[Any, Overrides],
-    *,
-    exact: bool = False,
-    executor: Executor | None = None,
-) -> "pd.DataFrame":
-    """The ``reliability`` and ``unreliability`` of an event in each of many cases.
-
-    Parameters
-    ----------
-    event
-        The event.
-    cases
-        A list or ``{label: case}``. A case is one p for all two-state links, or ``{name: value}``, where a value is a
-        p, or True or False to fix the component.
-    exact
-        Give Fractions.
-    executor
-        Shares out the work.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each case.
-
-    Raises
-    ------
-    InputError
-        With the case, if it is faulty.
-
-    Examples
-    --------
-    >>> bridge = br.bridge_network()
-    >>> cases = {"storm": 0.5, "ab is cut": {"ab": False}}
-    >>> br.scenarios(br.connected(bridge, ["s", "t"]), cases)["reliability"].round(4).tolist()
-    [0.5, 0.9639]
-    """
-    formula_of(event)
-    labelled = list(cases.items() if isinstance(cases, Mapping) else enumerate(many("cases", cases)))
-    rows = of_one_kind(lambda exact: list(spread(_scenario, (event, exact), labelled, executor)), exact)
-    index = name_index([label for label, _ in labelled])
-    return frame(rows.reshape(-1, 2), index, ["reliability", "unreliability"])
-
-
 def spread(
     work: Callable[..., T], shared: tuple, items: Sequence[Any], executor: Executor | None, chunks: int = _CHUNKS
 ) -> Iterator[T]:
@@ -196,13 +149,3 @@ def _pair(net: Network, demand: Any, failure: bool, exact: bool, pair: tuple[Nam
     source, sink = pair
     event = connected(net, pair) if demand is None or source == sink else flow(net, source, sink, demand)
     return (~event if failure else event).probability(None, exact)
-
-
-def _scenario(event: Event, exact: bool, labelled: tuple[Any, Any]) -> list[Any]:
-    label, p = labelled
-    with located(f"case {brief(label)}"):
-        if isinstance(p, Mapping):
-            if fixed := {name: value for name, value in p.items() if is_flag(value)}:
-                event = event.given(fixed)
-            p = {name: value for name, value in p.items() if name not in fixed}
-        return event._sides(p, exact)

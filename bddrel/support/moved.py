@@ -10,6 +10,7 @@ _MOVED = {
     "bddrel.model.course": "bddrel.model.time_expression",
     "bddrel.model.errors": "bddrel.support.errors",
     "bddrel.model.limits": "bddrel.support.limits",
+    "bddrel.studies.distribution": "bddrel.events.distribution",
     "bddrel.studies.routes": "bddrel.studies.delivery.routes",
     "bddrel.studies.subset_cut_technique": "bddrel.studies.flow.subset_cut_technique",
     "bddrel.studies.upgrades": "bddrel.studies.flow.upgrades",

@@ -21,6 +21,10 @@ def is_sympy(value: object) -> bool:
     return isinstance(value, getattr(sys.modules.get("sympy.core.expr"), "Expr", ()))
 
 
+def is_infinite(value: Value) -> bool:
+    return isinstance(value, float) and math.isinf(value)
+
+
 def has_symbols(value: Any) -> bool:
     return is_sympy(value) and bool(value.free_symbols)
 
@@ -118,6 +122,6 @@ def plain(value: Value) -> Any:
 
 def common_unit(values: Iterable[Value]) -> Fraction:
     """The largest number that divides every finite value; 1 if they are all 0."""
-    finite = {value for value in values if value != math.inf}
+    finite = {value for value in values if not is_infinite(value)}
     top = math.gcd(*(value.numerator for value in finite))
     return Fraction(top, math.lcm(*(value.denominator for value in finite))) if top else ONE

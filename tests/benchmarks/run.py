@@ -12,6 +12,7 @@ if __name__ == "__main__":
     import design
     import formulas
     import infrastructure
+    import performances
     import start
     import symbols
     import traffic
@@ -29,6 +30,7 @@ if __name__ == "__main__":
         "analyses": infrastructure.analyses,
         "supply": infrastructure.supply,
         "wide-supply": infrastructure.wide_supply,
+        "performances": performances.performances,
         "flow": traffic.flow,
         "upgrades": traffic.upgrades,
         "delivery": traffic.delivery,

@@ -3,7 +3,6 @@
 import numpy as np
 
 from bddrel.analysis.residues import residue
-from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposition
 from bddrel.support.instructions import LANES
 from bddrel.support.jit import kernel_of
@@ -36,11 +35,13 @@ def inside_values(decomposition: BranchDecomposition, weights: np.ndarray) -> np
     return values
 
 
-def given_each_state(decomposition: BranchDecomposition, inside: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """``result[outcome, variable, state]``."""
+def given_each_state(
+    decomposition: BranchDecomposition, inside: np.ndarray, shape: tuple[int, ...], ends: np.ndarray | None = None
+) -> np.ndarray:
+    """``result[outcome, variable, state]``. ``ends[last state, outcome]`` may give two other outcomes to follow."""
     reserve(2 * inside.nbytes)
     outside, given, places = np.zeros((len(inside), 2)), np.zeros((2, *shape)), places_of(decomposition)
-    outside[-2 + FALSE, FALSE] = outside[-2 + TRUE, TRUE] = 1
+    outside[-decomposition.sizes[-1] :] = np.eye(2) if ends is None else ends
     for run in reversed(runs_of(decomposition)):
         checkpoint()
         _descend(decomposition, places, inside, outside, given, *run)
@@ -48,7 +49,7 @@ def given_each_state(decomposition: BranchDecomposition, inside: np.ndarray, sha
 
 
 def at_points(decomposition: BranchDecomposition, weights: np.ndarray, moduli: np.ndarray) -> np.ndarray:
-    """FALSE and TRUE at LANES points. A variable has ``weights[variable, state, point]``.
+    """The last step at LANES points. A variable has ``weights[variable, state, point]``.
 
     Unless ``moduli`` is empty, each point is worked modulo its own.
     """
@@ -58,7 +59,7 @@ def at_points(decomposition: BranchDecomposition, weights: np.ndarray, moduli: n
     for run in runs_of(decomposition, LANES // 8):
         checkpoint()
         _rise_at_points(decomposition, places, weights, moduli, values, *run)
-    return values[places[-1] :][:2].copy()
+    return values[places[-1] :][: decomposition.sizes[-1]].copy()
 
 
 @kernel_of(lambda decomposition, *_: len(decomposition.table))

@@ -1,7 +1,7 @@
 """Each form as sympy expressions. ``weights[variable][state]`` is the expression of a state's probability."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -20,9 +20,12 @@ from bddrel.analysis.switching import can_fall
 from bddrel.diagram.mdd import TRUE, Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.support.errors import FormulaTooLong
-from bddrel.symbolic.printing import readable
+from bddrel.support.limits import watched
+from bddrel.support.numbers import to_sympy
+from bddrel.symbolic.printing import plain, readable
 from bddrel.symbolic.quotients import Quotient, lowest
 from bddrel.symbolic.values import Atoms
+from bddrel.symbolic.writing import length_of
 
 Weights = Mapping[int, Sequence[Any]]
 
@@ -84,6 +87,19 @@ def expanded(tree: Tree, weights: Weights, limit: int) -> sympy.Expr:
     if sum(len(powers) - powers.count(0) for powers in quotient.top.monoms()) > limit:
         raise _too_long("expanded", limit)
     return sympy.Add(*atoms.writer.terms(quotient))
+
+
+def weighted_sum(parts: Iterable[tuple[Any, sympy.Expr]], form: str, limit: int) -> sympy.Expr:
+    """Of formulas in one form, each with its factor. Forms that are sums of products stay so."""
+    terms, length = list[sympy.Expr](), 0
+    for factor, formula in parts:
+        if (length := length + length_of(formula := plain(formula))) > 2 * limit:  # It counts numbers too.
+            raise FormulaTooLong(
+                f"the {form} formula of this mean has over {limit:,} symbols; ask mean() with one symbol as p, or "
+                "expansion(), or raise limit"
+            )
+        terms += [to_sympy(factor) * term for term in watched(sympy.Add.make_args(formula))]
+    return sympy.Add(*terms) if form == "expanded" else readable(sympy.Add(*terms))
 
 
 def as_quotient(tree: Tree, weights: Weights, atoms: Atoms, limit: int) -> Quotient:

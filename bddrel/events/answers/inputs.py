@@ -1,16 +1,16 @@
 """How the answer depends on its inputs: on the parameters that people can change, and on what they do not know."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bddrel.analysis import importance as measure
-from bddrel.analysis.arithmetic import FLOATS
-from bddrel.analysis.evaluator import conditionals, mass_of
-from bddrel.analysis.variance import exact_variance, suits, variance_shares
+from bddrel.analysis.evaluator import evaluate, mass_of
+from bddrel.analysis.variance import suits, variance_by_corners, variance_shares
 from bddrel.analysis.weighing import Weighing
 from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.tree import Tree
@@ -18,11 +18,12 @@ from bddrel.events.answers.base import Answers
 from bddrel.events.answers.tables import name_index, ranked
 from bddrel.model.lifetimes import named_parameters
 from bddrel.model.slopes import exact_slopes, slopes
+from bddrel.model.system import System
 from bddrel.model.weights import find_two_state, symbolic_components
 from bddrel.support.errors import InputError, brief
 from bddrel.support.html import Typeset
 from bddrel.support.limits import watched, working_on
-from bddrel.support.numbers import ONE, Value, chance, is_sympy
+from bddrel.support.numbers import ONE, Value, chance, has_symbols, is_sympy
 from bddrel.support.numbers import exact as exact_number
 
 if TYPE_CHECKING:
@@ -76,40 +77,12 @@ class InputAnswers(Answers):
         >>> pump.parameter_sensitivity().loc["pump", "mttr"].round(4).to_dict()
         {'value': 10.0, 'derivative': 0.009, 'elasticity': 0.9}
         """
-        import pandas as pd
 
-        rows = self._slopes(exact)
-        weighing = self._weighing(None, exact, [value for row in rows for value in row[3:]])
-        given, arities = weighing.for_ratios(self._tree), self._system.arities
-        names, parameters = self._system.names(row[0] for row in rows), [row[2] for row in rows]
-        effects = np.fromiter((given.gain[i, state + 1 : arities[i]].sum() for i, state, *_ in rows), given.gain.dtype)
-        relative = measure.ratio(effects, np.full(len(effects), given.total_false, effects.dtype), 0)
-        if not weighing.exact:
-            effects, relative = map(measure.as_floats, (effects, relative))
-        values, slope = (weighing.numbers(row[k] for row in rows) for k in (3, 4))
-        elasticity, moves = values * slope, values * slope != 0
-        endless = moves & ((relative == math.inf) | (relative == -math.inf)) & weighing.exact
-        elasticity[moves & ~endless] *= relative[moves & ~endless]
-        columns = {"value": values, "derivative": effects * slope + 0, "elasticity": elasticity + 0}
-        columns = {name: weighing.answers(column) for name, column in columns.items()}
-        columns["elasticity"][endless] *= relative[endless]
-        table = ranked(list(range(len(names))), columns, "elasticity")
-        levels = name_index([names[k] for k in table.index]), [parameters[k] for k in table.index]
-        return table.set_axis(pd.MultiIndex.from_arrays(levels, names=["name", "parameter"]))
+        def losses(weighing: Weighing) -> tuple[np.ndarray, Any]:
+            given = weighing.for_ratios(self._tree)
+            return given.gain, given.total_false
 
-    def _slopes(self, exact: bool) -> list[tuple[int, int, str, Any, Any]]:
-        """For each parameter: its component, the state whose chance it moves, its name and value, and that slope."""
-        rows, symbolic = list[tuple[int, int, str, Any, Any]](), symbolic_components(self._system, {})
-        exact = exact or not symbolic.isdisjoint(self._support)
-        for i, component in watched(enumerate(self._system.components)):
-            if not component.chances or (i in symbolic and not exact):
-                continue
-            if component.multistate:  # The chance of a lower state is taken from the best one.
-                states = enumerate(component.chances[:-1])
-                rows += [(i, state, f"states[{component.label(state)}]", chance, 1) for state, chance in states]
-            else:
-                rows += [(i, 0, *slope) for slope in (exact_slopes if exact else slopes)(component)]
-        return rows
+        return parameter_table(self._system, self._support, exact, losses)
 
     def uncertainty(self, p: Mapping[Any, Any], *, exact: bool = False) -> Uncertainty:
         """The exact mean and variance of the probability when some p are uncertain, and each one's share of it.
@@ -141,41 +114,97 @@ class InputAnswers(Answers):
         >>> round(found.mean, 5), found.shares.index[0]
         (0.97848, 'sa')
         """
-        if not isinstance(p, Mapping):
-            raise InputError(
-                f"p must be {{name: distribution}}, not {brief(p)}; for one p that all links share, ask "
-                "probability_samples()"
-            )
-        moments = {find_two_state(self._system, name): _moments(name, law) for name, law in p.items()}
-        means = dict(zip(self._system.names(moments), (mean for mean, _ in moments.values())))
-        inputs = [value for pair in moments.values() for value in pair]
-        if (weighing := self._weighing(means, exact, inputs)).exact:
-            if not weighing.symbolic and any(isinstance(value, float) for value in inputs):
-                raise InputError("exact=True needs exact moments; use beta or uniform, or a variable of sympy.stats")
-            return self._exact_uncertainty(weighing, list(p), {i: weighing.number(v) for i, (_, v) in moments.items()})
-        weights, variances = weighing.weights, {i: float(variance) for i, (_, variance) in moments.items()}
+        weighing, variances = uncertain_inputs(self._system, self._support, p, exact)
+        names, weights = dict(zip(variances, p)), weighing.weights
+        if weighing.exact:
+
+            def mean(weights: np.ndarray) -> Any:
+                return evaluate(self._tree, weights, weighing.arithmetic)[TRUE]
+
+            inputs = {i: variances[i] for i in self._support if i in variances}
+            return uncertainty_of(weighing, names, mean(weights), *variance_by_corners(mean, weights, inputs))
         tree = self._tree if suits(self._tree, variances) else Tree(self._diagram, self._tree.first)
         with working_on(
             f"{len(variances):,} uncertain inputs", "ask probability_samples() instead, or raise the cap with limits()"
         ):
             variance, totals = variance_shares(tree, weights, variances)
-        birnbaum = measure.birnbaum(conditionals(self._tree, weights, FLOATS), self._system.arities)
-        parts = {
-            "first_order": [birnbaum[i] ** 2 * variances[i] for i in moments],
-            "total": [totals.get(i, 0.0) for i in moments],
-        }
-        shares = {
-            key: np.array(variances_by_input, float) / (variance or math.inf)
-            for key, variances_by_input in parts.items()
-        }
-        return Uncertainty(mass_of(self._tree, weights).probability, variance, ranked(list(p), shares, "total"))
+        birnbaum = measure.birnbaum(weighing.conditionals(self._tree).gain, self._system.arities)
+        shares = {i: (birnbaum[i] ** 2 * variances[i], totals.get(i, 0.0)) for i in variances}
+        return uncertainty_of(weighing, names, mass_of(self._tree, weights).probability, variance, shares)
 
-    def _exact_uncertainty(self, weighing: Weighing, names: list[Any], variances: dict[int, Any]) -> Uncertainty:
-        variance, *parts = exact_variance(self._tree, weighing.weights, weighing.arithmetic, variances)
-        whole = np.full(len(names), variance, object)
-        shares = {key: weighing.answers(measure.ratio(part, whole, 0)) for key, part in zip(_SHARES, parts)}
-        mean = weighing.outcomes(self._tree)[TRUE]
-        return Uncertainty(weighing.answer(mean), weighing.answer(variance), ranked(names, shares, "total"))
+
+def parameter_table(
+    system: System,
+    used: Collection[int],
+    exact: bool,
+    losses: Callable[[Weighing], tuple[np.ndarray, Any]],
+    inputs: Iterable[Value] = (),
+) -> "pd.DataFrame":
+    """``losses`` gives how much the subject falls as each component goes up to each state, and the subject's value."""
+    import pandas as pd
+
+    inputs = list(inputs)
+    rows = _slopes(
+        system, exact or any(map(has_symbols, inputs)) or not symbolic_components(system, {}).isdisjoint(used)
+    )
+    weighing = Weighing(system, used, None, exact, [*inputs, *(value for row in rows for value in row[3:])])
+    with weighing.working():
+        falls, total = losses(weighing)
+    effects = np.fromiter((falls[i, state + 1 : system.arities[i]].sum() for i, state, *_ in rows), falls.dtype)
+    relative = measure.ratio(effects, np.full(len(effects), total, effects.dtype), 0)
+    if not weighing.exact:
+        effects, relative = map(measure.as_floats, (effects, relative))
+    values, slope = (weighing.numbers(row[k] for row in rows) for k in (3, 4))
+    elasticity, moves = values * slope, values * slope != 0
+    endless = moves & ((relative == math.inf) | (relative == -math.inf))  # No formula can be multiplied by those.
+    elasticity[moves & ~endless] *= relative[moves & ~endless]
+    columns = {"value": values, "derivative": effects * slope + 0, "elasticity": elasticity + 0}
+    columns = {name: weighing.answers(column) for name, column in columns.items()}
+    columns["elasticity"][endless] *= relative[endless]
+    table = ranked(list(range(len(rows))), columns, "elasticity")
+    levels = name_index(system.names(rows[k][0] for k in table.index)), [rows[k][2] for k in table.index]
+    return table.set_axis(pd.MultiIndex.from_arrays(levels, names=["name", "parameter"]))
+
+
+def _slopes(system: System, exact: bool) -> list[tuple[int, int, str, Any, Any]]:
+    """For each parameter: its component, the state whose chance it moves, its name and value, and that slope."""
+    rows, symbolic = list[tuple[int, int, str, Any, Any]](), symbolic_components(system, {})
+    for i, component in watched(enumerate(system.components)):
+        if not component.chances or component.never_fails or (i in symbolic and not exact):
+            continue
+        if component.multistate:  # The chance of a lower state is taken from the best one.
+            states = enumerate(component.chances[:-1])
+            rows += [(i, state, f"states[{component.label(state)}]", chance, 1) for state, chance in states]
+        else:
+            rows += [(i, 0, *slope) for slope in (exact_slopes if exact else slopes)(component)]
+    return rows
+
+
+def uncertain_inputs(
+    system: System, used: Iterable[int], p: Any, exact: bool, inputs: Iterable[Value] = ()
+) -> tuple[Weighing, dict[int, Any]]:
+    """A weighing at the inputs' means, and their variances."""
+    if not isinstance(p, Mapping):
+        raise InputError(
+            f"p must be {{name: distribution}}, not {brief(p)}; for one p that all links share, ask "
+            "probability_samples()"
+        )
+    moments = {find_two_state(system, name): _moments(name, law) for name, law in p.items()}
+    means, values = zip(system.names(moments), (mean for mean, _ in moments.values())), [*chain(*moments.values())]
+    weighing = Weighing(system, used, dict(means), exact, [*inputs, *values])
+    if exact and not weighing.symbolic and any(isinstance(value, float) for value in values):
+        raise InputError("exact=True needs exact moments; use beta or uniform, or a variable of sympy.stats")
+    return weighing, {i: weighing.number(variance) for i, (_, variance) in moments.items()}
+
+
+def uncertainty_of(
+    weighing: Weighing, names: Mapping[int, Any], mean: Any, variance: Any, shares: Mapping[int, tuple[Any, Any]]
+) -> Uncertainty:
+    kind = object if weighing.exact else float
+    whole = np.full(len(names), weighing.arithmetic.zero + variance, kind)
+    parts = (np.fromiter((shares.get(i, (0, 0))[k] if variance else 0 for i in names), kind) for k in range(2))
+    columns = {key: weighing.answers(measure.ratio(part, whole, 0)) for key, part in zip(_SHARES, parts)}
+    return Uncertainty(weighing.answer(mean), weighing.answer(variance), ranked(list(names.values()), columns, "total"))
 
 
 def _moments(name: Any, law: Any) -> tuple[Value, Value]:

@@ -10,7 +10,7 @@ from bddrel.analysis import importance as measure
 from bddrel.analysis.cut_unions import cut_unions
 from bddrel.analysis.weighing import Weighing
 from bddrel.events.answers.sets import SetAnswers
-from bddrel.events.answers.tables import frame, name_index, ranked
+from bddrel.events.answers.tables import by_component, frame, name_index, ranked
 from bddrel.model.component import is_flag
 from bddrel.model.weights import overrides
 from bddrel.support.errors import InputError, brief, listing, many, one_of
@@ -74,7 +74,7 @@ class SensitivityAnswers(SetAnswers):
         threaded = tree.size > _THREADED_NODES and not weighing.exact
         parts = side_by_side(lambda job: job(), jobs) if threaded else [job() for job in jobs]
         columns = {name: weighing.answers(column) for part in parts for name, column in part.items()}
-        return ranked(list(self._system.index), {name: columns[name] for name in wanted}, wanted[0])
+        return by_component(self._system, {name: columns[name] for name in wanted}, wanted[0])
 
     def state_effects(self, p: Overrides = None, *, exact: bool = False) -> "pd.DataFrame":
         """A row per component and state.
@@ -111,7 +111,7 @@ class SensitivityAnswers(SetAnswers):
         chances[~(chances != 0).any(axis=1)] = math.nan
         # An index cannot tell True from 1, so beside capacities two states are 0 and 1 too.
         numbered = any(c.capacities and c.capacities[-1] for c in self._system.components)
-        keys = [(i, s) for i, c in enumerate(self._system.components) for s in range(c.arity)]
+        keys = [(i, s) for i in self._system.fallible for s in range(self._system.arities[i])]
         labels = [self._system.components[i].label(s) for i, s in keys]
         labels = [int(label) if numbered and is_flag(label) else label for label in labels]
         index = pd.MultiIndex.from_arrays(
@@ -156,7 +156,7 @@ class SensitivityAnswers(SetAnswers):
         >>> round(float(br.connected(bridge, ["s", "t"]).joint_importance().loc["sa", "sb"]), 3)
         -0.972
         """
-        chosen = [self._system.find(name) for name in (self._system.index if names is None else many("names", names))]
+        chosen = self._system.fallible if names is None else list(map(self._system.find, many("names", names)))
         weighing, index = self._weighing(p, exact), name_index(self._system.names(chosen))
         cells = measure.joint(self._tree, weighing.weights, weighing.arithmetic, self._system.arities, chosen)
         return frame(weighing.answers(cells), index, index)
@@ -242,7 +242,7 @@ class SensitivityAnswers(SetAnswers):
         given, weights = weighing.for_ratios(self._tree), weighing.weights
         if given.total_false == 0:
             raise InputError(f"{self._formula.text} cannot fail, so there is nothing to diagnose")
-        known = np.flatnonzero((weights != 0).any(axis=1))
+        known = [i for i in np.flatnonzero((weights != 0).any(axis=1)).tolist() if i not in self._system.perfect]
         down = weighing.answers(weights[known, 0] * given.false[known, 0] / given.total_false)
         down = down if weighing.exact else np.minimum(1.0, down)
         return ranked(self._system.names(known), {"down": down}, "down")["down"]

@@ -170,4 +170,4 @@ def _lower_vector(system: System, items: list[Item]) -> dict[Name, Any]:
 
 def _upper_vector(system: System, items: list[Item]) -> dict[Name, Any]:
     drop = dict(items)
-    return {c.name: c.label(c.arity - 1 - drop.get(i, 0)) for i, c in enumerate(system.components)}
+    return {c.name: c.label(c.arity - 1 - drop.get(i, 0)) for i, c in enumerate(system.components) if not c.never_fails}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.analysis.importance import as_floats
+from bddrel.model.system import System
 from bddrel.support.numbers import has_symbols, is_sympy, to_sympy
 from bddrel.support.types import Name
 
@@ -40,6 +41,12 @@ def of_one_kind(answer: Callable[[bool], list[Any]], exact: bool) -> np.ndarray:
             cells = np.array(answer(True), object)
         return np.asarray(np.frompyfunc(to_sympy, 1, 1)(cells))
     return cells if any(isinstance(cell, Fraction) for cell in cells.flat) else cells.astype(float)
+
+
+def by_component(system: System, columns: Mapping[str, np.ndarray], by: str) -> "pd.DataFrame":
+    """`ranked`, from a cell for each component. Those that never fail are left out."""
+    rows = system.fallible
+    return ranked(system.names(rows), {name: column[rows] for name, column in columns.items()}, by)
 
 
 def ranked(names: Sequence[Name], columns: Mapping[str, Any], by: str, signed: bool = False) -> "pd.DataFrame":

@@ -224,7 +224,7 @@ class TimeAnswers(Answers):
         rates = dict(zip(cycles, weighing.numbers(cycles.values())))
         if not self._formula.monotone and not self._formula.antitone:
             return weighing, switching_rate(self._diagram, weighing.weights, rates)
-        critical = birnbaum(weighing.conditionals(self._tree), self._system.arities)
+        critical = birnbaum(weighing.conditionals(self._tree).gain, self._system.arities)
         frequency = sum(critical[i] * rate for i, rate in rates.items())
         # The complement of a monotone event stops as often as it starts.
         return weighing, abs(frequency) if not weighing.exact else frequency if self._formula.monotone else -frequency

@@ -17,7 +17,8 @@ from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located, many
 from bddrel.support.limits import checkpoint, reserve, watched
 
-VERSIONS = ("1", "2", "3")  # The second adds the unit of time, and loads, customers and sources; the third, symbols.
+VERSIONS = ("1", "2", "3")  # The second adds the unit of time, and loads, customers and sources; the third, symbols and
+# links that never fail.
 _BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.?)*+"?|[^"\[\]{}]++)*+(?:([\[{])|([\]}])|\Z)', re.DOTALL)
 
 
@@ -128,7 +129,7 @@ def _name(value: Any) -> Any:
 def json_text(system: System) -> str:
     nodes, links, groups = system.records()
     symbols = declarations([*nodes, *links, *groups])
-    version = 3 if symbols else 2 if system.time_unit or system.supply else 1
+    version = 3 if symbols or system.perfect else 2 if system.time_unit or system.supply else 1
     graph: dict[str, Any] = {"bddrel_format": version, "risk_groups": [_item(group, id=group.key) for group in groups]}
     graph |= {"time_unit": system.time_unit} if system.time_unit else {}
     graph |= {"symbols": symbols} if symbols else {}

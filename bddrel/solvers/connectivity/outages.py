@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bddrel.diagram.tree import ALWAYS, LEAF, VOID, BranchDecomposition
+from bddrel.diagram.valued import Steps, Valued
 from bddrel.support.jit import borrowing, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
@@ -61,6 +62,28 @@ def outage_masses(
                 :, None
             ]
     return dict(zip(sums.values.tolist(), done[len(sizes) - 1].sum(axis=0).tolist()))
+
+
+def with_sums(decomposition: BranchDecomposition, units: Mapping[int, int], cap: int) -> Valued:
+    """The same without guesses: each state becomes one for each sum, up to the cap, that can go with it."""
+    steps, done = Steps(), list[tuple[int, np.ndarray, np.ndarray]]()  # A step's number, old states and sums.
+    kind = np.int64 if (cap + 1) * int(decomposition.sizes.max()) < 2**61 else object
+    for left, right, size, table in decomposition.steps():
+        report("Adding up outages", len(done), len(decomposition.sizes))
+        if left == LEAF:
+            sums = np.array([min(units.get(right, 0), cap) * (state == 0) for state in table.tolist()], kind)
+            done.append((steps.certain(size) if right in units else steps.leaf(right, table), np.arange(size), sums))
+            continue
+        (a, ours, our_sums), (b, theirs, their_sums) = done[left], done[right]
+        reserve(64.0 * len(ours) * len(theirs))
+        children = table.reshape(-1, decomposition.sizes[left])[theirs[:, None], ours]
+        sound, is_last = children != VOID, len(done) + 1 == len(decomposition.sizes)
+        keys = np.minimum(np.add.outer(their_sums, our_sums)[sound], cap) + children[sound].astype(kind) * (cap + 1) * (
+            not is_last
+        )
+        keys, children[sound] = np.unique(keys, return_inverse=True)
+        done.append((steps.merge(a, b, len(keys), children), (keys // (cap + 1)).astype(int), keys % (cap + 1)))
+    return steps.finished(done[-1][2].tolist())
 
 
 def on_grid(masses: Mapping[Any, Any], loads: Collection[int], step: int) -> dict[int, Any]:

@@ -72,10 +72,10 @@ def box_mass(
     return best
 
 
-def capacity_table(capacities: Sequence[Sequence[int]]) -> np.ndarray:
+def capacity_table(capacities: Sequence[Sequence[int]], kind: type = np.int64) -> np.ndarray:
     """A row per link, padded with its highest capacity."""
     arity = max(map(len, capacities))
-    return np.array([[*levels, *[levels[-1]] * (arity - len(levels))] for levels in capacities], np.int64)
+    return np.array([[*levels, *[levels[-1]] * (arity - len(levels))] for levels in capacities], kind)
 
 
 @kernel

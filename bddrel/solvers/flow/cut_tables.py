@@ -5,7 +5,7 @@ By max-flow min-cut, a state is a table: for each way to put the frontier nodes 
 capped, and packed a few bits each.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
+from bddrel.diagram.valued import ValuedDiagram
 from bddrel.graph.blocks import Piece
 from bddrel.graph.order import Ends, last_links
 from bddrel.support.jit import kernel, kernel_of
-from bddrel.support.limits import checkpoint, reserve, watched
+from bddrel.support.limits import checkpoint, reserve
 
 LARGEST_CAP = 2**61  # Two capacities must add up within 63 bits.
 FIXED = (0, 1)  # The source and the sink, which take no room in a table.
@@ -154,31 +155,30 @@ def _new_sources(move: _Move, directed: bool) -> tuple[np.ndarray, np.ndarray]:
 _kept_sources = lru_cache(maxsize=256)(_new_sources)
 
 
-def unpacked_flows(
-    piece: Piece, capacities: Sequence[Sequence[int]], directed: bool, cap: int, weights: np.ndarray
-) -> dict[int, float]:
-    """The distribution of the flow by the same tables, as tuples, for capacities that do not fit in machine words."""
-    last = {shared_risk: level for level, risks in enumerate(piece.shared_risks) for shared_risk in risks}
-    states: dict[tuple[tuple[int, ...], frozenset[int]], float] = {((0,), frozenset()): 1.0}
-    decided: set[int] = set()
-    for level, move in enumerate(_moves(piece.ends, [levels[-1] for levels in capacities], directed, cap)):
-        for shared_risk in set(piece.shared_risks[level]) - decided:
-            states = {
-                (t, down | {shared_risk} if s == 0 else down): p * weights[shared_risk, s]
-                for (t, down), p in states.items()
-                for s in (0, 1)
-            }
-            decided.add(shared_risk)
-        entries = [list(zip(*row)) for row in zip(*(column.tolist() for column in _sources(move, directed)))]
-        before, states = states, defaultdict(float)
-        for (table, down), p in watched(before.items()):
-            for capacity, chance in zip(capacities[level], weights[piece.links[level]].tolist()):
-                added = capacity * down.isdisjoint(piece.shared_risks[level])
-                new = tuple(
-                    min(cap, *(table[old] + added * crosses for old, crosses in sources)) for sources in entries
-                )
-                states[new, frozenset(shared_risk for shared_risk in down if last[shared_risk] > level)] += p * chance
-    return {table[0]: p for (table, _), p in states.items()}
+def unpacked_flows(piece: Piece, capacities: Sequence[Sequence[int]], directed: bool, cap: int) -> ValuedDiagram:
+    """The flow by the same tables, as tuples, for capacities that do not fit in machine words."""
+    last = {shared_risk: link for link, risks in zip(piece.links, piece.shared_risks) for shared_risk in risks}
+    variables = list(dict.fromkeys(i for link, risks in zip(piece.links, piece.shared_risks) for i in (*risks, link)))
+    moves, places = (
+        _moves(piece.ends, [levels[-1] for levels in capacities], directed, cap),
+        {i: k for k, i in enumerate(piece.links)},
+    )
+
+    @lru_cache(1)
+    def entries(k: int) -> list[list[tuple[int, bool]]]:
+        return [list(zip(*row)) for row in zip(*(column.tolist() for column in _sources(moves[k], directed)))]
+
+    def children(level: int, state: tuple[tuple[int, ...], frozenset[int]]) -> list[Any]:
+        (table, down), variable = state, variables[level]
+        if variable not in places:
+            return [(table, down | {variable}), state]
+        k, later = places[variable], frozenset(shared_risk for shared_risk in down if last[shared_risk] != variable)
+        return [
+            (tuple(min(cap, *(table[old] + added * crosses for old, crosses in row)) for row in entries(k)), later)
+            for added in (capacity * down.isdisjoint(piece.shared_risks[k]) for capacity in capacities[k])
+        ]
+
+    return ValuedDiagram.explored(variables, ((0,), frozenset()), children, lambda state: state[0][0])
 
 
 @kernel_of(lambda states, children, verdicts, plan, *_: 4 * len(states) * plan.added.size)

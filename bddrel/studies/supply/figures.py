@@ -8,67 +8,60 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import Fractions, boxed
+from bddrel.analysis.arithmetic import Arithmetic, Fractions, boxed
+from bddrel.analysis.evaluator import conditionals, evaluate
 from bddrel.analysis.importance import birnbaum
-from bddrel.analysis.weighing import Weighing
 from bddrel.diagram.mdd import FALSE
-from bddrel.events.answers.timing import cycle_rates
-from bddrel.model.weights import float_weights
 from bddrel.studies.supply.one_way import OneWayService
 from bddrel.studies.supply.service import Service
-from bddrel.support.numbers import Value
+from bddrel.support.limits import working_on
 from bddrel.support.progress import listening, report
 
 _NUDGE = 1e-30  # An imaginary step this small gives a derivative with no error of its own.
 _FEW = 20  # Components. With no more, an event for each consumer is quick, and finds the shorter formulas.
+_ADVICE = "ask in floats, use fewer symbols, or raise the cap with limits()"
 
 
 class Figures:
     """In floats."""
 
-    def __init__(self, service: Service | OneWayService, weighing: Weighing, loads: Mapping[int, Value]) -> None:
-        self.service, self.system, self.weighing = service, service.system, weighing
-        self.loads = weighing.numbers(loads.get(v, 0) for v in range(len(self.system.nodes)))
+    def __init__(
+        self, service: Service | OneWayService, weights: np.ndarray, arithmetic: Arithmetic, loads: np.ndarray
+    ) -> None:
+        self.service, self.system, self.loads = service, service.system, loads
+        self.weights, self.arithmetic = weights, arithmetic
 
     @cached_property
     def cut_off(self) -> np.ndarray:
-        return np.minimum(self.service.chances(float_weights(self.system)), 1.0)
+        return np.minimum(self.service.chances(self.weights), 1.0)
 
     @cached_property
     def supplied(self) -> np.ndarray:
         if not self._seldom.any():
             return 1 - self.cut_off
-        return np.where(self._seldom, self.service.chances(float_weights(self.system), True), 1 - self.cut_off)
+        return np.where(self._seldom, self.service.chances(self.weights, True), 1 - self.cut_off)
 
     @property
     def unserved(self) -> Any:
         return self.loads @ self.cut_off
 
-    @cached_property
-    def frequency(self) -> np.ndarray | None:
-        """How often each node is cut off. It is None if nothing is repaired."""
-        used = self.service.components
-        if not any(self.system.components[i].repair_cycle for i in used):
-            return None
-        rates = cycle_rates(self.system, used)
-        return self._frequency(dict(zip(rates, self.weighing.numbers(rates.values()))))
-
     def effects(self) -> np.ndarray:
         """The unserved load with each component down, less that with it up."""
-        effects, cut_off = self.service.effects(float_weights(self.system), self.loads)
+        effects, cut_off = self.service.effects(self.weights, self.loads)
         self.cut_off = np.minimum(cut_off, 1.0)
         return effects
 
     def outages(self, units: Mapping[int, int], step: int) -> dict[Any, Any]:
-        return self.service.outages(float_weights(self.system), units, step)
+        return self.service.outages(self.weights, units, step)
 
     @cached_property
     def _seldom(self) -> np.ndarray:
         """The nodes whose figures would lose precision if they were taken from the chance of being cut off."""
         return self.cut_off > 0.9
 
-    def _frequency(self, rates: Mapping[int, Any]) -> np.ndarray:
-        weights = float_weights(self.system).astype(complex)
+    def frequency(self, rates: Mapping[int, Any]) -> np.ndarray:
+        """How often each node is cut off, from how often each component fails."""
+        weights = self.weights.astype(complex)
         for i, rate in rates.items():
             weights[i, :2] += 1j * _NUDGE * rate * np.array([1, -1])
         slope = self.service.chances(weights).imag
@@ -85,7 +78,7 @@ class ByEvents(Figures):
     @cached_property
     def cut_off(self) -> np.ndarray:
         nodes = range(len(self.system.nodes))
-        return boxed([self._asked(v, lambda tree: self.weighing.outcomes(tree)[FALSE]) for v in nodes])
+        return boxed([self._asked(v, lambda tree: evaluate(tree, self.weights, self.arithmetic)[FALSE]) for v in nodes])
 
     @cached_property
     def supplied(self) -> np.ndarray:
@@ -93,12 +86,12 @@ class ByEvents(Figures):
 
     def effects(self) -> np.ndarray:
         effects = (self._birnbaum(v) * self.loads[v] for v in np.flatnonzero(self.loads != 0).tolist())
-        return sum(effects, self.weighing.arithmetic.zeros(len(self.system.components)))
+        return sum(effects, self.arithmetic.zeros(len(self.system.components)))
 
     def outages(self, units: Mapping[int, int], step: int) -> dict[Any, Any]:
-        return self.service.outages(self.weighing.weights, units, 0, self.weighing.arithmetic)
+        return self.service.outages(self.weights, units, 0, self.arithmetic)
 
-    def _frequency(self, rates: Mapping[int, Any]) -> np.ndarray:
+    def frequency(self, rates: Mapping[int, Any]) -> np.ndarray:
         factors = boxed(list(rates.values()))
         return boxed([sum(self._birnbaum(v)[list(rates)] * factors) for v in range(len(self.system.nodes))])
 
@@ -108,12 +101,13 @@ class ByEvents(Figures):
 
     def _birnbaum(self, node: int) -> np.ndarray:
         if node not in self._known:
-            self._known[node] = birnbaum(self._asked(node, self.weighing.conditionals), self.system.arities)
+            given = self._asked(node, lambda tree: conditionals(tree, self.weights, self.arithmetic))
+            self._known[node] = birnbaum(given.gain, self.system.arities)
         return self._known[node]
 
     def _asked(self, node: int, question: Any) -> Any:
         report("Consumers", node, len(self.system.nodes))
-        with listening(None):
+        with listening(None), working_on("exact supply", _ADVICE):
             return question(self.service.event(node).tree())
 
 
@@ -121,62 +115,57 @@ class InRing(ByEvents):
     """Exactly, from the passes that floats take, in integers or in polynomials of a few symbols."""
 
     service: Service  # type: ignore[assignment]
+    arithmetic: Fractions
 
     @cached_property
     def cut_off(self) -> np.ndarray:
-        weights, scales = self._cleared(self.weighing.weights)
-        with self.weighing.working():
+        weights, scales = self._cleared(self.weights)
+        with working_on("exact supply", _ADVICE):
             return self._divided(self.service.chances(weights), math.prod(scales.values()))
 
     def effects(self) -> np.ndarray:
-        (loads,), (unit,), _ = self._arithmetic.cleared(self.loads[None])
-        weights, scales = self._cleared(self.weighing.weights)
+        (loads,), (unit,), _ = self.arithmetic.cleared(self.loads[None])
+        weights, scales = self._cleared(self.weights)
         effects, scale = self.service.effects(weights, loads)[0], math.prod(scales.values(), start=unit)
-        return boxed([self._arithmetic.divided(drop, scale // scales.get(i, 1)) for i, drop in enumerate(effects)])
+        return boxed([self.arithmetic.divided(drop, scale // scales.get(i, 1)) for i, drop in enumerate(effects)])
 
     def outages(self, units: Mapping[int, int], step: int) -> dict[Any, Any]:
-        weights, scales = self._cleared(self.weighing.weights)
+        weights, scales = self._cleared(self.weights)
         masses = self.service.outages(weights, units, 0)
         scale = math.prod(scales.values()) if len(masses) > 1 else next(iter(masses.values()))
-        return {total: self._arithmetic.divided(mass, scale) for total, mass in masses.items()}
+        return {total: self.arithmetic.divided(mass, scale) for total, mass in masses.items()}
 
-    def _frequency(self, rates: Mapping[int, Any]) -> np.ndarray:
+    def frequency(self, rates: Mapping[int, Any]) -> np.ndarray:
         slopes = boxed([rates.get(i, 0) for i in range(len(self.system.components))])
-        table, scales = self._cleared(np.column_stack([self.weighing.weights, slopes]))
+        table, scales = self._cleared(np.column_stack([self.weights, slopes]))
         weights = table[:, :-1].copy()
         for i in rates:
             weights[i, :2] = _Dual(table[i, 0], table[i, -1]), _Dual(table[i, 1], -table[i, -1])
         counts = boxed([getattr(chance, "slope", 0) for chance in self.service.chances(weights)])
         return self._divided(counts, math.prod(scales.values()))
 
-    @property
-    def _arithmetic(self) -> Fractions:
-        assert isinstance(self.weighing.arithmetic, Fractions)
-        return self.weighing.arithmetic
-
     def _cleared(self, weights: np.ndarray) -> tuple[np.ndarray, dict[int, Any]]:
         used, table = self.service.components, np.zeros(weights.shape, object)
-        table[used], scales, _ = self._arithmetic.cleared(weights[used])
+        table[used], scales, _ = self.arithmetic.cleared(weights[used])
         return table, dict(zip(used, scales))
 
     def _divided(self, counts: np.ndarray, scale: Any) -> np.ndarray:
         """Other nodes are certain of their fate, and have it unscaled."""
         scaled = set(self.service.nodes)
-        return boxed([self._arithmetic.divided(count, scale if v in scaled else 1) for v, count in enumerate(counts)])
+        return boxed([self.arithmetic.divided(count, scale if v in scaled else 1) for v, count in enumerate(counts)])
 
 
-def exact_figures(service: Service | OneWayService, sources: list[int], weighing: Weighing, loads: Any) -> Figures:
-    arithmetic, used = weighing.arithmetic, service.components
-    assert isinstance(arithmetic, Fractions)
-    if (
-        isinstance(service, Service)
-        and len(used) > _FEW * weighing.symbolic
-        and arithmetic.expands(weighing.weights[used])
-    ):
-        return InRing(service, weighing, loads)
-    return ByEvents(
-        OneWayService(service.system, sources) if isinstance(service, Service) else service, weighing, loads
-    )
+def figures_of(
+    service: Service | OneWayService, sources: list[int], weights: np.ndarray, arithmetic: Arithmetic, loads: np.ndarray
+) -> Figures:
+    if not isinstance(arithmetic, Fractions):
+        return Figures(service, weights, arithmetic, loads)
+    if isinstance(service, Service):
+        rows = weights[service.components]
+        if len(rows) > _FEW * arithmetic.holds_symbols(rows) and arithmetic.expands(rows):
+            return InRing(service, weights, arithmetic, loads)
+        service = OneWayService(service.system, sources)
+    return ByEvents(service, weights, arithmetic, loads)
 
 
 @dataclass(slots=True)

@@ -104,4 +104,4 @@ class OneWayService:
     def _birnbaum(self, node: int, weights: np.ndarray) -> np.ndarray:
         tree = self.event(node).tree()
         require(self.system, weights, tree.variables)
-        return birnbaum(conditionals(tree, weights, FLOATS), self.system.arities)
+        return birnbaum(conditionals(tree, weights, FLOATS).gain, self.system.arities)

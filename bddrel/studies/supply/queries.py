@@ -1,35 +1,38 @@
 """`supply`, and the questions that it answers."""
 
-import math
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bddrel.analysis.weighing import Weighing
-from bddrel.events.answers.tables import frame, name_index, ranked
-from bddrel.events.answers.timing import YEAR, mean_spell, year_length
+from bddrel.events.answers.tables import by_component, frame, name_index
+from bddrel.events.answers.timing import YEAR, cycle_rates, mean_spell, year_length
 from bddrel.events.approximate import tighten
+from bddrel.events.distribution import Distribution, distribution_of
 from bddrel.events.event import Event
+from bddrel.events.given import fixed_states, given_text
+from bddrel.events.logic import conditioned
+from bddrel.events.metrics.simple import View
+from bddrel.events.mission import system_at
+from bddrel.events.performance import Performance
 from bddrel.graph.blocks import reachable
+from bddrel.model.mission import refuse_aged
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, require, symbolic_components
-from bddrel.solvers.connectivity.outages import TooManySumsError, on_grid
-from bddrel.studies.distribution import Distribution, distribution_of
-from bddrel.studies.supply.figures import Figures, exact_figures
-from bddrel.studies.supply.one_way import OneWayService, supplied
+from bddrel.model.weights import float_weights, pinned, require, symbolic_components
+from bddrel.studies.supply.figures import Figures
+from bddrel.studies.supply.lost import Lost
+from bddrel.studies.supply.one_way import supplied
 from bddrel.studies.supply.regions import narrow
-from bddrel.studies.supply.service import Service
-from bddrel.support.errors import InputError, TooLargeError, brief, listing, many
+from bddrel.support.errors import InputError, brief, listing, many
 from bddrel.support.html import Typeset
 from bddrel.support.limits import LimitError, limits, seconds_left
-from bddrel.support.numbers import Value, amount, common_unit, has_symbols, is_sympy, plain
+from bddrel.support.numbers import Value, amount, has_symbols
 from bddrel.support.types import Name, Number
 
 if TYPE_CHECKING:
@@ -124,8 +127,20 @@ def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[A
 class Supply:
     """Every consumer of a network at once. It comes from `supply`."""
 
-    def __init__(self, system: System, sources: list[int], loads: dict[int, Value]) -> None:
-        self._system, self._sources, self._loads = system, sources, loads
+    def __init__(
+        self, system: System, sources: list[int], loads: dict[int, Value], fixed: Mapping[int, int] | None = None
+    ) -> None:
+        self._system, self._sources, self._loads, self._fixed = (
+            system,
+            sources,
+            loads,
+            {**system.perfect, **(fixed or {})},
+        )
+        self._lost = Lost(system, sources, loads)
+        self._known, self._frequencies = (
+            dict[tuple[bool, bool], tuple[Weighing, Figures]](),
+            dict[Figures, np.ndarray](),
+        )
 
     @property
     def network(self) -> Network:
@@ -165,11 +180,11 @@ class Supply:
         >>> br.supply(line, ["s"]).table()["reliability"].round(3).to_dict()
         {'s': 1.0, 'a': 0.9, 'b': 0.81}
         """
-        figures = self._figures(exact, length := year_length(self._system, year))
-        weighing, down = figures.weighing, figures.cut_off
+        weighing, figures = self._figures(exact, length := year_length(self._system, year))
+        down = figures.cut_off
         columns = {"load": figures.loads, "reliability": figures.supplied, "unreliability": down}
         with suppress(InputError):
-            if (often := figures.frequency) is not None:
+            if (often := self._frequency(weighing, figures)) is not None:
                 outage = np.fromiter(map(mean_spell, down, often), down.dtype)
                 yearly = down * weighing.number(length)
                 columns |= {"failure_frequency": often, "mean_outage": outage, "downtime_per_year": yearly}
@@ -195,8 +210,8 @@ class Supply:
         >>> round(br.supply(line, ["s"], {"a": 10, "b": 100}).unserved(), 6)
         20.0
         """
-        figures = self._figures(exact)
-        return figures.weighing.answer(figures.unserved)
+        weighing, figures = self._figures(exact)
+        return weighing.answer(figures.unserved)
 
     def importance(self, *, exact: bool = False) -> "pd.DataFrame":
         """Which component to renew first.
@@ -220,12 +235,13 @@ class Supply:
         >>> br.supply(line, ["s"]).importance()["birnbaum"].round(3).to_dict()
         {'s-a': 1.9, 'a-b': 0.9}
         """
-        figures = self._figures(exact)
-        weighing, birnbaum = figures.weighing, figures.effects()
+        weighing, figures = self._figures(exact)
+        birnbaum = figures.effects()
+        birnbaum[list(self._fixed)] = 0
         saved = birnbaum * weighing.weights[:, 0]
         columns = {"birnbaum": birnbaum, "criticality": saved / (figures.unserved or 1), "improvement": saved}
         answers = {key: weighing.answers(column) for key, column in columns.items()}
-        return ranked(list(self._system.index), answers, "improvement")
+        return by_component(self._system, answers, "improvement")
 
     def indices(self, year: Number = YEAR, *, exact: bool = False) -> Indices:
         """SAIFI, SAIDI, CAIDI, ASAI and EENS. A node counts by its ``customers``, or else as 1 if it has a load.
@@ -253,6 +269,7 @@ class Supply:
         (2.0, 10.0)
         """
         system, length = self._system, year_length(self._system, year)
+        refuse_aged(system.components[i] for i in self._used)
         counts = dict.fromkeys(self._loads, 1) | {
             v: amount(attributes["customers"], f"the customers of {brief(system.nodes[v])}", symbolic=True)
             for v, attributes in system.supply.items()
@@ -260,8 +277,7 @@ class Supply:
         }
         if not any(counts.values()):
             raise InputError("there are no customers; give some node a load or customers")
-        figures = self._figures(exact, length, *counts.values())
-        weighing = figures.weighing
+        weighing, figures = self._figures(exact, length, *counts.values())
         customers, length = (
             weighing.numbers(counts.get(v, 0) for v in range(len(system.nodes))),
             weighing.number(length),
@@ -269,8 +285,8 @@ class Supply:
         down = customers @ figures.cut_off / customers.sum()
         up = 1 - down if weighing.exact or down < 0.5 else customers @ figures.supplied / customers.sum()
         saifi = caidi = None
-        if figures.frequency is not None:
-            often = customers @ figures.frequency / customers.sum()
+        if (frequency := self._frequency(weighing, figures)) is not None:
+            often = customers @ frequency / customers.sum()
             saifi, caidi = often * length, mean_spell(down, often)
         values = saifi, down * length, caidi, up, figures.unserved * length
         return Indices(*(None if value is None else weighing.answer(value) for value in values))  # type: ignore[arg-type]
@@ -302,25 +318,11 @@ class Supply:
         >>> br.supply(line, ["s"], {"a": 10, "b": 2.5}).outages()
         {0: 0.25, 2.5: 0.25, 12.5: 0.5}
         """
-        size = Fraction(0 if step is None else amount(step, "step", positive=True))
-        unit, figures = common_unit([*self._plain_loads("outages()").values(), size]), self._figures(exact)
-        units, spacing = {v: int(load / unit) for v, load in self._loads.items()}, int(size / unit)
-        try:
-            masses = figures.outages(units, spacing)
-        except TooManySumsError as refusal:
-            if figures.weighing.exact:
-                raise TooLargeError(
-                    "the loads have too many distinct sums for Fractions or formulas; round the loads, or ask in floats"
-                ) from None
-            if not refusal.step:
-                raise TooLargeError("the network is too densely meshed for this; table() asks less") from None
-            digit = Fraction(10) ** math.floor(math.log10(least := max(refusal.step * unit, 2 * size)))
-            raise TooLargeError(
-                "the loads have too many distinct sums; count them in steps, such as "
-                f"step={plain(math.ceil(least / digit) * digit)}"
-            ) from None
-        masses = on_grid(masses, units.values(), spacing) if spacing and units else masses
-        return distribution_of({total * unit: figures.weighing.answer(mass) for total, mass in masses.items()})
+        size, (weighing, figures) = (
+            Fraction(0 if step is None else amount(step, "step", positive=True)),
+            self._figures(exact),
+        )
+        return distribution_of({total: weighing.answer(p) for total, p in self._lost.outages(figures, size).items()})
 
     def bounds(self, rel_gap: float = 0.01, seconds: float | None = 60) -> "pd.DataFrame":
         """Guaranteed bounds on each node's unreliability, for a network that is too wide for `table`.
@@ -346,9 +348,13 @@ class Supply:
         """
         import pandas as pd
 
-        system, gap, weights = self._system, float(amount(rel_gap, "rel_gap")), float_weights(self._system)
-        require(system, weights, self._service.components)
-        loads = self._plain_loads("bounds()")
+        system, gap, weights = (
+            self._system,
+            float(amount(rel_gap, "rel_gap")),
+            pinned(float_weights(self._system), self._fixed),
+        )
+        require(system, weights, self._used)
+        loads = self._lost.plain_loads()
         sides, exact = np.repeat([[0.0], [1.0]], len(system.nodes), axis=1), np.zeros(len(system.nodes), bool)
         with suppress(LimitError), limits(seconds=seconds):
             if not system.directed:
@@ -388,42 +394,104 @@ class Supply:
         if node is None and not self._loads:
             raise InputError("no node has a load; name a node, or give loads")
         consumers = list(self._loads) if node is None else [self._system.find_node(node)]
-        return Event(supplied(self._system, self._sources, consumers))
+        formula = supplied(self._system, self._sources, consumers)
+        return Event(conditioned(formula, self._fixed) if self._fixed else formula)
+
+    def lost(self) -> Performance:
+        """The load that is cut off, for its formula, its sensitivity to a repair time, or scenarios.
+
+        Returns
+        -------
+        Performance
+            Its mean is `unserved`, and its distribution `outages`.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> lost = br.supply(br.Network(nx.path_graph("sab"), q=0.5), ["s"], {"a": 10, "b": 2}).lost()
+        >>> lost.mean(), (lost > 5).probability()
+        (6.5, 0.5)
+        """
+        text = given_text(self._system, self._lost.text, self._fixed)
+        return Performance(View(self._lost, self._fixed, None, text) if self._fixed else self._lost)
+
+    def given(self, states: Mapping[Any, Any]) -> "Supply":
+        """The same with some components fixed, as with a pipe closed.
+
+        Parameters
+        ----------
+        states
+            As for `Event.given`.
+
+        Returns
+        -------
+        Supply
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> br.supply(br.Network(nx.cycle_graph("sab"), q=0.5), ["s"]).given({"s-b": False}).unserved()
+        1.25
+        """
+        return self._changed(self._system, {**fixed_states(self._system, states), **self._fixed})
+
+    def at(self, t: Number) -> "Supply":
+        """The same at a mission time.
+
+        Parameters
+        ----------
+        t
+            As for `Event.at`.
+
+        Returns
+        -------
+        Supply
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> line = br.Network(nx.Graph([("s", "a", {"failure_rate": 0.01})]))
+        >>> round(br.supply(line, ["s"]).at(100).unserved(), 4)
+        0.6321
+        """
+        return self._changed(system_at(self._system, amount(t, "t", infinite=True, symbolic=True)), self._fixed)
 
     def __repr__(self) -> str:
         return f"<Supply: {len(self._loads):,} loads from {len(self._sources):,} sources>"
 
     def __reduce__(self) -> tuple:
-        return Supply, (self._system, self._sources, self._loads)
+        return Supply, (self._system, self._sources, self._loads, self._fixed)
 
-    @cached_property
-    def _service(self) -> Service | OneWayService:
-        system = self._system
-        return OneWayService(system, self._sources) if system.directed else Service(system, self._sources, system.links)
+    def _changed(self, system: System, fixed: Mapping[int, int]) -> "Supply":
+        """It shares all that this one compiles."""
+        changed = Supply(system, self._sources, self._loads, fixed)
+        changed._lost.service = self._lost.service
+        return changed
 
-    @cached_property
-    def _known(self) -> dict[tuple[bool, bool], Figures]:
-        return {}
+    @property
+    def _used(self) -> list[int]:
+        return [i for i in self._lost.service.components if i not in self._fixed]
 
     def _is_symbolic(self) -> bool:
         components = symbolic_components(self._system, {})
-        return any(map(has_symbols, self._loads.values())) or bool(
-            components and components & {*self._service.components}
-        )
+        return any(map(has_symbols, self._loads.values())) or bool(components and components.intersection(self._used))
 
-    def _figures(self, exact: bool, *inputs: Value) -> Figures:
+    def _figures(self, exact: bool, *inputs: Value) -> tuple[Weighing, Figures]:
         system, symbolic = self._system, self._is_symbolic() or any(map(has_symbols, inputs))
         if (key := (exact, symbolic)) not in self._known:
             if exact or symbolic:
-                weighing = Weighing(
-                    system, self._service.components, None, exact, self._loads.values(), symbolic=symbolic
-                )
-                self._known[key] = exact_figures(self._service, self._sources, weighing, self._loads)
-            else:
-                self._known[key] = Figures(self._service, Weighing(system, ()), self._loads)
+                weighing = Weighing(system, self._used, None, exact, self._loads.values(), symbolic=symbolic)
+                weights = weighing.weights
+            else:  # Only the passes can tell which of the unknown chances they need.
+                weighing, weights = Weighing(system, ()), float_weights(system)
+            self._known[key] = weighing, self._lost.figures(pinned(weights, self._fixed), weighing.arithmetic)
         return self._known[key]
 
-    def _plain_loads(self, question: str) -> dict[int, Fraction]:
-        if symbolic := [self._system.nodes[v] for v, load in self._loads.items() if is_sympy(load)]:
-            raise InputError(f"the load of {listing(symbolic)} is symbolic, but {question} needs numbers; give those")
-        return self._loads
+    def _frequency(self, weighing: Weighing, figures: Figures) -> np.ndarray | None:
+        """How often each node is cut off. It is None if nothing is repaired."""
+        if not any(self._system.components[i].repair_cycle for i in self._used):
+            return None
+        if figures not in self._frequencies:
+            rates = cycle_rates(self._system, self._used)
+            self._frequencies[figures] = figures.frequency(dict(zip(rates, weighing.numbers(rates.values()))))
+        return self._frequencies[figures]

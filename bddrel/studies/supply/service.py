@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from bddrel.diagram.tree import NO_VARIABLE, BranchDecomposition
+from bddrel.diagram.valued import Valued, ValuedDiagram
 from bddrel.graph.blocks import reachable
 from bddrel.model.system import System
 from bddrel.model.weights import require
 from bddrel.solvers.connectivity.clusters import CUT_OFF, MARK, SOURCE, Plan, Problem, TreeSearch
 from bddrel.solvers.connectivity.merging import merged
-from bddrel.solvers.connectivity.outages import outage_masses
+from bddrel.solvers.connectivity.outages import outage_masses, with_sums
 from bddrel.solvers.connectivity.reach import Reach, compile_ahead
 from bddrel.solvers.planner import Route, announce
 from bddrel.support.errors import TooLargeError
@@ -81,17 +82,32 @@ class Service:
     def outages(self, weights: np.ndarray, units: Mapping[int, int], step: int) -> dict[Any, Any]:
         """The chance of each total that is cut off. With a ``step``, totals may be moved as `on_grid` moves them."""
         require(self.system, weights, self.components)
-        place = {v: k for k, v in enumerate(self.nodes)}
-        always = sum(load for v, load in units.items() if v not in place and v not in self.fed)
-        if not (loads := {len(weights) + place[v]: load for v, load in units.items() if v in place}):
+        always, loads = self._loads(units)
+        if not loads:
             return {always: 1}
-        if (key := frozenset(loads)) not in self._guessed:  # Kept for the second try, with the step that was offered.
-            problem = self._problem(MARK | CUT_OFF)
-            for variable in loads:
-                problem.weigh(variable - len(weights), variable, CUT_OFF)
-            self._guessed = {key: merged(self._planned(problem), only_sound=True).decomposition}
-        masses = outage_masses(self._guessed[key], weights, loads, step)
+        masses = outage_masses(self._guessing(loads), weights, loads, step)
         return {always + total: mass for total, mass in masses.items()}
+
+    def lost(self, units: Mapping[int, int], cap: int) -> Valued:
+        """The total that is cut off, compiled. Totals above the cap count as the cap."""
+        always, loads = self._loads(units)
+        form = with_sums(self._guessing(loads), loads, cap) if loads else ValuedDiagram([], [], [0]).compiled()
+        return form.mapped(lambda total: min(always + total, cap))
+
+    def _loads(self, units: Mapping[int, int]) -> tuple[int, dict[int, int]]:
+        """What is always cut off, and the other loads by the variable that guesses whether their node is."""
+        place = {v: len(self.system.components) + k for k, v in enumerate(self.nodes)}
+        always = sum(load for v, load in units.items() if v not in place and v not in self.fed)
+        return always, {place[v]: load for v, load in units.items() if v in place}
+
+    def _guessing(self, variables: Iterable[int]) -> BranchDecomposition:
+        """It is kept for a second try, as with the step that was offered."""
+        if (guessed := self._guessed.get(key := frozenset(variables))) is None:
+            problem = self._problem(MARK | CUT_OFF)
+            for variable in sorted(key):
+                problem.weigh(variable - len(self.system.components), variable, CUT_OFF)
+            self._guessed = {key: (guessed := merged(self._planned(problem), only_sound=True).decomposition)}
+        return guessed
 
     def _problem(self, bits: int) -> Problem:
         system, problem = self.system, Problem(len(self.nodes), sourced=True)

@@ -1,0 +1,159 @@
+"""The length of the shortest working path, and the event that it is within a limit."""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.backend import Function
+from bddrel.diagram.folding import of_dependent
+from bddrel.diagram.valued import ValuedDiagram
+from bddrel.events.connectivity import Connectivity
+from bddrel.events.formula import Formula, Rank
+from bddrel.events.judged import Judged
+from bddrel.events.logic import AtLeast, graph_order, negation
+from bddrel.events.metrics.metric import Metric, certainty
+from bddrel.graph.distances import distances_in, shortest_distances
+from bddrel.graph.paths import successors
+from bddrel.model.system import System
+from bddrel.support.errors import listing
+from bddrel.support.limits import checkpoint, working_on
+from bddrel.support.numbers import Value, common_unit, is_infinite
+from bddrel.support.progress import report
+
+_ADVICE = "compare it with a lower limit, cap it with minimum(), ask bounds() or estimate(), or raise limits()"
+
+
+class Distance(Metric):
+    """Lengths are whole numbers of ``unit``. A path longer than ``limit`` of those counts as none."""
+
+    antitone = from_graph = has_flat = True
+
+    def __init__(
+        self,
+        system: System,
+        sources: Sequence[int],
+        sinks: Sequence[int],
+        lengths: Sequence[Value],
+        limit: Value = math.inf,
+    ) -> None:
+        start, end = (listing(system.nodes[v] for v in side) for side in (sources, sinks))
+        super().__init__(system, f"distance({start} to {end})")
+        self.sources, self.sinks, self.lengths, self.unit = sources, sinks, lengths, common_unit(lengths)
+        self.wholes = [int(length / self.unit) for length in lengths]
+        self.limit = limit if is_infinite(limit) else limit // self.unit
+
+    @cached_property
+    def _ahead(self) -> dict[int, int]:
+        return shortest_distances(self.system, self.sinks, self.wholes, backward=True)
+
+    @cached_property
+    def components(self) -> frozenset[int]:
+        """Those on some walk that is short enough."""
+        system, behind = self.system, shortest_distances(self.system, self.sources, self.wholes)
+        links = {
+            link
+            for u, so_far in behind.items()
+            for link, v in successors(system)[u]
+            if v in self._ahead and so_far + self.wholes[link] + self._ahead[v] <= self.limit
+        }
+        ends = (system.node_component.get(v) for v in (*self.sources, *self.sinks))
+        return frozenset(system.with_shared_risks(links)).union(i for i in ends if i is not None)
+
+    def order(self) -> list[int]:
+        return list(dict.fromkeys([*graph_order(self.system, used := sorted(self.components)), *used]))
+
+    def arrivals(self, algebra: Algebra) -> Iterator[tuple[int, Function]]:
+        """Each length that can be the shortest, rising, with the states in which the path is no longer.
+
+        It is the A* search on all states at once: a node is settled again for each length that adds states to it.
+        """
+        system, sinks = self.system, set(self.sinks)
+        reached, arrived = dict.fromkeys(self._ahead, algebra.false), algebra.false
+        offers: dict[tuple[int, int, int], list[Function]] = {}
+        waiting: list[tuple[int, int, int]] = []
+
+        def offer(node: int, length: int, needed: Sequence[int], function: Function) -> None:
+            if node in self._ahead and length + self._ahead[node] <= self.limit:
+                if (key := (length + self._ahead[node], length, node)) not in offers:
+                    heapq.heappush(waiting, key)
+                offers.setdefault(key, []).append(algebra.both(algebra.all_of(map(algebra.reaches, needed)), function))
+
+        for v in self.sources:
+            offer(v, 0, [system.node_component[v]] if v in system.node_component else [], algebra.true)
+        while waiting:
+            checkpoint()
+            total, length, node = key = heapq.heappop(waiting)
+            report("Following ever longer paths", total, min(self.limit, sum(self.wholes)))
+            if (more := algebra.any_of([*offers.pop(key), reached[node]])) == reached[node]:
+                continue
+            reached[node] = more
+            if node not in sinks:
+                for link, v in successors(system)[node]:
+                    offer(v, length + self.wholes[link], system.with_shared_risks([link]), more)
+            elif (more := algebra.either(arrived, more)) != arrived:
+                yield length, (arrived := more)
+
+    def flat(self, rank: Rank) -> ValuedDiagram:
+        with working_on(f"paths over {len(self.components):,} components", _ADVICE):
+            algebra = Algebra(sorted(self.order(), key=rank.__getitem__), self.system.arities)
+            levels = [
+                ValuedDiagram.of_event(algebra.diagram(function), math.inf, length * self.unit)
+                for length, function in dict(self.arrivals(algebra)).items()
+            ]
+            while len(levels) > 1:
+                levels = [of_dependent(np.minimum, levels[k : k + 2], rank) for k in range(0, len(levels), 2)]
+            return levels[0] if levels else ValuedDiagram([], [], [math.inf])
+
+    def span(self) -> tuple[Value, Value]:
+        return min(self._ahead.get(v, math.inf) for v in self.sources) * self.unit, math.inf
+
+    def grain(self) -> tuple[Value, Value]:
+        return self.unit, sum(self.lengths)
+
+    def capped(self, level: Value) -> "Distance":
+        return Distance(self.system, self.sources, self.sinks, self.lengths, min(level, self.limit * self.unit))
+
+    def exceeds(self, level: Value, strictly: bool = False) -> Formula:
+        if level < 0 or (strictly and is_infinite(level)):
+            return certainty(self.system, level < 0)
+        within = self.capped(
+            level if strictly or is_infinite(level) else (math.ceil(level / self.unit) - 1) * self.unit
+        )
+        if within.limit < sum(self.wholes):
+            return negation(Within(within))
+        pairs = [Connectivity(self.system, [u, v], self.system.links) for u in self.sources for v in self.sinks]
+        return negation(AtLeast(1, pairs) if pairs[1:] else pairs[0])
+
+    def wholes_in(self, states: np.ndarray) -> np.ndarray:
+        lengths = distances_in(self.system, states, self.sources, self.wholes)[:, self.sinks].min(axis=1)
+        return np.where(lengths <= self.limit, lengths, math.inf)
+
+    def values_in(self, states: np.ndarray) -> np.ndarray:
+        return self.wholes_in(states).astype(float) * float(self.unit)
+
+
+class Within(Judged):
+    """That a distance is within its limit."""
+
+    def __init__(self, distance: Distance) -> None:
+        super().__init__(distance.system, distance.text)
+        self.distance = distance
+
+    def order(self) -> list[int]:
+        return self.distance.order()
+
+    def usable(self) -> list[int]:
+        return sorted(self.distance.components)
+
+    def embed(self, algebra: Algebra) -> Function:
+        arrived = algebra.false
+        for _, arrived in self.distance.arrivals(algebra):  # noqa: B007
+            pass
+        return arrived
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        return np.asarray(self.distance.wholes_in(states) < math.inf, bool)

@@ -1,0 +1,175 @@
+"""The load that is cut off, as a metric. Its mean, effects and distribution come from the passes of supply."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bddrel.analysis.arithmetic import FLOATS, Arithmetic, boxed
+from bddrel.diagram.valued import Valued
+from bddrel.events.formula import Formula
+from bddrel.events.logic import graph_order, negation
+from bddrel.events.metrics.arithmetic import Sum, scaled
+from bddrel.events.metrics.metric import Interval, Metric, Threshold, certainty, passes, widened
+from bddrel.events.metrics.simple import Constant, Indicator
+from bddrel.graph.distances import distances_in
+from bddrel.model.system import System
+from bddrel.solvers.connectivity.outages import TooManySumsError, on_grid
+from bddrel.studies.supply.figures import Figures, figures_of
+from bddrel.studies.supply.one_way import OneWayService, supplied
+from bddrel.studies.supply.regions import narrow
+from bddrel.studies.supply.service import Service, TooWideError
+from bddrel.support.errors import InputError, TooLargeError, listing
+from bddrel.support.limits import LimitError
+from bddrel.support.numbers import ZERO, Value, common_unit, is_infinite, is_sympy, plain
+
+_GAPS = (0.5, 0.1, 0.01, 1e-3, 1e-6)  # For each node, in turn. The mean's gap is smaller than the widest of those.
+
+
+class Lost(Metric):
+    antitone = from_graph = True
+    cap: Value = math.inf  # Its compiled form tells no losses above this apart.
+
+    def __init__(self, system: System, sources: Sequence[int], loads: Mapping[int, Value]) -> None:
+        super().__init__(system, f"lost load({len(loads):,} consumers)")
+        self.sources, self.loads = list(sources), loads
+        self.antitone = not any(map(is_sympy, loads.values()))
+
+    @cached_property
+    def service(self) -> Service | OneWayService:
+        system = self.system
+        return OneWayService(system, self.sources) if system.directed else Service(system, self.sources, system.links)
+
+    def figures(self, weights: np.ndarray, arithmetic: Arithmetic) -> Figures:
+        nodes = range(len(self.system.nodes))
+        loads = (
+            self._float_loads
+            if arithmetic is FLOATS
+            else boxed([arithmetic.number(self.loads.get(v, 0)) for v in nodes])
+        )
+        return figures_of(self.service, self.sources, weights, arithmetic, loads)
+
+    def plain_loads(self) -> Mapping[int, Fraction]:
+        if symbolic := [self.system.nodes[v] for v, load in self.loads.items() if is_sympy(load)]:
+            raise InputError(
+                f"the load of {listing(symbolic)} is symbolic, but outages, bounds and simulation need numbers; "
+                "give those"
+            )
+        return self.loads
+
+    @cached_property
+    def _float_loads(self) -> np.ndarray:
+        return np.array([self.loads.get(v, 0) for v in range(len(self.system.nodes))], float)
+
+    def outages(self, figures: Figures, step: Fraction) -> dict[Value, Any]:
+        """See `Supply.outages`. A step of 0 is none."""
+        unit = common_unit([*self.plain_loads().values(), step])
+        units, spacing = {v: int(load / unit) for v, load in self.loads.items()}, int(step / unit)
+        try:
+            masses = figures.outages(units, spacing)
+        except TooManySumsError as refusal:
+            if figures.arithmetic is not FLOATS:
+                raise TooLargeError(
+                    "the loads have too many distinct sums for Fractions or formulas; round the loads, or ask in floats"
+                ) from None
+            if not refusal.step:
+                raise TooLargeError("the network is too densely meshed for this; table() asks less") from None
+            digit = Fraction(10) ** math.floor(math.log10(least := max(refusal.step * unit, 2 * step)))
+            raise TooLargeError(
+                "the loads have too many distinct sums; count them in steps, such as "
+                f"step={plain(math.ceil(least / digit) * digit)} for outages"
+            ) from None
+        masses = on_grid(masses, units.values(), spacing) if spacing and units else masses
+        return {total * unit: mass for total, mass in masses.items()}
+
+    @cached_property
+    def components(self) -> frozenset[int]:
+        return frozenset(self.service.components)
+
+    def order(self) -> list[int]:
+        return list(dict.fromkeys([*graph_order(self.system, used := sorted(self.components)), *used]))
+
+    def compile(self) -> Valued:
+        unit = common_unit(self.plain_loads().values())
+        if isinstance(self.service, OneWayService):
+            return self._by_consumer().form()
+        units = {v: int(load / unit) for v, load in self.loads.items()}
+        cap = sum(units.values()) if is_infinite(self.cap) else max(0, self.cap // unit + 1)
+        return self.service.lost(units, cap).mapped(lambda total: total * unit)
+
+    def _by_consumer(self) -> Metric:
+        return Sum(
+            [Constant(self.system, ZERO), *(scaled(Indicator(event), load) for load, event in self.indicators())]
+        )
+
+    def support(self) -> set[int]:
+        return set(self.components)
+
+    def inputs(self) -> list[Value]:
+        return list(filter(is_sympy, self.loads.values()))
+
+    def span(self) -> tuple[Value, Value]:
+        return ZERO, sum(self.plain_loads().values(), ZERO)
+
+    def grain(self) -> tuple[Value, Value]:
+        return common_unit(self.plain_loads().values()), self.span()[1]
+
+    def capped(self, level: Value) -> "Lost":
+        capped = copy(self)
+        capped.cap, capped._form, capped.service = min(level, self.cap), None, self.service
+        vars(capped).pop("_levels", None)
+        return capped
+
+    def exceeds(self, level: Value, strictly: bool = False) -> Formula:
+        if passes(0, level, strictly) or not passes(self.span()[1], level, strictly):
+            return certainty(self.system, passes(0, level, strictly))
+        if passes(min(self.loads.values()), level, strictly):
+            return negation(supplied(self.system, self.sources, list(self.loads)))
+        return Threshold(self if self._form else self.capped(level), level, strictly)
+
+    def indicators(self) -> Iterator[tuple[Value, Formula]]:
+        return ((load, negation(supplied(self.system, self.sources, [v]))) for v, load in self.loads.items())
+
+    def distribution(self, weights: np.ndarray, arithmetic: Arithmetic) -> Mapping[Value, Any]:
+        return self.outages(self.figures(weights, arithmetic), ZERO)
+
+    def mean(self, weights: np.ndarray, arithmetic: Arithmetic) -> Any:
+        return self.figures(weights, arithmetic).unserved
+
+    def gains(self, weights: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
+        gains = arithmetic.zeros(*weights.shape)
+        gains[:, 1] = -self.figures(weights, arithmetic).effects()
+        return gains
+
+    def values_in(self, states: np.ndarray) -> np.ndarray:
+        self.plain_loads()
+        hops = distances_in(self.system, states, self.sources, [1] * len(self.system.ends))
+        return np.asarray(np.isinf(hops) @ self._float_loads)
+
+    def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
+        yield 0.0, math.nextafter(float(self.span()[1]), math.inf)
+        if self.system.directed:
+            yield from self._by_consumer().enclosures(weights)
+            return
+        try:
+            yield widened(mean := self.mean(weights, FLOATS), mean, 2.0**16 * mean)
+            return
+        except TooWideError:
+            sides = np.repeat([[0.0], [1.0]], len(self.system.nodes), axis=1)
+        for gap in _GAPS:
+            refusal = None
+            try:
+                narrow(self.system, self.sources, weights, gap, sides)
+            except LimitError as limit:
+                refusal = limit
+            low, high = sides @ self._float_loads
+            yield widened(low, high, len(sides[0]) * low)
+            if refusal:
+                raise refusal
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "service"}
