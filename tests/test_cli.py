@@ -173,3 +173,16 @@ def test_a_full_disk_is_reported(run, monkeypatch, tmp_path):
         patch.setattr("bddrel.cli.main.print_text", full)
         patch.setattr(sys, "stdout", file)
         assert "No space left" in run("reliability bridge.csv", 2)
+
+
+def test_means_and_limits(run):
+    flow = br.max_flow(br.read("bridge.csv"), "s", "t")
+    found = run("importance bridge.csv --terminals s t --expected-flow --plot a.png --json")
+    assert (found["expected_flow"], found["importance"][0]["name"]) == (pytest.approx(flow.mean()), "bt")
+    found = run("sensitivity backbone.csv --unserved --sources Oslo --time 10 --plot a.png --json")
+    assert found["unserved_load"] == pytest.approx(br.supply(br.read("backbone.csv"), ["Oslo"]).at(10).unserved())
+    assert run("formula bridge.csv --terminals s t --expected-flow --basis q").startswith("(1 - q)**2*(7 + 4*q")
+    assert run("reliability bridge.csv --terminals s t --max-delay 2 --json")["reliability"] == pytest.approx(0.9639)
+    assert "no length" in run("reliability bridge.csv --terminals s t --max-length 2", 2)
+    assert "no demand" in run("importance bridge.csv --terminals s t --expected-flow --demand 2", 2)
+    assert "choose one" in run("formula town.inp --unserved --failure", 2)

@@ -112,9 +112,11 @@ def test_means_distributions_and_importance(drawn, branches):
     for vector, value in table.items():
         chances[value] = chances.get(value, 0) + case.chance(vector)
     with forcing(*[Route.BRANCHES] * branches):
+        before_compiling = performance.distribution()
         found = {Fraction(str(x)) if x < math.inf else x: p for x, p in performance.distribution(exact=True).items()}
         assert found == {x: p for x, p in chances.items() if p}
-        assert list(performance.distribution().values()) == pytest.approx([float(p) for p in found.values()])
+        assert list(before_compiling.values()) == pytest.approx([float(p) for p in found.values()])
+        assert performance.distribution() == pytest.approx(before_compiling)
         assert performance.mean(exact=True) == (expected := mean(case, table))
         assert close(performance.mean(), expected, scale)
         assert (bounds := performance.bounds(1e-3)).lower <= expected <= bounds.upper

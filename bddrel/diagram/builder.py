@@ -54,17 +54,18 @@ def build_truncated(spec: Spec, counted: Container[int], order: int) -> Diagram:
     return reduced([level.variable for level in spec.levels], layers)
 
 
-def stream(spec: Spec, weights: np.ndarray, width: int | None = None) -> Mass:
+def stream(spec: Spec, weights: np.ndarray, width: int | None = None) -> tuple[Mass, list[Part]]:
     """Pass probability down the levels, keeping only the current one.
 
     With ``width``, only that many of the likeliest states go on; the mass of the others is left open.
+    Also returns the states that the last level left undecided.
     """
     frontier, dropped = _Frontier(spec), 0.0
     for level, (variable, outcomes) in frontier.levels():
         frontier.advance(level, np.bincount(outcomes, weights[variable, : len(outcomes)]), keep=False)
         if width is not None and frontier.size > width:
             dropped += frontier.trim(width)
-    return Mass(frontier.accepted, frontier.rejected, dropped, frontier.roundings)
+    return Mass(frontier.accepted, frontier.rejected, dropped, frontier.roundings), frontier.parts
 
 
 class _Frontier:

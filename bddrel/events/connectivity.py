@@ -223,7 +223,7 @@ class Connectivity(GraphFormula):
             with working_on(f"all sets of {piece.size} nodes"):
                 return dense_mass(piece, weights)
         with sweeping(piece := piece.arranged(choice.order.links)):
-            return stream(self._spec(piece, [2] * len(piece.links)), weights, effort)
+            return stream(self._spec(piece, [2] * len(piece.links)), weights, effort)[0]
 
     def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
         return reaches_all(arc_lists(piece.ends, piece.size), states, self.system.directed, len(piece.terminals))

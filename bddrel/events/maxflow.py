@@ -208,7 +208,7 @@ class Flow(GraphFormula):
             if demand > LARGEST_CAP or (not effort and self._route(piece) == Route.MINIMAL_CUTS):
                 return mass_of(self.remembered(("tree", piece), lambda: Tree.of(self.piece_diagram(piece))), weights)
             announce(Route.CUT_TABLES, piece)
-            return stream(self._spec(piece), weights, effort)
+            return stream(self._spec(piece), weights, effort)[0]
 
     def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
         capacities, demand = self._whole(piece)

@@ -194,7 +194,7 @@ class Performance:
         Examples
         --------
         >>> br.max_flow(br.bridge_network(), "s", "t").importance()["improvement"].round(3).head(2).to_dict()
-        {'bt': 0.388, 'at': 0.294}
+        {'bt': 0.371, 'sa': 0.281}
         """
         weighing, arities = self._weighing(p, exact), self._system.arities
         with weighing.working():
@@ -257,6 +257,7 @@ class Performance:
         (3.0, 3.0)
         """
         weighing, variances = uncertain_inputs(self._system, self._metric.support(), p, exact, self._metric.inputs())
+        self._metric.keep()
         terms, arithmetic = self._metric.terms(), weighing.arithmetic
         if is_infinite(mean := self._metric.mean(weighing.weights, arithmetic)):
             raise InputError(f"the mean of {self._metric.text} is infinite; cap it with minimum()")

@@ -70,6 +70,8 @@ def scenarios(
     if not isinstance(event, Event | Performance):
         raise InputError(f"expected an Event or a Performance, not {brief(event)}; for a supply, give its lost()")
     columns = ["reliability", "unreliability"] if isinstance(event, Event) else ["mean"]
+    if isinstance(event, Performance):
+        event._metric.keep()
     if hasattr(cases, "itertuples"):
         table: Any = cases
         if not table.columns.is_unique:

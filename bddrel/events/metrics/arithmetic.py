@@ -43,7 +43,7 @@ class Scaled(Metric):
         shown = f"({factor})" if is_sympy(factor) and factor.is_Add else plain(factor)
         super().__init__(inner.system, f"-{inner.text}" if factor == -1 else f"{shown}*{inner.text}")
         self.inner, self.factor, self.depth = inner, factor, inner.depth + 1
-        self.from_graph, self.has_flat = inner.from_graph, inner.has_flat
+        self.operands, self.from_graph, self.has_flat = (inner,), inner.from_graph, inner.has_flat
         if not is_sympy(factor):
             self.monotone, self.antitone = (inner.monotone, inner.antitone)[:: 1 if factor > 0 else -1]
 
@@ -130,7 +130,7 @@ class Fold(Metric):
         self.constant = self._folded(numbers)
         self.variable = [operand for operand in operands if not isinstance(operand, Constant)]
         is_needed = self.constant != NEUTRAL[self.operation] or not self.variable
-        self.operands: list[Metric] = self.variable + [Constant(system, self.constant)] * is_needed
+        self.operands = self.variable + [Constant(system, self.constant)] * is_needed
         texts = self.spelling[1].join(operand.text for operand in self.operands[:20]).replace("+ -", "- ")
         super().__init__(system, f"{self.spelling[0]}({texts})")
         self.depth = 1 + max(operand.depth for operand in self.operands)
@@ -176,9 +176,6 @@ class Fold(Metric):
         for operand in operands:
             joint = of_dependent(self.operation, [joint, operand.flat(rank)], rank) if operand.from_graph else joint
         return joint
-
-    def inputs(self) -> list[Value]:
-        return [value for operand in self.operands for value in operand.inputs()]
 
     def span(self) -> tuple[Value, Value]:
         low, high = zip(*(operand.span() for operand in self.operands))

@@ -1,15 +1,19 @@
 """The maximum flow, at every demand at once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bddrel.diagram.builder import build_open
+from bddrel.analysis.arithmetic import FLOATS, Arithmetic
+from bddrel.analysis.expectation import masses
+from bddrel.diagram.builder import build_open, stream
 from bddrel.diagram.folding import of_independent
 from bddrel.diagram.mdd import all_working
 from bddrel.diagram.shared_risks import under_shared_risks
+from bddrel.diagram.spec import Spec
 from bddrel.diagram.valued import Valued, ValuedDiagram
 from bddrel.events.formula import Formula
 from bddrel.events.graph_formula import piece_states, sweeping
@@ -52,28 +56,63 @@ class MaxFlow(Metric):
     def compile(self) -> Valued:
         if self.parts is None:
             return ValuedDiagram([], [], [ZERO]).compiled()
-        required = all_working(self.parts.required, [2] * len(self.parts.required))
-        diagrams = [self._diagram(flow_order(piece)) for piece in self.parts.pieces]
-        diagrams += [ValuedDiagram.of_event(required, ZERO, math.inf)] * bool(self.parts.required)
+        return self._least([self._diagram(flow_order(piece)) for piece in self.parts.pieces])
+
+    def keep(self) -> None:
+        self.form()
+
+    def support(self) -> set[int]:
+        return set(self.components)
+
+    def distribution(self, weights: np.ndarray, arithmetic: Arithmetic) -> Mapping[Value, Any]:
+        """On its own, in floats, it keeps no diagram, which takes half the time and memory."""
+        pieces = self.parts.pieces if self.parts else []
+        if self._form or arithmetic is not FLOATS or not pieces or self.grain()[1] >= LARGEST_CAP * self.grain()[0]:
+            return super().distribution(weights, arithmetic)
+        blocks = [self._streamed(flow_order(piece), weights) for piece in pieces]
+        # Each block stands as one variable, whose states are its flows.
+        table = np.zeros((len(weights) + len(blocks), max(weights.shape[1], *map(len, blocks))))
+        table[: len(weights), : weights.shape[1]], diagrams = weights, []
+        for variable, flows in enumerate(blocks, len(weights)):
+            table[variable, : len(flows)] = [p for _, p in flows]
+            diagrams.append(ValuedDiagram.of([variable], [np.arange(len(flows))[None]], [flow for flow, _ in flows]))
+        return dict(zip((form := self._least(diagrams)).values, masses(form, table, FLOATS)))
+
+    def _least(self, diagrams: list[ValuedDiagram]) -> Valued:
+        if self.parts and (required := self.parts.required):
+            diagrams = [*diagrams, ValuedDiagram.of_event(all_working(required, [2] * len(required)), ZERO, math.inf)]
         forms = [diagram.compiled() for diagram in diagrams]
         return forms[0] if len(forms) == 1 else of_independent(np.minimum, forms)
 
     def _diagram(self, piece: Piece) -> ValuedDiagram:
-        (capacities, endless, unit), directed = whole_capacities(self.system, piece, math.inf), self.system.directed
-
-        def flow(whole: int) -> Value:
-            return math.inf if whole == endless else whole * unit
-
-        announce(Route.CUT_TABLES, piece)
+        capacities, endless, unit = whole_capacities(self.system, piece, math.inf)
         with sweeping(piece, FIXED):
             if endless > LARGEST_CAP:
-                return unpacked_flows(piece, capacities, directed, endless).mapped(flow)
-            top = self._flows(piece, np.array([[len(levels) - 1 for levels in capacities]]))[0]
-            cap = endless if is_infinite(top) else int(top / unit)
-            tables = CutTables(piece.links, piece.ends, capacities, directed, 1, cap)
-            variables, layers, ends = build_open(under_shared_risks(tables, piece.shared_risks))
-            wholes = [0, cap, *(whole for states in ends for whole in tables.final_values(states))]
-            return ValuedDiagram.of_open(variables, layers, list(map(flow, wholes)))
+                flows = unpacked_flows(piece, capacities, self.system.directed, endless)
+                return flows.mapped(lambda whole: math.inf if whole == endless else whole * unit)
+            spec, flows_of = self._tables(piece)
+            variables, layers, ends = build_open(spec)
+            return ValuedDiagram.of_open(variables, layers, flows_of(ends))
+
+    def _streamed(self, piece: Piece, weights: np.ndarray) -> list[tuple[Value, float]]:
+        with sweeping(piece, FIXED):
+            spec, flows_of = self._tables(piece)
+            mass, ends = stream(spec, weights)
+        chances = [mass.false, mass.true, *(p for end in ends for p in end.mass.tolist())]
+        return list(zip(flows_of([end.states for end in ends]), chances))
+
+    def _tables(self, piece: Piece) -> tuple[Spec, Callable[[list[np.ndarray]], list[Value]]]:
+        """The sweep, and what gives the flows of FALSE, of TRUE, and of the states that it leaves open."""
+        announce(Route.CUT_TABLES, piece)
+        capacities, endless, unit = whole_capacities(self.system, piece, math.inf)
+        top = self._flows(piece, np.array([[len(levels) - 1 for levels in capacities]]))[0]
+        cap = endless if is_infinite(top) else int(top / unit)
+        tables = CutTables(piece.links, piece.ends, capacities, self.system.directed, 1, cap)
+
+        def flows_of(ends: list[np.ndarray]) -> list[Value]:
+            return [ZERO, top, *(whole * unit for states in ends for whole in tables.final_values(states))]
+
+        return under_shared_risks(tables, piece.shared_risks), flows_of
 
     def span(self) -> tuple[Value, Value]:
         best = np.array(self.system.arities)[None] - 1
@@ -81,8 +120,8 @@ class MaxFlow(Metric):
         return ZERO, min(flows, default=ZERO)
 
     def grain(self) -> tuple[Value, Value]:
-        finite = [c for link in self.system.links for c in capacities_of(self.system, link) if not is_infinite(c)]
-        return common_unit(finite), sum(finite)
+        finite = {c for link in self.system.links for c in capacities_of(self.system, link) if not is_infinite(c)}
+        return common_unit(finite), max(finite, default=0) * len(self.system.ends)
 
     def exceeds(self, level: Value, strictly: bool = False) -> Formula:
         if level < 0 or (strictly and is_infinite(level)):

@@ -1,7 +1,7 @@
 """The base of all metrics, and the event that one passes a level."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -43,6 +43,7 @@ class Metric:
     monotone = antitone = False  # Whether, by construction, no repair can lower it; or raise it.
     from_graph = False  # Whether it is compiled from the graph, and so may be too large for that.
     has_flat = False  # Whether `flat` is built directly, rather than from the events of its levels.
+    operands: Sequence["Metric"] = ()
     depth = 0
     _form: Valued | None = None
 
@@ -63,6 +64,11 @@ class Metric:
                 self._form = self.compile()
         return self._form
 
+    def keep(self) -> None:
+        """Before many means, compile what a single one would do without."""
+        for operand in self.operands:
+            operand.keep()
+
     def flat(self, rank: Rank) -> ValuedDiagram:
         """One diagram in this order, for combining it with what shares its components."""
         least, *others = self.form().values
@@ -80,7 +86,7 @@ class Metric:
 
     def inputs(self) -> list[Value]:
         """Its other numbers that may hold symbols."""
-        return []
+        return [value for operand in self.operands for value in operand.inputs()]
 
     def span(self) -> tuple[Value, Value]:
         """No value lies outside."""

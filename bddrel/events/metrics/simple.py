@@ -134,7 +134,7 @@ class View(Metric):
             inner = inner.inner
         super().__init__(inner.system if t is None else system_at(inner.system, t), text)
         self.inner, self.states, self.t, self.depth = inner, states, t, inner.depth + 1
-        self.monotone, self.antitone = inner.monotone, inner.antitone
+        self.operands, self.monotone, self.antitone = (inner,), inner.monotone, inner.antitone
         self.from_graph, self.has_flat = inner.from_graph, inner.has_flat
 
     def order(self) -> list[int]:
@@ -153,9 +153,6 @@ class View(Metric):
 
     def support(self) -> set[int]:
         return self.inner.support().difference(self.states)
-
-    def inputs(self) -> list[Value]:
-        return self.inner.inputs()
 
     def span(self) -> tuple[Value, Value]:
         return self.inner.span()

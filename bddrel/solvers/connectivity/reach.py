@@ -114,18 +114,26 @@ class Reach:
 
     def unserved(self, weights: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The expected load that is cut off, given each state of each variable; and `chances`, which come with it."""
-        decomposition, layout, kind = self.decomposition, self.layout, weights.dtype
-        reserve(8 * layout.offsets[-1])
-        below = _Below(self._inside(weights), np.append(loads, 0), np.zeros(layout.offsets[-1], kind))
-        for first, stop in runs_of(decomposition, SLOTS):
-            checkpoint()
-            report("Carrying loads", layout.starts[first], layout.starts[-1])
-            _rise.for_items(kind)(layout, below, _new_scratch(kind), first, stop)
-        above, given = self._down(below, False), np.zeros(weights.shape, kind)
+        decomposition, layout = self.decomposition, self.layout
+        above, given = self._down(self._up(weights, loads), False), np.zeros(weights.shape, weights.dtype)
         for step, (left, variable, _, states) in enumerate(decomposition.steps()):
             if left == LEAF and variable != NO_VARIABLE:
                 np.add.at(given[variable], states, above.lost[layout.places[step] :][: len(states)])
         return given, above.chances[: self.count]
+
+    def mean_lost(self, weights: np.ndarray, loads: np.ndarray) -> float:
+        """The expected load that is cut off, which takes only the pass up."""
+        return float(self._up(weights, loads).carried[self.layout.offsets[-2] :].sum())
+
+    def _up(self, weights: np.ndarray, loads: np.ndarray) -> _Below:
+        layout, kind = self.layout, weights.dtype
+        reserve(8 * layout.offsets[-1])
+        below = _Below(self._inside(weights), np.append(loads, 0), np.zeros(layout.offsets[-1], kind))
+        for first, stop in runs_of(self.decomposition, SLOTS):
+            checkpoint()
+            report("Carrying loads", layout.starts[first], layout.starts[-1])
+            _rise.for_items(kind)(layout, below, _new_scratch(kind), first, stop)
+        return below
 
     def _inside(self, weights: np.ndarray) -> np.ndarray:
         if weights.dtype != object:

@@ -63,7 +63,8 @@ class Lost(Metric):
 
     @cached_property
     def _float_loads(self) -> np.ndarray:
-        return np.array([self.loads.get(v, 0) for v in range(len(self.system.nodes))], float)
+        loads = self.plain_loads()
+        return np.array([loads.get(v, 0) for v in range(len(self.system.nodes))], float)
 
     def outages(self, figures: Figures, step: Fraction) -> dict[Value, Any]:
         """See `Supply.outages`. A step of 0 is none."""
@@ -138,6 +139,8 @@ class Lost(Metric):
         return self.outages(self.figures(weights, arithmetic), ZERO)
 
     def mean(self, weights: np.ndarray, arithmetic: Arithmetic) -> Any:
+        if arithmetic is FLOATS and isinstance(self.service, Service):
+            return self.service.mean_lost(weights, self._float_loads)
         return self.figures(weights, arithmetic).unserved
 
     def gains(self, weights: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
@@ -146,7 +149,6 @@ class Lost(Metric):
         return gains
 
     def values_in(self, states: np.ndarray) -> np.ndarray:
-        self.plain_loads()
         hops = distances_in(self.system, states, self.sources, [1] * len(self.system.ends))
         return np.asarray(np.isinf(hops) @ self._float_loads)
 

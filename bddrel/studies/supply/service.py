@@ -74,6 +74,15 @@ class Service:
             drop = np.where(drop > _ROUNDING * given[:, 0], drop, 0.0)
         return drop, self._for_all_nodes(cut_off, False)
 
+    def mean_lost(self, weights: np.ndarray, loads: np.ndarray) -> float:
+        """The unserved load alone, in floats that have been checked. Scenarios ask it thousands of times."""
+        reached, beyond = self._places
+        return float(loads[beyond].sum()) + (self._reach.mean_lost(weights, loads[reached]) if self.nodes else 0.0)
+
+    @cached_property
+    def _places(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array(self.nodes, int), np.setdiff1d(range(len(self.system.nodes)), [*self.nodes, *self.fed])
+
     def _for_all_nodes(self, reached: np.ndarray, supplied: bool) -> np.ndarray:
         chances = np.full(len(self.system.nodes), int(not supplied), reached.dtype)
         chances[list(self.fed)], chances[self.nodes] = int(supplied), reached
