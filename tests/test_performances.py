@@ -209,6 +209,14 @@ def test_bounds_where_the_flow_cannot_be_compiled():
     assert max(bounds.lower, estimate.low) < min(bounds.upper, estimate.high)
 
 
+def test_bounds_close_where_those_of_the_parts_cannot():
+    net = br.Network(bridge(p=0.5, capacity=1))
+    both = br.minimum(br.max_flow(net, "s", "t"), br.max_flow(net, "a", "b")).given({"sa": True})
+    with br.limits(seconds=60):
+        assert (found := both.bounds(1e-6)).converged
+    assert found.lower <= both.mean(exact=True) <= found.upper
+
+
 def test_an_estimate_never_claims_to_be_sure():
     found = br.capacity_of({"pump": {"q": 1e-9, "capacity": 10}}, "pump").estimate(1000)
     assert found.low < 10 - 1e-8 < found.high == 10
@@ -287,6 +295,8 @@ def test_faulty_arithmetic():
             ask()
     with pytest.raises(TypeError):
         min(flow, far)
-    assert far.mean() == math.inf
+    assert far.mean() == far.bounds().lower == math.inf
+    assert (flow == 4).probability() == pytest.approx(flow.distribution()[4])
+    assert (flow != 4).equivalent(~(flow == 4))
     assert (np.float64(2) * flow).mean() == 2 * flow.mean()
     assert (np.int64(3) <= flow).equivalent(flow >= 3)

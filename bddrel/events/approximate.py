@@ -14,7 +14,7 @@ from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import LimitError, checkpoint, limits
 from bddrel.support.progress import report
 
-FIRST_EFFORT = 256  # States a level. With fewer, the first rounds are all overhead.
+_FIRST_EFFORT = 256  # States a level. With fewer, the first rounds are all overhead.
 _MOST_EFFORT = 2**40  # Far past any memory; it only ends the loop.
 _EPSILON = 2.0**-52
 _UNDERFLOW = 1e-300  # More than all that can be lost below the smallest float.
@@ -78,19 +78,26 @@ class Estimate:
         return self.high
 
 
+def ever_tighter(formula: Formula, weights: np.ndarray) -> Iterator[Mass]:
+    """Its mass under a rising effort, until nothing is open."""
+    effort, previous = _FIRST_EFFORT, None
+    while effort < _MOST_EFFORT and (previous is None or previous.open):
+        checkpoint()
+        mass = formula.mass(weights, effort)
+        yield mass
+        if mass == previous and formula.is_combination:
+            formula.tree()  # The parts are as tight as they get; only their joint compiled form can say more.
+        effort, previous = 4 * effort, mass
+
+
 def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: float | None) -> Bounds:
     """Raise the effort until the gap closes or time or memory runs out."""
     best = Bounds(0.0, 1.0, False, (0.0, 1.0))
-    effort, previous = FIRST_EFFORT, None
     try:
         with limits(seconds=seconds):
-            while not best.converged and effort < _MOST_EFFORT:
-                mass = formula.mass(weights, effort)
-                best = _narrowed(best, enclosure(mass), rel_gap)
-                if mass == previous and formula.is_combination and not best.converged:
-                    # The parts are as tight as they get; only their joint compiled form can say more.
-                    formula.tree()
-                effort, previous = 4 * effort, mass
+            for mass in ever_tighter(formula, weights):
+                if (best := _narrowed(best, enclosure(mass), rel_gap)).converged:
+                    break
     except LimitError:
         if seconds is None and (best.lower, best.upper) == (0.0, 1.0):
             raise

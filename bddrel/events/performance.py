@@ -27,7 +27,18 @@ from bddrel.model.weights import float_weights, require
 from bddrel.support.errors import BddrelError, InputError, one_of, shortened
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits, watched
-from bddrel.support.numbers import ONE, amount, chance, exact, is_infinite, is_sympy, plain, to_sympy, whole
+from bddrel.support.numbers import (
+    ONE,
+    amount,
+    chance,
+    exact,
+    has_symbols,
+    is_infinite,
+    is_sympy,
+    plain,
+    to_sympy,
+    whole,
+)
 from bddrel.support.types import Number, Overrides
 
 if TYPE_CHECKING:
@@ -40,7 +51,7 @@ class Performance:
 
     Performances come from `capacity_of`, `max_flow`, `distance`, `delivery_time` and `Supply.lost`. They combine with
     each other, with numbers and with events, which count as 1 or 0, by ``+``, ``-``, ``*``, ``/ number``, `minimum`
-    and `maximum`. ``>=``, ``>``, ``<=`` and ``<`` give an `Event`.
+    and `maximum`. ``>=``, ``>``, ``<=`` and ``<`` give an `Event`, as do ``==`` and ``!=`` with a number.
     """
 
     __array_ufunc__ = None  # So that NumPy's numbers leave their operators to it.
@@ -416,7 +427,19 @@ class Performance:
     def __lt__(self, other: Any) -> Event:
         return self._compared("<", other)
 
+    def __eq__(self, other: Any) -> Any:
+        return (self >= other) & (self <= other) if _is_number(other) else NotImplemented
+
+    def __ne__(self, other: Any) -> Any:
+        return ~(self == other) if _is_number(other) else NotImplemented
+
+    __hash__ = object.__hash__
+
     def _compared(self, sign: str, other: Any) -> Event:
+        if has_symbols(other):
+            raise InputError(
+                f"a level cannot be symbolic, since it shapes the event; compare with a number, not {other}"
+            )
         if (operand := metric_of(other, self._system)) is None:
             return NotImplemented
         strictly = sign in (">", "<=")

@@ -16,7 +16,7 @@ from bddrel.events.transmission import Paths
 from bddrel.graph.paths import find_groups
 from bddrel.model.network import Network, system_of
 from bddrel.solvers.delivery.allocation import make_request
-from bddrel.support.errors import InputError, brief, many, one_of
+from bddrel.support.errors import InputError, brief, listing, many
 from bddrel.support.numbers import ONE
 from bddrel.support.types import Name, Nodes, Number
 
@@ -110,7 +110,10 @@ def distance(net: Network, source: Nodes, sink: Nodes, weight: str | None = None
     Fraction(9639, 10000)
     """
     system = system_of(net)
-    one_of("weight", weight, (None, *WEIGHTS))
+    if weight not in (None, *WEIGHTS):
+        raise InputError(
+            f"weight must be one of {listing(WEIGHTS)}, not {brief(weight)}; give yours one of those names"
+        )
     if weight:
         system.require(weight, system.links)
     lengths = [getattr(system.components[link], weight) if weight else ONE for link in system.links]

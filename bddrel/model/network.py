@@ -150,8 +150,8 @@ class Network:
         """
         return {
             symbol: to_sympy(value)
-            for i, component in enumerate(self._system.components)
-            for symbol, value in zip(state_symbols(self._system, i), component.chances or ())
+            for i in self._system.fallible
+            for symbol, value in zip(state_symbols(self._system, i), self._system.components[i].chances or ())
         }
 
     def to_networkx(self) -> "nx.MultiGraph":

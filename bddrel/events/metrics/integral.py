@@ -1,37 +1,33 @@
 """Bounds on a mean, as the integral over x of bounds on the chance of reaching x."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from bddrel.events.approximate import FIRST_EFFORT, enclosure
+from bddrel.events.approximate import enclosure, ever_tighter
 from bddrel.events.formula import Formula
 from bddrel.support.numbers import Value
 
 _SETTLED = 12  # Levels. If this many came out exact at the first effort, the whole metric is cheap to compile.
+_MOST_LEVELS = 2000  # If so many leave a gap, halving will not close it, and only the exact mean can.
 _ROUNDING = 1e-12  # Relative, and far more than a sum of some thousands of terms loses.
 
 
-@dataclass
 class _Level:
-    value: Value
-    event: Formula
-    effort: int = FIRST_EFFORT // 4
-    lower: float = 0.0
-    upper: float = 1.0
-    exact: bool = False
+    """Bounds on the chance of reaching a value."""
 
-    def tightened(self, weights: np.ndarray) -> "_Level":
-        self.effort *= 4
-        bounds = enclosure(self.event.mass(weights, self.effort))
-        self.lower, self.upper, self.exact = (
-            max(self.lower, bounds.lower),
-            min(self.upper, bounds.upper),
-            bounds.converged,
-        )
-        return self
+    def __init__(self, value: Value, event: Formula, weights: np.ndarray) -> None:
+        self.value, self._masses, self.lower, self.upper = value, ever_tighter(event, weights), 0.0, 1.0
+        self.tighten()
+        self.is_easy = self.is_final
+
+    def tighten(self) -> None:
+        mass = next(self._masses, None)
+        self.is_final = mass is None or not mass.open
+        if mass:
+            bounds = enclosure(mass)
+            self.lower, self.upper = max(self.lower, bounds.lower), min(self.upper, bounds.upper)
 
 
 def integral_bounds(
@@ -41,8 +37,8 @@ def integral_bounds(
     yield float(least) - _ROUNDING * abs(least), float(most) + _ROUNDING * abs(most)
     if least == most:
         return
-    levels = [_Level(x, exceeds(x, x == least)).tightened(weights) for x in (least, most)]
-    while len(levels) < _SETTLED or not all(level.exact and level.effort == FIRST_EFFORT for level in levels):
+    levels = [_Level(x, exceeds(x, x == least), weights) for x in (least, most)]
+    while len(levels) < _SETTLED or not all(level.is_easy for level in levels):
         widths = np.array([b.value - a.value for a, b in zip(levels, levels[1:])], float)
         # The chance falls as the level rises, so each level bounds its neighbours too.
         lower = np.maximum.accumulate([level.lower for level in levels[::-1]])[::-1]
@@ -51,11 +47,11 @@ def integral_bounds(
         slack = _ROUNDING * (abs(least) + high)
         yield float(least + low - slack), float(least + high + slack)
         k = int(np.argmax(widths * (upper[:-1] - lower[1:])))
-        looser = max((k, k + 1), key=lambda j: (not levels[j].exact) * (upper[j] - lower[j]))
-        if not levels[looser].exact and upper[looser] - lower[looser] > (upper[k] - lower[k + 1]) / 3:
-            levels[looser].tightened(weights)
-        elif high - low <= 4 * slack:
+        looser = max((k, k + 1), key=lambda j: (not levels[j].is_final) * (upper[j] - lower[j]))
+        if not levels[looser].is_final and upper[looser] - lower[looser] > (upper[k] - lower[k + 1]) / 3:
+            levels[looser].tighten()
+        elif high - low <= 4 * slack or len(levels) > _MOST_LEVELS:
             return
         else:
             middle = Fraction(levels[k].value + levels[k + 1].value) / 2
-            levels.insert(k + 1, _Level(middle, exceeds(middle, False)).tightened(weights))
+            levels.insert(k + 1, _Level(middle, exceeds(middle, False), weights))

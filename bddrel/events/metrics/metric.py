@@ -179,10 +179,8 @@ def finite(metric: Metric, values: list[Value]) -> list[Value]:
 
 def widened(low: float, high: float, size: float) -> Interval:
     """``size`` is the magnitude of the terms behind them, times the number of operations on any one."""
-    slack = 2.0**-50 * size
-    return math.nextafter(low - slack, -math.inf) if slack else low, math.nextafter(
-        high + slack, math.inf
-    ) if slack else high
+    slack = 2.0**-50 * size  # At least four steps between floats, so it covers its own rounding.
+    return low - slack, high + slack
 
 
 def certainty(system: System, holds: bool) -> Formula:

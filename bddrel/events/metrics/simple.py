@@ -11,7 +11,7 @@ from bddrel.analysis.arithmetic import Arithmetic
 from bddrel.analysis.evaluator import conditionals, evaluate
 from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.valued import Valued, ValuedDiagram
-from bddrel.events.approximate import FIRST_EFFORT, enclosure
+from bddrel.events.approximate import enclosure, ever_tighter
 from bddrel.events.families import SetFamily
 from bddrel.events.formula import Formula, Rank, with_risks
 from bddrel.events.logic import conditioned
@@ -89,12 +89,7 @@ class Indicator(Metric):
         return self.formula.holds(states).astype(float)
 
     def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
-        effort, previous = FIRST_EFFORT, None
-        while previous is None or previous.open:
-            if (mass := self.formula.mass(weights, effort)) == previous:
-                self.formula.tree()  # Its parts are as tight as they get.
-            yield (bounds := enclosure(mass)).lower, bounds.upper
-            effort, previous = 4 * effort, mass
+        return ((bounds.lower, bounds.upper) for bounds in map(enclosure, ever_tighter(self.formula, weights)))
 
 
 class Capacity(Metric):

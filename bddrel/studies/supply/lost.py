@@ -26,6 +26,7 @@ from bddrel.studies.supply.service import Service, TooWideError
 from bddrel.support.errors import InputError, TooLargeError, listing
 from bddrel.support.limits import LimitError
 from bddrel.support.numbers import ZERO, Value, common_unit, is_infinite, is_sympy, plain
+from bddrel.support.progress import report
 
 _GAPS = (0.5, 0.1, 0.01, 1e-3, 1e-6)  # For each node, in turn. The mean's gap is smaller than the widest of those.
 
@@ -133,7 +134,9 @@ class Lost(Metric):
         return Threshold(self if self._form else self.capped(level), level, strictly)
 
     def indicators(self) -> Iterator[tuple[Value, Formula]]:
-        return ((load, negation(supplied(self.system, self.sources, [v]))) for v, load in self.loads.items())
+        for done, (v, load) in enumerate(self.loads.items()):
+            report("Consumers", done, len(self.loads))
+            yield load, negation(supplied(self.system, self.sources, [v]))
 
     def distribution(self, weights: np.ndarray, arithmetic: Arithmetic) -> Mapping[Value, Any]:
         return self.outages(self.figures(weights, arithmetic), ZERO)
