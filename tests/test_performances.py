@@ -19,6 +19,7 @@ from scipy import stats
 
 import bddrel as br
 from bddrel.solvers.planner import Route, forcing
+from bddrel.studies.supply.service import Service, TooWideError
 
 LENGTHS = st.sampled_from([1, 2, Fraction(5, 2), 0, 4])
 NUMBERS = st.sampled_from([2, -1, Fraction(1, 2), 3, 0, 10**17])
@@ -215,6 +216,37 @@ def test_bounds_close_where_those_of_the_parts_cannot():
     with br.limits(seconds=60):
         assert (found := both.bounds(1e-6)).converged
     assert found.lower <= both.mean(exact=True) <= found.upper
+
+
+def test_bounds_on_a_lost_load_that_is_too_wide():
+    lost = br.supply(br.Network(grid(7), q=0.01), [0, 24, 48]).lost()
+    mean = lost.mean()
+    with mock.patch.object(Service, "mean_lost", side_effect=TooWideError):
+        found = lost.bounds(0.05)
+    assert found.lower < mean < found.upper < 1.05 * found.lower
+
+
+def test_votes_products_and_leading_terms():
+    blocks = dict.fromkeys("abc", 0.9)
+    a, b, c = events = [br.works(blocks, name) for name in blocks]
+    for level in (-1, 0, 2, 3, 4, 6, 7):
+        for sign in SIGNS:
+            vote = sign(2 * sum(events), level).probability(exact=True)
+            assert vote == sum(p for x, p in (2 * sum(events)).distribution(exact=True).items() if sign(x, level))
+    product = (1 + a) * (2 - b) * (3 + 4 * c)
+    assert product.importance(exact=True).loc["b", "birnbaum"] == -Fraction("1.9") * Fraction("6.6")
+    q = [sympy.Symbol(f"q_{name}") for name in blocks]
+    assert product.expansion(3) == ((2 - q[0]) * (1 + q[1]) * (7 - 4 * q[2])).expand()
+
+
+def test_samples_of_delays_and_of_very_fine_lengths():
+    graph = full_bridge()
+    nx.set_edge_attributes(graph, {link: 10**17 + k for k, link in enumerate(graph.edges)}, "length")
+    net = br.Network(graph)
+    time = br.minimum(br.delivery_time(net, [["sa", "at"], ["sb", "bt"]], 14), 10)
+    assert (found := time.estimate(5000, confidence=0.999)).low < time.mean() < found.high
+    shortest_only = (far := br.distance(net, "s", "t", "length")) <= min(far.distribution())
+    assert (found := shortest_only.estimate(2000, confidence=0.999)).low < 0.81 < found.high
 
 
 def test_an_estimate_never_claims_to_be_sure():

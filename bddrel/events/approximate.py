@@ -78,26 +78,32 @@ class Estimate:
         return self.high
 
 
-def ever_tighter(formula: Formula, weights: np.ndarray) -> Iterator[Mass]:
-    """Its mass under a rising effort, until nothing is open."""
-    effort, previous = _FIRST_EFFORT, None
-    while effort < _MOST_EFFORT and (previous is None or previous.open):
+class Narrowing:
+    """A formula's mass under a rising effort. It is no generator, which would hide a user's own StopIteration."""
+
+    def __init__(self, formula: Formula, weights: np.ndarray) -> None:
+        self.formula, self.weights, self.effort, self.masses = formula, weights, _FIRST_EFFORT, list[Mass]()
+
+    @property
+    def is_final(self) -> bool:
+        return self.effort >= _MOST_EFFORT or (bool(self.masses) and not self.masses[-1].open)
+
+    def tighter(self) -> Bounds:
         checkpoint()
-        mass = formula.mass(weights, effort)
-        yield mass
-        if mass == previous and formula.is_combination:
-            formula.tree()  # The parts are as tight as they get; only their joint compiled form can say more.
-        effort, previous = 4 * effort, mass
+        if len(self.masses) > 1 and self.masses[-1] == self.masses[-2] and self.formula.is_combination:
+            self.formula.tree()  # The parts are as tight as they get; only their joint compiled form can say more.
+        self.masses.append(self.formula.mass(self.weights, self.effort))
+        self.effort *= 4
+        return enclosure(self.masses[-1])
 
 
 def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: float | None) -> Bounds:
     """Raise the effort until the gap closes or time or memory runs out."""
-    best = Bounds(0.0, 1.0, False, (0.0, 1.0))
+    best, narrowing = Bounds(0.0, 1.0, False, (0.0, 1.0)), Narrowing(formula, weights)
     try:
         with limits(seconds=seconds):
-            for mass in ever_tighter(formula, weights):
-                if (best := _narrowed(best, enclosure(mass), rel_gap)).converged:
-                    break
+            while not best.converged and not narrowing.is_final:
+                best = _narrowed(best, narrowing.tighter(), rel_gap)
     except LimitError:
         if seconds is None and (best.lower, best.upper) == (0.0, 1.0):
             raise

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bddrel.events.approximate import enclosure, ever_tighter
+from bddrel.events.approximate import Narrowing
 from bddrel.events.formula import Formula
 from bddrel.support.numbers import Value
 
@@ -14,20 +14,18 @@ _MOST_LEVELS = 2000  # If so many leave a gap, halving will not close it, and on
 _ROUNDING = 1e-12  # Relative, and far more than a sum of some thousands of terms loses.
 
 
-class _Level:
+class _Level(Narrowing):
     """Bounds on the chance of reaching a value."""
 
     def __init__(self, value: Value, event: Formula, weights: np.ndarray) -> None:
-        self.value, self._masses, self.lower, self.upper = value, ever_tighter(event, weights), 0.0, 1.0
+        super().__init__(event, weights)
+        self.value, self.lower, self.upper = value, 0.0, 1.0
         self.tighten()
         self.is_easy = self.is_final
 
     def tighten(self) -> None:
-        mass = next(self._masses, None)
-        self.is_final = mass is None or not mass.open
-        if mass:
-            bounds = enclosure(mass)
-            self.lower, self.upper = max(self.lower, bounds.lower), min(self.upper, bounds.upper)
+        bounds = self.tighter()
+        self.lower, self.upper = max(self.lower, bounds.lower), min(self.upper, bounds.upper)
 
 
 def integral_bounds(

@@ -11,7 +11,7 @@ from bddrel.analysis.arithmetic import Arithmetic
 from bddrel.analysis.evaluator import conditionals, evaluate
 from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.valued import Valued, ValuedDiagram
-from bddrel.events.approximate import enclosure, ever_tighter
+from bddrel.events.approximate import Narrowing
 from bddrel.events.families import SetFamily
 from bddrel.events.formula import Formula, Rank, with_risks
 from bddrel.events.logic import conditioned
@@ -89,7 +89,9 @@ class Indicator(Metric):
         return self.formula.holds(states).astype(float)
 
     def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
-        return ((bounds.lower, bounds.upper) for bounds in map(enclosure, ever_tighter(self.formula, weights)))
+        narrowing = Narrowing(self.formula, weights)
+        while not narrowing.is_final:
+            yield (bounds := narrowing.tighter()).lower, bounds.upper
 
 
 class Capacity(Metric):
