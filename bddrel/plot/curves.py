@@ -183,7 +183,7 @@ def tornado(event: Event | Performance, top: int = 12, change: float = 0.1, ax: 
     >>> ax = br.plot.tornado(br.connected(bridge))
     """
     table = event.parameter_sensitivity().head(whole(top, "top", 1))[::-1]
-    ax, effects = axes(ax, (6.4, 1.4 + 0.3 * len(table))), 100 * change * as_floats(table["elasticity"])
+    effects, ax = 100 * change * as_floats(table["elasticity"]), axes(ax, (6.4, 1.4 + 0.3 * len(table)))
     for sign, colour in ((1, ACCENT), (-1, INK)):
         ax.barh(range(len(table)), sign * effects, color=colour, label=f"parameter {sign * change:+.0%}")
     ax.set_yticks(

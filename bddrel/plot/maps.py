@@ -82,13 +82,13 @@ def importance(event: Event | Performance, measure: str = "birnbaum", ax: "Axes 
     >>> bridge = br.bridge_network()
     >>> ax = br.plot.importance(br.connected(bridge))
     """
-    system, ax = system_of(event.network), axes(ax, _SIZE)
+    system = system_of(event.network)
     if isinstance(event, Performance):
         one_of("measure", measure, ("birnbaum", "improvement"))
         found = dict(event.importance()[measure].abs().items())
     else:
         found = dict(event.importance([measure])[measure].items())
-    values = as_floats([found.get(name, 0) for name in system.index])
+    values, ax = as_floats([found.get(name, 0) for name in system.index]), axes(ax, _SIZE)
     shares, colours = _graded(ax, values, "YlOrRd", f"{measure} importance")
     fills = [
         colours[system.node_component[v]] if v in system.node_component else "white" for v in range(len(system.nodes))
@@ -117,17 +117,19 @@ def supply(supply: Supply, ax: "Axes | None" = None, *, bounds: "pd.DataFrame | 
     >>> import networkx as nx
     >>> ax = br.plot.supply(br.supply(br.Network(nx.petersen_graph(), q=0.01), [0]))
     """
-    system, ax = system_of(supply.network), axes(ax, (10.0, 8.0))
+    system = system_of(supply.network)
     table, styles = (
         supply.table() if bounds is None else bounds,
         [{"color": FAINT, "linewidth": 0.6}] * len(system.ends),
     )
+    loads, chances = (as_floats(table[key]) for key in ("load", "unreliability" if bounds is None else "upper"))
+    ax = axes(ax, (10.0, 8.0))
     if bounds is None:
         values = dict(supply.importance()["improvement"].items())
         saved = as_floats([values.get(name, 0) for name in system.names(system.links)])
         styles = _strokes(system, *_graded(ax, saved, "YlOrRd", "links: unserved load that a perfect link would save"))
-    shown = (as_floats(table["load"]) > 0) | (not table["load"].any())
-    chances = as_floats(table["unreliability" if bounds is None else "upper"]) * shown
+    shown = (loads > 0) | (not loads.any())
+    chances = chances * shown
     label = f"consumers: {'chance' if bounds is None else 'upper bound on the chance'} of being cut off"
     _draw(
         ax, system, styles, _graded(ax, chances, "PuBu", label, "bottom")[1], np.where(shown, 1.0, 0.1), supply.sources

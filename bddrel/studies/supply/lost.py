@@ -82,8 +82,8 @@ class Lost(Metric):
                 raise TooLargeError("the network is too densely meshed for this; table() asks less") from None
             digit = Fraction(10) ** math.floor(math.log10(least := max(refusal.step * unit, 2 * step)))
             raise TooLargeError(
-                "the loads have too many distinct sums; count them in steps, such as "
-                f"step={plain(math.ceil(least / digit) * digit)} for outages"
+                "the loads have too many distinct sums; ask for the outages in steps, such as "
+                f"step={plain(math.ceil(least / digit) * digit)}"
             ) from None
         masses = on_grid(masses, units.values(), spacing) if spacing and units else masses
         return {total * unit: mass for total, mass in masses.items()}
