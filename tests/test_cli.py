@@ -30,7 +30,10 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("line", [f"{command.name} {example}" for command in COMMANDS for example in command.examples])
+# warm reads no file, and has a test among those of the kernels.
+@pytest.mark.parametrize(
+    "line", [f"{own.name} {example}" for own in COMMANDS if own.reads_file for example in own.examples]
+)
 def test_every_example_in_the_help_runs(line, run):
     assert run(line)
     assert run(line + " --json")

@@ -249,6 +249,13 @@ def test_samples_of_delays_and_of_very_fine_lengths():
     assert (found := shortest_only.estimate(2000, confidence=0.999)).low < 0.81 < found.high
 
 
+def test_a_change_to_the_states_of_a_block_is_seen():
+    blocks = {"pump": {"states": {0: 0.5, 1: 0.25, 2: 0.25}}}
+    assert br.capacity_of(blocks, "pump").mean() == 0.75
+    blocks["pump"]["states"].update({0: 0.25, 2: 0.5})
+    assert br.capacity_of(blocks, "pump").mean() == 1.25
+
+
 def test_an_estimate_never_claims_to_be_sure():
     found = br.capacity_of({"pump": {"q": 1e-9, "capacity": 10}}, "pump").estimate(1000)
     assert found.low < 10 - 1e-8 < found.high == 10

@@ -17,7 +17,9 @@ from sympy import stats as laws
 
 import bddrel as br
 from bddrel.cli.main import main
+from bddrel.events.formula import Stored
 from bddrel.io.symbols import formula_text, read_formula
+from bddrel.solvers.planner import Route, forcing
 
 a, b, p, q, r, t, rate, mu = sympy.symbols("a b p q r t lambda mu", positive=True)
 EXAMPLES, STORED = Path(__file__).parent.parent / "examples", Path(__file__).parent / "stored"
@@ -72,6 +74,14 @@ def test_leading_terms_count_failing_nodes():
     nx.set_node_attributes(graph, 0.9, "p")
     # Each corner, and the four ways to lose both of its ways out.
     assert len((~br.connected(br.Network(graph), [0, 80])).expansion(2).args) == 2 + 1 + 2 * 4
+
+
+def test_leading_terms_of_a_stored_decomposition():
+    with forcing(Route.BRANCHES):
+        up = br.connected(br.Network(grid(3), q=q), [0, 8]).compile()
+    stored = br.Event(Stored(up._system, "stored", up._tree))
+    assert up._tree.has_decomposition
+    assert (stored.expansion(3), stored.expansion(4, [q])) == (up.expansion(3), up.series(4).removeO().subs("q", q))
 
 
 def test_faulty_expansions():
@@ -288,4 +298,5 @@ def test_the_command_line(line, shown, capsys, monkeypatch):
 
 
 def test_a_fraction_stays_a_fraction():
+    assert pair(q=0.1).likeliest_cuts(exact=True) == [(frozenset("xy"), Fraction(1, 100))]
     assert br.Distribution({0: Fraction(1, 3), 2.5: Fraction(2, 3)}).mean() == Fraction(5, 3)

@@ -52,8 +52,13 @@ class _Whole:
 
 
 def _distinct(items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As np.unique with the inverse, but quick on what is a few sorted runs."""
+    """As np.unique with the inverse, for whole numbers. It is quick on a few sorted runs, and quicker on dense ones."""
     reserve(48 * items.size)
+    if items.dtype != object and np.isfinite(low := items.min()) and items.max() - low < 4 * items.size:
+        offsets = (items - low).astype(np.int64)
+        present = np.zeros(offsets.max() + 1, bool)
+        present[offsets] = True
+        return low + np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[offsets]
     order = np.argsort(flat := items.ravel(), kind="stable")
     is_new, places = np.append(True, (ordered := flat[order])[1:] != ordered[:-1]), np.empty(len(flat), np.int32)
     places[order] = np.cumsum(is_new) - 1

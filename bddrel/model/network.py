@@ -254,9 +254,13 @@ def _blocks(blocks: Mapping[Any, Any]) -> System:
         )
         records.append(Record((hub, hub), {**attributes, "name": name}))
     system = assemble([], records, [], False)
-    if not any(isinstance(value, Mapping) for record in records for value in record.attributes.values()):
-        _last_blocks[:] = [([dict(value) if isinstance(value, Mapping) else value for value in given], system)]
+    _last_blocks[:] = [(list(map(_copied, given)), system)]
     return system
+
+
+def _copied(value: Any) -> Any:
+    """So that a later change to the user's attributes, or to the states among them, is seen."""
+    return {key: _copied(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
 def _same(old: Any, new: Any) -> bool:

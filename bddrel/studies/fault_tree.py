@@ -207,13 +207,13 @@ class FaultTree:
         return event._minimal_cuts(event._formula.monotone)
 
     def likeliest_cuts(
-        self, gate: Name | None = None, k: int = 10, t: float | None = None
+        self, gate: Name | None = None, k: int = 10, t: float | None = None, *, exact: bool = False
     ) -> list[tuple[frozenset[Name], float]]:
         """The k likeliest of `cuts`.
 
         Parameters
         ----------
-        gate, t
+        gate, t, exact
             As for `probability`.
         k
             How many.
@@ -230,7 +230,7 @@ class FaultTree:
         [(frozenset({'b'}), 0.2)]
         """
         event = self._at(gate, t)
-        return event._likeliest_cuts(k, None, event._formula.monotone)
+        return event._likeliest_cuts(k, None, event._formula.monotone, exact)
 
     def sequences(self, t: Number | None = None, *, exact: bool = False) -> "pd.DataFrame":
         """The exact chance of each sequence of the event trees, given its initiating event.

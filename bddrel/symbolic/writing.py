@@ -88,7 +88,9 @@ class Writer:
                 length = self.length(layout := Layout(number * plain.number, factors + plain.factors[1:], complement))
                 # Books multiply out a polynomial in one symbol, and little else.
                 in_factors = not complement and (plain.factors[1:] or len(self.atoms) > 1)
-                if is_clearly_shorter(length, least) or (length <= least and in_factors):
+                # As 1 less something it would also hide its leading terms.
+                hides = complement and len(self.atoms) == 1 and self.atoms[0].is_Symbol and not plain.factors[1:]
+                if is_clearly_shorter(length * (1 + hides), least) or (length <= least and in_factors):
                     best, least = layout, length
         return best, least
 

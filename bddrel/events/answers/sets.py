@@ -12,9 +12,9 @@ from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, require
+from bddrel.model.weights import exact_weights, float_weights, require
 from bddrel.solvers.planner import FlatIsSooner, Patience
-from bddrel.support.numbers import whole
+from bddrel.support.numbers import ONE, whole
 from bddrel.support.types import Name, Overrides
 
 
@@ -60,7 +60,9 @@ class SetAnswers(Answers):
         """
         return Family(minimal_sets(self._two_state("minimal_paths")), self._names)
 
-    def likeliest_cuts(self, k: int = 10, p: Overrides = None) -> list[tuple[frozenset[Name], float]]:
+    def likeliest_cuts(
+        self, k: int = 10, p: Overrides = None, *, exact: bool = False
+    ) -> list[tuple[frozenset[Name], float]]:
         """The k minimal cuts most likely to be wholly down, each with that probability. The others are not listed.
 
         Parameters
@@ -69,6 +71,8 @@ class SetAnswers(Answers):
             How many.
         p
             One p for all two-state links, or ``{name: p}``, in place of their own.
+        exact
+            Give Fractions.
 
         Returns
         -------
@@ -86,7 +90,7 @@ class SetAnswers(Answers):
         [0.01, 0.01, 0.001]
         """
         self._require_monotone("likeliest_cuts")
-        return self._likeliest_cuts(k, p, monotone=True)
+        return self._likeliest_cuts(k, p, True, exact)
 
     def lower_boundary_vectors(self) -> Family[dict[Name, Any]]:
         """The least ``{name: capacity}`` at which the event holds, zeros left out (the d-MPs of a flow).
@@ -139,7 +143,7 @@ class SetAnswers(Answers):
         tree = Tree(self._diagram, self._tree.first) if self._tree.has_decomposition else self._tree
         return Family(nested_cuts(tree, self._system.arities, monotone), self._names)
 
-    def _likeliest_cuts(self, k: int, p: Overrides, monotone: bool) -> list[tuple[frozenset[Name], float]]:
+    def _likeliest_cuts(self, k: int, p: Overrides, monotone: bool, exact: bool) -> list[tuple[frozenset[Name], float]]:
         weights = float_weights(self._system, p)
         require(self._system, weights, self._support)
         down = {i: float(weights[i, 0]) for i in self._support}
@@ -148,7 +152,10 @@ class SetAnswers(Answers):
             cuts = likeliest_cuts(self._tree, *question, Patience(self._formula.flat_seconds).spend)
         except FlatIsSooner:
             cuts = likeliest_cuts(Tree(self._diagram, self._tree.first), *question)
-        ranked = [(frozenset(self._system.names(cut)), math.prod((down[i] for i in cut), start=1.0)) for cut in cuts]
+        if exact:
+            down = {i: chances[0] for i, chances in exact_weights(self._system, self._support, p).items()}
+        one: Any = ONE if exact else 1.0
+        ranked = [(frozenset(self._system.names(cut)), math.prod((down[i] for i in cut), start=one)) for cut in cuts]
         return sorted(ranked, key=lambda pair: -pair[1])
 
     def _two_state(self, question: str) -> Diagram:
