@@ -223,6 +223,8 @@ def test_bounds_on_a_lost_load_that_is_too_wide():
     mean = lost.mean()
     with mock.patch.object(Service, "mean_lost", side_effect=TooWideError):
         found = lost.bounds(0.05)
+        with mock.patch("bddrel.studies.supply.lost._GAPS", [0.9]):
+            assert not lost.bounds(0).converged
     assert found.lower < mean < found.upper < 1.05 * found.lower
 
 

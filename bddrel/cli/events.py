@@ -7,21 +7,9 @@ from typing import Any
 
 import bddrel as br
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import (
-    add_event,
-    add_performance,
-    add_plot,
-    add_time,
-    draw,
-    event_of,
-    headline,
-    named,
-    number,
-    quantity,
-    subject_of,
-    tree_of,
-)
+from bddrel.cli.inputs import add_event, add_performance, add_plot, add_time, draw, named, number, quantity
 from bddrel.cli.output import Page, Result, chance, event_odds, frame_rows, odds, time_unit
+from bddrel.cli.subjects import event_of, headline, subject_of, tree_of
 from bddrel.model.weights import symbolic_components
 from bddrel.support.errors import FormulaTooLong, InputError, one_of
 from bddrel.support.numbers import is_sympy, plain, whole

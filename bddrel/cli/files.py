@@ -5,8 +5,9 @@ from typing import Any
 
 import bddrel as br
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import SAVED_SUFFIX, add_event, add_plot, add_time, add_tree, draw, event_of, read_file, tree_of
+from bddrel.cli.inputs import SAVED_SUFFIX, add_event, add_plot, add_time, add_tree, draw, read_file
 from bddrel.cli.output import Result, frame_rows, time_unit
+from bddrel.cli.subjects import event_of, tree_of
 from bddrel.model.network import system_of
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import whole

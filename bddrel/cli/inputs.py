@@ -8,19 +8,14 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import bddrel as br
-from bddrel.cli.output import Result, event_odds
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
 from bddrel.io.symbols import declared
 from bddrel.model.network import Network, system_of
-from bddrel.support.errors import InputError, listing, located, printable, unknown
-from bddrel.support.numbers import amount
+from bddrel.support.errors import InputError, located, printable, unknown
 
 if TYPE_CHECKING:
     from bddrel.events.event import Event
-    from bddrel.events.performance import Performance
-    from bddrel.studies.fault_tree import FaultTree
 
 SAVED_SUFFIX = ".bddrel"
 
@@ -155,7 +150,7 @@ def read_file(args: Namespace) -> tuple[Network, Draft]:
     from bddrel.io.reading import understand
 
     if args.file.endswith(SAVED_SUFFIX):
-        return _saved(args).network, Draft(format="saved event")
+        return saved_event(args).network, Draft(format="saved event")
     options = Options(
         args.p,
         args.q,
@@ -213,112 +208,7 @@ def source_and_sink(args: Namespace, net: Network) -> tuple[Any, Any]:
     return source, sink
 
 
-def subject_of(args: Namespace) -> "Event | Performance":
-    """For the commands that take `add_performance`."""
-    if args.sources and not args.unserved:
-        raise InputError("--sources needs --unserved")
-    if not args.expected_flow and not args.unserved:
-        return event_of(args)
-    if args.demand is not None or _limit(args) or (args.unserved and args.terminals) or tree_of(args):
-        raise InputError(
-            "--expected-flow and --unserved take a network, and no demand or limit; --unserved takes --sources"
-        )
-    net = read_file(args)[0]
-    if args.expected_flow:
-        performance = br.max_flow(net, *source_and_sink(args, net))
-    else:
-        performance = br.supply(net, args.sources and node_names(args.sources, net)).lost()
-    return performance if args.time is None else performance.at(args.time)
-
-
-def headline(args: Namespace, subject: "Event | Performance") -> Result:
-    """The figure that a table is about."""
-    if isinstance(subject, br.Event):
-        return event_odds(subject)
-    return {"expected_flow" if args.expected_flow else "unserved_load": subject.mean()}
-
-
-def _limit(args: Namespace) -> tuple[str | None, Any] | None:
-    """The weight of a path, and the most that it may have."""
-    flags = {None: "max_hops", "length": "max_length", "lead_time": "max_delay"}
-    return next(
-        ((weight, most) for weight, flag in flags.items() if (most := getattr(args, flag, None)) is not None), None
-    )
-
-
-def event_of(args: Namespace) -> "Event":
-    time = getattr(args, "time", None)
-    if fault_tree := tree_of(args):
-        needs_chances = args.command.name in ("reliability", "importance", "sensitivity")
-        return (
-            fault_tree[0]._at(fault_tree[1], time)
-            if needs_chances or time is not None
-            else fault_tree[0].event(fault_tree[1])
-        )
-    event = _timeless_event(args)
-    return event if time is None else event.at(time)
-
-
-def tree_of(args: Namespace) -> tuple["FaultTree", Any] | None:
-    """The fault tree in the file, if it holds one, and the gate that is asked for."""
-    from bddrel.io.trees.reading import is_tree, read_tree
-
-    gate, more = getattr(args, "gate", None), getattr(args, "more", [])
-    if args.format or not is_tree(args.file):
-        if gate or more:
-            raise InputError(f"--gate and --with are for fault trees, and {args.file} is none")
-        return None
-    others = [getattr(args, name, None) for name in ("terminals", "demand", "p", "q", "q_per_length", "nodes")]
-    if any(option is not None for option in others) or args.default or _limit(args):
-        raise InputError("a fault tree holds its own logic and chances; leave out the options for networks")
-    return read_tree(args.file, *more), gate
-
-
-def _timeless_event(args: Namespace) -> "Event":
-    from bddrel.events.connectivity import connected
-    from bddrel.events.maxflow import flow
-
-    if args.file.endswith(SAVED_SUFFIX) and not args.terminals and args.demand is None and not _limit(args):
-        return _saved(args)
-    net = read_file(args)[0]
-    if limit := _limit(args):
-        if args.demand is not None:
-            raise InputError("--demand cannot go with a limit on hops, length or delay; give one of them")
-        ends: Any = list(source_and_sink(args, net))
-        event = br.distance(net, ends[0], ends[1], limit[0]) <= amount(limit[1], "the limit", infinite=True)
-    elif args.demand is None:
-        ends = terminals(args, net)
-        event = connected(net, ends)
-    else:
-        ends = list(source_and_sink(args, net))
-        event = flow(net, ends[0], ends[1], args.demand)
-    _note_if_apart(net, ends)
-    return event
-
-
-def _note_if_apart(net: Network, ends: list[Any] | None) -> None:
-    """A reliability of 0 is nearly always a slip in the file, such as a name that is spelt in two ways."""
-    from bddrel.graph.blocks import reachable, separate_parts
-
-    system = system_of(net)
-    wanted = [system.find_node(name) for name in ends] if ends else list(range(len(system.nodes)))
-    parts = [
-        part for part in separate_parts(len(system.nodes), system.ends) if not ends or any(v in part for v in wanted)
-    ]
-    if len(parts) > 1:
-        shown = [f"[{listing((system.nodes[v] for v in part), 4)}]" for part in sorted(parts, key=len)[:5]]
-        cause = f"they lie in {len(parts)} separate parts: {', '.join(shown)}{', ...' * (len(parts) > 5)}"
-    elif system.directed and (beyond := sorted(set(wanted) - reachable(system.ends, wanted[:1]))):
-        cause = (
-            f"{system.nodes[wanted[0]]!r} cannot reach {listing(system.nodes[v] for v in beyond)} along "
-            "one-way links; see --undirected"
-        )
-    else:
-        return
-    print(printable(f"bddrel: note: the nodes are apart even when every link works: {cause}"), file=sys.stderr)
-
-
-def _saved(args: Namespace) -> "Event":
+def saved_event(args: Namespace) -> "Event":
     from bddrel.io.archive import load
 
     if any(option is not None for option in (args.p, args.q, args.q_per_length, args.nodes)) or args.default:

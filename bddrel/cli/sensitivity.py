@@ -3,20 +3,9 @@
 from argparse import ArgumentParser, Namespace
 
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import (
-    add_event,
-    add_performance,
-    add_plot,
-    add_time,
-    draw,
-    event_of,
-    headline,
-    named,
-    number,
-    pair,
-    subject_of,
-)
+from bddrel.cli.inputs import add_event, add_performance, add_plot, add_time, draw, named, number, pair
 from bddrel.cli.output import Result, frame_rows
+from bddrel.cli.subjects import event_of, headline, subject_of
 from bddrel.model.network import system_of
 from bddrel.support.errors import InputError, brief, located
 from bddrel.support.numbers import amount, has_symbols, is_sympy, whole

@@ -143,7 +143,7 @@ class Metric:
         return np.array(self.form().values, float)[final_states(self.form().decomposition, states)]
 
     def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
-        """Ever tighter bounds on the mean. They end with the exact value, give or take its rounding."""
+        """Ever tighter bounds on the mean. They end with the exact value, give or take rounding, or in a LimitError."""
         if self.from_graph and self._form is None and not any(map(is_infinite, span := self.span())):
             yield from integral_bounds(self.exceeds, *span, weights)
         chances = dict(zip((form := self.form()).values, expectation.masses(form, weights, FLOATS)))

@@ -175,6 +175,7 @@ class Lost(Metric):
             yield widened(low, high, len(sides[0]) * low)
             if refusal:
                 raise refusal
+        raise LimitError("the regions that can be solved leave the bounds this wide")
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "service"}
