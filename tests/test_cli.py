@@ -30,13 +30,10 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-# warm reads no file, and has a test among those of the kernels.
-@pytest.mark.parametrize(
-    "line", [f"{own.name} {example}" for own in COMMANDS if own.reads_file for example in own.examples]
-)
+@pytest.mark.parametrize("line", [f"{command.name} {example}" for command in COMMANDS for example in command.examples])
 def test_every_example_in_the_help_runs(line, run):
     assert run(line)
-    assert run(line + " --json")
+    assert line == "warm " or run(line + " --json")  # That one is slow, and the tests of the kernels ask for its JSON.
 
 
 def test_germany50(run):

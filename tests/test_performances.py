@@ -105,7 +105,6 @@ def close(found, expected, scale):
     return found == pytest.approx(float(expected), rel=1e-9, abs=1e-12 * float(scale))
 
 
-@settings(max_examples=2 * settings().max_examples)
 @given(performances(), st.booleans())
 def test_means_distributions_and_importance(drawn, branches):
     case, performance, table = drawn

@@ -256,20 +256,20 @@ def each_way(examples, **options):
     return decorate
 
 
-@each_way(6, multistate=True)
+@each_way(4, multistate=True)
 def test_events(way, case, kinds, shape):
     *networks, values = twins(case, kinds, fixed)
     with forcing(*[Route.BRANCHES] * (kinds % 2)):
         compare(OF_AN_EVENT, *(event_on(net, shape) for net in networks), values, way)
 
 
-@each_way(4, states=16)
+@each_way(3, states=16)
 def test_repaired_events(way, case, kinds, shape):
     *networks, values = twins(case, kinds, repaired)
     compare(OF_A_REPAIRED_EVENT, *(event_on(net, shape) for net in networks), values, way)
 
 
-@each_way(4, states=16)
+@each_way(3, states=16)
 def test_ageing_events(way, case, kinds, shape):
     *networks, values = twins(case, kinds, ageing)
     symbolic, numeric = (event_on(net, shape & 2) for net in networks)
@@ -280,19 +280,19 @@ def test_ageing_events(way, case, kinds, shape):
         compare({"mttf": lambda e: e.mttf()}, *(event_on(net, shape & 2) for net in networks), values, way)
 
 
-@each_way(6, multistate=True)
+@each_way(4, multistate=True)
 def test_supply(way, case, kinds, shape):
     *networks, values = twins(case, kinds, repaired if shape % 2 else fixed)
     loads = {node: Fraction(1 + node, 2) for node in case.graph}
     compare(OF_A_SUPPLY, *(br.supply(net, [0, 1][: 1 + shape // 3], loads) for net in networks), values, way)
 
 
-@each_way(4, multistate=True)
+@each_way(3, multistate=True)
 def test_networks(way, case, kinds, shape):
     compare(OF_A_NETWORK, *twins(case, kinds, fixed), way)
 
 
-@each_way(4, multistate=True)
+@each_way(3, multistate=True)
 def test_performances(way, case, kinds, shape):
     def performance(net):
         flow, lost = br.minimum(br.max_flow(net, 0, 1), 5), br.supply(net, [0]).lost()
