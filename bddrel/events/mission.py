@@ -21,8 +21,7 @@ from bddrel.support.numbers import Value, exact, is_sympy, plain
 
 def system_at(system: System, t: Value, among: Container[int] | None = None) -> System:
     """The time counts from when all was new, also if the system has been aged before."""
-    ageing = {i: component.new for i, component in enumerate(system.components) if ages(component.new)}
-    ageing = {i: component for i, component in ageing.items() if among is None or i in among}
+    ageing = {i: c.new for i, c in enumerate(system.components) if (among is None or i in among) and ages(c.new)}
     chances: dict[int, tuple[Value, Value]] = {}
     for i, component in ageing.items():
         if is_sympy(t) or component.ages_in_symbols or any(map(is_sympy, component.repair_cycle or ())):

@@ -15,7 +15,8 @@ from bddrel.events.formula import Formula
 from bddrel.events.judged import Judged
 from bddrel.events.logic import graph_order, joined, negation
 from bddrel.events.maxflow import find_ends
-from bddrel.graph.paths import Path, find_groups, simple_paths, successors
+from bddrel.graph.distances import shortest_distances
+from bddrel.graph.paths import Path, find_groups, simple_paths
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.solvers.delivery.allocation import Group, Request, make_request, require_timing
@@ -254,13 +255,8 @@ class _AnyDelivery(Judged):
 
     @cached_property
     def paths(self) -> list[Path]:
-        import networkx as nx
-
-        backward = nx.MultiDiGraph()
-        backward.add_node(self.sink)
-        for u, onward in enumerate(successors(self.system)):
-            backward.add_weighted_edges_from((v, u, self.system.components[link].lead_time) for link, v in onward)
-        ahead = nx.single_source_dijkstra_path_length(backward, self.sink)
+        leads = [self.system.components[link].lead_time for link in self.system.links]
+        ahead = shortest_distances(self.system, [self.sink], leads, backward=True)
         time = self.request.time
         return list(
             simple_paths(self.system, self.source, self.sink, lambda v, lead: lead + ahead.get(v, math.inf) <= time)

@@ -9,11 +9,12 @@ import numpy as np
 from bddrel.graph.paths import successors
 from bddrel.model.system import System
 from bddrel.support.limits import watched
+from bddrel.support.numbers import Value
 
 
 def shortest_distances(
-    system: System, starts: Sequence[int], lengths: Sequence[int], backward: bool = False, down: Sequence[bool] = ()
-) -> dict[int, int]:
+    system: System, starts: Sequence[int], lengths: Sequence[Value], backward: bool = False, down: Sequence[bool] = ()
+) -> dict[int, Value]:
     """Exact, for the nodes that are reached. ``down`` flags links."""
     onward = successors(system)
     if backward and system.directed:

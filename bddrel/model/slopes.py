@@ -60,12 +60,7 @@ def _exact_markov_slopes(component: Component, t: Value) -> Iterator[Slope]:
     else:
         by_rate = _exact_derivative(lambda x: markov_formula(x, mttr, t), rate)
         by_mttr = 0 if mttr == math.inf else _exact_derivative(lambda x: markov_formula(rate, x, t), mttr)
-    if component.mttf is not None and (component.repair_cycle or component.failure_rate is None):
-        yield "mttf", component.mttf, -by_rate * rate**2
-    else:
-        yield "failure_rate", rate, by_rate
-    if component.repair_cycle:
-        yield "mttr", mttr, by_mttr
+    return _as_stated(component, rate, mttr, by_rate, by_mttr)
 
 
 def _exact_derivative(function: Callable[[Any], Any], x: Value) -> Any:
@@ -90,12 +85,18 @@ def _markov_slopes(component: Component, t: float) -> Iterator[Slope]:
             (settled / mttr / speed + rate * left) / speed,
             rate * gammainc(2, speed * t) / (speed * mttr) ** 2,
         )
+    for name, value, slope in _as_stated(component, rate, mttr, by_rate, by_mttr):
+        yield name, float(value), float(slope)
+
+
+def _as_stated(component: Component, rate: Any, mttr: Any, by_rate: Any, by_mttr: Any) -> Iterator[Slope]:
+    """The slopes by the parameters that the component was given."""
     if component.mttf is not None and (component.repair_cycle or component.failure_rate is None):
-        yield "mttf", float(component.mttf), -by_rate * rate**2
+        yield "mttf", component.mttf, -by_rate * rate**2
     else:
         yield "failure_rate", rate, by_rate
     if component.repair_cycle:
-        yield "mttr", mttr, float(by_mttr)
+        yield "mttr", mttr, by_mttr
 
 
 def _lifetime_slopes(component: Component, t: float) -> Iterator[Slope]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from bddrel.model.component import Component
@@ -19,16 +19,18 @@ def symbol_called(system: System, name: str) -> "sympy.Symbol":
     """The user's own if a component has one of this name, since a second would print just like it."""
     import sympy
 
+    return next((symbol for symbol in _in_chances(system) if symbol.name == name), sympy.Symbol(name))
+
+
+def _in_chances(system: System) -> Iterator["sympy.Symbol"]:
     values = (value for component in system.components for value in component.chances or () if is_sympy(value))
-    return next(
-        (symbol for value in values for symbol in value.free_symbols if symbol.name == name), sympy.Symbol(name)
-    )
+    for value in dict.fromkeys(values):  # Many components share one formula.
+        yield from value.free_symbols
 
 
 def own_symbols(system: System, wanted: Iterable[Any]) -> frozenset["sympy.Symbol"]:
     """Those in the components' chances that have these names. Assumptions are not compared, as a file sets its own."""
-    values = {value for component in system.components for value in component.chances or () if is_sympy(value)}
-    symbols, names = {symbol for value in values for symbol in value.free_symbols}, set(map(str, wanted))
+    symbols, names = set(_in_chances(system)), set(map(str, wanted))
     if missing := sorted(names - set(map(str, symbols))):
         raise unknown("symbol", missing[0], sorted(map(str, symbols)))
     return frozenset(symbol for symbol in symbols if str(symbol) in names)
@@ -61,8 +63,7 @@ def _is_short(word: str) -> bool:
 
 
 def _symbol_names(system: System) -> list[list[str]]:
-    values = (value for component in system.components for value in component.chances or ())
-    taken = {str(symbol) for value in values if is_sympy(value) for symbol in value.free_symbols}
+    taken = set(map(str, _in_chances(system)))
     stems = [_safe(component.name) or f"c{i}" for i, component in enumerate(system.components)]
     uses: Counter[str] = Counter()
     names_by_component = {}

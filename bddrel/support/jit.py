@@ -246,10 +246,6 @@ class Instruction(Kernel):
         self.typing = typing
         return typing
 
-    def for_items(self, kind: np.dtype) -> Any:
-        """Arrays of Python's objects, such as polynomials, can only be worked on uncompiled."""
-        return np.errstate(all="ignore")(self.uncompiled) if kind.hasobject else self
-
     @cached_property
     def helper(self) -> Any:
         from numba.extending import intrinsic

@@ -121,7 +121,8 @@ class TimeAnswers(Answers):
         """
         self._require_monotone("survival")
         in_symbols = any(c.ages_in_symbols for c in lifetime.ageing_components(self._tree, self._system).values())
-        if exact or in_symbols or any(map(is_sympy, np.asarray(t, object).flat)):
+        plain = isinstance(t, np.ndarray) and not t.dtype.hasobject  # It can hold no symbol, and may be long.
+        if exact or in_symbols or (not plain and any(map(is_sympy, np.asarray(t, object).flat))):
             times = np.asarray(t, object)
             values = boxed([self._survival_formula(time, failure) for time in times.flat]).reshape(times.shape)
             return values if times.ndim else values.item()
