@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+EPSILON = 2.0**-52  # What one rounding may change a term by, twice over.
+
 
 class Mass(NamedTuple):
     true: float

@@ -1,22 +1,19 @@
-"""Answers for when exact is too large: guaranteed bounds, and simulation."""
+"""Guaranteed bounds, for when exact is too large; and the forms that bounds and estimates take."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.mass import Mass
-from bddrel.events.formula import Formula
-from bddrel.model.system import System
-from bddrel.support.errors import InputError, brief
+from bddrel.analysis.partial import FIRST_EFFORT
+from bddrel.diagram.mass import EPSILON, Mass
+from bddrel.events.formula import Formula, View
+from bddrel.model.weights import pinned
 from bddrel.support.limits import LimitError, checkpoint, limits
-from bddrel.support.progress import report
 
-_FIRST_EFFORT = 256  # States a level. With fewer, the first rounds are all overhead.
 _MOST_EFFORT = 2**40  # Far past any memory; it only ends the loop.
-_EPSILON = 2.0**-52
 _UNDERFLOW = 1e-300  # More than all that can be lost below the smallest float.
 
 
@@ -52,13 +49,13 @@ class Estimate:
     Attributes
     ----------
     estimate : float
-        The share of the samples in which the event held; for a performance, their mean.
+        The share of the samples in which the event held, beside what bounds settle; for a performance, their mean.
     low, high : float
         A Clopper-Pearson interval; for a performance, Student's. ``lower`` and ``upper`` are the same.
     confidence : float
         That of the interval.
     samples : int
-        How many were drawn.
+        How many were asked for. None is drawn where bounds leave less open than they could tell.
     """
 
     estimate: float
@@ -78,23 +75,62 @@ class Estimate:
         return self.high
 
 
+class Core(NamedTuple):
+    """The formula that is left when negations and conditions are peeled off, and the weights under those."""
+
+    formula: Formula
+    weights: np.ndarray
+    fixed: Mapping[int, int]
+    is_negated: bool
+
+
+def core_of(formula: Formula, weights: np.ndarray) -> Core | None:
+    """None unless it is open to bounds."""
+    fixed, is_negated = dict[int, int](), False
+    while not formula.is_compiled:
+        if isinstance(formula, View):
+            fixed, formula = {**fixed, **formula.unconditioned()[1]}, formula.inner
+        elif inner := formula.complement():
+            formula, is_negated = inner, not is_negated
+        else:
+            break
+    weights = pinned(weights, fixed)
+    return Core(formula, weights, fixed, is_negated) if formula.is_open_to_bounds(weights) else None
+
+
 class Narrowing:
     """A formula's mass under a rising effort. It is no generator, which would hide a user's own StopIteration."""
 
     def __init__(self, formula: Formula, weights: np.ndarray) -> None:
-        self.formula, self.weights, self.effort, self.masses = formula, weights, _FIRST_EFFORT, list[Mass]()
+        self.formula, self.weights, self.effort, self.masses = formula, weights, FIRST_EFFORT, list[Mass]()
 
     @property
     def is_final(self) -> bool:
         return self.effort >= _MOST_EFFORT or (bool(self.masses) and not self.masses[-1].open)
 
-    def tighter(self) -> Bounds:
+    def tighter(self, rel_gap: float = 0.0) -> Bounds:
+        """There is no need to pass ``rel_gap``."""
         checkpoint()
+        if not self.masses:
+            self.core = core_of(self.formula, self.weights)
+            self.partial = self.core and self.core.formula.partial(self.core.weights)
+        self.masses.append(self._by_partial(rel_gap) if self.partial else self._by_effort())
+        return enclosure(self.masses[-1])
+
+    def _by_partial(self, rel_gap: float) -> Mass:
+        assert self.partial and self.core
+        if self.partial.is_exhausted:
+            self.partial = None
+            return self.formula.mass(self.weights)
+        true, false, gap, _ = self.partial.mass
+        self.partial.refine(max(1.01 * gap / allowed, 1.1) if (allowed := rel_gap * min(true, false)) else math.inf)
+        return self.partial.mass.negated() if self.core.is_negated else self.partial.mass
+
+    def _by_effort(self) -> Mass:
         if len(self.masses) > 1 and self.masses[-1] == self.masses[-2] and self.formula.is_combination:
             self.formula.tree()  # The parts are as tight as they get; only their joint compiled form can say more.
-        self.masses.append(self.formula.mass(self.weights, self.effort))
         self.effort *= 4
-        return enclosure(self.masses[-1])
+        return self.formula.mass(self.weights, self.effort // 4)
 
 
 def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: float | None) -> Bounds:
@@ -103,7 +139,7 @@ def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: floa
     try:
         with limits(seconds=seconds):
             while not best.converged and not narrowing.is_final:
-                best = _narrowed(best, narrowing.tighter(), rel_gap)
+                best = _narrowed(best, narrowing.tighter(rel_gap), rel_gap)
     except LimitError:
         if seconds is None and (best.lower, best.upper) == (0.0, 1.0):
             raise
@@ -112,7 +148,7 @@ def tighten(formula: Formula, weights: np.ndarray, rel_gap: float, seconds: floa
 
 def enclosure(mass: Mass) -> Bounds:
     """The bounds that a mass proves, once every rounding is counted against it."""
-    slack = _EPSILON * (mass.roundings + 4)
+    slack = EPSILON * (mass.roundings + 4)
     true, false = (_widened(float(known), float(known + mass.open), float(slack)) for known in (mass.true, mass.false))
     lower, upper = _overlap(true, _complement(false))
     return Bounds(lower, upper, mass.open == 0, _overlap(false, _complement(true)))
@@ -136,40 +172,6 @@ def _widened(low: float, high: float, slack: float) -> tuple[float, float]:
     return low * (1 - slack) - _UNDERFLOW, high * (1 + slack) + _UNDERFLOW
 
 
-def generator(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number of at least 0, or None, not {brief(seed)}") from None
-
-
-def simulate(formula: Formula, weights: np.ndarray, samples: int, seed: int | None, confidence: float) -> Estimate:
-    from scipy.special import betaincinv
-
-    formula.needs(weights)
-    hits = sum([int(formula.holds(states).sum()) for states in _samples(weights, formula.system, samples, seed)])
-    tail = (1 - confidence) / 2
-    low = float(betaincinv(hits, samples - hits + 1, tail)) if hits else 0.0
-    high = float(betaincinv(hits + 1, samples - hits, 1 - tail)) if hits < samples else 1.0
-    return Estimate(hits / samples, low, high, confidence, samples)
-
-
-def _samples(weights: np.ndarray, system: System, samples: int, seed: int | None) -> Iterator[np.ndarray]:
-    """Rows of component states, some at a time."""
-    rng = generator(seed)
-    thresholds = np.cumsum(np.nan_to_num(weights), axis=1)[:, :-1].T.copy()
-    thresholds[np.arange(1, weights.shape[1])[:, None] >= np.array(system.arities, int)] = math.inf
-    batch = max(1, 2_000_000 // max(1, len(weights), len(system.nodes)))
-    for start in range(0, samples, batch):
-        checkpoint()
-        report("Simulating", start, samples)
-        draws = rng.random((min(batch, samples - start), len(weights)))
-        states = np.zeros(draws.shape, np.int32)
-        for threshold in thresholds:
-            states += draws >= threshold
-        yield states
-
-
 def mean_bounds(enclosures: Iterator[tuple[float, float]], rel_gap: float, seconds: float | None) -> Bounds:
     """Take ever tighter bounds until the gap closes, or they end at the exact value, or time or memory runs out."""
     lower, upper, converged = -math.inf, math.inf, False
@@ -184,29 +186,3 @@ def mean_bounds(enclosures: Iterator[tuple[float, float]], rel_gap: float, secon
         if seconds is None and upper - lower == math.inf:
             raise
     return Bounds(lower, upper, converged, _complement((lower, upper)))
-
-
-def mean_estimate(
-    values_in: Callable[[np.ndarray], np.ndarray],
-    span: Callable[[], tuple[Any, Any]],
-    weights: np.ndarray,
-    system: System,
-    samples: int,
-    seed: int | None,
-    confidence: float,
-) -> Estimate:
-    """Student's interval. If all samples agree that would be empty, so then it allows for a value that none met."""
-    from scipy.special import stdtrit
-
-    values = np.concatenate([values_in(states) for states in _samples(weights, system, samples, seed)])
-    if infinite := set(values[np.isinf(values)].tolist()):
-        return Estimate(mean := sum(infinite), mean, mean, confidence, samples)
-    if values.min() == values.max():
-        unseen = -math.expm1(math.log((1 - confidence) / 2 or 1e-300) / samples)
-        low, high = (float(values[0] + unseen * (float(end) - values[0])) for end in span())
-        return Estimate(float(values[0]), low, high, confidence, samples)
-    mean, error = (
-        float(values.mean()),
-        float(stdtrit(samples - 1, (1 + confidence) / 2) * values.std(ddof=1)) / samples**0.5,
-    )
-    return Estimate(mean, mean - error, mean + error, confidence, samples)

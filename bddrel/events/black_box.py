@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from bddrel.analysis.border import Border
 from bddrel.analysis.boxes import nearest_holding
+from bddrel.analysis.partial import Partial
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
-from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced
 from bddrel.events.formula import Formula, Rank, with_risks
 from bddrel.events.judged import Judged
@@ -101,22 +102,22 @@ class BlackBox(Formula):
 class MonotoneBlackBox(BlackBox, Judged):
     """It is asked about no state twice, and while it is compiled about none whose answer follows from earlier ones."""
 
-    most_effort = math.inf
+    most_boxes = math.inf
 
     @cached_property
     def _answers(self) -> dict[bytes, bool]:
         return {}
 
-    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+    def partial(self, weights: np.ndarray) -> Partial | None:
         self._check_broadly()
-        return super().mass(weights, effort)
+        return super().partial(weights)
 
     def flatten(self, rank: Rank | None) -> Diagram:
         if rank is not None:
             return Formula.flatten(self, rank)
         self._check_broadly()
         with working_on(f"the border of {self.text}", _ADVICE):
-            return _Border(self).learnt()
+            return self._learnt()
 
     def answer(self, state: np.ndarray) -> bool:
         if (key := state.tobytes()) in self._answers:
@@ -164,53 +165,20 @@ class MonotoneBlackBox(BlackBox, Judged):
             if (better <= self._best).all():
                 self._compare(*self._felt(np.array([worse, better])))
 
-
-class _Border:
-    """Finds the least states that hold and the greatest that fail, and keeps what follows from them in dd."""
-
-    def __init__(self, box: MonotoneBlackBox) -> None:
-        self.box, self.order = box, box.order()
-        self.algebra = algebra = Algebra(self.order, box.system.arities)
-        self.reaches = {i: [algebra.reaches(i, s) for s in range(box.system.arities[i] + 1)] for i in self.order}
-        self.known = {True: algebra.false, False: algebra.false}
-        self.bits = {f"x{i}_{j}": (i, j) for i in self.order for j in range(1, box.system.arities[i])}
-
-    def learnt(self) -> Diagram:
+    def _learnt(self) -> Diagram:
         """A highest open state that fails is on the border, at one question. So is a lowest that holds."""
-        algebra, found = self.algebra, {True: 0, False: 0}
-        while (undecided := ~algebra.either(*self.known.values())) != algebra.false:
+        border, found = Border(order := self.order(), self.system.arities), {True: 0, False: 0}
+
+        def judged(state: np.ndarray) -> bool:
+            return bool(self.holds(state[None])[0]) if (known := border.verdict(state)) is None else known
+
+        # The side with more to find gets the cheap questions.
+        while (state := border.extreme(from_above := found[False] >= found[True])) is not None:
             report("Following the border", sum(found.values()), sum(found.values()) + 1)
-            from_above = found[False] >= found[True]  # The side with more to find gets the cheap questions.
-            state = self._extreme(undecided, from_above)
-            if (answer := self._judged(state)) == from_above:
-                end = np.zeros_like(state) if answer else self.box._best
-                free = [i for i in self.order if state[i] != end[i]]
-                state = nearest_holding(lambda trial, answer=answer: self._judged(trial) == answer, free, end, state)  # type: ignore[misc]
-            implied = (
-                self.reaches[i][state[i]] if answer else ~self.reaches[i][state[i] + 1] for i in self.order[::-1]
-            )
-            self.known[answer] = algebra.either(self.known[answer], algebra.all_of(implied))
+            if (answer := judged(state)) == from_above:
+                end = np.zeros_like(state) if answer else self._best
+                free = [i for i in order if state[i] != end[i]]
+                state = nearest_holding(lambda trial, answer=answer: judged(trial) == answer, free, end, state)  # type: ignore[misc]
+            border.learn(state, answer)
             found[answer] += 1
-        return algebra.diagram(self.known[True])
-
-    def _extreme(self, function: Function, highest: bool) -> np.ndarray:
-        state = self.box._best.copy()
-        for i in self.order:
-            for state[i] in range(len(self.reaches[i]) - 1)[:: -1 if highest else 1]:  # noqa: B020
-                if (rest := self._below(function, state, i)) != self.algebra.false:
-                    break
-            function = rest
-        return state
-
-    def _below(self, function: Function, state: np.ndarray, only: int | None = None) -> Function:
-        """What is left of it under these states: of all variables, or only of its first."""
-        while function.var is not None and only in (None, (bit := self.bits[function.var])[0]):
-            child = function.high if state[bit[0]] >= bit[1] else function.low
-            function = ~child if function.negated else child
-        return function
-
-    def _judged(self, state: np.ndarray) -> bool:
-        for answer, known in self.known.items():
-            if self._below(known, state) == self.algebra.true:
-                return answer
-        return bool(self.box.holds(state[None])[0])
+        return border.diagram()

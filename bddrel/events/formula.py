@@ -9,6 +9,7 @@ import numpy as np
 from bddrel.analysis.counting import Exact, graded_counts
 from bddrel.analysis.evaluator import holds_in, mass_of
 from bddrel.analysis.flatten import embed_tree, flattened, leaf_order
+from bddrel.analysis.partial import Partial
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.gates.circuit import Circuit
@@ -82,6 +83,23 @@ class Formula:
         """The probability of true and of false. With ``effort``, about that many states a level, some may stay open."""
         require(self.system, weights, self.tree().variables)
         return mass_of(self.tree(), weights)
+
+    def partial(self, weights: np.ndarray) -> Partial | None:
+        """A way to bounds that keeps what it has learnt, for a monotone formula. Ask only if `is_open_to_bounds`."""
+        return None
+
+    def is_open_to_bounds(self, weights: np.ndarray) -> bool:
+        """Only the compiled form can tell whether a component that lacks a number matters."""
+        return self.may_be_large and not self.is_compiled and not np.isnan(weights[self.components]).any()
+
+    def partial_mass(self, weights: np.ndarray, effort: int | None) -> Mass | None:
+        if effort is None or not self.is_open_to_bounds(weights) or not (partial := self.partial(weights)):
+            return None
+        mass = partial.at_effort(effort)
+        return None if mass.open and partial.is_exhausted else mass
+
+    def partial_for_importance(self, weights: np.ndarray) -> Partial | None:
+        return self.partial(weights)
 
     def stated_mass(self) -> Mass:
         """The exact mass under the network's own probabilities. It is kept, since finding it may be long work."""

@@ -18,6 +18,7 @@ from bddrel.events.formula import Formula, Rank, Stored
 from bddrel.graph.blocks import Blocks, Piece
 from bddrel.graph.order import frontier_width
 from bddrel.model.weights import require
+from bddrel.solvers.flow.demands import piece_states
 from bddrel.support.limits import checkpoint, working_on
 
 _SMALL_PIECE = 12  # Links. Such pieces often repeat in shape, and dd reorders them faster than they are built anew.
@@ -155,15 +156,6 @@ class GraphFormula(Formula):
         return {
             key: value for key, value in self.__dict__.items() if key not in ("_memo", "parts", "components", "planner")
         }
-
-
-def piece_states(piece: Piece, states: np.ndarray) -> np.ndarray:
-    """For each row of component states, those of the piece's links, which are down where a shared risk is."""
-    link_states = states.take(piece.links, axis=1)
-    for column, shared_risks in enumerate(piece.shared_risks):
-        if shared_risks:
-            link_states[:, column] *= states[:, shared_risks].all(axis=1)
-    return link_states
 
 
 def sure_links(piece: Piece, counted: Container[int]) -> list[bool]:

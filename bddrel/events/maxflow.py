@@ -3,36 +3,43 @@
 import math
 from collections.abc import Container, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bddrel.analysis.boxes import Boxes
 from bddrel.analysis.evaluator import mass_of
+from bddrel.analysis.partial import Partial, Portfolio
 from bddrel.diagram.builder import build, build_truncated, stream
 from bddrel.diagram.mass import Mass
-from bddrel.diagram.mdd import Diagram, constant
+from bddrel.diagram.mdd import Diagram, all_working, constant
 from bddrel.diagram.shared_risks import under_shared_risks
-from bddrel.diagram.tree import Tree
+from bddrel.diagram.spec import Spec
+from bddrel.diagram.tree import BranchDecomposition, Tree, as_decomposition
 from bddrel.events.event import Event
+from bddrel.events.given import without_idle_components
 from bddrel.events.graph_formula import GraphFormula, sure_links, sweeping
-from bddrel.graph.blocks import Blocks, Piece, decompose
+from bddrel.events.judged import Carried
+from bddrel.graph.blocks import Blocks, Piece, chained, decompose
 from bddrel.graph.contraction import contracted
-from bddrel.graph.max_flow import arc_lists, carries, push_flow
-from bddrel.graph.order import link_order
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
-from bddrel.solvers.flow.box_bounds import box_mass, capacity_table
+from bddrel.solvers.flow.budgets import Budgeted
+from bddrel.solvers.flow.bundles import Bundled, bundled, flow_order
 from bddrel.solvers.flow.by_cuts import cuts_diagram
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables
-from bddrel.solvers.planner import Route, announce, flow_bounds_route, flow_route
+from bddrel.solvers.flow.demands import Demand
+from bddrel.solvers.flow.likely_cuts import likely_cuts
+from bddrel.solvers.planner import Route, announce, bounds_routes, flow_route, folds_flow
 from bddrel.support.errors import InputError, TooLargeError, listing, one_of
-from bddrel.support.limits import watched
-from bddrel.support.numbers import Value, amount, common_unit, plain
+from bddrel.support.numbers import ZERO, Value, amount, common_unit, is_infinite, plain
 from bddrel.support.types import Nodes, Number
 
 
-def flow(net: Network, source: Nodes, sink: Nodes, demand: Number, method: str = "auto") -> Event:
+def flow(
+    net: Network, source: Nodes, sink: Nodes, demand: Number, method: str = "auto", *, budget: Number | None = None
+) -> Event:
     """The event that the maximum flow is at least the demand.
 
     Parameters
@@ -46,6 +53,8 @@ def flow(net: Network, source: Nodes, sink: Nodes, demand: Number, method: str =
     method
         ``"frontier"`` compiles straight from the graph, ``"cuts"`` goes cut by cut through dd, and ``"auto"`` takes the
         one that it predicts is cheaper. All give the same event.
+    budget
+        The demand must also cost at most this, by the links' ``unit_cost``. ``method`` then has no say.
 
     Returns
     -------
@@ -54,7 +63,7 @@ def flow(net: Network, source: Nodes, sink: Nodes, demand: Number, method: str =
     Raises
     ------
     InputError
-        If a node is unknown, or a link has no capacity.
+        If a node is unknown, or a link has no capacity, or with a budget no unit cost.
 
     References
     ----------
@@ -71,7 +80,17 @@ def flow(net: Network, source: Nodes, sink: Nodes, demand: Number, method: str =
     one_of("method", method, ("auto", "frontier", "cuts"))
     sources, sinks = find_ends(system, source, sink)
     system.require("capacities", system.links)
-    return Event(Flow(system, sources, sinks, amount(demand, "demand", infinite=True), system.links, method))
+    carried = Flow(system, sources, sinks, amount(demand, "demand", infinite=True), system.links, method)
+    if budget is None or is_infinite(most := amount(budget, "budget", infinite=True)):
+        return Event(carried)
+    system.require("unit_cost", system.links)
+    text, costs = f"{carried.text[:-1]}, cost <= {plain(most)})", [link.unit_cost for link in system.components]
+    if is_infinite(carried.demand):  # Only free links can carry that.
+        carried = Flow(system, sources, sinks, math.inf, [i for i in system.links if not costs[i]])
+    elif carried.parts and carried.demand * sum(costs[i] for i in system.links) > most:
+        return Event(FlowWithinBudget(system, text, chained(carried.parts), carried.demand, most))
+    carried.text = text
+    return Event(carried)
 
 
 def find_ends(system: System, source: Any, sink: Any) -> tuple[list[int], list[int]]:
@@ -88,20 +107,20 @@ def find_ends(system: System, source: Any, sink: Any) -> tuple[list[int], list[i
 
 
 def flow_parts(system: System, sources: Sequence[int], sinks: Sequence[int], links: Sequence[int]) -> Blocks | None:
+    return parts_between(system, sources, sinks, [i for i in links if capacities_of(system, i)[-1] > 0])
+
+
+def parts_between(system: System, sources: Sequence[int], sinks: Sequence[int], links: Sequence[int]) -> Blocks | None:
     """The pieces between the sources, merged into one node, and the sinks, merged into another."""
     merged = {v: side[0] for side in (sources, sinks) for v in side}
-    ends = {
-        i: (merged.get(u, u), merged.get(v, v))
-        for i in links
-        for u, v in [system.ends[i]]
-        if capacities_of(system, i)[-1] > 0
-    }
+    ends = {i: (merged.get(u, u), merged.get(v, v)) for i in links for u, v in [system.ends[i]]}
     vital = [side[0] for side in (sources, sinks) if len(side) == 1]
     return decompose(system, ends, [sources[0], sinks[0]], vital)
 
 
 def capacities_of(system: System, link: int) -> tuple[Value, ...]:
-    return system.components[link].capacities or ()
+    """A failing node that stands in series limits nothing while it works."""
+    return system.components[link].capacities or (ZERO, math.inf)
 
 
 def whole_capacities(system: System, piece: Piece, demand: Value) -> tuple[list[list[int]], int, Fraction]:
@@ -119,25 +138,13 @@ def whole_capacities(system: System, piece: Piece, demand: Value) -> tuple[list[
     return [row + [cap] * (len(levels) - len(row)) for row, levels in zip(rows, given)], cap, unit
 
 
-def flow_order(piece: Piece) -> Piece:
-    return piece.arranged(_order(piece.ends))
-
-
-@lru_cache(maxsize=16)  # Searches ask about one graph under many capacities.
-def _order(ends: tuple[tuple[int, int], ...]) -> list[int]:
-    return link_order(ends, 8.0, FIXED, most_work=1e8).links
-
-
-def _in_range(capacities: list[list[int]], demand: int) -> list[tuple[list[list[int]], int]]:
-    """The problem itself if it fits in machine words, and else a harder and an easier one that do."""
-    if demand <= LARGEST_CAP:
-        return [(capacities, demand)]
-    shift = demand.bit_length() - 60
-    need = -(-demand >> shift)
-    return [
-        ([[need if c >= demand else sign * (sign * c >> shift) for c in levels] for levels in capacities], need)
-        for sign in (1, -1)
-    ]
+def in_units(system: System, piece: Piece, most: Value, *others: Value) -> tuple[list[list[int]], int, Fraction]:
+    """Where what is carried counts, and not just whether it is enough: ``most`` and the others are whole too."""
+    given = [capacities_of(system, i) for i in piece.links]
+    capped = {levels: [min(c, most) for c in levels] for levels in set(given)}
+    unit = common_unit([most, *others, *(c for levels in capped.values() for c in levels)])
+    whole = {levels: [int(c / unit) for c in own] for levels, own in capped.items()}
+    return [whole[levels] for levels in given], int(most / unit), unit
 
 
 def check_range(cap: int) -> None:
@@ -186,53 +193,86 @@ class Flow(GraphFormula):
         with sweeping(piece, FIXED):
             return build_truncated(self._spec(piece), counted, order)
 
+    def compile(self) -> Tree:
+        first, parts = len(self.system.components), list[BranchDecomposition]()
+
+        def diagram_of(piece: Piece) -> Diagram:
+            if not (bundles := self._bundles(piece)):
+                return self.shared_diagram(piece)
+            with sweeping(bundles.piece, FIXED):
+                diagram = build(self._bundled_spec(piece, bundles))
+            if not diagram.size:
+                return diagram
+            parts.append(bundles.unfolded(as_decomposition(diagram)))
+            return all_working([first + len(parts) - 1], [2])
+
+        if self._diagram or not any(map(self._bundles, self.parts.pieces if self.parts else ())):
+            return super().compile()
+        return without_idle_components(Tree(self.joined(diagram_of), first, tuple(parts)), self.system)
+
+    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
+        return self.partial_mass(weights, effort) or super().mass(weights)
+
     def piece_mass(self, piece: Piece, weights: np.ndarray, effort: int | None) -> Mass:
-        piece = self.arrange(piece)
-        capacities, demand = self._whole(piece)
-        with sweeping(piece, FIXED):
-            if effort and flow_bounds_route(piece) == Route.BOXES:
-                announce(Route.BOXES, piece)
-                low, *high = (
-                    box_mass(piece, *scaled, self.system.directed, weights, effort)
-                    for scaled in _in_range(capacities, demand)
-                )
-                if not high:
-                    return low
-                gap = low.open + high[0].open + max(0.0, min(high[0].true - low.true, low.false - high[0].false))
-                return Mass(
-                    low.true,
-                    high[0].false,
-                    gap + 1e-9 * min(low.true + low.open, low.false + low.open),
-                    low.roundings + high[0].roundings,
-                )
-            if demand > LARGEST_CAP or (not effort and self._route(piece) == Route.MINIMAL_CUTS):
+        if bundles := self._bundles(piece):
+            with sweeping(bundles.piece, FIXED):
+                mass = stream(self._bundled_spec(piece, bundles), bundles.weights(weights))[0]
+            return mass._replace(roundings=mass.roundings + bundles.roundings)
+        with sweeping(piece := self.arrange(piece), FIXED):
+            if self._whole(piece)[1] > LARGEST_CAP or self._route(piece) == Route.MINIMAL_CUTS:
                 return mass_of(self.remembered(("tree", piece), lambda: Tree.of(self.piece_diagram(piece))), weights)
             announce(Route.CUT_TABLES, piece)
-            return stream(self._spec(piece), weights, effort)[0]
+            return stream(self._spec(piece), weights)[0]
 
-    def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
-        capacities, demand = self._whole(piece)
-        graph, rows, directed = (
-            arc_lists(piece.ends, piece.size),
-            (np.arange(len(capacities)), states),
-            self.system.directed,
+    def partial(self, weights: np.ndarray) -> Partial | None:
+        if not self.parts or not self.parts.pieces:
+            return None
+        load, arities = self._load, self.system.arities
+        return Portfolio(
+            [
+                Boxes(weights, arities, load.judge, load.seconds)
+                if route == Route.BOXES
+                else likely_cuts(load, weights, arities)
+                for route in bounds_routes(Route.LIKELY_CUTS, Route.BOXES)
+            ]
         )
-        low, *high = (
-            carries(graph, np.ascontiguousarray(capacity_table(scaled)[rows]), directed, need)
-            for scaled, need in _in_range(capacities, demand)
-        )
-        for sample in watched(np.flatnonzero(high[0] & ~low) if high else ()):
-            exact = np.array([levels[state] for levels, state in zip(capacities, states[sample])], object)
-            low[sample] = (
-                push_flow.uncompiled(graph, exact, directed, demand, np.empty(2 * len(exact), object)) >= demand
-            )
-        return np.asarray(low)
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        return self._load.holds(states) if self.parts and self.parts.pieces else super().holds(states)
+
+    @property
+    def _load(self) -> Demand:
+        def make() -> Demand:
+            assert self.parts
+            capacities, demand = self._whole(piece := chained(self.parts))
+            return Demand(piece, capacities, self.system.directed, demand)
+
+        return self.remembered("load", make)
+
+    def _bundles(self, piece: Piece) -> Bundled | None:
+        """If the piece is to be folded, and then swept."""
+
+        def make() -> Bundled | None:
+            capacities, demand = self._whole(piece)
+            if demand > LARGEST_CAP or self.method == "cuts":
+                return None
+            bundles = bundled(piece, capacities, demand, self.system.directed, len(self.system.components))
+            route = flow_route(bundles.piece, self.system.directed, demand, self.method)
+            return bundles if bundles.merges and route == Route.CUT_TABLES else None
+
+        return self.remembered(("bundles", piece), make) if folds_flow(piece) else None
+
+    def _bundled_spec(self, piece: Piece, bundles: Bundled) -> Spec:
+        announce(Route.BUNDLES, piece)
+        return self._tables(bundles.piece, bundles.capacities, self._whole(piece)[1])
 
     def _whole(self, piece: Piece) -> tuple[list[list[int]], int]:
         return self.remembered(("whole", piece.links), lambda: whole_capacities(self.system, piece, self.demand)[:2])
 
-    def _spec(self, piece: Piece) -> Any:
-        capacities, demand = self._whole(piece)
+    def _spec(self, piece: Piece) -> Spec:
+        return self._tables(piece, *self._whole(piece))
+
+    def _tables(self, piece: Piece, capacities: list[list[int]], demand: int) -> Spec:
         check_range(demand)
         tables = CutTables(piece.links, piece.ends, capacities, self.system.directed, demand, demand)
         return under_shared_risks(tables, piece.shared_risks)
@@ -240,3 +280,19 @@ class Flow(GraphFormula):
     def _route(self, piece: Piece) -> Route:
         demand = self._whole(piece)[1]
         return self.remembered(("route", piece), lambda: flow_route(piece, self.system.directed, demand, self.method))
+
+
+class FlowWithinBudget(Carried):
+    def __init__(self, system: System, text: str, chain: Piece, demand: Value, budget: Value) -> None:
+        super().__init__(system, text)
+        self.chain, self.demand, self.budget = chain, demand, budget
+
+    @cached_property
+    def piece(self) -> Piece:  # type: ignore[override]
+        return flow_order(self.chain)
+
+    def new_load(self) -> Budgeted:
+        capacities, demand, unit = in_units(self.system, self.piece, self.demand)
+        price = common_unit(costs := [self.system.components[i].unit_cost or ZERO for i in self.piece.links])
+        carried = Demand(self.piece, capacities, self.system.directed, demand)
+        return Budgeted(carried, [int(cost / price) for cost in costs], self.budget // (price * unit))

@@ -13,7 +13,7 @@ from bddrel.analysis.weighing import Weighing
 from bddrel.events.answers.formulas import FORMS, PRINT_LIMIT
 from bddrel.events.answers.inputs import Uncertainty, parameter_table, uncertain_inputs, uncertainty_of
 from bddrel.events.answers.tables import by_component
-from bddrel.events.approximate import Bounds, Estimate, mean_bounds, mean_estimate
+from bddrel.events.approximate import Bounds, Estimate, mean_bounds
 from bddrel.events.distribution import Distribution, distribution_of
 from bddrel.events.event import Event
 from bddrel.events.given import fixed_states, given_text
@@ -21,6 +21,7 @@ from bddrel.events.logic import negation
 from bddrel.events.metrics.arithmetic import Product, Sum, grouped, scaled
 from bddrel.events.metrics.metric import Metric
 from bddrel.events.metrics.simple import Constant, Indicator, View
+from bddrel.events.simulation import mean_estimate
 from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require

@@ -167,3 +167,16 @@ def _blocks(links: Links, root: int) -> Iterator[tuple[int, list[int]]]:
                 if low[u] >= depth[parent]:
                     yield parent, sorted(passed[mark:])
                     del passed[mark:]
+
+
+def chained(blocks: Blocks) -> Piece:
+    """Blocks between two terminals as one piece. Each required component is a link in series with them."""
+    pieces = [*(Piece((i,), ((0, 1),), ((),), (0, 1)) for i in blocks.required), *blocks.pieces]
+    ends, start, fresh = list[tuple[int, int]](), 0, 2
+    for piece in pieces:
+        stop = 1 if piece is pieces[-1] else fresh + piece.size - 2
+        number = [start, stop, *range(fresh, fresh + piece.size - 2)]
+        ends += ((number[u], number[v]) for u, v in piece.ends)
+        start, fresh = stop, stop + 1
+    links = tuple(link for piece in pieces for link in piece.links)
+    return Piece(links, tuple(ends), tuple(risks for piece in pieces for risks in piece.shared_risks), (0, 1))

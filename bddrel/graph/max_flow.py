@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bddrel.graph.order import Ends
-from bddrel.support.jit import kernel, kernel_of
+from bddrel.support.jit import borrowing, kernel, kernel_of
 
 
 class Arcs(NamedTuple):
@@ -22,12 +22,13 @@ def arc_lists(ends: Ends | np.ndarray, nodes: int) -> Arcs:
     return Arcs(offsets, np.argsort(tails, kind="stable"), tails)
 
 
+@borrowing
 @kernel
-def _search(graph: Arcs, spare: np.ndarray, goal: int, arrival: np.ndarray, queue: np.ndarray) -> None:
-    """Breadth first from node 0 over arcs with spare capacity. ``arrival`` is the arc into a node, or -1."""
+def _search(graph: Arcs, spare: np.ndarray, start: int, goal: int, arrival: np.ndarray, queue: np.ndarray) -> None:
+    """Breadth first over arcs with spare capacity. ``arrival`` is the arc into a node, or -1."""
     offsets, arcs, tails = graph
     arrival[:] = -1
-    arrival[0], queue[0], done, length = 0, 0, 0, 1
+    arrival[start], queue[0], done, length = 0, start, 0, 1
     while done < length and (goal < 0 or arrival[goal] < 0):
         for place in range(offsets[queue[done]], offsets[queue[done] + 1]):
             arc = arcs[place]
@@ -45,40 +46,90 @@ def reaches_all(graph: Arcs, states: np.ndarray, directed: bool, terminals: int)
     for sample in range(len(states)):
         for link in range(states.shape[1]):
             spare[2 * link], spare[2 * link + 1] = states[sample, link], 0 if directed else states[sample, link]
-        _search(graph, spare, -1, arrival, queue)
+        _search(graph, spare, np.int64(0), np.int64(-1), arrival, queue)
         for v in range(terminals):
             reached[sample] &= arrival[v] >= 0
     return reached
 
 
+@borrowing
 @kernel
-def push_flow(graph: Arcs, capacities: np.ndarray, directed: bool, demand: Any, spare: np.ndarray) -> Any:
-    """The maximum flow from node 0 to node 1, up to the demand. Link i carries ``|capacities[i] - spare[2i]|``."""
-    tails = graph.tails
-    arrival, queue = np.empty(len(graph.offsets) - 1, np.int64), np.empty(len(graph.offsets) - 1, np.int64)
-    for link in range(len(capacities)):
-        spare[2 * link], spare[2 * link + 1] = capacities[link], 0 if directed else capacities[link]
-    total = demand - demand  # Zero, as an int or a float.
-    while total < demand:
-        _search(graph, spare, 1, arrival, queue)
-        if arrival[1] < 0:
+def push_along(tails: np.ndarray, spare: np.ndarray, arrival: np.ndarray, start: int, goal: int, most: Any) -> Any:
+    """As much as fits on the path that a search found."""
+    v = goal
+    while v != start:
+        most, v = min(most, spare[arrival[v]]), tails[arrival[v]]
+    v = goal
+    while v != start:
+        spare[arrival[v]] -= most
+        spare[arrival[v] ^ 1] += most
+        v = tails[arrival[v]]
+    return most
+
+
+@borrowing
+@kernel
+def augment(
+    graph: Arcs, spare: np.ndarray, start: int, goal: int, amount: Any, arrival: np.ndarray, queue: np.ndarray
+) -> Any:
+    """Send up to this much more over the spare capacities, and return how much went."""
+    total = amount - amount  # Zero, as an int or a float.
+    while total < amount:
+        _search(graph, spare, start, goal, arrival, queue)
+        if arrival[goal] < 0:
             break
-        push, v = demand - total, 1
-        while v:
-            push, v = min(push, spare[arrival[v]]), tails[arrival[v]]
-        v = 1
-        while v:
-            spare[arrival[v]] -= push
-            spare[arrival[v] ^ 1] += push
-            v = tails[arrival[v]]
-        total += push
+        total += push_along(graph.tails, spare, arrival, start, goal, amount - total)
     return total
 
 
-@kernel_of(lambda graph, capacities, *_: 8 * capacities.size)
-def carries(graph: Arcs, capacities: np.ndarray, directed: bool, demand: int) -> np.ndarray:
-    """For each row of link capacities, whether the maximum flow meets the demand."""
-    spare, carried = np.empty(len(graph.by_tail), np.int64), np.empty(len(capacities), np.bool_)
-    for sample in range(len(capacities)):
-        carried[sample] = push_flow(graph, capacities[sample], directed, demand, spare) >= demand
+@kernel
+def push_flow(graph: Arcs, capacities: np.ndarray, directed: bool, demand: Any, spare: np.ndarray) -> Any:
+    """The maximum flow from node 0 to node 1, up to the demand. Link i carries ``|capacities[i] - spare[2i]|``."""
+    arrival, queue = np.empty(len(graph.offsets) - 1, np.int64), np.empty(len(graph.offsets) - 1, np.int64)
+    for link in range(len(capacities)):
+        spare[2 * link], spare[2 * link + 1] = capacities[link], 0 if directed else capacities[link]
+    return augment(graph, spare, np.int64(0), np.int64(1), demand, arrival, queue)
+
+
+@kernel_of(lambda graph, sure, *_: 16 * sure.size)
+def route_flows(
+    graph: Arcs, sure: np.ndarray, capacities: np.ndarray, directed: bool, demand: Any, loads: np.ndarray
+) -> np.ndarray:
+    """For each row of capacities, whether they carry the demand, and the loads. What is ``sure`` is used first."""
+    arrival, queue = np.empty(len(graph.offsets) - 1, np.int64), np.empty(len(graph.offsets) - 1, np.int64)
+    spare, carried = np.empty(len(graph.tails), sure.dtype), np.empty(len(sure), np.bool_)
+    for row in range(len(sure)):
+        rest = demand - push_flow(graph, sure[row], directed, demand, spare)
+        for link in range(sure.shape[1]):
+            spare[2 * link] += capacities[row, link] - sure[row, link]
+            spare[2 * link + 1] += 0 if directed else capacities[row, link] - sure[row, link]
+        carried[row] = augment(graph, spare, np.int64(0), np.int64(1), rest, arrival, queue) == rest
+        for link in range(sure.shape[1]):
+            loads[row, link] = abs(capacities[row, link] - spare[2 * link])
     return carried
+
+
+@kernel_of(lambda graph, best, capacities, *_: 4 * capacities.size)
+def shortfalls(graph: Arcs, best: np.ndarray, capacities: np.ndarray, directed: bool, demand: Any) -> np.ndarray:
+    """For each row of capacities, by how much the maximum flow misses the demand.
+
+    The flow under the ``best`` capacities is mended: what a link can no longer carry goes round it. The graph's last
+    link is a bypass from node 0 to node 1, which is widened only by what a cut proves to be lacking.
+    """
+    arrival, queue = np.empty(len(graph.offsets) - 1, np.int64), np.empty(len(graph.offsets) - 1, np.int64)
+    intact, bypass = np.zeros(len(graph.tails), best.dtype), 2 * len(best)
+    intact[bypass + 1] = demand - push_flow(graph, best, directed, demand, intact)
+    spare, lacking = intact.copy(), np.empty(len(capacities), best.dtype)
+    for row in range(len(capacities)):
+        for arc in range(bypass):
+            spare[arc] = intact[arc] - (0 if directed and arc & 1 else best[arc >> 1] - capacities[row, arc >> 1])
+        spare[bypass], spare[bypass + 1] = 0, intact[bypass + 1]
+        for arc in range(bypass):
+            if spare[arc] < 0:
+                excess = -spare[arc]
+                spare[arc], spare[arc ^ 1] = 0, spare[arc ^ 1] - excess
+                while excess:
+                    excess -= augment(graph, spare, graph.tails[arc], graph.tails[arc ^ 1], excess, arrival, queue)
+                    spare[bypass] += excess
+        lacking[row] = spare[bypass] + spare[bypass + 1]
+    return lacking

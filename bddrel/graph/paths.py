@@ -107,8 +107,11 @@ def successors(system: System) -> list[list[tuple[int, int]]]:
     return system.memo["successors"]
 
 
-def simple_paths(system: System, source: int, sink: int, fits: Callable[[int, Value], bool]) -> Iterator[Path]:
-    """The paths all of whose beginnings fit: ``fits(last node, lead time so far)``."""
+def simple_paths(
+    system: System, source: int, sink: int, fits: Callable[[int, Value], bool], lengths: Sequence[Value] = ()
+) -> Iterator[Path]:
+    """The paths all of whose beginnings fit: ``fits(last node, length so far)``, by default in lead time."""
+    lengths = lengths or [link.lead_time for link in system.components]
     onward = successors(system)
     stack: list[tuple[tuple[int, ...], Path, Value]] = [((source,), (), 0)]
     while stack:
@@ -118,5 +121,5 @@ def simple_paths(system: System, source: int, sink: int, fits: Callable[[int, Va
             yield links
             continue
         for link, v in onward[nodes[-1]]:
-            if v not in nodes and fits(v, later := lead + system.components[link].lead_time):
+            if v not in nodes and fits(v, later := lead + lengths[link]):
                 stack.append(((*nodes, v), (*links, link), later))

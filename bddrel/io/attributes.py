@@ -165,6 +165,7 @@ def translate(draft: Draft, options: Options) -> Draft:
         (draft.links, LINK_COLUMNS, "", "name"),
         (draft.nodes, NODE_COLUMNS, "node ", "label"),
         (draft.groups, FAILING, "group ", "links"),
+        (draft.units, FAILING | {"capacity", "states", "never_fails"}, "unit ", "name"),
     )
     for records, allowed, prefix, kept in kinds:
         headers = list(dict.fromkeys(key for record in records for key in record.attributes))

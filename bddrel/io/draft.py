@@ -42,6 +42,8 @@ class Draft:
     nodes: list[Record] = field(default_factory=list)
     links: list[Record] = field(default_factory=list)
     groups: list[Record] = field(default_factory=list)
+    units: list[Record] = field(default_factory=list)  # Of generation. A key is a node.
+    demands: dict[tuple[Any, Any], Any] = field(default_factory=dict)
     directed: bool | None = None
     format: str = ""
     columns: dict[Any, str | None] = field(default_factory=dict)  # What each column or attribute was taken for.
@@ -49,6 +51,9 @@ class Draft:
     time_unit: str = ""
     aliases: dict[Any, Any] = field(default_factory=dict)
     circuits: dict[Any, list[str]] = field(default_factory=dict)  # The further links that a named row stands for.
+
+    def add_demand(self, ends: tuple[Any, Any], demand: Any) -> None:
+        self.demands[ends] = self.demands.get(ends, 0) + demand
 
     def number_nodes(self, count: int, place: str) -> None:
         """Declare the nodes 1 to ``count``."""

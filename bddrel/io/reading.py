@@ -128,9 +128,9 @@ def understand(path: Any, options: Options) -> tuple[Network, Draft]:
         draft = _draft(path, options, False)
         if options.nodes is not None:
             _add_nodes(draft, _draft(options.nodes, options, True))
-        with located(_title(path)):
+        with located(title_of(path)):
             _check(draft, options)
-        normalise(draft, options, _title(path))
+        normalise(draft, options, title_of(path))
         return finish(draft, options), draft
 
 
@@ -145,7 +145,7 @@ def finish(draft: Draft, options: Options) -> Network:
     system = assemble(
         nodes, draft.links, groups, bool(draft.directed), options.p, options.q, draft.time_unit, options.perfect_links
     )
-    return network_of(replace(system, aliases=draft.aliases))
+    return network_of(replace(system, aliases=draft.aliases, units=tuple(draft.units), demands=draft.demands))
 
 
 @contextmanager
@@ -160,21 +160,21 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _title(source: Any) -> str:
+def title_of(source: Any) -> str:
     return "the DataFrame" if hasattr(source, "itertuples") else os.fspath(source)
 
 
 def _draft(source: Any, options: Options, nodes: bool) -> Draft:
     if not hasattr(source, "itertuples") and not isinstance(source, str | os.PathLike):
         raise InputError(f"read takes a path or a DataFrame, not {brief(source)}; for a graph use Network(graph)")
-    with located(title := _title(source)):
+    with located(title := title_of(source)):
         if hasattr(source, "itertuples"):
-            draft = read_table(_frame_rows(source), options, nodes)
+            draft = read_table(frame_rows(source), options, nodes)
             draft.format = "DataFrame"
         else:
             with naming_foreign(Path(source)):
                 draft = _from_file(Path(source), options, nodes)
-    for records in (draft.nodes, draft.links, draft.groups):
+    for records in (draft.nodes, draft.links, draft.groups, draft.units):
         records[:] = [
             tuple.__new__(Record, (key, attributes, f"{title}: {place}")) for key, attributes, place in records
         ]
@@ -199,7 +199,7 @@ def _from_file(path: Path, options: Options, nodes: bool) -> Draft:
     return draft
 
 
-def _frame_rows(frame: Any) -> list[Row]:
+def frame_rows(frame: Any) -> list[Row]:
     columns = []
     for _, column in frame.items():
         # A short float means the decimal that it prints as, which widening would lose.

@@ -32,19 +32,21 @@ def leave_out_of_service(draft: Draft) -> None:
     """Nodes stay when their links go, so that one which is cut off is seen to be."""
     if not SERVICE.intersection(draft.columns.values()):
         return
-    nodes, lost = _in_service(draft, draft.nodes, "node")
-    links, gone = _in_service(draft, draft.links, "link")
+    nodes, lost = in_service(draft, draft.nodes, "node")
+    links, gone = in_service(draft, draft.links, "link")
+    draft.units = in_service(draft, draft.units, "unit")[0]
     if lost or gone:
         missing = {node.key for node in lost}
         ends = [Record(end, {}, link.place) for link in draft.links for end in link.key if end not in missing]
         draft.nodes, draft.links = nodes + ends, [link for link in links if missing.isdisjoint(link.key)]
+        draft.units = [unit for unit in draft.units if unit.key not in missing]
         draft.aliases = {key: name for key, name in draft.aliases.items() if name not in missing}
         dropped = {link.attributes.get("name") for link in gone} - {link.attributes.get("name") for link in links}
         for _, attributes, _ in draft.groups:
             attributes["links"] = [name for name in attributes.get("links", ()) if name not in dropped]  # type: ignore[index]
 
 
-def _in_service(draft: Draft, records: list[Record], kind: str) -> tuple[list[Record], list[Record]]:
+def in_service(draft: Draft, records: list[Record], kind: str) -> tuple[list[Record], list[Record]]:
     kept, out, seen = list[Record](), list[Record](), dict[Any, dict[str, bool | None]]()
     for record in records:
         says = record.attributes.pop("service", ())  # type: ignore[attr-defined]

@@ -16,10 +16,12 @@ from bddrel.io.symbols import symbol_of
 from bddrel.model.system import Record, hashable
 from bddrel.support.errors import InputError, brief, listing, located, one_of
 from bddrel.support.limits import watched
+from bddrel.support.numbers import amount
 
 HEADER_ROWS = 50  # Rows that may stand above the header. Each is tried with every delimiter.
 _NODE_COLUMNS = NODE_COLUMNS | {"name", "label"}
 _LINK_COLUMNS = LINK_COLUMNS | _NODE_COLUMNS | {"source", "target", "record"}
+_NEEDED = {"link": ("source", "target"), "unit": ("name", "source"), "demand": ("source", "target", "load")}
 _NUMERIC = LINK_VALUES - {"lifetime"} | {"load", "customers"}
 
 
@@ -56,7 +58,7 @@ def read_table(rows: Sequence[Row], options: Options, nodes: bool = False, semic
         raise InputError(f"no header with {needed} column ({first}); add one, or use columns={{'Mine': {example}}}")
     (place, headers), draft = rows[start], Draft()
     rows = [row for row in rows[start + 1 :] if row[1] != headers]
-    cells, named = _by_header(headers, rows), [header for header in headers if header is not None]
+    cells, named = by_header(headers, rows), [header for header in headers if header is not None]
     with located(place):
         columns = columns_of(cells, named, options, _NODE_COLUMNS if nodes else _LINK_COLUMNS, nodes)
     note_columns(draft, named, columns, "node " * nodes)
@@ -81,7 +83,7 @@ def read_table(rows: Sequence[Row], options: Options, nodes: bool = False, semic
     return draft
 
 
-def _by_header(headers: Sequence[Any], rows: Sequence[Row]) -> Cells:
+def by_header(headers: Sequence[Any], rows: Sequence[Row]) -> Cells:
     # A first column without a header is a row index, as pandas writes it.
     gaps = None in headers[1:]
     for place, cells in rows:
@@ -113,14 +115,19 @@ def _add(draft: Draft, place: str, attributes: dict[str, Any], nodes: bool) -> N
     if kind.split()[-1:] == ["symbol"]:
         return
     if kind != "link":
-        one_of("column 'record'", kind, ("link", "node", "risk group", "symbol"))
-    for key in ("source", "target") if kind == "link" else ("name",):
+        one_of("column 'record'", kind, ("link", "node", "risk group", "unit", "demand", "symbol"))
+    for key in _NEEDED.get(kind, ("name",)):
         if key not in attributes:
             raise InputError(f"the {kind} has no {key}; fill it in, or remove the row")
         if not hashable(attributes[key]):
             raise InputError(f"the {key} {brief(attributes[key])} cannot be a name; use text")
     if kind == "link":
         draft.links.append(Record((attributes.pop("source"), attributes.pop("target")), attributes, place))
+    elif kind == "demand":
+        draft.add_demand((attributes["source"], attributes["target"]), amount(attributes["load"], "the demand"))
+    elif kind == "unit":
+        attributes.pop("directed", None)
+        draft.units.append(Record(attributes.pop("source"), attributes, place))
     else:
         draft.directed = attributes.pop("directed", draft.directed)
         (draft.nodes if kind == "node" else draft.groups).append(Record(attributes.pop("name"), attributes, place))

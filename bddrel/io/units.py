@@ -68,9 +68,9 @@ def unit_of(text: str, meaning: str) -> Unit | None:
     return Unit(scale, units.get("time", ""), units.get("length", "")) if fits else None
 
 
-def in_one_unit(draft: Draft, default_length: Any = None) -> None:
-    """Turn every Quantity into a plain value, and set the draft's unit of time."""
-    records = [*draft.links, *draft.nodes, *draft.groups]
+def in_one_unit(draft: Draft, default_length: Any = None, base: str = "") -> None:
+    """Turn every Quantity into a plain value, and set the draft's unit of time, to ``base`` if there is one."""
+    records = [*draft.links, *draft.nodes, *draft.groups, *draft.units]
     stated = {
         (key, v.unit) for _, attributes, _ in watched(records) for key, v in attributes.items() if type(v) is Quantity
     }
@@ -78,7 +78,7 @@ def in_one_unit(draft: Draft, default_length: Any = None) -> None:
         return
     times = {unit.time for _, unit in stated} - {""} | {draft.time_unit} - {""}
     lengths = {unit.length for key, unit in stated if key == "length"}
-    base, bare = "h" if len(times) > 1 else next(iter(times), ""), dict[str, str]()
+    base, bare = base or ("h" if len(times) > 1 else next(iter(times), "")), dict[str, str]()
     for _, attributes, place in watched(records):
         length = attributes.get("length", default_length)
         for key, value in attributes.items():

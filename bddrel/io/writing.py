@@ -104,7 +104,10 @@ def _table(system: System) -> list[list[Any]]:
     if not implied or any(node.attributes for node in nodes):
         rows += [{"record": "node", **_row(node, name=node.key)} for node in nodes]
     rows += [{"record": "risk group", **_row(group, name=group.key)} for group in groups]
-    for name, kinds in declarations([*nodes, *links, *groups]).items():
+    rows += [{"record": "unit", **_row(unit, source=unit.key)} for unit in system.units]
+    for (u, v), demand in system.demands.items():
+        rows.append({"record": "demand", **_row(Record((u, v), {"load": demand}), source=u, target=v)})
+    for name, kinds in declarations([*nodes, *links, *groups, *system.units]).items():
         rows.append({"record": f"{kinds} symbol".strip(), "name": name})
     if system.directed:
         rows = [{**row, "directed": "true"} for row in rows]

@@ -4,7 +4,9 @@ import operator
 import re
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from bddrel.model.component import FAILURE_KEYS, can_fail
@@ -78,9 +80,11 @@ class Network:
         nodes = [Record(node, _renamed(attributes)) for node, attributes in graph.nodes(data=True)]
         links = [Record((u, v), _renamed(attributes)) for u, v, attributes in graph.edges(data=True)]
         groups = group_records(graph.graph.get("risk_groups") if risk_groups is None else risk_groups)
-        self._system = assemble(
+        system = assemble(
             nodes, links, groups, graph.is_directed(), p, q, graph.graph.get("time_unit", ""), perfect_links
         )
+        units = unit_records(graph.graph["units"]) if _is_nested(graph.graph.get("units")) else []
+        self._system = replace(system, units=tuple(units), demands=stated_demands(graph.graph.get("demands")))
 
     @property
     def nodes(self) -> tuple[Name, ...]:
@@ -177,6 +181,10 @@ class Network:
             graph.graph["risk_groups"] = {group.key: group.attributes for group in groups}
         if self.time_unit:
             graph.graph["time_unit"] = self.time_unit
+        if units := self._system.units:
+            graph.graph["units"] = {unit.attributes["name"]: {"node": unit.key, **unit.attributes} for unit in units}
+        if self._system.demands:
+            graph.graph["demands"] = dict(self._system.demands)
         return graph
 
     def __eq__(self, other: object) -> bool:
@@ -230,6 +238,30 @@ def group_records(risk_groups: Any) -> list[Record]:
         for key in group:
             one_of(f"an entry of risk group {brief(name)}", key, ("links", *(k for k in FAILURE_KEYS if k != "states")))
     return [Record(name, group) for name, group in groups.items()]
+
+
+def _is_nested(given: Any) -> bool:
+    return isinstance(given, Mapping) and all(isinstance(inner, Mapping) for inner in given.values())
+
+
+def unit_records(units: Any) -> list[Record]:
+    if not _is_nested(units):
+        raise InputError(
+            f'units must look like {{"G1": {{"node": "a", "capacity": 50, "q": 0.1}}}}, not {brief(units)}'
+        )
+    return [
+        Record(given.get("node"), {**{key: x for key, x in _renamed(given).items() if key != "node"}, "name": name})
+        for name, given in units.items()
+    ]
+
+
+def stated_demands(given: Any) -> dict[tuple[Name, Name], Any]:
+    """From ``{(source, sink): demand}`` or ``{source: {sink: demand}}``. Anything else is someone else's attribute."""
+    if _is_nested(given):
+        given = {(u, v): demand for u, sinks in given.items() for v, demand in sinks.items()}
+    pairs = given.items() if isinstance(given, Mapping) else ()
+    is_plain = all(isinstance(ends, tuple) and len(ends) == 2 and isinstance(x, Real) for ends, x in pairs)
+    return dict(pairs) if is_plain else {}
 
 
 def network_of(system: System) -> Network:

@@ -43,6 +43,9 @@ class System:
     supply: dict[int, dict[str, Any]] = field(default_factory=dict)
     # The ids that a file gave to nodes which are named otherwise.
     aliases: dict[Name, Name] = field(default_factory=dict, compare=False)
+    # What a file states beside the network, for `adequacy` and `carries`, which check it. A unit's key is its node.
+    units: tuple[Record, ...] = field(default=(), compare=False)
+    demands: dict[tuple[Name, Name], Any] = field(default_factory=dict, compare=False)
 
     @cached_property
     def index(self) -> dict[Name, int]:
@@ -108,6 +111,14 @@ class System:
             raise unknown("node", name, self.nodes)
         return self.node_index[self.aliases.get(name, name)]
 
+    def find_spelt_node(self, name: Any) -> int:
+        """Files name nodes by text, and the tables that go with them often by numbers; or the other way round."""
+        if "spellings" not in self.memo:
+            self.memo["spellings"] = {str(node): node for node in self.nodes}
+        return self.find_node(
+            name if self.has_node(name) else self.memo["spellings"].get(str(name).removesuffix(".0"), name)
+        )
+
     def has_node(self, name: Any) -> bool:
         return hashable(name) and (name in self.node_index or name in self.aliases)
 
@@ -150,10 +161,11 @@ class System:
         return nodes, edges, groups
 
     def part(self, links: Iterable[int]) -> "System":
-        return replace(assemble(*self.records(links), self.directed, time_unit=self.time_unit), aliases=self.aliases)
+        part = assemble(*self.records(links), self.directed, time_unit=self.time_unit)
+        return replace(part, aliases=self.aliases, units=self.units, demands=self.demands)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"supply": {}, "aliases": {}} | state)
+        self.__dict__.update({"supply": {}, "aliases": {}, "units": (), "demands": {}} | state)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

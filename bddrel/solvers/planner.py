@@ -31,7 +31,8 @@ _GLANCED_WORK = 1e7  # States: the most that are assumed, when an order is sough
 _COUNTING_GAIN = 4  # Counting by node sets takes this many times their usual work, for each state of a sweep.
 _NARROW_FLOW = 7  # Frontier nodes. Below this a table is too small for listing the cuts to pay.
 _ENTRIES_A_CUT, _MOST_CUTS = 16, 20_000  # One cut in dd costs about as much as this many entries; listing more is slow.
-_WIDEST_FLOW_BOUNDS = 8  # Frontier nodes. Past this, one table costs more than a box that decides as much.
+_FEW_FLOW_LINKS = 24  # So few are swept as they are: folding them would cost more than it saves.
+_FEW_PATHS = 200  # Within a limit on distance. So few compile in some hundredths of a second.
 _FEW_EVENTS = 12  # Up to this many are multiplied as layered diagrams; with more, dd's sharing wins.
 _UNPREDICTED_SECONDS = 0.1  # Less work than this is done before a flat diagram's time is even predicted.
 _FLAT_ANALYSIS = 5  # Finding the cuts of a flat diagram takes up to this many times as long as its sweep.
@@ -47,7 +48,9 @@ class Route(StrEnum):
     NODE_SETS = "a recursion over node sets"
     BRANCHES = "a branch decomposition"
     CUT_TABLES = "a frontier sweep of cut tables"
+    BUNDLES = "series and parallel reductions, and then a frontier sweep of cut tables"
     MINIMAL_CUTS = "its minimal cuts in dd"
+    LIKELY_CUTS = "a frontier sweep of cut tables that forget unlikely cuts"
     BOXES = "splitting the state space into boxes"
     GATES = "modules of gates, under a portfolio of variable orders"
     CASES = "conditioning on the other components"
@@ -178,8 +181,8 @@ def flow_route(piece: Piece, directed: bool, demand: int, method: str) -> Route:
     """Cut tables grow with 2^width, and the other route with the number of cuts. ``method`` is the user's."""
     if method != "auto" or demand > LARGEST_CAP:
         return Route.CUT_TABLES if method == "frontier" else Route.MINIMAL_CUTS
-    if forced := _forced_among(Route.CUT_TABLES, Route.MINIMAL_CUTS):
-        return forced
+    if forced := _forced_among(Route.CUT_TABLES, Route.BUNDLES, Route.MINIMAL_CUTS):
+        return Route.MINIMAL_CUTS if forced == Route.MINIMAL_CUTS else Route.CUT_TABLES
     if (width := frontier_width(piece.ends, FIXED)) < _NARROW_FLOW:
         return Route.CUT_TABLES
     most = min((1 << width) // _ENTRIES_A_CUT, _MOST_CUTS)
@@ -187,9 +190,20 @@ def flow_route(piece: Piece, directed: bool, demand: int, method: str) -> Route:
     return Route.MINIMAL_CUTS if few else Route.CUT_TABLES
 
 
-def flow_bounds_route(piece: Piece) -> Route:
-    wide = frontier_width(piece.ends, FIXED) > _WIDEST_FLOW_BOUNDS
-    return _forced_among(Route.CUT_TABLES, Route.BOXES) or (Route.BOXES if wide else Route.CUT_TABLES)
+def folds_flow(piece: Piece) -> bool:
+    """For cut tables, where no flat diagram is wanted."""
+    forced = _forced_among(Route.CUT_TABLES, Route.BUNDLES)
+    return forced == Route.BUNDLES if forced else len(piece.links) > _FEW_FLOW_LINKS
+
+
+def bounds_routes(*possible: Route) -> list[Route]:
+    """Those that take turns at bounding an event."""
+    return [forced] if (forced := _forced_among(*possible)) else list(possible)
+
+
+def bounds_distance(short_paths: Iterator[object]) -> bool:
+    """Rather than compile it, which is the quicker way where few paths are short enough."""
+    return bool(_forced_among(Route.BOXES)) or len(list(islice(short_paths, _FEW_PATHS + 1))) > _FEW_PATHS
 
 
 def combination_route(is_gates: bool, graph_events: int, events: int, shares_branches: Callable[[], bool]) -> Route:

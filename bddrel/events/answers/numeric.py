@@ -12,7 +12,8 @@ from bddrel.analysis.evaluator import at_points
 from bddrel.analysis.switching import can_fall
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import Answers
-from bddrel.events.approximate import Bounds, Estimate, generator, simulate, tighten
+from bddrel.events.approximate import Bounds, Estimate, tighten
+from bddrel.events.simulation import generator, simulate
 from bddrel.model.weights import find_two_state, float_weights, require, symbolic_components, two_state_links
 from bddrel.support.errors import InputError, brief
 from bddrel.support.numbers import amount, chance, is_sympy, whole
@@ -107,6 +108,9 @@ class NumericAnswers(Answers):
         self, samples: int = 100_000, seed: int | None = 0, confidence: float = 0.95, p: Overrides = None
     ) -> Estimate:
         """A Monte Carlo estimate with a confidence interval, for where bounds stay wide. It is not exact.
+
+        For flow, traffic, delivery, distance and monotone functions, bounds first get about as long as the samples
+        would take, and the samples then settle only what those leave open.
 
         Parameters
         ----------

@@ -11,8 +11,9 @@ from bddrel.analysis.cut_unions import cut_unions
 from bddrel.analysis.weighing import Weighing
 from bddrel.events.answers.sets import SetAnswers
 from bddrel.events.answers.tables import by_component, frame, name_index, ranked
+from bddrel.events.importance_bounds import ImportanceBounds
 from bddrel.model.component import is_flag
-from bddrel.model.weights import overrides
+from bddrel.model.weights import float_weights, overrides
 from bddrel.support.errors import InputError, brief, listing, many, one_of
 from bddrel.support.numbers import amount, has_symbols
 from bddrel.support.threads import side_by_side
@@ -75,6 +76,43 @@ class SensitivityAnswers(SetAnswers):
         parts = side_by_side(lambda job: job(), jobs) if threaded else [job() for job in jobs]
         columns = {name: weighing.answers(column) for part in parts for name, column in part.items()}
         return by_component(self._system, {name: columns[name] for name in wanted}, wanted[0])
+
+    def importance_bounds(
+        self, rel_gap: float = 0.01, seconds: float | None = None, *, p: Overrides = None
+    ) -> "pd.DataFrame":
+        """Guaranteed bounds on each component's ``improvement``, for an event that is too large for `importance`.
+
+        Parameters
+        ----------
+        rel_gap
+            Stop when every interval is within this share of the largest improvement.
+        seconds
+            Or stop after this time.
+        p
+            One p for all two-state links, or ``{name: p}``, in place of their own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``lower`` and ``upper``, the largest first. ``attrs["converged"]`` says whether the gap was reached.
+
+        Raises
+        ------
+        InputError
+            If a component that matters has no probability.
+
+        Examples
+        --------
+        >>> br.flow(br.bridge_network(), "s", "t", 7).importance_bounds().round(5).loc["at"].tolist()
+        [0.08019, 0.08019]
+        """
+        gap = float(amount(rel_gap, "rel_gap"))
+        found = ImportanceBounds(self._formula, float_weights(self._system, p), gap, seconds)
+        columns = {"lower": found.lower + 0.0, "upper": found.upper + 0.0}
+        proved = np.maximum(0.0, np.maximum(found.lower, -found.upper)) + (found.upper - found.lower) * 1e-6
+        table = by_component(self._system, columns | {"proved": proved}, "proved").drop(columns="proved")
+        table.attrs["converged"] = found.converged
+        return table
 
     def state_effects(self, p: Overrides = None, *, exact: bool = False) -> "pd.DataFrame":
         """A row per component and state.

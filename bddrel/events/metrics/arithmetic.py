@@ -108,9 +108,17 @@ class Scaled(Metric):
         return self.inner.values_in(states) * float(self.number)
 
     def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
-        for ends in self.inner.enclosures(weights):
-            low, high = sorted(end * float(self.number) for end in ends)
-            yield widened(low, low, _size([low]))[0], widened(high, high, _size([high]))[1]
+        return _mapped(self.inner.enclosures(weights), self.number)
+
+    def beyond(self, level: Value, sign: int, weights: np.ndarray) -> Iterator[Interval] | None:
+        found = self.inner.beyond(level / self.number, sign if self.number > 0 else -sign, weights)
+        return found and _mapped(found, abs(self.number))
+
+
+def _mapped(enclosures: Iterator[Interval], factor: Value, offset: Value = 0) -> Iterator[Interval]:
+    for ends in enclosures:
+        low, high = sorted(end * float(factor) for end in ends)
+        yield widened(low + offset, 0, _size([low, offset]))[0], widened(0, high + offset, _size([high, offset]))[1]
 
 
 class Fold(Metric):
@@ -262,6 +270,10 @@ class Sum(Fold):
                     break
                 del streams[widest]
 
+    def beyond(self, level: Value, sign: int, weights: np.ndarray) -> Iterator[Interval] | None:
+        is_shifted = len(self.variable) == 1 and not is_infinite(self.constant)
+        return self.variable[0].beyond(level - self.constant, sign, weights) if is_shifted else None
+
 
 class Product(Fold):
     operation, spelling = np.multiply, ("", " * ")
@@ -336,6 +348,12 @@ class _Extreme(Fold):
             clipped = (min if self.operation is np.minimum else max)(value, self.constant)
             chances[clipped] = chances.get(clipped, 0) + p
         return chances
+
+    def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
+        sign = 1 if self.operation is np.maximum else -1
+        is_clipped = len(self.variable) == 1 and self._form is None and not is_infinite(self.constant)
+        found = self.variable[0].beyond(self.constant, sign, weights) if is_clipped else None
+        return _mapped(found, sign, self.constant) if found else super().enclosures(weights)
 
 
 class Minimum(_Extreme):

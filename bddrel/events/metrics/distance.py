@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from bddrel.analysis.boxes import Boxes
+from bddrel.analysis.partial import Partial
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.folding import of_dependent
@@ -15,10 +17,15 @@ from bddrel.events.connectivity import Connectivity
 from bddrel.events.formula import Formula, Rank
 from bddrel.events.judged import Judged
 from bddrel.events.logic import AtLeast, graph_order, negation
+from bddrel.events.maxflow import parts_between
 from bddrel.events.metrics.metric import Metric, certainty
+from bddrel.graph.blocks import chained
 from bddrel.graph.distances import distances_in, shortest_distances
-from bddrel.graph.paths import successors
+from bddrel.graph.paths import Path, simple_paths, successors
 from bddrel.model.system import System
+from bddrel.solvers.flow.budgets import Budgeted
+from bddrel.solvers.flow.demands import Demand
+from bddrel.solvers.planner import Route, announce, bounds_distance
 from bddrel.support.errors import listing
 from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.numbers import Value, common_unit, is_infinite
@@ -65,6 +72,13 @@ class Distance(Metric):
 
     def order(self) -> list[int]:
         return list(dict.fromkeys([*graph_order(self.system, used := sorted(self.components)), *used]))
+
+    def short_paths(self) -> Iterator[Path]:
+        def fits(v: int, length: int) -> bool:
+            return bool(length + self._ahead.get(v, math.inf) <= self.limit)
+
+        pairs = ((u, v) for u in self.sources for v in self.sinks)
+        return (path for pair in pairs for path in simple_paths(self.system, *pair, fits, self.wholes))
 
     def arrivals(self, algebra: Algebra) -> Iterator[tuple[int, Function]]:
         """Each length that can be the shortest, rising, with the states in which the path is no longer.
@@ -156,4 +170,22 @@ class Within(Judged):
         return arrived
 
     def holds(self, states: np.ndarray) -> np.ndarray:
-        return np.asarray(self.distance.wholes_in(states) < math.inf, bool)
+        return self._load.holds(states) if self._load else np.zeros(len(states), bool)
+
+    def partial(self, weights: np.ndarray) -> Partial | None:
+        if not self._load or not bounds_distance(self.distance.short_paths()):
+            return None
+        announce(Route.BOXES, self.text)
+        return Boxes(weights, self.system.arities, self._load.judge, self._load.seconds)
+
+    @cached_property
+    def _load(self) -> Budgeted | None:
+        """One unit that must get through within a cost."""
+        system, distance = self.system, self.distance
+        links = [i for i in self.usable() if i < len(system.ends)]
+        if not (parts := parts_between(system, distance.sources, distance.sinks, links)):
+            return None
+        piece = chained(parts)
+        capacities = [[0] + [1] * (system.arities[i] - 1) for i in piece.links]
+        lengths = [distance.wholes[i] if i < len(system.ends) else 0 for i in piece.links]
+        return Budgeted(Demand(piece, capacities, system.directed, 1), lengths, distance.limit)

@@ -1,7 +1,9 @@
 """The maximum flow, at every demand at once."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -16,17 +18,17 @@ from bddrel.diagram.shared_risks import under_shared_risks
 from bddrel.diagram.spec import Spec
 from bddrel.diagram.valued import Valued, ValuedDiagram
 from bddrel.events.formula import Formula
-from bddrel.events.graph_formula import piece_states, sweeping
-from bddrel.events.maxflow import Flow, capacities_of, flow_order, flow_parts, whole_capacities
-from bddrel.events.metrics.metric import Metric, certainty
-from bddrel.graph.blocks import Blocks, Piece
-from bddrel.graph.max_flow import arc_lists, push_flow
+from bddrel.events.graph_formula import sweeping
+from bddrel.events.maxflow import Flow, capacities_of, flow_parts, in_units, whole_capacities
+from bddrel.events.metrics.metric import Interval, Metric, certainty, widened
+from bddrel.graph.blocks import Blocks, Piece, chained
 from bddrel.model.system import System
-from bddrel.solvers.flow.box_bounds import capacity_table
+from bddrel.solvers.flow.bundles import Bundled, bundled, flow_order
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables, unpacked_flows
-from bddrel.solvers.planner import Route, announce
+from bddrel.solvers.flow.demands import Demand
+from bddrel.solvers.flow.likely_cuts import shortfall_bounds
+from bddrel.solvers.planner import Route, announce, folds_flow
 from bddrel.support.errors import listing
-from bddrel.support.limits import watched
 from bddrel.support.numbers import ZERO, Value, common_unit, is_infinite
 
 
@@ -56,7 +58,7 @@ class MaxFlow(Metric):
     def compile(self) -> Valued:
         if self.parts is None:
             return ValuedDiagram([], [], [ZERO]).compiled()
-        return self._least([self._diagram(flow_order(piece)) for piece in self.parts.pieces])
+        return self._least(list(map(self._compiled, self.parts.pieces)))
 
     def keep(self) -> None:
         self.form()
@@ -69,55 +71,58 @@ class MaxFlow(Metric):
         pieces = self.parts.pieces if self.parts else []
         if self._form or arithmetic is not FLOATS or not pieces or self.grain()[1] >= LARGEST_CAP * self.grain()[0]:
             return super().distribution(weights, arithmetic)
-        blocks = [self._streamed(flow_order(piece), weights) for piece in pieces]
+        blocks = [self._streamed(piece, weights) for piece in pieces]
         # Each block stands as one variable, whose states are its flows.
         table = np.zeros((len(weights) + len(blocks), max(weights.shape[1], *map(len, blocks))))
-        table[: len(weights), : weights.shape[1]], diagrams = weights, []
+        table[: len(weights), : weights.shape[1]], forms = weights, []
         for variable, flows in enumerate(blocks, len(weights)):
             table[variable, : len(flows)] = [p for _, p in flows]
-            diagrams.append(ValuedDiagram.of([variable], [np.arange(len(flows))[None]], [flow for flow, _ in flows]))
-        return dict(zip((form := self._least(diagrams)).values, masses(form, table, FLOATS)))
+            diagram = ValuedDiagram.of([variable], [np.arange(len(flows))[None]], [flow for flow, _ in flows])
+            forms.append(diagram.compiled())
+        return dict(zip((form := self._least(forms)).values, masses(form, table, FLOATS)))
 
-    def _least(self, diagrams: list[ValuedDiagram]) -> Valued:
+    def _least(self, forms: list[Valued]) -> Valued:
         if self.parts and (required := self.parts.required):
-            diagrams = [*diagrams, ValuedDiagram.of_event(all_working(required, [2] * len(required)), ZERO, math.inf)]
-        forms = [diagram.compiled() for diagram in diagrams]
+            vital = ValuedDiagram.of_event(all_working(required, [2] * len(required)), ZERO, math.inf)
+            forms = [*forms, vital.compiled()]
         return forms[0] if len(forms) == 1 else of_independent(np.minimum, forms)
 
-    def _diagram(self, piece: Piece) -> ValuedDiagram:
+    def _compiled(self, piece: Piece) -> Valued:
         capacities, endless, unit = whole_capacities(self.system, piece, math.inf)
-        with sweeping(piece, FIXED):
-            if endless > LARGEST_CAP:
+        if endless > LARGEST_CAP:
+            with sweeping(piece := flow_order(piece), FIXED):
+                capacities = whole_capacities(self.system, piece, math.inf)[0]
                 flows = unpacked_flows(piece, capacities, self.system.directed, endless)
-                return flows.mapped(lambda whole: math.inf if whole == endless else whole * unit)
-            spec, flows_of = self._tables(piece)
+                return flows.mapped(lambda whole: math.inf if whole == endless else whole * unit).compiled()
+        with self._sweep(piece) as (bundles, spec, flows_of):
             variables, layers, ends = build_open(spec)
-            return ValuedDiagram.of_open(variables, layers, flows_of(ends))
+            form = ValuedDiagram.of_open(variables, layers, flows_of(ends)).compiled()
+            return form._replace(decomposition=bundles.unfolded(form.decomposition)) if bundles.merges else form
 
     def _streamed(self, piece: Piece, weights: np.ndarray) -> list[tuple[Value, float]]:
-        with sweeping(piece, FIXED):
-            spec, flows_of = self._tables(piece)
-            mass, ends = stream(spec, weights)
+        with self._sweep(piece) as (bundles, spec, flows_of):
+            mass, ends = stream(spec, bundles.weights(weights))
         chances = [mass.false, mass.true, *(p for end in ends for p in end.mass.tolist())]
         return list(zip(flows_of([end.states for end in ends]), chances))
 
-    def _tables(self, piece: Piece) -> tuple[Spec, Callable[[list[np.ndarray]], list[Value]]]:
+    @contextmanager
+    def _sweep(self, piece: Piece) -> Iterator[tuple[Bundled, Spec, Callable[[list[np.ndarray]], list[Value]]]]:
         """The sweep, and what gives the flows of FALSE, of TRUE, and of the states that it leaves open."""
-        announce(Route.CUT_TABLES, piece)
         capacities, endless, unit = whole_capacities(self.system, piece, math.inf)
-        top = self._flows(piece, np.array([[len(levels) - 1 for levels in capacities]]))[0]
+        top, directed = self._best(piece), self.system.directed
         cap = endless if is_infinite(top) else int(top / unit)
-        tables = CutTables(piece.links, piece.ends, capacities, self.system.directed, 1, cap)
+        folds = announce(Route.BUNDLES if folds_flow(piece) else Route.CUT_TABLES, piece) == Route.BUNDLES
+        bundles = bundled(piece, capacities, cap, directed, len(self.system.components), folds)
 
         def flows_of(ends: list[np.ndarray]) -> list[Value]:
             return [ZERO, top, *(whole * unit for states in ends for whole in tables.final_values(states))]
 
-        return under_shared_risks(tables, piece.shared_risks), flows_of
+        with sweeping(piece := bundles.piece, FIXED):
+            tables = CutTables(piece.links, piece.ends, bundles.capacities, directed, 1, cap)
+            yield bundles, under_shared_risks(tables, piece.shared_risks), flows_of
 
     def span(self) -> tuple[Value, Value]:
-        best = np.array(self.system.arities)[None] - 1
-        flows = (self._flows(piece, best[:, piece.links])[0] for piece in (self.parts.pieces if self.parts else ()))
-        return ZERO, min(flows, default=ZERO)
+        return ZERO, min(map(self._best, self.parts.pieces if self.parts else ()), default=ZERO)
 
     def grain(self) -> tuple[Value, Value]:
         finite = {c for link in self.system.links for c in capacities_of(self.system, link) if not is_infinite(c)}
@@ -131,28 +136,32 @@ class MaxFlow(Metric):
             level = (level // unit + 1) * unit
         return Flow(self.system, self.sources, self.sinks, level, self.system.links)
 
+    def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
+        top = self.span()[1]
+        if lacking := self.beyond(top, -1, weights):
+            return (widened(float(top) - high, float(top) - low, 2 * float(top)) for low, high in lacking)
+        return super().enclosures(weights)
+
+    def beyond(self, level: Value, sign: int, weights: np.ndarray) -> Iterator[Interval] | None:
+        if sign > 0 or self._form or not self.parts or not 0 < level < math.inf:
+            return None
+        capacities, demand, unit = in_units(self.system, piece := chained(self.parts), level)
+        return shortfall_bounds(Demand(piece, capacities, self.system.directed, demand), unit, weights, self.system)
+
     def values_in(self, states: np.ndarray) -> np.ndarray:
         if self.parts is None:
             return np.zeros(len(states))
-        flows = np.where(states[:, self.parts.required].all(axis=1), math.inf, 0.0)
-        for piece in self.parts.pieces:
-            flows = np.minimum(flows, np.array(self._flows(piece, piece_states(piece, states)), float))
-        return flows
+        endless, unit = self._demand(chained(self.parts))
+        distinct, rows = np.unique(endless.shortfalls(states), return_inverse=True)
+        flows = [float((endless.demand - lacking) * unit) if lacking else math.inf for lacking in distinct.tolist()]
+        return np.array(flows)[rows]
 
-    def _flows(self, piece: Piece, states: np.ndarray) -> list[Value]:
+    def _best(self, piece: Piece) -> Value:
+        endless, unit = self._demand(piece)
+        lacking = int(endless.shortfalls(np.array(self.system.arities, np.int32)[None] - 1)[0])
+        return (endless.demand - lacking) * unit if lacking else math.inf
+
+    def _demand(self, piece: Piece) -> tuple[Demand, Fraction]:
+        """One that only links without a limit can meet."""
         capacities, endless, unit = whole_capacities(self.system, piece, math.inf)
-        table, graph = (
-            capacity_table(capacities, object if endless > LARGEST_CAP else np.int64),
-            arc_lists(piece.ends, piece.size),
-        )
-        push, spare, links = (
-            push_flow.for_items(table.dtype),
-            np.empty(2 * len(table), table.dtype),
-            np.arange(len(table)),
-        )
-        known: dict[bytes, Value] = {}
-        for row in watched(states):
-            if (key := row.tobytes()) not in known:
-                whole = int(push(graph, table[links, row], self.system.directed, endless, spare))
-                known[key] = math.inf if whole >= endless else whole * unit
-        return [known[row.tobytes()] for row in states]
+        return Demand(piece, capacities, self.system.directed, endless), unit

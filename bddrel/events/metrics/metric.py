@@ -150,6 +150,10 @@ class Metric:
         size = math.fsum(abs(value) * p for value, p in chances.items() if not is_infinite(value))
         yield widened(mean := expectation.mean_of(chances), mean, size * len(form.decomposition.table))
 
+    def beyond(self, level: Value, sign: int, weights: np.ndarray) -> Iterator[Interval] | None:
+        """As `enclosures`, for the mean of ``max(sign * (it - level), 0)``, if there is a direct way to that."""
+        return None
+
     def _by_levels(self, weights: np.ndarray, arithmetic: Arithmetic) -> bool:
         """Many symbols need the formula search, which works on events."""
         if not isinstance(arithmetic, Fractions) or not arithmetic.holds_symbols(weights):

@@ -189,6 +189,9 @@ class View(Metric):
     def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
         return self.inner.enclosures(pinned(weights, self.states))
 
+    def beyond(self, level: Value, sign: int, weights: np.ndarray) -> Iterator[Interval] | None:
+        return self.inner.beyond(level, sign, pinned(weights, self.states))
+
     def _seen(self, formula: Formula) -> Formula:
         formula = conditioned(formula, self.states) if self.states else formula
         return formula if self.t is None else At(formula, self.t)

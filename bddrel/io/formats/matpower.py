@@ -32,10 +32,11 @@ def read_matpower(text: str, _: Options) -> Draft:
     if "branch" not in tables:
         raise InputError("it has no MATPOWER table 'mpc.branch = [ ... ];'; if it builds one in code, use savecase")
     sources, loads, isolated = set(), Counter[str](), set()
-    for row in tables.get("gen", ()):
+    for number, row in enumerate(tables.get("gen", ()), 1):
         if _number(row, _GENERATOR_STATUS) > 0:
             if (most := _number(row, _MOST_POWER)) > 0:
-                sources.add(_bus(row, _BUS))
+                sources.add(bus := _bus(row, _BUS))
+                draft.units.append(Record(bus, {"name": f"G{number}@{bus}", "capacity": most}, row[0]))
             elif most == 0 and len(row[1]) > _LEAST_POWER:  # A dispatchable load.
                 loads[_bus(row, _BUS)] += max(0, -_number(row, _LEAST_POWER))
     for row in tables.get("bus", ()):
@@ -45,6 +46,10 @@ def read_matpower(text: str, _: Options) -> Draft:
             isolated.add(bus)
         else:
             draft.nodes.append(Record(bus, attributes | ({"is_source": True} if bus in sources else {}), row[0]))
+            if (injected := -_number(row, _LOAD)) > 0:  # A negative load, as of generation that is not listed.
+                attributes = {"name": f"injection@{bus}", "capacity": injected, "never_fails": True}
+                draft.units.append(Record(bus, attributes, row[0]))
+    draft.units = [unit for unit in draft.units if unit.key not in isolated]
     for row, capacity in _links(tables, draft):
         if isolated.isdisjoint(ends := (_bus(row, _FROM), _bus(row, _TO))):
             draft.links.append(Record(ends, {"capacity": capacity}, row[0]))

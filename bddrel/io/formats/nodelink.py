@@ -8,17 +8,20 @@ from dataclasses import replace
 from typing import Any
 
 from bddrel.io.attributes import check_ids, translate
-from bddrel.io.cells import Literal, read_flag, write_value
+from bddrel.io.cells import Literal, read_flag, read_value, write_value
+from bddrel.io.columns import Column
 from bddrel.io.draft import MOST_DEPTH, Draft, Options
 from bddrel.io.formats.geojson import read_geojson
+from bddrel.io.numerals import Numerals, strict_number
 from bddrel.io.symbols import declarations, symbol_of
-from bddrel.model.network import group_records
+from bddrel.model.network import group_records, stated_demands
 from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located, many
 from bddrel.support.limits import checkpoint, reserve, watched
+from bddrel.support.numbers import amount
 
-VERSIONS = ("1", "2", "3")  # The second adds the unit of time, and loads, customers and sources; the third, symbols and
-# links that never fail.
+VERSIONS = ("1", "2", "3")  # The second adds the unit of time, and loads, customers and sources; the third, symbols,
+# links that never fail, generating units and demands.
 _BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.?)*+"?|[^"\[\]{}]++)*+(?:([\[{])|([\]}])|\Z)', re.DOTALL)
 
 
@@ -68,7 +71,26 @@ def read_json(text: str, options: Options) -> Draft:
             draft.groups.append(
                 Record(name, {**group, "links": [*map(_name, many("its links", group.get("links", ())))]}, place)
             )
+    if version == "3":
+        _add_own(draft, graph)
+    else:  # As TopoHub writes them.
+        nested = graph["demands"] if isinstance(graph.get("demands"), dict) else {}
+        pairs = [((u, v), x) for u, sinks in nested.items() if isinstance(sinks, dict) for v, x in sinks.items()]
+        draft.demands = stated_demands({ends: strict_number(x) if isinstance(x, Literal) else x for ends, x in pairs})
     return translate(check_ids(draft) if draft.nodes else draft, options)
+
+
+def _add_own(draft: Draft, graph: dict[str, Any]) -> None:
+    for number, unit in enumerate(many("its units", graph.get("units", ())), 1):
+        with located(place := f"unit {number}"):
+            (node, name), attributes = _split(unit, "node", "name")
+            draft.units.append(Record(node, {**attributes, "name": name}, place))
+    for number, demand in watched(enumerate(many("its demands", graph.get("demands", ())), 1)):
+        with located(f"demand {number}"):
+            ends, attributes = _split(demand, "source", "target")
+            draft.add_demand(
+                ends, amount(read_value(attributes.get("load"), Column("load"), Numerals(".")), "its load")
+            )
 
 
 def _merge_repeats(draft: Draft) -> None:
@@ -128,11 +150,15 @@ def _name(value: Any) -> Any:
 
 def json_text(system: System) -> str:
     nodes, links, groups = system.records()
-    symbols = declarations([*nodes, *links, *groups])
-    version = 3 if symbols or system.perfect else 2 if system.time_unit or system.supply else 1
+    symbols = declarations([*nodes, *links, *groups, *system.units])
+    is_third = symbols or system.perfect or system.units or system.demands
+    version = 3 if is_third else 2 if system.time_unit or system.supply else 1
     graph: dict[str, Any] = {"bddrel_format": version, "risk_groups": [_item(group, id=group.key) for group in groups]}
     graph |= {"time_unit": system.time_unit} if system.time_unit else {}
     graph |= {"symbols": symbols} if symbols else {}
+    graph |= {"units": [_item(unit, node=unit.key) for unit in system.units]} if system.units else {}
+    demands = [_item(Record(ends, {"load": x}), source=ends[0], target=ends[1]) for ends, x in system.demands.items()]
+    graph |= {"demands": demands} if demands else {}
     document = {
         "directed": system.directed,
         "multigraph": True,
@@ -145,7 +171,7 @@ def json_text(system: System) -> str:
 
 def _item(record: Record, **names: Any) -> dict[str, Any]:
     values = {**names, **record.attributes}
-    as_names = ("id", "source", "target", "name", "label", "pos", "links")
+    as_names = ("id", "node", "source", "target", "name", "label", "pos", "links")
     return {key: _json_name(value) if key in as_names else write_value(value) for key, value in values.items()}
 
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from bddrel.io.attributes import check_ids
-from bddrel.io.draft import Draft, Options
+from bddrel.io.draft import Draft, Options, Row
 from bddrel.io.markup import parse_xml
 from bddrel.io.numerals import strict_number
 from bddrel.io.text import numbered_lines
 from bddrel.model.system import Record
 from bddrel.support.errors import InputError, located
+from bddrel.support.numbers import amount
 
 _COLUMNS: dict[Any, str | None] = {
     "pre-installed capacity": "capacity",
@@ -20,7 +21,7 @@ _COLUMNS: dict[Any, str | None] = {
 
 
 def read_sndlib(text: str, options: Options) -> Draft:
-    draft = Draft(columns=dict(_COLUMNS))
+    draft, demands = Draft(columns=dict(_COLUMNS)), list[Row]()
     for section, place, words in _entries(text):
         if section == "NODES":
             if len(words) > 1 and (len(words) != 5 or words[1::3] != ["(", ")"]):
@@ -30,6 +31,9 @@ def read_sndlib(text: str, options: Options) -> Draft:
             if len(words) < 9 or words[1:5:3] != ["(", ")"]:
                 raise InputError(f"{place}: expected 'name ( source target )' and then four figures")
             draft.links.append(_link(words[0], (words[2], words[3]), [words[5], words[7], words[8]], place))
+        elif section == "DEMANDS":
+            demands.append((place, [*words[2:4], *words[6:8]] if words[1:5:3] == ["(", ")"] else []))
+    _add_demands(draft, demands)
     return _without_blanks(check_ids(draft), options)
 
 
@@ -49,7 +53,26 @@ def read_sndlib_xml(text: str, options: Options) -> Draft:
         draft.links.append(
             _link(link.required("id"), (link.required("source"), link.required("target")), figures, link.place)
         )
+    fields = ("source", "target", "demandValue", "maxPathLength")
+    _add_demands(draft, [(own.place, [own.text_of(key) for key in fields]) for own in root.all("demands", "demand")])
     return _without_blanks(check_ids(draft), options)
+
+
+def _add_demands(draft: Draft, rows: list[Row]) -> None:
+    """Most questions need no demands, so faulty ones are no error."""
+    limited = [place for place, cells in rows if cells[3:] and cells[3] not in (None, "", "UNLIMITED")]
+    for place, cells in rows:
+        try:
+            source, sink, value = cells[:3]
+            draft.add_demand((source, sink), amount(strict_number(value or ""), "it"))
+        except ValueError:
+            draft.demands.clear()
+            draft.warnings.append(f"{place}: expected a source, a target and an amount, so the demands are left out")
+            return
+    if limited:
+        draft.warnings.append(
+            f"{limited[0]}: {len(limited)} demand(s) limit the length of their paths, which is ignored"
+        )
 
 
 def _link(name: str, ends: tuple[str, str], figures: list[Any], place: str) -> Record:

@@ -29,7 +29,7 @@ def _openpyxl() -> Any:
 
 def read_xlsx(data: bytes, options: Options, nodes: bool = False) -> Draft:
     """The sheet of links, and the sheet called "nodes" if there is one."""
-    sheets = _sheets(data)
+    sheets = sheets_of(data)
     node_sheet = next((name for name in sheets if name.strip().lower() == "nodes"), None)
     if nodes:
         return read_table(sheets[node_sheet or next(iter(sheets))], options, True)
@@ -62,7 +62,7 @@ def read_xlsx(data: bytes, options: Options, nodes: bool = False) -> Draft:
     return draft
 
 
-def _sheets(data: bytes) -> dict[str, list[Row]]:
+def sheets_of(data: bytes) -> dict[str, list[Row]]:
     openpyxl = _openpyxl()
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))

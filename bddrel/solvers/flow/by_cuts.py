@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
+import numpy as np
+
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.mdd import Diagram
 from bddrel.graph.blocks import Piece, reachable
-from bddrel.support.limits import checkpoint
+from bddrel.solvers.flow.demands import Inequality
+from bddrel.support.limits import checkpoint, reserve
 
 
 def graph_cuts(piece: Piece, directed: bool) -> Iterator[list[int]]:
@@ -40,22 +43,28 @@ def cuts_diagram(
         i for link, shared_risks in zip(piece.links, piece.shared_risks) for i in (*shared_risks, link)
     )
     algebra = Algebra(list(order), arities)
-    usable = [algebra.all_of(map(algebra.reaches, shared_risks)) for shared_risks in piece.shared_risks]
+    cuts = graph_cuts(piece, directed)
+    inequalities = (
+        Inequality(np.bincount(np.array(cut, int), minlength=len(capacities)).tolist(), demand) for cut in cuts
+    )
+    return algebra.diagram(algebra.all_of(holding(algebra, piece, capacities, own) for own in inequalities))
 
-    def enough(cut: list[int]) -> Function:
-        most = list(accumulate((capacities[i][-1] for i in reversed(cut)), initial=0))[::-1]
-        needs = [{demand} if demand <= most[0] else set()]
-        for i, rest in zip(cut, most[1:]):
+
+def holding(algebra: Algebra, piece: Piece, capacities: Sequence[Sequence[int]], inequality: Inequality) -> Function:
+    """The states in which an inequality holds. The algebra has the links in the piece's order."""
+    terms = {i: [length * c for c in capacities[i]] for i, length in enumerate(inequality.lengths) if length}
+    most = list(accumulate((levels[-1] for levels in reversed(terms.values())), initial=0))[::-1]
+    needs = [{inequality.bound} if inequality.bound <= most[0] else set()]
+    for levels, rest in zip(terms.values(), most[1:]):
+        checkpoint()
+        reserve(100 * len(levels) * len(needs[-1]))
+        needs.append({need - c for need in needs[-1] for c in levels if 0 < need - c <= rest})
+    below: dict[int, Function] = {}
+    for (i, levels), link_needs in zip(reversed(terms.items()), reversed(needs[:-1])):
+        here, usable = {}, algebra.all_of(map(algebra.reaches, piece.shared_risks[i]))
+        for need in link_needs:
             checkpoint()
-            needs.append({need - c for need in needs[-1] for c in capacities[i] if 0 < need - c <= rest})
-        below: dict[int, Function] = {}
-        for i, link_needs in zip(reversed(cut), reversed(needs[:-1])):
-            here = {}
-            for need in link_needs:
-                checkpoint()
-                options = [algebra.true if need <= c else below.get(need - c, algebra.false) for c in capacities[i]]
-                here[need] = algebra.ite(usable[i], algebra.select(piece.links[i], options), options[0])
-            below = here
-        return below.get(demand, algebra.false)
-
-    return algebra.diagram(algebra.all_of(map(enough, graph_cuts(piece, directed))))
+            options = [algebra.true if need <= c else below.get(need - c, algebra.false) for c in levels]
+            here[need] = algebra.ite(usable, algebra.select(piece.links[i], options), options[0])
+        below = here
+    return below.get(inequality.bound, algebra.false)

@@ -1,0 +1,1 @@
+"""Whether generation and network suffice for the load."""
