@@ -53,7 +53,7 @@ def test_bounds_always_hold_the_exact_value(question, effort, by_boxes):
         (event & ~other, case.probability({v: table[v] and not second[v] for v in table})),
         (event | other, case.probability({v: table[v] or second[v] for v in table})),
     ]
-    with forcing(Route.BOXES if by_boxes else Route.CUT_TABLES):
+    with forcing(Route.BOXES if by_boxes else Route.LIKELY_CUTS):
         for own, exact in checks:
             rough = enclosure(own._formula.mass(float_weights(own._formula.system), effort))
             assert rough.lower <= exact <= rough.upper
@@ -77,7 +77,7 @@ def test_bounds_on_wide_networks():
 
 def test_flow_bounds_by_tables_and_by_boxes():
     event = br.flow(br.Network(grid(5, states=FOUR_STATES)), 0, 24, 2)
-    for route in (Route.CUT_TABLES, Route.BOXES):
+    for route in (Route.LIKELY_CUTS, Route.BOXES):
         with forcing(route):
             found = event.bounds(0.5)
         assert found.lower <= 0.9716617518782 <= found.upper < found.lower + 0.02

@@ -10,7 +10,7 @@ from bddrel.support.errors import InputError
 
 
 def _arguments(parser: ArgumentParser) -> None:
-    add_event(parser)
+    add_event(parser, has_limits=False)
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("--target", type=number, metavar="R", help="find the cheapest design with this reliability")
     add("--budget", type=number, metavar="B", help="find the most reliable design at this cost")

@@ -8,7 +8,17 @@ from typing import Any
 import bddrel as br
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_event, add_performance, add_plot, add_time, draw, named, number, quantity
-from bddrel.cli.output import Page, Result, chance, event_odds, frame_rows, odds, time_unit
+from bddrel.cli.output import (
+    Page,
+    Result,
+    TimeShares,
+    event_odds,
+    frame_rows,
+    importance_rows,
+    odds,
+    odds_bounds,
+    time_unit,
+)
 from bddrel.cli.subjects import event_of, headline, subject_of, tree_of
 from bddrel.model.weights import symbolic_components
 from bddrel.support.errors import FormulaTooLong, InputError, one_of
@@ -33,13 +43,7 @@ def _reliability(args: Namespace) -> Result:
     event = event_of(args)
     draw(args, lambda plot: plot.reliability(event))
     if args.bounds:
-        up = event.bounds(args.rel_gap, args.seconds)
-        down = ~up
-        return {
-            "reliability_bounds": [chance(up.lower, down.upper), chance(up.upper, down.lower)],
-            "unreliability_bounds": [chance(down.lower, up.upper), chance(down.upper, up.lower)],
-            "converged": up.converged,
-        }
+        return odds_bounds(event.bounds(args.rel_gap, args.seconds))
     if args.estimate is not None:
         estimate = (~event).estimate(args.estimate, whole(args.seed, "--seed"))
         interval = {"unreliability_interval": [estimate.low, estimate.high], "confidence": estimate.confidence}
@@ -172,6 +176,7 @@ def _importance_arguments(parser: ArgumentParser) -> None:
     names = "birnbaum, criticality, improvement, raw, rrw, structural, fussell_vesely; the first sorts"
     parser.add_argument("--measures", nargs="+", metavar="NAME", help=names)
     parser.add_argument("--top", type=int, metavar="K", help="how many to list (default: all)")
+    parser.add_argument("--bounds", action="store_true", help="bound each improvement, where exact is too large")
     add_plot(parser, "the network, coloured by the first measure,")
 
 
@@ -179,6 +184,11 @@ def _importance(args: Namespace) -> Result:
     from bddrel.events.answers.tables import ranked
 
     subject = subject_of(args)
+    if args.bounds:
+        if not isinstance(subject, br.Event) or args.measures or args.plot:
+            raise InputError("--bounds gives the improvement of an event; leave out --measures, --plot and any mean")
+        shares = TimeShares(args.seconds, 2)
+        return odds_bounds(subject.bounds(seconds=shares.next())) | importance_rows(subject, args.top, 0.01, shares)
     if isinstance(subject, br.Event):
         table = subject.importance(args.measures)
     else:
@@ -260,9 +270,11 @@ COMMANDS = (
         (
             "backbone.csv --terminals Oslo Rome --measures improvement --top 5",
             "bridge.csv --terminals s t --expected-flow",
+            "backbone.csv --terminals Oslo Rome --demand 100 --bounds --top 5",
         ),
         _importance_arguments,
         _importance,
+        lambda args: args.bounds,
     ),
     Command(
         "lifetime",

@@ -116,14 +116,28 @@ def add_terminals(parser: ArgumentParser, help: str = "the nodes that must be jo
     parser.add_argument("--terminals", nargs="+", metavar="NODE", help=help)
 
 
-def add_event(parser: ArgumentParser) -> None:
+def add_event(parser: ArgumentParser, has_limits: bool = True) -> None:
     add_terminals(parser)
     parser.add_argument("--demand", type=number, metavar="D", help="the flow needed between two terminals")
+    add_tree(parser)
+    if not has_limits:
+        return
     add = parser.add_mutually_exclusive_group().add_argument
+    add("--max-cost", type=number, metavar="B", help="the most that --demand may cost, by the links' unit_cost")
+    add_demands(add, "a traffic matrix must fit: this table of source, target and demand, or else the file's own")
     add("--max-hops", type=int, metavar="N", help="two terminals must be joined by a path of at most this many links")
     add("--max-length", type=number, metavar="L", help="the same, by the links' length")
     add("--max-delay", type=number, metavar="T", help="the same, by their lead_time")
-    add_tree(parser)
+
+
+def add_demands(add: Callable[..., Any], help: str) -> None:
+    add("--demands", nargs="?", const="", metavar="FILE", help=help)
+
+
+def add_gap(parser: ArgumentParser) -> None:
+    """For the commands that always give bounds."""
+    parser.add_argument("--rel-gap", type=number, default=0.01, metavar="G", help="of the bounds (default: 0.01)")
+    parser.add_argument("--top", type=int, default=10, metavar="K", help="how many components to list (default: 10)")
 
 
 def add_performance(parser: ArgumentParser) -> None:
@@ -146,12 +160,8 @@ def add_plot(parser: ArgumentParser, what: str) -> None:
     parser.add_argument("--plot", metavar="IMAGE", help=f"draw {what} to a .png, .svg or .pdf file")
 
 
-def read_file(args: Namespace) -> tuple[Network, Draft]:
-    from bddrel.io.reading import understand
-
-    if args.file.endswith(SAVED_SUFFIX):
-        return saved_event(args).network, Draft(format="saved event")
-    options = Options(
+def options_of(args: Namespace) -> Options:
+    return Options(
         args.p,
         args.q,
         args.nodes,
@@ -167,7 +177,14 @@ def read_file(args: Namespace) -> tuple[Network, Draft]:
         args.symbols,
         args.perfect_links,
     )
-    net, draft = understand(args.file, options)
+
+
+def read_file(args: Namespace) -> tuple[Network, Draft]:
+    from bddrel.io.reading import understand
+
+    if args.file.endswith(SAVED_SUFFIX):
+        return saved_event(args).network, Draft(format="saved event")
+    net, draft = understand(args.file, options_of(args))
     for warning in draft.warnings:
         print(f"bddrel: warning: {in_flags(warning)}", file=sys.stderr)
     return net, draft
@@ -221,7 +238,8 @@ def check_outputs(args: Namespace) -> None:
     for path in filter(None, (getattr(args, "output", None), getattr(args, "plot", None))):
         if not Path(path).resolve().parent.is_dir():
             raise InputError(f"{path}: its folder does not exist; make it first")
-        if os.path.exists(path) and os.path.exists(args.file) and os.path.samefile(path, args.file):
+        inputs = filter(None, (getattr(args, name, None) for name in ("file", "units", "profile", "demands")))
+        if os.path.exists(path) and any(os.path.exists(own) and os.path.samefile(path, own) for own in inputs):
             raise InputError(f"{path} is the input file; choose another name")
     if getattr(args, "plot", None) and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{args.plot}: a picture must end in .png, .svg or .pdf")
@@ -258,6 +276,10 @@ _FLAGS = {
     "perfect_links=": "--perfect-links",
     "ask expansion()": "ask bddrel formula --expansion",
     "sources=": "--sources",
+    'unit_defaults={"q": 0.05}': "--unit-default q=0.05",
+    "units= as {name: attributes} or as a table": "--units",
+    "give loads= as {node: load}, or without a network as one number": "give the nodes a load column, or give --load",
+    "give them as {(source, sink): demand}": "give --demands FILE",
     "gate=": "--gate",
     "give t=": "give --time",
     "step=": "--step ",

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from bddrel import __version__
-from bddrel.cli import design, events, files, sensitivity, supply, traffic, warm
+from bddrel.cli import adequacy, design, events, files, sensitivity, supply, traffic, warm
 from bddrel.cli.inputs import add_file, add_limits, check_outputs, in_flags, read_symbols
 from bddrel.cli.latex import print_latex
 from bddrel.cli.output import Result, planner_notes, print_json, print_text, progress_bar
@@ -21,6 +21,7 @@ COMMANDS = (
     *events.COMMANDS,
     *sensitivity.COMMANDS,
     *supply.COMMANDS,
+    *adequacy.COMMANDS,
     *traffic.COMMANDS,
     *design.COMMANDS,
     *files.COMMANDS,

@@ -6,15 +6,19 @@ import math
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import Any
 
 from bddrel.support.errors import printable
-from bddrel.support.numbers import is_sympy
+from bddrel.support.limits import clock, deadline_after
+from bddrel.support.numbers import is_sympy, whole
 from bddrel.support.progress import listening
 
 Result = dict[str, Any]  # A list of dicts in it is a table.
 _PATIENCE = 0.5  # Seconds before the bar shows, so that quick answers do not flicker.
+_BOUNDS_SECONDS = 60  # For all the bounds of a command, unless the user gives a time.
+_NOTHING = 1e-290  # Bounds allow for this much below the smallest float.
 _WIDEST = 140  # Letters. A wider table of formulas is printed a row at a time.
 _TIMES = {"mttf": " ", "mean uptime": " ", "mean outage": " ", "downtime per year": " ", "failure frequency": " per "}
 
@@ -29,6 +33,22 @@ class Chance(float):
             return f"1 - {self.failure:.6g}"
         digits = 6 + int(nines(self.failure)) if self.failure else 1
         return repr(float(self)) if full else f"{self:.{digits}g}"
+
+
+class Bound(float):
+    """One end of an interval. It is shown rounded outward, unless the rest is mere rounding noise."""
+
+    is_upper: bool
+
+    @classmethod
+    def of(cls, value: float, is_upper: bool) -> "Bound":
+        bound = cls(value)
+        bound.is_upper = is_upper
+        return bound
+
+    def text(self) -> str:
+        outward = Context(6, ROUND_CEILING if self.is_upper else ROUND_FLOOR)
+        return f"{float(outward.create_decimal(f'{self:.10g}')):.6g}" if abs(self) > _NOTHING else "0"
 
 
 class Page(str):
@@ -62,6 +82,45 @@ def event_odds(event: Any) -> Result:
 
 def frame_rows(frame: Any, key: str = "name") -> list[Result]:
     return [{key: name, **dict(zip(frame.columns, row))} for name, row in zip(frame.index, frame.to_numpy().tolist())]
+
+
+class TimeShares:
+    """Several bounds within one time. What one does not use goes to the next."""
+
+    def __init__(self, seconds: Any, count: int) -> None:
+        self.deadline, self.left = deadline_after(_BOUNDS_SECONDS if seconds is None else seconds), count
+
+    def next(self) -> float:
+        self.left -= 1
+        return max(0.0, self.deadline - clock()) / (self.left + 1)
+
+
+def bounded(bounds: Any) -> Result:
+    return {
+        "lower": Bound.of(bounds.lower, False),
+        "upper": Bound.of(bounds.upper, True),
+        "converged": bounds.converged,
+    }
+
+
+def odds_bounds(up: Any) -> Result:
+    down = ~up
+    return {
+        "reliability_bounds": [chance(up.lower, down.upper), chance(up.upper, down.lower)],
+        "unreliability_bounds": [chance(down.lower, up.upper), chance(down.upper, up.lower)],
+        "converged": up.converged,
+    }
+
+
+def importance_rows(event: Any, top: int | None, rel_gap: Any, shares: TimeShares) -> Result:
+    if top is not None and not whole(top, "--top"):
+        return {}
+    table = event.importance_bounds(rel_gap, shares.next())
+    rows = [
+        {"component": name, "improvement_from": Bound.of(lower, False), "to": Bound.of(upper, True)}
+        for name, lower, upper in table[:top].itertuples()
+    ]
+    return {"importance": rows}
 
 
 def print_json(result: Result, latex: bool = False) -> None:
@@ -112,6 +171,8 @@ def cell_text(value: Any, full: bool) -> str:
         return value.rstrip()
     if isinstance(value, Chance):
         return value.text(full)
+    if isinstance(value, Bound):
+        return value.text()
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
 import bddrel as br
-from bddrel.cli.inputs import SAVED_SUFFIX, node_names, read_file, saved_event, source_and_sink, terminals
+from bddrel.cli.inputs import SAVED_SUFFIX, node_names, options_of, read_file, saved_event, source_and_sink, terminals
 from bddrel.cli.output import Result, event_odds
 from bddrel.model.network import Network, system_of
 from bddrel.support.errors import InputError, listing, printable
@@ -23,7 +23,7 @@ def subject_of(args: Namespace) -> "Event | Performance":
         raise InputError("--sources needs --unserved")
     if not args.expected_flow and not args.unserved:
         return event_of(args)
-    if args.demand is not None or _limit(args) or (args.unserved and args.terminals) or tree_of(args):
+    if _asks_load(args) or _limit(args) or (args.unserved and args.terminals) or tree_of(args):
         raise InputError(
             "--expected-flow and --unserved take a network, and no demand or limit; --unserved takes --sources"
         )
@@ -40,6 +40,16 @@ def headline(args: Namespace, subject: "Event | Performance") -> Result:
     if isinstance(subject, br.Event):
         return event_odds(subject)
     return {"expected_flow" if args.expected_flow else "unserved_load": subject.mean()}
+
+
+def _asks_load(args: Namespace) -> bool:
+    return any(getattr(args, name, None) is not None for name in ("demand", "demands", "max_cost"))
+
+
+def traffic_of(args: Namespace, net: Network) -> "Event":
+    from bddrel.io.side_tables import read_demands
+
+    return br.carries(net, read_demands(args.demands, options_of(args)) if args.demands else None)
 
 
 def _limit(args: Namespace) -> tuple[str | None, Any] | None:
@@ -72,8 +82,8 @@ def tree_of(args: Namespace) -> tuple["FaultTree", Any] | None:
         if gate or more:
             raise InputError(f"--gate and --with are for fault trees, and {args.file} is none")
         return None
-    others = [getattr(args, name, None) for name in ("terminals", "demand", "p", "q", "q_per_length", "nodes")]
-    if any(option is not None for option in others) or args.default or _limit(args):
+    others = [getattr(args, name, None) for name in ("terminals", "p", "q", "q_per_length", "nodes")]
+    if any(option is not None for option in others) or args.default or _limit(args) or _asks_load(args):
         raise InputError("a fault tree holds its own logic and chances; leave out the options for networks")
     return read_tree(args.file, *more), gate
 
@@ -82,9 +92,15 @@ def _timeless_event(args: Namespace) -> "Event":
     from bddrel.events.connectivity import connected
     from bddrel.events.maxflow import flow
 
-    if args.file.endswith(SAVED_SUFFIX) and not args.terminals and args.demand is None and not _limit(args):
+    if args.file.endswith(SAVED_SUFFIX) and not args.terminals and not _asks_load(args) and not _limit(args):
         return saved_event(args)
     net = read_file(args)[0]
+    if args.max_cost is not None and args.demand is None:
+        raise InputError("--max-cost is the most that a flow may cost; give --demand too")
+    if args.demands is not None:
+        if args.terminals or args.demand is not None:
+            raise InputError("--demands names its own sources and sinks; leave out --terminals and --demand")
+        return traffic_of(args, net)
     if limit := _limit(args):
         if args.demand is not None:
             raise InputError("--demand cannot go with a limit on hops, length or delay; give one of them")
@@ -95,7 +111,7 @@ def _timeless_event(args: Namespace) -> "Event":
         event = connected(net, ends)
     else:
         ends = list(source_and_sink(args, net))
-        event = flow(net, ends[0], ends[1], args.demand)
+        event = flow(net, ends[0], ends[1], args.demand, budget=args.max_cost)
     _note_if_apart(net, ends)
     return event
 

@@ -1,13 +1,25 @@
 """Subcommands about capacity and delivery."""
 
 import math
+import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import bddrel as br
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import add_plot, add_terminals, draw, named, number, read_file, source_and_sink
-from bddrel.cli.output import Result, event_odds, frame_rows, odds
+from bddrel.cli.inputs import (
+    add_demands,
+    add_gap,
+    add_plot,
+    add_terminals,
+    draw,
+    named,
+    number,
+    read_file,
+    source_and_sink,
+)
+from bddrel.cli.output import Result, TimeShares, event_odds, frame_rows, importance_rows, odds, odds_bounds
+from bddrel.cli.subjects import traffic_of
 from bddrel.io.numerals import Numerals
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import plain
@@ -29,6 +41,20 @@ def _capacity(args: Namespace) -> Result:
     largest = {} if args.target is None else {"largest_demand": br.largest_demand(net, *ends, args.target)}
     rows = [{"demand": demand, **odds(flows.at_least(demand), flows.below(demand))} for demand in flows if demand]
     return {"expected_flow": flows.mean(), **largest, "demands": rows}
+
+
+def _carries_arguments(parser: ArgumentParser) -> None:
+    add_demands(parser.add_argument, "a table of source, target and demand (default: those of FILE)")
+    add_gap(parser)
+
+
+def _carries(args: Namespace) -> Result:
+    event, shares = traffic_of(args, read_file(args)[0]), TimeShares(args.seconds, 1 + bool(args.top))
+    bounds = event.bounds(args.rel_gap, shares.next())
+    if bounds.upper < 1e-290:
+        print("bddrel: note: the demands do not fit even when every link works", file=sys.stderr)
+        return odds_bounds(bounds)
+    return odds_bounds(bounds) | importance_rows(event, args.top, args.rel_gap, shares)
 
 
 def _upgrade_arguments(parser: ArgumentParser) -> None:
@@ -121,6 +147,14 @@ COMMANDS = (
         ("backbone.csv --terminals Oslo Rome --target 0.99",),
         _capacity_arguments,
         _capacity,
+    ),
+    Command(
+        "carries",
+        "bounds on the chance that a whole traffic matrix fits, and which link matters",
+        ("backbone.csv --demands backbone_demands.csv --top 3",),
+        _carries_arguments,
+        _carries,
+        lambda _: True,
     ),
     Command(
         "upgrade",

@@ -101,7 +101,11 @@ def _traffic() -> None:
         br.flow(net, 0, 8, demand).probability()
         br.flow_distribution(net, 0, 8)
     _analyse(br.flow(_network("grid_2d_graph", 3, 3), 0, 8, 2))
-    br.flow(_network("grid_2d_graph", 12, 12), 0, 143, 1).bounds(1)
+    br.flow(_network("grid_2d_graph", 18, 18), 0, 323, 1).bounds(1)
+    br.flow(_network("grid_2d_graph", 8, 8), 0, 63, 2).bounds(1e-4)
+    br.flow(_network("grid_2d_graph", 3, 3, unit_cost=1), 0, 8, 2, budget=8).bounds()
+    br.carries(_network("cycle_graph", 4, capacity=2), {(0, 1): 1, (1, 2): 1}).bounds()
+    br.max_flow(_network("cycle_graph", 4), 0, 2).estimate(10)
     br.best_routes(_network("grid_2d_graph", 3, 3), 0, 8, demand=2, time=8, k=2).event.bounds()
 
 

@@ -48,10 +48,29 @@ def build_truncated(spec: Spec, counted: Container[int], order: int) -> Diagram:
         for state in range(len(outcomes)):
             np.minimum.at(fewest, layer[:, state], failures + (state < len(outcomes) - 1 and variable in counted))
         kept = fewest[FIRST:] <= order
-        layers.append(np.concatenate([[FALSE, TRUE], (FIRST - 1 + np.cumsum(kept)) * kept]).astype(np.int32)[layer])
+        layers.append(_without(layer, kept, FALSE))
         frontier.keep(kept)
         failures = fewest[FIRST:][kept]
     return reduced([level.variable for level in spec.levels], layers)
+
+
+def build_likeliest(spec: Spec, weights: np.ndarray, width: int) -> tuple[Diagram, float]:
+    """A diagram with this many states a level, and the chance of the others, in which it holds."""
+    frontier, layers, mass, dropped = _Frontier(spec), [], np.ones(1), 0.0
+    for level, (variable, outcomes) in frontier.levels():
+        layer = frontier.advance(level, np.ones(max(outcomes) + 1), keep=True)[:, outcomes]
+        shares = mass[:, None] * weights[variable, : len(outcomes)]
+        mass = np.bincount(layer.ravel(), shares.ravel(), FIRST + frontier.size)[FIRST:].astype(float)
+        kept = mass > (np.partition(mass, -width - 1)[-width - 1] if len(mass) > width else -1)
+        layers.append(_without(layer, kept, TRUE))
+        frontier.keep(kept)
+        mass, dropped = mass[kept], dropped + float(mass[~kept].sum())
+    return reduced([level.variable for level in spec.levels], layers), dropped
+
+
+def _without(layer: np.ndarray, kept: np.ndarray, terminal: int) -> np.ndarray:
+    numbers = np.where(kept, FIRST - 1 + np.cumsum(kept), terminal)
+    return np.asarray(np.concatenate([[FALSE, TRUE], numbers]).astype(np.int32)[layer])
 
 
 def stream(spec: Spec, weights: np.ndarray, width: int | None = None) -> tuple[Mass, list[Part]]:

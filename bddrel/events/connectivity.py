@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from bddrel.analysis.counting import Exact, graded_counts, integer_table
-from bddrel.diagram.builder import build, build_truncated, stream
+from bddrel.analysis.likely_states import LikelyStates
+from bddrel.analysis.partial import Partial
+from bddrel.diagram.builder import build, build_likeliest, build_truncated, stream
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram, all_working, constant
 from bddrel.diagram.shared_risks import under_shared_risks
@@ -186,6 +188,20 @@ class Connectivity(GraphFormula):
         if len(perfect) + len(absent) <= _FEW_CERTAIN:
             return super().mass(weights, effort)
         return self.streamed(self.decompose(perfect, set(absent)), weights, effort)
+
+    def partial_for_importance(self, weights: np.ndarray) -> Partial | None:
+        pieces = self.parts.pieces if self.parts else ()
+        wide = [piece for piece in pieces if self.planner.is_out_of_reach(piece, self._arities(piece))]
+
+        def build(width: int) -> tuple[Diagram, float]:
+            found = {}
+            for piece in wide:
+                with sweeping(swept := piece.arranged(self.planner.order(piece, _TRUNCATED_WORK).links)):
+                    found[piece] = build_likeliest(self._spec(swept, self._arities(swept)), weights, width)
+            diagram = self.joined(lambda piece: found[piece][0] if piece in found else self.shared_diagram(piece))
+            return diagram, sum(dropped for _, dropped in found.values())
+
+        return LikelyStates(weights, self.system.arities, build) if wide else None
 
     def piece_diagram(self, piece: Piece) -> Diagram:
         with sweeping(piece):

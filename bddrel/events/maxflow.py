@@ -147,6 +147,12 @@ def in_units(system: System, piece: Piece, most: Value, *others: Value) -> tuple
     return [whole[levels] for levels in given], int(most / unit), unit
 
 
+def always_up(system: System, piece: Piece, capacities: list[list[int]]) -> list[list[int]]:
+    """A link that never fails is given its capacity in both states, unless a shared risk needs the lower one."""
+    is_sure = (i in system.perfect and not risks for i, risks in zip(piece.links, piece.shared_risks))
+    return [levels[1:] * 2 if sure else levels for levels, sure in zip(capacities, is_sure)]
+
+
 def check_range(cap: int) -> None:
     if cap > LARGEST_CAP:
         raise TooLargeError(
@@ -256,6 +262,7 @@ class Flow(GraphFormula):
             capacities, demand = self._whole(piece)
             if demand > LARGEST_CAP or self.method == "cuts":
                 return None
+            capacities = always_up(self.system, piece, capacities)
             bundles = bundled(piece, capacities, demand, self.system.directed, len(self.system.components))
             route = flow_route(bundles.piece, self.system.directed, demand, self.method)
             return bundles if bundles.merges and route == Route.CUT_TABLES else None

@@ -68,16 +68,26 @@ def adequacy(
     return studied(None if net is None else system_of(net), units, loads, profile, unit_defaults, Options())
 
 
-def studied(network: System | None, units: Any, loads: Any, profile: Any, defaults: Any, options: Options) -> Adequacy:
+def studied(
+    network: System | None,
+    units: Any,
+    loads: Any,
+    profile: Any,
+    defaults: Any,
+    options: Options,
+    has_lines: bool = True,
+) -> Adequacy:
     """``options`` are for the files among the arguments."""
     if not isinstance(defaults := defaults or {}, Mapping):
         raise InputError(f'unit_defaults must look like {{"q": 0.05}}, not {brief(defaults)}')
-    if network:
-        network.require("capacities", network.links)
     records, time_unit = _units(network, units, options)
     if not records:
         raise InputError("there are no units; give units= as {name: attributes} or as a table")
-    power = power_system(network, records, loads, defaults, time_unit)
+    if network and loads is None:
+        loads = {network.nodes[v]: own["load"] for v, own in network.supply.items() if "load" in own}
+    if network and has_lines:
+        network.require("capacities", network.links)
+    power = power_system(network if has_lines else None, records, loads, defaults, time_unit)
     return Adequacy(power, None if profile is None else _shares(profile, power.total, options))
 
 
@@ -89,8 +99,6 @@ def _units(network: System | None, units: Any, options: Options) -> tuple[list[R
     time_unit = network.time_unit if network else ""
     if units is None:
         return list(network.units if network else ()), time_unit
-    if isinstance(units, list | tuple) and all(isinstance(unit, Record) for unit in units):
-        return list(units), time_unit
     if not _is_table(units):
         return unit_records(units), time_unit
     draft = read_units(units, time_unit, options)

@@ -4,8 +4,10 @@ from bddrel.plot.curves import bottlenecks, demand, frontier, reliability, survi
 from bddrel.plot.diagrams import diagram
 from bddrel.plot.gates import fault_tree
 from bddrel.plot.maps import design, importance, network, supply
+from bddrel.plot.power import adequacy
 
 __all__ = [
+    "adequacy",
     "bottlenecks",
     "demand",
     "design",

@@ -26,6 +26,7 @@ _FIRST_LOOK = 0.05  # The share of the predicted time that is spent to learn whe
 _SECOND_LOOK_SECONDS = 20.0  # A sweep this long is worth a little more of that.
 _PROMISING = 0.5  # The search goes on if it already predicts this share of the sweep's time,
 _HOPELESS_SECONDS = 300.0  # or if the sweep would take this long, so that nothing is lost by trying.
+_LONG_SECONDS = 1.0  # Bounds seldom take less than this on a block that compiles in less.
 _QUICK_SWEEP = 1e4  # States. Below this a sweep beats setting up the tables of node sets.
 _GLANCED_WORK = 1e7  # States: the most that are assumed, when an order is sought only to judge another route.
 _COUNTING_GAIN = 4  # Counting by node sets takes this many times their usual work, for each state of a sweep.
@@ -143,6 +144,14 @@ class ConnectivityPlanner:
                 else self._sweep(piece, self.order(piece, most_work))
             )
         return self._choices[key]
+
+    def is_out_of_reach(self, piece: Piece, arities: Sequence[int]) -> bool:
+        """Whether bounds should be quicker than compiling it."""
+        if forced := _forced_among(Route.FRONTIER, Route.BRANCHES):
+            return forced == Route.FRONTIER and len(piece.links) > 1
+        return (
+            len(piece.links) > _FEW_LINKS and self.for_compiling(piece, arities, _GLANCED_WORK).seconds > _LONG_SECONDS
+        )
 
     def order(self, piece: Piece, most_work: float = math.inf) -> Order:
         if (key := (piece.ends, most_work)) not in self._orders:

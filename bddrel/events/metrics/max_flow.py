@@ -19,7 +19,7 @@ from bddrel.diagram.spec import Spec
 from bddrel.diagram.valued import Valued, ValuedDiagram
 from bddrel.events.formula import Formula
 from bddrel.events.graph_formula import sweeping
-from bddrel.events.maxflow import Flow, capacities_of, flow_parts, in_units, whole_capacities
+from bddrel.events.maxflow import Flow, always_up, capacities_of, flow_parts, in_units, whole_capacities
 from bddrel.events.metrics.metric import Interval, Metric, certainty, widened
 from bddrel.graph.blocks import Blocks, Piece, chained
 from bddrel.model.system import System
@@ -112,7 +112,9 @@ class MaxFlow(Metric):
         top, directed = self._best(piece), self.system.directed
         cap = endless if is_infinite(top) else int(top / unit)
         folds = announce(Route.BUNDLES if folds_flow(piece) else Route.CUT_TABLES, piece) == Route.BUNDLES
-        bundles = bundled(piece, capacities, cap, directed, len(self.system.components), folds)
+        bundles = bundled(
+            piece, always_up(self.system, piece, capacities), cap, directed, len(self.system.components), folds
+        )
 
         def flows_of(ends: list[np.ndarray]) -> list[Value]:
             return [ZERO, top, *(whole * unit for states in ends for whole in tables.final_values(states))]

@@ -21,6 +21,8 @@ from bddrel.support.limits import checkpoint, reserve
 
 LARGEST_CAP = 2**61  # Two capacities must add up within 63 bits.
 FIXED = (0, 1)  # The source and the sink, which take no room in a table.
+_MANY_TABLES, _MOST_SUMS = 1000, 1 << 24  # With fewer tables, or more entries times values, finding the sums is a loss;
+_DENSE_SUMS = 0.9  # as it is where this share of all values are sums.
 _CACHE_BYTES = 1 << 18  # Tables are worked side by side for vector instructions, as far as they fit the second cache.
 
 
@@ -40,6 +42,7 @@ class _Plan(NamedTuple):
     added: np.ndarray  # [outcome, new entry, k]: what the link adds to each.
     prospect: np.ndarray
     swing: np.ndarray
+    alike: np.ndarray  # [entry, value]: the highest value that acts the same. It may have no rows.
     floor: Any
     cap: Any
     mask: Any
@@ -79,6 +82,7 @@ class CutTables:
             sum(self.item.itemsize << move.during for move in self.moves) + (200 << max(m.during for m in self.moves))
         )
         self.prospects = self._prospects()
+        self._sums: list[np.ndarray] | None = None
 
     def _prospects(self) -> list[np.ndarray]:
         """After each link, the most that the links still to come can add to each entry."""
@@ -91,12 +95,35 @@ class CutTables:
             tables.append(table)
         return tables[::-1]
 
+    def _alike(self, level: int) -> np.ndarray:
+        """Near the end few sums can still be added, and an entry matters only by which of them meet the demand."""
+        if self._sums is None:
+            self._sums = [np.arange(self.cap)[None] == 0]
+            for move, values in zip(self.moves[:0:-1], self.values[:0:-1]):
+                later, (sources, crosses) = self._sums[-1], _sources(move, self.directed)
+                if later.mean() > _DENSE_SUMS or self.cap << move.during > _MOST_SUMS:
+                    break
+                checkpoint()
+                crossed, sums = np.zeros_like(later), np.zeros((1 << move.before, self.cap), bool)
+                for value in values:
+                    crossed[:, value:] |= later[:, : self.cap - value]
+                for entry, k in np.ndindex(sources.shape):
+                    sums[sources[entry, k]] |= (crossed if crosses[entry, k] else later)[entry]
+                self._sums.append(sums)
+        if (back := len(self.moves) - 1 - level) >= len(self._sums):
+            return np.zeros((0, 0), self.item)
+        just_short = np.pad(self._sums[back], ((0, 0), (1, 0)), constant_values=True)
+        highest = np.where(just_short, np.arange(self.cap, -1, -1), self.cap).astype(self.item)
+        return np.ascontiguousarray(np.minimum.accumulate(highest, axis=1)[:, ::-1])
+
     def step(self, level: int, states: Sequence[np.ndarray]) -> Step:
         move, prospect = self.moves[level], self.prospects[level]
         sources, crosses = _sources(move, self.directed)
         added = np.array(self.values[level], self.item)[:, None, None] * crosses
         swing = np.array(move.swing, self.item).reshape(-1, 2)
         limits = np.array([self.floor, self.cap, (1 << self.bits) - 1], self.item)
+        is_worth = self.floor == self.cap <= _MOST_SUMS and sum(map(len, states)) > _MANY_TABLES * (1 + self.cap / 1000)
+        alike = self._alike(level) if is_worth else np.zeros((0, 0), self.item)
         per_item = 8 * self.item.itemsize // self.bits
         items = -(-len(prospect) // per_item)
 
@@ -105,7 +132,7 @@ class CutTables:
             old, new, rest = (np.empty((rows, lanes), self.item) for rows in (1 << move.before, len(prospect), 3))
             _expand(
                 states.view(self.item), children.view(self.item), verdicts,
-                _Plan(sources, added, prospect, swing, *limits), self.bits, per_item, _Lanes(old, new, *rest),
+                _Plan(sources, added, prospect, swing, alike, *limits), self.bits, per_item, _Lanes(old, new, *rest),
             )  # fmt: skip
 
         return Step(-(-items * self.item.itemsize // 8), expand)
@@ -186,7 +213,7 @@ def _expand(
     states: np.ndarray, children: np.ndarray, verdicts: np.ndarray, plan: _Plan, bits: int, per_item: int, work: _Lanes
 ) -> None:
     """Tables are unpacked side by side, a row per entry and a column per state, so every inner loop vectorises."""
-    sources, added, prospect, swing, floor, cap, mask = plan
+    sources, added, prospect, swing, alike, floor, cap, mask = plan
     old, new, packed, worst, best = work
     item = old.dtype.type
     for start in range(0, len(states), old.shape[1]):
@@ -219,6 +246,10 @@ def _expand(
                 for entry in range(len(new)):
                     if swing[bit, entry >> bit & 1] < cap:
                         _lower(new[entry], new[entry ^ (1 << bit)], swing[bit, entry >> bit & 1], lanes)
+            for entry in range(len(alike)):
+                row, highest = new[entry], alike[entry]
+                for lane in range(lanes):
+                    row[lane] = highest[row[lane]]
 
             judged, target = verdicts[start:], children[start:]
             for lane in range(lanes):

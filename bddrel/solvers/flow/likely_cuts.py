@@ -14,11 +14,13 @@ from bddrel.diagram.tree import Tree, as_decomposition
 from bddrel.model.system import System
 from bddrel.solvers.flow.bundles import Bundled, bundled
 from bddrel.solvers.flow.cut_risks import Outcomes, risks_of
+from bddrel.solvers.flow.cut_tables import FIXED
 from bddrel.solvers.flow.demands import Demand
 from bddrel.solvers.flow.placings import placings_of, stages_of, swings_of
-from bddrel.solvers.flow.sparse_tables import Swept, Task, sweep
+from bddrel.solvers.flow.sparse_tables import Task, sweep
 from bddrel.solvers.planner import Route, announce, bounds_routes
 from bddrel.support.limits import working_on
+from bddrel.support.threads import side_by_side
 
 # Measured on the machine of docs/performance.md. Only their ratios to other predictions matter.
 _CELL_SECONDS, _ENTRY_SECONDS, _ORDER_SECONDS = 2.5e-9, 2e-8, 5e-7  # The last is for each pair of links.
@@ -29,6 +31,7 @@ _SLOWEST_GRID_SECONDS = 10.0  # For a mean. Past this, bounds on each level by b
 _EXACT_WORK = 10_000  # Entries. A sweep that forgets nothing is tried first, for this long.
 _LEAST_STEP, _FIRST_STEP, _LONGEST_STEP = 2.0, 16.0, 50.0  # By which the cut-off falls.
 _GROWTH = 3  # Of the work from one sweep to the next. Less repeats more work, and more overshoots.
+_MANY_ENTRIES, _FIRST_GRAINS = 5e6, 4096  # The work from which rounding is tried, and the most grains in the demand.
 _GAP_POWER = 0.7  # The gap falls about as this power of the cut-off.
 
 
@@ -69,7 +72,13 @@ class LikelyCuts(Partial):
         self.demand, self.is_mean, self.shortfall = demand, is_mean, (0.0, math.inf)
         self.task: Task | None = None
         self.cells, self.cutoff, self.work, self.is_planned = 0, math.inf, 0, len(demand.piece.links) <= _QUICK_ORDER
-        self.step = _FIRST_STEP
+        self.step, self.grain, self.swept_grain, self.has_tried_grain, self.is_too_coarse = (
+            _FIRST_STEP,
+            0,
+            0,
+            False,
+            False,
+        )
         self._tree: Tree | None = None
 
     @cached_property
@@ -120,6 +129,7 @@ class LikelyCuts(Partial):
         else:
             if self.task.risks.step > 1 and self._grid_seconds(4 * self.cells) < 1.5 * _ENTRY_SECONDS * self.work:
                 self._make_task(4 * self.cells)
+            self._choose_grain()
             # While a sweep costs less than its set-up, there is no point in small steps.
             is_cheap, work = _ENTRY_SECONDS * self.work < max(1e-3, self.seconds / 30), self.work
             step = min(max((1.1 * aim) ** (1 / _GAP_POWER), _LEAST_STEP), _LONGEST_STEP if is_cheap else self.step)
@@ -132,8 +142,9 @@ class LikelyCuts(Partial):
         announce(Route.LIKELY_CUTS, self.demand.piece)
         risks = self._make_task(self._first_cells).risks
         if not self._sweep(0.0, _EXACT_WORK):
-            # The union bound on the whole is the first guess at its size.
-            self._sweep(min(1.0, float(risks.cells[0, -1])) * 1e-6)
+            cutoff = 1e-6 * float(risks.cells[0, -1])  # The union bound on the whole is the first guess at its size.
+            while not self._sweep(cutoff, 2 * _MANY_ENTRIES):
+                cutoff *= _FIRST_STEP
 
     def _make_task(self, cells: int) -> Task:
         piece, demand, directed = self.bundles.piece, self.demand.demand, self.demand.directed
@@ -151,24 +162,63 @@ class LikelyCuts(Partial):
         self.seconds += self._grid_seconds(cells)
         return self.task
 
-    def _sweep(self, cutoff: float, most_work: float = math.inf) -> Swept | None:
-        assert self.task
+    def _sweep(self, cutoff: float, most_work: float = math.inf) -> bool:
+        """False if it takes more work than that."""
         with working_on(f"the likely cuts of {len(self.demand.piece.links):,} links"):
-            swept = sweep(self.task, cutoff, most_work=most_work)
-        if swept:
-            self.cutoff, self.work, self._tree = cutoff, swept.work, None
-            self.seconds += _ENTRY_SECONDS * swept.work
-            roundings = 4 * (swept.work + self.bundles.roundings + len(self.task.outcomes.chances))
-            slack = EPSILON * roundings
-            gap = swept.gap * (1 + slack)
-            self.shortfall = swept.lacking * (1 - slack), (swept.lacking + gap) * (1 + slack) + 1e-300 * bool(gap)
-            self.mass = Mass(max(0.0, swept.passed - gap), swept.failed, min(gap, swept.passed or gap), roundings)
-        return swept
+            found = side_by_side(lambda task: sweep(task, cutoff, most_work=most_work), self._tasks())
+        if not (low := found[0]) or not (high := found[-1]):
+            return False
+        self.cutoff, self.work, self._tree = cutoff, low.work + high.work * (high is not low), None
+        self.seconds += _ENTRY_SECONDS * self.work
+        roundings = 4 * (self.work + self.bundles.roundings + self.weights.size)
+        slack = EPSILON * roundings
+        gap, known = high.gap * (1 + slack), [own.lacking if self.is_mean else own.failed for own in (low, high)]
+        between = max(0.0, known[1] * (1 + slack) - known[0]) * (high is not low)
+        self.shortfall = known[0] * (1 - slack), (known[1] + gap) * (1 + slack) + 1e-300 * bool(gap)
+        self.mass = Mass(max(0.0, high.passed - gap), low.failed, min(gap, high.passed or gap) + between, roundings)
+        self.swept_grain, self.is_too_coarse = self.grain, between > gap
+        return True
+
+    def _tasks(self, grain: int | None = None) -> list[Task]:
+        """With a grain, what the units lose is rounded down to it, and up, so that their many sums merge.
+
+        The risks stay those of the true capacities: they are asked only about needs that are no lower than the true.
+        """
+        assert self.task
+        outcomes, grain = self.task.outcomes, self.grain if grain is None else grain
+        if not grain:
+            return [self.task]
+        losses = self._unit_losses
+        changes = losses % grain, -(-losses % grain)
+        return [self.task._replace(outcomes=outcomes._replace(capacities=outcomes.capacities + x)) for x in changes]
+
+    @cached_property
+    def _unit_losses(self) -> np.ndarray:
+        """For each outcome of a link at the source or the sink, where that has more than the demand: what it lacks."""
+        assert self.task
+        piece, (starts, capacities, *_) = self.bundles.piece, self.task.outcomes
+        best = np.repeat(capacities[starts[1:] - 1], np.diff(starts))
+        is_unit = np.zeros(len(starts) - 1, bool)
+        for terminal in FIXED:
+            at = np.array([stage.link >= 0 and terminal in piece.ends[stage.link] for stage in stages_of(piece)])
+            is_unit |= at & (sum(capacities[starts[1:] - 1][at].tolist()) > self.demand.demand)
+        return np.asarray((best - capacities) * np.repeat(is_unit, np.diff(starts)))
+
+    def _choose_grain(self) -> None:
+        """A coarse one is tried once. It stays if it halves the work, and shrinks whenever it is the larger gap."""
+        unit = int(np.gcd.reduce(self._unit_losses))
+        if self.is_too_coarse:
+            self.grain, self.step = self.grain // 4 * (self.grain > 4 * unit), _LEAST_STEP
+        elif self.work > _MANY_ENTRIES and not self.has_tried_grain and unit:
+            self.has_tried_grain = True
+            self.grain = unit << max(0, (self.demand.demand // unit // _FIRST_GRAINS).bit_length())
+            if self.grain < 8 * unit or not self._sweep(self.cutoff, self.work / 4):
+                self.grain = 0
 
     def tree(self) -> Tree:
         """The last sweep is made again, keeping its levels. A state that has no chance is not known to fail."""
         if not self._tree:
-            swept = self.task and sweep(self.task, self.cutoff, keep=True)
+            swept = sweep(self._tasks(self.swept_grain)[0], self.cutoff, keep=True)
             assert swept
             stages, layers = stages_of(self.bundles.piece), []
             for stage, states, children in zip(stages, self._columns, swept.layers):

@@ -76,7 +76,7 @@ def sweep(task: Task, cutoff: float, keep: bool = False, most_work: float = math
     pool.starts[0, 1], pool.mass[0, 0], pool.rows[0, 0], pool.needs[0, 0] = 1, 1.0, 0, task.demand
     at, totals, run = np.zeros(8, np.int64), np.zeros(4), _FIRST_RUN
     trail, at[_PARENTS] = _Trail(np.empty(4096 * keep, np.int32), np.zeros(levels, np.int64)), 1
-    while (status := _forward(*task[:4], task.is_mean, cutoff, pool, draft, trail, at, totals, run)) != _ENDED:
+    while (status := _forward(*task, cutoff, pool, draft, trail, at, totals, run)) != _ENDED:
         checkpoint()
         if at[_WORK] > most_work:
             return None
@@ -134,6 +134,7 @@ def _forward(
     outcomes: Outcomes,
     risks: Risks,
     swings: np.ndarray,
+    demand: int,
     is_mean: bool,
     cutoff: float,
     pool: _Pool,
@@ -168,7 +169,8 @@ def _forward(
             child, matters = FALSE, True
             for outcome in range(first, last):
                 if matters:  # Once the link leaves no cut through it short, more capacity changes nothing.
-                    count, matters = _expand(placings, level, outcomes.capacities[outcome], pool, side, parent, draft)
+                    capacity = outcomes.capacities[outcome]
+                    count, matters = _expand(placings, level, capacity, demand, pool, side, parent, draft)
                     mass = pool.mass[side, parent] * (outcomes.chances if matters else outcomes.tails)[outcome]
                     at[_WORK] += 4 + count
                     child = _pruned(risks, below, swings, level, is_mean, cutoff, mass, count, draft, totals)
@@ -183,7 +185,7 @@ def _forward(
 
 @inlined
 def _expand(
-    placings: Placings, level: int, capacity: int, pool: _Pool, side: int, parent: int, draft: _Draft
+    placings: Placings, level: int, capacity: int, demand: int, pool: _Pool, side: int, parent: int, draft: _Draft
 ) -> tuple[int, bool]:
     """Draft a table's child. Returns its number of entries, and whether a higher outcome could give another."""
     branches, count, matters = placings.branches[level], 0, placings.is_risk[level]
@@ -197,7 +199,7 @@ def _expand(
                 if not draft.needs[row]:
                     draft.rows[count] = row
                     count += 1
-                draft.needs[row] = max(draft.needs[row], need)
+                draft.needs[row] = max(draft.needs[row], min(need, demand))  # A rounded capacity may be below 0.
     return count, matters
 
 

@@ -25,7 +25,11 @@ class PowerSystem(NamedTuple):
 
     @property
     def total(self) -> Value:
-        return sum((self._load(i) for i in self.loads), ZERO)
+        return sum(map(self._size, self.loads), ZERO)
+
+    @property
+    def installed(self) -> Value:
+        return sum(map(self._size, self.units), ZERO)
 
     def served(self, share: Fraction) -> Flow:
         """That all is served when each load is this share of its own."""
@@ -39,7 +43,7 @@ class PowerSystem(NamedTuple):
     def _ends(self) -> tuple[list[int], list[int]]:
         return [len(self.system.nodes) - 2], [len(self.system.nodes) - 1]
 
-    def _load(self, link: int) -> Value:
+    def _size(self, link: int) -> Value:
         return (self.system.components[link].capacities or ())[-1]
 
     def _scaled(self, share: Fraction) -> System:
@@ -47,7 +51,7 @@ class PowerSystem(NamedTuple):
             return self.system
         components = self.system.components
         return self.system.changed(
-            {i: replace(components[i], capacities=(ZERO, self._load(i) * share)) for i in self.loads}
+            {i: replace(components[i], capacities=(ZERO, self._size(i) * share)) for i in self.loads}
         )
 
 
@@ -114,7 +118,7 @@ def _unit(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, An
 
 def _loads(network: System | None, loads: Any) -> Mapping[Name, Any]:
     if loads is None:
-        return {network.nodes[v]: own["load"] for v, own in network.supply.items() if "load" in own} if network else {}
+        return {}
     if hasattr(loads, "items"):
         return dict(loads.items())
     if network:

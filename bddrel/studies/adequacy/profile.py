@@ -83,7 +83,7 @@ class ProfileBounds:
                 np.maximum(lower[left], low + t[left] * (upper[b] - low + slack) - slack, out=lower[left])
 
     def _next(self) -> int:
-        """In the stretch that leaves most open: its middle, or an end whose own gap is most of that. -1 if all is exact."""
+        """In the stretch that leaves most open: its middle, or an end whose own gap is most of that; or else -1."""
         gaps = self.hours * np.maximum(self.upper - self.lower, 1e-300) * ~self.is_exact
         tops = np.flatnonzero(self.is_solved)
         starts = np.append(0, tops[:-1] + 1)

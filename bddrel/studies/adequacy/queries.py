@@ -223,8 +223,7 @@ class Adequacy:
 
     def __repr__(self) -> str:
         power = self._power
-        installed = sum(capacities_of(power.system, i)[-1] for i in power.units)
-        parts = [f"{len(power.units)} units of {plain(installed)} in all", f"a load of {plain(power.total)}"]
+        parts = [f"{len(power.units)} units of {plain(power.installed)} in all", f"a load of {plain(power.total)}"]
         parts += [f"{power.units.start} lines"] * power.has_lines
         return f"<Adequacy: {', '.join(parts + ([f'{len(self._profile)} hours'] if self._profile else []))}>"
 
