@@ -5,6 +5,7 @@ import math
 from fractions import Fraction
 
 import networkx as nx
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 CHANCES = st.sampled_from([Fraction(n, 20) for n in (18, 10, 19, 3, 14, 18, 16, 0, 20)])
@@ -177,3 +178,20 @@ def questions(draw, **options):
         br.flow(case.network(), 0, nodes[-1], demand),
         case.table(lambda g: max_flow(g, [0], nodes[-1:]) >= demand),
     )
+
+
+def often(share, *strategies, examples=1):
+    """Runs a check on random cases, and fails unless this share of them reached what it is about."""
+
+    def run(check):
+        hits = []
+
+        @settings(max_examples=int(examples * settings().max_examples))
+        @given(st.tuples(*strategies))
+        def each(drawn):
+            hits.append(check(*drawn))
+
+        each()
+        assert sum(hits) >= share * len(hits)
+
+    return run

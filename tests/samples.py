@@ -1,6 +1,8 @@
 """Networks from the literature, and regular families."""
 
 import random
+from fractions import Fraction
+from functools import cache
 
 import networkx as nx
 
@@ -72,3 +74,33 @@ def series_parallel(links, seed=0):
             ends[i], u, nodes = (u, nodes), nodes, nodes + 1
         ends.append((u, v))
     return nx.MultiGraph(ends)
+
+
+# The IEEE Reliability Test System of 1979. For each size of unit in MW: how many there are, and its forced outage rate.
+RTS_UNITS = {12: (5, 0.02), 20: (4, 0.1), 50: (6, 0.01), 76: (4, 0.02), 100: (3, 0.04), 155: (4, 0.04)}
+RTS_UNITS |= {197: (3, 0.05), 350: (1, 0.08), 400: (2, 0.12)}
+_WEEKS = """862 900 878 834 880 841 832 806 740 737 715 727 704 750 721 800 754 837 870 880 856 811 900 887 896 861
+755 816 801 880 722 776 800 729 726 705 780 695 724 724 743 744 800 881 885 909 940 890 942 970 1000 952"""
+_HOURS = {  # Of a weekday, and of a day at the weekend.
+    "winter": """67 63 60 59 59 60 74 86 95 96 96 95 95 95 93 94 99 100 100 96 91 83 73 63
+        78 72 68 66 64 65 66 70 80 88 90 91 90 88 87 87 91 100 99 97 94 92 87 81""",
+    "summer": """64 60 58 56 56 58 64 76 87 95 99 100 99 100 100 97 96 96 93 92 92 93 87 72
+        74 70 66 65 64 62 62 66 81 86 91 93 93 92 91 91 92 94 95 95 100 93 88 80""",
+    "between": """63 62 60 58 59 65 72 85 95 99 100 99 93 92 90 88 90 92 96 98 96 90 80 70
+        75 73 69 66 65 65 68 74 83 89 92 94 91 90 90 86 85 88 92 100 97 95 90 85""",
+}
+
+
+def rts_units():
+    return {f"U{size}#{k}": {"capacity": size, "q": q} for size, (count, q) in RTS_UNITS.items() for k in range(count)}
+
+
+@cache
+def rts_profile():
+    """Each of its 8,736 hours, as a share of the peak."""
+    profile = []
+    for week, peak in enumerate(_WEEKS.split(), 1):
+        hours = _HOURS["winter" if not 8 < week < 44 else "summer" if 18 <= week <= 30 else "between"].split()
+        for day, share in enumerate([93, 100, 98, 96, 94, 77, 75]):
+            profile += [Fraction(int(peak) * share * int(x), 10**7) for x in (hours[24:] if day > 4 else hours[:24])]
+    return profile

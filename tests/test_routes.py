@@ -138,7 +138,7 @@ def test_connectivity(route):
 
 
 @pytest.mark.hypothesis
-@pytest.mark.parametrize("route", [Route.CUT_TABLES, Route.MINIMAL_CUTS], ids=lambda route: route.name)
+@pytest.mark.parametrize("route", [Route.CUT_TABLES, Route.BUNDLES, Route.MINIMAL_CUTS], ids=lambda route: route.name)
 def test_flow(route):
     @on_route(route, cases(states=128, multistate=True), st.integers(1, 4), st.data())
     def _(case, demand, data):

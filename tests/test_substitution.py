@@ -195,6 +195,8 @@ NEED_NUMBERS = {
     "likeliest_cuts": lambda n: br.connected(n).likeliest_cuts(),
     "Performance.bounds": lambda n: br.max_flow(n, "s", "t").bounds(),
     "Performance.estimate": lambda n: br.max_flow(n, "s", "t").estimate(),
+    "importance_bounds": lambda n: br.flow(n, "s", "t", 2).importance_bounds(),
+    "adequacy": lambda n: br.adequacy(n, {"G": {"node": "s", "capacity": 2, "q": 0.1}}, {"t": 1}).lolp(),
     "Supply.bounds": lambda n: br.supply(n, ["s"]).bounds(),
     "largest_demand": lambda n: br.largest_demand(n, "s", "t", 0.5),
     "cheapest_upgrade": lambda n: br.cheapest_upgrade(n, "s", "t", 2, 0.5),
@@ -224,7 +226,7 @@ GIVE_NO_CHANCE = {
         "from_logic",
         "from_function",
     ),
-    *("supply", "subset_cuts", "read", "read_tree", "write", "save", "load", "limits", "bridge_network"),
+    *("carries", "supply", "subset_cuts", "read", "read_tree", "write", "save", "load", "limits", "bridge_network"),
 }
 
 

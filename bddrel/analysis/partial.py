@@ -25,6 +25,7 @@ class Partial:
     mass = Mass(0.0, 0.0, 1.0)
     seconds = 0.0  # Spent so far.
     state_seconds = 0.0  # To judge one state, where that is more than it takes to draw it.
+    odds = 1.0  # How much sooner than others it is tried, since it wins more often.
     is_exhausted = False  # Whether what is still open can only be settled by compiling the event.
 
     def __init__(self, weights: np.ndarray, arities: Sequence[int]) -> None:
@@ -73,10 +74,12 @@ class Portfolio(Partial):
 
     @property
     def next_seconds(self) -> float:
-        return self._next().next_seconds
+        return self._next().next_seconds if self.routes else math.inf
 
     def refine(self, aim: float = math.inf) -> None:
-        route = self._next()
+        if (route := self._next()).next_seconds == math.inf:
+            self.is_exhausted = True
+            return
         before = route.seconds
         try:
             route.refine(aim * route.mass.open / self.mass.open)
@@ -102,7 +105,7 @@ class Portfolio(Partial):
 
         def turn(route: Partial) -> float:
             is_behind = route is not self.leader and route.mass.open < 1
-            return (route.seconds + route.next_seconds) * (_LEAD if is_behind else 1)
+            return (route.seconds + route.next_seconds) * (_LEAD if is_behind else 1 / route.odds)
 
         return min(self.routes, key=turn)
 

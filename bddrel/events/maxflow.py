@@ -1,7 +1,7 @@
 """The event that a network carries a demand."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -28,10 +28,11 @@ from bddrel.model.system import System
 from bddrel.solvers.flow.budgets import Budgeted
 from bddrel.solvers.flow.bundles import Bundled, bundled, flow_order
 from bddrel.solvers.flow.by_cuts import cuts_diagram
+from bddrel.solvers.flow.corridors import Corridors
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables
 from bddrel.solvers.flow.demands import Demand
 from bddrel.solvers.flow.likely_cuts import likely_cuts
-from bddrel.solvers.planner import Route, announce, bounds_routes, flow_route, folds_flow
+from bddrel.solvers.planner import Route, announce, flow_bounds_routes, flow_route, folds_flow
 from bddrel.support.errors import InputError, TooLargeError, listing, one_of
 from bddrel.support.numbers import ZERO, Value, amount, common_unit, is_infinite, plain
 from bddrel.support.types import Nodes, Number
@@ -234,14 +235,12 @@ class Flow(GraphFormula):
         if not self.parts or not self.parts.pieces:
             return None
         load, arities = self._load, self.system.arities
-        return Portfolio(
-            [
-                Boxes(weights, arities, load.judge, load.seconds)
-                if route == Route.BOXES
-                else likely_cuts(load, weights, arities)
-                for route in bounds_routes(Route.LIKELY_CUTS, Route.BOXES)
-            ]
-        )
+        makers: dict[Route, Callable[[], Partial]] = {
+            Route.LIKELY_CUTS: lambda: likely_cuts(load, weights, arities),
+            Route.CORRIDORS: lambda: Corridors(load, weights, arities),
+            Route.BOXES: lambda: Boxes(weights, arities, load.judge, load.seconds),
+        }
+        return Portfolio([makers[route]() for route in flow_bounds_routes(load.piece)])
 
     def holds(self, states: np.ndarray) -> np.ndarray:
         return self._load.holds(states) if self.parts and self.parts.pieces else super().holds(states)

@@ -63,7 +63,7 @@ def adequacy(
     --------
     >>> units = {"hydro": {"node": "s", "capacity": 6, "q": 0.01}, "diesel": {"node": "t", "capacity": 2, "q": 0.1}}
     >>> round(br.adequacy(br.bridge_network(), units, {"t": 5}).lolp().upper, 5)
-    0.04077
+    0.05673
     """
     return studied(None if net is None else system_of(net), units, loads, profile, unit_defaults, Options())
 

@@ -33,6 +33,7 @@ _COUNTING_GAIN = 4  # Counting by node sets takes this many times their usual wo
 _NARROW_FLOW = 7  # Frontier nodes. Below this a table is too small for listing the cuts to pay.
 _ENTRIES_A_CUT, _MOST_CUTS = 16, 20_000  # One cut in dd costs about as much as this many entries; listing more is slow.
 _FEW_FLOW_LINKS = 24  # So few are swept as they are: folding them would cost more than it saves.
+_LONG_FLOW_LINKS = 150  # With fewer, a corridor is seldom much narrower than the whole.
 _FEW_PATHS = 200  # Within a limit on distance. So few compile in some hundredths of a second.
 _FEW_EVENTS = 12  # Up to this many are multiplied as layered diagrams; with more, dd's sharing wins.
 _UNPREDICTED_SECONDS = 0.1  # Less work than this is done before a flat diagram's time is even predicted.
@@ -52,6 +53,7 @@ class Route(StrEnum):
     BUNDLES = "series and parallel reductions, and then a frontier sweep of cut tables"
     MINIMAL_CUTS = "its minimal cuts in dd"
     LIKELY_CUTS = "a frontier sweep of cut tables that forget unlikely cuts"
+    CORRIDORS = "such tables on the corridor that carries most of it"
     BOXES = "splitting the state space into boxes"
     GATES = "modules of gates, under a portfolio of variable orders"
     CASES = "conditioning on the other components"
@@ -208,6 +210,14 @@ def folds_flow(piece: Piece) -> bool:
 def bounds_routes(*possible: Route) -> list[Route]:
     """Those that take turns at bounding an event."""
     return [forced] if (forced := _forced_among(*possible)) else list(possible)
+
+
+def flow_bounds_routes(piece: Piece) -> list[Route]:
+    """A corridor would leave out loads, so it serves only between few sources and sinks."""
+    is_long = len(piece.links) > _LONG_FLOW_LINKS and 10 * sum(min(pair) in FIXED for pair in piece.ends) < piece.size
+    if _forced_among(Route.CORRIDORS):
+        return [Route.CORRIDORS]
+    return bounds_routes(Route.LIKELY_CUTS, Route.BOXES, *[Route.CORRIDORS] * is_long)
 
 
 def bounds_distance(short_paths: Iterator[object]) -> bool:

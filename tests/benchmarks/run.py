@@ -8,6 +8,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 if __name__ == "__main__":
     os.environ["BDDREL_JIT"] = "always"  # Times are warm.
+    import capacity
     import connectivity
     import design
     import formulas
@@ -32,6 +33,7 @@ if __name__ == "__main__":
         "wide-supply": infrastructure.wide_supply,
         "performances": performances.performances,
         "flow": traffic.flow,
+        "capacity": capacity.capacity,
         "upgrades": traffic.upgrades,
         "delivery": traffic.delivery,
         "design": design.paper,

@@ -67,6 +67,8 @@ def shortfall_bounds(
 class LikelyCuts(Partial):
     """With ``is_mean``, `shortfall` bounds the mean of what the flow lacks, and `mass` tells only if a gap is left."""
 
+    odds = 4.0
+
     def __init__(self, demand: Demand, weights: np.ndarray, arities: Sequence[int], is_mean: bool = False) -> None:
         super().__init__(weights, arities)
         self.demand, self.is_mean, self.shortfall = demand, is_mean, (0.0, math.inf)
@@ -231,7 +233,9 @@ class LikelyCuts(Partial):
 
 
 class Between(Partial):
-    """A demand whose numbers are too fine, held between an easier one and a harder one."""
+    """A demand that is held between an easier one and a harder one."""
+
+    odds = 2.0
 
     def __init__(self, easier: Partial, harder: Partial) -> None:
         self.easier, self.harder, self.weights, self.arities = easier, harder, easier.weights, easier.arities
@@ -242,7 +246,7 @@ class Between(Partial):
 
     def refine(self, aim: float = math.inf) -> None:
         for side in (self.easier, self.harder):
-            if side.mass.open and not side.is_exhausted:
+            if side.mass.open and not side.is_exhausted and side.next_seconds < math.inf:
                 side.refine(aim)
         easy, hard = self.easier.mass, self.harder.mass
         roundings = easy.roundings + hard.roundings
@@ -250,7 +254,7 @@ class Between(Partial):
         most, known = min((hard.false + hard.open, easy.false), (easy.true + easy.open, hard.true))
         gap = min(1.0, max(0.0, most - known) + EPSILON * roundings * most)
         self.mass, self.seconds = Mass(hard.true, easy.false, gap, roundings), self.easier.seconds + self.harder.seconds
-        self.is_exhausted = self.easier.is_exhausted or hard.open + easy.open <= gap / 100
+        self.is_exhausted = self.next_seconds == math.inf or hard.open + easy.open <= gap / 5
 
     def tree(self) -> Tree:
         return self.easier.tree()

@@ -68,4 +68,4 @@ class RoutingProgram:
         solution = highs.getSolution()
         values = np.array(solution.col_value)
         lengths = -np.array(solution.row_dual[:links]) * (values[self.flows :].max() > 0)
-        return Proposal(np.maximum(values[: self.flows], 0).reshape(-1, 2 * links) * self.unit, lengths)
+        return Proposal(values[: self.flows].reshape(-1, 2 * links) * self.unit, lengths)

@@ -90,9 +90,9 @@ class Traffic(Load):
                 continue
             if (inequality := self._checked_inequality(proposal.lengths, capacities)) is not None:
                 return inequality
-            flows = np.rint(proposal.flows * self._scale).astype(np.int64)
+            flows = np.rint(np.clip(proposal.flows, 0, self.total) * self._scale).astype(np.int64)
             flows += math.ceil(_CUSHION * self.total * self._scale) * (margin > 0) * (flows > 0)
-            flows *= np.repeat(capacities > 0, 2)
+            flows *= np.outer(capacities > 0, [True, not self.directed]).ravel()
             loads = np.zeros(len(capacities), np.int64)
             if _deliver(self._graph, flows, *self._matrix, loads) and (loads <= capacities * self._scale).all():
                 self._routings = np.vstack([self._routings, loads])
