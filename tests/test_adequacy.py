@@ -147,6 +147,7 @@ def test_units_of_a_matpower_case(tmp_path):
         "name,capacity,q\nG1,50,0.1\nG2,50,0.1\nG3,50,0.1\n",
         "Our plants\n\nUnit size (MW);Number of units;FOR\n50;3;0,1\n70;0;0,2\n",
         "GEN UID,Bus ID,PMax MW,MTTF Hr,MTTR Hr,status\nA,1,50,90,10,on\nB,1,50,90,10,on\nC,1,50,90,10,on\n",
+        'name,capacity,q,count\n"big\nplant",50,0.1,3\n',
         "unit\tstates\tcount\nG\t0:0.1|50:0.9\t3\n",
     ],
 )
@@ -154,6 +155,12 @@ def test_tables_of_units(text, tmp_path):
     (path := tmp_path / "units.csv").write_text(text)
     holds(br.adequacy(None, path, 100).lolp(), Fraction("0.028"), 1e-9)
     holds(br.adequacy(None, pd.DataFrame(THREE).T, 100).lolp(), Fraction("0.028"), 1e-9)
+
+
+def test_a_row_of_totals_is_no_unit(tmp_path):
+    (path := tmp_path / "units.csv").write_text("name,capacity\nG1,50\nG2,50\nTotal,100\n")
+    with pytest.raises(br.InputError, match="line 4: this looks like a row of totals"):
+        br.adequacy(None, path, 100)
 
 
 def test_the_times_of_units_follow_those_of_the_lines():

@@ -44,6 +44,7 @@ PRINTED = {
     "extend_backbone": ["Add ATLAM5-IPLSng", "cheapest: True"],
     "protect_first": ["Protect Oldenburg-Norden first"],
     "picture": [],
+    "island_power": ["18 h a year at most, and 0.8 h", "first at the cable"],
     "dairy": ["The mean output is 10", "large dryer"],
     "water_supply": ["Hospital 7.2", "Renew P3 first"],
     "cooling_system": ["8.438e-03", "diesel and grid"],

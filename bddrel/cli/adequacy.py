@@ -43,7 +43,11 @@ def _study(args: Namespace) -> "Adequacy":
         if args.units:
             raise InputError("with --load, FILE is the table of units; leave out --units")
         return studied(None, args.file, args.load, args.profile, defaults, options)
-    system = system_of(read_file(args)[0])
+    try:
+        system = system_of(read_file(args)[0])
+    except InputError as error:
+        hint = "; if it is a table of units, give --load" * ("no header with a source" in str(error))
+        raise InputError(f"{error}{hint}") from None
     return studied(system, args.units, None, args.profile, defaults, options, has_lines=not args.no_network)
 
 

@@ -276,6 +276,7 @@ _FLAGS = {
     "perfect_links=": "--perfect-links",
     "ask expansion()": "ask bddrel formula --expansion",
     "sources=": "--sources",
+    "; give each a capacity": "; give each a capacity, or all one with --default capacity=C",
     'unit_defaults={"q": 0.05}': "--unit-default q=0.05",
     "units= as {name: attributes} or as a table": "--units",
     "give loads= as {node: load}, or without a network as one number": "give the nodes a load column, or give --load",

@@ -49,12 +49,15 @@ def _carries_arguments(parser: ArgumentParser) -> None:
 
 
 def _carries(args: Namespace) -> Result:
+    import numpy as np
+
     event, shares = traffic_of(args, read_file(args)[0]), TimeShares(args.seconds, 1 + bool(args.top))
-    bounds = event.bounds(args.rel_gap, shares.next())
-    if bounds.upper < 1e-290:
+    if not event._formula.holds(np.array([event._system.arities], np.int32) - 1)[0]:
         print("bddrel: note: the demands do not fit even when every link works", file=sys.stderr)
-        return odds_bounds(bounds)
-    return odds_bounds(bounds) | importance_rows(event, args.top, args.rel_gap, shares)
+        return odds(0.0, 1.0)
+    return odds_bounds(event.bounds(args.rel_gap, shares.next())) | importance_rows(
+        event, args.top, args.rel_gap, shares
+    )
 
 
 def _upgrade_arguments(parser: ArgumentParser) -> None:

@@ -18,7 +18,7 @@ _BLOCK = 128  # Children whose slots are fetched ahead. More would push each oth
 _SLICE = 1 << 22  # Items between two checks of the limits.
 
 
-def _slices(length: int) -> Iterator[slice]:
+def slices(length: int) -> Iterator[slice]:
     """Touching gigabytes takes seconds, so limits and Ctrl-C get a turn in between."""
     for start in range(0, length, _SLICE):
         checkpoint()
@@ -51,7 +51,7 @@ class Buffer:
             room = size + size // 4
             reserve(room * self.data.itemsize)
             old, self.data = self.data, np.empty(room, self.data.dtype)
-            for part in _slices(keep):
+            for part in slices(keep):
                 self.data[part] = old[part]
         return self.data[:size].reshape(shape)
 
@@ -107,12 +107,12 @@ class Shard:
             if 2 * len(self.mass) > len(self.slots):
                 old, self._slots = self.slots, Buffer(np.uint64)
                 self._clear_slots(2 * len(old))
-                for part in _slices(len(old)):
+                for part in slices(len(old)):
                     _rehash(old[part], self.slots, shift - np.uint64(1))
 
     def _clear_slots(self, count: int) -> None:
         self.slots = self._slots.take(count)
-        for part in _slices(count):
+        for part in slices(count):
             self.slots[part] = 0
 
     def _make_room(self, rows: int) -> None:

@@ -14,7 +14,7 @@ from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import checkpoint
 from bddrel.support.progress import report
 
-_DRAW_SECONDS = 5e-8  # To draw and judge a sample, for each component. Bounds get as long as the samples would take.
+_DRAW_SECONDS = 3e-8  # To draw and judge a sample, for each component. Bounds get as long as the samples would take.
 _CLOSED = 1e-9  # A share of the smaller side. No sample adds anything to so narrow a gap.
 
 

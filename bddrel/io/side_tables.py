@@ -1,6 +1,7 @@
 """Tables that go with a network: of generating units, of hourly loads and of demands."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -16,7 +17,7 @@ from bddrel.io.numerals import Numerals
 from bddrel.io.reading import frame_rows, title_of
 from bddrel.io.service import in_service
 from bddrel.io.table import HEADER_ROWS, by_header, filled
-from bddrel.io.text import decode, read_bytes
+from bddrel.io.text import GUESSED, decode, read_bytes
 from bddrel.io.units import in_one_unit
 from bddrel.model.system import Record
 from bddrel.model.vocabulary import squeezed
@@ -33,6 +34,7 @@ _UNITS = {
 }
 _DEMANDS = {"capacity": "demand demandvalue traffic load volume amount value"}
 _PROFILE = {"capacity": "share loadshare perunit pu factor loadfactor profile load demand percent mw value"}
+_CLOCKS = ("hour", "time", "date", "day", "t")
 _POWER = ("mw", "kw", "gw")
 _MOST_ALIKE = 10_000  # A larger number is no count of units.
 
@@ -56,6 +58,8 @@ def read_units(source: Any, time_unit: str, options: Options) -> Draft:
             if (count := attributes.pop("circuits", 1)) not in range(_MOST_ALIKE):
                 raise InputError(f"{place}: {count} is no count of units; give a whole number")
             node, name = attributes.pop("source", None), attributes.pop("name", f"G{number}")
+            if {str(node).casefold(), str(name).casefold()} & {"total", "sum"}:
+                raise InputError(f"{place}: this looks like a row of totals; remove it, or rename the unit")
             names = [name] if count == 1 else [f"{name}#{k + 1}" for k in range(int(count))]
             draft.units += [Record(node, {"name": own, **attributes}, f"{title}: {place}") for own in names]
     draft.units = in_service(draft, draft.units, "unit")[0]
@@ -110,7 +114,8 @@ def _found(
                 body = [row for row in rows[start + 1 :] if row[1] != headers]
                 return _table(headers, body, mapping, semicolons, options)
     rows = readings[-1][0]
-    if may_be_bare and rows and all(len(cells) == 1 for _, cells in rows):
+    is_bare = rows and all(len(cells) == 1 for _, cells in rows) and str(rows[0][1][0]).lower() not in _CLOCKS
+    if may_be_bare and is_bare:
         is_titled = isinstance(first := rows[0][1][0], str) and re.search(r"[^\W\deE]", first)
         header = first if is_titled else "share"
         return _table([header], rows[bool(is_titled) :], {header: "capacity"}, False, options)
@@ -148,13 +153,18 @@ def _readings(source: Any, what: str, options: Options) -> list[tuple[list[Row],
     if (data := read_bytes(Path(source))).startswith(b"PK\x03\x04"):
         sheets = sorted(sheets_of(data).items(), key=lambda sheet: sheet[0].strip().lower() != what)
         return [(list(filled(rows)), False) for _, rows in sheets]
-    text, readings = decode(data, options.encoding)[0], []
+    (text, guessed), readings = decode(data, options.encoding), []
+    if guessed and (odd := re.search(r"\S*[^\x00-\x7f][^\s,;]*", text)):
+        warnings.warn(
+            f"{source}: it is not UTF-8, so it is read as {GUESSED}; if {brief(odd[0])} is wrong, save it as UTF-8",
+            stacklevel=2,
+        )
     for delimiter in sorted((mark for mark in ",;\t|" if mark in text), key=lambda mark: mark == ","):
         with suppress(InputError):
             rows = list(filled(delimited_rows(text, delimiter)))
             # A lone column may have decimal commas, and then its header has none.
             readings += [(rows, delimiter == ";")] * any(len(cells) > 1 and _is_wordy(cells) for _, cells in rows[:99])
-    return [*readings, (list(filled(delimited_rows(text, "\x1f"))), False)]
+    return readings or [(list(filled(delimited_rows(text, "\x1f"))), False)]
 
 
 def _is_wordy(cells: Sequence[Any]) -> bool:

@@ -103,7 +103,7 @@ def simulated(events, seconds):
 def row(case, make, seconds=60):
     (~make()).bounds(seconds=1)  # Kernels load.
     found, taken = timed(lambda: (~make()).bounds(seconds=seconds))
-    gap = f"{found.upper / found.lower - 1:.1%}" if found.lower else "no lower bound"
+    gap = f"{found.upper / found.lower - 1:.2%}" if found.lower else "no lower bound"
     print(f"{case}: {found.lower:.5g}, gap {gap}, {taken:.2g} s; simulation {simulated([make()], taken)}", flush=True)
 
 
@@ -113,8 +113,9 @@ def capacity():
     row("    with failing nodes", four_states("gabriel/200/0", 1e-4))
     row("gabriel500, four states", four_states("gabriel/500/0"))
     row("20x20 grid, four states", lambda: br.flow(br.Network(grid(20, states=FOUR_STATES)), 0, 399, 3))
-    row("RTS-96 at peak", lambda study=rts("ABC"): study().event())
-    row("    with 60% of its ratings", congested := lambda study=rts("ABC", 0.6): study().event(), 5)
+    three, tight = rts("ABC"), rts("ABC", 0.6)
+    row("RTS-96 at peak", lambda: three().event())
+    row("    with 60% of its ratings", lambda: tight().event(), 5)
     row("case118", power_case("case118", 0.001, lambda x: round(0.55 * x), lambda _: 250))
     row("ACTIVSg500, in whole MW", power_case("case_ACTIVSg500", 0.0005, round, round, round))
     row("    as in its file", power_case("case_ACTIVSg500", 0.0005))
@@ -127,11 +128,11 @@ def capacity():
     (lole, eue), taken = timed(lambda: (study().lole(), study().eue()))
     hours = [br.Event(study()._power.served(share)) for share in random.Random(0).sample(rts_profile(), 1000)]
     print(f"RTS-24 over its year: {lole}, {eue}, {taken:.2g} s; simulation {simulated(hours, taken)}")
-    for case, make in (("RTS-96", lambda: rts("ABC")().event()), ("    with 60% of its ratings", congested)):
+    for case, make in (("RTS-96", lambda: three().event()), ("    with 60% of its ratings", lambda: tight().event())):
         found, taken = timed(lambda make=make: (~make()).estimate())
         gap = found.high / found.low - 1
-        print(f"{case}, estimate: {gap:.2%} in {taken:.2g} s; simulation {simulated([make()], taken)}")
-    print(f"RTS-96, importance bounds: {timed(lambda: rts('ABC')().event().importance_bounds())[1]:.2g} s")
-    print(f"RTS-96, unserved power: {timed(lambda: rts('ABC')().unserved())[1]:.2g} s")
+        print(f"{case}, estimate: {gap:.3%} in {taken:.2g} s; simulation {simulated([make()], taken)}")
+    print(f"RTS-96, importance bounds: {timed(lambda: three().event().importance_bounds())[1]:.2g} s")
+    print(f"RTS-96, unserved power: {timed(lambda: three().unserved())[1]:.2g} s")
     print(f"RTS-24, exact: {timed(lambda: rts('A')().event().probability())[1]:.2g} s")
     print(f"RTS-24, exact importance: {timed(lambda: rts('A')().event().importance())[1]:.2g} s")

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE
+from bddrel.diagram.table import slices
 from bddrel.solvers.flow.cut_risks import Outcomes, Risks, branches_taken
 from bddrel.solvers.flow.placings import Placings
 from bddrel.support.hashing import HALF, MIX
@@ -109,9 +110,10 @@ def _grown(old: _Pool, status: int, at: np.ndarray) -> _Pool:
     more = 2 if status == _NO_TABLES else 1, 2 if status == _NO_ENTRIES else 1
     new = _pool(more[0] * old.mass.shape[1], more[1] * old.rows.shape[1])
     for name in ("starts", "mass", "rows", "needs"):
-        checkpoint()
-        getattr(new, name)[:, : getattr(old, name).shape[1]] = getattr(old, name)
-    _rehash(old.slots[: at[_MASK] + 1], new.slots)
+        for part in slices(getattr(old, name).shape[1]):
+            getattr(new, name)[:, part] = getattr(old, name)[:, part]
+    for part in slices(at[_MASK] + 1):
+        _rehash(old.slots[part], new.slots)
     at[_MASK] = len(new.slots) - 1
     return new
 
