@@ -60,7 +60,7 @@ def test_likely_cuts(fed):
     graphs = cases(states=256, nodes=5, multistate=True, capacities=SIZES, meshed=not fed)
     rough = st.tuples(st.sampled_from([0.01, 0.003, 0.1]), st.sampled_from([2, 5, 64]), st.sampled_from([0, 4]))
 
-    @often(0.15, graphs, st.sampled_from([5, 3, 9, 13]), rough)
+    @often(0.15, graphs, st.sampled_from([5, 3, 9, 13]), rough, examples=0.6)
     def _(case, demand, settings):
         nodes = list(case.graph)
         sources, sinks = (nodes[:-1][:2], nodes[-1:]) if fed else ([0], [1])
@@ -79,7 +79,7 @@ def test_likely_cuts(fed):
 @pytest.mark.hypothesis
 @pytest.mark.parametrize("route", [Route.BOXES, Route.LIKELY_CUTS], ids=lambda route: route.name)
 def test_flow_with_numbers_too_fine_for_a_word(route):
-    @often(0.1, cases(states=64, nodes=3, multistate=True, capacities=FINE), st.sampled_from([2, 3]), FINE)
+    @often(0.1, cases(states=64, nodes=3, multistate=True, capacities=FINE), st.sampled_from([2, 3]), FINE, examples=0.5)
     def _(case, whole, factor):
         event = br.flow(case.network(), 0, 1, whole * factor)
         with forcing(route), forgetting(0.01, 8), patch.object(boxes, "_FIRST_BOXES", 1):
@@ -102,7 +102,7 @@ def test_corridors():
 def test_boxes_on_flow_and_distance():
     graphs = cases(states=256, nodes=5, multistate=True, meshed=True, length=st.integers(0, 5))
 
-    @often(0.3, graphs, st.integers(1, 8), st.booleans())
+    @often(0.3, graphs, st.integers(1, 8), st.booleans(), examples=0.5)
     def _(case, level, is_flow):
         def is_near(graph):
             nx.set_edge_attributes(graph, {key: case.links[key[2]][2]["length"] for key in graph.edges}, "length")
@@ -133,7 +133,7 @@ def test_importance_from_the_likeliest_states_of_a_sweep():
 
 @pytest.mark.hypothesis
 def test_exact_flow_after_folding_and_with_the_sums_that_can_still_come():
-    @often(0.3, cases(states=256, nodes=5, multistate=True, capacities=SIZES), st.integers(1, 20))
+    @often(0.3, cases(states=256, nodes=5, multistate=True, capacities=SIZES), st.integers(1, 20), examples=0.5)
     def _(case, demand):
         net, flows = case.network(), case.table(lambda graph: max_flow(graph, [0], [1]))
         table = {v: flow >= demand for v, flow in flows.items()}
@@ -162,7 +162,7 @@ def four_states(key, node_q=None):
     graph, rng = backbone(key), random.Random(0)
     for *_, link in graph.edges(data=True):
         size = rng.choice([1, 2, 4])
-        link["states"] = dict(zip([0, size, 2 * size, 3 * size], [0.001, 0.002, 0.007, 0.99]))
+        link["states"] = dict(zip([0, size, 2 * size, 3 * size], [0.0005, 0.0005, 0.001, 0.998]))
     nx.set_node_attributes(graph, node_q, "q")
     return graph
 

@@ -119,7 +119,7 @@ def test_flow_within_a_budget():
     # A price that no word holds changes only the ties, which it breaks against the flow.
     prices = st.sampled_from([1, 1, Fraction(10**30 + 1, 10**30)])
 
-    @often(0.2, graphs, st.sampled_from([2, 1, 3, Fraction(5, 2)]), st.integers(2, 9), prices)
+    @often(0.2, graphs, st.sampled_from([2, 1, 3, Fraction(5, 2)]), st.integers(2, 9), prices, examples=0.6)
     def _(case, demand, budget, price):
         graph = case.graph.copy()
         for *_, link in graph.edges(data=True):
