@@ -29,9 +29,12 @@ from bddrel.events.transmission import delivery as delivery
 from bddrel.events.transmission import routing as routing
 from bddrel.io.archive import load as load
 from bddrel.io.archive import save as save
+from bddrel.io.other_tools import from_pandapower as from_pandapower
+from bddrel.io.other_tools import from_wntr as from_wntr
 from bddrel.io.power import adequacy as adequacy
 from bddrel.io.reading import read as read
 from bddrel.io.trees.reading import read_tree as read_tree
+from bddrel.io.utilities import supply as supply
 from bddrel.io.writing import write as write
 from bddrel.model.network import Network as Network
 from bddrel.model.sample import bridge_network as bridge_network
@@ -59,7 +62,6 @@ from bddrel.studies.flow.upgrades import cheapest_upgrade as cheapest_upgrade
 from bddrel.studies.scenarios import scenarios as scenarios
 from bddrel.studies.supply.queries import Indices as Indices
 from bddrel.studies.supply.queries import Supply as Supply
-from bddrel.studies.supply.queries import supply as supply
 from bddrel.support.errors import BddrelError as BddrelError
 from bddrel.support.errors import InfeasibleError as InfeasibleError
 from bddrel.support.errors import InputError as InputError

@@ -1,4 +1,4 @@
-"""Who loses water in an invented town, and which pipe to renew. Only connection is modelled, not pressure or valves."""
+"""Who loses water in an invented town, and which pipe to renew. Pressure is not modelled, and it has no valves."""
 
 from pathlib import Path
 

@@ -46,6 +46,7 @@ PRINTED = {
     "picture": [],
     "island_power": ["18 h a year at most, and 0.8 h", "first at the cable"],
     "dairy": ["The mean output is 10", "large dryer"],
+    "feeder": ["By hand: SAIFI 0.336 a year, SAIDI 0.92 h", "SAIDI 0.60 h", "adds 0.231", "south 2"],
     "water_supply": ["Hospital 7.2", "Renew P3 first"],
     "cooling_system": ["8.438e-03", "diesel and grid"],
 }

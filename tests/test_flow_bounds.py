@@ -79,7 +79,9 @@ def test_likely_cuts(fed):
 @pytest.mark.hypothesis
 @pytest.mark.parametrize("route", [Route.BOXES, Route.LIKELY_CUTS], ids=lambda route: route.name)
 def test_flow_with_numbers_too_fine_for_a_word(route):
-    @often(0.1, cases(states=64, nodes=3, multistate=True, capacities=FINE), st.sampled_from([2, 3]), FINE, examples=0.5)
+    @often(
+        0.1, cases(states=64, nodes=3, multistate=True, capacities=FINE), st.sampled_from([2, 3]), FINE, examples=0.5
+    )
     def _(case, whole, factor):
         event = br.flow(case.network(), 0, 1, whole * factor)
         with forcing(route), forgetting(0.01, 8), patch.object(boxes, "_FIRST_BOXES", 1):

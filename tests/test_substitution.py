@@ -227,6 +227,7 @@ GIVE_NO_CHANCE = {
         "from_function",
     ),
     *("carries", "supply", "subset_cuts", "read", "read_tree", "write", "save", "load", "limits", "bridge_network"),
+    *("from_pandapower", "from_wntr"),
 }
 
 

@@ -10,7 +10,7 @@ from bddrel.analysis.laws import Laws
 from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.model.component import Component
-from bddrel.model.mission import refuse_aged
+from bddrel.model.mission import refuse_aged, refuse_switched
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights
 from bddrel.support.errors import InputError, listing
@@ -24,6 +24,7 @@ def ageing_components(tree: Tree, system: System) -> dict[int, Component]:
     """The components in use that have a lifetime. All others must be certain of their state."""
     used = {i: system.components[i] for i in sorted(tree.variables.tolist())}
     refuse_aged(used.values())
+    refuse_switched(used.values(), "a life without repair")
     ageing = {i: c for i, c in used.items() if c.constant_rate is not None or c.lifetime is not None}
     if missing := [c.name for i, c in used.items() if i not in ageing and ONE not in (c.chances or ())]:
         raise InputError(

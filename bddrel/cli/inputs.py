@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
 from bddrel.io.symbols import declared
+from bddrel.io.units import TIMED
 from bddrel.model.network import Network, system_of
 from bddrel.support.errors import InputError, located, printable, unknown
 
 if TYPE_CHECKING:
     from bddrel.events.event import Event
+    from bddrel.studies.supply.queries import Supply
 
 SAVED_SUFFIX = ".bddrel"
 
@@ -71,6 +73,8 @@ def add_file(parser: ArgumentParser) -> None:
         "--symbols", nargs="+", default=[], metavar="NAME", help="names that cells and options may hold, as in 2*lambda"
     )
     add("--perfect-links", action="store_true", help="links that state nothing never fail, as in a block diagram")
+    add("--source-kinds", nargs="+", metavar="KIND", help="which of reservoir, tank and inflow supply (default: all)")
+    add("--keep-closed", action="store_true", help="count the closed pipes of an EPANET model as backups")
     add("--nodes", metavar="FILE", help="a table of nodes")
     add(
         "--column",
@@ -86,7 +90,7 @@ def add_file(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="for links that lack it: capacity=10",
+        help="for links that lack it: capacity=10, or 'failure_rate=0.25 /km/yr'",
     )
     add("--directed", action="store_const", const=True, help="links in a table or edge list are one-way")
     add(
@@ -145,6 +149,20 @@ def add_performance(parser: ArgumentParser) -> None:
     add("--expected-flow", action="store_true", help="ask this of the mean maximum flow between two terminals")
     add("--unserved", action="store_true", help="ask this of the mean load that is cut off from the sources")
     parser.add_argument("--sources", nargs="+", metavar="NODE", help="for --unserved (default: as the file marks them)")
+    add_switching(parser)
+
+
+def add_switching(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--switching-time", type=quantity, metavar="T", help="the mean time to isolate a fault, in the file's unit")
+    add("--valves", metavar="FILE", help="a table of link and node, with a row for each valve")
+
+
+def supply_of(args: Namespace, net: Network) -> "Supply":
+    from bddrel.io.utilities import supply
+
+    sources = args.sources and node_names(args.sources, net)
+    return supply(net, sources, switching_time=args.switching_time, valves=args.valves)
 
 
 def add_tree(parser: ArgumentParser) -> None:
@@ -160,6 +178,20 @@ def add_plot(parser: ArgumentParser, what: str) -> None:
     parser.add_argument("--plot", metavar="IMAGE", help=f"draw {what} to a .png, .svg or .pdf file")
 
 
+def _defaults(args: Namespace) -> dict[str, Any]:
+    """Those with a unit stay text. A plain one replaces any before it, unless those are per length."""
+    defaults: dict[str, list[Any]] = {}
+    for key, text in args.default:
+        try:
+            value = Numerals(None, symbols=args.symbols).read_quantity(text)
+        except InputError:
+            if key not in (*TIMED, "length"):
+                raise
+            value = text
+        defaults[key] = [own for own in defaults.get(key, ()) if isinstance(own, str)] + [value]
+    return {key: values if values[1:] else values[0] for key, values in defaults.items()}
+
+
 def options_of(args: Namespace) -> Options:
     return Options(
         args.p,
@@ -168,7 +200,7 @@ def options_of(args: Namespace) -> Options:
         {header: meaning or None for header, meaning in args.column},
         args.directed,
         None,
-        {key: Numerals(None, symbols=args.symbols).read_quantity(value) for key, value in args.default},
+        _defaults(args),
         args.q_per_length,
         args.format,
         args.encoding,
@@ -176,6 +208,8 @@ def options_of(args: Namespace) -> Options:
         args.sheet,
         args.symbols,
         args.perfect_links,
+        args.source_kinds,
+        args.keep_closed,
     )
 
 
@@ -238,7 +272,7 @@ def check_outputs(args: Namespace) -> None:
     for path in filter(None, (getattr(args, "output", None), getattr(args, "plot", None))):
         if not Path(path).resolve().parent.is_dir():
             raise InputError(f"{path}: its folder does not exist; make it first")
-        inputs = filter(None, (getattr(args, name, None) for name in ("file", "units", "profile", "demands")))
+        inputs = filter(None, (getattr(args, name, None) for name in ("file", "units", "profile", "demands", "valves")))
         if os.path.exists(path) and any(os.path.exists(own) and os.path.samefile(path, own) for own in inputs):
             raise InputError(f"{path} is the input file; choose another name")
     if getattr(args, "plot", None) and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -273,9 +307,14 @@ _FLAGS = {
     "decimal=": "--decimal",
     "sheet=": "--sheet",
     "symbols=": "--symbols",
+    "perfect_links=True": "--perfect-links",
     "perfect_links=": "--perfect-links",
     "ask expansion()": "ask bddrel formula --expansion",
     "sources=": "--sources",
+    "source_kinds=": "--source-kinds",
+    "switching_time=": "--switching-time ",
+    "keep_closed=True": "--keep-closed",
+    "give q= for": "give -q for",
     "; give each a capacity": "; give each a capacity, or all one with --default capacity=C",
     'unit_defaults={"q": 0.05}': "--unit-default q=0.05",
     "units= as {name: attributes} or as a table": "--units",

@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
 import bddrel as br
-from bddrel.cli.inputs import SAVED_SUFFIX, node_names, options_of, read_file, saved_event, source_and_sink, terminals
+from bddrel.cli.inputs import SAVED_SUFFIX, options_of, read_file, saved_event, source_and_sink, supply_of, terminals
 from bddrel.cli.output import Result, event_odds
 from bddrel.model.network import Network, system_of
 from bddrel.support.errors import InputError, listing, printable
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 def subject_of(args: Namespace) -> "Event | Performance":
     """For the commands that take `add_performance`."""
-    if args.sources and not args.unserved:
-        raise InputError("--sources needs --unserved")
+    if (args.sources or args.valves or args.switching_time is not None) and not args.unserved:
+        raise InputError("--sources needs --unserved, as do --valves and --switching-time")
     if not args.expected_flow and not args.unserved:
         return event_of(args)
     if _asks_load(args) or _limit(args) or (args.unserved and args.terminals) or tree_of(args):
@@ -28,10 +28,7 @@ def subject_of(args: Namespace) -> "Event | Performance":
             "--expected-flow and --unserved take a network, and no demand or limit; --unserved takes --sources"
         )
     net = read_file(args)[0]
-    if args.expected_flow:
-        performance = br.max_flow(net, *source_and_sink(args, net))
-    else:
-        performance = br.supply(net, args.sources and node_names(args.sources, net)).lost()
+    performance = br.max_flow(net, *source_and_sink(args, net)) if args.expected_flow else supply_of(args, net).lost()
     return performance if args.time is None else performance.at(args.time)
 
 
@@ -128,7 +125,7 @@ def _note_if_apart(net: Network, ends: list[Any] | None) -> None:
     if len(parts) > 1:
         shown = [f"[{listing((system.nodes[v] for v in part), 4)}]" for part in sorted(parts, key=len)[:5]]
         cause = f"they lie in {len(parts)} separate parts: {', '.join(shown)}{', ...' * (len(parts) > 5)}"
-    elif system.directed and (beyond := sorted(set(wanted) - reachable(system.ends, wanted[:1]))):
+    elif (system.directed or ends) and (beyond := sorted(set(wanted) - reachable(system.arcs(), wanted[:1]))):
         cause = (
             f"{system.nodes[wanted[0]]!r} cannot reach {listing(system.nodes[v] for v in beyond)} along "
             "one-way links; see --undirected"

@@ -9,7 +9,7 @@ from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import add_plot, draw, node_names, number, read_file
+from bddrel.cli.inputs import add_plot, add_switching, draw, number, read_file, supply_of
 from bddrel.cli.output import Result, frame_rows, time_unit
 from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import limits
@@ -32,14 +32,13 @@ def _arguments(parser: ArgumentParser) -> None:
     add("--step", type=number, metavar="LOAD", help="for --outages, count each load in steps of this size")
     add("--bounds", action="store_true", help="give guaranteed bounds without trying for the exact answer")
     add("-o", "--output", metavar="CSV", help="write the table of all nodes")
+    add_switching(parser)
     add_plot(parser, "a map")
 
 
 def _supply(args: Namespace) -> Result:
-    from bddrel.studies.supply.queries import supply
-
     net = read_file(args)[0]
-    service = supply(net, args.sources and node_names(args.sources, net))
+    service = supply_of(args, net)
     symbolic = service._is_symbolic()
     top = whole(args.top, "--top") if args.top is not None else None if symbolic else _TOP  # Formulas have no rank.
     result = None if args.bounds else _exact(args, service, top)

@@ -72,6 +72,12 @@ def _supply() -> None:
     service.table()
     service.importance()
     service.outages()
+    graph = service.network.to_networkx()
+    for u, *_, link in list(graph.edges(data=True))[::3]:
+        link["one_way_from"] = u
+    service = br.supply(br.Network(graph), [0])
+    service.table()
+    service.importance()
 
 
 def _formulas() -> None:

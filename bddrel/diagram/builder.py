@@ -34,8 +34,8 @@ def build_open(spec: Spec) -> tuple[list[int], list[np.ndarray], list[np.ndarray
     """The variables, their layers, and the states that the last level left undecided, in the order of their numbers."""
     frontier, layers = _Frontier(spec), []
     for level, (_, outcomes) in frontier.levels():
-        targets = frontier.advance(level, np.ones(max(outcomes) + 1), keep=True)
-        layers.append(targets if targets.shape[1] == len(outcomes) else targets[:, outcomes])
+        targets = frontier.advance(level, np.bincount(outcomes).clip(max=1.0), keep=True)
+        layers.append(targets if outcomes == tuple(range(len(outcomes))) else targets[:, outcomes])
     return [level.variable for level in spec.levels], layers, [part.states for part in frontier.parts]
 
 

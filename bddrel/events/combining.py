@@ -48,7 +48,7 @@ class SharedBranches:
             return None
         if len(self._others) > _MOST_FOLLOWED:
             return None
-        joint, planner = Joint(self.system, list(self.questions.values()), self._others), ConnectivityPlanner(False)
+        joint, planner = Joint(self.system, list(self.questions.values()), self._others), ConnectivityPlanner()
         choice = planner.for_compiling(joint.piece, joint.arities) if planner.may_branch(joint.piece) else None
         return (joint, choice) if choice and choice.plan else None
 

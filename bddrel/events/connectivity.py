@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bddrel.analysis.counting import Exact, graded_counts, integer_table
+from bddrel.analysis.evaluator import mass_of
 from bddrel.analysis.likely_states import LikelyStates
 from bddrel.analysis.partial import Partial
 from bddrel.diagram.builder import build, build_likeliest, build_truncated, stream
@@ -20,7 +21,7 @@ from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula, component_mass, sure_links, sweeping
 from bddrel.graph.blocks import Blocks, Piece, decompose, separate_parts
 from bddrel.graph.contraction import contracted
-from bddrel.graph.max_flow import arc_lists, reaches_all
+from bddrel.graph.max_flow import arcs_of, reaches_all
 from bddrel.graph.reductions import reduce_piece
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
@@ -30,6 +31,7 @@ from bddrel.solvers.connectivity.joint import Question
 from bddrel.solvers.connectivity.merging import decomposition_of, merged_mass
 from bddrel.solvers.connectivity.partitions import Partitions
 from bddrel.solvers.connectivity.reachability import Reachability
+from bddrel.solvers.connectivity.relations import related_decomposition
 from bddrel.solvers.connectivity.small_graph import small_mass
 from bddrel.solvers.planner import ConnectivityPlanner, Route, announce
 from bddrel.support.errors import InputError, listing, many
@@ -49,7 +51,8 @@ def connected(net: Network, terminals: Iterable[Name] | None = None) -> Event:
     net
         The network.
     terminals
-        Nodes; ``None`` means all of them. In a directed network the first must reach all the others.
+        Nodes; ``None`` means all of them. Along one-way links, the first must reach all the others. With ``None``,
+        ``one_way_from`` is ignored.
 
     Returns
     -------
@@ -72,7 +75,7 @@ def connected(net: Network, terminals: Iterable[Name] | None = None) -> Event:
     Fraction(12231, 12500)
     """
     system = system_of(net)
-    return Event(Connectivity(system, find_terminals(system, terminals), system.links))
+    return Event(Connectivity(system, find_terminals(system, terminals), system.links, terminals is None))
 
 
 def find_terminals(system: System, terminals: Iterable[Name] | None) -> list[int]:
@@ -87,12 +90,13 @@ def find_terminals(system: System, terminals: Iterable[Name] | None) -> list[int
 
 class Connectivity(GraphFormula):
     sources: Sequence[int] = ()  # Nodes that act as one with the first terminal, and of which one working is enough.
+    two_way = False  # Whether one-way links among two-way ones count as two-way.
 
-    def __init__(self, system: System, terminals: Sequence[int], links: Sequence[int]) -> None:
+    def __init__(self, system: System, terminals: Sequence[int], links: Sequence[int], two_way: bool = False) -> None:
         everyone = len(terminals) == len(system.nodes)
         names = "all nodes" if everyone else listing(system.nodes[v] for v in terminals)
         super().__init__(system, f"connected({names})")
-        self.terminals, self.links = terminals, links
+        self.terminals, self.links, self.two_way = terminals, links, two_way and not system.directed
 
     def decompose(self, perfect: Collection[int] = (), absent: Collection[int] = ()) -> Blocks | None:
         """The ends of ``perfect`` links, which must have no shared risks, are merged."""
@@ -100,10 +104,12 @@ class Connectivity(GraphFormula):
         joins = [*((v, terminals[0]) for v in self.sources), *(ends[i] for i in perfect)]
         vital = terminals[bool(self.sources) :]
         if not joins:
-            return decompose(self.system, {i: ends[i] for i in self.links if i not in absent}, terminals, vital)
+            return decompose(
+                self.system, {i: ends[i] for i in self.links if i not in absent}, terminals, vital, self.two_way
+            )
         leader = {v: part[0] for part in separate_parts(len(self.system.nodes), joins) for v in part}
         links = {i: (leader[ends[i][0]], leader[ends[i][1]]) for i in self.links if i not in absent}
-        return decompose(self.system, links, list(dict.fromkeys(leader[v] for v in terminals)), vital)
+        return decompose(self.system, links, list(dict.fromkeys(leader[v] for v in terminals)), vital, self.two_way)
 
     def possible_support(self) -> list[int]:
         return self.components
@@ -116,7 +122,7 @@ class Connectivity(GraphFormula):
         return len(piece.links) == 1 and not piece.shared_risks[0]
 
     def question(self) -> Question | None:
-        if self.system.directed or not self.parts or not self.parts.pieces:
+        if (self.system.has_one_way and not self.two_way) or not self.parts or not self.parts.pieces:
             return None
         links = [i for piece in self.parts.pieces for i in piece.links]
         sources = frozenset(self.sources)
@@ -126,7 +132,7 @@ class Connectivity(GraphFormula):
 
     @cached_property
     def planner(self) -> ConnectivityPlanner:
-        return ConnectivityPlanner(self.system.directed)
+        return ConnectivityPlanner()
 
     def arrange(self, piece: Piece) -> Piece:
         choice = self.planner.for_compiling(piece, self._arities(piece))
@@ -148,7 +154,7 @@ class Connectivity(GraphFormula):
                 return constant(True) if piece in skipped else self.shared_diagram(piece)
             announce(choice.route, piece, choice.seconds)
             with merging(piece, choice.plan):
-                parts.append(decomposition_of(choice.plan))
+                parts.append((related_decomposition if choice.plan.sourced else decomposition_of)(choice.plan))
             return all_working([first + len(parts) - 1], [2])
 
         return Tree(self.joined(diagram_of), first, tuple(parts)) if choices or skipped else super().compile()
@@ -184,7 +190,7 @@ class Connectivity(GraphFormula):
             [self.links[k] for k in np.flatnonzero(certain).tolist()]
             for certain in (rows[:, 0] == 0, rows[:, 1:].sum(1) == 0)
         )
-        perfect = [i for i in perfect if not system.shared_risks(i) and not system.directed and not self.sources]
+        perfect = [i for i in perfect if not system.shared_risks(i) and not system.is_one_way(i) and not self.sources]
         if len(perfect) + len(absent) <= _FEW_CERTAIN:
             return super().mass(weights, effort)
         return self.streamed(self.decompose(perfect, set(absent)), weights, effort)
@@ -205,10 +211,10 @@ class Connectivity(GraphFormula):
 
     def piece_diagram(self, piece: Piece) -> Diagram:
         with sweeping(piece):
-            return build(self._spec(piece, self._arities(piece)))
+            return build(self._spec(piece, self._arities(piece), self.system.perfect))
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
-        smaller = contracted(piece, sure_links(piece, counted), 1, self.system.directed, order)
+        smaller = contracted(piece, sure_links(piece, counted), 1, order)
         if smaller is None:
             return constant(True)
         piece = smaller.arranged(self.planner.order(smaller, _TRUNCATED_WORK).links)
@@ -220,7 +226,7 @@ class Connectivity(GraphFormula):
         if self.is_bridge(piece):
             return component_mass(weights, piece.links[0])
         nodes = self.remembered("failing nodes", lambda: set(self.system.node_component.values()))
-        factor, reduced, weights = reduce_piece(piece, weights, self.system.directed, nodes)
+        factor, reduced, weights = reduce_piece(piece, weights, nodes)
         if self.is_bridge(reduced):
             announce(Route.REDUCTIONS, piece)
             return factor.both(component_mass(weights, 0))
@@ -234,6 +240,8 @@ class Connectivity(GraphFormula):
         announce(choice.route, piece, choice.seconds)
         if choice.plan:
             with merging(piece, choice.plan):
+                if choice.plan.sourced:
+                    return mass_of(Tree.of(related_decomposition(choice.plan), len(weights)), weights)
                 return merged_mass(choice.plan, weights)
         if not choice.order:
             with working_on(f"all sets of {piece.size} nodes"):
@@ -242,15 +250,16 @@ class Connectivity(GraphFormula):
             return stream(self._spec(piece, [2] * len(piece.links)), weights, effort)[0]
 
     def piece_holds(self, piece: Piece, states: np.ndarray) -> np.ndarray:
-        return reaches_all(arc_lists(piece.ends, piece.size), states, self.system.directed, len(piece.terminals))
+        return reaches_all(arcs_of(piece), states, len(piece.terminals))
 
     def _arities(self, piece: Piece) -> list[int]:
         return [self.system.arities[i] for i in piece.links]
 
-    def _spec(self, piece: Piece, arities: Sequence[int]) -> Spec:
+    def _spec(self, piece: Piece, arities: Sequence[int], sure: Container[int] = ()) -> Spec:
         levels = [Level(i, (0,) + (1,) * (arity - 1)) for i, arity in zip(piece.links, arities)]
-        kind = Reachability if self.system.directed else Partitions
-        return under_shared_risks(kind(levels, piece.ends, piece.terminals), piece.shared_risks)
+        levels = [Level(i, (1, 1)) if i in sure else level for i, level in zip(piece.links, levels)]
+        spec = Reachability(levels, piece) if any(piece.one_way) else Partitions(levels, piece.ends, piece.terminals)
+        return under_shared_risks(spec, piece.shared_risks)
 
 
 def merging(piece: Piece, plan: Plan) -> AbstractContextManager[None]:

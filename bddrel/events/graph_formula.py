@@ -147,7 +147,8 @@ class GraphFormula(Formula):
         checkpoint()
         if len(piece.links) > _SMALL_PIECE or any(piece.shared_risks):
             return self.piece_diagram(self.arrange(piece))
-        shape = piece.ends, piece.terminals, tuple(self.system.components[i].capacities for i in piece.links)
+        kinds = tuple((self.system.components[i].capacities, i in self.system.perfect) for i in piece.links)
+        shape = piece.ends, piece.terminals, piece.one_way, kinds
         links, diagram = self.remembered(shape, lambda: (piece.links, self.piece_diagram(self.arrange(piece))))
         rename: Mapping[int, int] = dict(zip(links, piece.links))
         return replace(diagram, variables=np.array([rename[i] for i in diagram.variables.tolist()], np.int64))

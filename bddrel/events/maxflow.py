@@ -185,13 +185,13 @@ class Flow(GraphFormula):
         capacities, demand = self._whole(piece)
         with sweeping(piece, FIXED):
             if announce(self._route(piece), piece) == Route.MINIMAL_CUTS:
-                return cuts_diagram(piece, capacities, demand, self.system.directed, self.system.arities)
+                return cuts_diagram(piece, capacities, demand, self.system.arities)
             return build(self._spec(piece))
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
         capacities, demand = self._whole(piece)
         sure = [levels[-1] * is_sure for levels, is_sure in zip(capacities, sure_links(piece, counted))]
-        smaller = contracted(piece, sure, demand, self.system.directed, order)
+        smaller = contracted(piece, sure, demand, order)
         if smaller is None:
             return constant(True)
         piece = self.arrange(smaller)
@@ -250,7 +250,7 @@ class Flow(GraphFormula):
         def make() -> Demand:
             assert self.parts
             capacities, demand = self._whole(piece := chained(self.parts))
-            return Demand(piece, capacities, self.system.directed, demand)
+            return Demand(piece, capacities, demand)
 
         return self.remembered("load", make)
 
@@ -262,8 +262,8 @@ class Flow(GraphFormula):
             if demand > LARGEST_CAP or self.method == "cuts":
                 return None
             capacities = always_up(self.system, piece, capacities)
-            bundles = bundled(piece, capacities, demand, self.system.directed, len(self.system.components))
-            route = flow_route(bundles.piece, self.system.directed, demand, self.method)
+            bundles = bundled(piece, capacities, demand, len(self.system.components))
+            route = flow_route(bundles.piece, demand, self.method)
             return bundles if bundles.merges and route == Route.CUT_TABLES else None
 
         return self.remembered(("bundles", piece), make) if folds_flow(piece) else None
@@ -280,12 +280,12 @@ class Flow(GraphFormula):
 
     def _tables(self, piece: Piece, capacities: list[list[int]], demand: int) -> Spec:
         check_range(demand)
-        tables = CutTables(piece.links, piece.ends, capacities, self.system.directed, demand, demand)
+        tables = CutTables(piece, capacities, demand, demand)
         return under_shared_risks(tables, piece.shared_risks)
 
     def _route(self, piece: Piece) -> Route:
         demand = self._whole(piece)[1]
-        return self.remembered(("route", piece), lambda: flow_route(piece, self.system.directed, demand, self.method))
+        return self.remembered(("route", piece), lambda: flow_route(piece, demand, self.method))
 
 
 class FlowWithinBudget(Carried):
@@ -300,5 +300,5 @@ class FlowWithinBudget(Carried):
     def new_load(self) -> Budgeted:
         capacities, demand, unit = in_units(self.system, self.piece, self.demand)
         price = common_unit(costs := [self.system.components[i].unit_cost or ZERO for i in self.piece.links])
-        carried = Demand(self.piece, capacities, self.system.directed, demand)
+        carried = Demand(self.piece, capacities, demand)
         return Budgeted(carried, [int(cost / price) for cost in costs], self.budget // (price * unit))

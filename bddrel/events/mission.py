@@ -13,6 +13,7 @@ from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.events.formula import Formula, Rank, View
 from bddrel.model.mission import aged, ages, down_formula, expression_chances, markov_chances
+from bddrel.model.stages import at_time
 from bddrel.model.system import System
 from bddrel.solvers.connectivity.joint import Question
 from bddrel.support.errors import InputError, brief
@@ -22,9 +23,11 @@ from bddrel.support.numbers import Value, exact, is_sympy, plain
 def system_at(system: System, t: Value, among: Container[int] | None = None) -> System:
     """The time counts from when all was new, also if the system has been aged before."""
     ageing = {i: c.new for i, c in enumerate(system.components) if (among is None or i in among) and ages(c.new)}
-    chances: dict[int, tuple[Value, Value]] = {}
+    chances: dict[int, tuple[Value, ...]] = {}
     for i, component in ageing.items():
-        if is_sympy(t) or component.ages_in_symbols or any(map(is_sympy, component.repair_cycle or ())):
+        if component.switching is not None:
+            chances[i] = at_time(component, t)
+        elif is_sympy(t) or component.ages_in_symbols or any(map(is_sympy, component.repair_cycle or ())):
             if (formula := down_formula(component, t)) is None:
                 raise InputError(
                     f"no formula in time is known for {brief(component.name)}; ask at a numeric time, or give it a "

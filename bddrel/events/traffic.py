@@ -63,7 +63,7 @@ def carries(net: Network, demands: Mapping[tuple[Name, Name], Number] | None = N
     if len(pairs) == 1:
         [((source, sink), demand)] = pairs.items()
         return Event(Flow(system, [source], [sink], demand, links))
-    arcs = [pair for i in links for pair in (system.ends[i], system.ends[i][::-1])[: 2 - system.directed]]
+    arcs = system.arcs(links)
     reached = {u: reachable(arcs, [u]) for u in {u for u, _ in pairs}}
     if not pairs or any(v not in reached[u] for u, v in pairs):
         return Event(SetFamily(system, text, [[]] * (not pairs)))
@@ -86,7 +86,7 @@ def _checked(system: System, demands: Any) -> dict[tuple[int, int], Value]:
         with located(f"the demand from {brief(ends[0])} to {brief(ends[1])}"):
             (u, v), demand = map(system.find_spelt_node, ends), amount(given, "it")
         if u != v and demand:
-            key = (u, v) if system.directed or u < v else (v, u)
+            key = (u, v) if system.has_one_way or u < v else (v, u)
             pairs[key] = pairs.get(key, 0) + demand
     return pairs
 
@@ -99,7 +99,13 @@ class TrafficMatrix(Carried):
     @cached_property
     def piece(self) -> Piece:  # type: ignore[override]
         ends = tuple(self.system.ends[i] for i in self.links)
-        piece = Piece(tuple(self.links), ends, tuple(map(self.system.shared_risks, self.links)), ())
+        piece = Piece(
+            tuple(self.links),
+            ends,
+            tuple(map(self.system.shared_risks, self.links)),
+            (),
+            tuple(map(self.system.is_one_way, self.links)),
+        )
         return piece.arranged(link_order(ends, most_work=_ORDER_WORK).links)
 
     def new_load(self) -> Traffic:
@@ -108,4 +114,4 @@ class TrafficMatrix(Carried):
         demands: dict[int, dict[int, int]] = {}
         for (u, v), demand in self.demands.items():
             demands.setdefault(u, {})[v] = int(demand / unit)
-        return Traffic(self.piece, capacities, self.system.directed, demands)
+        return Traffic(self.piece, capacities, demands)

@@ -12,17 +12,23 @@ Links = Mapping[int, tuple[int, int]]
 class Piece(NamedTuple):
     """Links over nodes numbered from 0, in which node 0 must reach the other terminals.
 
-    ``shared_risks[i]`` are the components whose failure takes ``links[i]`` out.
+    ``shared_risks[i]`` are the components whose failure takes ``links[i]`` out. ``one_way[i]`` says that only its first
+    end can enter it.
     """
 
     links: tuple[int, ...]
     ends: tuple[tuple[int, int], ...]
     shared_risks: tuple[tuple[int, ...], ...]
     terminals: tuple[int, ...]
+    one_way: tuple[bool, ...]
 
     def arranged(self, order: Sequence[int]) -> "Piece":
-        columns: list[Any] = [tuple(column[i] for i in order) for column in self[:3]]
-        return Piece._make([*columns, self.terminals])
+        columns: list[Any] = [tuple(column[i] for i in order) for column in (*self[:3], self.one_way)]
+        return Piece._make([*columns[:3], self.terminals, columns[3]])
+
+    def ways(self, link: int) -> tuple[tuple[int, int], ...]:
+        """The ways in which the link at this place can be passed."""
+        return (self.ends[link], self.ends[link][::-1])[: 2 - self.one_way[link]]
 
     @property
     def size(self) -> int:
@@ -42,14 +48,17 @@ class Blocks(NamedTuple):
         return list(dict.fromkeys(self.required + in_pieces))
 
 
-def decompose(system: System, links: Links, terminals: Sequence[int], vital: Collection[int]) -> Blocks | None:
+def decompose(
+    system: System, links: Links, terminals: Sequence[int], vital: Collection[int], two_way: bool = False
+) -> Blocks | None:
     """The layout of "the first terminal reaches the others", or None if it cannot.
 
     ``links`` gives the ends of the links in play; a node there may stand for several of the system's.
-    ``vital`` are the terminals that must work themselves.
+    ``vital`` are the terminals that must work themselves. With ``two_way``, no link keeps to a direction.
     """
-    if system.directed:
-        links = _useful_arcs(links, terminals)
+    one_way = {i for i in links if system.is_one_way(i)} if system.has_one_way and not two_way else set()
+    if one_way:
+        links = _useful_links(links, one_way, terminals)
     needed, blocks = set(terminals), []
     for top, members in _blocks(links, terminals[0]):
         inner = [v for v in dict.fromkeys(v for i in members for v in links[i]) if v != top and v in needed]
@@ -74,24 +83,26 @@ def decompose(system: System, links: Links, terminals: Sequence[int], vital: Col
             for shared_risk in system.shared_risks(i)
             if shared_risk not in skip
         ):
-            pieces.append(_piece(system, {i: links[i] for i in members}, block_terminals, skip))
+            pieces.append(_piece(system, {i: links[i] for i in members}, block_terminals, skip, one_way))
             merged.update(dict.fromkeys(block_terminals[1:], merged[block_terminals[0]]))
         else:
             joint += members
             merged.update({v: v for v in block_terminals[1:]})
     if joint:
         ends = {i: (merged.get(links[i][0], links[i][0]), merged.get(links[i][1], links[i][1])) for i in joint}
-        pieces.append(_piece(system, ends, [merged[v] for v in terminals], skip))
+        pieces.append(_piece(system, ends, [merged[v] for v in terminals], skip, one_way))
     return Blocks(required, pieces)
 
 
-def _piece(system: System, links: Links, terminals: Sequence[int], skip: set[int]) -> Piece:
+def _piece(system: System, links: Links, terminals: Sequence[int], skip: set[int], one_way: set[int]) -> Piece:
+    """Among two-way links, one that leaves the root may as well be two-way, which is quicker to solve."""
     number = {v: i for i, v in enumerate(dict.fromkeys([*terminals, *(v for pair in links.values() for v in pair)]))}
     return Piece(
         tuple(links),
         tuple((number[u], number[v]) for u, v in links.values()),
         tuple(tuple(shared_risk for shared_risk in system.shared_risks(i) if shared_risk not in skip) for i in links),
         tuple(range(len(set(terminals)))),
+        tuple(i in one_way and (system.directed or u != terminals[0]) for i, (u, _) in links.items()),
     )
 
 
@@ -125,14 +136,15 @@ def separate_parts(nodes: int, ends: Collection[tuple[int, int]]) -> list[list[i
     return list(parts.values())
 
 
-def _useful_arcs(links: Links, terminals: Sequence[int]) -> Links:
-    """The arcs on some walk from the first terminal to another."""
+def _useful_links(links: Links, one_way: set[int], terminals: Sequence[int]) -> Links:
+    """Those on some walk from the first terminal to another."""
     root = terminals[0]
     last = terminals[1] if len(terminals) == 2 else None
-    links = {i: (u, v) for i, (u, v) in links.items() if v != root and u != last}
-    ahead = reachable(links.values(), [root])
-    behind = reachable([(v, u) for u, v in links.values()], terminals[1:])
-    return {i: (u, v) for i, (u, v) in links.items() if u in ahead and v in behind}
+    ways = [(i, u, v) for i, ends in links.items() for u, v in (ends, ends[::-1])[: 2 - (i in one_way)]]
+    ways = [(i, u, v) for i, u, v in ways if v != root and u != last]
+    ahead = reachable([(u, v) for _, u, v in ways], [root])
+    behind = reachable([(v, u) for _, u, v in ways], terminals[1:])
+    return {i: links[i] for i, u, v in ways if u in ahead and v in behind}
 
 
 def _blocks(links: Links, root: int) -> Iterator[tuple[int, list[int]]]:
@@ -171,7 +183,7 @@ def _blocks(links: Links, root: int) -> Iterator[tuple[int, list[int]]]:
 
 def chained(blocks: Blocks) -> Piece:
     """Blocks between two terminals as one piece. Each required component is a link in series with them."""
-    pieces = [*(Piece((i,), ((0, 1),), ((),), (0, 1)) for i in blocks.required), *blocks.pieces]
+    pieces = [*(Piece((i,), ((0, 1),), ((),), (0, 1), (False,)) for i in blocks.required), *blocks.pieces]
     ends, start, fresh = list[tuple[int, int]](), 0, 2
     for piece in pieces:
         stop = 1 if piece is pieces[-1] else fresh + piece.size - 2
@@ -179,4 +191,5 @@ def chained(blocks: Blocks) -> Piece:
         ends += ((number[u], number[v]) for u, v in piece.ends)
         start, fresh = stop, stop + 1
     links = tuple(link for piece in pieces for link in piece.links)
-    return Piece(links, tuple(ends), tuple(risks for piece in pieces for risks in piece.shared_risks), (0, 1))
+    risks = tuple(risks for piece in pieces for risks in piece.shared_risks)
+    return Piece(links, tuple(ends), risks, (0, 1), tuple(flag for piece in pieces for flag in piece.one_way))

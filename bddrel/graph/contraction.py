@@ -9,7 +9,7 @@ from bddrel.graph.max_flow import arc_lists, push_flow
 from bddrel.support.limits import checkpoint
 
 
-def contracted(piece: Piece, sure: Sequence[int], demand: int, directed: bool, order: int) -> Piece | None:
+def contracted(piece: Piece, sure: Sequence[int], demand: int, order: int) -> Piece | None:
     """A smaller piece that fails in the same states with at most ``order`` links down; None if it never does.
 
     ``sure`` is the capacity that each link has unless it is one of those. With capacities capped at some level, a
@@ -20,8 +20,8 @@ def contracted(piece: Piece, sure: Sequence[int], demand: int, directed: bool, o
         if (enough := demand + order * level) >= 2**62:
             continue
         capacities, part = np.array([min(capacity, level) for capacity in sure]), np.arange(piece.size)
-        ends = np.array(piece.ends)
-        if len(piece.terminals) == 2 and _carries(ends, part, capacities, directed, enough, [0], [1]):
+        ends, directed = np.array(piece.ends), any(piece.one_way)
+        if len(piece.terminals) == 2 and _carries(ends, part, capacities, piece, enough, [0], [1]):
             return None
         for link in range(len(sure)):
             checkpoint()
@@ -29,7 +29,7 @@ def contracted(piece: Piece, sure: Sequence[int], demand: int, directed: bool, o
             # Between two terminals, only the cuts that part them as well can matter.
             near, far = ([0], [1]) if len(piece.terminals) == 2 else ([], [])
             sides = [([a, *near], [b, *far]) for a, b in ((u, v), (v, u))[: 2 if near or directed else 1]]
-            if u != v and all(_carries(ends, part, capacities, directed, enough, *side) for side in sides):
+            if u != v and all(_carries(ends, part, capacities, piece, enough, *side) for side in sides):
                 part[part == v] = u
         kept = [k for k, (u, v) in enumerate(piece.ends) if part[u] != part[v]]
         number = np.unique(part, return_inverse=True)[1].tolist()
@@ -42,11 +42,11 @@ def contracted(piece: Piece, sure: Sequence[int], demand: int, directed: bool, o
 
 
 def _carries(
-    ends: np.ndarray, part: np.ndarray, capacities: np.ndarray, directed: bool, demand: int, near: list, far: list
+    ends: np.ndarray, part: np.ndarray, capacities: np.ndarray, piece: Piece, demand: int, near: list, far: list
 ) -> bool:
     if set(near) & set(far):
         return True
     number = np.arange(2, 2 + len(part))
     number[near], number[far] = 0, 1
-    graph = arc_lists(number[part][ends], 2 + len(part))
-    return bool(push_flow(graph, capacities, directed, demand, np.empty(2 * len(capacities), np.int64)) >= demand)
+    graph = arc_lists(number[part][ends], 2 + len(part), piece.one_way)
+    return bool(push_flow(graph, capacities, demand, np.empty(2 * len(capacities), np.int64)) >= demand)

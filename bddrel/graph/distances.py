@@ -17,10 +17,11 @@ def shortest_distances(
 ) -> dict[int, Value]:
     """Exact, for the nodes that are reached. ``down`` flags links."""
     onward = successors(system)
-    if backward and system.directed:
+    if backward and system.has_one_way:
         onward = [[] for _ in system.nodes]
-        for link, (u, v) in enumerate(system.ends):
-            onward[v].append((link, u))
+        for u, ways in enumerate(successors(system)):
+            for link, v in ways:
+                onward[v].append((link, u))
     waiting, distances = sorted((0, v) for v in starts), {}
     while waiting:
         distance, u = heapq.heappop(waiting)

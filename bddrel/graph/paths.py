@@ -28,7 +28,8 @@ def find_groups(system: System, groups: Sequence[Any]) -> list[list[Path]]:
             with located(f"path {brief(given)}"):
                 walk = _walk(system, many("a path", given))
                 first = first or walk
-                if walk[1:] != first[1:] and (system.directed or walk[1:] != (first.end, first.start)):
+                is_fixed = any(map(system.is_one_way, walk.links))
+                if walk[1:] != first[1:] and (is_fixed or walk[1:] != (first.end, first.start)):
                     here, there = (" to ".join(brief(system.nodes[v]) for v in w[1:]) for w in (walk, first))
                     raise InputError(f"it runs from {here}, but the first path from {there}; all must share their ends")
             path_groups[-1].append(walk.links if walk.start == first.start else walk.links[::-1])
@@ -61,12 +62,12 @@ def _walk(system: System, steps: list[Any]) -> _Walk:
 def _by_links(system: System, names: list[Any]) -> _Walk:
     links = tuple(map(system.find_link, names))
     start, end = system.ends[links[0]]
-    if not system.directed and len(links) > 1 and set(system.ends[links[1]]) & {start, end} == {start}:
+    if not system.is_one_way(links[0]) and len(links) > 1 and set(system.ends[links[1]]) & {start, end} == {start}:
         start = end
     nodes = [start]
     for name, link in zip(names, links):
         u, v = system.ends[link]
-        if nodes[-1] != u and (system.directed or nodes[-1] != v):
+        if nodes[-1] != u and (system.is_one_way(link) or nodes[-1] != v):
             raise InputError(f"link {brief(name)} does not go on from {brief(system.nodes[nodes[-1]])}")
         nodes.append(u + v - nodes[-1])
     return _simple(system, links, nodes)
@@ -101,7 +102,7 @@ def successors(system: System) -> list[list[tuple[int, int]]]:
         for link, (u, v) in enumerate(system.ends):
             if u != v:
                 onward[u].append((link, v))
-                if not system.directed:
+                if not system.is_one_way(link):
                     onward[v].append((link, u))
         system.memo["successors"] = onward
     return system.memo["successors"]

@@ -61,6 +61,8 @@ def save(event: Event, path: FilePath) -> None:
     """
     formula = formula_of(event)
     with located(os.fspath(path)):
+        if any(component.switching is not None for component in formula.system.components):
+            raise InputError("an event with a switching time cannot be saved; write its network, or pickle it")
         network = json_text(formula.system)
     tree = formula.tree()
     if tree.size <= _LARGE and len(tree.variables) <= _LARGE // 200:
@@ -76,7 +78,11 @@ def save(event: Event, path: FilePath) -> None:
     if tree.parts:
         header |= {"version": TREE, "parts": [part.root if isinstance(part, Diagram) else None for part in tree.parts]}
         # With its recipe it can build one diagram far better than the tree could be flattened.
-        if isinstance(formula, Connectivity) and not formula.sources:
+        if (
+            isinstance(formula, Connectivity)
+            and not formula.sources
+            and (formula.two_way or not formula.system.one_way)
+        ):
             header["terminals"] = list(formula.terminals)
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("event.json", json.dumps(header))
@@ -174,7 +180,9 @@ def _unpack(archive: zipfile.ZipFile) -> Event:
     tree = Tree(top, len(system.components), tuple(parts))
     formula: Formula = Stored(system, text, tree)
     if "terminals" in header:
-        formula = Connectivity(system, [range(len(system.nodes)).index(v) for v in header["terminals"]], system.links)
+        formula = Connectivity(
+            system, [range(len(system.nodes)).index(v) for v in header["terminals"]], system.links, True
+        )
         formula._tree = tree
     formula.monotone, formula.antitone = header["monotone"] is True, header.get("antitone") is True
     return Event(formula)

@@ -7,7 +7,7 @@ from itertools import islice
 from types import NoneType
 from typing import Any
 
-from bddrel.io.cells import Literal, Unreadable, read_flag, read_name, read_names, read_value
+from bddrel.io.cells import BLANK, Literal, Unreadable, read_flag, read_name, read_names, read_value
 from bddrel.io.columns import (
     FAILING,
     LINK_COLUMNS,
@@ -34,7 +34,7 @@ Cells = Mapping[Any, Sequence[Any]]  # By header.
 _SAMPLE = 100  # Cells by which an unknown column is judged. More would slow every large table.
 _SPECIAL = {"length_unit", *SERVICE}
 DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
-_NAMES = ("source", "target", "name", "label", "record")
+_NAMES = ("source", "target", "name", "label", "record", "one_way_from")
 _LENIENT = {"x", "y", "pos", "length_unit", "circuits", *SERVICE, *SUPPLY_KEYS}  # Most questions need none of them.
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d].*|/.*)")
 _MADE_UP_ID = re.compile(r"(.*::)?n?\d+")
@@ -106,8 +106,10 @@ class Converter:
             return self.numerals.read(cell, True) if isinstance(cell, str) else cell
         if meaning == "risk_groups":
             return read_names(cell)
-        if meaning == "never_fails":
-            return read_flag(cell) or None
+        if meaning in ("never_fails", "normally_open"):
+            return (str(cell).lower() not in BLANK and read_flag(cell)) or None
+        if meaning in ("breaker_at", "switch_at"):
+            return None if str(cell).lower() in BLANK else read_names(cell) if isinstance(cell, str) else cell
         if meaning in ("directed", "is_source"):
             return DIRECTIONS[word] if (word := str(cell).lower()) in DIRECTIONS else read_flag(cell)
         return cell if meaning == "links" else str(cell)
@@ -208,7 +210,14 @@ def name_by_labels(draft: Draft) -> Draft:
         names[key] = name
     draft.aliases = {key: names[key] for key in draft.aliases if key not in taken}
     draft.nodes = [Record(names[key], {**attributes, "label": None}, place) for key, attributes, place in draft.nodes]
-    draft.links = [Record((names[u], names[v]), attributes, place) for (u, v), attributes, place in draft.links]
+    for i, ((u, v), attributes, place) in enumerate(draft.links):
+        own = {str(u): names[u], str(v): names[v]}
+        for key in ("breaker_at", "switch_at"):
+            if isinstance(attributes.get(key), list):
+                attributes = {**attributes, key: [own.get(str(end), end) for end in attributes[key]]}
+        if (tail := attributes.get("one_way_from")) is not None:
+            attributes = {**attributes, "one_way_from": own.get(str(tail), tail)}
+        draft.links[i] = Record((names[u], names[v]), attributes, place)
     return draft
 
 

@@ -34,6 +34,8 @@ def split_circuits(draft: Draft) -> None:
                     twin += "#"
                 taken.add(twin)
                 twins.setdefault(name, []).append(twin)
+            if hashable(name) and name in draft.lumped:
+                draft.lumped.add(twin)
             links.append(Record(ends, attributes | ({"name": twin} if hashable(name) and name in twins else {}), place))
     draft.links = links
     header = brief(headers["circuits"])

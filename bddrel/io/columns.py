@@ -8,13 +8,14 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from bddrel.io.units import TIMED, unit_of
+from bddrel.model.devices import FITTINGS
 from bddrel.model.vocabulary import MEANING, SUPPLY_KEYS, VAGUE, YIELDING, meaning_of, squeezed
 from bddrel.support.errors import InputError, brief
 
 FAILING = {"p", "q", VAGUE, *TIMED}
 SERVICE = {"in_service", "out_of_service"}
 LINK_VALUES = FAILING | {"capacity", "states", "lead_time", "unit_cost", "cost", "length"}
-LINK_COLUMNS = LINK_VALUES | SERVICE | {"risk_groups", "directed", "length_unit", "circuits", "never_fails"}
+LINK_COLUMNS = LINK_VALUES | SERVICE | {"risk_groups", "directed", "length_unit", "circuits", "never_fails", *FITTINGS}
 NODE_COLUMNS = FAILING | SERVICE | {"x", "y", "pos", *SUPPLY_KEYS}
 # Electrical and hydraulic data, which may well lie between 0 and 1 or start with p or q.
 PHYSICAL = re.compile(
@@ -135,7 +136,7 @@ def _refuse_unknown_units(columns: Mapping[Any, Column]) -> None:
 
 def _refuse_near_miss(header: Any, unclaimed: set[str], has_failure_data: bool) -> None:
     """Other absent values are named when a question needs them. These would leave a plausible, wrong answer."""
-    name, critical = split_unit(str(header))[0], unclaimed & {*FAILING, "states", "risk_groups", "directed"}
+    name, critical = split_unit(str(header))[0], unclaimed & {*FAILING, "states", "risk_groups", "directed", *FITTINGS}
     word = squeezed(name)
     words = [
         known for known, meaning in MEANING.items() if len(known) >= 4 and meaning in critical and known not in YIELDING

@@ -1,8 +1,8 @@
 """What every reader produces, and the limits that all of them keep."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from bddrel.model.system import Record
 from bddrel.support.errors import InputError
@@ -33,6 +33,8 @@ class Options:
     sheet: str | None = None
     symbols: Mapping[str, Any] = field(default_factory=dict)  # By name.
     perfect_links: bool = False
+    source_kinds: Any = None
+    keep_closed: bool = False
 
 
 @dataclass
@@ -44,6 +46,7 @@ class Draft:
     groups: list[Record] = field(default_factory=list)
     units: list[Record] = field(default_factory=list)  # Of generation. A key is a node.
     demands: dict[tuple[Any, Any], Any] = field(default_factory=dict)
+    lumped: set[Any] = field(default_factory=set)  # Links such as pumps, which do not fail by their length.
     directed: bool | None = None
     format: str = ""
     columns: dict[Any, str | None] = field(default_factory=dict)  # What each column or attribute was taken for.
@@ -61,3 +64,10 @@ class Draft:
             raise InputError(f"it declares more than the limit of {MOST_NODES:,} nodes")
         reserve(_BYTES_A_NODE * count)
         self.nodes = [Record(str(v + 1), {}, place) for v in watched(range(count))]
+
+
+class Drafted(NamedTuple):
+    """In place of a file: another tool's object."""
+
+    title: str
+    make: Callable[[Options], Draft]

@@ -36,10 +36,10 @@ _FORMATS = (
         "list its lines and transformers in a table of name, source and target, leaving the phases off the bus names",
     ),
     _Format(
-        "a pandapower network",
+        "a pandapower network in an old or a pickled form",
         (),
         r"pandapowerNet|pandapower\.auxiliary",
-        "load it in pandapower, and pass read its table net.line, with the rows of net.trafo and closed switches added",
+        "load it in pandapower, and pass it to from_pandapower, or save it with to_json",
     ),
     _Format(
         "a PyPSA network, or another netCDF or HDF5 file",

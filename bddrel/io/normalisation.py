@@ -6,15 +6,18 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from bddrel.io.attributes import Converter
 from bddrel.io.cells import BLANK
 from bddrel.io.circuits import split_circuits
+from bddrel.io.columns import Column
 from bddrel.io.draft import Draft, Options
+from bddrel.io.numerals import Numerals
 from bddrel.io.service import leave_out_of_service
-from bddrel.io.units import in_one_unit
+from bddrel.io.units import TIMED, Quantity, in_one_unit
 from bddrel.model.component import FAILURE_KEYS, can_fail
 from bddrel.model.system import Record, hashable
-from bddrel.model.vocabulary import HOURS
-from bddrel.support.errors import InputError, brief, listing, located, one_of
+from bddrel.model.vocabulary import HOURS, SOURCE_KINDS
+from bddrel.support.errors import InputError, brief, listing, located, many, one_of
 from bddrel.support.numbers import amount, chance, is_sympy, to_sympy
 
 _AGEING = ("mttf", "failure_rate")
@@ -25,11 +28,17 @@ def normalise(draft: Draft, options: Options, title: str) -> None:
     _normalise_direction(draft, options.directed, title)
     with located(title):
         one_of("time_unit", draft.time_unit or "h", HOURS)
+        defaults = {key: _with_units(key, given, options) for key, given in options.defaults.items()}
+        if has_units := any(type(own) is Quantity for values in defaults.values() for own in values):
+            _fill_in(draft, defaults, options.q_per_length)
     in_one_unit(draft, options.defaults.get("length"))
     _tell_names_apart(draft)
     split_circuits(draft)
     with located(title):
-        _fill_in(draft, options.defaults, options.q_per_length)
+        _fill_in(draft, {} if has_units else defaults, options.q_per_length)
+        _fail_by_length(draft, options.q_per_length)
+        _choose_sources(draft, options.source_kinds)
+    _warn_of_lumped(draft, options, title, any(map(_is_per_length, defaults.get("failure_rate", ()))))
     given = next((name for name in ("p", "q") if getattr(options, name) is not None), None)
     if given and draft.links and all(can_fail(link.attributes) for link in draft.links):
         draft.warnings.append(
@@ -40,11 +49,18 @@ def normalise(draft: Draft, options: Options, title: str) -> None:
 def _normalise_direction(draft: Draft, wanted: bool | None, title: str) -> None:
     said = {link.attributes.get("directed", draft.directed): link.place for link in reversed(draft.links)}
     said = {flag: place for flag, place in said.items() if flag is not None} or {draft.directed: ""}
-    if len(said) > 1 and wanted is not False:
+    if wanted is False or (len(said) > 1 and wanted is None):
+        for i, (ends, attributes, place) in enumerate(draft.links):
+            if wanted is False and "one_way_from" in attributes:
+                draft.links[i] = Record(ends, {**attributes, "one_way_from": None}, place)
+            elif wanted is None and attributes.get("directed", draft.directed):
+                draft.links[i] = Record(ends, {"one_way_from": ends[0], **attributes}, place)
+        said = said if wanted is False else {False: ""}
+    if len(said) > 1 and wanted:
         place = said[not draft.links[0].attributes.get("directed", draft.directed)]
         raise InputError(
-            f"{place}: some links are directed, or have an arrow, and some are not; write a two-way link as two "
-            "directed ones, or give directed=False to make all two-way"
+            f"{place}: some links are directed, or have an arrow, and some are not; leave out directed= to "
+            "keep both kinds, or give directed=False to make all two-way"
         )
     if wanted and False in said:
         raise InputError(f"{title}: it says that it is undirected; leave out directed=")
@@ -100,31 +116,84 @@ def _as_text(name: Any) -> str:
     return re.sub(r"^(\d+)\.0$", r"\1", str(name))
 
 
-def _fill_in(draft: Draft, defaults: Mapping[str, Any], q_per_length: Any) -> None:
-    for key in defaults:
-        one_of("a default", key, ("capacity", "lead_time", "unit_cost", "cost", "length", "mttr", *_AGEING))
-        if key in _AGEING and q_per_length is not None:
-            raise InputError(f"a default {key} and q_per_length both say how links fail; give one of them")
-    rate = None if q_per_length is None else chance(q_per_length, "q_per_length")
-    for i, (ends, attributes, place) in enumerate(draft.links if defaults or rate is not None else ()):
+def _with_units(key: str, given: Any, options: Options) -> list[Any]:
+    """A default may be a list, and may be text with a unit."""
+    one_of("a default", key, ("capacity", "lead_time", "unit_cost", "cost", "length", "mttr", *_AGEING))
+    values = list(given) if isinstance(given, list | tuple) else [given]
+    if key not in (*TIMED, "length") or not any(isinstance(value, str) for value in values):
+        return values
+    converter = Converter(Numerals(options.decimal, symbols=options.symbols), False)
+    return list(converter.column(key, values, Column(key), ["defaults"] * len(values)))
+
+
+def _is_per_length(value: Any) -> bool:
+    return type(value) is Quantity and bool(value.unit.length)
+
+
+def _fill_in(draft: Draft, defaults: Mapping[str, list[Any]], q_per_length: Any) -> None:
+    for key in defaults.keys() & _AGEING if q_per_length is not None else ():
+        raise InputError(f"a default {key} and q_per_length both say how links fail; give one of them")
+    usual = {key: values[0] for key, values in defaults.items() if values}
+    for_lumped = {key: own for key, values in defaults.items() for own in values[::-1] if not _is_per_length(own)}
+    if usual.keys() & _AGEING and not for_lumped.keys() & _AGEING:
+        for_lumped.pop("mttr", None)  # On its own it would keep them from taking a p.
+    for i, (ends, attributes, place) in enumerate(draft.links if defaults else ()):
         stated = {key: value for key, value in attributes.items() if value is not None}
+        offered = for_lumped if _is_lumped(draft, attributes) else usual
         if attributes.get("never_fails"):
-            draft.links[i] = Record(
-                ends, {key: defaults[key] for key in defaults if key not in FAILURE_KEYS} | stated, place
-            )
-            continue
-        timed = can_fail({key: value for key, value in stated.items() if key != "mttr"})
-        attributes = {key: value for key, value in defaults.items() if not (timed and key in _AGEING)} | stated
+            unwanted: Any = FAILURE_KEYS
+        else:
+            unwanted = _AGEING * can_fail({key: value for key, value in stated.items() if key != "mttr"})
+        attributes = {key: value for key, value in offered.items() if key not in unwanted} | stated
         if "states" in attributes and "capacity" not in draft.links[i].attributes:
             attributes.pop("capacity", None)
-        if rate is not None and not can_fail(attributes):
-            if "length" not in attributes:
-                raise InputError(
-                    f"the link {listing(ends)} has no length, which q_per_length needs; give it one, or a p"
-                )
-            length = amount(attributes["length"], f"the length of {listing(ends)}")
-            if is_sympy(rate):
-                attributes["p"] = (1 - rate) ** to_sympy(length)
-            else:
-                attributes["q"] = -math.expm1(length * math.log1p(-rate)) if float(rate) < 1 else float(length > 0)
         draft.links[i] = Record(ends, attributes, place)
+
+
+def _is_lumped(draft: Draft, attributes: Mapping[str, Any]) -> bool:
+    return bool(draft.lumped) and attributes.get("name") in draft.lumped
+
+
+def _fail_by_length(draft: Draft, q_per_length: Any) -> None:
+    if q_per_length is None:
+        return
+    rate = chance(q_per_length, "q_per_length")
+    for i, (ends, attributes, place) in enumerate(draft.links):
+        if can_fail(attributes) or attributes.get("never_fails") or _is_lumped(draft, attributes):
+            continue
+        if attributes.get("length") is None:
+            raise InputError(f"the link {listing(ends)} has no length, which q_per_length needs; give it one, or a p")
+        length = amount(attributes["length"], f"the length of {listing(ends)}")
+        if is_sympy(rate):
+            stated = {"p": (1 - rate) ** to_sympy(length)}
+        else:
+            stated = {"q": -math.expm1(length * math.log1p(-rate)) if float(rate) < 1 else float(length > 0)}
+        draft.links[i] = Record(ends, {**attributes, **stated}, place)
+
+
+def _warn_of_lumped(draft: Draft, options: Options, title: str, is_rate_per_length: bool) -> None:
+    is_settled = options.p is not None or options.q is not None or options.perfect_links
+    bare = [own["name"] for _, own, _ in draft.links if _is_lumped(draft, own) and not can_fail(own)]
+    if bare and not is_settled and (is_rate_per_length or options.q_per_length is not None):
+        mend = "a second default failure_rate that is not per length" if is_rate_per_length else "q= for them"
+        draft.warnings.append(
+            f"{title}: {listing(bare, 4)} have no length to fail by, as pumps, valves and transformers do not; give "
+            f"{mend}, or perfect_links=True"
+        )
+
+
+def checked_kinds(given: Any) -> list[str]:
+    for kind in (kinds := [given] if isinstance(given, str) else many("source_kinds", given)):
+        one_of("a kind of source", kind, SOURCE_KINDS)
+    return kinds
+
+
+def _choose_sources(draft: Draft, given: Any) -> None:
+    if given is None:
+        return
+    kinds = checked_kinds(given)
+    if not any(node.attributes.get("source_kind") in kinds for node in draft.nodes):
+        raise InputError(f"no node has the source_kind {listing(kinds)}; choose other kinds, or name the sources")
+    for i, (key, attributes, place) in enumerate(draft.nodes):
+        if (kind := attributes.get("source_kind")) is not None:
+            draft.nodes[i] = Record(key, {**attributes, "is_source": kind in kinds or None}, place)

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 from bddrel.io.circuits import with_circuits
 from bddrel.io.columns import is_called, split_unit
 from bddrel.io.detection import READERS, format_of
-from bddrel.io.draft import Draft, Options, Row
+from bddrel.io.draft import Draft, Drafted, Options, Row
 from bddrel.io.foreign import naming_foreign
 from bddrel.io.formats.delimited import read_delimited
+from bddrel.io.formats.epanet import without_padding
 from bddrel.io.formats.xlsx import read_xlsx
 from bddrel.io.normalisation import match_risk_groups, normalise
 from bddrel.io.symbols import declared
@@ -51,6 +52,8 @@ def read(
     sheet: str | None = None,
     symbols: Iterable[Any] = (),
     perfect_links: bool = False,
+    source_kinds: Iterable[str] | None = None,
+    keep_closed: bool = False,
 ) -> Network:
     """A Network from a file or a pandas DataFrame. The manual describes the formats.
 
@@ -70,9 +73,11 @@ def read(
     risk_groups
         As for `Network`; ``"links"`` may be left out where the file lists them.
     defaults
-        ``{attribute: value}`` for the links that lack it, such as ``{"capacity": 10}``.
+        ``{attribute: value}`` for the links that lack it, such as ``{"capacity": 10}``. Times and rates may have units,
+        as in ``"0.25 /km/yr"``. Of a list, each link takes the first that suits it, so that pumps can have a rate too.
     q_per_length
-        The failure probability of one unit of length: a link without its own gets p = (1 - this) ** length.
+        The failure probability of one unit of length: a link without its own gets p = (1 - this) ** length. Pumps,
+        valves and transformers have no length, and take ``p`` or ``q``.
     format, encoding, decimal, sheet
         What is otherwise detected: the format, the text encoding, the decimal mark, the sheet of links.
     symbols
@@ -80,6 +85,10 @@ def read(
         word is one, and no text is run.
     perfect_links
         As for `Network`.
+    source_kinds
+        Which of an EPANET model's ``"reservoir"``, ``"tank"`` and ``"inflow"`` nodes are sources; by default all.
+    keep_closed
+        Keep the pipes of an EPANET model that are closed, and that no control or rule opens.
 
     Returns
     -------
@@ -111,6 +120,8 @@ def read(
         sheet,
         declared(symbols),
         perfect_links,
+        source_kinds,
+        keep_closed,
     )
     net, draft = understand(path, options)
     for warning in draft.warnings:
@@ -161,14 +172,20 @@ def _without_collection() -> Iterator[None]:
 
 
 def title_of(source: Any) -> str:
+    if isinstance(source, Drafted):
+        return source.title
+    if not hasattr(source, "itertuples") and not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a path or a DataFrame, not {brief(source)}")
     return "the DataFrame" if hasattr(source, "itertuples") else os.fspath(source)
 
 
 def _draft(source: Any, options: Options, nodes: bool) -> Draft:
-    if not hasattr(source, "itertuples") and not isinstance(source, str | os.PathLike):
+    if not hasattr(source, "itertuples") and not isinstance(source, str | os.PathLike | Drafted):
         raise InputError(f"read takes a path or a DataFrame, not {brief(source)}; for a graph use Network(graph)")
     with located(title := title_of(source)):
-        if hasattr(source, "itertuples"):
+        if isinstance(source, Drafted):
+            draft = source.make(options)
+        elif hasattr(source, "itertuples"):
             draft = read_table(frame_rows(source), options, nodes)
             draft.format = "DataFrame"
         else:
@@ -189,7 +206,7 @@ def _from_file(path: Path, options: Options, nodes: bool) -> Draft:
     if format == "xlsx" or data.startswith(b"PK\x03\x04"):
         format, draft = "xlsx", read_xlsx(data, options, nodes)
     else:
-        text, guessed = decode(data, options.encoding)
+        text, guessed = decode(without_padding(data), options.encoding)
         format = "csv" if nodes else format or format_of(text, suffix_of(path), options)
         draft = read_delimited(text, options, True) if nodes else READERS[format](text, options)
     draft.format = draft.format or format

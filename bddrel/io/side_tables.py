@@ -1,4 +1,4 @@
-"""Tables that go with a network: of generating units, of hourly loads and of demands."""
+"""Tables that go with a network: of generating units, hourly loads, demands and valves."""
 
 import re
 import warnings
@@ -35,6 +35,7 @@ _UNITS = {
 _DEMANDS = {"capacity": "demand demandvalue traffic load volume amount value"}
 _PROFILE = {"capacity": "share loadshare perunit pu factor loadfactor profile load demand percent mw value"}
 _CLOCKS = ("hour", "time", "date", "day", "t")
+_VALVES = {"name": "link pipe line linkname linkid", "source": "node junction bus nodename nodeid"}
 _POWER = ("mw", "kw", "gw")
 _MOST_ALIKE = 10_000  # A larger number is no count of units.
 
@@ -76,6 +77,17 @@ def read_demands(source: Any, options: Options) -> dict[tuple[Any, Any], Value]:
                 raise InputError(f"{place}: a demand needs a source, a target and an amount; fill it in, or remove it")
             draft.add_demand((attributes["source"], attributes["target"]), attributes["capacity"])
     return draft.demands
+
+
+def read_valves(source: Any, options: Options) -> list[tuple[Any, Any, str]]:
+    """Each one's link, node and place."""
+    if hasattr(source, "itertuples") and not len(source):
+        return []
+    with located(title := title_of(source)):
+        records = _records(_found(source, "valves", _VALVES, [{"name", "source"}], options), {"name", "source"})
+        for place in (place for attributes, place in records if len(attributes) < 2):
+            raise InputError(f"{place}: a valve needs a link and a node; fill it in, or remove the row")
+    return [(attributes["name"], attributes["source"], f"{title}: {place}") for attributes, place in records]
 
 
 def read_profile(source: Any, total: Value, options: Options) -> list[Value]:

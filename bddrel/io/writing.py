@@ -120,5 +120,6 @@ def _table(system: System) -> list[list[Any]]:
 def _row(record: Record, **names: Any) -> dict[str, Any]:
     values = {key: value for key, value in {**names, **record.attributes}.items() if key != "links"}
     values.update(zip("xy", values.pop("pos", ())))
-    as_names = ("name", "source", "target", "label")
+    as_names = ("name", "source", "target", "label", "one_way_from", "breaker_at", "switch_at")
+    values |= {key: write_names(values[key]) for key in values.keys() & {"breaker_at", "switch_at"}}
     return {key: write_name(value) if key in as_names else write_value(value) for key, value in values.items()}

@@ -1,18 +1,19 @@
 """A component: something with ordered states and a probability for each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
 from bddrel.model.lifetimes import ClosedForm, checked_lifetime, lifetime_key
 from bddrel.model.time_expression import TimeExpression
-from bddrel.support.errors import InputError, brief, listing
+from bddrel.support.errors import InputError, brief, listing, one_of
 from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, has_symbols, plain
 from bddrel.support.types import Name
 
 FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime")
 QUANTITIES = ("lead_time", "unit_cost", "cost", "length", "mttf", "mttr", "failure_rate")
+STAGES = ("faulted", "isolated", "working")  # Of a component with a switching time. False stands for the second.
 # Floats such as 1/3 cannot sum to exactly 1.
 _ROUNDING = 1e-12
 
@@ -39,10 +40,20 @@ class Component:
     origin: Any = field(default="p", compare=False)
     time_expression: TimeExpression | None = None
     never_fails: bool = False  # Unlike one with p = 1, it is in no cut, formula or table.
+    switching: Value = None  # In a supply with devices: for how long a failure is a fault, before it is isolated.
 
     @property
     def arity(self) -> int:
-        return len(self.capacities) if self.capacities else 2
+        return len(STAGES) if self.switching is not None else len(self.capacities) if self.capacities else 2
+
+    @property
+    def unswitched(self) -> "Component":
+        """With faulted and isolated as one state."""
+        if self.switching is None or not self.chances:
+            return self
+        origin = (self.origin[0], self.origin[1].unswitched) if isinstance(self.origin, tuple) else self.origin
+        chances = complement(self.chances[-1]), self.chances[-1]
+        return replace(self, chances=chances, multistate=False, switching=None, origin=origin)
 
     @property
     def two_state_link(self) -> bool:
@@ -61,6 +72,8 @@ class Component:
             return 1 / self.mttf, self.mttr
         if self.mttr is None or self.failure_rate is None or not self.chances:
             return None
+        if self.switching is not None:
+            return self.failure_rate, self.mttr
         down = _share_down(self.failure_rate, self.mttr)
         agrees = down == self.chances[0] or _is_one(self.chances[1] + down)
         return (self.failure_rate, self.mttr) if agrees else None
@@ -80,10 +93,16 @@ class Component:
 
     def label(self, state: int) -> Any:
         """A state as users write it: its capacity, or else True or False."""
+        if self.switching is not None:
+            return STAGES[state]
         return plain(self.capacities[state]) if self.capacities and self.capacities[-1] else state > 0
 
     def state_of(self, label: Any) -> int:
         """The state that True (the best), False or a capacity stands for."""
+        if self.switching is not None:
+            if label not in (0, 1):
+                one_of(f"the state of {brief(self.name)}", label, STAGES)
+            return STAGES.index(label) if isinstance(label, str) else 1 + int(label)
         if is_flag(label) or (self.capacities is None and label in (0, 1)):
             return self.arity - 1 if label else 0
         capacity = amount(label, f"the state of {brief(self.name)}", infinite=True)
@@ -94,6 +113,8 @@ class Component:
 
     def attributes(self) -> dict[str, Any]:
         """Graph attributes that give this component again."""
+        if self.switching is not None:
+            return self.unswitched.attributes()
         if self.time_expression:
             raise InputError(f"the formula for {brief(self.name)} over time cannot be stored; store the event at(t)")
         stated = {key: plain(getattr(self, key)) for key in (*QUANTITIES, "lifetime")}

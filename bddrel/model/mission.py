@@ -22,7 +22,7 @@ def ages(component: Component) -> bool:
     )
 
 
-def aged(component: Component, t: Value, chances: tuple[Value, Value]) -> Component:
+def aged(component: Component, t: Value, chances: tuple[Value, ...]) -> Component:
     """With no data on time left, so that nothing takes the new chances for those of the long run."""
     if all(isinstance(value, float) for value in chances):
         # The smaller chance is the precise one.
@@ -41,6 +41,14 @@ def refuse_aged(components: Iterable[Component]) -> None:
         )
 
 
+def refuse_switched(components: Iterable[Component], question: str) -> None:
+    if switched := [component.name for component in components if component.switching is not None]:
+        raise InputError(
+            f"{listing(switched)} can be faulted or isolated, which {question} cannot follow; give switching_time=0, "
+            "or ask availability() or at(t) of one consumer"
+        )
+
+
 def expression_chances(component: Component, t: Value) -> tuple[float, float]:
     assert component.time_expression
     with located(f"{brief(component.name)} at time {plain(t)}"):
@@ -50,6 +58,8 @@ def expression_chances(component: Component, t: Value) -> tuple[float, float]:
 
 def down_formula(component: Component, t: Value) -> Any:
     """Its exact chance of being down at time t, having started new; None if no formula for that is known."""
+    if component.switching is not None:
+        return None
     if component.time_expression:
         return component.time_expression.formula(t)
     if component.lifetime is not None and not component.repair_cycle:

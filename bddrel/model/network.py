@@ -42,7 +42,8 @@ class Network:
     ----------
     graph
         Any networkx graph. Links may carry ``name``, ``p`` or ``q``, ``capacity``, ``states``, ``lead_time``,
-        ``unit_cost``, ``cost``, ``mttf`` and ``mttr``, ``failure_rate`` or ``lifetime``. A node that carries a
+        ``unit_cost``, ``cost``, ``mttf`` and ``mttr``, ``failure_rate`` or ``lifetime``; also ``one_way_from``,
+        ``breaker_at``, ``switch_at`` and ``normally_open``. A node that carries a
         probability or a lifetime can fail.
     p, q
         The probability of working, or of failing, for the links that state nothing of their own.
@@ -65,6 +66,7 @@ class Network:
     """
 
     _system: System
+    _switched: System | None = None  # That of the event which it came from, if there components have three states.
 
     def __init__(
         self,
@@ -135,8 +137,8 @@ class Network:
         >>> bridge.symbols("ab")
         {0: q_ab, 5: p_ab}
         """
-        i = self._system.find(name)
-        return {self._system.components[i].label(s): symbol for s, symbol in enumerate(state_symbols(self._system, i))}
+        i = (system := self._switched or self._system).find(name)
+        return {system.components[i].label(s): symbol for s, symbol in enumerate(state_symbols(system, i))}
 
     def symbol_values(self) -> dict["sympy.Symbol", "sympy.Expr"]:
         """The exact value of every symbol that `Event.expression` can use and that has one.
@@ -152,10 +154,11 @@ class Network:
         >>> br.Network(nx.path_graph("ab"), p=0.9).symbol_values()
         {q_a_b: 1/10, p_a_b: 9/10}
         """
+        system = self._switched or self._system
         return {
             symbol: to_sympy(value)
-            for i in self._system.fallible
-            for symbol, value in zip(state_symbols(self._system, i), self._system.components[i].chances or ())
+            for i in system.fallible
+            for symbol, value in zip(state_symbols(system, i), system.components[i].chances or ())
         }
 
     def to_networkx(self) -> "nx.MultiGraph":
@@ -196,7 +199,8 @@ class Network:
     def __repr__(self) -> str:
         system = self._system
         parts = [f"{len(system.nodes)} nodes", f"{len(system.ends)} {'directed ' * system.directed}links"]
-        extras = {"failing nodes": len(system.node_component), "risk groups": len(system.risk_links)}
+        extras = {"one-way": len(system.one_way), "devices": sum(map(len, system.devices))}
+        extras |= {"failing nodes": len(system.node_component), "risk groups": len(system.risk_links)}
         return f"<Network: {', '.join(parts + [f'{count} {what}' for what, count in extras.items() if count])}>"
 
     def _repr_html_(self) -> str:
@@ -267,6 +271,10 @@ def stated_demands(given: Any) -> dict[tuple[Name, Name], Any]:
 def network_of(system: System) -> Network:
     net = Network.__new__(Network)
     net._system = system
+    if switched := {
+        i: c.unswitched for i, c in enumerate(system.components if system.devices else ()) if c.switching is not None
+    }:
+        net._system, net._switched = system.changed(switched), system
     return net
 
 

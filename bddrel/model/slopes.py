@@ -7,6 +7,7 @@ from typing import Any
 from bddrel.model.component import Component
 from bddrel.model.lifetimes import ClosedForm, closed_form, in_numbers, named_parameters
 from bddrel.model.mission import down_formula, markov_formula
+from bddrel.model.stages import long_run_slopes, transient
 from bddrel.support.errors import InputError, brief
 from bddrel.support.numbers import Value, to_sympy
 
@@ -49,6 +50,25 @@ def exact_slopes(component: Component) -> Iterator[Slope]:
             yield name, value, -survival
     else:
         yield from _lifetime_slopes(when_new, float(t))
+
+
+def stage_slopes(component: Component) -> Iterator[tuple[int, Slope]]:
+    """Under switching each parameter moves two states, so there is a slope for each of those."""
+    t, when_new = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
+    assert when_new.repair_cycle
+    given = [*when_new.repair_cycle, when_new.switching]
+
+    def by_differences(state: int, k: int) -> float:
+        floats = list(map(float, given))
+        return _derivative(lambda x: transient(*floats[:k], x, *floats[k + 1 :], float(t))[state], floats[k])  # type: ignore[call-arg]
+
+    found = long_run_slopes(*given) if t == math.inf else [[by_differences(s, k) for k in range(3)] for s in range(2)]
+    for state, (by_rate, by_mttr, by_time) in enumerate(found):
+        for slope in (
+            *_as_stated(when_new, given[0], given[1], by_rate, by_mttr),
+            ("switching_time", given[2], by_time),
+        ):
+            yield state, slope
 
 
 def _exact_markov_slopes(component: Component, t: Value) -> Iterator[Slope]:

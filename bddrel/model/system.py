@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from bddrel.model.component import FAILURE_KEYS, QUANTITIES, Component, can_fail, make_component, two_chances
+from bddrel.model.devices import NO_DEVICES, Devices, fittings
 from bddrel.model.vocabulary import HOURS, SUPPLY_KEYS
 from bddrel.support.errors import InputError, brief, listing, located, many, one_of, unknown
 from bddrel.support.limits import watched
@@ -46,6 +47,8 @@ class System:
     # What a file states beside the network, for `adequacy` and `carries`, which check it. A unit's key is its node.
     units: tuple[Record, ...] = field(default=(), compare=False)
     demands: dict[tuple[Name, Name], Any] = field(default_factory=dict, compare=False)
+    one_way: frozenset[int] = frozenset()  # Links of an undirected network that only their first end can enter.
+    devices: Devices = NO_DEVICES
 
     @cached_property
     def index(self) -> dict[Name, int]:
@@ -86,6 +89,18 @@ class System:
     @property
     def links(self) -> range:
         return range(len(self.ends))
+
+    @property
+    def has_one_way(self) -> bool:
+        return self.directed or bool(self.one_way)
+
+    def is_one_way(self, link: int) -> bool:
+        return self.directed or link in self.one_way
+
+    def arcs(self, links: Iterable[int] | None = None) -> list[tuple[int, int]]:
+        """Each way in which these links can be passed."""
+        chosen = self.links if links is None else links
+        return [pair for i in chosen for pair in (self.ends[i], self.ends[i][::-1])[: 2 - self.is_one_way(i)]]
 
     def names(self, components: Iterable[int]) -> list[Name]:
         return [self.components[i].name for i in components]
@@ -151,7 +166,10 @@ class System:
             shown = {"pos": self.positions.get(v), "label": self.labels.get(v), **self.supply.get(v, {})}
             nodes.append(Record(node, attributes | {key: value for key, value in shown.items() if value is not None}))
         edges = [
-            Record(tuple(self.nodes[v] for v in self.ends[i]), {"name": link.name, **link.attributes()})
+            Record(
+                tuple(self.nodes[v] for v in self.ends[i]),
+                {"name": link.name, **link.attributes(), **self._fittings(i)},
+            )
             for i, link in ((i, self.components[i]) for i in kept)
         ]
         groups = [
@@ -159,6 +177,10 @@ class System:
             for i, group in ((i, self.components[i]) for i in self.risk_links)
         ]
         return nodes, edges, groups
+
+    def _fittings(self, link: int) -> dict[str, Any]:
+        way = {"one_way_from": self.nodes[self.ends[link][0]]} if link in self.one_way else {}
+        return way | self.devices.attributes(link, self.ends[link], self.nodes) if self.devices else way
 
     def part(self, links: Iterable[int]) -> "System":
         part = assemble(*self.records(links), self.directed, time_unit=self.time_unit)
@@ -228,9 +250,11 @@ def assemble(
                         )
                 joined[name].append(i)
     risk_links = {add(group.key, "risk group", group): tuple(sorted(set(joined[group.key]))) for group in groups}
+    pairs = list(zip(*[map(number.__getitem__, ends)] * 2))
+    one_way, devices = fittings(links, components, pairs, directed)
     return System(
         tuple(names),
-        tuple(zip(*[map(number.__getitem__, ends)] * 2)),
+        tuple(pairs),
         tuple(components),
         directed,
         node_component,
@@ -239,6 +263,8 @@ def assemble(
         {number[node.key]: str(label) for node in nodes if (label := node.attributes.get("label")) is not None},
         time_unit,
         {number[node.key]: stated_value for node in watched(nodes) if (stated_value := _supply(node.attributes))},
+        one_way=one_way,
+        devices=devices,
     )
 
 

@@ -35,6 +35,11 @@ _SYNONYMS = {
     "in_service": "; inservice enabled active isactive isenabled inuse operational status state brstatus initialstatus",
     "out_of_service": "; outofservice outserv disabled inactive decommissioned",
     "never_fails": "neverfails",
+    "one_way_from": "onewayfrom",
+    "breaker_at": "breakerat breakersat fuseat recloserat",
+    "switch_at": "switchat switchesat valveat valvesat disconnectorat",
+    "normally_open": "normallyopen",
+    "source_kind": "; sourcekind",
     "record": "record",
     "label": "label",
     "load": "; load basedemand",
@@ -47,7 +52,8 @@ _SYNONYMS = {
 MEANINGS = tuple(meaning for meaning in _SYNONYMS if meaning != VAGUE)
 MEANING = {word: meaning for meaning, words in _SYNONYMS.items() for word in words.replace(";", "").split()}
 YIELDING = {word for words in _SYNONYMS.values() for word in words.partition(";")[2].split()}
-SUPPLY_KEYS = ("load", "customers", "is_source")
+SUPPLY_KEYS = ("load", "customers", "is_source", "source_kind")
+SOURCE_KINDS = ("reservoir", "tank", "inflow")
 HOURS: dict[str, Any] = {
     "s": Fraction(1, 3600),
     "min": Fraction(1, 60),

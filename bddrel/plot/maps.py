@@ -11,6 +11,7 @@ from bddrel.events.performance import Performance
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, as_floats, axes
+from bddrel.plot.devices import draw_devices
 from bddrel.studies.design.result import Design
 from bddrel.studies.supply.queries import Supply
 from bddrel.support.errors import one_of, printable
@@ -99,6 +100,8 @@ def importance(event: Event | Performance, measure: str = "birnbaum", ax: "Axes 
 def supply(supply: Supply, ax: "Axes | None" = None, *, bounds: "pd.DataFrame | None" = None) -> "Axes":
     """A map of who loses supply, and through which links. Triangles are sources.
 
+    Breakers, switches and ties are marked, and each segment lies on a band of its own colour.
+
     Parameters
     ----------
     supply
@@ -131,9 +134,11 @@ def supply(supply: Supply, ax: "Axes | None" = None, *, bounds: "pd.DataFrame | 
     shown = (loads > 0) | (not loads.any())
     chances = chances * shown
     label = f"consumers: {'chance' if bounds is None else 'upper bound on the chance'} of being cut off"
-    _draw(
-        ax, system, styles, _graded(ax, chances, "PuBu", label, "bottom")[1], np.where(shown, 1.0, 0.1), supply.sources
-    )
+    fills, places = _graded(ax, chances, "PuBu", label, "bottom")[1], _places(system)
+    if system.devices:
+        styles = [style | {"linestyle": ":"} if i in system.devices.ties else style for i, style in enumerate(styles)]
+        draw_devices(ax, system, places, _fineness(system))
+    _draw(ax, system, styles, fills, np.where(shown, 1.0, 0.1), supply.sources, places)
     return ax
 
 
@@ -213,23 +218,24 @@ def _draw(
     fills: Any = "white",
     sizes: Any = 1.0,
     sources: Sequence[Name] = (),
+    places: np.ndarray | None = None,
 ) -> "Axes":
     from matplotlib.collections import LineCollection
     from matplotlib.patches import FancyArrowPatch
 
-    places, seen = _places(system), Counter[tuple[int, int]]()
+    places, seen = _places(system) if places is None else places, Counter[tuple[int, int]]()
     total = Counter((min(pair), max(pair)) for pair in system.ends)
     if crowded := len(system.ends) > _MOST_CURVES:
         order = sorted(system.links, key=lambda i: styles[i].get("linewidth", 1))
         looks: dict[str, Any] = {key: [styles[i].get(key, usual) for i in order] for key, usual in _STROKE.items()}
         ax.add_collection(LineCollection([places[list(system.ends[i])] for i in order], **looks))
-    for (u, v), style in () if crowded else zip(system.ends, styles):
+    for i, ((u, v), style) in enumerate(() if crowded else zip(system.ends, styles)):
         pair = min(u, v), max(u, v)
         bend = 0.25 * (seen[pair] - (total[pair] - 1) / 2) * (1 if u < v else -1)
         seen[pair] += 1
         if u != v:
             shape: dict[str, Any] = {
-                "arrowstyle": "-|>" if system.directed else "-",
+                "arrowstyle": "-|>" if system.is_one_way(i) else "-",
                 "connectionstyle": f"arc3,rad={bend}",
             }
             ax.add_patch(

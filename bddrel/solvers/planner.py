@@ -99,19 +99,18 @@ def _forced_among(*possible: Route | bool) -> Route | None:
 class ConnectivityPlanner:
     """For the pieces of one event. It remembers its searches, which changes no choice."""
 
-    def __init__(self, directed: bool) -> None:
-        self.directed = directed
+    def __init__(self) -> None:
         self._orders: dict[tuple, Order] = {}
         self._choices: dict[tuple, Choice] = {}
 
     def tries_one_call(self, piece: Piece) -> bool:
         """For an exact probability. That sweep gives up early if the piece proves too wide."""
         forced = _forced_among(Route.SMALL_SWEEP, Route.FRONTIER, Route.NODE_SETS, Route.BRANCHES)
-        return not self.directed and small_graph.suits(piece) and forced in (None, Route.SMALL_SWEEP)
+        return not any(piece.one_way) and small_graph.suits(piece) and forced in (None, Route.SMALL_SWEEP)
 
     def for_probability(self, piece: Piece, most_work: float) -> Choice:
         """The piece's links have two states. A frontier sweep will be cut short at ``most_work`` states."""
-        work = dense.dense_work(piece.size) if not self.directed and dense.suits(piece) else math.inf
+        work = dense.dense_work(piece.size) if not any(piece.one_way) and dense.suits(piece) else math.inf
         by_sets = Choice(Route.NODE_SETS, PAIR_SECONDS * work)
         if forced := _forced_among(Route.FRONTIER, Route.BRANCHES, work < math.inf and Route.NODE_SETS):
             return by_sets if forced == Route.NODE_SETS else self.for_compiling(piece, [2] * len(piece.links))
@@ -121,7 +120,7 @@ class ConnectivityPlanner:
         return choice
 
     def counts_by_node_sets(self, piece: Piece) -> bool:
-        if self.directed or not dense.suits(piece):
+        if any(piece.one_way) or not dense.suits(piece):
             return False
         if forced := _forced_among(Route.NODE_SETS, Route.FRONTIER, Route.BRANCHES):
             return forced == Route.NODE_SETS
@@ -131,7 +130,7 @@ class ConnectivityPlanner:
         )
 
     def may_branch(self, piece: Piece) -> bool:
-        if self.directed or len(piece.links) < 2:
+        if all(piece.one_way) or len(piece.links) < 2:
             return False
         if forced := _forced_among(Route.BRANCHES, Route.SHARED_BRANCHES, Route.FRONTIER):
             return forced != Route.FRONTIER
@@ -156,8 +155,8 @@ class ConnectivityPlanner:
         )
 
     def order(self, piece: Piece, most_work: float = math.inf) -> Order:
-        if (key := (piece.ends, most_work)) not in self._orders:
-            self._orders[key] = link_order(piece.ends, 6.0 if self.directed else 3.0, most_work=most_work)
+        if (key := (piece.ends, any(piece.one_way), most_work)) not in self._orders:
+            self._orders[key] = link_order(piece.ends, 6.0 if any(piece.one_way) else 3.0, most_work=most_work)
         return self._orders[key]
 
     def sweep_seconds(self, piece: Piece) -> float:
@@ -188,7 +187,7 @@ class ConnectivityPlanner:
         return branches(rival) or sweep
 
 
-def flow_route(piece: Piece, directed: bool, demand: int, method: str) -> Route:
+def flow_route(piece: Piece, demand: int, method: str) -> Route:
     """Cut tables grow with 2^width, and the other route with the number of cuts. ``method`` is the user's."""
     if method != "auto" or demand > LARGEST_CAP:
         return Route.CUT_TABLES if method == "frontier" else Route.MINIMAL_CUTS
@@ -197,7 +196,7 @@ def flow_route(piece: Piece, directed: bool, demand: int, method: str) -> Route:
     if (width := frontier_width(piece.ends, FIXED)) < _NARROW_FLOW:
         return Route.CUT_TABLES
     most = min((1 << width) // _ENTRIES_A_CUT, _MOST_CUTS)
-    few = len(list(islice(graph_cuts(piece, directed), most + 1))) <= most
+    few = len(list(islice(graph_cuts(piece), most + 1))) <= most
     return Route.MINIMAL_CUTS if few else Route.CUT_TABLES
 
 

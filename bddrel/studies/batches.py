@@ -75,19 +75,19 @@ def all_pairs(
     system = system_of(net)
     names = [system.nodes[v] for v in find_terminals(system, nodes)]
     in_floats = not exact and not np.isnan(float_weights(system)).any()
-    if demand is None and not system.directed and len(names) > _FEW and in_floats:
+    if demand is None and not system.has_one_way and len(names) > _FEW and in_floats:
         with suppress(TooWideError):
             numbers = [system.node_index[name] for name in names]
             rows = np.triu(list(spread(_from_one, (system, numbers, failure), numbers, executor)))
             return pd.DataFrame(rows + np.triu(rows, 1).T, name_index(names), name_index(names))
     places = range(len(names))
-    pairs = [*zip(places, places), *(permutations if system.directed else combinations)(places, 2)]
+    pairs = [*zip(places, places), *(permutations if system.has_one_way else combinations)(places, 2)]
     ends = [(names[i], names[j]) for i, j in pairs]
     values = of_one_kind(lambda exact: list(spread(_pair, (net, demand, failure, exact), ends, executor)), exact)
     table = np.zeros((len(names), len(names)), values.dtype)
     for (i, j), value in zip(pairs, values, strict=True):
         table[i, j] = value
-        if not system.directed:
+        if not system.has_one_way:
             table[j, i] = value
     return frame(table, name_index(names), name_index(names))
 

@@ -110,6 +110,8 @@ def _in_floats(
         kind != "b" and (kind not in "fiu" or system.components[i].multistate) for i, kind in zip(components, kinds)
     ):
         return None
+    if any(system.components[i].switching is not None for i in components):
+        return None
     if symbolic_components(system, {}) or (isinstance(subject, Performance) and subject._metric.inputs()):
         return None
     up = table.to_numpy(float, na_value=np.nan)

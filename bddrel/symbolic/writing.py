@@ -146,5 +146,9 @@ def _factored(polynomial: Polynomial) -> tuple[Fraction, list[tuple[Polynomial, 
     if polynomial.is_constant():
         return Fraction(int(polynomial.leading_coefficient())), []
     small = max(len(polynomial), polynomial.total_degree()) <= _MOST_FACTORED
-    number, factors = polynomial.factor() if small else polynomial.factor_squarefree()
+    try:
+        number, factors = polynomial.factor() if small else polynomial.factor_squarefree()
+    except OverflowError:  # python-flint cannot sort factors whose coefficients pass 31 bits.
+        number, rest = polynomial.primitive()
+        factors = [(rest, 1)]
     return Fraction(int(number)), [(factor, int(power)) for factor, power in factors]

@@ -31,6 +31,7 @@ if __name__ == "__main__":
         "analyses": infrastructure.analyses,
         "supply": infrastructure.supply,
         "wide-supply": infrastructure.wide_supply,
+        "utilities": infrastructure.utilities,
         "performances": performances.performances,
         "flow": traffic.flow,
         "capacity": capacity.capacity,

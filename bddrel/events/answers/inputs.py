@@ -17,7 +17,7 @@ from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers
 from bddrel.events.answers.tables import name_index, ranked
 from bddrel.model.lifetimes import named_parameters
-from bddrel.model.slopes import exact_slopes, slopes
+from bddrel.model.slopes import exact_slopes, slopes, stage_slopes
 from bddrel.model.system import System
 from bddrel.model.weights import find_two_state, symbolic_components
 from bddrel.support.errors import InputError, brief
@@ -159,7 +159,14 @@ def parameter_table(
     endless = moves & ((relative == math.inf) | (relative == -math.inf))  # No formula can be multiplied by those.
     elasticity[moves & ~endless] *= relative[moves & ~endless]
     columns = {"value": values, "derivative": effects * slope + 0, "elasticity": elasticity + 0}
-    columns = {name: weighing.answers(column) for name, column in columns.items()}
+    places: dict[tuple[int, str], int] = {}
+    for k, (i, _, name, *_) in enumerate(rows):  # A parameter that moves several states has one row.
+        if (first := places.setdefault((i, name), k)) != k:
+            for key in ("derivative", "elasticity"):
+                columns[key][first] += columns[key][k]
+    kept = list(places.values())
+    rows, endless, relative = [rows[k] for k in kept], endless[kept], relative[kept]
+    columns = {name: weighing.answers(column[kept]) for name, column in columns.items()}
     columns["elasticity"][endless] *= relative[endless]
     table = ranked(list(range(len(rows))), columns, "elasticity")
     levels = name_index(system.names(rows[k][0] for k in table.index)), [rows[k][2] for k in table.index]
@@ -172,7 +179,9 @@ def _slopes(system: System, exact: bool) -> list[tuple[int, int, str, Any, Any]]
     for i, component in watched(enumerate(system.components)):
         if not component.chances or component.never_fails or (i in symbolic and not exact):
             continue
-        if component.multistate:  # The chance of a lower state is taken from the best one.
+        if component.switching is not None:
+            rows += [(i, state, *slope) for state, slope in stage_slopes(component)]
+        elif component.multistate:  # The chance of a lower state is taken from the best one.
             states = enumerate(component.chances[:-1])
             rows += [(i, state, f"states[{component.label(state)}]", chance, 1) for state, chance in states]
         else:

@@ -16,7 +16,7 @@ from bddrel.analysis.weighing import Weighing
 from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.events.answers.base import Answers
 from bddrel.events.mission import system_at
-from bddrel.model.mission import refuse_aged
+from bddrel.model.mission import refuse_aged, refuse_switched
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing
@@ -224,6 +224,7 @@ class TimeAnswers(Answers):
         weighing = self._weighing(None, exact, [*inputs, *cycles.values()])
         rates = dict(zip(cycles, weighing.numbers(cycles.values())))
         if not self._formula.monotone and not self._formula.antitone:
+            refuse_switched((self._system.components[i] for i in self._support), "an event that is not monotone")
             return weighing, switching_rate(self._diagram, weighing.weights, rates)
         critical = birnbaum(weighing.conditionals(self._tree).gain, self._system.arities)
         frequency = sum(critical[i] * rate for i, rate in rates.items())

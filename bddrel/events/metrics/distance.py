@@ -188,4 +188,4 @@ class Within(Judged):
         piece = chained(parts)
         capacities = [[0] + [1] * (system.arities[i] - 1) for i in piece.links]
         lengths = [distance.wholes[i] if i < len(system.ends) else 0 for i in piece.links]
-        return Budgeted(Demand(piece, capacities, system.directed, 1), lengths, distance.limit)
+        return Budgeted(Demand(piece, capacities, 1), lengths, distance.limit)

@@ -92,7 +92,7 @@ class MaxFlow(Metric):
         if endless > LARGEST_CAP:
             with sweeping(piece := flow_order(piece), FIXED):
                 capacities = whole_capacities(self.system, piece, math.inf)[0]
-                flows = unpacked_flows(piece, capacities, self.system.directed, endless)
+                flows = unpacked_flows(piece, capacities, endless)
                 return flows.mapped(lambda whole: math.inf if whole == endless else whole * unit).compiled()
         with self._sweep(piece) as (bundles, spec, flows_of):
             variables, layers, ends = build_open(spec)
@@ -109,18 +109,16 @@ class MaxFlow(Metric):
     def _sweep(self, piece: Piece) -> Iterator[tuple[Bundled, Spec, Callable[[list[np.ndarray]], list[Value]]]]:
         """The sweep, and what gives the flows of FALSE, of TRUE, and of the states that it leaves open."""
         capacities, endless, unit = whole_capacities(self.system, piece, math.inf)
-        top, directed = self._best(piece), self.system.directed
+        top = self._best(piece)
         cap = endless if is_infinite(top) else int(top / unit)
         folds = announce(Route.BUNDLES if folds_flow(piece) else Route.CUT_TABLES, piece) == Route.BUNDLES
-        bundles = bundled(
-            piece, always_up(self.system, piece, capacities), cap, directed, len(self.system.components), folds
-        )
+        bundles = bundled(piece, always_up(self.system, piece, capacities), cap, len(self.system.components), folds)
 
         def flows_of(ends: list[np.ndarray]) -> list[Value]:
             return [ZERO, top, *(whole * unit for states in ends for whole in tables.final_values(states))]
 
         with sweeping(piece := bundles.piece, FIXED):
-            tables = CutTables(piece.links, piece.ends, bundles.capacities, directed, 1, cap)
+            tables = CutTables(piece, bundles.capacities, 1, cap)
             yield bundles, under_shared_risks(tables, piece.shared_risks), flows_of
 
     def span(self) -> tuple[Value, Value]:
@@ -148,7 +146,7 @@ class MaxFlow(Metric):
         if sign > 0 or self._form or not self.parts or not 0 < level < math.inf:
             return None
         capacities, demand, unit = in_units(self.system, piece := chained(self.parts), level)
-        return shortfall_bounds(Demand(piece, capacities, self.system.directed, demand), unit, weights, self.system)
+        return shortfall_bounds(Demand(piece, capacities, demand), unit, weights, self.system)
 
     def values_in(self, states: np.ndarray) -> np.ndarray:
         if self.parts is None:
@@ -166,4 +164,4 @@ class MaxFlow(Metric):
     def _demand(self, piece: Piece) -> tuple[Demand, Fraction]:
         """One that only links without a limit can meet."""
         capacities, endless, unit = whole_capacities(self.system, piece, math.inf)
-        return Demand(piece, capacities, self.system.directed, endless), unit
+        return Demand(piece, capacities, endless), unit

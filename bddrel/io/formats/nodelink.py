@@ -12,8 +12,10 @@ from bddrel.io.cells import Literal, read_flag, read_value, write_value
 from bddrel.io.columns import Column
 from bddrel.io.draft import MOST_DEPTH, Draft, Options
 from bddrel.io.formats.geojson import read_geojson
+from bddrel.io.formats.pandapower import read_pandapower, tables_in_json
 from bddrel.io.numerals import Numerals, strict_number
 from bddrel.io.symbols import declarations, symbol_of
+from bddrel.model.devices import FITTINGS
 from bddrel.model.network import group_records, stated_demands
 from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located, many
@@ -21,12 +23,14 @@ from bddrel.support.limits import checkpoint, reserve, watched
 from bddrel.support.numbers import amount
 
 VERSIONS = ("1", "2", "3")  # The second adds the unit of time, and loads, customers and sources; the third, symbols,
-# links that never fail, generating units and demands.
+# links that never fail, generating units, demands, one-way links and devices.
 _BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.?)*+"?|[^"\[\]{}]++)*+(?:([\[{])|([\]}])|\Z)', re.DOTALL)
 
 
 def read_json(text: str, options: Options) -> Draft:
     document = parse_json(text)
+    if isinstance(document, dict) and "pandapowerNet" in (document.get("_class"), document.get("_module")):
+        return read_pandapower(tables_in_json(document, parse_json), options)
     if isinstance(document, dict) and document.get("type") == "FeatureCollection":
         return read_geojson(document, options)
     edges = document.get("edges", document.get("links")) if isinstance(document, dict) else None
@@ -54,6 +58,7 @@ def read_json(text: str, options: Options) -> Draft:
     for number, edge in watched(enumerate(edges, 1)):
         with located(place := f"link {number}"):
             ends, attributes = _split(edge, "source", "target")
+            attributes |= {key: _name(attributes[key]) for key in FITTINGS[:3] if isinstance(attributes.get(key), list)}
             draft.links.append(
                 Record(
                     ends,
@@ -151,8 +156,9 @@ def _name(value: Any) -> Any:
 def json_text(system: System) -> str:
     nodes, links, groups = system.records()
     symbols = declarations([*nodes, *links, *groups, *system.units])
-    is_third = symbols or system.perfect or system.units or system.demands
-    version = 3 if is_third else 2 if system.time_unit or system.supply else 1
+    is_third = symbols or system.perfect or system.units or system.demands or system.one_way or system.devices
+    has_kinds = any("source_kind" in own for own in system.supply.values())
+    version = 3 if is_third or has_kinds else 2 if system.time_unit or system.supply else 1
     graph: dict[str, Any] = {"bddrel_format": version, "risk_groups": [_item(group, id=group.key) for group in groups]}
     graph |= {"time_unit": system.time_unit} if system.time_unit else {}
     graph |= {"symbols": symbols} if symbols else {}
@@ -171,7 +177,7 @@ def json_text(system: System) -> str:
 
 def _item(record: Record, **names: Any) -> dict[str, Any]:
     values = {**names, **record.attributes}
-    as_names = ("id", "node", "source", "target", "name", "label", "pos", "links")
+    as_names = ("id", "node", "source", "target", "name", "label", "pos", "links", *FITTINGS[:3])
     return {key: _json_name(value) if key in as_names else write_value(value) for key, value in values.items()}
 
 

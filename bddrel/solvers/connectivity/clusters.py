@@ -24,6 +24,7 @@ LEVEL_SECONDS = 8e-5  # The Python around one level of a frontier sweep.
 _STATE_SECONDS = 2e-8  # One state of that sweep.
 _MOVE_SECONDS = 6e-8  # One rotation in annealing.
 _LEAF_SECONDS = 2e-5  # Each leaf of a first tree.
+_RELATIONS = 3.0  # How many times as long a pair takes where some links are one-way.
 _GUESS = 1.6  # What a bit on the boundary multiplies the states by.
 _UPKEEP = 8.0  # Supply keeps a column for each slot of a state, which costs about this many pairs.
 _SHARE = 0.5  # Of the predicted time, for the search. More finds little, and less leaves trees far from their best.
@@ -37,6 +38,7 @@ class Leaf(NamedTuple):
     arity: int
     nodes: tuple[int, ...]
     bit: int = 0
+    one_way: bool = False
 
 
 class Problem:
@@ -44,6 +46,10 @@ class Problem:
         self.leaves: list[Leaf] = []
         self.bits, self.sourced = [0] * nodes, sourced
         self._groups: dict[int, int] = {}
+
+    @property
+    def pair_seconds(self) -> float:
+        return PAIR_SECONDS * (_RELATIONS if any(leaf.one_way for leaf in self.leaves) else 1)
 
     def add_node(self) -> int:
         self.bits.append(0)
@@ -53,8 +59,13 @@ class Problem:
         self.bits[node] |= bit
         self.leaves.append(Leaf(variable, 2, (node,), bit))
 
-    def add_link(self, u: int, v: int, variable: int, arity: int, shared_risks: Sequence[int] = ()) -> None:
+    def add_link(
+        self, u: int, v: int, variable: int, arity: int, shared_risks: Sequence[int] = (), one_way: bool = False
+    ) -> None:
         """Further shared risks go on sure links in series with it, so that no leaf is wide."""
+        if v == SOURCE and one_way:
+            return
+        u, v, one_way = (v, u, False) if u == SOURCE else (u, v, one_way)
         for shared_risk in shared_risks:
             if shared_risk not in self._groups:
                 self._groups[shared_risk] = self.add_node()
@@ -65,8 +76,13 @@ class Problem:
             self.leaves.append(Leaf(NO_VARIABLE, 2, (u, middle, self._groups[shared_risk])))
             u = middle
         self.leaves.append(
-            Leaf(variable, arity, (u, v, *(self._groups[shared_risk] for shared_risk in shared_risks[:1])))
+            Leaf(variable, arity, (u, v, *(self._groups[shared_risk] for shared_risk in shared_risks[:1])), 0, one_way)
         )
+
+    def pad(self) -> None:
+        """Nodes leave only at a merge."""
+        if len(self.leaves) == 1 and self.sourced:
+            self.add_link(self.add_node(), SOURCE, NO_VARIABLE, 2)
 
     def model(self) -> Model:
         bits = np.array(self.bits)
@@ -81,15 +97,17 @@ class Problem:
 
 
 def problem_of(piece: Piece, arities: Iterable[int]) -> Problem:
-    problem, risk_nodes = Problem(piece.size), node_risks(piece)
-    for v in piece.terminals:
+    """One-way links need a source, which node 0 then is."""
+    problem = Problem(piece.size, sourced := any(piece.one_way))
+    risk_nodes = {risk: v for risk, v in node_risks(piece).items() if v or not sourced}
+    for v in piece.terminals[sourced:]:
         problem.bits[v] = MARK
     for shared_risk, v in risk_nodes.items():
         problem.weigh(v, shared_risk)
-    for link, arity, (u, v), shared_risks in zip(piece.links, arities, piece.ends, piece.shared_risks):
-        problem.add_link(
-            u, v, link, arity, [shared_risk for shared_risk in shared_risks if shared_risk not in risk_nodes]
-        )
+    for link, ends, shared_risks, one_way, arity in zip(*piece[:3], piece.one_way, arities):
+        u, v = (SOURCE if sourced and not end else end for end in ends)
+        problem.add_link(u, v, link, arity, [risk for risk in shared_risks if risk not in risk_nodes], one_way)
+    problem.pad()
     return problem
 
 
@@ -115,15 +133,17 @@ class TreeSearch:
         self.problem, self.model = problem, problem.model()
         self.touched = [[v for v in leaf.nodes if v != SOURCE] for leaf in problem.leaves]
         self.tree = first_tree(self.touched, self.model)
-        self.spent, self.turn = 0.0, 0
+        self.spent, self.turn, self.pair_seconds = 0.0, 0, problem.pair_seconds
 
     @property
     def seconds(self) -> float:
-        return np.inf if self.tree is None else PAIR_SECONDS * self.tree.work
+        return np.inf if self.tree is None else self.pair_seconds * self.tree.work
 
-    def improve(self, share: float = _SHARE, rival: float = np.inf, turns: float = np.inf) -> "TreeSearch":
-        """``rival`` is the time that another method would take."""
-        while self.tree is not None and self.turn < turns:
+    def improve(
+        self, share: float = _SHARE, rival: float = np.inf, turns: float = np.inf, patience: float = np.inf
+    ) -> "TreeSearch":
+        """``rival`` is the time that another method would take, and ``patience`` the search allowed to beat it."""
+        while self.tree is not None and self.turn < turns and (self.spent < patience or self.seconds <= rival):
             step = max(1e-5 * np.count_nonzero(self.tree.width > 2), self.spent / 8, 1e-4)
             left = min(share * min(self.seconds, rival), _MOST_SECONDS) - self.spent
             if step > left or (self.turn > 3 and self.seconds > 1e4 * min(rival, 100)):
@@ -164,12 +184,14 @@ class Steps(NamedTuple):
     shared: np.ndarray  # For a merge: the bits of the nodes on both sides.
     leaving: np.ndarray
     complete: np.ndarray  # Whether it touches every terminal.
+    one_way: np.ndarray  # For a leaf.
 
 
 class Plan(NamedTuple):
     steps: Steps
     leavers: list[tuple[int, int, int]]  # A step, a node that leaves the boundary there, and its slot.
     width: int
+    sourced: bool
 
 
 def plan_of(problem: Problem, tree: BranchTree) -> Plan | None:
@@ -183,7 +205,7 @@ def plan_of(problem: Problem, tree: BranchTree) -> Plan | None:
     rows, leavers, touched = [], [], [0] * len(order)
     for cluster in reversed(order):
         if (a := left[cluster]) == LEAF:
-            variable, arity, nodes, bit = problem.leaves[cluster]
+            variable, arity, nodes, bit, _ = problem.leaves[cluster]
             ends = [slot[v] for v in (*nodes, *nodes, SOURCE, SOURCE)[:2]]
             leaf_bits = sum({bits[v] << 4 * slot[v] for v in nodes})
             rows.append((LEAF, variable, arity, *ends, leaf_bits, bit << 4 * ends[0], 0, 0))
@@ -205,7 +227,8 @@ def plan_of(problem: Problem, tree: BranchTree) -> Plan | None:
         touched[cluster] += touched[left[cluster]] + touched[right[cluster]] if left[cluster] != LEAF else 0
         near = touched[cluster] + len(boundaries[cluster]) >= terminals and not problem.sourced
         complete.append(near and touched[cluster] + sum(bits[v] & MARK for v in boundaries[cluster]) == terminals)
+    one_way = [left[cluster] == LEAF and problem.leaves[cluster].one_way for cluster in order]
     columns = list(zip(*reversed(rows)))
     numbers, masks = np.array(columns[:5], np.int64), np.array(columns[5:], np.uint64)
-    steps = Steps._make([*numbers[:3], numbers[3:].T.copy(), *masks, np.array(complete)])
-    return Plan(steps, leavers[::-1], int(tree.width.max()))
+    steps = Steps._make([*numbers[:3], numbers[3:].T.copy(), *masks, np.array(complete), np.array(one_way)])
+    return Plan(steps, leavers[::-1], int(tree.width.max()), problem.sourced)

@@ -42,7 +42,11 @@ class Joint:
         loose = sorted(set(others).difference(links, *risks))
         ends += [(node((i, 0)), node((i, 1))) for i in loose]
         self.piece = Piece(
-            (*links, *loose), tuple(ends), (*risks, *[()] * len(loose)), tuple(set().union(*self.terminals))
+            (*links, *loose),
+            tuple(ends),
+            (*risks, *[()] * len(loose)),
+            tuple(set().union(*self.terminals)),
+            (False,) * len(ends),
         )
         self.arities = [system.arities[i] for i in self.piece.links]
 

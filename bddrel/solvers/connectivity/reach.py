@@ -114,12 +114,15 @@ class Reach:
 
     def unserved(self, weights: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The expected load that is cut off, given each state of each variable; and `chances`, which come with it."""
-        decomposition, layout = self.decomposition, self.layout
-        above, given = self._down(self._up(weights, loads), False), np.zeros(weights.shape, weights.dtype)
-        for step, (left, variable, _, states) in enumerate(decomposition.steps()):
+        above = self._down(self._up(weights, loads), False)
+        return self._given(weights, above.lost, self.layout.places), above.chances[: self.count]
+
+    def _given(self, weights: np.ndarray, lost: np.ndarray, places: np.ndarray) -> np.ndarray:
+        given = np.zeros(weights.shape, weights.dtype)
+        for step, (left, variable, _, states) in enumerate(self.decomposition.steps()):
             if left == LEAF and variable != NO_VARIABLE:
-                np.add.at(given[variable], states, above.lost[layout.places[step] :][: len(states)])
-        return given, above.chances[: self.count]
+                np.add.at(given[variable], states, lost[places[step] :][: len(states)])
+        return given
 
     def mean_lost(self, weights: np.ndarray, loads: np.ndarray) -> float:
         """The expected load that is cut off, which takes only the pass up."""

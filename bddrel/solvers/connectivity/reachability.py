@@ -8,14 +8,15 @@ A state is a run of sets of frontier slots, each a few bytes:
   lead to it. No debt holds another, since paying the smaller pays both.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bddrel.diagram.shared_risks import Slots
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
-from bddrel.graph.order import Ends, last_links
+from bddrel.graph.blocks import Piece
+from bddrel.graph.order import last_links
 from bddrel.support.jit import inlined, kernel_of
 
 
@@ -30,12 +31,14 @@ class _End(NamedTuple):
 class _Arc(NamedTuple):
     tail: _End
     head: _End
+    one_way: bool
 
 
 class Reachability:
-    def __init__(self, levels: Sequence[Level], ends: Ends, terminals: Collection[int]) -> None:
+    def __init__(self, levels: Sequence[Level], piece: Piece) -> None:
+        ends, terminals = piece.ends, piece.terminals
         self.levels, last, slots = levels, last_links(ends), Slots()
-        last_out, last_in = ({pair[side]: i for i, pair in enumerate(ends)} for side in (0, 1))
+        last_out, last_in = ({pair[side]: i for i in range(len(ends)) for pair in piece.ways(i)} for side in (0, 1))
         waiting = set(terminals)
         self.moves = []
         for i, pair in enumerate(ends):
@@ -51,7 +54,7 @@ class Reachability:
                 )
                 for v in pair
             )
-            self.moves.append((_Arc(tail, head), not waiting, 0 not in waiting))
+            self.moves.append((_Arc(tail, head, piece.one_way[i]), not waiting, 0 not in waiting))
             for v in pair:
                 if last[v] == i:
                     slots.leave(v)
@@ -63,7 +66,7 @@ class Reachability:
         arc, complete, rooted = self.moves[level]
         used = np.flatnonzero(np.max([np.bitwise_or.reduce(part, axis=0).view(np.uint8) for part in states], axis=0))
         debts = max(0, (int(used.max(initial=0)) - self.head) // self.size + 1)
-        sets = 1 + self.slots + debts + sum(end.debt for end in arc)
+        sets = 1 + self.slots + debts + sum(end.debt for end in (arc.tail, arc.head))
 
         def expand(states: np.ndarray, children: np.ndarray, verdicts: np.ndarray) -> None:
             table = np.zeros((sets + 1, self.size), np.uint8)
@@ -124,6 +127,8 @@ def _expand(
                     _put(table, spare, end.slot, True)
             if outcome:
                 _add_arc(table, slots, arc.tail.slot, arc.head.slot)
+                if not arc.one_way:
+                    _add_arc(table, slots, arc.head.slot, arc.tail.slot)
             payable = _close(table, slots, arc)
             debts = _tidy_debts(table, 1 + slots)
             if not payable or (complete and not debts):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bddrel.graph.max_flow import Arcs, arc_lists, push_along
+from bddrel.graph.max_flow import Arcs, arcs_of, push_along
 from bddrel.solvers.flow.demands import Demand, Inequality, Load
 from bddrel.support.jit import borrowing, kernel, kernel_of
 
@@ -26,7 +26,7 @@ class _Work(NamedTuple):
 
 class Budgeted(Load):
     def __init__(self, demand: Demand, costs: Sequence[int], budget: int) -> None:
-        super().__init__(demand.piece, demand.capacities, demand.directed)
+        super().__init__(demand.piece, demand.capacities)
         self.demand, self.costs, self.budget = demand, costs, min(budget, demand.demand * sum(costs))
         self.fits = demand.demand * (1 + sum(costs)) <= _WORD
 
@@ -34,7 +34,7 @@ class Budgeted(Load):
         loads, costs = np.empty_like(sure), np.array(self.costs, sure.dtype)
         limits = self.demand.demand, self.budget
         find = _within_budget.for_items(sure.dtype)
-        return find(self._graph(), sure, capacities, costs, self.directed, *limits, self._work(), loads), loads
+        return find(self._graph(), sure, capacities, costs, *limits, self._work(), loads), loads
 
     def rounded(self, easier: bool) -> "Budgeted":
         """The demand gets up to half of a word's bits, and the costs the rest."""
@@ -49,18 +49,18 @@ class Budgeted(Load):
     def violated(self, capacities: np.ndarray) -> Inequality:
         """A short cut; or else, by duality, what the prices of the nodes say that the flow must cost."""
         work, demand, costs = self._work(), self.demand.demand, np.array(self.costs, capacities.dtype)
-        sent = _cheapest.for_items(costs.dtype)(self._graph(), capacities, costs, self.directed, demand, work)
+        sent = _cheapest.for_items(costs.dtype)(self._graph(), capacities, costs, demand, work)
         is_far, prices = (work.arrival < 0).tolist(), work.distance.tolist()
         if sent < demand:
             prices, costs = is_far, 0 * costs
         else:
             prices = [prices[1] if far else min(price, prices[1]) for far, price in zip(is_far, prices)]
-        rises = (prices[v] - prices[u] if self.directed else abs(prices[v] - prices[u]) for u, v in self.piece.ends)
+        rises = (max(prices[v] - prices[u] for u, v in self.piece.ways(link)) for link in range(len(costs)))
         lengths = [max(0, rise - cost) for rise, cost in zip(rises, costs.tolist())]
         return Inequality(lengths, demand if sent < demand else demand * prices[1] - self.budget)
 
     def _graph(self) -> Arcs:
-        return arc_lists(self.piece.ends, self.piece.size)
+        return arcs_of(self.piece)
 
     def _work(self) -> _Work:
         links, nodes = len(self.costs), self.piece.size
@@ -74,7 +74,6 @@ def _within_budget(
     sure: np.ndarray,
     capacities: np.ndarray,
     costs: np.ndarray,
-    directed: bool,
     demand: Any,
     budget: Any,
     work: _Work,
@@ -87,7 +86,7 @@ def _within_budget(
                 continue
             for link in range(len(costs)):
                 felt[link] = costs[link] * (1 if sure[row, link] == capacities[row, link] else surcharge)
-            if _cheapest(graph, capacities[row], felt, directed, demand, work) < demand:
+            if _cheapest(graph, capacities[row], felt, demand, work) < demand:
                 break
             left = budget
             for link in range(len(costs)):
@@ -101,7 +100,7 @@ def _within_budget(
 
 @borrowing
 @kernel
-def _cheapest(graph: Arcs, capacities: np.ndarray, costs: np.ndarray, directed: bool, demand: Any, work: _Work) -> Any:
+def _cheapest(graph: Arcs, capacities: np.ndarray, costs: np.ndarray, demand: Any, work: _Work) -> Any:
     """Successive shortest paths. Returns how much was sent; ``work`` keeps the flows, and the last search."""
     spare, prices, flows = work.spare, work.prices, work.flows
     sent = demand - demand
@@ -111,7 +110,7 @@ def _cheapest(graph: Arcs, capacities: np.ndarray, costs: np.ndarray, directed: 
         for arc in range(len(spare)):
             link = arc >> 1
             along = -flows[link] if arc & 1 else flows[link]
-            room = 0 if directed and arc & 1 else capacities[link]
+            room = 0 if graph.one_way[link] and arc & 1 else capacities[link]
             spare[arc], prices[arc] = (-along, -costs[link]) if along < 0 else (room - along, costs[link])
         _shortest(graph, work)
         if work.arrival[1] < 0:

@@ -30,6 +30,7 @@ class _Bundle(NamedTuple):
     variable: int
     capacities: np.ndarray
     shared_risks: frozenset[int]
+    one_way: bool = False
 
 
 class Bundled(NamedTuple):
@@ -77,22 +78,26 @@ class Bundled(NamedTuple):
         return done[0]
 
 
-def bundled(
-    piece: Piece, capacities: Sequence[Sequence[int]], cap: int, directed: bool, first: int, folds: bool = True
-) -> Bundled:
+def bundled(piece: Piece, capacities: Sequence[Sequence[int]], cap: int, first: int, folds: bool = True) -> Bundled:
     """Links in series carry the least of their capacities, and links in parallel the sum, up to ``cap``."""
     if not folds:
         return Bundled(flow_order(piece), [list(capacities[k]) for k in _order(piece.ends)], [], first)
-    folder = _Folder(cap, directed, first)
-    for link, pair, shared_risks, levels in zip(piece.links, piece.ends, piece.shared_risks, capacities):
-        folder.attach(_Bundle(pair, link, np.minimum(levels, cap), frozenset(shared_risks)))
+    folder = _Folder(cap, first)
+    for link, pair, shared_risks, levels, one_way in zip(*piece[:3], capacities, piece.one_way):
+        folder.attach(_Bundle(pair, link, np.minimum(levels, cap), frozenset(shared_risks), one_way))
     folder.fold()
     bundles = list(folder.bundles.values())
     number = {v: k for k, v in enumerate(dict.fromkeys([*FIXED, *(v for bundle in bundles for v in bundle.ends)]))}
     ends = tuple((number[u], number[v]) for (u, v), *_ in bundles)
     risks = [tuple(sorted(bundle.shared_risks)) for bundle in bundles]
     order = _order(ends)
-    folded = Piece(tuple(bundle.variable for bundle in bundles), ends, tuple(risks), FIXED).arranged(order)
+    folded = Piece(
+        tuple(bundle.variable for bundle in bundles),
+        ends,
+        tuple(risks),
+        FIXED,
+        tuple(bundle.one_way for bundle in bundles),
+    ).arranged(order)
     return Bundled(folded, [bundles[k].capacities.tolist() for k in order], folder.merges, first)
 
 
@@ -117,8 +122,8 @@ def _order(ends: tuple[tuple[int, int], ...]) -> list[int]:
 
 
 class _Folder:
-    def __init__(self, cap: int, directed: bool, first: int) -> None:
-        self.cap, self.directed, self.first = cap, directed, first
+    def __init__(self, cap: int, first: int) -> None:
+        self.cap, self.first = cap, first
         self.merges, self.bundles = list[_Merge](), dict[int, _Bundle]()
         self.at_node, self.at_risk = dict[int, dict[int, None]](), dict[int, dict[int, None]]()
         self.last_between = dict[tuple, int]()
@@ -132,9 +137,9 @@ class _Folder:
             if (middle := waiting.pop()) in FIXED or len(self.at_node[middle]) != 2:
                 continue
             pair = (self.bundles[variable] for variable in self.at_node[middle])
-            before, after = sorted(pair, key=lambda bundle: bundle.ends[1] != middle)
+            before, after = sorted(pair, key=lambda own: own.one_way * (1 if own.ends[1] != middle else -1))
             u, v = sum(before.ends) - middle, sum(after.ends) - middle
-            if u == v or (self.directed and (before.ends[1], after.ends[0]) != (middle, middle)):
+            if u == v or (before.one_way and before.ends[1] != middle) or (after.one_way and after.ends[0] != middle):
                 continue
             self._detach(before)
             self._detach(after)
@@ -145,7 +150,7 @@ class _Folder:
             waiting += u, v
 
     def attach(self, bundle: _Bundle) -> None:
-        key = (bundle.ends if self.directed else frozenset(bundle.ends)), bundle.shared_risks
+        key = (bundle.ends if bundle.one_way else frozenset(bundle.ends)), bundle.shared_risks
         if twin := self.bundles.get(self.last_between.get(key, -1)):
             sums = np.minimum(twin.capacities[:, None] + bundle.capacities, self.cap)
             if sums.size <= _MOST_STATES or len(np.unique(sums)) <= _MOST_STATES:
@@ -174,4 +179,6 @@ class _Folder:
         capacities = np.unique(pairs)
         self.merges.append(_Merge(left.variable, right.variable, np.searchsorted(capacities, pairs)))
         variable = self.first + len(self.merges) - 1
-        return _Bundle(left.ends, variable, capacities, left.shared_risks | right.shared_risks)
+        return _Bundle(
+            left.ends, variable, capacities, left.shared_risks | right.shared_risks, left.one_way or right.one_way
+        )

@@ -13,9 +13,10 @@ from bddrel.solvers.flow.demands import Inequality
 from bddrel.support.limits import checkpoint, reserve
 
 
-def graph_cuts(piece: Piece, directed: bool) -> Iterator[list[int]]:
+def graph_cuts(piece: Piece) -> Iterator[list[int]]:
     """Every minimal cut between nodes 0 and 1, as positions in the piece, with polynomial time between two."""
-    arcs = [*piece.ends, *((v, u) for u, v in piece.ends if not directed)]
+    links = [link for link in range(len(piece.ends)) for _ in piece.ways(link)]
+    arcs = [arc for link in range(len(piece.ends)) for arc in piece.ways(link)]
 
     def far_side(near: set[int]) -> set[int]:
         return reachable([(v, u) for u, v in arcs if u not in near], [1])
@@ -33,17 +34,15 @@ def graph_cuts(piece: Piece, directed: bool) -> Iterator[list[int]]:
         if choices := {arcs[k][1] for k in crossing} - banned:
             stack += (near, banned | {min(choices)}), (near | {min(choices)}, banned)
         else:
-            yield sorted(k % len(piece.ends) for k in crossing)
+            yield sorted(links[k] for k in crossing)
 
 
-def cuts_diagram(
-    piece: Piece, capacities: Sequence[Sequence[int]], demand: int, directed: bool, arities: Sequence[int]
-) -> Diagram:
+def cuts_diagram(piece: Piece, capacities: Sequence[Sequence[int]], demand: int, arities: Sequence[int]) -> Diagram:
     order = dict.fromkeys(
         i for link, shared_risks in zip(piece.links, piece.shared_risks) for i in (*shared_risks, link)
     )
     algebra = Algebra(list(order), arities)
-    cuts = graph_cuts(piece, directed)
+    cuts = graph_cuts(piece)
     inequalities = (
         Inequality(np.bincount(np.array(cut, int), minlength=len(capacities)).tolist(), demand) for cut in cuts
     )

@@ -11,7 +11,7 @@ import numpy as np
 from bddrel.analysis.partial import Partial
 from bddrel.diagram.tree import Tree
 from bddrel.graph.blocks import Piece, separate_parts
-from bddrel.graph.max_flow import arc_lists, push_flow
+from bddrel.graph.max_flow import arcs_of, push_flow
 from bddrel.solvers.flow.cut_tables import FIXED
 from bddrel.solvers.flow.demands import Demand
 from bddrel.solvers.flow.likely_cuts import Between, likely_cuts
@@ -85,7 +85,7 @@ def _ranked(demand: Demand) -> tuple[list[int], int]:
     currents = shares * abs(potentials[tails] - potentials[heads])
     passing = np.bincount(tails, currents, size) + np.bincount(heads, currents, size)
     wholes, spare = np.ceil(1000 * shares).astype(np.int64), np.empty(2 * len(shares), np.int64)
-    push_flow(arc_lists(demand.piece.ends, size), wholes, demand.directed, 1000 * _TIMES, spare)
+    push_flow(arcs_of(demand.piece), wholes, 1000 * _TIMES, spare)
     used = np.unique([*FIXED, *tails[wholes != spare[::2]], *heads[wholes != spare[::2]]])
     hops = dijkstra(joins, directed=False, indices=used, unweighted=True, min_only=True)
     scores = np.where(hops > 0, passing / _HOP**hops, np.inf)
@@ -109,7 +109,8 @@ def _sides(demand: Demand, kept: set[int]) -> tuple[Demand, Demand]:
             tuple((number[u], number[v]) for u, v in ends),
             tuple(tuple(risk for risk in piece.shared_risks[k] if risk in risks) for k in links),
             FIXED,
+            tuple(piece.one_way[k] for k in links),
         )
-        return Demand(part, [demand.capacities[k] for k in links], demand.directed, demand.demand)
+        return Demand(part, [demand.capacities[k] for k in links], demand.demand)
 
     return over(touching), over(inside)

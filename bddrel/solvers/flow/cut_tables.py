@@ -15,7 +15,7 @@ import numpy as np
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
 from bddrel.diagram.valued import ValuedDiagram
 from bddrel.graph.blocks import Piece
-from bddrel.graph.order import Ends, last_links
+from bddrel.graph.order import last_links
 from bddrel.support.jit import kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
@@ -33,6 +33,7 @@ class _Move(NamedTuple):
     during: int
     tail: int  # A bit, or -1 for the source and -2 for the sink.
     head: int
+    one_way: bool
     leaving: tuple[int, ...]
     swing: tuple[tuple[int, int], ...]  # For each node that stays: the capacity still to come out of it, and in.
 
@@ -61,23 +62,22 @@ class CutTables:
 
     def __init__(
         self,
-        links: Sequence[int],
-        ends: Ends,
+        piece: Piece,
         capacities: Sequence[Sequence[int]],
-        directed: bool,
         floor: int,
         cap: int,
     ) -> None:
-        self.directed, self.floor, self.cap = directed, floor, cap
+        self.floor, self.cap = floor, cap
         self.item = np.dtype(np.uint8 if cap < 2**7 else np.uint32 if cap < 2**31 else np.uint64)
         self.bits = cap.bit_length()
         capped = [[min(capacity, cap) for capacity in levels] for levels in capacities]
         self.values = [sorted(set(levels)) for levels in capped]
         self.levels: Sequence[Level] = [
-            Level(link, tuple(map(values.index, levels))) for link, levels, values in zip(links, capped, self.values)
+            Level(link, tuple(map(values.index, levels)))
+            for link, levels, values in zip(piece.links, capped, self.values)
         ]
         self.root = np.zeros(1, np.uint64)
-        self.moves = _moves(ends, [levels[-1] for levels in self.values], directed, cap)
+        self.moves = _moves(piece, [levels[-1] for levels in self.values], cap)
         reserve(
             sum(self.item.itemsize << move.during for move in self.moves) + (200 << max(m.during for m in self.moves))
         )
@@ -89,7 +89,7 @@ class CutTables:
         tables = [np.zeros(1, self.item)]
         for move, values in zip(self.moves[:0:-1], self.values[:0:-1]):
             checkpoint()
-            sources, crosses = _sources(move, self.directed)
+            sources, crosses = _sources(move)
             table = np.full(1 << move.before, self.cap, self.item)
             np.minimum.at(table, sources, tables[-1][:, None] + crosses * self.item.type(values[-1]))
             tables.append(table)
@@ -100,7 +100,7 @@ class CutTables:
         if self._sums is None:
             self._sums = [np.arange(self.cap)[None] == 0]
             for move, values in zip(self.moves[:0:-1], self.values[:0:-1]):
-                later, (sources, crosses) = self._sums[-1], _sources(move, self.directed)
+                later, (sources, crosses) = self._sums[-1], _sources(move)
                 if later.mean() > _DENSE_SUMS or self.cap << move.during > _MOST_SUMS:
                     break
                 checkpoint()
@@ -118,7 +118,7 @@ class CutTables:
 
     def step(self, level: int, states: Sequence[np.ndarray]) -> Step:
         move, prospect = self.moves[level], self.prospects[level]
-        sources, crosses = _sources(move, self.directed)
+        sources, crosses = _sources(move)
         added = np.array(self.values[level], self.item)[:, None, None] * crosses
         swing = np.array(move.swing, self.item).reshape(-1, 2)
         limits = np.array([self.floor, self.cap, (1 << self.bits) - 1], self.item)
@@ -142,11 +142,12 @@ class CutTables:
         return list(np.ascontiguousarray(states[:, :1]).view(self.item)[:, 0].tolist())
 
 
-def _moves(ends: Ends, most: Sequence[int], directed: bool, cap: int) -> list[_Move]:
+def _moves(piece: Piece, most: Sequence[int], cap: int) -> list[_Move]:
+    ends = piece.ends
     last, outward, inward = last_links(ends), Counter[int](), Counter[int]()
 
     def count(link: int, sign: int) -> None:
-        for u, v in (ends[link], ends[link][::-1])[: 1 if directed else 2]:
+        for u, v in piece.ways(link):
             outward[u] += sign * most[link]
             inward[v] += sign * most[link]
 
@@ -160,40 +161,40 @@ def _moves(ends: Ends, most: Sequence[int], directed: bool, cap: int) -> list[_M
         staying = [v for v in during if last[v] != link]
         leaving = tuple(bit for bit, v in enumerate(during) if last[v] == link)
         swing = tuple((min(outward[v], cap), min(inward[v], cap)) for v in staying)
-        moves.append(_Move(len(front), len(during), tail, head, leaving, swing))
+        moves.append(_Move(len(front), len(during), tail, head, piece.one_way[link], leaving, swing))
         front = staying
     return moves
 
 
-def _sources(move: _Move, directed: bool) -> tuple[np.ndarray, np.ndarray]:
+def _sources(move: _Move) -> tuple[np.ndarray, np.ndarray]:
     """For each new entry, the old entries that it is the least of, and whether the link crosses in each."""
-    return (_kept_sources if move.during <= 8 else _new_sources)(move._replace(swing=()), directed)
+    return (_kept_sources if move.during <= 8 else _new_sources)(move._replace(swing=()))
 
 
-def _new_sources(move: _Move, directed: bool) -> tuple[np.ndarray, np.ndarray]:
+def _new_sources(move: _Move) -> tuple[np.ndarray, np.ndarray]:
     sides = np.arange(1 << (move.during - len(move.leaving)))[:, None]
     for bit in move.leaving:
         sides = (sides >> bit << (bit + 1)) | (sides & ((1 << bit) - 1))
         sides = np.hstack([sides, sides | (1 << bit)])
     tail, head = (sides >> b & 1 if b >= 0 else np.full_like(sides, b == -1) for b in (move.tail, move.head))
-    return sides & ((1 << move.before) - 1), tail > head if directed else tail != head
+    return sides & ((1 << move.before) - 1), tail > head if move.one_way else tail != head
 
 
 _kept_sources = lru_cache(maxsize=256)(_new_sources)
 
 
-def unpacked_flows(piece: Piece, capacities: Sequence[Sequence[int]], directed: bool, cap: int) -> ValuedDiagram:
+def unpacked_flows(piece: Piece, capacities: Sequence[Sequence[int]], cap: int) -> ValuedDiagram:
     """The flow by the same tables, as tuples, for capacities that do not fit in machine words."""
     last = {shared_risk: link for link, risks in zip(piece.links, piece.shared_risks) for shared_risk in risks}
     variables = list(dict.fromkeys(i for link, risks in zip(piece.links, piece.shared_risks) for i in (*risks, link)))
     moves, places = (
-        _moves(piece.ends, [levels[-1] for levels in capacities], directed, cap),
+        _moves(piece, [levels[-1] for levels in capacities], cap),
         {i: k for k, i in enumerate(piece.links)},
     )
 
     @lru_cache(1)
     def entries(k: int) -> list[list[tuple[int, bool]]]:
-        return [list(zip(*row)) for row in zip(*(column.tolist() for column in _sources(moves[k], directed)))]
+        return [list(zip(*row)) for row in zip(*(column.tolist() for column in _sources(moves[k])))]
 
     def children(level: int, state: tuple[tuple[int, ...], frozenset[int]]) -> list[Any]:
         (table, down), variable = state, variables[level]

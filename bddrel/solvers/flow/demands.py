@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bddrel.graph.blocks import Piece
-from bddrel.graph.max_flow import arc_lists, route_flows, shortfalls
+from bddrel.graph.max_flow import arc_lists, arcs_of, route_flows, shortfalls
 from bddrel.support.limits import checkpoint
 
 LARGEST_DEMAND = 2**58  # Several of them must add up within 63 bits.
@@ -45,8 +45,8 @@ class Load:
 
     fits = True  # Whether its numbers fit in machine words.
 
-    def __init__(self, piece: Piece, capacities: Sequence[Sequence[int]], directed: bool) -> None:
-        self.piece, self.capacities, self.directed = piece, capacities, directed
+    def __init__(self, piece: Piece, capacities: Sequence[Sequence[int]]) -> None:
+        self.piece, self.capacities = piece, capacities
 
     def route(self, sure: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each row of capacities: whether it is carried, and if so each link's load, within ``sure`` if it can."""
@@ -108,13 +108,13 @@ class Load:
 class Demand(Load):
     """No capacity is above the demand."""
 
-    def __init__(self, piece: Piece, capacities: Sequence[Sequence[int]], directed: bool, demand: int) -> None:
-        super().__init__(piece, capacities, directed)
+    def __init__(self, piece: Piece, capacities: Sequence[Sequence[int]], demand: int) -> None:
+        super().__init__(piece, capacities)
         self.demand, self.fits = demand, demand <= LARGEST_DEMAND
 
     def route(self, sure: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        loads, graph = np.empty_like(sure), arc_lists(self.piece.ends, self.piece.size)
-        return route_flows.for_items(sure.dtype)(graph, sure, capacities, self.directed, self.demand, loads), loads
+        loads, graph = np.empty_like(sure), arcs_of(self.piece)
+        return route_flows.for_items(sure.dtype)(graph, sure, capacities, self.demand, loads), loads
 
     def rounded(self, easier: bool) -> "Demand":
         return self.coarser(self.demand.bit_length() - 57, easier)
@@ -123,16 +123,19 @@ class Demand(Load):
         """In units of 2^bits. The demand is rounded up."""
         need, sign = -(-self.demand >> bits), -1 if easier else 1
         capacities = [[need if c >= self.demand else sign * (sign * c >> bits) for c in own] for own in self.capacities]
-        return Demand(self.piece, capacities, self.directed, need)
+        return Demand(self.piece, capacities, need)
 
     def holds(self, states: np.ndarray) -> np.ndarray:
         return np.asarray(self.shortfalls(states) == 0) if self.fits else super().holds(states)
 
     def shortfalls(self, states: np.ndarray) -> np.ndarray:
-        graph, lacking = arc_lists([*self.piece.ends, (0, 1)], self.piece.size), np.empty(len(states), self.table.dtype)
+        graph, lacking = (
+            arc_lists([*self.piece.ends, (0, 1)], self.piece.size, [*self.piece.one_way, True]),
+            np.empty(len(states), self.table.dtype),
+        )
         find, best = shortfalls.for_items(lacking.dtype), self.table[:, -1].copy()
         for start in range(0, len(states), length := 1 + _RUN_CELLS // len(best)):
             checkpoint()
             capacities = self.capacities_in(states[start : start + length])
-            lacking[start : start + length] = find(graph, best, capacities, self.directed, self.demand)
+            lacking[start : start + length] = find(graph, best, capacities, self.demand)
         return lacking

@@ -10,35 +10,37 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.graph.order import Ends
+from bddrel.graph.blocks import Piece
 from bddrel.solvers.flow.demands import Inequality
 from bddrel.support.limits import checkpoint, watched
 
 Demands = Mapping[int, Mapping[int, int]]  # By source and sink. Every sink can be reached.
 
 
-def metric_inequality(ends: Ends, directed: bool, lengths: Sequence[int], demands: Demands) -> Inequality:
+def metric_inequality(piece: Piece, lengths: Sequence[int], demands: Demands) -> Inequality:
     """Under any lengths, the capacities times the lengths must cover the demands times their distances."""
-    far, nodes = sum(lengths) + 1, 1 + max(map(max, ends))
+    far, nodes = sum(lengths) + 1, piece.size
     distances = np.full((nodes, nodes), far, np.int64 if far < 2**61 else object)
-    for (u, v), length in zip(ends, lengths):
-        for pair in ((u, v), (v, u))[: 1 if directed else 2]:
+    for link, length in enumerate(lengths):
+        for pair in piece.ways(link):
             distances[pair] = min(distances[pair], length)
     for middle in watched(range(nodes)):  # Floyd and Warshall.
         distances = np.minimum(distances, distances[:, middle, None] + distances[middle])
     return Inequality(lengths, sum(x * int(distances[u, v]) for u, sinks in demands.items() for v, x in sinks.items()))
 
 
-def _tree_loads(ends: Ends, directed: bool, lengths: Sequence[int], demands: Demands) -> Iterator[list[int]]:
+def _tree_loads(piece: Piece, lengths: Sequence[int], demands: Demands) -> Iterator[list[int]]:
     import networkx as nx
 
-    graph = nx.DiGraph() if directed else nx.Graph()
-    for link in sorted(range(len(ends)), key=lambda link: -lengths[link]):  # Of parallel links the shortest stays.
-        graph.add_edge(*ends[link], weight=lengths[link], link=link)
+    graph = nx.DiGraph()
+    for link in sorted(
+        range(len(piece.ends)), key=lambda link: -lengths[link]
+    ):  # Of parallel links the shortest stays.
+        graph.add_edges_from(piece.ways(link), weight=lengths[link], link=link)
     for source, sinks in demands.items():
         checkpoint()
         before, distances = nx.dijkstra_predecessor_and_distance(graph, source)
-        loads, passing = [0] * len(ends), dict(sinks)
+        loads, passing = [0] * len(piece.ends), dict(sinks)
         for v in reversed(list(distances)[1:]):  # In the order in which they were settled.
             if amount := passing.get(v, 0):
                 u = before[v][0]
@@ -46,17 +48,17 @@ def _tree_loads(ends: Ends, directed: bool, lengths: Sequence[int], demands: Dem
         yield loads
 
 
-def exact_routing(ends: Ends, directed: bool, capacities: Sequence[int], demands: Demands) -> Inequality | list[Any]:
+def exact_routing(piece: Piece, capacities: Sequence[int], demands: Demands) -> Inequality | list[Any]:
     """The loads of a routing that fits, or an inequality that the capacities break."""
     from flint import fmpq_mat
 
-    links, size = len(ends), len(ends) + len(demands)
+    links, size = len(piece.ends), len(piece.ends) + len(demands)
 
     def unit(row: int, sign: int = 1) -> list[int]:
         return [sign * (row == other) for other in range(size)]
 
     def trees(lengths: Sequence[int]) -> list[list[int]]:
-        found = _tree_loads(ends, directed, lengths, demands)
+        found = _tree_loads(piece, lengths, demands)
         return [loads + unit(row)[links:] for row, loads in enumerate(found, links)]
 
     # A link's own column is its spare capacity, which is free, or its overload, which costs 1.
@@ -78,7 +80,7 @@ def exact_routing(ends: Ends, directed: bool, capacities: Sequence[int], demands
         lengths = [-price for price in prices[:links]]
         options = [(unit(link, sign), int(sign < 0)) for link in range(links) for sign in (1, -1)]
         if min(lengths) >= 0:
-            if (found := metric_inequality(ends, directed, lengths, demands)).is_violated(capacities):
+            if (found := metric_inequality(piece, lengths, demands)).is_violated(capacities):
                 return found
             options += [(tree, 0) for tree in trees(lengths)]
         column, cost = min(options, key=lambda own: own[1] * scale - sum(a * b for a, b in zip(own[0], prices) if a))

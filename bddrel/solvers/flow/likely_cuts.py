@@ -86,7 +86,7 @@ class LikelyCuts(Partial):
     @cached_property
     def bundles(self) -> Bundled:
         demand = self.demand
-        return bundled(demand.piece, demand.capacities, demand.demand, demand.directed, len(self.weights))
+        return bundled(demand.piece, demand.capacities, demand.demand, len(self.weights))
 
     @cached_property
     def _rows(self) -> int:
@@ -149,16 +149,16 @@ class LikelyCuts(Partial):
                 cutoff *= _FIRST_STEP
 
     def _make_task(self, cells: int) -> Task:
-        piece, demand, directed = self.bundles.piece, self.demand.demand, self.demand.directed
+        piece, demand = self.bundles.piece, self.demand.demand
         capacities, chances = [], []
         for stage, states in zip(stages_of(piece), self._columns):
             capacities.append(np.array(self.bundles.capacities[stage.link] if stage.link >= 0 else [0, 1])[states])
             chances.append(self._chances[stage.variable, states])
         tails = [np.cumsum(row[::-1])[::-1] for row in chances]
         outcomes = Outcomes(np.cumsum([0, *map(len, chances)]), *map(np.concatenate, (capacities, chances, tails)))
-        swings = swings_of(piece, [levels[-1] for levels in self.bundles.capacities], directed, demand)
+        swings = swings_of(piece, [levels[-1] for levels in self.bundles.capacities], demand)
         with working_on(f"the risks of {self._rows:,} cuts"):
-            placings = placings_of(piece, directed)
+            placings = placings_of(piece)
             risks = risks_of(placings, outcomes, demand, cells, self.is_mean)
         self.task, self.cells = Task(placings, outcomes, risks, swings, demand, self.is_mean), cells
         self.seconds += self._grid_seconds(cells)

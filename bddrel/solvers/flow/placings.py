@@ -82,15 +82,15 @@ def _stages(piece: Piece) -> Iterator[Stage]:
         radices = {digit: radix for digit, radix in (radices | entering).items() if digit not in leaving}
 
 
-def placings_of(piece: Piece, directed: bool) -> Placings:
+def placings_of(piece: Piece) -> Placings:
     is_small = sum(stage.rows for stage in stages_of(piece)) < _KEPT_ROWS
-    return (_kept_placings if is_small else _new_placings)(piece, directed)
+    return (_kept_placings if is_small else _new_placings)(piece)
 
 
-def _new_placings(piece: Piece, directed: bool) -> Placings:
+def _new_placings(piece: Piece) -> Placings:
     stages = stages_of(piece)
     reserve(sum(8 * stage.rows * math.prod(stage.entering.values()) for stage in stages))
-    tables = [_moves(stage, piece, directed) for stage in stages]
+    tables = [_moves(stage, piece) for stage in stages]
     return Placings(
         np.cumsum([0, *map(len, tables), 1]),
         np.cumsum([0, *(table.size for table in tables)]),
@@ -103,7 +103,7 @@ def _new_placings(piece: Piece, directed: bool) -> Placings:
 _kept_placings = lru_cache(maxsize=1)(_new_placings)
 
 
-def swings_of(piece: Piece, most: Sequence[int], directed: bool, demand: int) -> np.ndarray:
+def swings_of(piece: Piece, most: Sequence[int], demand: int) -> np.ndarray:
     """``result[level, k]``, after the level, for each node that has little capacity left; then zeros.
 
     It holds the stride and radix of the node's digit, and the most that a cut can gain when the node leaves the sink's
@@ -113,7 +113,7 @@ def swings_of(piece: Piece, most: Sequence[int], directed: bool, demand: int) ->
     swings = np.zeros((len(stages), max(len(stage.radices) for stage in stages), 4), np.int64)
     for level in range(len(stages) - 1, 0, -1):
         if (link := stages[level].link) >= 0:
-            for u, v in (piece.ends[link], piece.ends[link][::-1])[: 1 if directed else 2]:
+            for u, v in piece.ways(link):
                 outward[u], inward[v] = (min(total + most[link], demand) for total in (outward[u], inward[v]))
         stride, k = 1, 0
         for (kind, v), radix in stages[level].radices.items():
@@ -123,7 +123,7 @@ def swings_of(piece: Piece, most: Sequence[int], directed: bool, demand: int) ->
     return swings
 
 
-def _moves(stage: Stage, piece: Piece, directed: bool) -> np.ndarray:
+def _moves(stage: Stage, piece: Piece) -> np.ndarray:
     checkpoint()
     radices, rows = stage.radices | stage.entering, stage.rows
     codes = np.arange(math.prod(radices.values()), dtype=np.int32).reshape(-1, rows).T
@@ -135,7 +135,7 @@ def _moves(stage: Stage, piece: Piece, directed: bool) -> np.ndarray:
         return np.asarray(codes // strides[digit] % radices[digit])
 
     tail, head = (1 - v if v in FIXED else digit_of(("node", v)) for v in piece.ends[stage.link])
-    crosses = (tail + head == _SINK_SIDE + _SOURCE_SIDE) & (tail == _SOURCE_SIDE if directed else True)
+    crosses = (tail + head == _SINK_SIDE + _SOURCE_SIDE) & (tail == _SOURCE_SIDE if piece.one_way[stage.link] else True)
     for risk in piece.shared_risks[stage.link]:
         if ("group", risk) in radices:
             crosses = crosses & (digit_of(("group", risk)) == _GROUP_UP)

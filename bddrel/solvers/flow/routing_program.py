@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.graph.order import Ends
+from bddrel.graph.blocks import Piece
 from bddrel.support.limits import seconds_left
 
 _HOP = 1e-5  # What a unit costs on a link, where a unit too much costs 1. Short routes leave room for detours.
@@ -18,12 +18,12 @@ class Proposal(NamedTuple):
 class RoutingProgram:
     """The least overload, with a flow for each source. Only capacities change, so each solve starts from the last."""
 
-    def __init__(self, ends: Ends, directed: bool, sources: np.ndarray, amounts: np.ndarray) -> None:
+    def __init__(self, piece: Piece, sources: np.ndarray, amounts: np.ndarray) -> None:
         import highspy
         from scipy import sparse
 
-        links, nodes = len(ends), amounts.shape[1]
-        tails, arcs = np.array(ends).ravel(), np.arange(2 * links)
+        links, nodes = len(piece.ends), amounts.shape[1]
+        tails, arcs = np.array(piece.ends).ravel(), np.arange(2 * links)
         entries = np.repeat([1.0, -1.0], 2 * links), (np.append(tails[arcs ^ 1], tails), np.tile(arcs, 2))
         inflow = sparse.coo_array(entries, (nodes, 2 * links))
         on_link = sparse.kron(sparse.eye_array(links), np.ones((1, 2)))
@@ -39,7 +39,8 @@ class RoutingProgram:
         program.num_row_, program.num_col_ = matrix.shape
         program.col_cost_, program.col_lower_ = self._costs(), np.zeros(matrix.shape[1])
         program.col_upper_ = np.append(
-            np.tile([np.inf, 0 if directed else np.inf], self.flows // 2), np.full(links, np.inf)
+            np.tile([x for one_way in piece.one_way for x in (np.inf, 0 if one_way else np.inf)], len(sources)),
+            np.full(links, np.inf),
         )
         program.row_lower_ = np.append(np.full(links, -np.inf), lower)
         program.row_upper_ = np.append(np.zeros(links), upper)

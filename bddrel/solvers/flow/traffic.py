@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bddrel.graph.blocks import Piece
-from bddrel.graph.max_flow import Arcs, arc_lists, augment
+from bddrel.graph.max_flow import Arcs, arcs_of, augment
 from bddrel.solvers.flow.demands import Inequality, Load
 from bddrel.solvers.flow.exact_routing import Demands, exact_routing, metric_inequality
 from bddrel.solvers.flow.routing_program import RoutingProgram
@@ -30,8 +30,8 @@ _DETOURED = 48  # Routings from which detours are tried. Each try costs about a 
 class Traffic(Load):
     """It learns as it goes, so it belongs to one thread. No capacity is above the total demand."""
 
-    def __init__(self, piece: Piece, capacities: Sequence[Sequence[int]], directed: bool, demands: Demands) -> None:
-        super().__init__(piece, capacities, directed)
+    def __init__(self, piece: Piece, capacities: Sequence[Sequence[int]], demands: Demands) -> None:
+        super().__init__(piece, capacities)
         self.demands, self.total = demands, sum(amount for sinks in demands.values() for amount in sinks.values())
         self.fits = self.total <= _LARGEST_TOTAL
         self.inequalities = list[Inequality]()
@@ -50,7 +50,7 @@ class Traffic(Load):
             [total if c >= self.total else min(total, -sign * (-sign * c >> bits)) for c in own]
             for own in self.capacities
         ]
-        return Traffic(self.piece, capacities, self.directed, demands)
+        return Traffic(self.piece, capacities, demands)
 
     def holds(self, states: np.ndarray) -> np.ndarray:
         distinct, rows = np.unique(states, axis=0, return_inverse=True)
@@ -62,7 +62,7 @@ class Traffic(Load):
             checkpoint()
             if self.fits:
                 known = self._lengths, self._bounds, self._routings
-                row = _by_known(self._graph, self.directed, *known, self._scale, capacities, row, holds, loads)
+                row = _by_known(self._graph, *known, self._scale, capacities, row, holds, loads)
             if row < len(capacities):
                 found = self._solved(capacities[row]) if self.fits else None
                 found = self._exactly(capacities[row]) if found is None else found
@@ -80,7 +80,7 @@ class Traffic(Load):
         return found
 
     def _exactly(self, capacities: np.ndarray) -> Inequality | list[int]:
-        found = exact_routing(self.piece.ends, self.directed, capacities.tolist(), self.demands)
+        found = exact_routing(self.piece, capacities.tolist(), self.demands)
         return found if isinstance(found, Inequality) else list(map(math.ceil, found))
 
     def _solved(self, capacities: np.ndarray) -> Any:
@@ -92,7 +92,7 @@ class Traffic(Load):
                 return inequality
             flows = np.rint(np.clip(proposal.flows, 0, self.total) * self._scale).astype(np.int64)
             flows += math.ceil(_CUSHION * self.total * self._scale) * (margin > 0) * (flows > 0)
-            flows *= np.outer(capacities > 0, [True, not self.directed]).ravel()
+            flows *= np.column_stack([capacities > 0, (capacities > 0) & ~self._graph.one_way]).ravel()
             loads = np.zeros(len(capacities), np.int64)
             if _deliver(self._graph, flows, *self._matrix, loads) and (loads <= capacities * self._scale).all():
                 self._routings = np.vstack([self._routings, loads])
@@ -105,7 +105,7 @@ class Traffic(Load):
         for scale in (840, finest) if lengths.max() > 0 else ():
             wholes = np.rint(np.maximum(lengths, 0) / lengths.max() * min(scale, finest)).astype(np.int64)
             wholes //= np.gcd.reduce(wholes)
-            found = metric_inequality(self.piece.ends, self.directed, wholes.tolist(), self.demands)
+            found = metric_inequality(self.piece, wholes.tolist(), self.demands)
             if found.is_violated(capacities.tolist()):
                 self._lengths, self._bounds = np.vstack([self._lengths, wholes]), np.append(self._bounds, found.bound)
                 return found
@@ -118,7 +118,7 @@ class Traffic(Load):
 
     @cached_property
     def _graph(self) -> Arcs:
-        return arc_lists(self.piece.ends, self.piece.size)
+        return arcs_of(self.piece)
 
     @cached_property
     def _matrix(self) -> tuple[np.ndarray, np.ndarray]:
@@ -130,7 +130,7 @@ class Traffic(Load):
 
     @cached_property
     def _program(self) -> RoutingProgram:
-        return RoutingProgram(self.piece.ends, self.directed, self._matrix[0], self._matrix[1] / self._scale)
+        return RoutingProgram(self.piece, self._matrix[0], self._matrix[1] / self._scale)
 
 
 @kernel_of(lambda graph, flows, *_: 20 * flows.size)
@@ -147,10 +147,9 @@ def _deliver(graph: Arcs, flows: np.ndarray, sources: np.ndarray, amounts: np.nd
     return True
 
 
-@kernel_of(lambda graph, directed, lengths, bounds, routings, *rest: 9 * (lengths.size + routings.size) * len(rest[-1]))
+@kernel_of(lambda graph, lengths, bounds, routings, *rest: 9 * (lengths.size + routings.size) * len(rest[-1]))
 def _by_known(
     graph: Arcs,
-    directed: bool,
     lengths: np.ndarray,
     bounds: np.ndarray,
     routings: np.ndarray,
@@ -184,7 +183,7 @@ def _by_known(
             excess[nearest] = np.inf
             for link in range(links):
                 trial[link] = routings[nearest, link]
-            if _detoured(graph, directed, room, trial, spare, arrival, queue):
+            if _detoured(graph, room, trial, spare, arrival, queue):
                 holds[row] = True
                 break
         if not holds[row]:
@@ -194,10 +193,9 @@ def _by_known(
     return len(capacities)
 
 
-@kernel_of(lambda graph, directed, room, *_: 20 * len(room))
+@kernel_of(lambda graph, room, *_: 20 * len(room))
 def _detoured(
     graph: Arcs,
-    directed: bool,
     room: np.ndarray,
     loads: np.ndarray,
     spare: np.ndarray,
@@ -210,7 +208,7 @@ def _detoured(
         if excess > 0:
             for other in range(len(room)):
                 spare[2 * other] = max(0, room[other] - loads[other])
-                spare[2 * other + 1] = 0 if directed else spare[2 * other]
+                spare[2 * other + 1] = 0 if graph.one_way[other] else spare[2 * other]
             if augment(graph, spare, graph.tails[2 * link], graph.tails[2 * link + 1], excess, arrival, queue) < excess:
                 return False
             for other in range(len(room)):

@@ -307,9 +307,11 @@ class _Search:
         """Some paths with no link in common, from a maximum flow of unit capacities."""
         system = self.system
         number = {v: i for i, v in enumerate(dict.fromkeys([self.source, self.sink, *range(len(system.nodes))]))}
-        graph = arc_lists([(number[u], number[v]) for u, v in system.ends], len(number))
+        graph = arc_lists(
+            [(number[u], number[v]) for u, v in system.ends], len(number), list(map(system.is_one_way, system.links))
+        )
         spare = np.empty(2 * len(system.ends), np.int64)
-        most = push_flow(graph, np.ones(len(system.ends), np.int64), system.directed, count, spare)
+        most = push_flow(graph, np.ones(len(system.ends), np.int64), count, spare)
         if most < count:
             raise InfeasibleError(
                 f"{count} paths with no link in common are needed, but only {most} exist; ask for fewer"

@@ -95,14 +95,14 @@ def judge(graph: Graph, oracle: Oracle, most: int, each: bool) -> tuple[float, f
 def _flow_short(graph: Graph, demands: Demands, present: np.ndarray) -> bool:
     """Whether these links cannot carry the demand, or too many of them are each vital to it."""
     capacities, spare, trial = graph.capacities * present, np.empty(2 * len(present)), np.empty(2 * len(present))
-    if push_flow(graph.arcs, capacities, graph.directed, _WHOLE, spare) < _WHOLE - 1e-9:
+    if push_flow(graph.arcs, capacities, _WHOLE, spare) < _WHOLE - 1e-9:
         return True
     true, false = 1.0, 0.0
     for link in range(len(present)):
         capacity = capacities[link]
         if capacity != spare[2 * link]:
             capacities[link] = 0.0
-            if push_flow(graph.arcs, capacities, graph.directed, _WHOLE, trial) < _WHOLE - 1e-9:
+            if push_flow(graph.arcs, capacities, _WHOLE, trial) < _WHOLE - 1e-9:
                 true, false = true * graph.chances[link, 1], false + true * graph.chances[link, 0]
             capacities[link] = capacity
     return _short(demands, true, false)

@@ -53,7 +53,12 @@ def attached_mass(problem: Problem, choice: Choice, core: int = _CORE, order: li
     By default the nodes come in the order of their strength toward those before them.
     """
     graph = problem.graph
-    if not _is_dense(problem) or graph.directed or graph.flow or not problem.required.issuperset(problem.others):
+    if (
+        not _is_dense(problem)
+        or problem.keeps_direction
+        or graph.flow
+        or not problem.required.issuperset(problem.others)
+    ):
         return None
     strengths, pull = np.zeros((graph.nodes, graph.nodes)), np.zeros(graph.nodes)
     np.add.at(strengths, tuple(graph.ends[choice].T), strengths_of(graph)[choice])
@@ -67,7 +72,7 @@ def attached_mass(problem: Problem, choice: Choice, core: int = _CORE, order: li
     names = list(dict.fromkeys([*problem.terminals, *(v for i in problem.links for v in problem.system.ends[i])]))
     inside = choice & np.isin(graph.ends, order[:core]).all(axis=1)
     links = [i for i, chosen in zip(problem.links, inside) if chosen]
-    inner = Connectivity(problem.system, [names[v] for v in order[:core]], links).mass(problem.weights)
+    inner = Connectivity(problem.system, [names[v] for v in order[:core]], links, True).mass(problem.weights)
     return Mass(inner.true * math.exp(log_true), 0.0, inner.false - inner.true * math.expm1(log_true), 1e4)
 
 

@@ -38,7 +38,7 @@ def check_assumptions(problem: Problem) -> None:
     broken = {
         "a demand": problem.demand is not None,
         "terminals other than all nodes": len(problem.terminals) < len(system.nodes),
-        "directed links": system.directed,
+        "directed links": problem.keeps_direction,
         "failing nodes or risk groups": len(system.components) > len(system.ends),
         "links that are built already": bool(problem.built),
         "parallel links or self-loops": len({frozenset(pair) for pair in system.ends if pair[0] != pair[1]})

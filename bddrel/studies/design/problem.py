@@ -48,6 +48,8 @@ class Problem:
     def __init__(self, net: Network, terminals: Iterable[Name] | None, demand: Any, built: Iterable[Name]) -> None:
         self.system = system = system_of(net)
         self.demand = None if demand is None else amount(demand, "demand")
+        # One-way links among two-way ones are two-way in every bound, and keep their way when a design is judged.
+        self.keeps_direction = system.directed or (bool(system.one_way) and terminals is not None)
         if demand is None:
             self.terminals = find_terminals(system, terminals)
         else:
@@ -107,7 +109,7 @@ class Problem:
     @property
     def spanning(self) -> bool:
         """Whether two-way links must join all nodes."""
-        return len(self.terminals) == self.graph.nodes and not self.system.directed and self.demand is None
+        return len(self.terminals) == self.graph.nodes and not self.keeps_direction and self.demand is None
 
     def bounded(self, choice: Choice) -> Mass:
         """Its mass, of which some may stay open if the design is wide."""
@@ -152,13 +154,13 @@ class Problem:
     @cached_property
     def _compiled(self) -> tuple[int, bool, Diagram]:
         """Plain connectivity is swept on the spot. It also bounds any other event whose diagram is too large."""
-        plain = self.demand is None and not self.system.directed and self.required.issuperset(self.others)
+        plain = self.demand is None and not self.keeps_direction and self.required.issuperset(self.others)
         if plain and self.graph.nodes <= small_graph.MOST_NODES:
             return SMALL_GRAPH, True, constant(False)
         ends = [self.system.ends[i] for i in self.links]
         dense = len({frozenset(pair) for pair in ends}) > 7 * self.graph.nodes
         if not dense and frontier_width([ends[k] for k in link_order(ends, most_work=1e6).links]) <= (
-            7 if self.demand is None and not self.system.directed else 6
+            7 if self.demand is None and not self.keeps_direction else 6
         ):
             diagram = self.formula(self.everything).diagram()
             if diagram.size <= _LARGEST_DIAGRAM:
@@ -183,13 +185,13 @@ class Problem:
 
     def _formula(self, links: list[int]) -> GraphFormula:
         if self.demand is None:
-            return Connectivity(self.system, self.terminals, links)
+            return Connectivity(self.system, self.terminals, links, not self.keeps_direction)
         return Flow(self.system, self.sources, self.sinks, self.demand, links)
 
     def _is_sure(self, link: int) -> bool:
         plain = (
             self.demand is None
-            and not self.system.directed
+            and not self.keeps_direction
             and self.required.issuperset(self.system.shared_risks(link))
         )
         return plain and (self.system.components[link].chances or ())[0] == 0
@@ -210,6 +212,6 @@ class Problem:
             len(number),
             self.system.directed,
             self.demand is not None,
-            arc_lists(pairs, len(number)),
+            arc_lists(pairs, len(number), [self.keeps_direction and self.system.is_one_way(i) for i in self.links]),
             np.array([k for k, i in enumerate(self.links) if self._is_sure(i)], np.int64),
         )

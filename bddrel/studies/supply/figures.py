@@ -51,6 +51,15 @@ class Figures:
         self.cut_off = np.minimum(cut_off, 1.0)
         return effects
 
+    def drops(self) -> np.ndarray:
+        """``result[component, state]``: how much the unserved load falls as it goes up to that state."""
+        drops = self.no_drops()
+        drops[:, 1] = self.effects()
+        return drops
+
+    def no_drops(self) -> np.ndarray:
+        return self.arithmetic.zeros(len(self.system.components), max(self.system.arities, default=2))
+
     def outages(self, units: Mapping[int, int], step: int) -> dict[Any, Any]:
         return self.service.outages(self.weights, units, step)
 

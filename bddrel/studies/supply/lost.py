@@ -45,14 +45,24 @@ class Lost(Metric):
         system = self.system
         return OneWayService(system, self.sources) if system.directed else Service(system, self.sources, system.links)
 
+    def share_with(self, other: "Lost") -> None:
+        """All that this one compiles serves the other too."""
+        other.service = self.service
+
+    def event(self, consumers: Sequence[int]) -> Formula:
+        return supplied(self.system, self.sources, consumers)
+
     def figures(self, weights: np.ndarray, arithmetic: Arithmetic) -> Figures:
-        nodes = range(len(self.system.nodes))
-        loads = (
-            self._float_loads
-            if arithmetic is FLOATS
-            else boxed([arithmetic.number(self.loads.get(v, 0)) for v in nodes])
-        )
-        return figures_of(self.service, self.sources, weights, arithmetic, loads)
+        return figures_of(self.service, self.sources, weights, arithmetic, self.loads_in(arithmetic))
+
+    def narrow(self, weights: np.ndarray, rel_gap: float, sides: np.ndarray) -> None:
+        """Tighten each node's bounds in place. The network is undirected."""
+        narrow(self.system, self.sources, weights, rel_gap, sides)
+
+    def loads_in(self, arithmetic: Arithmetic) -> np.ndarray:
+        if arithmetic is FLOATS:
+            return self._float_loads
+        return boxed([arithmetic.number(self.loads.get(v, 0)) for v in range(len(self.system.nodes))])
 
     def plain_loads(self) -> Mapping[int, Fraction]:
         if symbolic := [self.system.nodes[v] for v, load in self.loads.items() if is_sympy(load)]:
@@ -98,12 +108,12 @@ class Lost(Metric):
     def compile(self) -> Valued:
         unit = common_unit(self.plain_loads().values())
         if isinstance(self.service, OneWayService):
-            return self._by_consumer().form()
+            return self.by_consumer().form()
         units = {v: int(load / unit) for v, load in self.loads.items()}
         cap = sum(units.values()) if is_infinite(self.cap) else max(0, self.cap // unit + 1)
         return self.service.lost(units, cap).mapped(lambda total: total * unit)
 
-    def _by_consumer(self) -> Metric:
+    def by_consumer(self) -> Metric:
         return Sum(
             [Constant(self.system, ZERO), *(scaled(Indicator(event), load) for load, event in self.indicators())]
         )
@@ -122,7 +132,8 @@ class Lost(Metric):
 
     def capped(self, level: Value) -> "Lost":
         capped = copy(self)
-        capped.cap, capped._form, capped.service = min(level, self.cap), None, self.service
+        capped.cap, capped._form = min(level, self.cap), None
+        self.share_with(capped)
         vars(capped).pop("_levels", None)
         return capped
 
@@ -130,13 +141,13 @@ class Lost(Metric):
         if passes(0, level, strictly) or not passes(self.span()[1], level, strictly):
             return certainty(self.system, passes(0, level, strictly))
         if passes(min(self.loads.values()), level, strictly):
-            return negation(supplied(self.system, self.sources, list(self.loads)))
+            return negation(self.event(list(self.loads)))
         return Threshold(self if self._form else self.capped(level), level, strictly)
 
     def indicators(self) -> Iterator[tuple[Value, Formula]]:
         for done, (v, load) in enumerate(self.loads.items()):
             report("Consumers", done, len(self.loads))
-            yield load, negation(supplied(self.system, self.sources, [v]))
+            yield load, negation(self.event([v]))
 
     def distribution(self, weights: np.ndarray, arithmetic: Arithmetic) -> Mapping[Value, Any]:
         return self.outages(self.figures(weights, arithmetic), ZERO)
@@ -147,9 +158,7 @@ class Lost(Metric):
         return self.figures(weights, arithmetic).unserved
 
     def gains(self, weights: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
-        gains = arithmetic.zeros(*weights.shape)
-        gains[:, 1] = -self.figures(weights, arithmetic).effects()
-        return gains
+        return 0 - self.figures(weights, arithmetic).drops()
 
     def values_in(self, states: np.ndarray) -> np.ndarray:
         hops = distances_in(self.system, states, self.sources, [1] * len(self.system.ends))
@@ -158,7 +167,7 @@ class Lost(Metric):
     def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
         yield 0.0, math.nextafter(float(self.span()[1]), math.inf)
         if self.system.directed:
-            yield from self._by_consumer().enclosures(weights)
+            yield from self.by_consumer().enclosures(weights)
             return
         try:
             yield widened(mean := self.mean(weights, FLOATS), mean, 2.0**16 * mean)
@@ -168,7 +177,7 @@ class Lost(Metric):
         for gap in _GAPS:
             refusal = None
             try:
-                narrow(self.system, self.sources, weights, gap, sides)
+                self.narrow(weights, gap, sides)
             except LimitError as limit:
                 refusal = limit
             low, high = sides @ self._float_loads

@@ -1,4 +1,4 @@
-"""Supply as an event for each consumer, which also serves one-way links."""
+"""Supply as an event for each consumer, which serves a directed network, and many symbols."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache

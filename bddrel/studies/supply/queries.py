@@ -22,13 +22,12 @@ from bddrel.events.mission import system_at
 from bddrel.events.performance import Performance
 from bddrel.graph.blocks import reachable
 from bddrel.model.mission import refuse_aged
-from bddrel.model.network import Network, network_of, system_of
+from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, pinned, require, symbolic_components
 from bddrel.studies.supply.figures import Figures
 from bddrel.studies.supply.lost import Lost
-from bddrel.studies.supply.one_way import supplied
-from bddrel.studies.supply.regions import narrow
+from bddrel.studies.supply.switching import SwitchedLost, under_switching
 from bddrel.support.errors import InputError, brief, listing, many
 from bddrel.support.html import Typeset
 from bddrel.support.limits import LimitError, limits, seconds_left
@@ -64,36 +63,9 @@ class Indices(Typeset):
     eens: float
 
 
-def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[Any, Number] | None = None) -> "Supply":
-    """Who loses supply. A node is supplied when it works and some working source reaches it.
-
-    Parameters
-    ----------
-    net
-        The network.
-    sources
-        By default, the nodes marked ``is_source``.
-    loads
-        ``{node: load}``. By default the nodes' own ``load``, or else 1 for each node that is no source.
-
-    Returns
-    -------
-    Supply
-        Nothing is computed until it is asked a question.
-
-    Raises
-    ------
-    InputError
-        If there is no source, a node is unknown, or a load is no number of at least 0.
-
-    Examples
-    --------
-    >>> import networkx as nx
-    >>> ring = br.Network(nx.cycle_graph(4), q=0.1)
-    >>> br.supply(ring, [0]).table()["unreliability"].round(4).tolist()
-    [0.0, 0.0271, 0.0361, 0.0271]
-    """
-    system = system_of(net)
+def supply_of(
+    system: System, sources: Iterable[Name] | None, loads: Mapping[Any, Number] | None, switching_time: Any
+) -> "Supply":
     if sources is None:
         for v, attributes in system.supply.items():
             if attributes.get("is_source", 0) not in (0, 1):
@@ -114,14 +86,13 @@ def supply(net: Network, sources: Iterable[Name] | None = None, loads: Mapping[A
         raise InputError(f"loads must be {{node: load}}, not {brief(loads)}")
     exact = {v: amount(load, f"the load of {brief(system.nodes[v])}", symbolic=True) for v, load in given.items()}
     consumers = {v: load for v, load in exact.items() if load}
-    arcs = [*system.ends, *(pair[::-1] for pair in system.ends if not system.directed)]
-    if beyond := sorted(set(consumers) - reachable(arcs, source_nodes)):
+    if beyond := sorted(set(consumers) - reachable(system.arcs(), source_nodes)):
         warnings.warn(
             f"no source reaches {listing(system.nodes[v] for v in beyond)} even when everything works, so they count "
-            f"as always cut off; check their links{', and which way those run' * system.directed}",
+            f"as always cut off; check their links{', and which way those run' * system.has_one_way}",
             stacklevel=2,
         )
-    return Supply(system, source_nodes, consumers)
+    return Supply(under_switching(system, switching_time) if system.devices else system, source_nodes, consumers)
 
 
 class Supply:
@@ -136,7 +107,7 @@ class Supply:
             loads,
             {**system.perfect, **(fixed or {})},
         )
-        self._lost = Lost(system, sources, loads)
+        self._lost = (SwitchedLost if system.devices else Lost)(system, sources, loads)
         self._known, self._frequencies = (
             dict[tuple[bool, bool], tuple[Weighing, Figures]](),
             dict[Figures, np.ndarray](),
@@ -236,9 +207,12 @@ class Supply:
         {'s-a': 1.9, 'a-b': 0.9}
         """
         weighing, figures = self._figures(exact)
-        birnbaum = figures.effects()
-        birnbaum[list(self._fixed)] = 0
-        saved = birnbaum * weighing.weights[:, 0]
+        drops, weights = figures.drops(), weighing.weights
+        drops[list(self._fixed)] = 0
+        birnbaum, saved = drops[:, 1].copy(), drops[:, 1] * weights[:, 0]
+        for i in (i for i, component in enumerate(self._system.components) if component.switching is not None):
+            down = weights[i, 0] + weights[i, 1]  # Faulted or isolated.
+            birnbaum[i], saved[i] = drops[i, 2] + (saved[i] / down if down != 0 else 0), saved[i] + down * drops[i, 2]
         columns = {"birnbaum": birnbaum, "criticality": saved / (figures.unserved or 1), "improvement": saved}
         answers = {key: weighing.answers(column) for key, column in columns.items()}
         return by_component(self._system, answers, "improvement")
@@ -358,13 +332,13 @@ class Supply:
         sides, exact = np.repeat([[0.0], [1.0]], len(system.nodes), axis=1), np.zeros(len(system.nodes), bool)
         with suppress(LimitError), limits(seconds=seconds):
             if not system.directed:
-                narrow(system, self._sources, weights, gap, sides)
+                self._lost.narrow(weights, gap, sides)
             for v, node in enumerate(system.nodes if system.directed else ()):
                 share = None if seconds is None else max(0.0, seconds_left()) / (len(system.nodes) - v)
                 node_bounds = tighten((~self.event(node))._formula, weights, gap, share)
                 sides[:, v], exact[v] = (node_bounds.lower, node_bounds.upper), node_bounds.converged
         if system.directed:
-            sides[:, [v for v in self._sources if v not in system.node_component]] = 0.0
+            sides[:, [v for v in self._sources if not self._lost.event([v]).components]] = 0.0
         columns = {
             "load": [float(loads.get(v, 0)) for v in range(len(system.nodes))],
             "lower": sides[0],
@@ -394,7 +368,7 @@ class Supply:
         if node is None and not self._loads:
             raise InputError("no node has a load; name a node, or give loads")
         consumers = list(self._loads) if node is None else [self._system.find_node(node)]
-        formula = supplied(self._system, self._sources, consumers)
+        formula = self._lost.event(consumers)
         return Event(conditioned(formula, self._fixed) if self._fixed else formula)
 
     def lost(self) -> Performance:
@@ -465,12 +439,12 @@ class Supply:
     def _changed(self, system: System, fixed: Mapping[int, int]) -> "Supply":
         """It shares all that this one compiles."""
         changed = Supply(system, self._sources, self._loads, fixed)
-        changed._lost.service = self._lost.service
+        self._lost.share_with(changed._lost)
         return changed
 
     @property
     def _used(self) -> list[int]:
-        return [i for i in self._lost.service.components if i not in self._fixed]
+        return [i for i in sorted(self._lost.components) if i not in self._fixed]
 
     def _is_symbolic(self) -> bool:
         components = symbolic_components(self._system, {})

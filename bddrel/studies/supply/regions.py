@@ -7,6 +7,7 @@ overstates it.
 import heapq
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,8 +34,11 @@ def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap:
         u, v = system.ends[i]
         near[u].append((v, i))
         near[v].append((u, i))
-    first = _routes(near, sources, ())
-    routes, size, grown = [first, _routes(near, sources, {i for _, i in first.values()})], _FIRST, True
+    onward = [
+        [(u, i) for u, i in near[v] if i not in system.one_way or system.ends[i][0] == v] for v in range(len(near))
+    ]
+    first = _routes(onward, sources, ())
+    routes, size, grown = [first, _routes(onward, sources, {i for _, i in first.values()})], _FIRST, True
 
     def solved(region: list[int], above: bool) -> bool:
         links = {i for v in region for _, i in near[v]}
@@ -81,7 +85,8 @@ def _around_source(
     edge, links = {u for v in region for u, _ in near[v]} - region, sorted({i for v in region for _, i in near[v]})
     with suppress(TooWideError), listening(None):
         if len(sources) == 1 and edge:
-            return region, Service(system, (), links, edge, _SECONDS_A_NODE * size).chances(weights)[sources[0]]
+            turned = replace(system, ends=tuple(pair[::-1] for pair in system.ends)) if system.one_way else system
+            return region, Service(turned, (), links, edge, _SECONDS_A_NODE * size).chances(weights)[sources[0]]
     return region, 0.0
 
 

@@ -1,4 +1,4 @@
-"""Supply along two-way links, as a problem for a branch decomposition."""
+"""Supply in an undirected network, as a problem for a branch decomposition."""
 
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
@@ -13,13 +13,16 @@ from bddrel.model.system import System
 from bddrel.model.weights import require
 from bddrel.solvers.connectivity.clusters import CUT_OFF, MARK, SOURCE, Plan, Problem, TreeSearch
 from bddrel.solvers.connectivity.merging import merged
+from bddrel.solvers.connectivity.one_way_reach import OneWayReach
 from bddrel.solvers.connectivity.outages import outage_masses, with_sums
 from bddrel.solvers.connectivity.reach import Reach, compile_ahead
+from bddrel.solvers.connectivity.relations import related
 from bddrel.solvers.planner import Route, announce
 from bddrel.support.errors import TooLargeError
 
 _HOPELESS = 100.0  # Predicted seconds. Past this the tables take tens of gigabytes, and bounds serve better.
 _PLANNING = 0.6  # The share of the predicted time that goes to the search. On case2869pegase less was no faster.
+_PATIENCE = 0.7  # Seconds of search for a tree that is not hopeless. On cities, most of the gain comes by then.
 _ROUNDING = 1e-13  # A smaller share of the unserved load is no difference.
 _LARGE = 500  # Links. Uncompiled, fewer take about as long as compiling does.
 
@@ -44,18 +47,26 @@ class Service:
         self._guessed: dict[frozenset[int], BranchDecomposition] = {}
         self.sources = [v for v in sources if v not in self.fed]
         ends = {i: (u, v) for i in links for u, v in [system.ends[i]] if u != v and not {u, v} <= self.fed}
-        reached = reachable([*ends.values(), *(pair[::-1] for pair in ends.values())], [*self.fed, *self.sources])
-        self.links, self.nodes = [i for i, (u, _) in ends.items() if u in reached], sorted(reached - self.fed)
+        reached = reachable(system.arcs(ends), [*self.fed, *self.sources])
+        self.links, self.nodes = (
+            [i for i, (u, v) in ends.items() if u in reached and not (i in system.one_way and v in self.fed)],
+            sorted(reached - self.fed),
+        )
 
     @cached_property
     def components(self) -> list[int]:
         failing = (self.system.node_component.get(v) for v in self.nodes)
         groups = {group for i in self.links for group in self.system.risks.get(i, ())}
-        return [*self.links, *(i for i in failing if i is not None), *groups]
+        return [
+            *(i for i in self.links if i not in self.system.perfect),
+            *(i for i in failing if i is not None),
+            *groups,
+        ]
 
     @cached_property
     def _reach(self) -> Reach:
-        return Reach(self._planned(self._problem(0)), len(self.nodes))
+        plan = self._planned(self._problem(0))
+        return (OneWayReach if plan.steps.one_way.any() else Reach)(plan, len(self.nodes))
 
     def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
         """Of being cut off, or else supplied, for every node of the system."""
@@ -115,7 +126,9 @@ class Service:
             problem = self._problem(MARK | CUT_OFF)
             for variable in sorted(key):
                 problem.weigh(variable - len(self.system.components), variable, CUT_OFF)
-            self._guessed = {key: (guessed := merged(self._planned(problem), only_sound=True).decomposition)}
+            plan = self._planned(problem)
+            guessed = (related(plan, True) if plan.steps.one_way.any() else merged(plan, True)).decomposition
+            self._guessed = {key: guessed}
         return guessed
 
     def _problem(self, bits: int) -> Problem:
@@ -128,16 +141,17 @@ class Service:
         for v in self.sources:
             problem.add_link(place[v], SOURCE, NO_VARIABLE, 2)
         for i in self.links:
-            u, v = sorted((place[end] for end in system.ends[i]), reverse=True)
-            problem.add_link(u, v, i, system.arities[i], system.risks.get(i, ()))
-        if len(problem.leaves) == 1:  # Nodes leave only at a merge.
-            problem.add_link(problem.add_node(), SOURCE, NO_VARIABLE, 2)
+            ends = [place[end] for end in system.ends[i]]
+            u, v = ends if i in system.one_way else sorted(ends, reverse=True)
+            variable = NO_VARIABLE if i in system.perfect else i
+            problem.add_link(u, v, variable, system.arities[i], system.risks.get(i, ()), i in system.one_way)
+        problem.pad()
         return problem
 
     def _planned(self, problem: Problem) -> Plan:
-        if len(self.links) > _LARGE:
+        if len(self.links) > _LARGE and not self.system.one_way:
             compile_ahead()
-        tree_search = TreeSearch(problem).improve(_PLANNING, self.most_seconds)
+        tree_search = TreeSearch(problem).improve(_PLANNING, self.most_seconds, patience=_PATIENCE)
         if tree_search.seconds > self.most_seconds or not (plan := tree_search.plan()):
             raise TooWideError(
                 f"these {len(self.links):,} links are too densely meshed for an exact answer; bounds() gives "
