@@ -123,7 +123,8 @@ def test_every_answer_agrees_with_enumeration():
         assert found.event().probability() == approx(sizes[0])
         if frequency[last]:
             assert found.event(last).failure_frequency() == approx(frequency[last])
-        assert found.given({(name := next(iter(parts))): True}).unserved() == approx(with_it_up[name])
+        first = next(iter(parts))
+        assert found.given({first: True}).unserved() == approx(with_it_up[first])
         return hours > 0 and any(
             model.out[row] != model.out[tuple(max(state, ISOLATED) for state in row)] for row in model.out
         )

@@ -108,7 +108,7 @@ def _traffic() -> None:
         br.flow_distribution(net, 0, 8)
     _analyse(br.flow(_network("grid_2d_graph", 3, 3), 0, 8, 2))
     br.flow(_network("grid_2d_graph", 18, 18), 0, 323, 1).bounds(1)
-    br.flow(_network("grid_2d_graph", 8, 8), 0, 63, 2).bounds(1e-9)
+    br.flow(_network("grid_2d_graph", 7, 7, mttf=5), 0, 48, 2).bounds()
     br.flow(_network("grid_2d_graph", 3, 3, unit_cost=1), 0, 8, 2, budget=8).bounds()
     br.carries(_network("cycle_graph", 4, capacity=2), {(0, 1): 1, (1, 2): 1}).bounds()
     br.max_flow(_network("cycle_graph", 4), 0, 2).estimate(10)

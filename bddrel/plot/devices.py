@@ -29,7 +29,8 @@ def draw_devices(ax: "Axes", system: System, places: np.ndarray, fineness: float
     for label, marker, fill, points in marks:
         if points:
             size = (90 if marker == "X" else 36) * fineness**2
-            ax.scatter(*np.transpose(points), s=size, marker=marker, c=fill, ec=INK, lw=fineness, zorder=3, label=label)
+            x, y = np.transpose(points)
+            ax.scatter(x, y, s=size, marker=marker, c=fill, ec=INK, lw=fineness, zorder=3, label=label)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, markerscale=1 / fineness)
 
 
