@@ -173,8 +173,6 @@ def test_what_changes_the_answer_is_said(name, content, message, expected, read)
         ("a.txt", "<NUMBER OF NODES> 3\n", "TNTP"),
         ("a.gr", "SECTION Graph\nNodes 3\n", "SteinLib"),
         ("a.gz", gzip.compress(b"a b\n", mtime=0)[:-6], "whole"),
-        ("a.csv", "u,v,Type\na,b,Directed\nb,c,Undirected\n", "line 3: some links are directed"),
-        ("a.graphml", yed(("n0", "n1::n0", "none", "none"), ("n0", "n1::n1", "none", "delta")), "arrow"),
         ("a.csv", "u,v,failure rate (1/km/yr)\na,b,1\n", "no length"),
         ("a.csv", "u,v,failure rate (per 1000 starts)\na,b,1\n", "unit .* is not known"),
         ("a.mtx", PATHS["a.mtx"][:-4], "cut short"),
@@ -183,6 +181,20 @@ def test_what_changes_the_answer_is_said(name, content, message, expected, read)
 def test_refusals_name_the_cause(name, content, message, read):
     with pytest.raises(br.InputError, match=message):
         read(name, content)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.csv", "u,v,Type\na,b,Undirected\nb,c,Directed\n"),
+        ("a.graphml", yed(("n0", "n1::n0", "none", "none"), ("n0", "n1::n1", "none", "delta"))),
+    ],
+)
+def test_one_way_links_stand_among_two_way_ones(name, content, read):
+    graph = read(name, content).to_networkx()
+    assert ["one_way_from" in own for *_, own in graph.edges(data=True)] == [False, True]
+    with pytest.raises(br.InputError, match="some links are directed"):
+        read(name, content, directed=True)
 
 
 @pytest.mark.parametrize(

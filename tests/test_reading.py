@@ -117,7 +117,6 @@ def test_tables_as_people_save_them(content, read):
         ('source,target,capacity\na,b,"1,000"\n', "decimals or thousands"),
         ("source,target,mttf (cycles),mttr (h)\na,b,1,2\n", "unit of 'mttf .* is not known"),
         ("source,target,cost\na,b,$1\nb,c,2 €\n", "another currency"),
-        ("source,target,directed\na,b,yes\nb,c,no\n", "line 3: some links are directed"),
         ("source,target,srlg\na,b,duct\n", "line 2: risk group 'duct' is not defined"),
         ("name,source,target\nx,a,b\nx,b,a\n", "line 3: link 'x' has the same name"),
         ("source,target,lifetime\na,b,describe(1)\n", "unknown distribution"),

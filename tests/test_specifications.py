@@ -193,7 +193,7 @@ def test_gexf_lists(put, value):
         ("a.txt", "0, 100.0, 33, 0, 1, 50.0\ntitle\n\n1,'N',110.0,3\n", "PSS/E.*psse2mpc"),
         ("a.sav", b"\0\1\2", "PSS/E"),
         ("a.txt", "Clear\nNew Line.L1 Bus1=a.1 Bus2=b.1\n", "OpenDSS.*table"),
-        ("a.json", '{"_module": "pandapower.auxiliary", "_class": "pandapowerNet"}', r"pandapower.*net\.line"),
+        ("a.json", '{"_module": "pandapower.auxiliary", "_class": "pandapowerNet"}', "pandapower.*from_pandapower"),
         ("a.nc", b"\x89HDF\r\n\x1a\n\0", r"PyPSA.*lines\.csv"),
         ("network.csv", "name,pypsa_version\nx,1.0\n", "PyPSA"),
         ("a.txt", "PLANT, TOP =\nTOP OR A B\n", "SAPHIRE.*Open-PSA"),

@@ -17,6 +17,9 @@ from pytest import approx
 
 import bddrel as br
 from bddrel.cli.main import main
+from bddrel.model.weights import float_weights
+from bddrel.studies.supply.overlaps import apart_from_overlaps
+from bddrel.studies.supply.segments import Segments, Weighed
 
 pytestmark = pytest.mark.filterwarnings("ignore:no source reaches")
 EXAMPLES, FAULTED, ISOLATED, WORKING = Path(__file__).parent.parent / "examples", 0, 1, 2
@@ -116,6 +119,10 @@ def test_every_answer_agrees_with_enumeration():
         assert [saved[name] for name in parts] == same([mean - with_it_up[name] for name in parts])
         assert dict(found.outages(exact=exact)) == same({load: p for load, p in sizes.items() if p})
         assert all(bounds["lower"][v] - 1e-12 <= down[v] <= bounds["upper"][v] + 1e-12 for v in graph)
+        if hours and not graph.is_directed():
+            weights = float_weights(system := found._system)
+            lower, upper = apart_from_overlaps(Weighed(Segments(system, sources), weights, 1.0), weights)
+            assert all(lower[v] <= down[v] <= upper[v] for v in graph)
         lost, last = found.lost(), max(graph)
         assert lost.mean(exact=exact) == same(mean)
         assert (lost > 4).probability() == approx(sum(p for load, p in sizes.items() if load > 4))

@@ -173,7 +173,8 @@ def _fail_by_length(draft: Draft, q_per_length: Any) -> None:
 
 def _warn_of_lumped(draft: Draft, options: Options, title: str, is_rate_per_length: bool) -> None:
     is_settled = options.p is not None or options.q is not None or options.perfect_links
-    bare = [own["name"] for _, own, _ in draft.links if _is_lumped(draft, own) and not can_fail(own)]
+    lumped = (own for _, own, _ in draft.links if _is_lumped(draft, own))
+    bare = [own["name"] for own in lumped if not can_fail(own) and not own.get("never_fails")]
     if bare and not is_settled and (is_rate_per_length or options.q_per_length is not None):
         mend = "a second default failure_rate that is not per length" if is_rate_per_length else "q= for them"
         draft.warnings.append(

@@ -38,7 +38,7 @@ def from_pandapower(net: Any, p: Number | None = None, **options: Any) -> Networ
     >>> from pandapower.networks import create_cigre_network_mv
     >>> net = br.from_pandapower(create_cigre_network_mv(), defaults={"failure_rate": "0.1 /yr", "mttr": "5 h"})
     >>> round(br.supply(net, switching_time=1).indices().saifi, 1)
-    0.7
+    0.9
     """
     if not hasattr(getattr(net, "bus", None), "itertuples"):
         raise InputError(f"from_pandapower takes a pandapower net, not {brief(net)}; for a file use read()")

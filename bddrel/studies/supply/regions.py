@@ -20,15 +20,14 @@ _FIRST = 40  # Nodes in the first regions. Fewer settle too few nodes to be wort
 _GROWTH = 2  # Of a region from round to round. More saves rounds, but overshoots.
 _CORE = 5  # One node in this many, round the centre, needs no region of its own.
 _SECONDS_A_NODE = 2e-3  # Predicted time that a region may take, so that a dense one does not starve the others.
-_ROUNDING = 1e-10  # Relative, and far more than any pass over a region loses.
+ROUNDING = 1e-10  # Relative, and far more than any pass over a region loses.
 Neighbours = list[list[tuple[int, int]]]
 
 
 def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap: float, sides: np.ndarray) -> None:
     """Tighten the rows of ``sides``, lower and upper, in place, so that a limit may end the work at any time."""
     whole, (lower, upper) = Service(system, sources, system.links), sides
-    lower[:], upper[list(whole.fed)] = 1, 0
-    lower[[*whole.nodes, *whole.fed]] = 0
+    lower[np.setdiff1d(range(len(lower)), [*whole.nodes, *whole.fed])], upper[list(whole.fed)] = 1, 0
     near: Neighbours = [[] for _ in system.nodes]
     for i in whole.links:
         u, v = system.ends[i]
@@ -53,12 +52,12 @@ def narrow(system: System, sources: Sequence[int], weights: np.ndarray, rel_gap:
         except TooWideError:
             return False
         if above:
-            upper[region] = np.minimum(upper[region], chances * (1 + _ROUNDING))
+            upper[region] = np.minimum(upper[region], chances * (1 + ROUNDING))
             return True
         if start.isdisjoint(region):
             apart = start.isdisjoint(edge) and not system.risk_links
             chances = chances + (1 - chances) * at_start if apart else np.maximum(chances, at_start)
-        lower[region] = np.maximum(lower[region], chances * (1 - _ROUNDING))
+        lower[region] = np.maximum(lower[region], chances * (1 - ROUNDING))
         return True
 
     while grown and size < _GROWTH * max(len(whole.nodes), _FIRST):

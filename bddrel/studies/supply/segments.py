@@ -6,6 +6,7 @@ is not isolated, given that it is not faulted, which its segment needs. Those wi
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -38,8 +39,9 @@ def segments_of(system: System) -> tuple[list[int], list[int]]:
 class Segments:
     """``members[k]`` must all be up for component k of the ``plain`` network to be. Its last node feeds sources."""
 
-    def __init__(self, system: System, sources: Sequence[int]) -> None:
-        self.system, self.fed = system, sources
+    def __init__(self, system: System, sources: Sequence[int], with_faults: bool = True) -> None:
+        self.system, self.fed, self.with_faults = system, sources, with_faults
+        self.faults = dict[frozenset[int], list[Member]]()  # By the zones that they take out.
         # A one-way link cannot be contracted, so it parts its segment into several of the plain network's nodes.
         heads = {(i, system.ends[i][1]) for i in system.links if system.is_one_way(i)}
         self.of_node, self.of_link = parts_within(system, system.devices.breakers | system.devices.switches | heads)
@@ -82,8 +84,7 @@ class Segments:
                 around.setdefault(segment, set()).add(k)
         own = {self.of_link[i]: {k} for k, i in enumerate(self.crossing) if self.of_link[i] >= root}
         in_segments, at_links = dict[int, list[Member]](), dict[frozenset[int], list[Member]]()
-        faults = dict[frozenset[int], list[Member]]()
-        nodes = {i: v for v, i in system.node_component.items()}
+        faults, nodes = self.faults, {i: v for v, i in system.node_component.items()}
 
         def touched(i: int, parts: tuple[list[int], list[int]]) -> frozenset[int]:
             return frozenset(
@@ -100,7 +101,7 @@ class Segments:
                 in_segments.setdefault(min(segments), []).append((i, False))
             elif links := frozenset(k for s in segments for k in (around if s < root else own).get(s, ())):
                 at_links.setdefault(links, []).append((i, False))
-            if system.components[i].switching is not None:
+            if self.with_faults and system.components[i].switching is not None:
                 faults.setdefault(touched(i, self.zones), []).append((i, True))
         entries, blocked = (self._entries(), self._blocked(faults)) if faults else ({}, {})
         for zones, members in faults.items():
@@ -127,32 +128,38 @@ class Segments:
 
     def _blocked(self, faults: Iterable[frozenset[int]]) -> dict[frozenset[int], set[int]]:
         """The ties that stay open while these zones are dead: those with an end that loses its normal supply."""
-        from scipy.sparse import csgraph, csr_array
-
-        system, (of_node, of_link), count = self.system, self.zones, len(self.system.nodes)
+        system, of_node, arcs = self.system, self.zones[0], self._normal_arcs.T.tolist()
         ties = [(k, system.ends[i]) for k, i in enumerate(self.crossing) if i in system.devices.ties]
-        arcs = [(*arc, of_link[i]) for i in system.links if i not in system.devices.ties for arc in system.arcs([i])]
-        tails, heads, zones = np.array([*arcs, *((count, v, -1) for v in self.fed)], np.int32).T
-
-        def search(dead: Iterable[int]) -> np.ndarray:
-            """The node from which each is reached, or less than 0."""
-            live = ~np.isin(zones, list(dead)) & ~np.isin(np.array(of_node)[heads], list(dead))
-            graph = csr_array((np.ones(live.sum()), (tails[live], heads[live])), (count + 1, count + 1))
-            return np.asarray(csgraph.breadth_first_order(graph, count)[1])
-
-        usual, on_the_way = search(()), set()
+        usual, on_the_way = self.normal_supply(()), set()
         for _, ends in ties:
             for v in ends:
-                while usual[v] >= 0 and v not in on_the_way:
+                while v < len(usual) and usual[v] >= 0 and v not in on_the_way:
                     on_the_way.add(v)
                     v = usual[v]
         needed = {zone for u, v, zone in arcs if v in on_the_way and usual[v] == u} | {of_node[v] for v in on_the_way}
         blocked = {}
         for dead in (zones for zones in faults if not needed.isdisjoint(zones)):
             checkpoint()
-            lost = (search(dead) < 0) & (usual >= 0)
-            blocked[dead] = {k for k, (u, v) in ties if lost[u] or lost[v]}
+            lost = (self.normal_supply(dead) < 0) & (usual >= 0)
+            # A tie within the dead zones carries nothing anyway.
+            blocked[dead] = {k for k, (u, v) in ties if (lost[u] or lost[v]) and not {of_node[u], of_node[v]} <= dead}
         return blocked
+
+    @cached_property
+    def _normal_arcs(self) -> np.ndarray:
+        """Tails, heads and zones, without the ties. One more node feeds the sources."""
+        system, of_link = self.system, self.zones[1]
+        arcs = [(*arc, of_link[i]) for i in system.links if i not in system.devices.ties for arc in system.arcs([i])]
+        return np.array([*arcs, *((len(system.nodes), v, -1) for v in self.fed)], np.int32).T
+
+    def normal_supply(self, dead: Iterable[int]) -> np.ndarray:
+        """With all ties open and these zones dead: the node from which each is reached, or less than 0."""
+        from scipy.sparse import csgraph, csr_array
+
+        (tails, heads, zones), count = self._normal_arcs, len(self.system.nodes)
+        live = ~np.isin(zones, list(dead)) & ~np.isin(np.array(self.zones[0])[heads], list(dead))
+        graph = csr_array((np.ones(live.sum()), (tails[live], heads[live])), (count + 1, count + 1))
+        return np.asarray(csgraph.breadth_first_order(graph, count)[1][:-1])
 
     def least_state(self, member: Member) -> int:
         """At which a member is up. A faulted component takes out its segment too, so it may count as isolated."""

@@ -1,6 +1,7 @@
 """Supply with breakers, switches and ties. Each answer is that of the plain network of `segments`, taken back."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +23,9 @@ from bddrel.model.weights import require
 from bddrel.studies.supply.figures import Figures
 from bddrel.studies.supply.lost import Lost
 from bddrel.studies.supply.one_way import supplied
+from bddrel.studies.supply.overlaps import apart_from_overlaps
 from bddrel.studies.supply.segments import Segments, Weighed
+from bddrel.studies.supply.service import TooWideError
 from bddrel.support.errors import InputError, listing
 from bddrel.support.numbers import amount
 
@@ -33,7 +36,7 @@ def under_switching(system: System, switching_time: Any) -> System:
     if switching_time is None and repaired:
         raise InputError(
             "the network has breakers, switches or ties, and repair data, so it needs the mean time to isolate a "
-            "fault; give switching_time=, or 0 if that takes no time"
+            "fault; give that as switching_time=1 or the like, or 0 if it takes no time"
         )
     time = amount(switching_time or 0, "switching_time", symbolic=True)
     return system.changed({i: staged(component, time) for i, component in repaired.items()}) if time != 0 else system
@@ -66,10 +69,15 @@ class SwitchedLost(Lost):
         return self.plain.mean(self._weighed(weights, arithmetic).weights, arithmetic)
 
     def narrow(self, weights: np.ndarray, rel_gap: float, sides: np.ndarray) -> None:
+        weighed = self._weighed(weights, FLOATS)
+        with suppress(TooWideError):
+            if self.segments.faults and self.system.devices.ties:
+                lower, upper = apart_from_overlaps(weighed, weights)
+                sides[:] = np.maximum(sides[0], lower), np.minimum(sides[1], upper)
         plain = np.repeat([[0.0], [1.0]], len(self.plain.system.nodes), axis=1)
         plain[:, self.segments.of_node] = sides
         try:
-            self.plain.narrow(self._weighed(weights, FLOATS).weights, rel_gap, plain)
+            self.plain.narrow(weighed.weights, rel_gap, plain)
         finally:
             sides[:] = plain[:, self.segments.of_node]
 
