@@ -38,7 +38,7 @@ _FORMATS = (
     _Format(
         "a pandapower network in an old or a pickled form",
         (),
-        r"pandapowerNet|pandapower\.auxiliary",
+        r'(?s)\A(?!.*"_class": *"DataFrame").*?(pandapowerNet|pandapower\.auxiliary)',
         "load it in pandapower, and pass it to from_pandapower, or save it with to_json",
     ),
     _Format(

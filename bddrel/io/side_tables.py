@@ -131,9 +131,9 @@ def _found(
         is_titled = isinstance(first := rows[0][1][0], str) and re.search(r"[^\W\deE]", first)
         header = first if is_titled else "share"
         return _table([header], rows[bool(is_titled) :], {header: "capacity"}, False, options)
-    wanted = " and ".join(sorted(names[key].split()[0] if key in names else key for key in needed[0]))
+    wanted = " and ".join(sorted(brief(names[key].split()[0] if key in names else key) for key in needed[0]))
     first = f"{rows[0][0]} has {listing(cell for cell in rows[0][1] if cell is not None)}" if rows else "it is empty"
-    raise InputError(f"no header with the columns of the {what} ({first}); add one with {brief(wanted)}")
+    raise InputError(f"no header with the columns of the {what} ({first}); add one with {wanted}")
 
 
 def _table(headers: Sequence[Any], rows: list[Row], mapping: dict, semicolons: bool, options: Options) -> _Table:

@@ -34,10 +34,10 @@ def table_of(index: Any, columns: Any, rows: Any) -> Table:
 def tables_in_json(document: Mapping[str, Any], parse: Callable[[str], Any]) -> dict[str, Table]:
     try:
         net = parse(stored) if isinstance(stored := document["_object"], str) else stored
-        frames = {name: parse(net[name]["_object"]) for name in TABLES if name in net}
+        frames = {name: parse(net[name]["_object"]) for name in TABLES if name in net or name == "bus"}
         return {name: table_of(frame["index"], frame["columns"], frame["data"]) for name, frame in frames.items()}
     except (KeyError, TypeError):
-        raise InputError("its tables are damaged, or not as pandapower's to_json writes them; save it again") from None
+        raise InputError("its tables are missing, or not as pandapower's to_json writes them; save it again") from None
 
 
 def read_pandapower(tables: Mapping[str, Table], options: Options) -> Draft:
