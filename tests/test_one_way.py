@@ -1,5 +1,6 @@
 """One-way links among two-way ones, against the same network with two arcs for each two-way link, enumerated."""
 
+import logging
 import math
 import random
 from itertools import product
@@ -12,6 +13,7 @@ from pytest import approx
 
 import bddrel as br
 from bddrel.solvers.connectivity.relations import related_decomposition
+from bddrel.solvers.planner import Route, forcing
 
 pytestmark = pytest.mark.filterwarnings("ignore:no source reaches")
 
@@ -82,6 +84,28 @@ def test_every_question_keeps_to_their_way():
             nx.MultiGraph([(u, v, own | {"one_way_from": None}) for u, v, own in graph.edges(data=True)])
         )
         return not groups and br.supply(plain, [0]).unserved() < found.unserved() - 0.01
+
+
+@pytest.mark.parametrize("route", [Route.BRANCHES, Route.SHARED_BRANCHES], ids=lambda route: route.name)
+def test_events_on_the_tree(route, caplog):
+    @often(0.2, mixed(), st.sampled_from([[0], [0, 1]]), st.sampled_from(["e1", "e3"]), examples=0.7)
+    def check(case, sources, closed):
+        (graph, groups), last = case, max(case[0])
+        found = br.supply(br.Network(graph, risk_groups=groups), sources)
+        rest = {name for *_, name in graph.edges(data="name")} - {closed}
+        caplog.clear()
+        with forcing(route), caplog.at_level(logging.INFO, "bddrel"):
+            for built, fixed in ((None, {}), (rest, {closed: False})):
+                fed = [(p, {v for s in sources for v in hops(arcs, s)}) for p, arcs in worlds(*case, built)]
+                event = (found.event(2) & ~found.event(last) | found.event(1) & found.event(last)).given(fixed)
+                assert event.compile().probability() == approx(sum(p for p, on in fed if 2 - (last in on) in on))
+                assert found.event().given(fixed).probability() == approx(
+                    sum(p for p, on in fed if on >= {*range(len(sources), last + 1)})
+                )
+            either = (found.event(last) | ~br.works(found.network, closed)).compile().probability()
+        works = br.works(found.network, closed).probability()
+        assert either == approx(1 - works + works * found.given({closed: True}).table()["reliability"][last])
+        return any(getattr(record, "route", None) == route for record in caplog.records)
 
 
 def test_designs_keep_to_their_way():

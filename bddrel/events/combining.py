@@ -42,7 +42,7 @@ class SharedBranches:
     @cached_property
     def _planned(self) -> tuple[Joint, Choice] | None:
         origins = [origin for leaf in self.leaves if leaf not in self.questions for origin in leaf.origins()]
-        if len({question.sources for question in self.questions.values()}) != 1:
+        if len({(question.sources, question.one_way) for question in self.questions.values()}) != 1:
             return None
         if any(origin.from_graph and len(origin.components) > _FEW_OTHERS for origin in origins):
             return None

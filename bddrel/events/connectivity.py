@@ -122,13 +122,15 @@ class Connectivity(GraphFormula):
         return len(piece.links) == 1 and not piece.shared_risks[0]
 
     def question(self) -> Question | None:
-        if (self.system.has_one_way and not self.two_way) or not self.parts or not self.parts.pieces:
+        if not self.parts or not self.parts.pieces:
             return None
         links = [i for piece in self.parts.pieces for i in piece.links]
-        sources = frozenset(self.sources)
+        one_way = self.system.has_one_way and not self.two_way
+        sources = frozenset(self.sources or self.terminals[:one_way])
         # Any other node that must work takes its links down with it, and so parts the terminals.
         consumers = [v for v in self.terminals[1:] if v in sources and v in self.system.node_component]
-        return Question(self.terminals, sources, links, [self.system.node_component[v] for v in consumers], {})
+        vital = [self.system.node_component[v] for v in consumers]
+        return Question(self.terminals, sources, links, vital, {}, one_way)
 
     @cached_property
     def planner(self) -> ConnectivityPlanner:

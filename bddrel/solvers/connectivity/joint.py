@@ -11,6 +11,7 @@ from bddrel.graph.blocks import Piece
 from bddrel.model.system import System
 from bddrel.solvers.connectivity.clusters import TreeSearch, plan_of, problem_of
 from bddrel.solvers.connectivity.merging import decomposition_of
+from bddrel.solvers.connectivity.relations import related_decomposition
 
 
 class Question(NamedTuple):
@@ -21,6 +22,7 @@ class Question(NamedTuple):
     links: Sequence[int]
     vital: Sequence[int]
     fixed: Mapping[int, int]
+    one_way: bool = False  # Whether one-way links keep to their way, from the sources.
 
 
 class Joint:
@@ -33,11 +35,14 @@ class Joint:
         def node(v: object) -> int:
             return number.setdefault("sources" if v in sources else v, len(number))
 
+        if one_way := questions[0].one_way:
+            node(min(sources))
+            links = [i for i in links if not (system.is_one_way(i) and system.ends[i][1] in sources)]
         ends, risks = (
             [(node(u), node(v)) for u, v in (system.ends[i] for i in links)],
             list(map(system.shared_risks, links)),
         )
-        self.terminals = [tuple({node(v) for v in question.terminals}) for question in questions]
+        self.terminals = [tuple(sorted({node(v) for v in question.terminals})) for question in questions]
         # A link between two new nodes joins nothing that matters.
         loose = sorted(set(others).difference(links, *risks))
         ends += [(node((i, 0)), node((i, 1))) for i in loose]
@@ -45,8 +50,8 @@ class Joint:
             (*links, *loose),
             tuple(ends),
             (*risks, *[()] * len(loose)),
-            tuple(set().union(*self.terminals)),
-            (False,) * len(ends),
+            tuple(sorted(set().union(*self.terminals))),
+            (*(one_way and system.is_one_way(i) for i in links), *[False] * len(loose)),
         )
         self.arities = [system.arities[i] for i in self.piece.links]
 
@@ -59,7 +64,7 @@ class Joint:
         for terminals in self.terminals:
             plan = plan_of(problem_of(self.piece._replace(terminals=terminals), self.arities), search.tree)
             assert plan
-            operands.append(decomposition_of(plan))
+            operands.append((related_decomposition if plan.sourced else decomposition_of)(plan))
         aligned = all(i < len(self.system.ends) for question in self.questions for i in question.fixed)
         given = [operand.given(question.fixed) for operand, question in zip(operands, self.questions)]
         return combined(operands[0], given, stand_ins, logic, algebra, aligned)
