@@ -55,6 +55,7 @@ def hops(arcs, source=0):
     return nx.single_source_shortest_path_length(arcs, source) if source in arcs else {}
 
 
+@pytest.mark.hypothesis
 def test_every_question_keeps_to_their_way():
     @often(0.3, mixed(), examples=0.7)
     def check(case):
@@ -87,6 +88,7 @@ def test_every_question_keeps_to_their_way():
 
 
 @pytest.mark.parametrize("route", [Route.BRANCHES, Route.SHARED_BRANCHES], ids=lambda route: route.name)
+@pytest.mark.hypothesis
 def test_events_on_the_tree(route, caplog):
     @often(0.2, mixed(), st.sampled_from([[0], [0, 1]]), st.sampled_from(["e1", "e3"]), examples=0.7)
     def check(case, sources, closed):
@@ -108,6 +110,7 @@ def test_events_on_the_tree(route, caplog):
         return any(getattr(record, "route", None) == route for record in caplog.records)
 
 
+@pytest.mark.hypothesis
 def test_designs_keep_to_their_way():
     @often(0.3, mixed(), examples=0.2)
     def check(case):

@@ -98,6 +98,7 @@ class Plainly:
         return [(row, math.prod(own[s] for own, s in zip(shares, row)), lost) for row, lost in self.out.items()]
 
 
+@pytest.mark.hypothesis
 def test_every_answer_agrees_with_enumeration():
     @often(0.25, feeders(), st.booleans())
     def check(feeder, exact):
@@ -137,6 +138,7 @@ def test_every_answer_agrees_with_enumeration():
         )
 
 
+@pytest.mark.hypothesis
 def test_a_component_with_only_a_chance_is_isolated_when_down():
     @often(0.3, feeders(CYCLES | st.just({"p": Fraction(3, 4)})), examples=0.4)
     def check(feeder):
