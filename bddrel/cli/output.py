@@ -17,7 +17,7 @@ from bddrel.support.progress import listening
 
 Result = dict[str, Any]  # A list of dicts in it is a table.
 _PATIENCE = 0.5  # Seconds before the bar shows, so that quick answers do not flicker.
-_BOUNDS_SECONDS = 60  # For all the bounds of a command, unless the user gives a time.
+BOUNDS_SECONDS = 60  # For all the bounds of a command, unless the user gives a time.
 _NOTHING = 1e-290  # Bounds allow for this much below the smallest float.
 _WIDEST = 140  # Letters. A wider table of formulas is printed a row at a time.
 _TIMES = {"mttf": " ", "mean uptime": " ", "mean outage": " ", "downtime per year": " ", "failure frequency": " per "}
@@ -88,7 +88,7 @@ class TimeShares:
     """Several bounds within one time. What one does not use goes to the next."""
 
     def __init__(self, seconds: Any, count: int) -> None:
-        self.deadline, self.left = deadline_after(_BOUNDS_SECONDS if seconds is None else seconds), count
+        self.deadline, self.left = deadline_after(BOUNDS_SECONDS if seconds is None else seconds), count
 
     def next(self) -> float:
         self.left -= 1

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_plot, add_switching, draw, number, read_file, supply_of
-from bddrel.cli.output import Result, frame_rows, time_unit
+from bddrel.cli.output import BOUNDS_SECONDS, Result, frame_rows, time_unit
 from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import limits
 from bddrel.support.numbers import is_sympy, whole
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from bddrel.studies.supply.queries import Supply
 
 _TOP = 10
-_SECONDS = 60  # For bounds, unless the user gives a time.
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -43,7 +42,7 @@ def _supply(args: Namespace) -> Result:
     top = whole(args.top, "--top") if args.top is not None else None if symbolic else _TOP  # Formulas have no rank.
     result = None if args.bounds else _exact(args, service, top)
     if result is None:
-        table = service.bounds(seconds=args.seconds or _SECONDS)
+        table = service.bounds(seconds=args.seconds or BOUNDS_SECONDS)
         summary = {f"unserved_load_{side}": float(table["load"] @ table[side]) for side in ("lower", "upper")}
         summary |= {"exact": False, "nodes_within_1_percent": int(table["converged"].sum())}
         result = table, summary | {"consumers": _worst(table, "upper", top)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
-from bddrel.diagram.mass import CERTAIN, Mass
+from bddrel.diagram.mass import CERTAIN, EPSILON, Mass
 from bddrel.diagram.mdd import FIRST, TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.events.formula import Formula
@@ -109,7 +109,7 @@ def frechet_bounds(k: int, masses: list[Mass]) -> Mass:
     """What holds of "k of these" however they depend on each other."""
     if not 0 < k <= len(masses):
         return Mass(float(k <= 0), float(k > 0))
-    slack = 2.0**-52 * (max(mass.roundings for mass in masses) + 2 * len(masses) + 8)
+    slack = EPSILON * (max(mass.roundings for mass in masses) + 2 * len(masses) + 8)
 
     def floor(k: int, masses: list[Mass]) -> float:
         likeliest = sorted(masses, key=lambda mass: -mass.true)[:k]

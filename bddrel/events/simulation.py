@@ -34,8 +34,7 @@ def simulate(formula: Formula, weights: np.ndarray, samples: int, seed: int | No
             partial.refine()
         if partial.mass.open < 1:
             return _of_what_is_open(core, partial, rng, samples, confidence)
-    batches = (drawn_states(weights, system.arities, rng, count) for count in _counts(system, samples))
-    hits = sum([int(formula.holds(states).sum()) for states in batches])
+    hits = sum([int(formula.holds(states).sum()) for states in _samples(weights, system, rng, samples)])
     return Estimate(hits / samples, *_interval(hits, samples, confidence), confidence, samples)
 
 
@@ -69,6 +68,10 @@ def _interval(hits: int, samples: int, confidence: float) -> tuple[float, float]
     return low, float(betaincinv(hits + 1, samples - hits, 1 - tail)) if hits < samples else 1.0
 
 
+def _samples(weights: np.ndarray, system: System, rng: np.random.Generator, samples: int) -> Iterator[np.ndarray]:
+    return (drawn_states(weights, system.arities, rng, count) for count in _counts(system, samples))
+
+
 def _counts(system: System, samples: int) -> Iterator[int]:
     """Samples are drawn some at a time."""
     batch = max(1, 2_000_000 // max(1, len(system.components), len(system.nodes)))
@@ -90,9 +93,7 @@ def mean_estimate(
     """Student's interval. If all samples agree that would be empty, so then it allows for a value that none met."""
     from scipy.special import stdtrit
 
-    rng = generator(seed)
-    batches = (drawn_states(weights, system.arities, rng, count) for count in _counts(system, samples))
-    values = np.concatenate([values_in(states) for states in batches])
+    values = np.concatenate([values_in(states) for states in _samples(weights, system, generator(seed), samples)])
     if infinite := set(values[np.isinf(values)].tolist()):
         return Estimate(mean := sum(infinite), mean, mean, confidence, samples)
     if values.min() == values.max():

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bddrel.graph.max_flow import Arcs, arcs_of, push_along
+from bddrel.graph.max_flow import Arcs, push_along
 from bddrel.solvers.flow.demands import Demand, Inequality, Load
 from bddrel.support.jit import borrowing, kernel, kernel_of
 
@@ -34,7 +34,7 @@ class Budgeted(Load):
         loads, costs = np.empty_like(sure), np.array(self.costs, sure.dtype)
         limits = self.demand.demand, self.budget
         find = _within_budget.for_items(sure.dtype)
-        return find(self._graph(), sure, capacities, costs, *limits, self._work(), loads), loads
+        return find(self.graph, sure, capacities, costs, *limits, self._work(), loads), loads
 
     def rounded(self, easier: bool) -> "Budgeted":
         """The demand gets up to half of a word's bits, and the costs the rest."""
@@ -49,7 +49,7 @@ class Budgeted(Load):
     def violated(self, capacities: np.ndarray) -> Inequality:
         """A short cut; or else, by duality, what the prices of the nodes say that the flow must cost."""
         work, demand, costs = self._work(), self.demand.demand, np.array(self.costs, capacities.dtype)
-        sent = _cheapest.for_items(costs.dtype)(self._graph(), capacities, costs, demand, work)
+        sent = _cheapest.for_items(costs.dtype)(self.graph, capacities, costs, demand, work)
         is_far, prices = (work.arrival < 0).tolist(), work.distance.tolist()
         if sent < demand:
             prices, costs = is_far, 0 * costs
@@ -58,9 +58,6 @@ class Budgeted(Load):
         rises = (max(prices[v] - prices[u] for u, v in self.piece.ways(link)) for link in range(len(costs)))
         lengths = [max(0, rise - cost) for rise, cost in zip(rises, costs.tolist())]
         return Inequality(lengths, demand if sent < demand else demand * prices[1] - self.budget)
-
-    def _graph(self) -> Arcs:
-        return arcs_of(self.piece)
 
     def _work(self) -> _Work:
         links, nodes = len(self.costs), self.piece.size

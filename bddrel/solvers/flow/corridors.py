@@ -11,7 +11,7 @@ import numpy as np
 from bddrel.analysis.partial import Partial
 from bddrel.diagram.tree import Tree
 from bddrel.graph.blocks import Piece, separate_parts
-from bddrel.graph.max_flow import arcs_of, push_flow
+from bddrel.graph.max_flow import push_flow
 from bddrel.solvers.flow.cut_tables import FIXED
 from bddrel.solvers.flow.demands import Demand
 from bddrel.solvers.flow.likely_cuts import Between, likely_cuts
@@ -85,7 +85,7 @@ def _ranked(demand: Demand) -> tuple[list[int], int]:
     currents = shares * abs(potentials[tails] - potentials[heads])
     passing = np.bincount(tails, currents, size) + np.bincount(heads, currents, size)
     wholes, spare = np.ceil(1000 * shares).astype(np.int64), np.empty(2 * len(shares), np.int64)
-    push_flow(arcs_of(demand.piece), wholes, 1000 * _TIMES, spare)
+    push_flow(demand.graph, wholes, 1000 * _TIMES, spare)
     used = np.unique([*FIXED, *tails[wholes != spare[::2]], *heads[wholes != spare[::2]]])
     hops = dijkstra(joins, directed=False, indices=used, unweighted=True, min_only=True)
     scores = np.where(hops > 0, passing / _HOP**hops, np.inf)

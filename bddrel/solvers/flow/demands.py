@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bddrel.graph.blocks import Piece
-from bddrel.graph.max_flow import arc_lists, arcs_of, route_flows, shortfalls
+from bddrel.graph.max_flow import Arcs, arc_lists, arcs_of, route_flows, shortfalls
 from bddrel.support.limits import checkpoint
 
 LARGEST_DEMAND = 2**58  # Several of them must add up within 63 bits.
@@ -66,6 +66,10 @@ class Load:
         return _SEARCH_SECONDS * (len(self.piece.links) + 20) * (6 + sum(min(pair) < 2 for pair in self.piece.ends))
 
     @cached_property
+    def graph(self) -> Arcs:
+        return arcs_of(self.piece)
+
+    @cached_property
     def table(self) -> np.ndarray:
         return capacity_table(self.capacities, np.int64 if self.fits else object)
 
@@ -113,8 +117,8 @@ class Demand(Load):
         self.demand, self.fits = demand, demand <= LARGEST_DEMAND
 
     def route(self, sure: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        loads, graph = np.empty_like(sure), arcs_of(self.piece)
-        return route_flows.for_items(sure.dtype)(graph, sure, capacities, self.demand, loads), loads
+        loads = np.empty_like(sure)
+        return route_flows.for_items(sure.dtype)(self.graph, sure, capacities, self.demand, loads), loads
 
     def rounded(self, easier: bool) -> "Demand":
         return self.coarser(self.demand.bit_length() - 57, easier)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bddrel.graph.blocks import Piece
-from bddrel.graph.max_flow import Arcs, arcs_of, augment
+from bddrel.graph.max_flow import Arcs, augment
 from bddrel.solvers.flow.demands import Inequality, Load
 from bddrel.solvers.flow.exact_routing import Demands, exact_routing, metric_inequality
 from bddrel.solvers.flow.routing_program import RoutingProgram
@@ -62,7 +62,7 @@ class Traffic(Load):
             checkpoint()
             if self.fits:
                 known = self._lengths, self._bounds, self._routings
-                row = _by_known(self._graph, *known, self._scale, capacities, row, holds, loads)
+                row = _by_known(self.graph, *known, self._scale, capacities, row, holds, loads)
             if row < len(capacities):
                 found = self._solved(capacities[row]) if self.fits else None
                 found = self._exactly(capacities[row]) if found is None else found
@@ -92,9 +92,9 @@ class Traffic(Load):
                 return inequality
             flows = np.rint(np.clip(proposal.flows, 0, self.total) * self._scale).astype(np.int64)
             flows += math.ceil(_CUSHION * self.total * self._scale) * (margin > 0) * (flows > 0)
-            flows *= np.column_stack([capacities > 0, (capacities > 0) & ~self._graph.one_way]).ravel()
+            flows *= np.column_stack([capacities > 0, (capacities > 0) & ~self.graph.one_way]).ravel()
             loads = np.zeros(len(capacities), np.int64)
-            if _deliver(self._graph, flows, *self._matrix, loads) and (loads <= capacities * self._scale).all():
+            if _deliver(self.graph, flows, *self._matrix, loads) and (loads <= capacities * self._scale).all():
                 self._routings = np.vstack([self._routings, loads])
                 return -(-loads // self._scale)
         return None
@@ -115,10 +115,6 @@ class Traffic(Load):
     def _scale(self) -> int:
         """Routings are kept in this many parts of a unit."""
         return _FRACTIONS << max(0, 50 - (_FRACTIONS * self.total).bit_length())
-
-    @cached_property
-    def _graph(self) -> Arcs:
-        return arcs_of(self.piece)
 
     @cached_property
     def _matrix(self) -> tuple[np.ndarray, np.ndarray]:

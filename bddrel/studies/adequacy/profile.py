@@ -8,12 +8,19 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from bddrel.diagram.mass import EPSILON
 from bddrel.support.progress import listening, report
 
 Interval = tuple[float, float]
 _ROUNDING = 1e-9  # Relative, and far more than is lost in drawing lines through levels that are this far apart:
 _APART = 1e-5
 _OWN_SHARE = 0.1  # Of the gap of the whole, for the gaps of the levels themselves. The rest is for the steps between.
+
+
+def over_hours(hours: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Interval:
+    """The sums of each level's bounds, with their rounding counted against them."""
+    slack = 2 * EPSILON * (len(hours) + 2)
+    return float(hours @ lower) * (1 - slack), float(hours @ upper) * (1 + slack)
 
 
 class ProfileBounds:
@@ -45,8 +52,7 @@ class ProfileBounds:
             allowed = _OWN_SHARE * max(rel_gap, min(0.5, (high - low) / high))
 
     def _total(self) -> Interval:
-        slack = 2.0**-51 * (len(self.hours) + 2)
-        return float(self.hours @ self.lower) * (1 - slack), float(self.hours @ self.upper) * (1 + slack)
+        return over_hours(self.hours, self.lower, self.upper)
 
     def _tighten(self, level: int, allowed: float) -> Iterator[Interval]:
         """To this share of its own value and the mean hour's; and if it has been solved, to a third of its gap."""

@@ -17,7 +17,7 @@ from bddrel.events.performance import Performance, performance_of
 from bddrel.model.weights import float_weights, require
 from bddrel.studies.adequacy.outage_table import outage_bounds
 from bddrel.studies.adequacy.power_system import PowerSystem
-from bddrel.studies.adequacy.profile import Interval, ProfileBounds
+from bddrel.studies.adequacy.profile import Interval, ProfileBounds, over_hours
 from bddrel.support.errors import InputError, listing
 from bddrel.support.numbers import ONE, amount, plain
 
@@ -211,13 +211,12 @@ class Adequacy:
                 yield (found := narrowing.tighter()).lower, found.upper
 
         def enclosures() -> Iterator[Interval]:
-            slack = 2.0**-51 * (len(shares) + 2)
-            yield 0.0, float(hours @ ceiling) * (1 + slack)
+            yield over_hours(hours, np.zeros_like(ceiling), ceiling)
             for lower, upper in self._generation_alone(shares, is_mean) if shares else ():
                 if self._power.has_lines:
                     yield from ProfileBounds(points, hours, lower, ceiling, solve, is_mean).enclosures(gap)
                     return
-                yield float(hours @ lower) * (1 - slack), float(hours @ upper) * (1 + slack)
+                yield over_hours(hours, lower, upper)
 
         return mean_bounds(enclosures(), gap, seconds)
 

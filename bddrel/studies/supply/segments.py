@@ -152,12 +152,16 @@ class Segments:
         arcs = [(*arc, of_link[i]) for i in system.links if i not in system.devices.ties for arc in system.arcs([i])]
         return np.array([*arcs, *((len(system.nodes), v, -1) for v in self.fed)], np.int32).T
 
+    @cached_property
+    def _head_zones(self) -> np.ndarray:
+        return np.asarray(np.array(self.zones[0])[self._normal_arcs[1]])
+
     def normal_supply(self, dead: Iterable[int]) -> np.ndarray:
         """With all ties open and these zones dead: the node from which each is reached, or less than 0."""
         from scipy.sparse import csgraph, csr_array
 
         (tails, heads, zones), count = self._normal_arcs, len(self.system.nodes)
-        live = ~np.isin(zones, list(dead)) & ~np.isin(np.array(self.zones[0])[heads], list(dead))
+        live = ~np.isin(zones, list(dead)) & ~np.isin(self._head_zones, list(dead))
         graph = csr_array((np.ones(live.sum()), (tails[live], heads[live])), (count + 1, count + 1))
         return np.asarray(csgraph.breadth_first_order(graph, count)[1][:-1])
 
