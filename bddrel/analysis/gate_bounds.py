@@ -10,6 +10,7 @@ import numpy as np
 
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
+from bddrel.diagram.copying import walk
 from bddrel.diagram.gates.circuit import TRUE, Circuit, Gate, leaves_of
 from bddrel.diagram.gates.orders import orders
 from bddrel.diagram.mass import Mass
@@ -94,14 +95,14 @@ def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], 
                 _thinned(algebra, whole, weights, influence, keep) if done + 1 < len(piece) else whole
             )
 
-    (true, not_true), (false, not_false) = (_chances(algebra, sure[2 * node + side], weights) for side in range(2))
+    (true, not_true), (false, not_false) = (_chances(sure[2 * node + side], weights) for side in range(2))
     # The smaller pair loses nothing that counts by being subtracted.
     doubt = 0.0 if sure[2 * node] == ~sure[2 * node + 1] else not_true - false if false < true else not_false - true
     return Mass(true, false, max(0.0, doubt), 6 * len(rows) + sum(2 * masses[v].roundings + 4 for v in order))
 
 
-def _chances(algebra: Algebra, function: Function, weights: np.ndarray) -> tuple[float, float]:
-    levels, lows, highs, root = algebra.walk(function)
+def _chances(function: Function, weights: np.ndarray) -> tuple[float, float]:
+    levels, lows, highs, root = walk(function)
     values = _values(np.argsort(-levels), levels, lows, highs, weights)
     return float(values[root]), float(values[root ^ 1])
 
@@ -110,7 +111,7 @@ def _thinned(algebra: Algebra, function: Function, weights: np.ndarray, swayed: 
     checkpoint()
     if len(function) <= keep:
         return function
-    levels, lows, highs, root = algebra.walk(function)
+    levels, lows, highs, root = walk(function)
     raw = (np.frombuffer(bits.to_bytes(len(weights) // 8 + 1, "little"), np.uint8) for bits in swayed)
     helps, harms = (np.unpackbits(packed, bitorder="little")[levels] for packed in raw)
     upward, worse = np.argsort(-levels), np.where(helps > harms, lows, np.where(harms > helps, highs, FALSE))

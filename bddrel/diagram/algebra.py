@@ -1,13 +1,11 @@
 """Boolean algebra on multi-valued variables in dd, and the way between dd and diagrams."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import accumulate
-
-import numpy as np
 
 from bddrel.diagram.backend import Function, new_backend
-from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced, renumbered
-from bddrel.support.limits import checkpoint, reserve
+from bddrel.diagram.copying import diagram_of
+from bddrel.diagram.mdd import Diagram
+from bddrel.support.limits import checkpoint
 
 
 class Algebra:
@@ -111,53 +109,4 @@ class Algebra:
 
     def diagram(self, function: Function) -> Diagram:
         """The diagram of a function."""
-        levels, lows, highs, root = self.walk(function)
-        first_bits = accumulate((self.arities[variable] - 1 for variable in self.order), initial=0)
-        nodes = np.array([root] if root >= FIRST else [], dtype=np.int64)
-        variables, layers = [], []
-        for variable, bit in zip(self.order, first_bits):
-            checkpoint()
-            arity = self.arities[variable]
-            if not len(nodes) or levels[nodes].min() >= bit + arity - 1:
-                continue
-            reserve(32 * arity * len(nodes))
-            layer: np.ndarray = np.empty((len(nodes), arity), np.int64)
-            for state in range(arity - 1):
-                here = levels[nodes] == bit + state
-                layer[:, state] = np.where(here, lows[nodes], nodes)
-                nodes = np.where(here, highs[nodes], nodes)
-            layer[:, -1] = nodes
-            layer, nodes = renumbered(layer)
-            variables.append(variable)
-            layers.append(layer)
-        return reduced(variables, layers, min(root, FIRST))
-
-    def walk(self, function: Function) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        """Copy a function into arrays, since stepping through dd's nodes is slow.
-
-        Returns each node's level, low child and high child, and the root. ``node ^ 1`` is a node's complement.
-        """
-        flipped = function.negated
-        stack = [] if function.var is None else [(~function if flipped else function, 1)]
-        number, rows, count = {int(self.true): 0}, [0, -1, 0, 0, 0], 1 + len(stack)
-        # Only regular nodes are visited. A high child is always one, and a node's complement is added afterwards.
-        # None is kept, or the garbage collector would take as long as the walk.
-        while stack:
-            node, index = stack.pop()
-            if not index & 4095:
-                checkpoint()
-            low, high = node.low, node.high
-            if negated := low.negated:
-                low = ~low
-            if (a := number.setdefault(int(low), count)) == count:
-                stack.append((low, a))
-                count += 1
-            if (b := number.setdefault(int(high), count)) == count:
-                stack.append((high, b))
-                count += 1
-            rows += index, node.level, a, negated, b
-        table = np.array(rows, np.int64).reshape(-1, 5)
-        _, levels, lows, signs, highs = table[np.argsort(table[:, 0])].T
-        sides = np.array([FALSE, TRUE])
-        children = ((2 * lows + signs)[:, None] ^ sides, 2 * highs[:, None] ^ sides)
-        return levels.repeat(2), children[0].ravel(), children[1].ravel(), 2 * (count > 1) + (not flipped)
+        return diagram_of(function, self.order, [self.arities[variable] for variable in self.order])

@@ -1,5 +1,6 @@
 """Machine instructions for kernels."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,23 @@ def _cttz(context: Any, word: Any) -> Any:
     from numba.core import cgutils
 
     return word(word), lambda _context, builder, _signature, args: builder.cttz(args[0], cgutils.false_bit)
+
+
+@Instruction
+def word_at(address: Any) -> Any:
+    """The 64 bits at an address that the caller knows to be alive."""
+    return np.int64(ctypes.c_int64.from_address(int(address)).value)
+
+
+@word_at.emits
+def _load(context: Any, address: Any) -> Any:
+    from llvmlite import ir
+    from numba.core import types
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.inttoptr(args[0], ir.IntType(64).as_pointer()), typ=ir.IntType(64))
+
+    return types.int64(types.int64), generate
 
 
 @Instruction
