@@ -13,7 +13,7 @@ from bddrel.analysis.arithmetic import FLOATS, Arithmetic, Batch, boxed
 from bddrel.analysis.fast import decompositions, diagrams
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
-from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, BranchDecomposition, Tree
+from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, BranchDecomposition, FoldedTree, Tree
 from bddrel.support.instructions import LANES
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
@@ -42,6 +42,14 @@ def evaluate(tree: Tree, weights: np.ndarray, arithmetic: Arithmetic) -> np.ndar
 
 def conditionals(tree: Tree, weights: np.ndarray, arithmetic: Arithmetic) -> Conditionals:
     """The values of FALSE and TRUE given each state of each variable, from one pass up and one down."""
+    given = _both_passes(tree, weights, arithmetic)
+    for variable, turned in tree.turned.items() if isinstance(tree, FoldedTree) else ():
+        for table, own in zip(given[:3], _both_passes(turned, weights, arithmetic)):
+            table[variable] = own[variable]
+    return given
+
+
+def _both_passes(tree: Tree, weights: np.ndarray, arithmetic: Arithmetic) -> Conditionals:
     weights, below = _with_parts(tree, weights, arithmetic), []
     for variable, part in tree.live:
         checkpoint()

@@ -25,7 +25,8 @@ _TRIAL = 1024  # Nodes with which each order is tried. Fewer rank the orders bad
 
 
 def bounded_mass(circuit: Circuit, root: int, weights: np.ndarray, effort: int) -> Mass:
-    if (root := circuit.simplified(root)) < 0:
+    circuit, root = circuit.simplified(root)
+    if root < 0:
         return Mass(float(root == TRUE), float(root != TRUE))
     masses = {v: Mass(row[1:].sum(), row[0], 0.0, len(row)) for v, row in enumerate(np.nan_to_num(weights))}
     for piece in circuit.pieces(root):

@@ -1,7 +1,7 @@
 """A compiled event as a tree: a diagram in which a variable may itself be a diagram, or a branch decomposition."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -156,3 +156,22 @@ class Tree:
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+@dataclass(frozen=True, eq=False)
+class FoldedTree(Tree):
+    """The event while some variables keep the states of which they are certain.
+
+    ``turned[variable]`` is the event while the others do, for the effects of that one.
+    """
+
+    turned: Mapping[int, Tree] = field(default_factory=dict)
+
+    @cached_property
+    def variables(self) -> np.ndarray:
+        trees = Tree(self.top, self.first, self.parts), *self.turned.values()
+        return np.unique(np.concatenate([tree.variables for tree in trees]))
+
+    @cached_property
+    def roundings(self) -> float:
+        return max(tree.roundings for tree in (Tree(self.top, self.first, self.parts), *self.turned.values()))

@@ -38,8 +38,6 @@ from bddrel.support.errors import InputError, listing, many
 from bddrel.support.limits import working_on
 from bddrel.support.types import Name
 
-# With more links than the first, and more than the second certain of their state, it pays to split the graph anew.
-_MANY_LINKS, _FEW_CERTAIN = 24, 2
 _TRUNCATED_WORK = 1e8  # States. A truncated sweep is taken to cost this much at most, when its order is sought.
 
 
@@ -98,17 +96,16 @@ class Connectivity(GraphFormula):
         super().__init__(system, f"connected({names})")
         self.terminals, self.links, self.two_way = terminals, links, two_way and not system.directed
 
-    def decompose(self, perfect: Collection[int] = (), absent: Collection[int] = ()) -> Blocks | None:
-        """The ends of ``perfect`` links, which must have no shared risks, are merged."""
+    def decompose(self, perfect: Collection[int] = ()) -> Blocks | None:
+        """The ends of ``perfect`` links, which must have no shared risks, are merged. So are those of sure links."""
         ends, terminals = self.system.ends, self.terminals
+        perfect = [*perfect, *(i for i in self.sure or () if not self.system.is_one_way(i) and not self.sources)]
         joins = [*((v, terminals[0]) for v in self.sources), *(ends[i] for i in perfect)]
         vital = terminals[bool(self.sources) :]
         if not joins:
-            return decompose(
-                self.system, {i: ends[i] for i in self.links if i not in absent}, terminals, vital, self.two_way
-            )
+            return decompose(self.system, {i: ends[i] for i in self.links}, terminals, vital, self.two_way)
         leader = {v: part[0] for part in separate_parts(len(self.system.nodes), joins) for v in part}
-        links = {i: (leader[ends[i][0]], leader[ends[i][1]]) for i in self.links if i not in absent}
+        links = {i: (leader[ends[i][0]], leader[ends[i][1]]) for i in self.links}
         return decompose(self.system, links, list(dict.fromkeys(leader[v] for v in terminals)), vital, self.two_way)
 
     def possible_support(self) -> list[int]:
@@ -117,6 +114,13 @@ class Connectivity(GraphFormula):
     def flat_seconds(self) -> float:
         pieces = self.parts.pieces if self.parts else ()
         return sum(self.planner.sweep_seconds(piece) for piece in pieces if self.planner.may_branch(piece))
+
+    def piece_seconds(self, piece: Piece) -> float:
+        return (
+            self.planner.compile_seconds(piece, self._arities(piece))
+            if self.planner.may_branch(piece) or any(piece.one_way)
+            else 0.0
+        )
 
     def is_bridge(self, piece: Piece) -> bool:
         return len(piece.links) == 1 and not piece.shared_risks[0]
@@ -182,21 +186,6 @@ class Connectivity(GraphFormula):
             counts, scale = np.convolve(counts, dense_counts(piece, integers)), scale * factor
         return counts, scale
 
-    def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
-        """Links that are certain of their state add no width."""
-        system = self.system
-        if self.is_compiled or len(self.links) <= _MANY_LINKS or np.isnan(weights[self.components]).any():
-            return super().mass(weights, effort)
-        rows = weights[list(self.links)]
-        perfect, absent = (
-            [self.links[k] for k in np.flatnonzero(certain).tolist()]
-            for certain in (rows[:, 0] == 0, rows[:, 1:].sum(1) == 0)
-        )
-        perfect = [i for i in perfect if not system.shared_risks(i) and not system.is_one_way(i) and not self.sources]
-        if len(perfect) + len(absent) <= _FEW_CERTAIN:
-            return super().mass(weights, effort)
-        return self.streamed(self.decompose(perfect, set(absent)), weights, effort)
-
     def partial_for_importance(self, weights: np.ndarray) -> Partial | None:
         pieces = self.parts.pieces if self.parts else ()
         wide = [piece for piece in pieces if self.planner.is_out_of_reach(piece, self._arities(piece))]
@@ -213,7 +202,7 @@ class Connectivity(GraphFormula):
 
     def piece_diagram(self, piece: Piece) -> Diagram:
         with sweeping(piece):
-            return build(self._spec(piece, self._arities(piece), self.system.perfect))
+            return build(self._spec(piece, self._arities(piece), self.sure or self.system.perfect))
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
         smaller = contracted(piece, sure_links(piece, counted), 1, order)
@@ -259,7 +248,7 @@ class Connectivity(GraphFormula):
 
     def _spec(self, piece: Piece, arities: Sequence[int], sure: Container[int] = ()) -> Spec:
         levels = [Level(i, (0,) + (1,) * (arity - 1)) for i, arity in zip(piece.links, arities)]
-        levels = [Level(i, (1, 1)) if i in sure else level for i, level in zip(piece.links, levels)]
+        levels = [Level(i, (1,) * len(level[1])) if i in sure else level for i, level in zip(piece.links, levels)]
         spec = Reachability(levels, piece) if any(piece.one_way) else Partitions(levels, piece.ends, piece.terminals)
         return under_shared_risks(spec, piece.shared_risks)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,20 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, require
+from bddrel.model.weights import certain_in, certain_states, float_weights, require
 from bddrel.solvers.connectivity.joint import Question
 from bddrel.support.limits import working_on
 
 Rank = Mapping[int, int]  # Each variable's place in an order.
+_SMALLER = 0.8  # A what-if is compiled on its own if it leaves this share at most. Else one form serves them all.
+_KEPT_FOLDS = 4  # Each may hold a compiled form.
+
+
+class Folded(NamedTuple):
+    """A formula that agrees with another while components are in these states, and is quicker to compile."""
+
+    formula: "Formula"
+    states: Mapping[int, int]
 
 
 class Formula:
@@ -37,6 +46,9 @@ class Formula:
     fixed_order = False  # Whether it exists only as a diagram, whose order others should follow.
     operands: tuple["Formula", ...] = ()
     depth = 0  # Of views within views.
+    may_fold = False  # Whether `without` can make it smaller.
+    patience = 100.0  # Predicted seconds for compiling it whole, where only a lesser part of an answer needs that.
+    _folds: tuple[tuple[Mapping[int, int], Folded], ...] = ()
     _tree: Tree | None = None
     _diagram: Diagram | None = None
     _stated: Mass | None = None
@@ -81,8 +93,9 @@ class Formula:
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         """The probability of true and of false. With ``effort``, about that many states a level, some may stay open."""
-        require(self.system, weights, self.tree().variables)
-        return mass_of(self.tree(), weights)
+        tree = self._tree or self.folded(certain_in(weights)).formula.tree()
+        require(self.system, weights, tree.variables)
+        return mass_of(tree, weights)
 
     def partial(self, weights: np.ndarray) -> Partial | None:
         """A way to bounds that keeps what it has learnt, for a monotone formula. Ask only if `is_open_to_bounds`."""
@@ -133,6 +146,42 @@ class Formula:
         """Whether the formula holds for each row of component states."""
         return holds_in(self.tree(), states)
 
+    # Folding: what certain components switch off is never compiled.
+
+    def folded(self, certain: Mapping[int, int]) -> Folded:
+        """For a question in which these components keep these states. The system's own flags are always folded."""
+        if self.is_compiled or not certain or not self.may_fold:
+            return Folded(self, {})
+        flags = dict(certain.items() & certain_states(self.system, {}).items())
+        usual = self.kept_fold(flags)
+        if len(flags) == len(certain) or usual.formula.is_compiled:
+            return usual
+        smaller = self.kept_fold(certain)
+        return smaller if smaller.formula.bulk <= _SMALLER * usual.formula.bulk else usual
+
+    def kept_fold(self, states: Mapping[int, int]) -> Folded:
+        if not states:
+            return Folded(self, {})
+        kept = next((fold for key, fold in self._folds if key == states), None)
+        if not (fold := kept or self.without(states)).states:
+            return Folded(self, {})
+        others = (entry for entry in self._folds if entry[1] is not fold)
+        self._folds = ((dict(states), fold), *others)[:_KEPT_FOLDS]
+        return fold
+
+    def without(self, states: Mapping[int, int]) -> Folded:
+        """With all of these folded that can be. The result folds no further."""
+        return Folded(self, {})
+
+    @property
+    def bulk(self) -> int:
+        """How much there is to compile, in a measure of its own kind."""
+        return len(self.components)
+
+    def compiles_within(self, seconds: float) -> bool:
+        """Whether it should, as a whole. The seconds are predicted; no clock is read."""
+        return True
+
     # What logic over formulas asks of its operands.
 
     @property
@@ -174,6 +223,9 @@ class Formula:
         vars(twin).update(vars(self))
         return twin
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_folds"}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Released pickles name the caches otherwise."""
         state = dict(state)
@@ -214,7 +266,7 @@ class View(Formula):
         super().__init__(system, text)
         self.inner, self.depth = inner, inner.depth + 1
         self.monotone, self.antitone = inner.monotone, inner.antitone
-        self.lacks_perfect_links = inner.lacks_perfect_links
+        self.lacks_perfect_links, self.patience = inner.lacks_perfect_links, inner.patience
 
     def order(self) -> list[int]:
         return self.inner.order()
@@ -225,6 +277,9 @@ class View(Formula):
 
     def origins(self) -> list[Formula]:
         return self.inner.origins()
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self.is_compiled or self.inner.compiles_within(seconds)
 
 
 def with_risks(system: System, components: Sequence[int]) -> list[int]:

@@ -8,10 +8,11 @@ import numpy as np
 from bddrel.analysis.support import pruned
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
+from bddrel.diagram.gates.circuit import Circuit, image
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
-from bddrel.events.formula import Formula, Rank, View
+from bddrel.events.formula import Folded, Formula, Rank, View
 from bddrel.model.system import System
 from bddrel.model.weights import pinned
 from bddrel.solvers.connectivity.joint import Question
@@ -48,10 +49,30 @@ class Given(View):
         return algebra.given(self.inner.embed(algebra), self.states)
 
     def compile(self) -> Tree:
-        return without_idle_components(self.inner.tree().given(self.states), self.system)
+        return without_idle_components(self._narrowed.tree().given(self.states), self.system)
 
     def flatten(self, rank: Rank | None) -> Diagram:
-        return self.inner.diagram(rank).given(self.states)
+        return (self._narrowed if rank is None else self.inner).diagram(rank).given(self.states)
+
+    @property
+    def _narrowed(self) -> Formula:
+        return self.inner.folded(self.states).formula
+
+    def folded(self, certain: Mapping[int, int]) -> Folded:
+        if not self.is_compiled and certain:
+            inner, states = self.inner.folded({**certain, **self.states})
+            if others := {i: state for i, state in states.items() if i not in self.states}:
+                return Folded(Given(inner, self.states), others)
+        return Folded(self, {})
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self.is_compiled or self._narrowed.compiles_within(seconds)
+
+    def literal(self, circuit: Circuit) -> int | None:
+        own = Circuit(circuit.variables)
+        if self.inner.is_compiled or not self.inner.is_combination or (root := self.inner.literal(own)) is None:
+            return None
+        return image(root, circuit.take(own, own.below(root), self.states))
 
     def truncated(self, order: int, counted: Container[int]) -> Diagram:
         down = sum(i in counted and state < self.system.arities[i] - 1 for i, state in self.states.items())

@@ -1,6 +1,6 @@
 """What connectivity and flow share: they are compiled straight from the graph, piece by piece."""
 
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
@@ -14,18 +14,22 @@ from bddrel.diagram.backend import Function
 from bddrel.diagram.mass import CERTAIN, Mass
 from bddrel.diagram.mdd import Diagram, all_working, conjunction, constant
 from bddrel.diagram.tree import Tree
-from bddrel.events.formula import Formula, Rank, Stored
+from bddrel.events.formula import Folded, Formula, Rank, Stored
 from bddrel.graph.blocks import Blocks, Piece
 from bddrel.graph.order import frontier_width
-from bddrel.model.weights import require
+from bddrel.model.weights import certain_in, require
 from bddrel.solvers.flow.demands import piece_states
+from bddrel.solvers.planner import folds
 from bddrel.support.limits import checkpoint, working_on
 
 _SMALL_PIECE = 12  # Links. Such pieces often repeat in shape, and dd reorders them faster than they are built anew.
+_CACHES = "_memo", "parts", "components", "planner", "_folds"
 
 
 class GraphFormula(Formula):
     monotone = from_graph = may_be_large = True
+    links: Sequence[int]
+    sure: Mapping[int, int] | None = None  # Once it is folded: the links without shared risks that keep one state.
 
     def decompose(self) -> Blocks | None:
         raise NotImplementedError
@@ -36,6 +40,10 @@ class GraphFormula(Formula):
 
     def piece_diagram(self, piece: Piece) -> Diagram:
         """The diagram of a piece, in the order of its links."""
+        raise NotImplementedError
+
+    def piece_seconds(self, piece: Piece) -> float:
+        """Roughly how long it takes to compile."""
         raise NotImplementedError
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
@@ -64,6 +72,33 @@ class GraphFormula(Formula):
     @cached_property
     def components(self) -> list[int]:
         return [] if self.parts is None else self.parts.components
+
+    @property
+    def may_fold(self) -> bool:  # type: ignore[override]
+        return self.sure is None and folds(len(self.links))
+
+    def without(self, states: Mapping[int, int]) -> Folded:
+        """Dead links go, and so do shared risks that never strike."""
+        system, states = self.system, {i: states[i] for i in self.components if i in states}
+        if not states or not folds(len(self.links), len(states)):
+            return Folded(self, {})
+        twin = object.__new__(type(self))
+        vars(twin).update(self.__getstate__(), _tree=None, _diagram=None, _stated=None)
+        twin.links = [i for i in self.links if all(states.get(j) != 0 for j in (i, *system.shared_risks(i)))]
+        twin.system = replace(
+            system,
+            node_component={v: i for v, i in system.node_component.items() if not states.get(i)},
+            risk_links={i: links for i, links in system.risk_links.items() if not states.get(i)},
+        )
+        twin.sure = {i: states[i] for i in twin.links if i in states and not twin.system.shared_risks(i)}
+        return Folded(twin, states)
+
+    @property
+    def bulk(self) -> int:
+        return len(set(self.components).difference(self.sure or ()))
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self.is_compiled or sum(map(self.piece_seconds, self.parts.pieces if self.parts else ())) <= seconds
 
     def order(self) -> list[int]:
         return list(dict.fromkeys([*self.diagram().variables.tolist(), *self.components]))
@@ -120,13 +155,10 @@ class GraphFormula(Formula):
             # Only the diagram can tell whether the event really depends on the links that lack a value.
             return super().mass(weights)
         self.needs(weights)
-        return self.streamed(self.parts, weights, effort)
-
-    def streamed(self, parts: Blocks | None, weights: np.ndarray, effort: int | None) -> Mass:
-        if parts is None:
-            return CERTAIN.negated()
-        total = all_working_mass(weights, parts.required)
-        for piece in parts.pieces:
+        if self.may_fold and (fold := self.kept_fold(certain_in(weights))).states:
+            return fold.formula.mass(weights, effort)
+        total = all_working_mass(weights, self.parts.required)
+        for piece in self.parts.pieces:
             checkpoint()
             total = total.both(self.piece_mass(piece, weights, effort))
         return total
@@ -154,9 +186,7 @@ class GraphFormula(Formula):
         return replace(diagram, variables=np.array([rename[i] for i in diagram.variables.tolist()], np.int64))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in self.__dict__.items() if key not in ("_memo", "parts", "components", "planner")
-        }
+        return {key: value for key, value in self.__dict__.items() if key not in _CACHES}
 
 
 def sure_links(piece: Piece, counted: Container[int]) -> list[bool]:

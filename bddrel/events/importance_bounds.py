@@ -10,8 +10,9 @@ from bddrel.analysis.importance import improvement
 from bddrel.analysis.partial import Partial
 from bddrel.diagram.mass import EPSILON
 from bddrel.events.approximate import Core, Narrowing, core_of
+from bddrel.events.folding import folded_tree
 from bddrel.events.formula import Formula
-from bddrel.model.weights import pinned, require
+from bddrel.model.weights import certain_in, pinned, require
 from bddrel.support.limits import LimitError, limits
 
 _SELDOM_BEST = 0.01  # A component that is at its best less often is bounded on its own, which is then the cheaper way.
@@ -49,7 +50,8 @@ class ImportanceBounds:
         return self.rel_gap * max(float(np.maximum(self.lower, -self.upper).max()), _FINEST * failure)
 
     def _exactly(self) -> None:
-        tree, arities, weights = self.formula.tree(), self.formula.system.arities, np.nan_to_num(self.weights)
+        tree = folded_tree(self.formula, certain_in(self.weights), np.flatnonzero(self.worse).tolist())
+        arities, weights = self.formula.system.arities, np.nan_to_num(self.weights)
         require(self.formula.system, self.weights, tree.variables)
         given = conditionals(tree, weights, FLOATS)
         found, rows = improvement(given.gain, weights, arities), np.arange(len(weights))

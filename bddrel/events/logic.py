@@ -8,17 +8,16 @@ import numpy as np
 
 from bddrel.analysis.counting import Exact, complement_counts
 from bddrel.analysis.flatten import flattened, leaf_order
-from bddrel.analysis.gate_bounds import bounded_mass
 from bddrel.diagram import product
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.gates.circuit import Circuit
-from bddrel.diagram.gates.portfolio import compile_gates
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.events.combining import SharedBranches, frechet_bounds, mass_by_cases
-from bddrel.events.formula import Formula, Rank
+from bddrel.events.formula import Folded, Formula, Rank
+from bddrel.events.gates import Gates, SharedCircuit
 from bddrel.events.given import Given
 from bddrel.graph.order import link_order
 from bddrel.model.system import System
@@ -69,13 +68,30 @@ class _Connective(Formula):
         return [leaf for leaf in self.leaves if any(origin.from_graph for origin in leaf.origins())]
 
     @cached_property
-    def gates(self) -> tuple[Circuit, int] | None:
-        """It as a circuit and its root, if every leaf can be."""
+    def gates(self) -> Gates | None:
+        """It as a circuit, if every leaf can be."""
         circuit = Circuit(len(self.system.components))
         literals: dict[Formula, Any] = {leaf: leaf.literal(circuit) for leaf in self.leaves}
         if None in literals.values():
             return None
-        return circuit, self.reduce(literals.__getitem__, lambda literal: literal ^ 1, circuit.at_least)
+        root = self.reduce(literals.__getitem__, lambda literal: literal ^ 1, circuit.at_least)
+        return Gates(self.system, self.text, SharedCircuit(circuit), root)
+
+    @property
+    def is_compiled(self) -> bool:
+        gates = vars(self).get("gates")
+        return self._tree is not None or bool(gates and gates.is_compiled)
+
+    @property
+    def patience(self) -> float:  # type: ignore[override]
+        return min(leaf.patience for leaf in (*self.leaves, self.gates) if leaf)
+
+    def folded(self, certain: Mapping[int, int]) -> Folded:
+        gates = certain and not self.is_compiled and self._route() == Route.GATES and self.gates
+        return fold if gates and (fold := gates.folded(certain)).states else Folded(self, {})
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self.is_compiled or not self.gates or self.gates.compiles_within(seconds)
 
     @property
     def is_combination(self) -> bool:
@@ -106,8 +122,7 @@ class _Connective(Formula):
         shared = SharedBranches(self.system, self.leaves, self.graphs, self.function)
         route = self._route(shared.pays)
         if route == Route.GATES and self.gates:
-            announce(route, self.text)
-            return compile_gates(*self.gates, self.system.arities)
+            return self.gates.tree()
         return (route == Route.SHARED_BRANCHES and shared.tree(self.text)) or super().compile()
 
     def flatten(self, rank: Rank | None) -> Diagram:
@@ -159,7 +174,7 @@ class _Connective(Formula):
             return super().mass(weights)
         if self.gates:
             self.needs(weights)
-            return bounded_mass(*self.gates, weights, effort)
+            return self.gates.mass(weights, effort)
         return self.reduce(lambda leaf: leaf.mass(weights, effort), Mass.negated, frechet_bounds)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -180,6 +195,17 @@ class Not(_Connective):
 
     def compile(self) -> Tree:
         return self.complement().tree().negated()
+
+    def folded(self, certain: Mapping[int, int]) -> Folded:
+        inner, states = (self, {}) if self.is_compiled else self.complement().folded(certain)
+        return Folded(Not(inner) if states else self, states)
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self.complement().compiles_within(seconds)
+
+    @property
+    def patience(self) -> float:  # type: ignore[override]
+        return self.complement().patience
 
     def flatten(self, rank: Rank | None) -> Diagram:
         return self.complement().diagram(rank).negated()

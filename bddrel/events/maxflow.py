@@ -1,7 +1,7 @@
 """The event that a network carries a demand."""
 
 import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -32,7 +32,7 @@ from bddrel.solvers.flow.corridors import Corridors
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables
 from bddrel.solvers.flow.demands import Demand
 from bddrel.solvers.flow.likely_cuts import likely_cuts
-from bddrel.solvers.planner import Route, announce, flow_bounds_routes, flow_route, folds_flow
+from bddrel.solvers.planner import Route, announce, flow_bounds_routes, flow_route, flow_seconds, folds_flow
 from bddrel.support.errors import InputError, TooLargeError, listing, one_of
 from bddrel.support.numbers import ZERO, Value, amount, common_unit, is_infinite, plain
 from bddrel.support.types import Nodes, Number
@@ -148,10 +148,12 @@ def in_units(system: System, piece: Piece, most: Value, *others: Value) -> tuple
     return [whole[levels] for levels in given], int(most / unit), unit
 
 
-def always_up(system: System, piece: Piece, capacities: list[list[int]]) -> list[list[int]]:
-    """A link that never fails is given its capacity in both states, unless a shared risk needs the lower one."""
-    is_sure = (i in system.perfect and not risks for i, risks in zip(piece.links, piece.shared_risks))
-    return [levels[1:] * 2 if sure else levels for levels, sure in zip(capacities, is_sure)]
+def always_up(sure: Mapping[int, int], piece: Piece, capacities: list[list[int]]) -> list[list[int]]:
+    """A link that is sure of its state has that capacity in all states, unless a shared risk needs the lowest."""
+    return [
+        [levels[sure[i]]] * len(levels) if i in sure and not risks else levels
+        for i, risks, levels in zip(piece.links, piece.shared_risks, capacities)
+    ]
 
 
 def check_range(cap: int) -> None:
@@ -187,6 +189,9 @@ class Flow(GraphFormula):
             if announce(self._route(piece), piece) == Route.MINIMAL_CUTS:
                 return cuts_diagram(piece, capacities, demand, self.system.arities)
             return build(self._spec(piece))
+
+    def piece_seconds(self, piece: Piece) -> float:
+        return flow_seconds(self.arrange(piece))
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
         capacities, demand = self._whole(piece)
@@ -261,7 +266,7 @@ class Flow(GraphFormula):
             capacities, demand = self._whole(piece)
             if demand > LARGEST_CAP or self.method == "cuts":
                 return None
-            capacities = always_up(self.system, piece, capacities)
+            capacities = always_up(self.sure or self.system.perfect, piece, capacities)
             bundles = bundled(piece, capacities, demand, len(self.system.components))
             route = flow_route(bundles.piece, demand, self.method)
             return bundles if bundles.merges and route == Route.CUT_TABLES else None
@@ -276,7 +281,8 @@ class Flow(GraphFormula):
         return self.remembered(("whole", piece.links), lambda: whole_capacities(self.system, piece, self.demand)[:2])
 
     def _spec(self, piece: Piece) -> Spec:
-        return self._tables(piece, *self._whole(piece))
+        capacities, demand = self._whole(piece)
+        return self._tables(piece, always_up(self.sure or {}, piece, capacities), demand)
 
     def _tables(self, piece: Piece, capacities: list[list[int]], demand: int) -> Spec:
         check_range(demand)

@@ -1,6 +1,6 @@
 """An event at a mission time: the same logic, on components that have aged."""
 
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from bddrel.analysis.counting import Exact
 from bddrel.analysis.laws import Laws
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
+from bddrel.diagram.gates.circuit import Circuit
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
-from bddrel.events.formula import Formula, Rank, View
+from bddrel.events.formula import Folded, Formula, Rank, View
 from bddrel.model.mission import aged, ages, down_formula, expression_chances, markov_chances
 from bddrel.model.stages import at_time
 from bddrel.model.system import System
@@ -59,6 +60,13 @@ class At(View):
 
     def flatten(self, rank: Rank | None) -> Diagram:
         return self.inner.diagram(rank)
+
+    def folded(self, certain: Mapping[int, int]) -> Folded:
+        fold = self.inner.folded(certain)
+        return fold if fold.states else Folded(self, {})
+
+    def literal(self, circuit: Circuit) -> int | None:
+        return self.inner.literal(circuit)
 
     def possible_support(self) -> list[int]:
         return self.inner.possible_support()

@@ -42,7 +42,7 @@ _SUFFIXES |= {".g6": "graph6", ".s6": "graph6", ".gexf": "gexf", ".mtx": "matrix
 _SIGNS = {
     "graphml": r"\A\s*(?=<)(?s:.*?)<graphml",
     "gexf": r"\A\s*(?=<)(?s:.*?)<gexf",
-    "a fault tree, which read_tree reads": r"\A\s*(?=<)(?s:.*?)<opsa-mef|^[ \t]*toplevel[ \t].*;",
+    "a fault tree, which read_tree reads": r"\A\s*(?=<)(?s:.*?)<(?:opsa-mef|open-psa)|^[ \t]*toplevel[ \t].*;",
     "TNTP": r"^<NUMBER OF (ZONES|NODES)>",
     "sndlib-xml": r"\A\s*<[?!a-z]",
     "json": r'\A\s*(\{\s*"|\[\s*[\[{])',

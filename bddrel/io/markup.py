@@ -1,6 +1,5 @@
 """XML with line numbers. Entities are never expanded."""
 
-from dataclasses import dataclass, field
 from typing import Any
 from xml.parsers import expat
 
@@ -8,18 +7,24 @@ from bddrel.io.draft import MOST_DEPTH
 from bddrel.support.errors import InputError
 from bddrel.support.limits import checkpoint
 
+_CHUNK = 1 << 18  # Letters between two checks of the limits.
 
-@dataclass(slots=True, eq=False)
+
 class Element:
-    tag: str  # Without its namespace.
-    attributes: dict[str, str]
-    place: str
-    children: list["Element"] = field(default_factory=list)
-    parts: list[str] = field(default_factory=list)
+    __slots__ = "attributes", "children", "line", "prefix", "raw_text", "tag"
+
+    def __init__(self, tag: str, attributes: dict[str, str], prefix: str = "", line: int = 0) -> None:
+        self.tag = tag  # Without its namespace.
+        self.attributes, self.prefix, self.line, self.raw_text = attributes, prefix, line, ""
+        self.children: list[Element] = []
+
+    @property
+    def place(self) -> str:
+        return f"{self.prefix}line {self.line}"
 
     @property
     def text(self) -> str:
-        return "".join(self.parts).strip()
+        return self.raw_text.strip()
 
     def all(self, *path: str) -> list["Element"]:
         """The descendants along this path of tags."""
@@ -44,29 +49,48 @@ class Element:
 
 
 def parse_xml(text: str, prefix: str = "") -> Element:
-    parser, stack = expat.ParserCreate(), [Element("", {}, "")]
+    parser, stack, texts = expat.ParserCreate(), [Element("", {})], list[str]()
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
 
     def place() -> str:
         return f"{prefix}line {skipped + parser.CurrentLineNumber}"
 
+    def keep_text() -> None:
+        """Indentation is most of the text, and is no part of any."""
+        if len(texts) > 1 or not texts[0].isspace() or stack[-1].raw_text:
+            stack[-1].raw_text += "".join(texts)
+        texts.clear()
+
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(stack) > MOST_DEPTH:
             raise InputError(f"{place()}: it is nested deeper than the limit of {MOST_DEPTH}")
-        checkpoint()
-        stack[-1].children.append(Element(tag.rpartition(":")[2], attributes, place()))
-        stack.append(stack[-1].children[-1])
+        if texts:
+            keep_text()
+        element = Element(
+            tag.rpartition(":")[2] if ":" in tag else tag, attributes, prefix, skipped + parser.CurrentLineNumber
+        )
+        stack[-1].children.append(element)
+        stack.append(element)
+
+    def end(_: str) -> None:
+        if texts:
+            keep_text()
+        stack.pop()
 
     def refuse(*_: Any) -> None:
         raise InputError(f"{place()}: XML entities are not expanded; write the text out")
 
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: stack.pop()
-    parser.CharacterDataHandler = lambda data: stack[-1].parts.append(data)
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, texts.append
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
     parser.buffer_text = True
     try:
-        parser.Parse(body, True)
+        at = 0
+        while at < len(body):
+            checkpoint()
+            size = max(_CHUNK, at // 16)  # expat scans an unfinished token again with each chunk.
+            parser.Parse(body[at : (at := at + size)], False)
+        parser.Parse("", True)
     except (expat.ExpatError, UnicodeError):
         cause = expat.ErrorString(parser.ErrorCode) or "a character is not valid"
         raise InputError(f"{place()}: this is not well-formed XML ({cause})") from None

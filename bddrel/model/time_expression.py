@@ -14,6 +14,8 @@ from bddrel.support.errors import InputError
 from bddrel.support.numbers import Value, to_sympy
 
 TIME = "system-mission-time"
+CHOICES = "ite", "switch"
+SHARE = "share of the other paths"  # No file can name it.
 Step = float | tuple[str, tuple[int, ...]]  # A number, or an operation on earlier steps.
 
 
@@ -66,8 +68,30 @@ def _histogram(low: float, *bins: float) -> float:
     return float((edges[1:] + edges[:-1]) / 2 @ weights / weights.sum())
 
 
-def _switch(*values: float) -> float:
-    return next((value for test, value in zip(values[::2], values[1::2]) if test), values[-1])
+def _switch(*values: Any) -> Any:
+    """A value may be the error of one that is undefined, which matters only if it is reached."""
+    for test, value in zip(values[::2], values[1::2]):
+        if test:
+            return test if isinstance(test, InputError) else value
+    return values[-1]
+
+
+def _mean_if(mean: float, valid: bool) -> float:
+    _check(valid)
+    return mean
+
+
+def _lognormal(first: float, second: float, *level: float) -> float:
+    """From the mean, an error factor and its level; or from the mean and the deviation of the logarithm."""
+    _check(first > 0 and second >= 1 and 0 < level[0] < 1 if level else second >= 0)
+    return first if level else math.exp(first + second * second / 2)
+
+
+def _share_of_the_rest(chance: float, *others: float) -> float:
+    """The chance of one of several outcomes that exclude each other, given that it is none of the others."""
+    rest = 1 - math.fsum(others)
+    _check(chance <= rest + 1e-9)
+    return min(1.0, chance / rest) if rest > 0 else 0.0
 
 
 def _check(valid: bool) -> None:
@@ -107,12 +131,13 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], Any]] = {
     "GLM": (_glm, (4,)),
     "Weibull": (_weibull, (4,)),
     "periodic-test": (_periodic_test, (4, 5)),
-    "uniform-deviate": (lambda low, high: (low + high) / 2, _TWO),
-    "normal-deviate": (lambda mean, _: mean, _TWO),
-    "lognormal-deviate": (lambda a, b, *level: a if level else math.exp(a + b * b / 2), (2, 3)),
-    "gamma-deviate": (operator.mul, _TWO),
-    "beta-deviate": (lambda a, b: a / (a + b), _TWO),
+    "uniform-deviate": (lambda low, high: _mean_if((low + high) / 2, low <= high), _TWO),
+    "normal-deviate": (lambda mean, deviation: _mean_if(mean, deviation >= 0), _TWO),
+    "lognormal-deviate": (_lognormal, (2, 3)),
+    "gamma-deviate": (lambda shape, scale: _mean_if(shape * scale, min(shape, scale) > 0), _TWO),
+    "beta-deviate": (lambda a, b: _mean_if(a / (a + b), min(a, b) > 0), _TWO),
     "histogram": (_histogram, _MANY[2::2]),
+    SHARE: (_share_of_the_rest, _MANY),
 }
 
 
@@ -130,6 +155,7 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
         )
     },
     "pow": lambda _, base, power: base**power,
+    SHARE: lambda sympy, chance, *others: sympy.cancel(chance / (1 - sum(others))),
     "neg": lambda _, x: -x,
     "min": lambda sympy, *values: sympy.Min(*values),
     "max": lambda sympy, *values: sympy.Max(*values),
@@ -152,17 +178,42 @@ def apply(operation: str, values: list[float]) -> float:
     return result
 
 
+def _value_or_error(operation: str, values: list[Any]) -> Any:
+    if operation in CHOICES:
+        return _switch(*values)
+    try:
+        return next((value for value in values if isinstance(value, InputError)), None) or apply(operation, values)
+    except InputError as error:
+        return error
+
+
 @dataclass(frozen=True)
 class TimeExpression:
     steps: tuple[Step, ...]
 
     def at(self, t: float) -> float:
-        values: list[float] = []
+        """A branch that is not taken may be undefined."""
+        values: list[Any] = []
         for step in self.steps:
             if isinstance(step, tuple):
-                step = t if step[0] == TIME else apply(step[0], [values[k] for k in step[1]])
+                step = t if step[0] == TIME else _value_or_error(step[0], [values[k] for k in step[1]])
             values.append(step)
-        return values[-1]
+        if isinstance(values[-1], InputError):
+            raise values[-1]
+        return float(values[-1])
+
+    @classmethod
+    def of(cls, operation: str, *operands: "TimeExpression") -> "TimeExpression":
+        steps, results = list[Step](), []
+        for operand in operands:
+            shift = len(steps)
+            steps += ((s[0], tuple(k + shift for k in s[1])) if isinstance(s, tuple) else s for s in operand.steps)
+            results.append(len(steps) - 1)
+        return cls((*steps, (operation, tuple(results))))
+
+    @property
+    def is_constant(self) -> bool:
+        return (TIME, ()) not in self.steps
 
     def formula(self, t: Value) -> Any:
         """The same in sympy; None if it has an operation that is not a formula, such as a periodic test."""

@@ -88,6 +88,26 @@ def _with_symbols(rows: Mapping[int, Chances]) -> set[int]:
     return {i for i, row in rows.items() if id(row) in symbolic} if symbolic else set()
 
 
+def certain_in(weights: np.ndarray) -> dict[int, int]:
+    """The components that have one possible state, each with that state."""
+    possible = weights != 0
+    rows = np.flatnonzero(possible.sum(axis=1) == 1)
+    return dict(zip(rows.tolist(), possible[rows].argmax(axis=1).tolist()))
+
+
+def certain_states(system: System, changed: Mapping[int, Chances]) -> dict[int, int]:
+    """The same from exact chances, which floats may round to 0."""
+
+    def certain(rows: Iterable[tuple[int, Chances]]) -> dict[int, int]:
+        return {i: row.index(1) for i, row in rows if row and row.count(0) == len(row) - 1 and 1 in row}
+
+    if "certain" not in system.memo:
+        system.memo["certain"] = certain(
+            (i, system.components[i].chances or ()) for i in certain_in(filled(system, {}))
+        )
+    return {i: state for i, state in system.memo["certain"].items() if i not in changed} | certain(changed.items())
+
+
 def pinned(weights: np.ndarray, states: Mapping[int, int]) -> np.ndarray:
     """A copy in which these components are certain to be in these states."""
     weights = weights.copy()

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, axes
-from bddrel.studies.fault_tree import FaultTree, Inner
-from bddrel.support.errors import TooLargeError, printable
+from bddrel.studies.fault_tree import FaultTree
+from bddrel.studies.gate_logic import Inner
+from bddrel.support.errors import TooLargeError, printable, shortened
 from bddrel.support.types import Name
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def fault_tree(tree: FaultTree, gate: Name | None = None, ax: "Axes | None" = No
     tree
         The fault tree.
     gate
-        Where to start, unless there is one top.
+        A gate or a sequence to start from, unless there is one top.
     ax
         Where to draw; by default a new figure.
 
@@ -54,10 +55,11 @@ def fault_tree(tree: FaultTree, gate: Name | None = None, ax: "Axes | None" = No
     for k in reversed(range(len(boxes))):
         rows[k] = (rows[below[k][0]] + rows[below[k][-1]]) / 2 if k in below else rows[k]
     columns = 1 + max(depth for _, depth, _, _ in boxes)
+    titles = [_words(tree, name) for name, *_ in boxes]
     ax = axes(
         ax,
         (
-            min(24.0, (0.9 + 0.07 * max(len(str(box[0])) for box in boxes if not isinstance(box[0], Inner))) * columns),
+            min(24.0, (0.9 + 0.07 * max(len(word) for words in titles for word in ("", *words))) * columns),
             0.6 + 0.42 * row,
         ),
     )
@@ -65,7 +67,7 @@ def fault_tree(tree: FaultTree, gate: Name | None = None, ax: "Axes | None" = No
         if parent >= 0:
             ax.plot([depth - 1, depth - 0.5, depth - 0.5, depth], [rows[parent]] * 2 + [rows[k]] * 2, c=INK, lw=0.8)
         look: dict[str, Any] = {"boxstyle": "round,pad=0.35", "facecolor": "white", "edgecolor": ACCENT}
-        words = [] if isinstance(name, Inner) else [printable(str(name))]
+        words = titles[k]
         if definition := tree._gates.get(name):
             look = {"facecolor": "#e8eef4", "edgecolor": INK, "linestyle": "--" if again else "-"}
             words.append(" ".join([definition.kind.upper(), *map(str, definition.numbers)]))
@@ -74,3 +76,9 @@ def fault_tree(tree: FaultTree, gate: Name | None = None, ax: "Axes | None" = No
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(row - 0.4, -0.6))
     ax.set_axis_off()
     return ax
+
+
+def _words(tree: FaultTree, name: Name) -> list[str]:
+    """Its label, or else its name."""
+    name = tree._title(name)
+    return [] if isinstance(name, Inner) else [printable(shortened(tree._labels.get(name) or str(name), 40))]

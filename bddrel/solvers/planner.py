@@ -21,6 +21,7 @@ from bddrel.solvers.flow.by_cuts import graph_cuts
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP
 
 _FEW_LINKS = 24  # Any sweep of so few ends before a search for a branch decomposition would.
+_FEW_CERTAIN = 2  # Components. For so few it does not pay to split a graph anew.
 _RISK_LINKS = 3  # A shared risk widens a sweep about as much as this many links do.
 _FIRST_LOOK = 0.05  # The share of the predicted time that is spent to learn whether a branch decomposition may win.
 _SECOND_LOOK_SECONDS = 20.0  # A sweep this long is worth a little more of that.
@@ -36,6 +37,7 @@ _FEW_FLOW_LINKS = 24  # So few are swept as they are: folding them would cost mo
 _LONG_FLOW_LINKS = 150  # With fewer, a corridor is seldom much narrower than the whole.
 _FEW_PATHS = 200  # Within a limit on distance. So few compile in some hundredths of a second.
 _FEW_EVENTS = 12  # Up to this many are multiplied as layered diagrams; with more, dd's sharing wins.
+_TURN_SECONDS, _NODE_SECONDS = 0.02, 2e-6  # To fold and compile once more: at least, and for each node of the result.
 _UNPREDICTED_SECONDS = 0.1  # Less work than this is done before a flat diagram's time is even predicted.
 _FLAT_ANALYSIS = 5  # Finding the cuts of a flat diagram takes up to this many times as long as its sweep.
 
@@ -56,6 +58,7 @@ class Route(StrEnum):
     CORRIDORS = "such tables on the corridor that carries most of it"
     BOXES = "splitting the state space into boxes"
     GATES = "modules of gates, under a portfolio of variable orders"
+    FOLDING = "leaving out what certain components switch off, and turning those one at a time"
     CASES = "conditioning on the other components"
     SHARED_BRANCHES = "one branch decomposition for all its events"
     PRODUCT = "a product of diagrams"
@@ -150,14 +153,16 @@ class ConnectivityPlanner:
         """Whether bounds should be quicker than compiling it."""
         if forced := _forced_among(Route.FRONTIER, Route.BRANCHES):
             return forced == Route.FRONTIER and len(piece.links) > 1
-        return (
-            len(piece.links) > _FEW_LINKS and self.for_compiling(piece, arities, _GLANCED_WORK).seconds > _LONG_SECONDS
-        )
+        return len(piece.links) > _FEW_LINKS and self.compile_seconds(piece, arities) > _LONG_SECONDS
 
     def order(self, piece: Piece, most_work: float = math.inf) -> Order:
         if (key := (piece.ends, any(piece.one_way), most_work)) not in self._orders:
             self._orders[key] = link_order(piece.ends, 6.0 if any(piece.one_way) else 3.0, most_work=most_work)
         return self._orders[key]
+
+    def compile_seconds(self, piece: Piece, arities: Sequence[int]) -> float:
+        """Predicted by a short search."""
+        return self.for_compiling(piece, arities, _GLANCED_WORK).seconds
 
     def sweep_seconds(self, piece: Piece) -> float:
         """Predicted in the order of a short search."""
@@ -230,6 +235,22 @@ def combination_route(is_gates: bool, graph_events: int, events: int, shares_bra
     if forced := _forced_among(Route.PRODUCT, Route.ALGEBRA):
         return forced
     return Route.GATES if is_gates else Route.SHARED_BRANCHES if graph_events and shares_branches() else flat
+
+
+def folds(components: int, certain: float = math.inf) -> bool:
+    """Whether an event of so many components is rewritten for so many certain ones. A small one compiles at once."""
+    return (components > _FEW_LINKS and certain > _FEW_CERTAIN) or bool(_forced_among(Route.FOLDING))
+
+
+def turns_singly(compiles_within: Callable[[float], bool], turns: int, folded_nodes: int) -> bool:
+    """Whether folded components get their effects from a compiled form each, rather than from one of the whole."""
+    seconds = turns * (_TURN_SECONDS + _NODE_SECONDS * folded_nodes)
+    return bool(_forced_among(Route.FOLDING)) or not compiles_within(seconds)
+
+
+def flow_seconds(piece: Piece) -> float:
+    """A rough guess: each frontier node makes cut tables about ten times as slow."""
+    return 1e-7 * len(piece.links) * 10.0 ** min(frontier_width(piece.ends, FIXED), 20)
 
 
 def may_condition() -> bool:

@@ -2,69 +2,34 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from bddrel.analysis.family import Family
 from bddrel.events.answers.tables import frame, name_index, of_one_kind
 from bddrel.events.event import Event
-from bddrel.events.families import SetFamily
 from bddrel.events.formula import Formula
-from bddrel.events.logic import AtLeast, negation
+from bddrel.events.gates import Gates, SharedCircuit
 from bddrel.model.component import is_flag
 from bddrel.model.mission import ages
 from bddrel.model.network import system_of
 from bddrel.model.system import System, hashable
 from bddrel.model.time_expression import TimeExpression
-from bddrel.support.errors import InputError, brief, listing, located, one_of, unknown
+from bddrel.model.weights import certain_states
+from bddrel.studies.gate_logic import SEQUENCE, Gate, GateTable, Inner, Outcome, circuit_of, inputs_first
+from bddrel.support.errors import InputError, brief, listing, located, unknown
 from bddrel.support.limits import watched
-from bddrel.support.numbers import amount, is_sympy, whole
+from bddrel.support.numbers import amount, is_sympy
 from bddrel.support.numbers import exact as exact_number
+from bddrel.support.progress import report
 from bddrel.support.types import Name, Number
-from bddrel.support.walk import CycleError, children_first
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# How many numbers come before the inputs, and how many inputs there must be, if that is fixed.
-CONNECTIVES = {
-    **dict.fromkeys(("and", "or", "nand", "nor", "xor"), (0, None)),
-    **{"not": (0, 1), "iff": (0, 2), "imply": (0, 2), "atleast": (1, None), "cardinality": (2, None)},
-}
-
-
-class Gate(NamedTuple):
-    kind: str
-    numbers: tuple[int, ...]
-    inputs: tuple[Name, ...]
-
-
-@dataclass(frozen=True, init=False)
-class Inner:
-    """The name of a formula inside another. It is no tuple, so that no name of a user's equals it."""
-
-    owner: Name
-    number: int
-
-    def __new__(cls, owner: Name, number: int) -> "Inner":
-        made = super().__new__(cls)  # Pickles, released ones too, pass the fields here.
-        made.__dict__.update(owner=owner, number=number)
-        return made
-
-    def __getnewargs__(self) -> tuple[Name, int]:
-        return self.owner, self.number
-
-
-_CONSTANT, _SEQUENCE = -1, -2  # The numbers of formulas that lie in no gate.
-
-
-class Outcome(NamedTuple):
-    """A sequence of an event tree: for each path to it, the factors that it collects and its formula."""
-
-    start: str
-    name: str
-    paths: Sequence[tuple[Sequence[TimeExpression], Any]]
+_CACHES = "_circuit", "_waiting"
 
 
 class FaultTree:
@@ -95,6 +60,7 @@ class FaultTree:
 
     _places: Mapping[Name, str] = {}
     _outcomes: Sequence[Outcome] = ()
+    _labels: Mapping[Name, str] = {}
     _top: Name | None = None  # As a file names it.
     _members: frozenset[Name] = frozenset()  # Basic events that common causes have made gates.
 
@@ -108,16 +74,27 @@ class FaultTree:
             {name: given for name, given in events.items() if name not in self._houses}, self._places
         )
         self._gates, self._known = dict[Name, Gate](), {*gates, *events}
+        table = GateTable(self._gates, self._houses, self._known, self._places)
         for name, formula in watched(gates.items()):
-            self._define(name, formula)
+            table.define(name, formula)
         self._read = {name for gate in self._gates.values() for name in gate.inputs}
         self._formulas: dict[Name, Formula] = {}
-        try:
-            list(children_first(self._gates, self._inputs))
-        except CycleError as cycle:
-            names = [name for name in cycle.members if not isinstance(name, Inner)]
-            with located(self._places.get(names[0], "")):
-                raise InputError(f"these gates form a cycle: {listing(names, 30)}; remove one of its inputs") from None
+        self._define_sequences(table)
+        self._order = inputs_first(self._gates, self._places)
+
+    def _define_sequences(self, table: GateTable) -> None:
+        """Each outcome's terms: their factors, and the gates that they become."""
+        self._terms: list[list[tuple[Sequence[TimeExpression], Name]]] = []
+        for outcome in watched(self._outcomes):
+            self._terms.append([])
+            for k, (factors, formula) in enumerate(outcome.terms()):
+                table.define(name := Inner((outcome.start, outcome.name, k), SEQUENCE), formula)
+                self._terms[-1].append((factors, name))
+
+    @property
+    def labels(self) -> dict[Name, str]:
+        """``{name: text}``, for all that a file labels. ``table.rename(index=tree.labels)`` shows them."""
+        return dict(self._labels)
 
     @property
     def gates(self) -> list[Name]:
@@ -135,7 +112,7 @@ class FaultTree:
         Parameters
         ----------
         gate
-            It may be left out if there is one top.
+            A gate or a sequence. It may be left out if there is one top.
 
         Returns
         -------
@@ -147,21 +124,15 @@ class FaultTree:
         >>> tree.event().mttf(exact=True)
         Fraction(150, 1)
         """
-        name = self._chosen(gate)
-        for gate_name in watched(
-            children_first([name], lambda other: () if other in self._formulas else self._inputs(other))
-        ):
-            if gate_name not in self._formulas:
-                self._formulas[gate_name] = self._absence(gate_name)
-        return Event(self._formulas[name])
+        return self._event(self._chosen(gate))
 
     def probability(self, gate: Name | None = None, t: Number | None = None, *, exact: bool = False) -> float:
-        """The exact chance that a gate occurs. A deviate counts as its mean.
+        """The exact chance that a gate occurs, or a sequence given its initiating event. A deviate counts as its mean.
 
         Parameters
         ----------
         gate
-            It may be left out if there is one top.
+            A gate or a sequence. It may be left out if there is one top.
         t
             The mission time. Without it, repaired events have their long-run chance.
         exact
@@ -182,7 +153,9 @@ class FaultTree:
         >>> round(tree.probability(t=100), 4)
         0.3996
         """
-        return (~self._at(gate, t)).probability(None, exact)
+        if (sequence := self._sequence_called(gate)) is not None:
+            return self._sequence(sequence, t, exact)
+        return (~self._at(self._chosen(gate), t)).probability(None, exact)
 
     def cuts(self, gate: Name | None = None) -> Family[frozenset[Name]]:
         """The minimal sets of failed events that make a gate occur when all others work.
@@ -190,7 +163,7 @@ class FaultTree:
         Parameters
         ----------
         gate
-            It may be left out if there is one top.
+            A gate or a sequence. It may be left out if there is one top.
 
         Returns
         -------
@@ -229,7 +202,7 @@ class FaultTree:
         >>> tree.likeliest_cuts(k=1)
         [(frozenset({'b'}), 0.2)]
         """
-        event = self._at(gate, t)
+        event = self._at(self._chosen(gate), t)
         return event._likeliest_cuts(k, None, event._formula.monotone, exact)
 
     def sequences(self, t: Number | None = None, *, exact: bool = False) -> "pd.DataFrame":
@@ -245,138 +218,168 @@ class FaultTree:
         Returns
         -------
         pandas.DataFrame
-            A row for each sequence, with its ``initiating_event`` and ``probability``. It is empty unless the model
-            was read from Open-PSA files with event trees.
+            A row for each sequence, with its ``initiating_event`` and ``probability``; and its ``frequency``, if the
+            model gives that of an initiating event. It is empty unless the model has event trees.
 
         Examples
         --------
         >>> br.FaultTree({"top": ("or", "a")}, {"a": {"q": 0.1}}).sequences().columns.tolist()
         ['initiating_event', 'probability']
         """
-        chances = of_one_kind(lambda exact: [self._sequence(outcome, t, exact) for outcome in self._outcomes], exact)
-        columns = {"initiating_event": [outcome.start for outcome in self._outcomes], "probability": chances}
-        return frame(columns, name_index([outcome.name for outcome in self._outcomes]))
+        outcomes = self._outcomes
+        stated = [k for k, own in enumerate(outcomes) if own.frequency or own.cause is not None]
 
-    def _sequence(self, outcome: Outcome, t: Number | None, exact: bool) -> Any:
-        def chance(formula: Any) -> Any:
-            self._define(name := Inner(len(self._gates), _SEQUENCE), formula)
-            return self.probability(name, t, exact=exact)
+        def answers(exact: bool) -> list[Any]:
+            chances = []
+            for k in range(len(outcomes)):
+                report("Solving sequences", k, len(outcomes))
+                chances.append(self._sequence(k, t, exact))
+            return chances + [chances[k] * self._frequency(k, t, exact) for k in stated]
 
-        def factor(time_expression: TimeExpression) -> Any:
-            if t is None and len(time_expression.steps) > 1:
-                raise InputError("a sequence collects a value that changes with time; give t=")
-            if not is_sympy(time := amount(t or 0, "t", symbolic=True)):
-                value = time_expression.at(float(time))
-                return exact_number(value, "a factor") if exact else value
-            if (formula := time_expression.formula(time)) is None:
-                raise InputError("a sequence collects a value that has no formula in time; give a number as t=")
-            return formula
+        cells = of_one_kind(answers, exact)
+        columns = {"initiating_event": [own.start for own in outcomes], "probability": cells[: len(outcomes)]}
+        if frequencies := dict(zip(stated, cells[len(outcomes) :])):
+            columns["frequency"] = [frequencies.get(k, math.nan) for k in range(len(outcomes))]
+        return frame(columns, name_index([outcome.name for outcome in outcomes]))
 
-        if not any(factors for factors, _ in outcome.paths):
-            return chance(("or", *(formula for _, formula in outcome.paths)))
-        chances = [chance(formula) for _, formula in outcome.paths]
-        if not exact and (is_sympy(t) or any(map(is_sympy, chances))):
-            return self._sequence(outcome, t, True)
-        return sum(math.prod(map(factor, factors)) * p for (factors, _), p in zip(outcome.paths, chances))
+    def folded(self) -> "FaultTree":
+        """The same model with its flags, the events of chance 0 or 1, as house events.
+
+        Probabilities are the same. But the flags are in no cut, formula or table, and cannot be turned; so what they
+        switch off is left out of every question.
+
+        Returns
+        -------
+        FaultTree
+
+        Examples
+        --------
+        >>> gates = {"top": ("or", "valve", ("and", "test mode", "pump"))}
+        >>> tree = br.FaultTree(gates, {"valve": {"q": 0.1}, "test mode": {"q": 0}, "pump": {"q": 0.5}})
+        >>> tree.cuts().count(), tree.folded().cuts().count()
+        (2, 1)
+        """
+        system, twin = self._system, FaultTree.__new__(FaultTree)
+        flags = {i: state for i, state in certain_states(system, {}).items() if not ages(system.components[i])}
+        kept = tuple(component for i, component in enumerate(system.components) if i not in flags)
+        vars(twin).update(self.__getstate__(), _system=replace(system, components=kept, ends=system.ends[: len(kept)]))
+        twin._houses = self._houses | {system.components[i].name: not state for i, state in flags.items()}
+        return twin
 
     def __repr__(self) -> str:
-        events = len(self._system.components)
-        return f"<FaultTree: {len(self.gates):,} gates, {events:,} events; top {listing(self.tops, 3)}>"
+        events, sequences = len(self._system.components), f", {len(self._outcomes):,} sequences" * bool(self._outcomes)
+        return f"<FaultTree: {len(self.gates):,} gates, {events:,} events{sequences}; top {listing(self.tops, 3)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_formulas": {}}
+        return {key: value for key, value in vars(self).items() if key not in _CACHES} | {"_formulas": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_terms" not in state:  # Released pickles defined a sequence when it was asked.
+            self._define_sequences(GateTable(self._gates, self._houses, self._known, self._places))
+            self._order = inputs_first(self._gates, self._places)
+
+    @cached_property
+    def _circuit(self) -> tuple[SharedCircuit, dict[Name, int]]:
+        circuit, literals = circuit_of(self._gates, self._order, self._houses, self._system.index)
+        return SharedCircuit(circuit), literals
+
+    @cached_property
+    def _waiting(self) -> set[int]:
+        """The events that have a chance only at a time."""
+        return {i for i, component in enumerate(self._system.components) if not component.chances and ages(component)}
 
     def _inputs(self, name: Name) -> tuple[Name, ...]:
         return self._gates[name].inputs if name in self._gates else ()
 
+    def _title(self, name: Name) -> Name:
+        """A sequence's gate goes by the sequence's name."""
+        return name.owner[1] if isinstance(name, Inner) and name.number == SEQUENCE else name  # type: ignore[index]
+
+    def _sequence_called(self, name: Any) -> int | None:
+        """A gate of the same name comes first."""
+        if not isinstance(name, str) or name in self._known:
+            return None
+        found = [k for k, own in enumerate(self._outcomes) if name in (own.name, f"{own.start}/{own.name}")]
+        if len(found) > 1:
+            full_names = listing(f"{self._outcomes[k].start}/{name}" for k in found)
+            raise InputError(f"several initiating events lead to {brief(name)}; choose one of {full_names}")
+        return found[0] if found else None
+
     def _chosen(self, gate: Name | None) -> Name:
+        sequences = [outcome.name for outcome in self._outcomes]
         if gate is None:
             if len(tops := self.tops) != 1:
+                others = f"; or a sequence: {listing(sequences)}" * bool(sequences)
                 raise InputError(
-                    f"there are {len(tops)} top gates; choose one with gate=: {listing(tops or self.gates)}"
+                    f"there are {len(tops)} top gates; choose one with gate=: {listing(tops or self.gates)}{others}"
                 )
             return tops[0]
-        if not hashable(gate) or (gate not in self._gates and gate not in self._known):
-            raise unknown("gate", gate, self.gates)
+        if (sequence := self._sequence_called(gate)) is not None:
+            if any(factors for factors, _ in self._terms[sequence]):
+                raise InputError(
+                    f"the sequence {brief(gate)} collects a value that can lie outside 0 to 1, so it is no event and "
+                    "has only a probability; give a frequency to its initiating event instead"
+                )
+            return self._terms[sequence][0][1]
+        if not hashable(gate) or gate not in self._known:
+            raise unknown("gate or sequence" if sequences else "gate", gate, [*self.gates, *sequences])
         return gate
 
-    def _at(self, gate: Name | None, t: Number | None) -> Event:
-        event = self.event(gate)
+    def _event(self, name: Name) -> Event:
+        if name not in self._formulas:
+            shared, literals = self._circuit
+            self._formulas[name] = Gates(self._system, f"no {brief(self._title(name))}", shared, literals[name] ^ 1)
+        return Event(self._formulas[name])
+
+    def _at(self, name: Name, t: Number | None) -> Event:
+        event = self._event(name)
         if t is not None:
             return event.at(t)
-        waiting = {
-            i for i, component in enumerate(self._system.components) if not component.chances and ages(component)
-        }
-        if waiting and (used := waiting.intersection(event._support)):
+        if self._waiting and (used := self._waiting.intersection(event._folded().variables.tolist())):
             raise InputError(f"the chance of {listing(self._system.names(sorted(used)))} depends on time; give t=")
         return event
 
-    def _define(self, owner: Name, formula: Any) -> None:
-        waiting = [(owner, ("or", formula) if self._is_input(formula) or isinstance(formula, str) else formula)]
-        with located(self._places.get(owner, "")), located(f"gate {brief(owner)}"):
-            for name, definition in waiting:
-                kind, numbers, inputs = _parsed(definition)
-                for place, item in enumerate(inputs):
-                    if isinstance(item, tuple | list) and not self._is_input(item):
-                        inputs[place] = Inner(owner, len(waiting))
-                        waiting.append((inputs[place], item))
-                    elif is_flag(item):
-                        inputs[place] = Inner(bool(item), _CONSTANT)
-                        self._houses[inputs[place]] = bool(item)
-                    elif not self._is_input(item):
-                        raise unknown("gate or event", item, sorted(self._known, key=str))
-                self._gates[name] = Gate(kind, numbers, tuple(inputs))
+    def _parts(self, sequence: int, t: Number | None, exact: bool) -> list[tuple[Any, Event]]:
+        """Weights, and events that the sequence is avoided: its chance is the weighed sum of their complements."""
+        scale: Any = 1
+        if (cause := self._outcomes[sequence].cause) is not None:
+            if (scale := self._frequency(sequence, t, exact)) == 0:
+                raise InputError(f"the initiating event {brief(cause)} cannot occur, so nothing is given it; check it")
+            scale = 1 / scale
+        return [
+            (math.prod((_value(factor, t, exact) for factor in factors), start=scale), self._at(name, t))
+            for factors, name in self._terms[sequence]
+        ]
 
-    def _is_input(self, item: Any) -> bool:
-        flat = not isinstance(item, tuple) or not any(isinstance(part, tuple) for part in item)
-        return is_flag(item) or (flat and hashable(item) and item in self._known)
+    def _sequence(self, sequence: int, t: Number | None, exact: bool) -> Any:
+        terms = [(weight, (~event).probability(None, exact)) for weight, event in self._parts(sequence, t, exact)]
+        if not exact and any(is_sympy(number) for term in terms for number in term):
+            return self._sequence(sequence, t, True)
+        return sum(weight * chance for weight, chance in terms)
 
-    def _absence(self, name: Name) -> Formula:
-        """That it does not occur."""
-        system, text = self._system, f"no {brief(name)}"
-        if name not in self._gates:
-            sets = [[]] * (not self._houses[name]) if name in self._houses else [[(system.index[name], 1)]]
-            return SetFamily(system, text, sets)
-        kind, numbers, inputs = self._gates[name]
-        operands = [self._formulas[item] for item in inputs]
-
-        def fewer(k: int, parts: list[Formula]) -> Formula:
-            return AtLeast(max(0, len(parts) - k + 1), parts)
-
-        if kind in ("xor", "iff"):
-            while len(operands) > 1:
-                a, b, *operands = operands
-                operands.append(AtLeast(1, [AtLeast(2, [a, b]), AtLeast(2, [negation(a), negation(b)])]))
-            formula = operands[0]
-        elif kind == "imply":
-            formula = fewer(1, [negation(operands[0]), operands[1]])
-        elif kind == "cardinality":
-            formula = AtLeast(1, [fewer(numbers[0], operands), negation(fewer(numbers[1] + 1, operands))])
-        else:
-            formula = fewer(numbers[0] if numbers else len(operands) if kind in ("and", "nand") else 1, operands)
-        formula = AtLeast(1, [negation(formula)]) if kind in ("not", "nand", "nor", "iff") else formula
-        formula = AtLeast(1, [formula]) if kind == "xor" else formula
-        formula.text = text
-        return formula
+    def _frequency(self, sequence: int, t: Number | None, exact: bool) -> Any:
+        """That of its initiating event; None if the model gives none."""
+        outcome = self._outcomes[sequence]
+        if outcome.cause is not None:
+            return (~self._at(outcome.cause, t)).probability(None, exact)
+        return outcome.frequency and _value(outcome.frequency, t, exact)
 
 
-def _parsed(formula: Any) -> tuple[str, tuple[int, ...], list[Any]]:
-    if not isinstance(formula, tuple | list) or not formula or not isinstance(formula[0], str):
-        raise InputError("write it as a connective and its inputs, such as ('or', 'a', 'b')")
-    kind, *rest = formula
-    one_of("a connective", kind, CONNECTIVES)
-    count, needed = CONNECTIVES[kind]
-    numbers, inputs = tuple(whole(number, f"the number after {kind}") for number in rest[:count]), rest[count:]
-    if not inputs or needed not in (None, len(inputs)):
-        raise InputError(f"{kind} takes {needed or 'one or more'} input{'s' * (needed != 1)}, not {len(inputs)}")
-    if numbers and numbers[0] > min(len(inputs), numbers[-1]):
-        raise InputError(f"it asks for at least {numbers[0]} of {len(inputs)} inputs and can never occur; correct it")
-    return kind, numbers, inputs
+def _value(expression: TimeExpression, t: Number | None, exact: bool) -> Any:
+    if t is None and not expression.is_constant:
+        raise InputError("a sequence collects a value that changes with time; give t=")
+    if not is_sympy(time := amount(t or 0, "t", symbolic=True)):
+        value = expression.at(float(time))
+        return exact_number(value, "a factor") if exact else value
+    if (formula := expression.formula(time)) is None:
+        raise InputError("a sequence collects a value that has no formula in time; give a number as t=")
+    return formula
 
 
 def _components(events: Mapping[Any, Any], places: Mapping[Name, str]) -> System:
     for name, given in events.items():
-        if isinstance(given, Real):
+        if type(given) is not dict and isinstance(given, Real):
             raise InputError(f"say what the number of event {brief(name)} is, as in {{'q': {given}}} for its chance")
     try:
         system = system_of(
@@ -400,8 +403,10 @@ def from_file(
     outcomes: Sequence[Outcome] = (),
     top: Name | None = None,
     members: Iterable[Name] = (),
+    labels: Mapping[Name, str] | None = None,
 ) -> FaultTree:
     tree = FaultTree.__new__(FaultTree)
     tree._places, tree._outcomes, tree._top, tree._members = places, outcomes, top, frozenset(members)
+    tree._labels = labels or {}
     FaultTree.__init__(tree, gates, events)
     return tree

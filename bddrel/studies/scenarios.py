@@ -1,6 +1,6 @@
 """One event or performance in many cases, such as the storms or earthquakes of a hazard model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from bddrel.analysis.arithmetic import FLOATS
 from bddrel.analysis.evaluator import mass_of
+from bddrel.diagram.tree import Tree
 from bddrel.events.answers.tables import frame, name_index, of_one_kind
 from bddrel.events.event import Event
+from bddrel.events.folding import folded_tree
 from bddrel.events.performance import Performance
 from bddrel.model.component import is_flag
 from bddrel.model.weights import float_weights, require, symbolic_components
@@ -119,7 +121,12 @@ def _in_floats(
         with located(f"case {brief(table.index[row])}"), located(brief(table.columns[column])):
             chance(up[row, column], "p")
     weights = float_weights(system)
-    used = subject._support if isinstance(subject, Event) else subject._metric.support()
+    if isinstance(subject, Performance):
+        used = list(subject._metric.support())
+    elif (tree := _for_all_rows(subject, components)) is not None:
+        used = tree.variables.tolist()
+    else:
+        return None
     require(
         system, weights, sorted(set(used).difference(np.array(components, int)[~np.isnan(up).any(axis=0)].tolist()))
     )
@@ -128,7 +135,17 @@ def _in_floats(
     return np.array([row for rows in spread(_rows, shared, runs, executor) for row in rows], float)
 
 
+def _for_all_rows(event: Event, varied: Collection[int]) -> Tree | None:
+    """None if the columns turn so many flags that each case is better compiled alone."""
+    formula, certain = event._formula, event._certain(varied=set(varied))
+    if formula.folded(event._certain()).states.keys().isdisjoint(varied):
+        return folded_tree(formula, certain)
+    whole = formula.folded(certain).formula
+    return whole.tree() if whole.compiles_within(formula.patience) else None
+
+
 def _rows(subject: Event | Performance, own: np.ndarray, components: np.ndarray, up: np.ndarray) -> list[list[float]]:
+    tree = subject._folded(varied=set(components.tolist())) if isinstance(subject, Event) else None
     best = np.array(subject._system.arities, int)[components] - 1
     # A float means the decimal that was typed, so 1 - 0.999999 is 1e-6.
     down = np.where(up.round(15) == up, (1 - up).round(15), 1 - up)
@@ -140,7 +157,8 @@ def _rows(subject: Event | Performance, own: np.ndarray, components: np.ndarray,
         weights[changed, 0], weights[changed, best[stated]] = down[row, stated], up[row, stated]
         if isinstance(subject, Performance):
             return [subject._metric.mean(weights, FLOATS)]
-        return [(mass := mass_of(subject._tree, weights)).probability, mass.negated().probability]
+        assert tree
+        return [(mass := mass_of(tree, weights)).probability, mass.negated().probability]
 
     shares = np.array_split(np.arange(len(up)), min(thread_count(), len(up)) or 1)
     return [row for rows in side_by_side(lambda share: list(map(answer, share)), shares) for row in rows]

@@ -4,7 +4,8 @@ A literal is twice a node, plus 1 if it is negated. The first nodes are the vari
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 from bddrel.support.limits import watched
 from bddrel.support.walk import children_first
@@ -15,31 +16,49 @@ Gate = tuple[int, tuple[int, ...]]
 
 
 class Circuit:
+    """It only grows, and a gate has a higher number than its inputs."""
+
     def __init__(self, variables: int) -> None:
         self.variables, self.gates, self._known = variables, dict[int, Gate](), dict[Gate, int]()
 
     def at_least(self, k: int, literals: Iterable[int]) -> int:
-        operands = [literal for literal in literals if literal != FALSE]
-        k, operands = k - operands.count(TRUE), [literal for literal in operands if literal != TRUE]
+        operands = sorted(literals)
+        if operands and operands[0] < 0:
+            k, operands = k - operands.count(TRUE), [literal for literal in operands if literal >= 0]
         if not 0 < k <= len(operands):
             return TRUE if k <= 0 else FALSE
-        if k == 1 and len(operands) > 1:
-            return self.all_of(literal ^ 1 for literal in operands) ^ 1
         if k == len(operands):
-            distinct = set(operands)
-            if any(literal ^ 1 in distinct for literal in distinct):
-                return FALSE
-            if len(distinct) == 1:
-                return operands[0]
-            k, operands = len(distinct), list(distinct)
-        gate = k, tuple(sorted(operands))
+            return self.all_of(operands)
+        return self.all_of([literal ^ 1 for literal in operands]) ^ 1 if k == 1 else self._gate(k, operands)
+
+    def all_of(self, literals: Iterable[int]) -> int:
+        distinct = set(literals)
+        distinct.discard(TRUE)
+        if len(distinct) < 2:
+            return distinct.pop() if distinct else TRUE
+        if FALSE in distinct or len({literal >> 1 for literal in distinct}) < len(distinct):
+            return FALSE
+        return self._gate(len(distinct), sorted(distinct))
+
+    def _gate(self, k: int, literals: list[int]) -> int:
+        gate = k, tuple(literals)
         node = self._known.setdefault(gate, self.variables + len(self._known))
         self.gates[node] = gate
         return 2 * node
 
-    def all_of(self, literals: Iterable[int]) -> int:
-        operands = list(literals)
-        return self.at_least(len(operands), operands)
+    def take(self, other: "Circuit", nodes: Iterable[int], states: Mapping[int, int]) -> dict[int, int]:
+        """Copy these gates, inputs first, with some variables fixed. Gives the literals for `image`."""
+        new = {variable: TRUE if state else FALSE for variable, state in states.items()}
+        for node in watched(nodes):
+            k, literals = other.gates[node]
+            inputs = [new[literal >> 1] ^ literal & 1 if literal >> 1 in new else literal for literal in literals]
+            new[node] = self.all_of(inputs) if k == len(inputs) else self.at_least(k, inputs)
+        return new
+
+    def cone(self, root: int, states: Mapping[int, int]) -> tuple["Circuit", int]:
+        """What lies under a literal as a circuit of its own, with some variables fixed; and its root."""
+        cone = Circuit(self.variables)
+        return cone, image(root, cone.take(self, self.below(root), states))
 
     def is_and(self, node: int) -> bool:
         return node in self.gates and self.gates[node][0] == len(self.gates[node][1])
@@ -49,69 +68,82 @@ class Circuit:
 
     def below(self, root: int) -> list[int]:
         """The gates under a literal, inputs first."""
-        return [node for node in children_first([root >> 1], self.inputs) if node in self.gates]
+        gates = self.gates
+        seen = wave = {root >> 1} if root >> 1 in gates else set()
+        while wave:
+            wave = {node for parent in wave for literal in gates[parent][1] if (node := literal >> 1) in gates} - seen
+            seen |= wave
+        return sorted(seen)
 
-    def simplified(self, root: int) -> int:
+    def support(self, root: int) -> list[int]:
+        """The variables under a literal."""
+        nodes = {root >> 1, *(literal >> 1 for node in self.below(root) for literal in self.gates[node][1])}
+        return sorted(node for node in nodes if 0 <= node < self.variables)
+
+    def simplified(self, root: int) -> tuple["Circuit", int]:
+        """This one stays as it is, since other events and threads may read it."""
+        circuit, root = self.cone(root, {})
         for _ in range(_ROUNDS):
-            before, root = root, self._merged(root)
-            if (root := self._factored(root)) == before:
-                break
-        return self._grouped(self._merged(root))
+            merged = circuit._merged(root)
+            if (root := circuit._factored(merged)) == merged:
+                return circuit, circuit._grouped(root)
+        return circuit, circuit._grouped(circuit._merged(root))
 
-    def _rewritten(self, root: int, rewrite: Callable[[int, list[int]], int]) -> int:
-        """``rewrite(node, new literals)`` gives the literal that replaces an AND."""
+    def _rewritten(self, root: int, nodes: list[int], rewrite: Callable[[int, list[int]], int]) -> int:
+        """``nodes`` are those below the root. ``rewrite(node, new literals)`` gives what replaces an AND."""
         new: dict[int, int] = {}
-        for node in watched(self.below(root)):
+        for node in watched(nodes):
             k, literals = self.gates[node]
-            inputs = [new.get(literal >> 1, literal & ~1) ^ literal & 1 for literal in literals]
+            inputs = [new[literal >> 1] ^ literal & 1 if literal >> 1 in new else literal for literal in literals]
             new[node] = rewrite(node, inputs) if k == len(inputs) else self.at_least(k, inputs)
-        return new.get(root >> 1, root & ~1) ^ root & 1
+        return image(root, new)
 
-    def _uses(self, root: int) -> Counter[int]:
-        return Counter(child for node in self.below(root) for child in self.inputs(node))
+    def _uses(self, nodes: list[int]) -> Counter[int]:
+        return Counter([literal >> 1 for literal in chain.from_iterable(self.gates[node][1] for node in nodes)])
 
     def _merged(self, root: int) -> int:
         """An AND takes in the ANDs that only it reads."""
-        uses = self._uses(root)
-        absorbed = {
-            literal >> 1
-            for node in self.below(root) if self.is_and(node)
-            for literal in self.gates[node][1]
-            if not literal & 1 and uses[literal >> 1] == 1 and self.is_and(literal >> 1)
-        }  # fmt: skip
+        uses = self._uses(nodes := self.below(root))
+        ands = list(filter(self.is_and, nodes))
+        alone = {2 * node for node in ands if uses[node] == 1}
+        absorbed = alone.intersection(chain.from_iterable(self.gates[node][1] for node in ands))
         waiting: dict[int, list[int]] = {}
 
         def merge(node: int, literals: list[int]) -> int:
-            runs = sorted((waiting.pop(old, [new]) for old, new in zip(self.inputs(node), literals)), key=len)
-            for run in runs[:-1]:
-                runs[-1] += run
-            if node in absorbed:
-                waiting[node] = runs[-1]
+            for run in [waiting.pop(old) for old in self.gates[node][1] if old in absorbed]:
+                if len(run) > len(literals):  # Or a long chain would take quadratic time.
+                    run, literals = literals, run
+                literals += run
+            if 2 * node in absorbed:
+                waiting[2 * node] = literals
                 return TRUE
-            return self.all_of(runs[-1])
+            return self.all_of(literals)
 
-        return self._rewritten(root, merge)
+        return self._rewritten(root, nodes, merge) if absorbed else root
 
     def _factored(self, root: int) -> int:
         """Use what an AND knows in the ORs that only it reads, and take common terms out of those."""
-        uses = self._uses(root)
+        uses, gates = self._uses(nodes := self.below(root)), self.gates
 
         def factor(node: int, literals: list[int]) -> int:
-            known, kept, terms = set(literals), [], []
-            for old, literal in zip(self.inputs(node), literals):
-                if not (literal & 1 and self.is_and(literal >> 1)):
+            known, denied, kept, terms = set(literals), {literal ^ 1 for literal in literals}, [], []
+            for old, literal in zip(gates[node][1], literals):
+                if not (literal & 1 and literal >> 1 in gates and self.is_and(literal >> 1)):
                     kept.append(literal)
-                elif not any(operand ^ 1 in known for operand in self.gates[literal >> 1][1]):
-                    if uses[old] == 1:
-                        terms.append(set(self.gates[literal >> 1][1]) - known)
+                elif denied.isdisjoint(operands := gates[literal >> 1][1]):
+                    if uses[old >> 1] == 1:
+                        terms.append(set(operands) - known)
                     else:
                         kept.append(literal)
-            return self.all_of([*kept, *(literal ^ 1 for literal in self._common(terms))])
+            return self.all_of(kept + [literal ^ 1 for literal in self._common(terms)] if terms else kept)
 
-        return self._rewritten(root, factor)
+        return self._rewritten(root, nodes, factor)
 
     def _common(self, terms: list[set[int]]) -> Iterator[int]:
         """Literals whose OR is that of these ANDs."""
+        if len(set().union(*terms)) == sum(map(len, terms)):
+            yield from map(self.all_of, terms)
+            return
         holders: dict[int, list[int]] = {}
         for place, term in enumerate(terms):
             for literal in term:
@@ -127,7 +159,7 @@ class Circuit:
     def _grouped(self, root: int) -> int:
         """Inputs that always go into the same ANDs become one."""
         readers: dict[int, list[int]] = {}
-        for node in self.below(root):
+        for node in (nodes := self.below(root)):
             for literal in self.gates[node][1]:
                 readers.setdefault(literal, []).append(node)
         kind = {
@@ -142,26 +174,26 @@ class Circuit:
             for old, literal in zip(self.gates[node][1], literals):
                 alone = old >> 1 in modules or old >> 1 not in self.gates
                 groups.setdefault(kind.get(old, old) if alone else old, []).append(literal)
-            return self.all_of([self.all_of(members) for members in groups.values()])
+            return self.all_of([self.all_of(members) if members[1:] else members[0] for members in groups.values()])
 
-        return self._rewritten(root, group)
+        return self._rewritten(root, nodes, group)
 
     def modules(self, root: int) -> set[int]:
         """The gates whose inputs, at any depth, nothing else reads (Dutuit and Rauzy, 1996)."""
-        first, last, left, now, stack = dict[int, int](), dict[int, int](), dict[int, int](), 0, [(root >> 1, False)]
+        gates, first, last, left = self.gates, dict[int, int](), dict[int, int](), dict[int, int]()
+        now, stack, inputs = 0, [root >> 1] if root >> 1 in gates else [], dict[int, list[int]]()
         while stack:
-            (node, leaving), now = stack.pop(), now + 1
+            node, now = stack.pop(), now + 1
+            if node < 0:
+                last[~node] = left[~node] = now
+                continue
             last[node] = now
-            if leaving:
-                left[node] = now
-            elif first.setdefault(node, now) == now and node in self.gates:
-                stack += [(node, True), *((child, False) for child in self.inputs(node))]
+            if first.setdefault(node, now) == now and node in gates:
+                inputs[node] = self.inputs(node)
+                stack += [~node, *inputs[node]]
         modules = set()
         for node, end in left.items():
-            low, high = (
-                min(first[child] for child in self.inputs(node)),
-                max(last[child] for child in self.inputs(node)),
-            )
+            low, high = min(map(first.__getitem__, inputs[node])), max(map(last.__getitem__, inputs[node]))
             if first[node] < low and high < end:
                 modules.add(node)
             first[node], last[node] = min(low, first[node]), max(high, last[node])
@@ -175,6 +207,11 @@ class Circuit:
                 [top], lambda node: (c for c in self.inputs(node) if c in self.gates and c not in modules)
             )
             yield {node: self.gates[node] for node in inner_gates}
+
+
+def image(literal: int, new: Mapping[int, int]) -> int:
+    """The literal, where these stand for some nodes."""
+    return new.get(literal >> 1, literal & ~1) ^ literal & 1
 
 
 def leaves_of(piece: dict[int, Gate]) -> Sequence[int]:

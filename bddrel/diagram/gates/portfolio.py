@@ -15,7 +15,7 @@ from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import FullError, Function
 from bddrel.diagram.gates.circuit import TRUE, Circuit, Gate, leaves_of
 from bddrel.diagram.gates.orders import orders
-from bddrel.diagram.mdd import FIRST, Diagram, constant, packed
+from bddrel.diagram.mdd import FIRST, Diagram, constant
 from bddrel.diagram.tree import Tree
 from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.progress import report
@@ -30,9 +30,9 @@ _LAST_STEPS = 300  # if this few operations are left, since each product is slow
 _STATES = 8e6  # For the first turn of products. More wastes longer on a bad order.
 
 
-def compile_gates(circuit: Circuit, root: int, arities: Sequence[int]) -> Tree:
-    """A variable is true in every state but 0."""
-    root, first = circuit.simplified(root), len(arities)
+def compile_gates(circuit: Circuit, root: int, arities: Sequence[int], most: float = np.inf) -> Tree:
+    """A variable is true in every state but 0. It raises FullError if a module needs over about ``most`` nodes."""
+    (circuit, root), first = circuit.simplified(root), len(arities)
     if root < 0:
         return Tree(constant(root == TRUE), first)
     if root >> 1 < first:
@@ -46,8 +46,9 @@ def compile_gates(circuit: Circuit, root: int, arities: Sequence[int]) -> Tree:
             diagram = _chain(sorted(piece[top][1], key=lambda literal: literal >> 1 >= first), leaf_arities)
         else:
             with working_on(f"a module of {len(piece):,} gates and {len(leaf_arities):,} events"):
-                diagram = _by_portfolio(piece, leaf_arities)
-        diagram = diagram.given({v: settled[v] for v in leaf_arities if v in settled})
+                diagram = _by_portfolio(piece, leaf_arities, most)
+        if settled:
+            diagram = diagram.given({v: settled[v] for v in leaf_arities if v in settled})
         if diagram.root < FIRST:
             settled[top] = diagram.root
         variables = np.array([standing.get(v, v) for v in diagram.variables.tolist()], np.int64)
@@ -58,12 +59,14 @@ def compile_gates(circuit: Circuit, root: int, arities: Sequence[int]) -> Tree:
 
 
 def _chain(literals: Sequence[int], arities: Mapping[int, int]) -> Diagram:
-    layers = []
+    children = []
     for place, literal in enumerate(literals, 1):
         onward = FIRST if place < len(literals) else mdd.TRUE
         down, up = (onward, mdd.FALSE) if literal & 1 else (mdd.FALSE, onward)
-        layers.append(np.array([[down] + [up] * (arities[literal >> 1] - 1)], np.int32))
-    return packed([literal >> 1 for literal in literals], layers, FIRST)
+        children += [down] + [up] * (arities[literal >> 1] - 1)
+    variables = [literal >> 1 for literal in literals]
+    counts = np.array([arities[v] for v in variables], np.int64)
+    return Diagram(np.array(variables, np.int64), counts, np.ones_like(counts), np.array(children, np.int32), FIRST)
 
 
 class _Attempt:
@@ -133,7 +136,7 @@ class _Attempt:
         return None
 
 
-def _by_portfolio(piece: dict[int, Gate], arities: Mapping[int, int]) -> Diagram:
+def _by_portfolio(piece: dict[int, Gate], arities: Mapping[int, int], most: float) -> Diagram:
     attempts, steps = [], sum(len(literals) - 1 for _, literals in piece.values())
     budget = _HEAD_START + _NODES_A_STEP * steps
     for order in islice(orders(piece), 1 if len(piece) == 1 else None):
@@ -143,7 +146,8 @@ def _by_portfolio(piece: dict[int, Gate], arities: Mapping[int, int]) -> Diagram
     while len(near := [attempt for attempt in attempts if attempt.is_near()]) < 2:
         attempts.sort(key=lambda attempt: -attempt.done)
         report("Compiling gates", attempts[0].done, steps)
-        budget *= 2
+        if (budget := 2 * budget) * len(attempts) > most:
+            raise FullError
         if near and budget > _LARGE:
             break
         for attempt in attempts:
@@ -156,4 +160,6 @@ def _by_portfolio(piece: dict[int, Gate], arities: Mapping[int, int]) -> Diagram
         for attempt in attempts[:entered]:
             if diagram := attempt.finish(budget):
                 return diagram
-        budget, entered = 3 * budget, entered + 1
+        if (budget := 3 * budget) > most:
+            raise FullError
+        entered += 1

@@ -1,6 +1,6 @@
 """What every group of answers starts from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,11 @@ import numpy as np
 from bddrel.analysis.switching import can_fall
 from bddrel.analysis.weighing import Weighing
 from bddrel.diagram.mdd import FALSE, TRUE, Diagram
-from bddrel.diagram.tree import Tree
+from bddrel.diagram.tree import FoldedTree, Tree
+from bddrel.events.folding import folded_tree
 from bddrel.events.formula import Formula
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, overrides, symbolic_components
+from bddrel.model.weights import certain_states, float_weights, overrides, symbolic_components
 from bddrel.support.errors import InputError
 from bddrel.support.limits import LimitError
 from bddrel.support.numbers import Value
@@ -33,13 +34,18 @@ def flat_diagram(formula: Formula) -> Diagram:
 def exact_weighing(formulas: Sequence[Formula], exact: bool, p: Any = None) -> Weighing | None:
     """For the probabilities of these formulas, unless floats serve. Those may be found without compiling anything."""
     system = formulas[0].system
-    if not exact:
-        symbolic = symbolic_components(system, overrides(system, p))
-        origins = (origin for formula in formulas for origin in formula.origins())
-        if not symbolic or all(symbolic.isdisjoint(origin.components) for origin in origins):
-            return None
+    if not exact and not _symbolic_parts(formulas, p):
+        return None
     weighing = Weighing(system, {i for formula in formulas for i in formula.tree().variables.tolist()}, p, exact)
     return weighing if weighing.exact else None
+
+
+def _symbolic_parts(formulas: Sequence[Formula], p: Any) -> set[int]:
+    """The components that they may depend on, and whose chances hold a symbol."""
+    system = formulas[0].system
+    if not (symbolic := symbolic_components(system, overrides(system, p))):
+        return symbolic
+    return symbolic & {i for formula in formulas for origin in formula.origins() for i in origin.components}
 
 
 class Answers:
@@ -62,13 +68,28 @@ class Answers:
         """The components that the event depends on."""
         return sorted(self._tree.variables.tolist())
 
-    def _weighing(self, p: Any = None, exact: bool = False, inputs: Iterable[Value] = ()) -> Weighing:
-        return Weighing(self._system, self._tree.variables, p, exact, inputs)
+    def _certain(self, p: Any = None, varied: Collection[int] = ()) -> dict[int, int]:
+        """The components that keep one state throughout a question, in which these others vary."""
+        certain = certain_states(self._system, overrides(self._system, p))
+        return {i: state for i, state in certain.items() if i not in varied} if varied else certain
+
+    def _folded(self, p: Any = None, varied: Collection[int] = (), turned: Iterable[int] = ()) -> Tree:
+        """See `folded_tree`."""
+        return folded_tree(self._formula, self._certain(p, varied), turned)
+
+    def _used(self, tree: Tree, p: Any = None) -> list[int]:
+        """What an answer from this tree depends on. It stays a formula, though flags switch its symbols off."""
+        hidden = _symbolic_parts([self._formula], p) if isinstance(tree, FoldedTree) else ()
+        return sorted({*tree.variables.tolist(), *hidden})
+
+    def _weighing(self, tree: Tree, p: Any = None, exact: bool = False, inputs: Iterable[Value] = ()) -> Weighing:
+        return Weighing(self._system, self._used(tree, p), p, exact, inputs)
 
     def _sides(self, p: Any = None, exact: bool = False, outcomes: Sequence[int] = (TRUE, FALSE)) -> list[Any]:
         """The chances that the event holds and that it fails. Floats may be found without compiling it."""
-        if weighing := exact_weighing([self._formula], exact, p):
-            return list(weighing.answers(weighing.outcomes(self._tree)[list(outcomes)]))
+        needs_tree = exact or _symbolic_parts([self._formula], p)
+        if needs_tree and (weighing := self._weighing(tree := self._folded(p), p, exact)).exact:
+            return list(weighing.answers(weighing.outcomes(tree)[list(outcomes)]))
         mass = self._formula.stated_mass() if p is None else self._formula.mass(float_weights(self._system, p))
         return [(mass if outcome == TRUE else mass.negated()).probability for outcome in outcomes]
 

@@ -14,8 +14,9 @@ from bddrel.analysis.variance import suits, variance_by_corners, variance_shares
 from bddrel.analysis.weighing import Weighing
 from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.tree import Tree
-from bddrel.events.answers.base import Answers
+from bddrel.events.answers.base import Answers, flat_diagram
 from bddrel.events.answers.tables import name_index, ranked
+from bddrel.events.folding import folded_tree
 from bddrel.model.lifetimes import named_parameters
 from bddrel.model.slopes import exact_slopes, slopes, stage_slopes
 from bddrel.model.system import System
@@ -77,12 +78,13 @@ class InputAnswers(Answers):
         >>> pump.parameter_sensitivity().loc["pump", "mttr"].round(4).to_dict()
         {'value': 10.0, 'derivative': 0.009, 'elasticity': 0.9}
         """
+        tree = self._folded(turned=self._system.fallible)
 
         def losses(weighing: Weighing) -> tuple[np.ndarray, Any]:
-            given = weighing.for_ratios(self._tree)
+            given = weighing.for_ratios(tree)
             return given.gain, given.total_false
 
-        return parameter_table(self._system, self._support, exact, losses)
+        return parameter_table(self._system, self._used(tree), exact, losses)
 
     def uncertainty(self, p: Mapping[Any, Any], *, exact: bool = False) -> Uncertainty:
         """The exact mean and variance of the probability when some p are uncertain, and each one's share of it.
@@ -114,23 +116,26 @@ class InputAnswers(Answers):
         >>> round(found.mean, 5), found.shares.index[0]
         (0.97848, 'sa')
         """
-        weighing, variances = uncertain_inputs(self._system, self._support, p, exact)
+        certain = self._certain(varied=set(map(self._system.find, p)) if isinstance(p, Mapping) else ())
+        used = self._used(tree := folded_tree(self._formula, certain))
+        weighing, variances = uncertain_inputs(self._system, used, p, exact)
         names, weights = dict(zip(variances, p)), weighing.weights
         if weighing.exact:
 
             def mean(weights: np.ndarray) -> Any:
-                return evaluate(self._tree, weights, weighing.arithmetic)[TRUE]
+                return evaluate(tree, weights, weighing.arithmetic)[TRUE]
 
-            inputs = {i: variances[i] for i in self._support if i in variances}
+            inputs = {i: variances[i] for i in used if i in variances}
             return uncertainty_of(weighing, names, mean(weights), *variance_by_corners(mean, weights, inputs))
-        tree = self._tree if suits(self._tree, variances) else Tree(self._diagram, self._tree.first)
+        if not suits(tree, variances):
+            tree = Tree(flat_diagram(self._formula.folded(certain).formula), tree.first)
         with working_on(
             f"{len(variances):,} uncertain inputs", "ask probability_samples() instead, or raise the cap with limits()"
         ):
             variance, totals = variance_shares(tree, weights, variances)
-        birnbaum = measure.birnbaum(weighing.conditionals(self._tree).gain, self._system.arities)
+        birnbaum = measure.birnbaum(weighing.conditionals(tree).gain, self._system.arities)
         shares = {i: (birnbaum[i] ** 2 * variances[i], totals.get(i, 0.0)) for i in variances}
-        return uncertainty_of(weighing, names, mass_of(self._tree, weights).probability, variance, shares)
+        return uncertainty_of(weighing, names, mass_of(tree, weights).probability, variance, shares)
 
 
 def parameter_table(

@@ -226,12 +226,13 @@ class NumericAnswers(Answers):
         weights, column = float_weights(self._system), np.full(len(self._system.components), -1)
         for row, members in enumerate(groups):
             column[members] = row
-        require(self._system, weights, [i for i in self._support if column[i] < 0])
-        if self._support and (column[self._support] < 0).all():
+        tree = self._folded(varied=set(np.flatnonzero(column >= 0).tolist()))
+        require(self._system, weights, tree.variables[column[tree.variables] < 0])
+        if len(tree.variables) and (column[tree.variables] < 0).all():
             warnings.warn(
                 f"p changes nothing: {self._formula.text} depends on no two-state link that it sets", stacklevel=3
             )
-        return at_points(self._tree, weights, column, down, up)
+        return at_points(tree, weights, column, down, up)
 
 
 def _interval(pair: Any) -> tuple[Any, Any]:

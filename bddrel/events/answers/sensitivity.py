@@ -1,6 +1,7 @@
 """Which component matters."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -8,9 +9,11 @@ import numpy as np
 
 from bddrel.analysis import importance as measure
 from bddrel.analysis.cut_unions import cut_unions
+from bddrel.analysis.minimal import minimal_sets
 from bddrel.analysis.weighing import Weighing
 from bddrel.events.answers.sets import SetAnswers
 from bddrel.events.answers.tables import by_component, frame, name_index, ranked
+from bddrel.events.folding import without_the_impossible
 from bddrel.events.importance_bounds import ImportanceBounds
 from bddrel.model.component import is_flag
 from bddrel.model.weights import float_weights, overrides
@@ -35,7 +38,8 @@ class SensitivityAnswers(SetAnswers):
         ----------
         measures
             Any of ``birnbaum``, ``criticality``, ``improvement``, ``raw``, ``rrw``, ``structural`` (the default is
-            these six) and ``fussell_vesely``. The manual defines them.
+            these six) and ``fussell_vesely``. The manual defines them. By default ``structural`` is left empty, with a
+            warning, where it alone would need a large part that certain components switch off.
         p
             One p for all two-state links, or ``{name: p}``, in place of their own.
         exact
@@ -60,22 +64,42 @@ class SensitivityAnswers(SetAnswers):
         wanted = list(measure.DEFAULT_MEASURES) if measures is None else many("measures", measures)
         for name in wanted or [None]:
             one_of("a measure", name, measure.MEASURES)
-        tree, arities, by_chance = self._tree, self._system.arities, set(wanted) != {"structural"}
-        weighing = self._weighing(p, exact) if by_chance else Weighing(self._system, (), exact=exact)
+        by_structure = "structural" in wanted and (measures is not None or self._has_structure_in_reach(p))
+        arities, by_chance = self._system.arities, set(wanted) != {"structural"}
+        tree = self._tree if by_structure else self._folded(p, turned=self._to_turn(wanted, p))
+        weighing = self._weighing(tree, p, exact) if by_chance else Weighing(self._system, (), exact=exact)
 
         def by_probability() -> dict[str, np.ndarray]:
             given = weighing.for_ratios(tree)
             columns = measure.probabilistic(weighing.weights, given, arities, wanted)
             if "fussell_vesely" in wanted:
-                columns["fussell_vesely"] = self._fussell_vesely(weighing.weights, given.total_false)
+                columns["fussell_vesely"] = self._fussell_vesely(weighing.weights, given.total_false, p)
             return columns
 
         jobs = [by_probability] * by_chance
-        jobs += [lambda: {"structural": measure.structural(tree, arities, weighing.exact)}] * ("structural" in wanted)
+        jobs += [lambda: {"structural": measure.structural(tree, arities, weighing.exact)}] * by_structure
         threaded = tree.size > _THREADED_NODES and not weighing.exact
         parts = side_by_side(lambda job: job(), jobs) if threaded else [job() for job in jobs]
         columns = {name: weighing.answers(column) for part in parts for name, column in part.items()}
+        columns.setdefault("structural", np.full(len(arities), math.nan))
         return by_component(self._system, {name: columns[name] for name in wanted}, wanted[0])
+
+    def _has_structure_in_reach(self, p: Overrides) -> bool:
+        """The structural measure heeds no probability, so nothing can be folded for it."""
+        formula = self._formula
+        if not formula.folded(self._certain(p)).states or formula.compiles_within(formula.patience):
+            return True
+        warnings.warn(
+            "the structural measure is left empty: it needs all that certain components switch off, which is too "
+            "large to compile in passing; name the measures that you want, with or without it",
+            stacklevel=3,
+        )
+        return False
+
+    def _to_turn(self, measures: Iterable[str], p: Overrides) -> list[int]:
+        """Some measures are known for a component that is sure to be at its best."""
+        every = not set(measures) <= {"criticality", "improvement", "rrw", "fussell_vesely"}
+        return [i for i, state in self._certain(p).items() if every or state < self._system.arities[i] - 1]
 
     def importance_bounds(
         self, rel_gap: float = 0.01, seconds: float | None = None, *, p: Overrides = None
@@ -144,8 +168,8 @@ class SensitivityAnswers(SetAnswers):
         """
         import pandas as pd
 
-        weighing = self._weighing(p, exact)
-        chances, given = weighing.weights.copy(), weighing.conditionals(self._tree)
+        weighing = self._weighing(tree := self._folded(p, turned=self._system.fallible), p, exact)
+        chances, given = weighing.weights.copy(), weighing.conditionals(tree)
         chances[~(chances != 0).any(axis=1)] = math.nan
         # An index cannot tell True from 1, so beside capacities two states are 0 and 1 too.
         numbered = any(c.capacities and c.capacities[-1] for c in self._system.components)
@@ -195,8 +219,9 @@ class SensitivityAnswers(SetAnswers):
         -0.972
         """
         chosen = self._system.fallible if names is None else list(map(self._system.find, many("names", names)))
-        weighing, index = self._weighing(p, exact), name_index(self._system.names(chosen))
-        cells = measure.joint(self._tree, weighing.weights, weighing.arithmetic, self._system.arities, chosen)
+        tree = self._folded(p, varied=set(chosen))
+        weighing, index = self._weighing(tree, p, exact), name_index(self._system.names(chosen))
+        cells = measure.joint(tree, weighing.weights, weighing.arithmetic, self._system.arities, chosen)
         return frame(weighing.answers(cells), index, index)
 
     def improvements(
@@ -237,8 +262,9 @@ class SensitivityAnswers(SetAnswers):
         chosen, arities = [self._system.find(name) for name in costs], self._system.arities
         improved = overrides(self._system, {name: p for name, p in targets.items() if p != 1})
         prices = [amount(cost, f"the cost of {brief(name)}", symbolic=True) for name, cost in costs.items()]
-        weighing = self._weighing(None, exact, [*prices, *(down for down, _ in improved.values())])
-        weights, given = weighing.weights, weighing.conditionals(self._tree)
+        tree = self._folded(turned=chosen)
+        weighing = self._weighing(tree, None, exact, [*prices, *(down for down, _ in improved.values())])
+        weights, given = weighing.weights, weighing.conditionals(tree)
         perfect = measure.probabilistic(weights, given, arities, ("birnbaum", "improvement"))
         gain, price = perfect["improvement"][chosen], weighing.numbers(prices)
         for row, i in enumerate(chosen):
@@ -276,8 +302,8 @@ class SensitivityAnswers(SetAnswers):
         >>> br.connected(bridge, ["s", "t"]).diagnosis().round(3).to_dict()
         {'sa': 0.544, 'sb': 0.544, 'at': 0.544, 'bt': 0.544, 'ab': 0.168}
         """
-        weighing = self._weighing(p, exact)
-        given, weights = weighing.for_ratios(self._tree), weighing.weights
+        weighing = self._weighing(tree := self._folded(p), p, exact)
+        given, weights = weighing.for_ratios(tree), weighing.weights
         if given.total_false == 0:
             raise InputError(f"{self._formula.text} cannot fail, so there is nothing to diagnose")
         known = [i for i in np.flatnonzero((weights != 0).any(axis=1)).tolist() if i not in self._system.perfect]
@@ -285,8 +311,9 @@ class SensitivityAnswers(SetAnswers):
         down = down if weighing.exact else np.minimum(1.0, down)
         return ranked(self._system.names(known), {"down": down}, "down")["down"]
 
-    def _fussell_vesely(self, weights: np.ndarray, failure: Any) -> np.ndarray:
-        cuts, shares = self._cuts("fussell_vesely"), np.zeros(len(weights), weights.dtype)
-        for i, chance in cut_unions(cuts, self._diagram.variables.tolist(), weights):
+    def _fussell_vesely(self, weights: np.ndarray, failure: Any, p: Overrides) -> np.ndarray:
+        diagram = self._two_state("fussell_vesely", without_the_impossible(self._formula, self._certain(p)))
+        shares = np.zeros(len(weights), weights.dtype)
+        for i, chance in cut_unions(minimal_sets(diagram.dual()), diagram.variables.tolist(), weights):
             shares[i] = chance
         return measure.ratio(shares, np.full(len(shares), failure, shares.dtype), 0)

@@ -6,11 +6,13 @@ from typing import Any
 
 from bddrel.analysis.family import Family
 from bddrel.analysis.likeliest import likeliest_cuts
-from bddrel.analysis.minimal import Item, Sets, minimal_sets
+from bddrel.analysis.minimal import Item, minimal_sets
 from bddrel.analysis.nested_sets import nested_cuts
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
-from bddrel.events.answers.base import Answers
+from bddrel.events.answers.base import Answers, flat_diagram
+from bddrel.events.folding import without_the_impossible
+from bddrel.events.formula import Formula
 from bddrel.model.system import System
 from bddrel.model.weights import exact_weights, float_weights, require
 from bddrel.solvers.planner import FlatIsSooner, Patience
@@ -58,7 +60,7 @@ class SetAnswers(Answers):
         >>> br.connected(bridge, ["s", "t"]).minimal_paths().count()
         4
         """
-        return Family(minimal_sets(self._two_state("minimal_paths")), self._names)
+        return Family(minimal_sets(self._two_state("minimal_paths", self._formula)), self._names)
 
     def likeliest_cuts(
         self, k: int = 10, p: Overrides = None, *, exact: bool = False
@@ -144,27 +146,34 @@ class SetAnswers(Answers):
         return Family(nested_cuts(tree, self._system.arities, monotone), self._names)
 
     def _likeliest_cuts(self, k: int, p: Overrides, monotone: bool, exact: bool) -> list[tuple[frozenset[Name], float]]:
-        weights = float_weights(self._system, p)
-        require(self._system, weights, self._support)
-        down = {i: float(weights[i, 0]) for i in self._support}
-        question = self._system.arities, down, whole(k, "k"), monotone
-        try:
-            cuts = likeliest_cuts(self._tree, *question, Patience(self._formula.flat_seconds).spend)
-        except FlatIsSooner:
-            cuts = likeliest_cuts(Tree(self._diagram, self._tree.first), *question)
+        """Cuts that cannot happen come last, and only if finding them is no long work."""
+        weights, k = float_weights(self._system, p), whole(k, "k")
+
+        def likeliest(formula: Formula) -> list[list[int]]:
+            require(self._system, weights, (tree := formula.tree()).variables)
+            down = {i: float(weights[i, 0]) for i in sorted(tree.variables.tolist())}
+            question = self._system.arities, down, k, monotone
+            try:
+                return likeliest_cuts(tree, *question, Patience(formula.flat_seconds).spend)
+            except FlatIsSooner:
+                return likeliest_cuts(Tree(flat_diagram(formula), tree.first), *question)
+
+        cuts = likeliest(possible := without_the_impossible(self._formula, self._certain(p)))
+        if len(cuts) < k and possible is not self._formula and self._formula.compiles_within(self._formula.patience):
+            cuts = likeliest(self._formula)
+        used = {i for cut in cuts for i in cut}
+        down: dict[int, Any] = {i: float(weights[i, 0]) for i in used}
         if exact:
-            down = {i: chances[0] for i, chances in exact_weights(self._system, self._support, p).items()}
+            down = {i: chances[0] for i, chances in exact_weights(self._system, used, p).items()}
         one: Any = ONE if exact else 1.0
         ranked = [(frozenset(self._system.names(cut)), math.prod((down[i] for i in cut), start=one)) for cut in cuts]
         return sorted(ranked, key=lambda pair: -pair[1])
 
-    def _two_state(self, question: str) -> Diagram:
+    def _two_state(self, question: str, formula: Formula) -> Diagram:
         self._require_monotone(question)
-        ends = {i: [0, self._system.arities[i] - 1] for i in self._support if self._system.arities[i] > 2}
-        return self._diagram.restricted(ends) if ends else self._diagram
-
-    def _cuts(self, question: str) -> Sets:
-        return minimal_sets(self._two_state(question).dual())
+        diagram, arities = flat_diagram(formula), self._system.arities
+        ends = {i: [0, arities[i] - 1] for i in diagram.variables.tolist() if arities[i] > 2}
+        return diagram.restricted(ends) if ends else diagram
 
     def _names(self, items: list[Item]) -> frozenset[Name]:
         return frozenset(self._system.names(i for i, _ in items))

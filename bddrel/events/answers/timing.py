@@ -14,9 +14,11 @@ from bddrel.analysis.importance import birnbaum
 from bddrel.analysis.switching import switching_rate
 from bddrel.analysis.weighing import Weighing
 from bddrel.diagram.mdd import FALSE, TRUE
-from bddrel.events.answers.base import Answers
+from bddrel.diagram.tree import Tree
+from bddrel.events.answers.base import Answers, flat_diagram
+from bddrel.events.folding import folded_tree
 from bddrel.events.mission import system_at
-from bddrel.model.mission import refuse_aged, refuse_switched
+from bddrel.model.mission import ages, refuse_aged, refuse_switched
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing
@@ -81,6 +83,15 @@ def mean_spell(share: Any, frequency: Any) -> Any:
 
 
 class TimeAnswers(Answers):
+    @property
+    def _constant(self) -> dict[int, int]:
+        """The components that are certain of their state at all times."""
+        return {i: state for i, state in self._certain().items() if not ages(self._system.components[i].new)}
+
+    @property
+    def _over_time(self) -> Tree:
+        return folded_tree(self._formula, self._constant)
+
     @overload
     def survival(
         self, t: np.ndarray | Sequence[float], failure: bool = False, *, exact: bool = False
@@ -120,7 +131,7 @@ class TimeAnswers(Answers):
         array([1.    , 0.6004])
         """
         self._require_monotone("survival")
-        in_symbols = any(c.ages_in_symbols for c in lifetime.ageing_components(self._tree, self._system).values())
+        in_symbols = any(c.ages_in_symbols for c in lifetime.ageing_components(self._over_time, self._system).values())
         plain = isinstance(t, np.ndarray) and not t.dtype.hasobject  # It can hold no symbol, and may be long.
         if exact or in_symbols or (not plain and any(map(is_sympy, np.asarray(t, object).flat))):
             times = np.asarray(t, object)
@@ -132,18 +143,18 @@ class TimeAnswers(Answers):
             times = np.array(math.nan)
         if not (times >= 0).all():
             raise InputError(f"t must be a time of 0 or more, or an array of them, not {brief(t)}")
-        tree = self._tree.negated() if failure else self._tree
+        tree = self._over_time.negated() if failure else self._over_time
         values = lifetime.survival_function(tree, self._system)(times.ravel()).reshape(times.shape)
         return values if times.ndim else float(values)
 
     def _survival_formula(self, t: Any, failure: bool = False) -> "sympy.Expr":
-        ageing = lifetime.ageing_components(self._tree, self._system)
+        ageing = lifetime.ageing_components(self._over_time, self._system)
         unrepaired = {
             i: replace(c, chances=None, mttf=None, mttr=None, failure_rate=c.constant_rate) for i, c in ageing.items()
         }
         system = system_at(self._system.changed(unrepaired), amount(t, "t", infinite=True, symbolic=True), ageing)
-        weighing = Weighing(system, self._support, symbolic=True)
-        return weighing.answer(weighing.outcomes(self._tree)[FALSE if failure else TRUE])
+        weighing = Weighing(system, self._over_time.variables, symbolic=True)
+        return weighing.answer(weighing.outcomes(self._over_time)[FALSE if failure else TRUE])
 
     def mttf(self, exact: bool = False) -> "float | Fraction | sympy.Expr":
         """The mean time to failure when nothing is repaired; ``math.inf`` if the event may hold for ever.
@@ -174,9 +185,9 @@ class TimeAnswers(Answers):
         3/(2*r)
         """
         self._require_monotone("mttf")
-        ageing = lifetime.ageing_components(self._tree, self._system)
+        ageing = lifetime.ageing_components(self._over_time, self._system)
         if not (in_symbols := any(c.ages_in_symbols for c in ageing.values())) and not exact:
-            return lifetime.mean_life(self._tree, self._system)
+            return lifetime.mean_life(self._over_time, self._system)
         import sympy
 
         from bddrel.analysis.mean_life import exact_mean_life, weibull_of
@@ -184,7 +195,7 @@ class TimeAnswers(Answers):
         laws = {i: law for i, component in ageing.items() if (law := weibull_of(component))}
         if len(laws) == len(ageing) and len(shapes := {shape for shape, rate in laws.values() if rate != 0}) <= 1:
             rates = {i: rate for i, (_, rate) in laws.items()}
-            life = exact_mean_life(self._tree, self._system, rates, next(iter(shapes), ONE))
+            life = exact_mean_life(self._over_time, self._system, rates, next(iter(shapes), ONE))
             return to_sympy(life) if in_symbols else life
         if not in_symbols:
             raise InputError("an exact MTTF needs constant failure rates, or Weibull lifetimes of one shape")
@@ -220,13 +231,14 @@ class TimeAnswers(Answers):
         return weighing.answer(frequency)
 
     def _frequency(self, exact: bool, *inputs: Value) -> tuple[Weighing, Any]:
-        cycles = cycle_rates(self._system, self._support)
-        weighing = self._weighing(None, exact, [*inputs, *cycles.values()])
+        cycles = cycle_rates(self._system, used := sorted((tree := self._over_time).variables.tolist()))
+        weighing = self._weighing(tree, None, exact, [*inputs, *cycles.values()])
         rates = dict(zip(cycles, weighing.numbers(cycles.values())))
         if not self._formula.monotone and not self._formula.antitone:
-            refuse_switched((self._system.components[i] for i in self._support), "an event that is not monotone")
-            return weighing, switching_rate(self._diagram, weighing.weights, rates)
-        critical = birnbaum(weighing.conditionals(self._tree).gain, self._system.arities)
+            refuse_switched((self._system.components[i] for i in used), "an event that is not monotone")
+            diagram = flat_diagram(self._formula.folded(self._constant).formula)
+            return weighing, switching_rate(diagram, weighing.weights, rates)
+        critical = birnbaum(weighing.conditionals(tree).gain, self._system.arities)
         frequency = sum(critical[i] * rate for i, rate in rates.items())
         # The complement of a monotone event stops as often as it starts.
         return weighing, abs(frequency) if not weighing.exact else frequency if self._formula.monotone else -frequency
@@ -257,6 +269,6 @@ class TimeAnswers(Answers):
         876
         """
         weighing, frequency = self._frequency(exact, length := year_length(self._system, year))
-        up, down = weighing.outcomes(self._tree)[[TRUE, FALSE]] if weighing.exact else self._sides()
+        up, down = weighing.outcomes(self._over_time)[[TRUE, FALSE]] if weighing.exact else self._sides()
         spells = (mean_spell(share, frequency) for share in (up, down))
         return Availability(*map(weighing.answer, (up, down, frequency, *spells, down * weighing.number(length))))

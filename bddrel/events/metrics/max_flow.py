@@ -112,7 +112,9 @@ class MaxFlow(Metric):
         top = self._best(piece)
         cap = endless if is_infinite(top) else int(top / unit)
         folds = announce(Route.BUNDLES if folds_flow(piece) else Route.CUT_TABLES, piece) == Route.BUNDLES
-        bundles = bundled(piece, always_up(self.system, piece, capacities), cap, len(self.system.components), folds)
+        bundles = bundled(
+            piece, always_up(self.system.perfect, piece, capacities), cap, len(self.system.components), folds
+        )
 
         def flows_of(ends: list[np.ndarray]) -> list[Value]:
             return [ZERO, top, *(whole * unit for states in ends for whole in tables.final_values(states))]

@@ -3,16 +3,22 @@
 import math
 from collections.abc import Iterator
 from itertools import combinations
+from typing import Any
 
 from bddrel.io.markup import Element
 from bddrel.io.trees.values import Values, content, number, only, unsupported
+from bddrel.model.time_expression import TimeExpression
 from bddrel.support.errors import InputError, located, one_of
 
 _MOST_EVENTS = 50_000  # A group of n members can make 2^n.
 
 
-def common_causes(group: Element, members: list[str], values: Values) -> Iterator[tuple[tuple[str, ...], float]]:
-    """Each set, with its share of a member's whole chance of failing."""
+def common_causes(group: Element, members: list[str], values: Values) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each set, with its failure data: a share of a member's whole chance of failing."""
+    if len(laws := group.all("distribution")) != 1:
+        raise InputError(f"{group.place}: a common-cause group needs one <distribution>")
+    if (whole := values.time_expression(only(laws[0]))).is_constant and not 0 <= whole.at(0.0) <= 1:
+        raise InputError(f"{laws[0].place}: a member's chance of failing must be between 0 and 1; correct it")
     model, n = group.required("model"), len(members)
     for child in content(group):
         if child.tag not in ("members", "distribution", "factor", "factors"):
@@ -34,7 +40,11 @@ def common_causes(group: Element, members: list[str], values: Values) -> Iterato
         shares = _shares(model, n, factors)
         if sum(math.comb(n, k) for k in shares) > _MOST_EVENTS:
             raise InputError(f"the group has over {_MOST_EVENTS:,} ways to fail together; give fewer levels")
-    return ((together, share) for k, share in shares.items() for together in combinations(members, k))
+    for k, share in shares.items():
+        part = TimeExpression.of("mul", whole, TimeExpression((share,)))
+        yield from (
+            (together, {"q": part.at(0.0)} if part.is_constant else part) for together in combinations(members, k)
+        )
 
 
 def _shares(model: str, n: int, factors: dict[int, float]) -> dict[int, float]:

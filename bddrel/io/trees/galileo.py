@@ -9,7 +9,8 @@ from bddrel.studies.fault_tree import FaultTree, from_file
 from bddrel.support.errors import InputError, brief, located, unknown
 from bddrel.support.limits import watched
 
-_TOKEN = re.compile(r'//.*|/\*(?s:.*?)(?:\*/|\Z)|"[^"\n]*"|[^\s;"=]+(?:\s*=\s*[^\s;"]*)?|\S')
+_LETTER = r'(?:[^\s;"=/]|/(?![/*]))'  # A comment may start in the middle of a word.
+_TOKEN = re.compile(rf'//.*|/\*(?s:.*?)(?:\*/|\Z)|"[^"\n]*"|{_LETTER}+(?:\s*=\s*(?:{_LETTER}|=)*)?|\S')
 _DYNAMIC = re.compile(r"pand|por|seq|[wch]sp|spare|[fp]dep|mutex|\d*insp")
 _NEUTRAL = {"cov": 1, "res": 0, "repl": 1, "phases": 1}
 
@@ -72,6 +73,8 @@ def _event(words: list[str]) -> dict[str, float]:
     if len(given) < len(words):
         raise InputError("a parameter is given twice; remove one")
     for key, value in given.items():
+        if value < 0:
+            raise InputError(f"{key} cannot be negative; correct it")
         # Dormancy matters only under a spare gate.
         if key not in ("lambda", "prob", "repair", "dorm") and _NEUTRAL.get(key) != value:
             raise InputError(

@@ -1,17 +1,19 @@
 """The Open-PSA Model Exchange Format 2.0: its containers, names and formulas."""
 
+import warnings
 from typing import Any
 
 from bddrel.io.markup import Element
 from bddrel.io.trees.common_causes import common_causes
-from bddrel.io.trees.event_trees import EventTrees
-from bddrel.io.trees.values import Values, content, number, only, truth, unsupported
-from bddrel.model.time_expression import TimeExpression
-from bddrel.studies.fault_tree import CONNECTIVES, FaultTree, from_file
-from bddrel.support.errors import InputError, located, one_of, unknown
+from bddrel.io.trees.event_trees import SCENARIOS, EventTrees
+from bddrel.io.trees.values import Values, content, label_of, name_of, number, only, truth, unsupported
+from bddrel.studies.fault_tree import FaultTree, from_file
+from bddrel.studies.gate_logic import CONNECTIVES
+from bddrel.support.errors import InputError, listing, located, one_of, unknown
 from bddrel.support.limits import watched
 
 _EVENTS = ("gate", "basic-event", "house-event")
+_REFERENCES = frozenset((*_EVENTS, "event"))
 _NUMBERS = {"atleast": ("min",), "cardinality": ("min", "max")}
 
 
@@ -19,42 +21,45 @@ def read_openpsa(roots: list[Element]) -> FaultTree:
     model = _Model()
     for root in roots:
         model.collect(root, "", "public")
-    gates, events, members = dict[str, Any](), dict[str, Any](), list[str]()
+    gates, events, places, labels = dict[str, Any](), dict[str, Any](), dict[Any, str](), dict[Any, str]()
     values = Values(lambda reference: model.definitions["parameter", model.find("parameter", reference)])
     for (space, name), element in watched(model.definitions.items()):
         if space == "parameter":
-            values.time_expression(only(element))
-        elif element.tag == "define-gate":
-            gates[name] = model.formula(only(element))
+            values.on_path(bool).check(only(element))
+            continue
+        if element.tag == "define-gate":
+            gates[name] = model.formula(only(element), model.scopes.get(element, ""))
         elif element.tag == "define-basic-event":
             events[name] = values.failure(only(element)) if content(element) else {}
         elif element.tag == "define-house-event":
             events[name] = bool(content(element)) and truth(only(element))
-    places: dict[Any, str] = {
-        name: definition.place for (space, name), definition in model.definitions.items() if space == "event"
-    }
+        places[name] = element.place
+        if len(element.children) != 1 or element.tag != "define-gate":
+            labels[name] = label_of(element)
     for group, names in model.groups:
-        if len(laws := group.all("distribution")) != 1:
-            raise InputError(f"{group.place}: a common-cause group needs one <distribution>")
-        steps, members = values.time_expression(only(laws[0])).steps, members + names
         gates |= {name: ["or"] for name in names}
-        for together, share in common_causes(group, names, values):
-            time_expression, name = (
-                TimeExpression((*steps, share, ("mul", (len(steps) - 1, len(steps))))),
-                f"[{' '.join(together)}]",
-            )
+        for together, failure in common_causes(group, names, values):
+            name = f"[{' '.join(together)}]"
             while name in events or name in gates:
                 name = f"[{name}]"
-            events[name], places[name] = (
-                time_expression if len(steps) > 1 else {"q": time_expression.at(0.0)},
-                group.place,
-            )
+            events[name], places[name] = failure, group.place
             for member in together:
                 gates[member].append(name)
-    outcomes = list(EventTrees(model.scenarios, model.formula, values).outcomes())
+    scenarios = EventTrees(model.scenarios, model.formula, model.event, values)
+    outcomes = scenarios.outcomes(events, gates)
     if not gates and not outcomes:
         raise InputError(f"{roots[0].place}: the model has no gate and no event tree; pass its other files too")
-    return from_file(gates, events, places, outcomes, members=members)
+    if model.undeclared and any(element.tag == "define-basic-event" for element in model.definitions.values()):
+        warnings.warn(
+            f"{next(iter(model.undeclared.values()))}: {listing(model.undeclared)} is defined nowhere, and is taken "
+            "as a basic event with no probability; check the spelling, or pass the model's other files too",
+            stacklevel=4,
+        )
+    values.warn()
+    events |= {name: {} for name in model.undeclared}
+    members = [name for _, names in model.groups for name in names]
+    labels = {name: text for name, text in (scenarios.labels() | labels).items() if text}
+    return from_file(gates, events, places, outcomes, members=members, labels=labels)
 
 
 class _Model:
@@ -66,24 +71,27 @@ class _Model:
         self.scopes: dict[Element, str] = {}
         self.groups: list[tuple[Element, list[str]]] = []
         self.scenarios: list[Element] = []
+        self.undeclared: dict[str, str] = {}  # Basic events, each with the place that first names it.
+        self._found: dict[tuple[str | None, ...], str] = {}
 
     def collect(self, container: Element, scope: str, usual: str) -> None:
-        for element in content(container):
+        for element in watched(content(container)):
             kind, role = element.tag.removeprefix("define-"), element.attributes.get("role", usual)
-            with located(element.place):
-                one_of("role", role, ("public", "private"))
+            if role not in ("public", "private"):
+                with located(element.place):
+                    one_of("role", role, ("public", "private"))
             if element.tag == "model-data":
                 self.collect(element, scope, role)
             elif kind == element.tag:
                 raise unsupported(element)
             elif kind in ("fault-tree", "component"):
-                self.collect(element, f"{scope}{element.required('name')}.", role)
-            elif kind in ("event-tree", "initiating-event", "rule"):
+                self.collect(element, f"{scope}{name_of(element)}.", role)
+            elif kind in SCENARIOS:
                 self.scenarios.append(element)
             elif kind in (*_EVENTS, "parameter", "CCF-group"):
                 inside = [element]
                 for descendant in inside if scope else ():
-                    inside += descendant.children
+                    inside += descendant.children * (kind != "gate")  # A formula is told its scope.
                     self.scopes[descendant] = scope
                 if kind == "CCF-group":
                     names = [
@@ -96,7 +104,7 @@ class _Model:
                 raise unsupported(element)
 
     def _define(self, space: str, element: Element, scope: str, role: str) -> str:
-        short = element.required("name")
+        short = name_of(element)
         name = scope + short if role == "private" else short
         other = self.definitions.get((space, self.by_path.get((space, scope + short), name)))
         if other is not None:
@@ -104,31 +112,45 @@ class _Model:
         self.definitions[space, name], self.by_path[space, scope + short] = element, name
         return name
 
-    def find(self, space: str, reference: Element) -> str:
-        name, scope = reference.required("name"), self.scopes.get(reference, "")
+    def find(self, space: str, reference: Element, scope: str | None = None, is_basic: bool = False) -> str:
+        """In its own container first, then among the public names, and then in the containers around."""
+        name, scope = name_of(reference), self.scopes.get(reference, "") if scope is None else scope
+        if (space, scope + name) not in self.by_path and (space, name) in self.definitions:
+            return name
         while scope and (space, scope + name) not in self.by_path:
             scope = scope[: scope.rfind(".", 0, -1) + 1]
-        full_name = self.by_path.get((space, scope + name), name)
-        if (space, full_name) not in self.definitions:
-            with located(reference.place):
-                raise unknown(
-                    reference.tag.replace("-", " "),
-                    name,
-                    (defined for kind, defined in self.definitions if kind == space),
-                )
-        return full_name
-
-    def formula(self, element: Element) -> Any:
-        if element.tag == "constant":
-            return truth(element)
-        if element.tag in (*_EVENTS, "event"):
-            name, wanted = self.find("event", element), element.attributes.get("type", element.tag)
-            if wanted not in ("event", kind := self.definitions["event", name].tag.removeprefix("define-")):
-                raise InputError(f"{element.place}: {name!r} is a {kind}, not a {wanted}; correct one of them")
+        if (space, scope + name) in self.by_path:
+            return self.by_path[space, scope + name]
+        if is_basic:  # It needs no declaration.
+            self.undeclared.setdefault(name, reference.place)
             return name
-        if element.tag not in CONNECTIVES:
+        with located(reference.place):
+            raise unknown(
+                reference.tag.replace("-", " "), name, (own for kind, own in self.definitions if kind == space)
+            )
+
+    def event(self, reference: Element, wanted: str, scope: str = "") -> tuple[str, Element | None]:
+        """Its name, and its definition."""
+        name = self.find("event", reference, scope, wanted == "basic-event")
+        definition = self.definitions.get(("event", name))
+        if definition and wanted not in ("event", kind := definition.tag.removeprefix("define-")):
+            raise InputError(f"{reference.place}: {name!r} is a {kind}, not a {wanted}; correct one of them")
+        return name, definition
+
+    def formula(self, element: Element, scope: str = "") -> Any:
+        tag, attributes = element.tag, element.attributes
+        if tag in _REFERENCES:
+            wanted = attributes.get("type", tag)
+            if (key := (scope, wanted, attributes.get("name"))) not in self._found or key[2] is None:
+                self._found[key] = self.event(element, wanted, scope)[0]
+            return self._found[key]
+        if tag in ("constant", "bool"):
+            return truth(element)
+        if tag not in CONNECTIVES:
             raise unsupported(element)
-        texts = [element.required(key) for key in _NUMBERS.get(element.tag, ())]
+        inputs = [self.formula(child, scope) for child in element.children]
+        if tag not in _NUMBERS:
+            return tag, *inputs
+        texts = [element.required(key) for key in _NUMBERS[tag]]
         with located(element.place):
-            numbers = [int(value) if value.is_integer() else value for value in map(number, texts)]
-        return element.tag, *numbers, *map(self.formula, element.children)
+            return tag, *[int(value) if value.is_integer() else value for value in map(number, texts)], *inputs

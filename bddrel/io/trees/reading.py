@@ -1,7 +1,10 @@
 """`read_tree`, and the files that a model is made of."""
 
+import gc
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,10 +19,11 @@ if TYPE_CHECKING:
 
 _MOST_FILES = 2000  # Far above real models; these two stop includes that never end.
 _MOST_NESTED = 20
-_SIGN = re.compile(r"<opsa-mef|^[ \t]*toplevel[ \t].*;", re.MULTILINE)
+_ROOTS = "opsa-mef", "open-psa"  # The second is XFTA's.
+_SIGN = re.compile(r"<opsa-mef|<open-psa|^[ \t]*toplevel[ \t].*;", re.MULTILINE)
 
 
-def read_tree(path: FilePath, *more_paths: FilePath) -> "FaultTree":
+def read_tree(path: FilePath, *more_paths: FilePath, encoding: str | None = None) -> "FaultTree":
     """Read a fault tree in the Open-PSA or the Galileo format, compressed or not.
 
     Parameters
@@ -28,6 +32,8 @@ def read_tree(path: FilePath, *more_paths: FilePath) -> "FaultTree":
         The file.
     *more_paths
         Further Open-PSA files of the same model.
+    encoding
+        Such as ``"cp1250"``, if it is not detected.
 
     Returns
     -------
@@ -47,6 +53,23 @@ def read_tree(path: FilePath, *more_paths: FilePath) -> "FaultTree":
     ...     br.read_tree(path).probability()
     0.05
     """
+    with _collector_paused():
+        return _read(path, more_paths, encoding)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """It would search the growing model for cycles again and again, which takes as long as reading does."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _read(path: FilePath, more_paths: tuple[FilePath, ...], encoding: str | None) -> "FaultTree":
     from bddrel.io.trees.galileo import read_galileo
     from bddrel.io.trees.openpsa import read_openpsa
 
@@ -55,7 +78,7 @@ def read_tree(path: FilePath, *more_paths: FilePath) -> "FaultTree":
             raise InputError(f"expected the path of a file, not {brief(file)}")
     roots, seen = [], list[Path]()
     for file in map(Path, (path, *more_paths)):
-        text = _text(file)
+        text = _text(file, encoding)
         if not text.lstrip().startswith("<"):
             if more_paths:
                 raise InputError(f"{file}: only Open-PSA models can have several files; read this one alone")
@@ -66,27 +89,27 @@ def read_tree(path: FilePath, *more_paths: FilePath) -> "FaultTree":
                     refuse_foreign(text, suffix_of(file))
                 raise
         if file.resolve() not in seen:
-            roots.append(root := _expanded(text, [file], seen))
-            if root.tag != "opsa-mef":
+            roots.append(root := _expanded(text, [file], seen, encoding))
+            if root.tag not in _ROOTS:
                 raise InputError(f"{root.place}: an Open-PSA model starts with <opsa-mef>, not <{root.tag}>")
     return read_openpsa(roots)
 
 
-def is_tree(path: str) -> bool:
+def is_tree(path: str, encoding: str | None = None) -> bool:
     if suffix_of(Path(path)) == ".dft":
         return True
     try:
-        return Path(path).is_file() and bool(_SIGN.search(_text(Path(path))[:20_000]))
+        return Path(path).is_file() and bool(_SIGN.search(_text(Path(path), encoding)[:20_000]))
     except InputError:
         return False
 
 
-def _text(path: Path) -> str:
+def _text(path: Path, encoding: str | None) -> str:
     with located(str(path)), naming_foreign(path):
-        return decode(read_bytes(path), None)[0]
+        return decode(read_bytes(path), encoding)[0]
 
 
-def _expanded(text: str, chain: list[Path], seen: list[Path]) -> Element:
+def _expanded(text: str, chain: list[Path], seen: list[Path], encoding: str | None) -> Element:
     """The document with what it includes. ``chain`` leads from the model's own file to this one."""
     seen.append(chain[-1].resolve())
     root = parse_xml(text, f"{chain[-1]}: ")
@@ -96,12 +119,12 @@ def _expanded(text: str, chain: list[Path], seen: list[Path]) -> Element:
         element.children = [
             expanded
             for child in element.children
-            for expanded in (_included(child, chain, seen) if child.tag == "include" else [child])
+            for expanded in (_included(child, chain, seen, encoding) if child.tag == "include" else [child])
         ]
     return root
 
 
-def _included(element: Element, chain: list[Path], seen: list[Path]) -> list[Element]:
+def _included(element: Element, chain: list[Path], seen: list[Path], encoding: str | None) -> list[Element]:
     link, pointer = element.attributes.get("href") or element.required("file"), element.attributes.get("xpointer")
     path = chain[-1].parent / link.replace("\0", "")
     with located(element.place):
@@ -112,10 +135,11 @@ def _included(element: Element, chain: list[Path], seen: list[Path]) -> list[Ele
         steps = re.fullmatch(r"xpointer\(((?:/(?:[\w-]+|\*))+)\)", pointer or "xpointer(/*)")
         if not steps or element.attributes.get("parse", "xml") != "xml":
             raise InputError("this kind of include is not supported; use a plain path, as in xpointer(/opsa-mef/*)")
-        text = _text(path)
-    selected = [Element("", {}, "", [_expanded(text, [*chain, path], seen)])]
+        text = _text(path, encoding)
+    selected = [Element("", {})]
+    selected[0].children.append(_expanded(text, [*chain, path], seen, encoding))
     for step in steps[1].split("/")[1:]:
         selected = [child for parent in selected for child in parent.children if step in ("*", child.tag)]
     if not selected:
         raise InputError(f"{element.place}: {pointer} selects nothing in {link}; correct it")
-    return [element for child in selected for element in (child.children if child.tag == "opsa-mef" else [child])]
+    return [element for child in selected for element in (child.children if child.tag in _ROOTS else [child])]
