@@ -33,6 +33,7 @@ from bddrel.io.other_tools import from_pandapower as from_pandapower
 from bddrel.io.other_tools import from_wntr as from_wntr
 from bddrel.io.power import adequacy as adequacy
 from bddrel.io.reading import read as read
+from bddrel.io.trees.plants import plant_risk as plant_risk
 from bddrel.io.trees.reading import read_tree as read_tree
 from bddrel.io.utilities import supply as supply
 from bddrel.io.writing import write as write
@@ -59,6 +60,7 @@ from bddrel.studies.flow.subset_cut_technique import subset_cuts as subset_cuts
 from bddrel.studies.flow.upgrades import Upgrade as Upgrade
 from bddrel.studies.flow.upgrades import capacity_gains as capacity_gains
 from bddrel.studies.flow.upgrades import cheapest_upgrade as cheapest_upgrade
+from bddrel.studies.plant import PlantRisk as PlantRisk
 from bddrel.studies.scenarios import scenarios as scenarios
 from bddrel.studies.supply.queries import Indices as Indices
 from bddrel.studies.supply.queries import Supply as Supply

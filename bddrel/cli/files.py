@@ -1,16 +1,20 @@
 """Subcommands that show and write files."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import bddrel as br
 from bddrel.cli.command import Command
-from bddrel.cli.inputs import SAVED_SUFFIX, add_event, add_plot, add_time, add_tree, draw, read_file
-from bddrel.cli.output import Result, frame_rows, time_unit
+from bddrel.cli.inputs import SAVED_SUFFIX, add_event, add_plot, add_time, add_tree, draw, in_flags, read_file
+from bddrel.cli.output import Result, frame_rows, print_text, time_unit
 from bddrel.cli.subjects import event_of, tree_of
 from bddrel.model.network import system_of
-from bddrel.support.errors import InputError
+from bddrel.support.errors import BddrelError, InputError
+from bddrel.support.limits import limits
 from bddrel.support.numbers import whole
+
+_GLANCE_SECONDS = 2  # For what is only shown beside a description.
 
 
 def _show_arguments(parser: ArgumentParser) -> None:
@@ -55,10 +59,29 @@ def _show(args: Namespace) -> Result:
 
 
 def _show_tree(args: Namespace, tree: "br.FaultTree", gate: Any) -> Result:
+    """The description never waits for the sequences' chances, which are added only if they come at once."""
     draw(args, lambda plot: plot.fault_tree(tree, gate))
-    result = {"format": "fault tree", "gates": len(tree.gates), "events": len(tree._system.components)}
-    sequences = frame_rows(tree.sequences(args.time), "sequence")
-    return result | {"tops": tree.tops} | ({"sequences": sequences} if sequences else {})
+    top = None if args.top is None else whole(args.top, "--top")
+    result: Result = {"format": "fault tree", "gates": len(tree.gates), "events": len(tree._system.components)}
+    if flags := len(tree._system.components) - len(tree.folded()._system.components):
+        result["flags"] = flags
+    result["tops"] = [
+        f"{name} ({tree.labels[name]})" if name in tree.labels and not args.json else name for name in tree.tops
+    ]
+    if not tree._outcomes:
+        return result
+    if not args.json:
+        print_text(result)
+        print(flush=True)
+        result = {}
+    rows = [{"sequence": outcome.name, "initiating_event": outcome.start} for outcome in tree._outcomes]
+    try:
+        with limits(seconds=_GLANCE_SECONDS):
+            rows = frame_rows(tree.sequences(args.time), "sequence")
+    except BddrelError as error:
+        cause = in_flags(str(error)) if isinstance(error, InputError) else "they take longer; ask bddrel risk"
+        print(f"bddrel: note: the chances of the sequences are not shown: {cause}", file=sys.stderr)
+    return result | {"sequences": rows[:top]}
 
 
 def _convert(args: Namespace) -> Result:

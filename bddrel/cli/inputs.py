@@ -166,7 +166,8 @@ def supply_of(args: Namespace, net: Network) -> "Supply":
 
 
 def add_tree(parser: ArgumentParser) -> None:
-    parser.add_argument("--gate", metavar="NAME", help="the gate of a fault tree (default: its one top)")
+    parser.add_argument("--gate", metavar="NAME", help="a gate or sequence of a fault tree (default: its one top)")
+    parser.add_argument("--fold", action="store_true", help="take a tree's events of chance 0 or 1 as house events")
     parser.add_argument("--with", dest="more", nargs="+", default=[], metavar="FILE", help="more files of a fault tree")
 
 
@@ -321,6 +322,10 @@ _FLAGS = {
     "give loads= as {node: load}, or without a network as one number": "give the nodes a load column, or give --load",
     "give them as {(source, sink): demand}": "give --demands FILE",
     "gate=": "--gate",
+    "end_state=": "--end-state",
+    "frequencies=": "--frequency or --frequencies",
+    "ask the model's folded()": "give --fold",
+    "measures=": "--measures",
     "give t=": "give --time",
     "step=": "--step ",
     "directed=True": "--directed",

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from bddrel import __version__
-from bddrel.cli import adequacy, design, events, files, sensitivity, supply, traffic, warm
+from bddrel.cli import adequacy, design, events, files, sensitivity, supply, traffic, trees, warm
 from bddrel.cli.inputs import add_file, add_limits, check_outputs, in_flags, read_symbols
 from bddrel.cli.latex import print_latex
 from bddrel.cli.output import Result, planner_notes, print_json, print_text, progress_bar
@@ -22,6 +22,7 @@ COMMANDS = (
     *sensitivity.COMMANDS,
     *supply.COMMANDS,
     *adequacy.COMMANDS,
+    *trees.COMMANDS,
     *traffic.COMMANDS,
     *design.COMMANDS,
     *files.COMMANDS,
@@ -66,6 +67,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             planner_notes(args.verbose),
         ):
             result = args.command.run(args)
+        if tree := getattr(args, "fault_tree", None):
+            result = trees.in_tree_words(result, tree, args.gate, args.json)
         return _show(result, _printer(args))
     except BddrelError as error:
         print(f"bddrel: {in_flags(str(error))}", file=sys.stderr)

@@ -175,6 +175,8 @@ def cell_text(value: Any, full: bool) -> str:
         return value.text()
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, float) and math.isnan(value):
+        return ""
     if isinstance(value, float):
         short = f"{value:.{12 if full else 6}g}"
         return repr(value) if float(short) == 1 != value else short
@@ -196,6 +198,8 @@ def _for_json(value: Any, latex: bool) -> Any:
     if isinstance(value, list | tuple):
         return [_for_json(item, latex) for item in value]
     if isinstance(value, float):
+        if math.isnan(value):
+            return None
         return float(value) if math.isfinite(value) else "Infinity" if value > 0 else "-Infinity"
     return (
         value

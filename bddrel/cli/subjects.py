@@ -60,12 +60,9 @@ def _limit(args: Namespace) -> tuple[str | None, Any] | None:
 def event_of(args: Namespace) -> "Event":
     time = getattr(args, "time", None)
     if fault_tree := tree_of(args):
+        tree, gate = fault_tree
         needs_chances = args.command.name in ("reliability", "importance", "sensitivity")
-        return (
-            fault_tree[0]._at(fault_tree[1], time)
-            if needs_chances or time is not None
-            else fault_tree[0].event(fault_tree[1])
-        )
+        return tree._at(tree._chosen(gate), time) if needs_chances or time is not None else tree.event(gate)
     event = _timeless_event(args)
     return event if time is None else event.at(time)
 
@@ -75,14 +72,17 @@ def tree_of(args: Namespace) -> tuple["FaultTree", Any] | None:
     from bddrel.io.trees.reading import is_tree, read_tree
 
     gate, more = getattr(args, "gate", None), getattr(args, "more", [])
-    if args.format or not is_tree(args.file):
-        if gate or more:
-            raise InputError(f"--gate and --with are for fault trees, and {args.file} is none")
+    if args.format or not is_tree(args.file, args.encoding):
+        if gate or more or getattr(args, "fold", False):
+            raise InputError(f"--gate, --with and --fold are for fault trees, and {args.file} is none")
         return None
     others = [getattr(args, name, None) for name in ("terminals", "p", "q", "q_per_length", "nodes")]
     if any(option is not None for option in others) or args.default or _limit(args) or _asks_load(args):
         raise InputError("a fault tree holds its own logic and chances; leave out the options for networks")
-    return read_tree(args.file, *more), gate
+    if not hasattr(args, "fault_tree"):  # It is kept, so that the result can be put in its words.
+        tree = read_tree(args.file, *more, encoding=args.encoding)
+        args.fault_tree, args.gate = tree.folded() if getattr(args, "fold", False) else tree, gate
+    return args.fault_tree, gate
 
 
 def _timeless_event(args: Namespace) -> "Event":

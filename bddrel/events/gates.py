@@ -19,9 +19,13 @@ from bddrel.events.formula import Folded, Formula, Rank
 from bddrel.model.system import System
 from bddrel.model.weights import certain_in, certain_states, require
 from bddrel.solvers.planner import Route, announce, folds
-from bddrel.support.limits import watched
+from bddrel.support.limits import ADVICE, watched
 
 _NODES_A_SECOND = 1e6  # In CUDD, on the machine of docs/performance.md.
+_WITHOUT_FLAGS = (
+    "this question takes in all that events of chance 0 or 1 switch off; to leave that out, ask the model's folded(), "
+    "or raise the cap with limits()"
+)
 _RISES, _FALLS = 1, 2
 
 
@@ -96,7 +100,9 @@ class Gates(Formula):
 
     def compile(self, most: float = np.inf) -> Tree:
         announce(Route.GATES, self.text)
-        return compile_gates(self.circuit, self.root, self.system.arities, most)
+        has_flags = not self.is_folded and certain_states(self.system, {})
+        advice = _WITHOUT_FLAGS if has_flags and has_flags.keys() & self.components else ADVICE
+        return compile_gates(self.circuit, self.root, self.system.arities, most, advice)
 
     def flatten(self, rank: Rank | None) -> Diagram:
         return flattened(self.tree(), self.system.arities) if rank is None else super().flatten(rank)

@@ -1,11 +1,9 @@
 """read(): finds the format, and turns the draft into a Network."""
 
-import gc
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +19,7 @@ from bddrel.io.formats.xlsx import read_xlsx
 from bddrel.io.normalisation import match_risk_groups, normalise
 from bddrel.io.symbols import declared
 from bddrel.io.table import read_table
-from bddrel.io.text import GUESSED, decode, read_bytes, suffix_of
+from bddrel.io.text import GUESSED, decode, read_bytes, suffix_of, without_collection
 from bddrel.model.network import Network, group_records, network_of
 from bddrel.model.system import Record, assemble
 from bddrel.model.vocabulary import MEANINGS
@@ -135,7 +133,7 @@ def understand(path: Any, options: Options) -> tuple[Network, Draft]:
     one_of("decimal", options.decimal, (None, ".", ","))
     for meaning in options.columns.values():
         one_of("the meaning of a column", meaning and split_unit(str(meaning))[0], (None, *MEANINGS))
-    with working_on("reading a file", "raise the cap with limits()"), _without_collection():
+    with working_on("reading a file", "raise the cap with limits()"), without_collection():
         draft = _draft(path, options, False)
         if options.nodes is not None:
             _add_nodes(draft, _draft(options.nodes, options, True))
@@ -157,18 +155,6 @@ def finish(draft: Draft, options: Options) -> Network:
         nodes, draft.links, groups, bool(draft.directed), options.p, options.q, draft.time_unit, options.perfect_links
     )
     return network_of(replace(system, aliases=draft.aliases, units=tuple(draft.units), demands=draft.demands))
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Reading makes many objects and no cycles, and the collector would take a third of the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def title_of(source: Any) -> str:

@@ -1,4 +1,4 @@
-"""Tables that go with a network: of generating units, hourly loads, demands and valves."""
+"""Tables that go with a network: of generating units, hourly loads, demands and valves; or with a plant."""
 
 import re
 import warnings
@@ -36,6 +36,7 @@ _DEMANDS = {"capacity": "demand demandvalue traffic load volume amount value"}
 _PROFILE = {"capacity": "share loadshare perunit pu factor loadfactor profile load demand percent mw value"}
 _CLOCKS = ("hour", "time", "date", "day", "t")
 _VALVES = {"name": "link pipe line linkname linkid", "source": "node junction bus nodename nodeid"}
+_FREQUENCIES = {"name": "initiatingevent initiator eventtree event name id", "capacity": "frequency freq rate value"}
 _POWER = ("mw", "kw", "gw")
 _MOST_ALIKE = 10_000  # A larger number is no count of units.
 
@@ -88,6 +89,22 @@ def read_valves(source: Any, options: Options) -> list[tuple[Any, Any, str]]:
         for place in (place for attributes, place in records if len(attributes) < 2):
             raise InputError(f"{place}: a valve needs a link and a node; fill it in, or remove the row")
     return [(attributes["name"], attributes["source"], f"{title}: {place}") for attributes, place in records]
+
+
+def read_frequencies(source: Any, options: Options) -> dict[str, Value]:
+    """Of initiating events, by name. They stay in the unit that they are written in."""
+    frequencies: dict[str, Value] = {}
+    with located(title_of(source)):
+        table = _found(source, "frequencies", _FREQUENCIES, [{"name", "capacity"}], options)
+        names, values = (table.cells[header] for header, meaning in table.mapping.items() if meaning)
+        for name, value, place in zip(names, values, table.places):
+            with located(place):
+                if name is None or value is None:
+                    raise InputError("a row needs a name and a frequency; fill it in, or remove it")
+                if str(name) in frequencies:
+                    raise InputError(f"{brief(name)} has a frequency already; remove one of its rows")
+                frequencies[str(name)] = table.numerals.read(value) if isinstance(value, str) else value
+    return frequencies
 
 
 def read_profile(source: Any, total: Value, options: Options) -> list[Value]:

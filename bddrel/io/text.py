@@ -1,8 +1,10 @@
 """From a path to text."""
 
 import codecs
+import gc
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
@@ -43,6 +45,18 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"it is larger than the limit of {MOST_BYTES >> 20} MB; build a networkx graph instead")
     reserve(2 * size)
     return b"".join(parts)
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Reading makes many objects and few cycles, and the collector would take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def suffix_of(path: Path) -> str:

@@ -227,7 +227,7 @@ class FaultTree:
         ['initiating_event', 'probability']
         """
         outcomes = self._outcomes
-        stated = [k for k, own in enumerate(outcomes) if own.frequency or own.cause is not None]
+        stated = [k for k, own in enumerate(outcomes) if own.has_frequency]
 
         def answers(exact: bool) -> list[Any]:
             chances = []

@@ -68,6 +68,10 @@ class Outcome(NamedTuple):
     frequency: TimeExpression | None = None
     end_states: tuple[str, ...] = ()
 
+    @property
+    def has_frequency(self) -> bool:
+        return self.frequency is not None or self.cause is not None
+
     def terms(self) -> list[tuple[Sequence[TimeExpression], Any]]:
         """Paths that share their factors may overlap, so their formulas are joined. The terms add up."""
         joined: dict[tuple[int, ...], tuple[Sequence[TimeExpression], list[Any]]] = {}

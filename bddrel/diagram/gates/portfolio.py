@@ -17,7 +17,7 @@ from bddrel.diagram.gates.circuit import TRUE, Circuit, Gate, leaves_of
 from bddrel.diagram.gates.orders import orders
 from bddrel.diagram.mdd import FIRST, Diagram, constant
 from bddrel.diagram.tree import Tree
-from bddrel.support.limits import checkpoint, working_on
+from bddrel.support.limits import ADVICE, checkpoint, working_on
 from bddrel.support.progress import report
 
 # Nodes for each order's first turn. More spares easy modules a second order, and delays hard ones.
@@ -30,7 +30,9 @@ _LAST_STEPS = 300  # if this few operations are left, since each product is slow
 _STATES = 8e6  # For the first turn of products. More wastes longer on a bad order.
 
 
-def compile_gates(circuit: Circuit, root: int, arities: Sequence[int], most: float = np.inf) -> Tree:
+def compile_gates(
+    circuit: Circuit, root: int, arities: Sequence[int], most: float = np.inf, advice: str = ADVICE
+) -> Tree:
     """A variable is true in every state but 0. It raises FullError if a module needs over about ``most`` nodes."""
     (circuit, root), first = circuit.simplified(root), len(arities)
     if root < 0:
@@ -45,7 +47,7 @@ def compile_gates(circuit: Circuit, root: int, arities: Sequence[int], most: flo
         if len(piece) == 1 and circuit.is_and(top):
             diagram = _chain(sorted(piece[top][1], key=lambda literal: literal >> 1 >= first), leaf_arities)
         else:
-            with working_on(f"a module of {len(piece):,} gates and {len(leaf_arities):,} events"):
+            with working_on(f"a module of {len(piece):,} gates and {len(leaf_arities):,} events", advice):
                 diagram = _by_portfolio(piece, leaf_arities, most)
         if settled:
             diagram = diagram.given({v: settled[v] for v in leaf_arities if v in settled})

@@ -91,7 +91,7 @@ class SensitivityAnswers(SetAnswers):
             return True
         warnings.warn(
             "the structural measure is left empty: it needs all that certain components switch off, which is too "
-            "large to compile in passing; name the measures that you want, with or without it",
+            "large to compile in passing; name those that you want in measures=, with or without it",
             stacklevel=3,
         )
         return False

@@ -1,16 +1,13 @@
 """`read_tree`, and the files that a model is made of."""
 
-import gc
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bddrel.io.foreign import naming_foreign, refuse_foreign
 from bddrel.io.markup import Element, parse_xml
-from bddrel.io.text import decode, read_bytes, suffix_of
+from bddrel.io.text import decode, read_bytes, suffix_of, without_collection
 from bddrel.support.errors import InputError, brief, located
 from bddrel.support.types import FilePath
 
@@ -53,20 +50,8 @@ def read_tree(path: FilePath, *more_paths: FilePath, encoding: str | None = None
     ...     br.read_tree(path).probability()
     0.05
     """
-    with _collector_paused():
+    with without_collection():
         return _read(path, more_paths, encoding)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """It would search the growing model for cycles again and again, which takes as long as reading does."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _read(path: FilePath, more_paths: tuple[FilePath, ...], encoding: str | None) -> "FaultTree":
