@@ -3,6 +3,7 @@
 <opsa-mef>
   <define-fault-tree name="cooling">
     <define-gate name="no-cooling">
+      <label>The core is not cooled</label>
       <or><basic-event name="valve"/><gate name="no-power"/><gate name="no-pump"/></or>
     </define-gate>
     <define-gate name="no-power">
@@ -24,9 +25,10 @@
   </define-fault-tree>
   <model-data>
     <define-basic-event name="valve"><float value="2e-4"/></define-basic-event>
-    <define-basic-event name="nozzle"><float value="0.01"/></define-basic-event>
-    <define-basic-event name="diesel"><float value="0.03"/></define-basic-event>
+    <define-basic-event name="nozzle"><label>Spray nozzle is blocked</label><float value="0.01"/></define-basic-event>
+    <define-basic-event name="diesel"><label>Diesel does not start</label><float value="0.03"/></define-basic-event>
     <define-basic-event name="grid">
+      <label>Grid is lost</label>
       <exponential><float value="2e-5"/><system-mission-time/></exponential>
     </define-basic-event>
   </model-data>
