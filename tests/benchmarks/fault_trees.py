@@ -68,8 +68,10 @@ def compare(path, totals):
     theirs, slow = scram(with_house_events(text) if has_sequences else text, 2 * SECONDS)
     own = Counter({"models": 1, "seconds": seconds})
     if theirs:
-        differing = [name for name, value in values.items() if not math.isclose(theirs[name], value, rel_tol=1e-5)]
-        own.update({"solved by SCRAM": 1, "our seconds on those": seconds, "SCRAM's": slow, "differ": len(differing)})
+        for name, value in values.items():  # SCRAM prints six digits, and is off by up to 1e-16 on tiny values.
+            if not math.isclose(theirs[name], value, rel_tol=1e-5, abs_tol=2e-16):
+                raise SystemExit(f"{path.name}, {name}: SCRAM gives {theirs[name]}, but bddrel {value}")
+        own.update({"solved by SCRAM": 1, "our seconds on those": seconds, "SCRAM's": slow})
     if has_sequences:
         own["solved by SCRAM as it is"] = int(bool(scram(text, SECONDS_AS_IT_IS)[0]))
     else:

@@ -27,7 +27,7 @@ _LARGE = 1_000_000  # Nodes. Past this, one attempt near its end goes on to prod
 _NODES_A_STEP = 20.0  # More for the first turn, for each operation in the module.
 _LAST_GATES = 60  # The gates whose sizes rank the attempts. Within half as many, products may take over,
 _LAST_STEPS = 300  # if this few operations are left, since each product is slow to start.
-_STATES = 8e6  # For the first turn of products. More wastes longer on a bad order.
+_STATES = 1e6  # For the first turn of products. More wastes longer on a bad order; less starts a good one more often.
 
 
 def compile_gates(
