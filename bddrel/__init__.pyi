@@ -1,6 +1,7 @@
 # The public names. __init__.py reads this file, and loads each on first use.
 from bddrel import plot as plot
 from bddrel.analysis.family import Family as Family
+from bddrel.analysis.life.lifetime import Lifetime as Lifetime
 from bddrel.events.answers.inputs import Uncertainty as Uncertainty
 from bddrel.events.answers.timing import Availability as Availability
 from bddrel.events.approximate import Bounds as Bounds
@@ -62,6 +63,7 @@ from bddrel.studies.flow.upgrades import capacity_gains as capacity_gains
 from bddrel.studies.flow.upgrades import cheapest_upgrade as cheapest_upgrade
 from bddrel.studies.plant import PlantRisk as PlantRisk
 from bddrel.studies.scenarios import scenarios as scenarios
+from bddrel.studies.standby import standby as standby
 from bddrel.studies.supply.queries import Indices as Indices
 from bddrel.studies.supply.queries import Supply as Supply
 from bddrel.support.errors import BddrelError as BddrelError

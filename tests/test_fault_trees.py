@@ -300,7 +300,7 @@ def test_includes_stay_under_the_folder(tmp_path):
         (model('<define-parameter name="p"><parameter name="p"/></define-parameter>'), "cycle"),
         (model('<xi:include href="model"/>'), "include each other"),
         ('<!DOCTYPE a [<!ENTITY b "c">]>' + model(""), "entities"),
-        ("toplevel T; T wsp A B;", "wsp is a dynamic gate"),
+        ("toplevel T; T pand A B;", "pand is a dynamic gate"),
         ("toplevel T;\nT or A;", "line 2: gate 'T': unknown"),
         ("toplevel T; T or A; A lambda=1 cov=0.5;", "'cov' is not supported"),
     ],

@@ -17,7 +17,7 @@ from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
 DEFAULT_MEASURES = ("birnbaum", "criticality", "improvement", "raw", "rrw", "structural")
-MEASURES = (*DEFAULT_MEASURES, "fussell_vesely")
+MEASURES = (*DEFAULT_MEASURES, "fussell_vesely", "barlow_proschan")
 
 
 def as_floats(values: np.ndarray) -> np.ndarray:

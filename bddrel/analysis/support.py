@@ -7,10 +7,10 @@ from bddrel.analysis.passes import given_each_state, inside_values, outside_valu
 from bddrel.diagram.mdd import FIRST, TRUE, Diagram, constant
 from bddrel.diagram.tree import LEAF, BranchDecomposition, Tree
 
-_PRIMES = (2147483647, 2147483629, 2147483587, 2147483579)
+PRIMES = (2147483647, 2147483629, 2147483587, 2147483579)
 
 
-class _Modular(Arithmetic):
+class Modular(Arithmetic):
     dtype = np.int64
 
     def __init__(self, prime: int) -> None:
@@ -50,8 +50,8 @@ def _pruned(decomposition: BranchDecomposition) -> BranchDecomposition | Diagram
         [table.max() + 1 for left, right, _, table in decomposition.steps() if left == LEAF and right >= 0]
     )
     exists, matters = np.arange(arities.max(initial=2)) < arities[:, None], np.zeros(len(variables), bool)
-    for prime in _PRIMES:
-        arithmetic, weights = _Modular(prime), np.random.default_rng(prime).integers(prime, size=exists.shape) * exists
+    for prime in PRIMES:
+        arithmetic, weights = Modular(prime), np.random.default_rng(prime).integers(prime, size=exists.shape) * exists
         weights[:, 0] = (1 - weights[:, 1:].sum(axis=1)) % prime
         inside = inside_values(decomposition, weights, arithmetic)
         outside = outside_values(decomposition, inside, TRUE, arithmetic)

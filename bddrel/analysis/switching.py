@@ -23,15 +23,16 @@ def can_fall(diagram: Diagram) -> bool:
     return False
 
 
-def switching_rate(diagram: Diagram, weights: np.ndarray, rates: Mapping[int, Any]) -> Any:
-    """The sum over two-state variables of ``rates[variable]`` times the chance that its state decides the diagram."""
+def switching_rate(diagram: Diagram, weights: np.ndarray, flows: Mapping[int, Mapping[tuple[int, int], Any]]) -> Any:
+    """How often the diagram changes, either way, if each variable goes between two states this often."""
     pairs = np.empty((0, 2), np.int64)
     mass: np.ndarray = np.empty(0, weights.dtype)
     reach: np.ndarray = np.ones(1, weights.dtype)
     for variable, layer in diagram.downward():
         chances = weights[variable, : layer.shape[1]]
-        low, high = np.concatenate([_descend(pairs, layer).reshape(-1, 2), layer[:, [0, -1]]]).T
-        shares = np.concatenate([np.outer(mass, chances).ravel(), reach * rates[variable]])
+        moves = flows[variable]
+        low, high = np.concatenate([_descend(pairs, layer).reshape(-1, 2), *(layer[:, list(move)] for move in moves)]).T
+        shares = np.concatenate([np.outer(mass, chances).ravel(), *(reach * flow for flow in moves.values())])
         pairs, rows = _merged(low[low != high], high[low != high])
         mass = _added(rows, shares[low != high], len(pairs))
         reach = _added(layer.ravel(), np.outer(reach, chances).ravel(), layer.max() + 1)[FIRST:]

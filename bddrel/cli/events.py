@@ -2,6 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -22,7 +23,7 @@ from bddrel.cli.output import (
 from bddrel.cli.subjects import event_of, headline, subject_of, tree_of
 from bddrel.model.weights import symbolic_components
 from bddrel.support.errors import FormulaTooLong, InputError, one_of
-from bddrel.support.numbers import is_sympy, plain, whole
+from bddrel.support.numbers import amount, is_sympy, plain, whole
 
 
 def _reliability_arguments(parser: ArgumentParser) -> None:
@@ -173,7 +174,7 @@ def _importance_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
     add_performance(parser)
     add_time(parser)
-    names = "birnbaum, criticality, improvement, raw, rrw, structural, fussell_vesely; the first sorts"
+    names = "birnbaum, criticality, improvement, raw, rrw, structural, fussell_vesely, barlow_proschan; the first sorts"
     parser.add_argument("--measures", nargs="+", metavar="NAME", help=names)
     parser.add_argument("--top", type=int, metavar="K", help="how many to list (default: all)")
     parser.add_argument("--bounds", action="store_true", help="bound each improvement, where exact is too large")
@@ -204,14 +205,25 @@ def _importance(args: Namespace) -> Result:
 def _lifetime_arguments(parser: ArgumentParser) -> None:
     add_event(parser)
     parser.add_argument("--times", type=quantity, nargs="+", default=[], metavar="T", help="give R(t) at these times")
-    add_plot(parser, "reliability against time")
+    parser.add_argument("--repair", action="store_true", help="repair components meanwhile; they need constant rates")
+    parser.add_argument("--hazard", action="store_true", help="give the hazard rate too, and draw that")
+    add_plot(parser, "reliability, or with --hazard the hazard rate, against time")
 
 
 def _lifetime(args: Namespace) -> Result:
     event = event_of(args)
-    rows = [{"time": plain(t), **odds(event.survival(t), event.survival(t, failure=True))} for t in args.times]
-    draw(args, lambda plot: plot.survival(event))
-    return {"mttf": event.mttf()} | time_unit(event.network) | ({"survival": rows} if rows else {})
+    life = event.lifetime(repair=args.repair or None)
+    for t in args.times:
+        amount(t, "--times", infinite=True, symbolic=True)
+    rows = [
+        {"time": plain(t), **odds(life.sf(t), life.cdf(t))} | ({"hazard": life.hazard(t)} if args.hazard else {})
+        for t in args.times
+    ]
+    draw(args, lambda plot: (plot.hazard if args.hazard else plot.survival)(life))
+    result = {"mttf": life.mean()}
+    with suppress(*[InputError] * is_sympy(result["mttf"])):  # Few formulas can be inverted.
+        result |= {"B10": life.ppf(0.1), "median": life.median()}
+    return result | time_unit(event.network) | ({"survival": rows} if rows else {})
 
 
 def _availability_arguments(parser: ArgumentParser) -> None:
@@ -278,8 +290,8 @@ COMMANDS = (
     ),
     Command(
         "lifetime",
-        "R(t) and the MTTF, from failure rates or lifetimes",
-        ("pumps.csv --terminals well town --times 1000 8760",),
+        "the MTTF, B10, the median and R(t), from failure rates or lifetimes",
+        ("pumps.csv --terminals well town --times 1000 8760 --hazard", "backbone.csv --repair"),
         _lifetime_arguments,
         _lifetime,
     ),

@@ -37,7 +37,10 @@ def _show(args: Namespace) -> Result:
     nodes, links, groups = system.records()
 
     def values(attributes: Any) -> Result:
-        return {key: write_value(value) if key == "lifetime" else value for key, value in attributes.items()}
+        return {
+            key: write_value(value) if key in ("lifetime", "transitions") else value
+            for key, value in attributes.items()
+        }
 
     tables = {
         "columns": [{"column": header, "read as": meaning or "(ignored)"} for header, meaning in draft.columns.items()],

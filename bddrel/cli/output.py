@@ -20,7 +20,15 @@ _PATIENCE = 0.5  # Seconds before the bar shows, so that quick answers do not fl
 BOUNDS_SECONDS = 60  # For all the bounds of a command, unless the user gives a time.
 _NOTHING = 1e-290  # Bounds allow for this much below the smallest float.
 _WIDEST = 140  # Letters. A wider table of formulas is printed a row at a time.
-_TIMES = {"mttf": " ", "mean uptime": " ", "mean outage": " ", "downtime per year": " ", "failure frequency": " per "}
+_TIMES = {
+    "mttf": " ",
+    "B10": " ",
+    "median": " ",
+    "mean uptime": " ",
+    "mean outage": " ",
+    "downtime per year": " ",
+    "failure frequency": " per ",
+}
 
 
 class Chance(float):

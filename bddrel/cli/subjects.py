@@ -34,9 +34,15 @@ def subject_of(args: Namespace) -> "Event | Performance":
 
 def headline(args: Namespace, subject: "Event | Performance") -> Result:
     """The figure that a table is about."""
+    if _is_over_time(args):
+        return {}
     if isinstance(subject, br.Event):
         return event_odds(subject)
     return {"expected_flow" if args.expected_flow else "unserved_load": subject.mean()}
+
+
+def _is_over_time(args: Namespace) -> bool:
+    return getattr(args, "measures", None) == ["barlow_proschan"]
 
 
 def _asks_load(args: Namespace) -> bool:
@@ -61,7 +67,7 @@ def event_of(args: Namespace) -> "Event":
     time = getattr(args, "time", None)
     if fault_tree := tree_of(args):
         tree, gate = fault_tree
-        needs_chances = args.command.name in ("reliability", "importance", "sensitivity")
+        needs_chances = args.command.name in ("reliability", "importance", "sensitivity") and not _is_over_time(args)
         return tree._at(tree._chosen(gate), time) if needs_chances or time is not None else tree.event(gate)
     event = _timeless_event(args)
     return event if time is None else event.at(time)

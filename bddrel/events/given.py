@@ -111,6 +111,7 @@ def without_idle_components(tree: Tree, system: System) -> Tree:
             component.two_state_link,
             component.repair_cycle is None,
             component.lifetime is None,
+            component.transitions is None,
             type(component.constant_rate),
             type(component.origin),
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 import numpy as np
 
 from bddrel.analysis.counting import Exact
-from bddrel.analysis.laws import Laws
+from bddrel.analysis.life.laws import Laws
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.gates.circuit import Circuit
@@ -17,17 +17,20 @@ from bddrel.model.mission import aged, ages, down_formula, expression_chances, m
 from bddrel.model.stages import at_time
 from bddrel.model.system import System
 from bddrel.solvers.connectivity.joint import Question
-from bddrel.support.errors import InputError, brief
+from bddrel.support.errors import InputError, brief, located
 from bddrel.support.numbers import Value, exact, is_sympy, plain
 
 
-def system_at(system: System, t: Value, among: Container[int] | None = None) -> System:
+def system_at(system: System, t: Value, among: Container[int] | None = None, in_symbols: bool = False) -> System:
     """The time counts from when all was new, also if the system has been aged before."""
     ageing = {i: c.new for i, c in enumerate(system.components) if (among is None or i in among) and ages(c.new)}
     chances: dict[int, tuple[Value, ...]] = {}
     for i, component in ageing.items():
         if component.switching is not None:
             chances[i] = at_time(component, t)
+        elif component.transitions:
+            with located(brief(component.name)):
+                chances[i] = component.transitions.at(t, in_symbols)
         elif is_sympy(t) or component.ages_in_symbols or any(map(is_sympy, component.repair_cycle or ())):
             if (formula := down_formula(component, t)) is None:
                 raise InputError(

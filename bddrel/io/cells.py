@@ -10,6 +10,7 @@ from bddrel.io.columns import Column
 from bddrel.io.numerals import Numerals, strict_number
 from bddrel.io.symbols import Symbols, formula_text
 from bddrel.model.lifetimes import ClosedForm, is_standard, named_parameters
+from bddrel.model.own_law import OwnLaw
 from bddrel.model.vocabulary import VAGUE
 from bddrel.support.errors import InputError, brief, unknown
 from bddrel.support.numbers import Value, exact, is_sympy, plain
@@ -100,6 +101,8 @@ def read_value(cell: Any, column: Column, numerals: Numerals) -> Any:
 
     if column.meaning == "states":
         return _read_states(cell, number)
+    if column.meaning == "transitions":
+        return _read_transitions(cell, number)
     if column.meaning == "lifetime":
         return read_distribution(cell, numerals.symbols) if isinstance(cell, str) else cell
     is_chance = column.meaning in ("p", "q", VAGUE)
@@ -122,7 +125,11 @@ def write_value(value: Any) -> Any:
     if isinstance(value, ClosedForm):
         return f"{value.family}({', '.join(f'{name}={write_value(plain(v))}' for name, v in value.parameters)})"
     if isinstance(value, Mapping):
-        return "|".join(f"{write_value(capacity)}:{write_value(p)}" for capacity, p in value.items())
+        return "|".join(f"{write_value(state)}:{write_value(figure)}" for state, figure in value.items())
+    if isinstance(value, tuple):
+        return ">".join(str(write_value(capacity)) for capacity in value)
+    if isinstance(value, OwnLaw):
+        raise InputError(f"{value} cannot go in a file; store the event at(t), or pickle it")
     if hasattr(value, "dist"):
         return _write_lifetime(value)
     if isinstance(value, bool):
@@ -130,18 +137,36 @@ def write_value(value: Any) -> Any:
     return value if isinstance(value, int | float) and value != math.inf else str(value)
 
 
-def _read_states(cell: Any, number: Callable[..., Value]) -> dict[Value, Value]:
+def _pairs(cell: Any, what: str) -> list[Any]:
     pairs = list(cell.items()) if isinstance(cell, Mapping) else cell
     if isinstance(cell, str):
         text = re.sub(r" ?([:=]) ?| (?=%)", lambda match: ":" if match[1] else "", " ".join(cell.strip("{} ").split()))
-        text = re.sub(r" ?([-+*/^]) ?|(\() | (\))", r"\1\2\3", text)  # Spaces in arithmetic part nothing.
+        text = re.sub(r" ?([-+*/^>]) ?|(\() | (\))", r"\1\2\3", text)  # Spaces in arithmetic part nothing.
         pairs = [part.split(":") for part in re.split(r"[|;]|,? ", text) if part]
     if not isinstance(pairs, list) or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
-        raise InputError(f"{brief(cell)} is not a list of states; write capacity:probability pairs, as in 0:0.1|10:0.9")
+        raise InputError(f"{brief(cell)} is not a list of {what}")
+    return pairs
+
+
+def _read_states(cell: Any, number: Callable[..., Value]) -> dict[Value, Value]:
+    pairs = _pairs(cell, "states; write capacity:probability pairs, as in 0:0.1|10:0.9")
     states = {number(capacity): number(p, True) for capacity, p in pairs}
     if len(states) < len(pairs):
         raise InputError(f"{brief(cell)} lists a capacity twice; merge the two")
     return states
+
+
+def _read_transitions(cell: Any, number: Callable[..., Value]) -> dict[tuple[Value, ...], Value]:
+    what, rates = "transitions; write from>to:rate, as in 10>0:0.001|0>10:0.1", {}
+    if isinstance(cell, str):  # Also with arrows, or as Python writes the keys.
+        cell = re.sub(r"(?<![\w(])\(([^(),]+),([^(),]+)\)(?= ?:)", r"\1>\2", re.sub("[-=]>|\u2192", ">", cell))
+    for ends, rate in _pairs(cell, what):
+        if not isinstance(ends := ends.split(">") if isinstance(ends, str) else ends, list | tuple) or len(ends) != 2:
+            raise InputError(f"{brief(cell)} is not a list of {what}")
+        if (pair := tuple(map(number, ends))) in rates:
+            raise InputError(f"{brief(cell)} lists a transition twice; merge the two")
+        rates[pair] = number(rate)
+    return rates
 
 
 def read_distribution(text: str, symbols: Symbols | None = None) -> Any:

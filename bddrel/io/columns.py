@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from bddrel.io.units import TIMED, unit_of
+from bddrel.io.units import RATES, TIMED, unit_of
 from bddrel.model.devices import FITTINGS
 from bddrel.model.vocabulary import MEANING, SUPPLY_KEYS, VAGUE, YIELDING, meaning_of, squeezed
 from bddrel.support.errors import InputError, brief
@@ -130,7 +130,7 @@ def _refuse_unknown_units(columns: Mapping[Any, Column]) -> None:
     units = {re.sub(r"^(1 ?/|per ) ?|s$", "", column.unit) for column in columns.values()}
     for header, column in columns.items():
         if not unit_of(column.unit, column.meaning) and (len(units) > 1 or not min(units).isalpha()):
-            example = "1/km/yr" if column.meaning == "failure_rate" else "h"
+            example = "1/km/yr" if column.meaning == "failure_rate" else "1/h" if column.meaning in RATES else "h"
             raise InputError(f"the unit of {brief(header)} is not known; write it like '{column.meaning} ({example})'")
 
 

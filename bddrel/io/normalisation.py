@@ -145,7 +145,9 @@ def _fill_in(draft: Draft, defaults: Mapping[str, list[Any]], q_per_length: Any)
         else:
             unwanted = _AGEING * can_fail({key: value for key, value in stated.items() if key != "mttr"})
         attributes = {key: value for key, value in offered.items() if key not in unwanted} | stated
-        if "states" in attributes and "capacity" not in draft.links[i].attributes:
+        if "transitions" in stated and "mttr" not in stated:
+            attributes.pop("mttr", None)
+        if attributes.keys() & {"states", "transitions"} and "capacity" not in draft.links[i].attributes:
             attributes.pop("capacity", None)
         draft.links[i] = Record(ends, attributes, place)
 

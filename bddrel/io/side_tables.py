@@ -51,7 +51,7 @@ class _Table(NamedTuple):
 def read_units(source: Any, time_unit: str, options: Options) -> Draft:
     """Its units, each with its node as the key. Their times are in ``time_unit``, if there is one."""
     with located(title := title_of(source)):
-        table = _found(source, "units", _UNITS, [{"capacity"}, {"states"}], options)
+        table = _found(source, "units", _UNITS, [{"capacity"}, {"states"}, {"transitions"}], options)
         allowed = FAILING | SERVICE | {"capacity", "states", "source", "name", "circuits", "never_fails"}
         draft = Draft()
         for number, (attributes, place) in enumerate(_records(table, allowed), 1):

@@ -22,7 +22,7 @@ HEADER_ROWS = 50  # Rows that may stand above the header. Each is tried with eve
 _NODE_COLUMNS = NODE_COLUMNS | {"name", "label"}
 _LINK_COLUMNS = LINK_COLUMNS | _NODE_COLUMNS | {"source", "target", "record"}
 _NEEDED = {"link": ("source", "target"), "unit": ("name", "source"), "demand": ("source", "target", "load")}
-_NUMERIC = LINK_VALUES - {"lifetime"} | {"load", "customers"}
+_NUMERIC = LINK_VALUES - {"lifetime", "transitions"} | {"load", "customers"}
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:

@@ -11,7 +11,8 @@ from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import watched
 
-TIMED = ("mttf", "mttr", "failure_rate", "lifetime")
+TIMED = ("mttf", "mttr", "failure_rate", "lifetime", "transitions")
+RATES = ("failure_rate", "transitions")
 KM: dict[str, Any] = {
     "km": 1,
     "m": Fraction("0.001"),
@@ -50,7 +51,7 @@ class Quantity(NamedTuple):
 def unit_of(text: str, meaning: str) -> Unit | None:
     """None if the text is no unit for this meaning."""
     text = re.sub(r"^in\s+|(?<=\d),(?=000)", "", text.casefold().replace("\u2212", "-"))
-    scale, units, below, rate = Fraction(1), {}, False, meaning == "failure_rate"
+    scale, units, below, rate = Fraction(1), {}, False, meaning in RATES
     for token in _TOKEN.findall(re.sub(r"\bf(its?|pmh)\b", lambda match: _NAMED_RATES[match[0]], text)):
         word = re.sub(r"\^?-1$", "", token) if token[0].isalpha() else token
         if token in ("/", "per") and rate:
@@ -92,11 +93,15 @@ def in_one_unit(draft: Draft, default_length: Any = None, base: str = "") -> Non
             )
             if key == "length":
                 scale *= KM[per] if len(lengths) > 1 else 1
-            elif key == "failure_rate":
+            elif key in RATES:
+                if per and key == "transitions":
+                    raise InputError(
+                        f"{place}: transitions cannot be per length, since repairs are not; give each link its own"
+                    )
                 scale *= (_length_in(per, length, place) if per else 1) / ratio
             else:
                 scale *= ratio
-            attributes[key] = _stretched(value, scale) if key == "lifetime" else value * scale  # type: ignore[index]
+            attributes[key] = _scaled(key, value, scale)  # type: ignore[index]
     draft.time_unit = base
     if missing := [key for key in TIMED if key in bare and times]:
         if len(times) > 1:
@@ -116,6 +121,12 @@ def _length_in(unit: str, length: Any, place: str) -> Any:
     if length is None:
         raise InputError(f"{place}: the failure rate is per {unit}, but there is no length; give one")
     return length.value * length.unit.scale * KM[length.unit.length] / KM[unit] if type(length) is Quantity else length
+
+
+def _scaled(key: str, value: Any, scale: Fraction) -> Any:
+    if key == "transitions":
+        return {pair: rate * scale for pair, rate in value.items()}
+    return _stretched(value, scale) if key == "lifetime" else value * scale
 
 
 def _stretched(law: Any, factor: Fraction) -> Any:

@@ -14,7 +14,7 @@ from bddrel.io.cells import write_name, write_names, write_value
 from bddrel.io.formats.nodelink import json_text
 from bddrel.io.formats.xlsx import workbook_bytes
 from bddrel.io.symbols import declarations
-from bddrel.io.units import TIMED
+from bddrel.io.units import RATES, TIMED
 from bddrel.model.network import system_of
 from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located, one_of
@@ -113,7 +113,7 @@ def _table(system: System) -> list[list[Any]]:
         rows = [{**row, "directed": "true"} for row in rows]
     headers = list(dict.fromkeys(["name", "source", "target", *(key for row in rows for key in row)]))
     unit = system.time_unit
-    titles = [f"{h} ({'1/' * (h == 'failure_rate')}{unit})" if unit and h in TIMED else h for h in headers]
+    titles = [f"{h} ({'1/' * (h in RATES)}{unit})" if unit and h in TIMED else h for h in headers]
     return [list(titles), *([row.get(header) for header in headers] for row in rows)]
 
 

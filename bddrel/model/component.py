@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
-from bddrel.model.lifetimes import ClosedForm, checked_lifetime, lifetime_key
+from bddrel.model.lifetimes import checked_lifetime, holds_symbols, lifetime_key
 from bddrel.model.time_expression import TimeExpression
+from bddrel.model.transitions import Transitions, long_run
 from bddrel.support.errors import InputError, brief, listing, one_of
 from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, has_symbols, plain
 from bddrel.support.types import Name
 
-FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime")
+FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime", "transitions")
 QUANTITIES = ("lead_time", "unit_cost", "cost", "length", "mttf", "mttr", "failure_rate")
 STAGES = ("faulted", "isolated", "working")  # Of a component with a switching time. False stands for the second.
 # Floats such as 1/3 cannot sum to exactly 1.
@@ -41,6 +42,7 @@ class Component:
     time_expression: TimeExpression | None = None
     never_fails: bool = False  # Unlike one with p = 1, it is in no cut, formula or table.
     switching: Value = None  # In a supply with devices: for how long a failure is a fault, before it is isolated.
+    transitions: Transitions | None = None
 
     @property
     def arity(self) -> int:
@@ -81,7 +83,9 @@ class Component:
     @property
     def ages_in_symbols(self) -> bool:
         """Whether its rate or lifetime holds a symbol."""
-        return has_symbols(self.constant_rate) or (isinstance(self.lifetime, ClosedForm) and self.lifetime.has_symbols)
+        if self.transitions:
+            return self.transitions.has_symbols
+        return has_symbols(self.constant_rate) or holds_symbols(self.lifetime)
 
     @property
     def new(self) -> "Component":
@@ -118,7 +122,9 @@ class Component:
         if self.time_expression:
             raise InputError(f"the formula for {brief(self.name)} over time cannot be stored; store the event at(t)")
         stated = {key: plain(getattr(self, key)) for key in (*QUANTITIES, "lifetime")}
-        if self.multistate:
+        if self.transitions:
+            stated["transitions"] = self.transitions.stated()
+        elif self.multistate:
             assert self.capacities and self.chances
             stated["states"] = dict(zip(map(plain, self.capacities), map(plain, self.chances)))
             if len(self.capacities) == 2:
@@ -197,12 +203,16 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: Mapping
         if can_fail(given):
             raise InputError("it has failure data, and never_fails too; give only one of them")
         return Component(name, kind, (ZERO, ONE), never_fails=True, **fields)
-    if given.get("states") is not None:
+    if form := next((key for key in ("transitions", "states") if given.get(key) is not None), None):
         if kind != "link":
-            raise InputError("only links have states; give it p or q")
-        if clash := [key for key in FAILURE_KEYS if key != "states" and given.get(key) is not None]:
-            raise InputError(f"has both states and {clash[0]}; the states already hold its probabilities")
-        states = _states(given["states"])
+            raise InputError(f"only links have {form}; give it {'p or q' if form == 'states' else 'mttf and mttr'}")
+        if clash := [key for key in FAILURE_KEYS if key != form and given.get(key) is not None]:
+            raise InputError(f"has both {form} and {clash[0]}; the {form} already hold its probabilities")
+        if form == "states":
+            states = _states(given["states"])
+        else:
+            chain = fields["transitions"] = Transitions.of(given["transitions"])
+            states = dict(zip(chain.capacities, long_run(chain)))
         multistate = len(states) != 2 or ZERO not in states
         states = dict(sorted({ZERO: ZERO, **states}.items()))
         if capacity is not None and fields["capacities"][1] != max(states):

@@ -1,4 +1,4 @@
-"""Lifetimes as users give them: SciPy's distributions, old and new, and sympy's, whose parameters may be symbols."""
+"""Lifetimes as users give them: SciPy's, old and new; sympy's, whose parameters may be symbols; and fitted ones."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bddrel.model.fitted import Fitted, has_survival_function
+from bddrel.model.own_law import OwnLaw
 from bddrel.support.errors import InputError, brief, listing
 from bddrel.support.numbers import Value, exact, has_symbols, is_sympy, to_sympy
 
@@ -79,12 +81,14 @@ class ClosedForm:
 
 
 def is_lifetime(value: Any) -> bool:
-    return hasattr(value, "cdf") or isinstance(value, ClosedForm) or (is_sympy(value) and hasattr(value, "pspace"))
+    if is_sympy(value):
+        return hasattr(value, "pspace")
+    return hasattr(value, "cdf") or isinstance(value, ClosedForm | OwnLaw) or has_survival_function(value)
 
 
 def checked_lifetime(given: Any) -> Any:
-    """A ClosedForm, or a frozen distribution of SciPy's."""
-    if isinstance(given, ClosedForm):
+    """A ClosedForm, an OwnLaw, or a frozen distribution of SciPy's."""
+    if isinstance(given, ClosedForm | OwnLaw):
         return given
     if is_sympy(given):
         import sympy
@@ -101,9 +105,11 @@ def checked_lifetime(given: Any) -> Any:
 
         given = Adapted(given)(scale=1.0)  # So that it has a parameter to be sensitive to.
     if not all(hasattr(given, part) for part in ("sf", "cdf", "dist", "args", "kwds")):
+        if has_survival_function(given) and not hasattr(given, "freeze"):
+            return Fitted(given)
         raise InputError(
-            "lifetime must be a frozen scipy.stats distribution such as expon(scale=100), or a variable of "
-            f"sympy.stats, not {brief(given)}"
+            "lifetime must be a frozen scipy.stats distribution such as expon(scale=100), a variable of "
+            f"sympy.stats, or a fitted model with a survival function, not {brief(given)}"
         )
     if given.support()[0] != given.support()[0]:
         raise InputError("the parameters of its lifetime are not valid for that distribution")
@@ -114,6 +120,8 @@ def lifetime_key(lifetime: Any) -> Any:
     """Something to compare it by."""
     if isinstance(lifetime, ClosedForm):
         return lifetime
+    if isinstance(lifetime, OwnLaw):
+        return lifetime._key
     key = lifetime.dist.name, lifetime.args, tuple(sorted(lifetime.kwds.items()))
     if is_standard(lifetime):
         return key
@@ -136,7 +144,7 @@ def named_parameters(family: Any, args: tuple[Any, ...], kwds: dict[str, Any]) -
 
 
 def in_numbers(lifetime: Any) -> Any:
-    """As a frozen distribution of SciPy's."""
+    """A ClosedForm as a frozen distribution of SciPy's."""
     from scipy import stats
 
     if not isinstance(lifetime, ClosedForm):
@@ -147,6 +155,21 @@ def in_numbers(lifetime: Any) -> Any:
 def closed_form(lifetime: Any) -> ClosedForm | None:
     if lifetime is None or isinstance(lifetime, ClosedForm):
         return lifetime
-    if not is_standard(lifetime) or lifetime.dist.name not in _SURVIVALS:
+    if isinstance(lifetime, OwnLaw) or not is_standard(lifetime) or lifetime.dist.name not in _SURVIVALS:
         return None
     return ClosedForm.of(lifetime.dist.name, named_parameters(lifetime.dist, lifetime.args, lifetime.kwds))
+
+
+def failure_formula(lifetime: Any, t: Value) -> Any:
+    """Its exact chance of having ended by t, if a formula is known."""
+    if isinstance(lifetime, OwnLaw):
+        return lifetime._formula(t, failure=True)
+    return (law := closed_form(lifetime)) and 1 - law.survival(t)
+
+
+def holds_symbols(lifetime: Any) -> bool:
+    return (
+        lifetime._has_symbols
+        if isinstance(lifetime, OwnLaw)
+        else isinstance(lifetime, ClosedForm) and lifetime.has_symbols
+    )

@@ -7,16 +7,17 @@ from fractions import Fraction
 from typing import Any
 
 from bddrel.model.component import Component
-from bddrel.model.lifetimes import closed_form
+from bddrel.model.lifetimes import failure_formula
 from bddrel.support.errors import InputError, brief, listing, located
 from bddrel.support.numbers import Value, amount, chance, is_sympy, plain, to_sympy
 
 _MOST_CONSTANTS = 12  # Such as exp(-1/10). With more, a formula in them is too long to read, and floats serve better.
+_TIMED = "mttf", "mttr", "failure_rate", "lifetime", "lifetime_key", "time_expression", "transitions"
 
 
 def ages(component: Component) -> bool:
     return (
-        bool(component.repair_cycle or component.time_expression)
+        bool(component.repair_cycle or component.time_expression or component.transitions)
         or component.constant_rate is not None
         or component.lifetime is not None
     )
@@ -28,7 +29,7 @@ def aged(component: Component, t: Value, chances: tuple[Value, ...]) -> Componen
         # The smaller chance is the precise one.
         small = Fraction(float(min(chances)))
         chances = (small, 1 - small) if chances[0] <= chances[1] else (1 - small, small)
-    timeless: Any = dict.fromkeys(("mttf", "mttr", "failure_rate", "lifetime", "lifetime_key", "time_expression"))
+    timeless: Any = dict.fromkeys(_TIMED)
     return replace(component, chances=chances, origin=(t, component), **timeless)
 
 
@@ -58,13 +59,12 @@ def expression_chances(component: Component, t: Value) -> tuple[float, float]:
 
 def down_formula(component: Component, t: Value) -> Any:
     """Its exact chance of being down at time t, having started new; None if no formula for that is known."""
-    if component.switching is not None:
+    if component.switching is not None or component.transitions:
         return None
     if component.time_expression:
         return component.time_expression.formula(t)
     if component.lifetime is not None and not component.repair_cycle:
-        law = closed_form(component.lifetime)
-        return law and 1 - law.survival(t)
+        return failure_formula(component.lifetime, t)
     rate, mttr = component.repair_cycle or (component.constant_rate, math.inf)
     return markov_formula(rate, mttr, t)
 
@@ -101,3 +101,18 @@ def markov_chances(component: Component, t: Value) -> tuple[float, float]:
     fails, mends = float(rate), float(1 / mttr)
     exposure = (fails + mends) * float(t)
     return -fails * math.expm1(-exposure) / (fails + mends), (mends + fails * math.exp(-exposure)) / (fails + mends)
+
+
+def long_run_flows(component: Component) -> dict[tuple[int, int], Value]:
+    """How often it goes from one state to another. Under switching, only failure and repair are told apart."""
+    if component.transitions and component.chances:
+        return {(a, b): component.chances[a] * rate for a, b, rate in component.transitions.moves}
+    if not component.repair_cycle:
+        return {}
+    rate, mttr = component.repair_cycle
+    return dict.fromkeys([(component.arity - 1, 0), (0, component.arity - 1)], rate / (1 + rate * mttr))
+
+
+def crossings(flows: Mapping[tuple[int, int], Any], arity: int) -> list[Any]:
+    """For each state, the flow from it or above to below it."""
+    return [sum(flow for (a, b), flow in flows.items() if b < state <= a) for state in range(arity)]

@@ -25,13 +25,13 @@ if TYPE_CHECKING:
 
 
 _PLAIN = "p, q, mttf, mttr or failure_rate, with a plain number"
-_CHANCES = ("p", "q", "states")
+_CHANCES = ("p", "q", "states", "transitions")
 _RIVALS = {  # What an attribute under another name yields to.
     "p": (*_CHANCES, "mttf"),
     "q": (*_CHANCES, "mttf"),
     "mttf": (*_CHANCES, "mttf"),
     "mttr": (*_CHANCES, "mttr"),
-    "failure_rate": ("states", "failure_rate", "lifetime"),
+    "failure_rate": ("states", "transitions", "failure_rate", "lifetime"),
 }
 
 
@@ -42,8 +42,8 @@ class Network:
     ----------
     graph
         Any networkx graph. Links may carry ``name``, ``p`` or ``q``, ``capacity``, ``states``, ``lead_time``,
-        ``unit_cost``, ``cost``, ``mttf`` and ``mttr``, ``failure_rate`` or ``lifetime``; also ``one_way_from``,
-        ``breaker_at``, ``switch_at`` and ``normally_open``. A node that carries a
+        ``unit_cost``, ``cost``, ``mttf`` and ``mttr``, ``failure_rate``, ``lifetime`` or ``transitions``; also
+        ``one_way_from``, ``breaker_at``, ``switch_at`` and ``normally_open``. A node that carries a
         probability or a lifetime can fail.
     p, q
         The probability of working, or of failing, for the links that state nothing of their own.
@@ -240,7 +240,11 @@ def group_records(risk_groups: Any) -> list[Record]:
         raise InputError(f'risk_groups must look like {{"duct": {{"links": [...], "q": 0.01}}}}, not {brief(groups)}')
     for name, group in groups.items():
         for key in group:
-            one_of(f"an entry of risk group {brief(name)}", key, ("links", *(k for k in FAILURE_KEYS if k != "states")))
+            one_of(
+                f"an entry of risk group {brief(name)}",
+                key,
+                ("links", *(k for k in FAILURE_KEYS if k not in _CHANCES[2:])),
+            )
     return [Record(name, group) for name, group in groups.items()]
 
 

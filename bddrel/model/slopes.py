@@ -4,9 +4,12 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from bddrel.model.component import Component
 from bddrel.model.lifetimes import ClosedForm, closed_form, in_numbers, named_parameters
 from bddrel.model.mission import down_formula, markov_formula
+from bddrel.model.own_law import OwnLaw
 from bddrel.model.stages import long_run_slopes, transient
 from bddrel.support.errors import InputError, brief
 from bddrel.support.numbers import Value, to_sympy
@@ -40,6 +43,8 @@ def exact_slopes(component: Component) -> Iterator[Slope]:
         yield from _exact_markov_slopes(when_new, t)
     elif when_new is component:
         yield ("q", down, 1) if component.origin == "q" else ("p", up, -1)
+    elif isinstance(own := when_new.lifetime, OwnLaw) and own._formula(t) is not None:
+        yield "scale", 1, _exact_derivative(lambda x: own._formula(to_sympy(t) / x, failure=True), 1)
     elif law := closed_form(when_new.lifetime):
         values = dict(law.parameters)
         for name, value in values.items():
@@ -69,6 +74,14 @@ def stage_slopes(component: Component) -> Iterator[tuple[int, Slope]]:
             ("switching_time", given[2], by_time),
         ):
             yield state, slope
+
+
+def transition_slopes(component: Component) -> Iterator[tuple[int, Slope]]:
+    """Each rate moves the chance of every state below the best."""
+    t, when_new = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
+    assert when_new.transitions
+    for name, rate, found in when_new.transitions.slopes(t):
+        yield from ((state, (name, rate, slope)) for state, slope in enumerate(found[:-1]))
 
 
 def _exact_markov_slopes(component: Component, t: Value) -> Iterator[Slope]:
@@ -121,7 +134,9 @@ def _as_stated(component: Component, rate: Any, mttr: Any, by_rate: Any, by_mttr
 
 def _lifetime_slopes(component: Component, t: float) -> Iterator[Slope]:
     """Those by location and scale follow from the density. A discrete law has none by its location."""
-    law = in_numbers(component.lifetime)
+    if isinstance(law := in_numbers(component.lifetime), OwnLaw):  # It can only be stretched as a whole.
+        yield "scale", 1.0, -float(law._density(np.array([t]))[0]) * t if 0 < t < math.inf else 0.0
+        return
     given = named_parameters(law.dist, law.args, law.kwds)
     side, sign = (law.dist.cdf, 1) if law.cdf(t) <= 0.5 else (law.dist.sf, -1)  # The small side is the precise one.
     for name, value in given.items():

@@ -30,6 +30,7 @@ _SYNONYMS = {
     "restorationtime",
     "failure_rate": "failurerate lambda; λ outagerate faultrate breakrate failurefrequency outagefrequency permoutrate",
     "lifetime": "lifetime",
+    "transitions": "; transitions transitionrates",
     "risk_groups": "riskgroups riskgroup srlg srlgs sharedrisk sharedrisks",
     "directed": "directed; isdirected",
     "in_service": "; inservice enabled active isactive isenabled inuse operational status state brstatus initialstatus",

@@ -1,6 +1,6 @@
 """Pictures, with matplotlib. Each function draws on ``ax``, or on a new figure, and returns the Axes."""
 
-from bddrel.plot.curves import bottlenecks, demand, frontier, reliability, survival, tornado
+from bddrel.plot.curves import bottlenecks, demand, frontier, hazard, reliability, survival, tornado
 from bddrel.plot.diagrams import diagram
 from bddrel.plot.gates import fault_tree
 from bddrel.plot.maps import design, importance, network, supply
@@ -14,6 +14,7 @@ __all__ = [
     "diagram",
     "fault_tree",
     "frontier",
+    "hazard",
     "importance",
     "network",
     "reliability",

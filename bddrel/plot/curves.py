@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.events.distribution import Distribution
 from bddrel.events.event import Event
 from bddrel.events.performance import Performance
@@ -86,13 +87,13 @@ def demand(distribution: Distribution, ax: "Axes | None" = None, **style: Any) -
     return chart(ax, "demand", "reliability")
 
 
-def survival(event: Event, t: Any = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+def survival(event: Event | Lifetime, t: Any = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
     """R(t), by default up to three times the MTTF.
 
     Parameters
     ----------
     event
-        The event.
+        The event, or a lifetime.
     t
         The times.
     ax
@@ -113,12 +114,49 @@ def survival(event: Event, t: Any = None, ax: "Axes | None" = None, **style: Any
     --------
     >>> ax = br.plot.survival(br.works({"pump": {"failure_rate": 0.01}}, "pump"))
     """
-    if t is None and not 0 < (life := float(as_floats(event.mttf()))) < math.inf:
-        raise InputError(f"the MTTF is {life}, which suggests no time scale; give the times t")
-    times = np.linspace(0, 3 * life, 201) if t is None else np.asarray(t)
-    values, ax = as_floats(event.survival(times)), axes(ax)
+    life = _life_of(event)
+    values, ax = as_floats(life.sf(times := _times(life, t))), axes(ax)
     ax.plot(times, values, **style)
     return chart(ax, "time", "reliability")
+
+
+def hazard(event: Event | Lifetime, t: Any = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    """The hazard rate against time.
+
+    Parameters
+    ----------
+    event, t, ax, **style
+        As for `survival`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = br.plot.hazard(br.standby([{"failure_rate": 0.01}] * 2))
+    """
+    life = _life_of(event)
+    values, ax = as_floats(life.hazard(times := _times(life, t))), axes(ax)
+    ax.plot(times, values, **style)
+    ax.update_datalim([(0.0, 0.0)])  # Or a constant hazard would show its rounding errors.
+    return chart(ax, "time", "hazard rate")
+
+
+def _life_of(subject: Any) -> Lifetime:
+    if not isinstance(subject, Event | Lifetime):
+        raise InputError(f"expected an Event or a Lifetime, not {brief(subject)}")
+    return subject.lifetime() if isinstance(subject, Event) else subject
+
+
+def _times(life: Lifetime, t: Any) -> np.ndarray:
+    if t is not None:
+        return np.asarray(t)
+    if (mean := float(as_floats(life.mean()))) == math.inf:  # The bulk of those that do fail sets the scale then.
+        mean = life.ppf(life.cdf(0) + 0.63 * (life.cdf(math.inf) - life.cdf(0)))
+    if not 0 < mean < math.inf:
+        raise InputError(f"the MTTF is {life.mean()}, which suggests no time scale; give the times t")
+    return np.linspace(0, 3 * mean, 201)
 
 
 def frontier(designs: Sequence[Design], ax: "Axes | None" = None, **style: Any) -> "Axes":

@@ -29,3 +29,11 @@ def children_first(roots: Iterable[T], children: Callable[[T], Iterable[T]]) -> 
             if path:
                 done[path[-1]] = True
                 yield path.pop()
+
+
+def reached_from(start: T, onward: Callable[[T], Iterable[T]]) -> list[T]:
+    """The start first. There may be cycles."""
+    found = [start]
+    for node in found:
+        found += (other for other in onward(node) if other not in found)
+    return found

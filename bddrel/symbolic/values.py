@@ -47,6 +47,11 @@ class Atoms:
         self.writer = Writer(self._atoms, rounded)
         self._take_in(expressions)
 
+    @property
+    def listed(self) -> list[sympy.Expr]:
+        """In the order of the ring's variables."""
+        return list(self._atoms)
+
     def value(self, given: Any) -> "Fraction | Symbolic":
         if not isinstance(given, sympy.Expr):
             return given if isinstance(given, Symbolic) else Fraction(given)

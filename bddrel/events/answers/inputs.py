@@ -18,7 +18,7 @@ from bddrel.events.answers.base import Answers, flat_diagram
 from bddrel.events.answers.tables import name_index, ranked
 from bddrel.events.folding import folded_tree
 from bddrel.model.lifetimes import named_parameters
-from bddrel.model.slopes import exact_slopes, slopes, stage_slopes
+from bddrel.model.slopes import exact_slopes, slopes, stage_slopes, transition_slopes
 from bddrel.model.system import System
 from bddrel.model.weights import find_two_state, symbolic_components
 from bddrel.support.errors import InputError, brief
@@ -186,6 +186,8 @@ def _slopes(system: System, exact: bool) -> list[tuple[int, int, str, Any, Any]]
             continue
         if component.switching is not None:
             rows += [(i, state, *slope) for state, slope in stage_slopes(component)]
+        elif component.new.transitions:
+            rows += [(i, state, *slope) for state, slope in transition_slopes(component)]
         elif component.multistate:  # The chance of a lower state is taken from the best one.
             states = enumerate(component.chances[:-1])
             rows += [(i, state, f"states[{component.label(state)}]", chance, 1) for state, chance in states]

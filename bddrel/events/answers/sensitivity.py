@@ -15,6 +15,8 @@ from bddrel.events.answers.sets import SetAnswers
 from bddrel.events.answers.tables import by_component, frame, name_index, ranked
 from bddrel.events.folding import without_the_impossible
 from bddrel.events.importance_bounds import ImportanceBounds
+from bddrel.events.mission import At
+from bddrel.events.system_life import SystemLife
 from bddrel.model.component import is_flag
 from bddrel.model.weights import float_weights, overrides
 from bddrel.support.errors import InputError, brief, listing, many, one_of
@@ -38,8 +40,9 @@ class SensitivityAnswers(SetAnswers):
         ----------
         measures
             Any of ``birnbaum``, ``criticality``, ``improvement``, ``raw``, ``rrw``, ``structural`` (the default is
-            these six) and ``fussell_vesely``. The manual defines them. By default ``structural`` is left empty, with a
-            warning, where it alone would need a large part that certain components switch off.
+            these six), ``fussell_vesely`` and ``barlow_proschan``. The manual defines them. By default
+            ``structural`` is left empty, with a warning, where it alone would need a large part that certain
+            components switch off.
         p
             One p for all two-state links, or ``{name: p}``, in place of their own.
         exact
@@ -65,7 +68,10 @@ class SensitivityAnswers(SetAnswers):
         for name in wanted or [None]:
             one_of("a measure", name, measure.MEASURES)
         by_structure = "structural" in wanted and (measures is not None or self._has_structure_in_reach(p))
-        arities, by_chance = self._system.arities, set(wanted) != {"structural"}
+        arities, by_chance = self._system.arities, not set(wanted) <= {"structural", "barlow_proschan"}
+        over_time = {"barlow_proschan": self._barlow_proschan(p, exact)} if "barlow_proschan" in wanted else {}
+        if set(wanted) == over_time.keys():
+            return by_component(self._system, over_time, wanted[0])
         tree = self._tree if by_structure else self._folded(p, turned=self._to_turn(wanted, p))
         weighing = self._weighing(tree, p, exact) if by_chance else Weighing(self._system, (), exact=exact)
 
@@ -81,8 +87,17 @@ class SensitivityAnswers(SetAnswers):
         threaded = tree.size > _THREADED_NODES and not weighing.exact
         parts = side_by_side(lambda job: job(), jobs) if threaded else [job() for job in jobs]
         columns = {name: weighing.answers(column) for part in parts for name, column in part.items()}
+        columns |= over_time
         columns.setdefault("structural", np.full(len(arities), math.nan))
         return by_component(self._system, {name: columns[name] for name in wanted}, wanted[0])
+
+    def _barlow_proschan(self, p: Overrides, exact: bool) -> np.ndarray:
+        if p is not None:
+            raise InputError("barlow_proschan follows the lifetimes, so p has no meaning for it; leave p out")
+        event: Any = type(self)(self._formula.inner) if isinstance(self._formula, At) else self  # type: ignore[call-arg]
+        life = event._life("barlow_proschan", None)
+        assert isinstance(life, SystemLife)
+        return life._barlow_proschan(exact)
 
     def _has_structure_in_reach(self, p: Overrides) -> bool:
         """The structural measure heeds no probability, so nothing can be folded for it."""

@@ -1,29 +1,29 @@
 """Answers over time."""
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from bddrel.analysis import lifetime
-from bddrel.analysis.arithmetic import boxed
-from bddrel.analysis.importance import birnbaum
+from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.analysis.switching import switching_rate
 from bddrel.analysis.weighing import Weighing
 from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers, flat_diagram
 from bddrel.events.folding import folded_tree
-from bddrel.events.mission import system_at
-from bddrel.model.mission import ages, refuse_aged, refuse_switched
+from bddrel.events.system_life import SystemLife, ageing_components, first_failure, is_repaired
+from bddrel.model.mission import ages, crossings, long_run_flows, refuse_aged, refuse_switched
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief, listing
 from bddrel.support.html import Typeset
-from bddrel.support.numbers import ONE, ZERO, Value, amount, is_sympy, to_sympy
+from bddrel.support.numbers import ONE, ZERO, Value, amount
 from bddrel.support.types import Number
 
 if TYPE_CHECKING:
@@ -67,14 +67,21 @@ def year_length(system: System, year: Any) -> Value:
     return amount(year, "year", positive=True, symbolic=True)
 
 
-def cycle_rates(system: System, used: Iterable[int]) -> dict[int, Value]:
-    """How often each of these components fails in the long run."""
+def flows_of(system: System, used: Iterable[int], may_be_fixed: bool) -> dict[int, dict[tuple[int, int], Value]]:
+    """How often each of these goes from one state to another. One that has only a p may keep its state for ever."""
     components = {i: system.components[i] for i in used}
     refuse_aged(components.values())
-    cycling = {i: cycle for i, c in components.items() if (cycle := c.repair_cycle)}
-    if missing := [c.name for i, c in components.items() if i not in cycling and ONE not in (c.chances or ())]:
+    flows = {i: long_run_flows(component) for i, component in components.items()}
+    may_be_fixed &= any(flows.values())
+    still = (c for i, c in components.items() if not flows[i] and ONE not in (c.chances or ()))
+    if missing := [c.name for c in still if not may_be_fixed or not c.chances or ages(c)]:
         raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
-    return dict.fromkeys(components, ZERO) | {i: rate / (1 + rate * mttr) for i, (rate, mttr) in cycling.items()}
+    return flows
+
+
+def cycle_rates(system: System, used: Iterable[int]) -> dict[int, Value]:
+    """How often each of these components goes down in the long run."""
+    return {i: crossings(flows, 2)[1] + ZERO for i, flows in flows_of(system, used, False).items()}
 
 
 def mean_spell(share: Any, frequency: Any) -> Any:
@@ -92,17 +99,72 @@ class TimeAnswers(Answers):
     def _over_time(self) -> Tree:
         return folded_tree(self._formula, self._constant)
 
+    def _life(self, question: str, repair: bool | None) -> Lifetime:
+        if repair not in (None, False, True):
+            raise InputError(f"repair must be True or False, not {brief(repair)}")
+        if (life := self._lives.get(bool(repair))) is not None:
+            return life
+        if not repair:
+            self._require_monotone(question)
+        tree, system, text = self._over_time, self._system, self._formula.text
+        repaired = [component.name for component in ageing_components(tree, system).values() if is_repaired(component)]
+        if repair and (repaired or not self.is_monotone()):
+            return self._lives.setdefault(True, first_failure(tree, system, text, self._formula.monotone))
+        if repair is None and repaired:
+            warnings.warn(
+                f"the repair data of {listing(repaired, 3)} is ignored, as if nothing were repaired; give repair=True "
+                "to heed it, or repair=False",
+                stacklevel=3,
+            )
+        return self._lives.setdefault(bool(repair), SystemLife(tree, system, text))
+
+    @cached_property
+    def _lives(self) -> dict[bool, Lifetime]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_lives"}
+
+    def lifetime(self, *, repair: bool | None = None) -> Lifetime:
+        """The distribution of the time until the event first fails, when all starts new.
+
+        Parameters
+        ----------
+        repair
+            As for `survival`.
+
+        Returns
+        -------
+        Lifetime
+
+        Raises
+        ------
+        InputError
+            If the event is not monotone, or nothing in it has a lifetime or a rate.
+
+        Examples
+        --------
+        >>> twins = br.from_paths(dict.fromkeys("ab", {"failure_rate": 0.01}), [["a"], ["b"]])
+        >>> round(twins.lifetime().ppf(0.1), 2)
+        38.01
+        """
+        return self._life("lifetime", repair)
+
     @overload
     def survival(
-        self, t: np.ndarray | Sequence[float], failure: bool = False, *, exact: bool = False
+        self, t: np.ndarray | Sequence[float], failure: bool = False, *, exact: bool = False, repair: bool | None = None
     ) -> np.ndarray: ...
     @overload
-    def survival(self, t: float | Fraction, failure: bool = False) -> float: ...
+    def survival(self, t: float | Fraction, failure: bool = False, *, repair: bool | None = None) -> float: ...
     @overload
-    def survival(self, t: Number, failure: bool = False, *, exact: bool = False) -> "sympy.Expr": ...
+    def survival(
+        self, t: Number, failure: bool = False, *, exact: bool = False, repair: bool | None = None
+    ) -> "sympy.Expr": ...
 
-    def survival(self, t: Any, failure: bool = False, *, exact: bool = False) -> Any:
-        """The chance that the event has held without a break until t, when nothing is repaired.
+    def survival(self, t: Any, failure: bool = False, *, exact: bool = False, repair: bool | None = None) -> Any:
+        """The chance that the event has held without a break until t.
+
+        A component with only a p has failed at time 0, or never does.
 
         Parameters
         ----------
@@ -112,6 +174,9 @@ class TimeAnswers(Answers):
             Give the chance of failing, to full relative precision.
         exact
             Give sympy's exact number, such as ``exp(-1/10)``.
+        repair
+            With True, components are repaired meanwhile. That needs constant rates, and takes 200,000 states of the
+            system at most. By default repair data is ignored, with a warning.
 
         Returns
         -------
@@ -121,7 +186,7 @@ class TimeAnswers(Answers):
         Raises
         ------
         InputError
-            If the event is not monotone, or a component has no lifetime.
+            If the event is not monotone, or nothing in it has a lifetime or a rate.
 
         Examples
         --------
@@ -130,34 +195,17 @@ class TimeAnswers(Answers):
         >>> br.connected(twins).survival([0, 100]).round(4)
         array([1.    , 0.6004])
         """
-        self._require_monotone("survival")
-        in_symbols = any(c.ages_in_symbols for c in lifetime.ageing_components(self._over_time, self._system).values())
-        plain = isinstance(t, np.ndarray) and not t.dtype.hasobject  # It can hold no symbol, and may be long.
-        if exact or in_symbols or (not plain and any(map(is_sympy, np.asarray(t, object).flat))):
-            times = np.asarray(t, object)
-            values = boxed([self._survival_formula(time, failure) for time in times.flat]).reshape(times.shape)
-            return values if times.ndim else values.item()
+        life = self._life("survival", repair)
         try:
             times = np.asarray(t, dtype=float)
         except (TypeError, ValueError):
-            times = np.array(math.nan)
+            times = np.zeros(0)  # It holds symbols, or else the lifetime says what is wrong.
         if not (times >= 0).all():
             raise InputError(f"t must be a time of 0 or more, or an array of them, not {brief(t)}")
-        tree = self._over_time.negated() if failure else self._over_time
-        values = lifetime.survival_function(tree, self._system)(times.ravel()).reshape(times.shape)
-        return values if times.ndim else float(values)
+        return (life.cdf if failure else life.sf)(t, exact=exact)
 
-    def _survival_formula(self, t: Any, failure: bool = False) -> "sympy.Expr":
-        ageing = lifetime.ageing_components(self._over_time, self._system)
-        unrepaired = {
-            i: replace(c, chances=None, mttf=None, mttr=None, failure_rate=c.constant_rate) for i, c in ageing.items()
-        }
-        system = system_at(self._system.changed(unrepaired), amount(t, "t", infinite=True, symbolic=True), ageing)
-        weighing = Weighing(system, self._over_time.variables, symbolic=True)
-        return weighing.answer(weighing.outcomes(self._over_time)[FALSE if failure else TRUE])
-
-    def mttf(self, exact: bool = False) -> "float | Fraction | sympy.Expr":
-        """The mean time to failure when nothing is repaired; ``math.inf`` if the event may hold for ever.
+    def mttf(self, exact: bool = False, *, repair: bool | None = None) -> "float | Fraction | sympy.Expr":
+        """The mean time to the first failure; ``math.inf`` if the event may hold for ever.
 
         The float comes from quadrature, good to about nine digits. Symbolic rates, or Weibull lifetimes of one
         shape, give a formula; other symbolic lifetimes give an integral.
@@ -166,6 +214,8 @@ class TimeAnswers(Answers):
         ----------
         exact
             Give a Fraction. It needs constant failure rates.
+        repair
+            As for `survival`.
 
         Returns
         -------
@@ -174,7 +224,7 @@ class TimeAnswers(Answers):
         Raises
         ------
         InputError
-            If the event is not monotone, a component has no lifetime, or a tail is too heavy to integrate.
+            If the event is not monotone, nothing in it has a lifetime, or a tail is too heavy to integrate.
 
         Examples
         --------
@@ -184,27 +234,10 @@ class TimeAnswers(Answers):
         >>> br.connected(twins).mttf()
         3/(2*r)
         """
-        self._require_monotone("mttf")
-        ageing = lifetime.ageing_components(self._over_time, self._system)
-        if not (in_symbols := any(c.ages_in_symbols for c in ageing.values())) and not exact:
-            return lifetime.mean_life(self._over_time, self._system)
-        import sympy
-
-        from bddrel.analysis.mean_life import exact_mean_life, weibull_of
-
-        laws = {i: law for i, component in ageing.items() if (law := weibull_of(component))}
-        if len(laws) == len(ageing) and len(shapes := {shape for shape, rate in laws.values() if rate != 0}) <= 1:
-            rates = {i: rate for i, (_, rate) in laws.items()}
-            life = exact_mean_life(self._over_time, self._system, rates, next(iter(shapes), ONE))
-            return to_sympy(life) if in_symbols else life
-        if not in_symbols:
-            raise InputError("an exact MTTF needs constant failure rates, or Weibull lifetimes of one shape")
-        survival = self._survival_formula(time := sympy.Dummy("t", positive=True))
-        t = time if "t" in map(str, survival.free_symbols) else sympy.Symbol("t", positive=True)
-        return sympy.Integral(survival.xreplace({time: t}), (t, 0, sympy.oo))
+        return self._life("mttf", repair).mean(exact=exact)
 
     def failure_frequency(self, *, exact: bool = False) -> float:
-        """How often, in the long run, the event stops holding, from each component's ``mttf`` and ``mttr``.
+        """How often, in the long run, the event stops holding, from ``mttf`` and ``mttr``, or ``transitions``.
 
         Parameters
         ----------
@@ -219,7 +252,7 @@ class TimeAnswers(Answers):
         Raises
         ------
         InputError
-            If a component that can fail has no repair data.
+            If a component that ages has no repair data, or none has any.
 
         Examples
         --------
@@ -231,15 +264,22 @@ class TimeAnswers(Answers):
         return weighing.answer(frequency)
 
     def _frequency(self, exact: bool, *inputs: Value) -> tuple[Weighing, Any]:
-        cycles = cycle_rates(self._system, used := sorted((tree := self._over_time).variables.tolist()))
-        weighing = self._weighing(tree, None, exact, [*inputs, *cycles.values()])
-        rates = dict(zip(cycles, weighing.numbers(cycles.values())))
+        flows = flows_of(self._system, used := sorted((tree := self._over_time).variables.tolist()), True)
+        weighing = self._weighing(
+            tree, None, exact, [*inputs, *(flow for own in flows.values() for flow in own.values())]
+        )
+        flows = {i: dict(zip(own, weighing.numbers(own.values()))) for i, own in flows.items()}
         if not self._formula.monotone and not self._formula.antitone:
             refuse_switched((self._system.components[i] for i in used), "an event that is not monotone")
             diagram = flat_diagram(self._formula.folded(self._constant).formula)
-            return weighing, switching_rate(diagram, weighing.weights, rates)
-        critical = birnbaum(weighing.conditionals(tree).gain, self._system.arities)
-        frequency = sum(critical[i] * rate for i, rate in rates.items())
+            return weighing, (switching_rate(diagram, weighing.weights, flows) + weighing.arithmetic.zero) / 2
+        gains, arities = weighing.conditionals(tree).gain, self._system.arities
+        frequency = sum(
+            gains[i, state] * flow
+            for i, own in flows.items()
+            for state, flow in enumerate(crossings(own, arities[i]))
+            if state
+        )
         # The complement of a monotone event stops as often as it starts.
         return weighing, abs(frequency) if not weighing.exact else frequency if self._formula.monotone else -frequency
 
@@ -260,7 +300,7 @@ class TimeAnswers(Answers):
         Raises
         ------
         InputError
-            If a component that can fail has no repair data.
+            If a component that ages has no repair data, or none has any.
 
         Examples
         --------

@@ -158,7 +158,8 @@ def json_text(system: System) -> str:
     symbols = declarations([*nodes, *links, *groups, *system.units])
     is_third = symbols or system.perfect or system.units or system.demands or system.one_way or system.devices
     has_kinds = any("source_kind" in own for own in system.supply.values())
-    version = 3 if is_third or has_kinds else 2 if system.time_unit or system.supply else 1
+    has_transitions = any(component.transitions for component in system.components)
+    version = 3 if is_third or has_kinds or has_transitions else 2 if system.time_unit or system.supply else 1
     graph: dict[str, Any] = {"bddrel_format": version, "risk_groups": [_item(group, id=group.key) for group in groups]}
     graph |= {"time_unit": system.time_unit} if system.time_unit else {}
     graph |= {"symbols": symbols} if symbols else {}

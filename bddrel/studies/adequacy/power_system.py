@@ -104,10 +104,10 @@ def _unit(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, An
     """A default for how it fails serves only a unit that says nothing of that."""
     stated = {key: value for key, value in given.items() if key in (*_UNIT_KEYS, "name") and value is not None}
     says = stated.get("never_fails") or can_fail({key: value for key, value in stated.items() if key != "mttr"})
-    needs_repair = says and not stated.keys() & {"p", "q", "states", "never_fails"}
-    wanted = {"capacity": "states" not in stated, "mttr": not says or needs_repair}
+    needs_repair = says and not stated.keys() & {"p", "q", "states", "transitions", "never_fails"}
+    wanted = {"capacity": stated.keys().isdisjoint(("states", "transitions")), "mttr": not says or needs_repair}
     attributes = {key: value for key, value in defaults.items() if wanted.get(key, not says)} | stated
-    if "capacity" not in attributes and "states" not in attributes:
+    if attributes.keys().isdisjoint(("capacity", "states", "transitions")):
         raise InputError("it has no capacity; give it a capacity, or states")
     try:
         make_component("", "link", attributes)

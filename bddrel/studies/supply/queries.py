@@ -21,7 +21,7 @@ from bddrel.events.metrics.simple import View
 from bddrel.events.mission import system_at
 from bddrel.events.performance import Performance
 from bddrel.graph.blocks import reachable
-from bddrel.model.mission import refuse_aged
+from bddrel.model.mission import long_run_flows, refuse_aged
 from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, pinned, require, symbolic_components
@@ -463,7 +463,7 @@ class Supply:
 
     def _frequency(self, weighing: Weighing, figures: Figures) -> np.ndarray | None:
         """How often each node is cut off. It is None if nothing is repaired."""
-        if not any(self._system.components[i].repair_cycle for i in self._used):
+        if not any(long_run_flows(self._system.components[i]) for i in self._used):
             return None
         if figures not in self._frequencies:
             rates = cycle_rates(self._system, self._used)

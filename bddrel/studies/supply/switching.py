@@ -39,6 +39,8 @@ def under_switching(system: System, switching_time: Any) -> System:
             "fault; give that as switching_time=1 or the like, or 0 if it takes no time"
         )
     time = amount(switching_time or 0, "switching_time", symbolic=True)
+    if time != 0 and (moving := [component.name for component in system.components if component.transitions]):
+        raise InputError(f"a switching time cannot follow the transitions of {listing(moving)}; give mttf and mttr")
     return system.changed({i: staged(component, time) for i, component in repaired.items()}) if time != 0 else system
 
 

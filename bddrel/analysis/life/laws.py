@@ -9,6 +9,7 @@ import numpy as np
 
 from bddrel.model.component import Component
 from bddrel.model.lifetimes import in_numbers, is_standard
+from bddrel.model.own_law import OwnLaw
 from bddrel.support.errors import InputError
 from bddrel.support.limits import checkpoint
 
@@ -26,6 +27,7 @@ class Laws:
     def __init__(self, components: Iterable[Component]) -> None:
         known: dict[Any, int] = {}
         self.rates: dict[int, float] = {}
+        self.own: dict[int, OwnLaw] = {}
         members: dict[Any, dict[int, Any]] = {}
         self.rows = []
         for component in components:
@@ -34,6 +36,8 @@ class Laws:
             self.rows.append(row := known.setdefault(key, len(known)))
             if law is None:
                 self.rates[row] = key
+            elif isinstance(law, OwnLaw):
+                self.own[row] = law
             else:
                 members.setdefault(type(law.dist) if is_standard(law) and hasattr(law, "pdf") else row, {})[row] = law
         self.count, self.families = len(known), [_Family(laws) for laws in members.values()]
@@ -46,7 +50,25 @@ class Laws:
             for family in self.families:
                 checkpoint()
                 down[family.rows], up[family.rows] = family.at(times)
+        for row, law in self.own.items():
+            down[row], up[row] = law._sides(times)
         return down, up
+
+    def densities(self, times: np.ndarray) -> np.ndarray:
+        found, rates = np.zeros((self.count, len(times))), np.array(list(self.rates.values()))[:, None]
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            found[list(self.rates)] = np.nan_to_num(rates * np.exp(-rates * times))
+            for family in self.families:
+                if not hasattr(family.laws[0], "pdf"):
+                    raise InputError(f"the lifetime {family.laws[0].dist.name} has no density; use a continuous one")
+                found[family.rows] = np.nan_to_num(family.ask("pdf", times), posinf=np.inf)
+        for row, law in self.own.items():
+            found[row] = law._density(times)
+        return found
+
+    @property
+    def jumps(self) -> list[float]:
+        return [t for law in self.own.values() for t in law._jumps]
 
     def marks(self) -> list[float]:
         """R(t) bends sharply only where some lifetime starts, ends or has its bulk."""
@@ -54,8 +76,9 @@ class Laws:
             ends = {t for family in self.families for t in np.ravel(family.ask("support")).tolist()}
             shares = np.array([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9])
             bulk = {t for family in self.families for t in family.ask("ppf", shares).ravel().tolist() if t == t}
-        marks = sorted(bulk.union(1 / rate for rate in self.rates.values() if rate))
-        return [*ends, *marks[:: 1 + len(marks) // _MOST_MARKS], *marks[-1:]]
+        spells = sorted(1 / rate for rate in self.rates.values() if rate)
+        marks = sorted(bulk.union(spells[:1], spells[-1:], *(law._marks for law in self.own.values())))
+        return [*ends, *self.jumps, *marks[:: 1 + len(marks) // _MOST_MARKS], *marks[-1:]]
 
 
 class _Family:

@@ -1,0 +1,114 @@
+"""Integrals and inverses of formulas in time. sympy's general ones have no bound on their work; these know one form."""
+
+import math
+from typing import Any
+
+import sympy
+
+from bddrel.support.limits import checkpoint, watched
+from bddrel.symbolic.values import Atoms, tidy, too_long
+
+_TIDIED = 12  # Terms. A longer sum over one denominator is no shorter.
+Terms = dict[tuple[Any, Any], Any]  # {(a, r): c} for c * t**a * exp(-r * t**shape).
+
+
+def terms_of(formula: sympy.Expr, t: sympy.Symbol) -> tuple[Terms, Any] | None:
+    """Its terms and their one shape, if it is such a sum."""
+    atoms = Atoms([formula])
+    if not (quotient := atoms.quotient(atoms.value(formula))):
+        raise too_long()
+    factors, shapes = [], set()
+    for atom in atoms.listed:
+        is_decay = isinstance(atom, sympy.exp)
+        inner = sympy.factor_terms(sympy.expand_power_base(-atom.exp if is_decay else atom, force=True))
+        constant, varying = inner.as_independent(t, as_Add=False)
+        base, power = varying.as_base_exp()
+        if varying == 1:
+            factors.append((atom, 0, 0))
+        elif base != t or power.has(t):
+            return None
+        else:
+            factors.append((1, 0, constant) if is_decay else (constant, power, 0))
+            shapes |= {power} if is_decay else set()
+
+    def collected(polynomial: Any) -> Terms:
+        sums: dict[tuple[Any, Any], list[Any]] = {}
+        for powers, factor in watched(polynomial.terms()):
+            present = [(int(k), own) for k, own in zip(powers, factors) if k]
+            a, r = (sympy.Add(*(k * own[side] for k, own in present)).expand() for side in (1, 2))
+            sums.setdefault((a, r), []).append(sympy.Mul(int(factor), *(own[0] ** k for k, own in present)))
+        return {key: total for key, parts in sums.items() if (total := sympy.Add(*parts)) != 0}
+
+    if len(shapes) > 1 or len(bottom := collected(quotient.bottom)) > 1:
+        return None
+    (((power, rate), scale),) = bottom.items()
+    terms = {(a - power, r - rate): c / scale for (a, r), c in collected(quotient.top).items()}
+    return terms, next(iter(shapes), sympy.Integer(1))
+
+
+def over_all_time(formula: sympy.Expr, t: sympy.Symbol) -> Any:
+    """The integral from 0 on of a formula that is never negative: in closed form, infinite, or else unevaluated."""
+    if not (found := terms_of(formula, t)):
+        name = t if "t" in map(str, formula.free_symbols - {t}) else sympy.Symbol("t", positive=True)
+        return sympy.Integral(formula.xreplace({t: name}), (name, 0, sympy.oo))
+    terms, shape = found
+    if any(r == 0 for _, r in terms):
+        return math.inf
+    orders = ((c, r, sympy.cancel((a + 1) / shape)) for (a, r), c in watched(terms.items()))
+    total = sympy.Add(*(c * sympy.gamma(order + 1) / (order * shape * r**order) for c, r, order in orders))
+    return tidy(total) if len(terms) <= _TIDIED else total
+
+
+def time_at_which(formula: sympy.Expr, t: sympy.Symbol, value: sympy.Expr) -> sympy.Expr | None:
+    """For a falling formula that is a polynomial in one exponential. None if it is not, or never has the value."""
+    terms, shape = terms_of(formula, t) or ({}, 1)
+    if not (rates := [r for _, r in terms if r != 0]) or any(a != 0 for a, _ in terms):
+        return None
+    ratios = {r: sympy.cancel(r / rates[0]) for _, r in terms}
+    if not all(ratio.is_Rational for ratio in ratios.values()):
+        return None
+    unit, x = sympy.gcd(list(ratios.values())), sympy.Dummy("x")
+    if len(rates) == 1:
+        root = (value - terms.get((0, 0), 0)) / terms[0, rates[0]]
+    else:
+        polynomial = sympy.Add(*(c * x ** (ratios[r] / unit) for (_, r), c in terms.items()), -value).as_poly(x)
+        if not all(c.is_Rational for c in polynomial.coeffs()) or polynomial.degree() > 200:
+            return None
+        root = next((own for own in polynomial.real_roots() if 0 < own <= 1), None)
+    if root is None or root.is_positive is False or (root - 1).is_positive:
+        return None
+    return (-sympy.log(root) / (rates[0] * unit)) ** (1 / shape)
+
+
+def inverse_laplace(transform: sympy.Expr, s: sympy.Symbol, t: sympy.Expr) -> sympy.Expr | None:
+    """Of a proper quotient of polynomials in s. Symbols count as unequal. None if an irrational root repeats."""
+    top, bottom = (sympy.Poly(side, s) for side in sympy.fraction(sympy.cancel(transform)))
+    total = sympy.Integer(0)
+    for factor, times in sympy.factor_list(bottom.as_expr())[1]:
+        checkpoint()
+        if not factor.has(s):
+            continue
+        if (own := sympy.Poly(factor, s)).degree() == 1:
+            root, rest = (
+                -own.nth(0) / own.nth(1),
+                top.as_expr() / bottom.exquo(own**times).as_expr() / own.nth(1) ** times,
+            )
+            for k in range(times):
+                weight = tidy(rest.subs(s, root) / (math.factorial(k) * math.factorial(times - 1 - k)))
+                total += weight * t ** (times - 1 - k) * sympy.exp(root * t)
+                rest = sympy.cancel(rest.diff(s)) if k + 1 < times else rest
+        elif times > 1:
+            return None
+        elif own.degree() > 2:
+            residue = top.as_expr() / bottom.diff().as_expr() * sympy.exp(s * t)
+            total += sympy.RootSum(own, sympy.Lambda(s, residue), auto=False)
+        else:
+            part = (top * bottom.exquo(own).invert(own)).rem(own).quo_ground(own.nth(2))
+            decay = own.nth(1) / (2 * own.nth(2))
+            gap = sympy.sqrt(tidy(decay**2 - own.nth(0) / own.nth(2)))
+            even, odd = tidy(part.nth(1)), tidy(part.nth(0) - decay * part.nth(1)) / gap
+            if gap.is_imaginary:
+                total += sympy.exp(-decay * t) * (even * sympy.cosh(gap * t) + odd * sympy.sinh(gap * t))
+            else:
+                total += sympy.Add(*((even + sign * odd) / 2 * sympy.exp((sign * gap - decay) * t) for sign in (1, -1)))
+    return total
