@@ -61,6 +61,8 @@ from bddrel.studies.flow.subset_cut_technique import subset_cuts as subset_cuts
 from bddrel.studies.flow.upgrades import Upgrade as Upgrade
 from bddrel.studies.flow.upgrades import capacity_gains as capacity_gains
 from bddrel.studies.flow.upgrades import cheapest_upgrade as cheapest_upgrade
+from bddrel.studies.improvement.queries import Improvements as Improvements
+from bddrel.studies.improvement.queries import best_improvements as best_improvements
 from bddrel.studies.plant import PlantRisk as PlantRisk
 from bddrel.studies.scenarios import scenarios as scenarios
 from bddrel.studies.standby import standby as standby

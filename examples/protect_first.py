@@ -1,4 +1,4 @@
-"""Which link of the German 50-node backbone should be protected first?
+"""Which links of the German 50-node backbone should be protected, and which first?
 
 The topology is SNDlib's germany50, from the topohub package. The failure model is an assumption: one cable cut
 a year on each 500 km, and 12 hours to repair it.
@@ -28,12 +28,13 @@ for cut, chance in up.likeliest_cuts(3):
     print(f"{chance:.2e}  {' and '.join(sorted(cut))}")
 
 # Protecting a link means a second, separate cable, at a cost in proportion to its length.
-lengths = {name: length for _, _, name, length in net.to_networkx().edges(keys=True, data="length")}
-doubled = {name: 1 - br.works(net, name).probability() for name in net.links}
-ranking = up.improvements(lengths, to={name: 1 - q**2 for name, q in doubled.items()})
-print("\n", ranking.head(3))
-first = ranking.index[0]
+second_cable = ("*", {"parallel": 2}, lambda link: round(link["length"]))
+found = br.best_improvements(up, [second_cable], budget=500)
+steps = found.steps()
+print("\n", steps[["cost", "spent", "unreliability"]])
 print(
-    f"\nProtect {first} first: {lengths[first]:.0f} km of cable",
-    f"remove {ranking['gain'].iloc[0] / now.unavailability:.0%} of the downtime.",
+    f"\nProtect {steps.index[0]} first. In all, {found.cost} km of cable",
+    f"remove {1 - found.unreliability / now.unavailability:.0%} of the downtime;",
+    "no other choice removes more." if found.optimal else "a better choice may exist.",
 )
+print(f"For seven nines without any, repairs must take {up.required(0.9999999, 'mttr'):.1f} hours.")

@@ -344,3 +344,17 @@ def test_galileo_spares_and_dependencies(tmp_path, gates, works):
             br.read_tree(path)
     else:
         assert br.read_tree(path).probability(t=1) == approx(1 - works)
+
+
+def test_common_causes_and_quicker_clocks_are_lifetimes(tmp_path):
+    works = br.read_tree(Path(__file__).parent.parent / "examples" / "cooling.xml").event("no-cooling")
+    life, times = works.lifetime(), [720, 1e5]
+    assert life.sf(times) == approx([works.at(t).probability() for t in times])
+    assert life.pdf(720) == approx((life.cdf(721) - life.cdf(719)) / 2, rel=1e-6)
+    assert float(life.sf(T).subs(T, 720)) == approx(life.sf(720))
+    law = '<exponential><float value="0.01"/><mul><int value="20"/><system-mission-time/></mul></exponential>'
+    (path := tmp_path / "a.xml").write_text(
+        f'<opsa-mef><define-gate name="g"><event name="a"/></define-gate><define-basic-event name="a">{law}'
+        "</define-basic-event></opsa-mef>"
+    )
+    assert br.read_tree(path).event().mttf(exact=True) == 5

@@ -189,6 +189,8 @@ OF_A_BRIDGE = {
     "backup_gains": lambda n, exact=False: br.backup_gains(n, [ROUTES[:1], ROUTES[1:2]], 3, 5, exact=exact),
 }
 NEED_NUMBERS = {
+    "best_improvements": lambda net: br.best_improvements(br.connected(net), [("*", {"p": 1}, 1)], 1),
+    "required": lambda net: br.connected(net).required(0.5, names=net.links[-1:]),
     "bounds": lambda n: br.connected(n).bounds(),
     "estimate": lambda n: br.connected(n).estimate(),
     "probability_samples": lambda n: br.connected(n).probability_samples({"ab": stats.beta(9, 1)}),

@@ -1,5 +1,6 @@
 """Subcommands that ask one event."""
 
+import math
 import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
@@ -221,6 +222,8 @@ def _lifetime(args: Namespace) -> Result:
     ]
     draw(args, lambda plot: (plot.hazard if args.hazard else plot.survival)(life))
     result = {"mttf": life.mean()}
+    if result["mttf"] == math.inf and not life._has_symbols:
+        result["ever_fails"] = life.cdf(math.inf)
     with suppress(*[InputError] * is_sympy(result["mttf"])):  # Few formulas can be inverted.
         result |= {"B10": life.ppf(0.1), "median": life.median()}
     return result | time_unit(event.network) | ({"survival": rows} if rows else {})

@@ -273,7 +273,9 @@ def check_outputs(args: Namespace) -> None:
     for path in filter(None, (getattr(args, "output", None), getattr(args, "plot", None))):
         if not Path(path).resolve().parent.is_dir():
             raise InputError(f"{path}: its folder does not exist; make it first")
-        inputs = filter(None, (getattr(args, name, None) for name in ("file", "units", "profile", "demands", "valves")))
+        inputs = filter(
+            None, (getattr(args, name, None) for name in ("file", "units", "profile", "demands", "valves", "options"))
+        )
         if os.path.exists(path) and any(os.path.exists(own) and os.path.samefile(path, own) for own in inputs):
             raise InputError(f"{path} is the input file; choose another name")
     if getattr(args, "plot", None) and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):

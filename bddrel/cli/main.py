@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from bddrel import __version__
-from bddrel.cli import adequacy, design, events, files, sensitivity, supply, traffic, trees, warm
+from bddrel.cli import adequacy, design, events, files, improve, sensitivity, supply, traffic, trees, warm
 from bddrel.cli.inputs import add_file, add_limits, check_outputs, in_flags, read_symbols
 from bddrel.cli.latex import print_latex
 from bddrel.cli.output import Result, planner_notes, print_json, print_text, progress_bar
@@ -25,6 +25,7 @@ COMMANDS = (
     *trees.COMMANDS,
     *traffic.COMMANDS,
     *design.COMMANDS,
+    *improve.COMMANDS,
     *files.COMMANDS,
     *warm.COMMANDS,
 )

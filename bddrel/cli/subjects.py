@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from bddrel.studies.fault_tree import FaultTree
 
 
-def subject_of(args: Namespace) -> "Event | Performance":
-    """For the commands that take `add_performance`."""
+def subject_of(args: Namespace, as_supply: bool = False) -> Any:
+    """An Event or a Performance, for the commands that take `add_performance`; or for --unserved the Supply itself."""
     if (args.sources or args.valves or args.switching_time is not None) and not args.unserved:
         raise InputError("--sources needs --unserved, as do --valves and --switching-time")
     if not args.expected_flow and not args.unserved:
@@ -28,8 +28,9 @@ def subject_of(args: Namespace) -> "Event | Performance":
             "--expected-flow and --unserved take a network, and no demand or limit; --unserved takes --sources"
         )
     net = read_file(args)[0]
-    performance = br.max_flow(net, *source_and_sink(args, net)) if args.expected_flow else supply_of(args, net).lost()
-    return performance if args.time is None else performance.at(args.time)
+    subject: Any = br.max_flow(net, *source_and_sink(args, net)) if args.expected_flow else supply_of(args, net)
+    subject = subject.lost() if args.unserved and not as_supply else subject
+    return subject if args.time is None else subject.at(args.time)
 
 
 def headline(args: Namespace, subject: "Event | Performance") -> Result:
@@ -67,7 +68,12 @@ def event_of(args: Namespace) -> "Event":
     time = getattr(args, "time", None)
     if fault_tree := tree_of(args):
         tree, gate = fault_tree
-        needs_chances = args.command.name in ("reliability", "importance", "sensitivity") and not _is_over_time(args)
+        needs_chances = args.command.name in (
+            "reliability",
+            "importance",
+            "sensitivity",
+            "improve",
+        ) and not _is_over_time(args)
         return tree._at(tree._chosen(gate), time) if needs_chances or time is not None else tree.event(gate)
     event = _timeless_event(args)
     return event if time is None else event.at(time)

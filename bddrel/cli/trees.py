@@ -18,6 +18,7 @@ _TOP_EVENT = {
     "unreliability_bounds": "probability_bounds",
     "estimated_unreliability": "estimated_probability",
     "unreliability_interval": "probability_interval",
+    "unreliability_bound": "probability_bound",
     "mean_unreliability": "mean_probability",
 }
 _ITS_ABSENCE = "reliability", "reliability_bounds", "nines"

@@ -9,6 +9,7 @@ from bddrel.diagram.mdd import FALSE
 from bddrel.events.answers.formulas import FormulaAnswers
 from bddrel.events.answers.inputs import InputAnswers
 from bddrel.events.answers.numeric import NumericAnswers
+from bddrel.events.answers.requirements import RequirementAnswers
 from bddrel.events.answers.sensitivity import SensitivityAnswers
 from bddrel.events.answers.timing import TimeAnswers
 from bddrel.events.formula import Formula
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from bddrel.events.performance import Performance
 
 
-class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, TimeAnswers):
+class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, TimeAnswers, RequirementAnswers):
     """Something that holds in some states of a network. Nothing is compiled until it is asked a question.
 
     Events come from `connected`, `flow`, `delivery` and the like, and combine with ``&``, ``|`` and ``~``. In

@@ -18,6 +18,8 @@ from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.events.mission import system_at
 from bddrel.model.component import Component
+from bddrel.model.expression_laws import lifetime_of
+from bddrel.model.lifetimes import ClosedForm, lifetime_key
 from bddrel.model.mission import ages, crossings, refuse_aged, refuse_switched
 from bddrel.model.system import System
 from bddrel.model.transitions import Transitions
@@ -38,6 +40,7 @@ def ageing_components(tree: Tree, system: System) -> dict[int, Component]:
     used = {i: system.components[i] for i in sorted(tree.variables.tolist())}
     refuse_aged(used.values())
     refuse_switched(used.values(), "a time to the first failure")
+    used |= {i: _with_a_lifetime(c) for i, c in used.items() if c.time_expression}
     ageing = {i: c for i, c in used.items() if ages(c) and not c.time_expression}
     fixed = [c for i, c in used.items() if i not in ageing]
     if missing := [c.name for c in fixed if not c.chances or (not ageing and ONE not in c.chances)]:
@@ -46,6 +49,15 @@ def ageing_components(tree: Tree, system: System) -> dict[int, Component]:
             "with given(); for a formula in time, ask at(t)"
         )
     return ageing
+
+
+def _with_a_lifetime(component: Component) -> Component:
+    assert component.time_expression
+    if not (law := lifetime_of(component.time_expression)):
+        return component
+    if isinstance(law, ClosedForm) and law.family == "expon":
+        return replace(component, time_expression=None, failure_rate=1 / law.parameters[0][1])
+    return replace(component, time_expression=None, lifetime=law, lifetime_key=lifetime_key(law))
 
 
 def is_repaired(component: Component) -> bool:
@@ -60,7 +72,7 @@ def first_failure(tree: Tree, system: System, text: str, is_monotone: bool) -> L
 
     ageing, behaviours = ageing_components(tree, system), dict[int, Behaviour]()
     for i in sorted(tree.variables.tolist()):
-        component = system.components[i]
+        component = ageing.get(i, system.components[i])
         new = (*[ZERO] * (component.arity - 1), ONE)
         behaviours[i] = (new, _moves(component)) if i in ageing else (component.chances or (), ())
     return ChainLife(chain_of(tree, behaviours, is_monotone), f"{text} with repair", ADVICE)

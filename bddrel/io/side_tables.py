@@ -47,14 +47,19 @@ class _Table(NamedTuple):
     mapping: dict[Any, str | None]
     numerals: Numerals
 
+    def meanings(self, allowed: set[str]) -> dict[Any, str]:
+        """Of its headers."""
+        columns = columns_of(self.cells, list(self.cells), Options(columns=self.mapping), allowed)
+        return {header: column.meaning for header, column in columns.items()}
+
 
 def read_units(source: Any, time_unit: str, options: Options) -> Draft:
     """Its units, each with its node as the key. Their times are in ``time_unit``, if there is one."""
     with located(title := title_of(source)):
-        table = _found(source, "units", _UNITS, [{"capacity"}, {"states"}, {"transitions"}], options)
+        table = find_table(source, "units", _UNITS, [{"capacity"}, {"states"}, {"transitions"}], options)
         allowed = FAILING | SERVICE | {"capacity", "states", "source", "name", "circuits", "never_fails"}
         draft = Draft()
-        for number, (attributes, place) in enumerate(_records(table, allowed), 1):
+        for number, (attributes, place) in enumerate(records_of(table, allowed), 1):
             if all(getattr(attributes.get(key), "value", attributes.get(key)) == 0 for key in ("mttf", "mttr")):
                 del attributes["mttf"], attributes["mttr"]  # As published tables say that there are none.
             if (count := attributes.pop("circuits", 1)) not in range(_MOST_ALIKE):
@@ -72,8 +77,8 @@ def read_units(source: Any, time_unit: str, options: Options) -> Draft:
 def read_demands(source: Any, options: Options) -> dict[tuple[Any, Any], Value]:
     draft = Draft()
     with located(title_of(source)):
-        table = _found(source, "demands", _DEMANDS, [{"source", "target", "capacity"}], options)
-        for attributes, place in _records(table, {"source", "target", "capacity"}):
+        table = find_table(source, "demands", _DEMANDS, [{"source", "target", "capacity"}], options)
+        for attributes, place in records_of(table, {"source", "target", "capacity"}):
             if len(attributes) < 3:
                 raise InputError(f"{place}: a demand needs a source, a target and an amount; fill it in, or remove it")
             draft.add_demand((attributes["source"], attributes["target"]), attributes["capacity"])
@@ -85,7 +90,7 @@ def read_valves(source: Any, options: Options) -> list[tuple[Any, Any, str]]:
     if hasattr(source, "itertuples") and not len(source):
         return []
     with located(title := title_of(source)):
-        records = _records(_found(source, "valves", _VALVES, [{"name", "source"}], options), {"name", "source"})
+        records = records_of(find_table(source, "valves", _VALVES, [{"name", "source"}], options), {"name", "source"})
         for place in (place for attributes, place in records if len(attributes) < 2):
             raise InputError(f"{place}: a valve needs a link and a node; fill it in, or remove the row")
     return [(attributes["name"], attributes["source"], f"{title}: {place}") for attributes, place in records]
@@ -95,7 +100,7 @@ def read_frequencies(source: Any, options: Options) -> dict[str, Value]:
     """Of initiating events, by name. They stay in the unit that they are written in."""
     frequencies: dict[str, Value] = {}
     with located(title_of(source)):
-        table = _found(source, "frequencies", _FREQUENCIES, [{"name", "capacity"}], options)
+        table = find_table(source, "frequencies", _FREQUENCIES, [{"name", "capacity"}], options)
         names, values = (table.cells[header] for header, meaning in table.mapping.items() if meaning)
         for name, value, place in zip(names, values, table.places):
             with located(place):
@@ -110,7 +115,7 @@ def read_frequencies(source: Any, options: Options) -> dict[str, Value]:
 def read_profile(source: Any, total: Value, options: Options) -> list[Value]:
     """Each hour's share. A column in MW is divided by the ``total`` load."""
     with located(title_of(source)):
-        table = _found(source, "profile", _PROFILE, [{"capacity"}], options, may_be_bare=True)
+        table = find_table(source, "profile", _PROFILE, [{"capacity"}], options, may_be_bare=True)
         header = next(header for header, meaning in table.mapping.items() if meaning)
         name, unit = split_unit(str(header))
         column = Column("capacity", "%" if squeezed(name) == "percent" else unit)
@@ -120,12 +125,12 @@ def read_profile(source: Any, total: Value, options: Options) -> list[Value]:
     return [value / total for value in values] if {unit, squeezed(name)} & {*_POWER} else list(values)
 
 
-def _records(table: _Table, allowed: set[str]) -> list[tuple[dict[str, Any], str]]:
+def records_of(table: _Table, allowed: set[str]) -> list[tuple[dict[str, Any], str]]:
     columns = columns_of(table.cells, list(table.cells), Options(columns=table.mapping), allowed)
     return list(zip(Converter(table.numerals, True).records(table.cells, columns, table.places), table.places))
 
 
-def _found(
+def find_table(
     source: Any,
     what: str,
     names: Mapping[str, str],

@@ -1,6 +1,6 @@
 """Pictures, with matplotlib. Each function draws on ``ax``, or on a new figure, and returns the Axes."""
 
-from bddrel.plot.curves import bottlenecks, demand, frontier, hazard, reliability, survival, tornado
+from bddrel.plot.curves import bottlenecks, demand, frontier, hazard, improvements, reliability, survival, tornado
 from bddrel.plot.diagrams import diagram
 from bddrel.plot.gates import fault_tree
 from bddrel.plot.maps import design, importance, network, supply
@@ -16,6 +16,7 @@ __all__ = [
     "frontier",
     "hazard",
     "importance",
+    "improvements",
     "network",
     "reliability",
     "supply",

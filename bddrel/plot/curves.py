@@ -12,12 +12,15 @@ from bddrel.events.event import Event
 from bddrel.events.performance import Performance
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, as_floats, axes, chart
 from bddrel.studies.design.result import Design
+from bddrel.studies.improvement.queries import Improvements
 from bddrel.support.errors import InputError, brief, printable
 from bddrel.support.numbers import whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
+
+_NAMED = 8  # Options whose names fit beside a curve.
 
 
 def reliability(event: Event, p: "ArrayLike | None" = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
@@ -190,6 +193,39 @@ def frontier(designs: Sequence[Design], ax: "Axes | None" = None, **style: Any) 
     if failures and min(failures) > 0:
         ax.set_yscale("log")
     return chart(ax, "cost", "failure probability")
+
+
+def improvements(found: Improvements, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    """What a choice of improvements gives against the money spent, as its options are bought one by one.
+
+    Parameters
+    ----------
+    found
+        From `best_improvements`.
+    ax, **style
+        As for `survival`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> up = br.connected(br.bridge_network(), ["s", "t"])
+    >>> ax = br.plot.improvements(br.best_improvements(up, [("*", {"p": 0.99}, 5)], budget=15))
+    """
+    steps, ax = found.steps(), axes(ax)
+    column = "value" if found.unreliability is None else "unreliability"
+    spent, values = as_floats([0, *steps["spent"]]), [steps.attrs["before"][column], *steps[column]]
+    usual: dict[str, Any] = {"marker": "o", "markersize": 4, "drawstyle": "steps-post"}
+    ax.plot(spent, values, **usual | style)
+    for name, x, y in zip(steps.index[:_NAMED], spent[1:], values[1:]) if len(steps) <= 2 * _NAMED else ():
+        ax.annotate(
+            printable(str(name)), (x, y), (4, 4), textcoords="offset points", fontsize=7, rotation=30, **PLAIN_TEXT
+        )
+    ax.update_datalim([(0.0, 0.0)] if column == "unreliability" else [])
+    ax.margins(0.1)
+    return chart(ax, "money spent", "failure probability" if column == "unreliability" else found._loss.name)
 
 
 def tornado(event: Event | Performance, top: int = 12, change: float = 0.1, ax: "Axes | None" = None) -> "Axes":

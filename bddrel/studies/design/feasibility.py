@@ -8,10 +8,10 @@ import numpy as np
 from bddrel.diagram.mass import Mass
 from bddrel.events.approximate import enclosure, tighten
 from bddrel.events.connectivity import Connectivity
+from bddrel.events.target import compare
 from bddrel.model.weights import float_weights
 from bddrel.studies.design.arrays import strengths_of
 from bddrel.studies.design.problem import Choice, Problem
-from bddrel.studies.target import compare
 from bddrel.support.errors import InfeasibleError
 from bddrel.support.numbers import ONE, plain
 

@@ -6,9 +6,9 @@ from fractions import Fraction
 from typing import Any
 
 from bddrel.diagram.mass import Mass
+from bddrel.events.target import compare
 from bddrel.studies.design.arrays import Demands
 from bddrel.studies.design.problem import Choice, Problem
-from bddrel.studies.target import compare
 from bddrel.support.numbers import ONE
 
 # States a level, for bounds that are tried before a wide design is evaluated exactly.

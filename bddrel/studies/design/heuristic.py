@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bddrel.events.target import compare
 from bddrel.graph.shortest import passages_of, shorten
 from bddrel.studies.design.annealing import anneal
 from bddrel.studies.design.branching import judge
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.problem import Choice, Problem, risk_of
-from bddrel.studies.target import compare
 
 _SHORTLIST = 12  # Links that are evaluated for each one added. More choose better, and leave fewer rounds.
 _FEW = 24  # With so few candidates, or under two a node, the search ends before annealing has paid.

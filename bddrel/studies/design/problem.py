@@ -17,6 +17,7 @@ from bddrel.events.connectivity import Connectivity, find_terminals
 from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
+from bddrel.events.target import TOLERANCE
 from bddrel.graph.max_flow import arc_lists
 from bddrel.graph.order import frontier_width, link_order
 from bddrel.model.network import Network, system_of
@@ -25,7 +26,6 @@ from bddrel.solvers.connectivity import small_graph
 from bddrel.studies.design.arrays import Demands, Graph, strengths_of
 from bddrel.studies.design.branching import DIAGRAM, NO_ORACLE, SMALL_GRAPH, Oracle, judge
 from bddrel.studies.design.link_count import fewest_links
-from bddrel.studies.target import TOLERANCE
 from bddrel.support.errors import InputError, many
 from bddrel.support.numbers import ONE, ZERO, amount, common_unit
 from bddrel.support.types import Name

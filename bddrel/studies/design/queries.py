@@ -1,7 +1,7 @@
 """The design questions."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from fractions import Fraction
@@ -9,6 +9,7 @@ from typing import Any
 
 from bddrel.diagram.mass import Mass
 from bddrel.model.network import Network, network_of
+from bddrel.studies.anytime import Progress, ticker
 from bddrel.studies.design.explorer import Explorer
 from bddrel.studies.design.feasibility import attached_mass, ceiling, out_of_reach, reaches
 from bddrel.studies.design.goal import Goal
@@ -19,10 +20,8 @@ from bddrel.studies.design.search import Search
 from bddrel.support.errors import one_of
 from bddrel.support.limits import GRACE, LimitError, clock, deadline_after, limits, passed, until
 from bddrel.support.numbers import ZERO, amount, chance, plain
-from bddrel.support.progress import listening, report
+from bddrel.support.progress import listening
 from bddrel.support.types import Name, Number
-
-Progress = Callable[[Any, Any], None]
 
 
 def cheapest_design(
@@ -137,7 +136,7 @@ def most_reliable_design(
 
     goal = Goal(problem, problem.exact(problem.free), True, True, problem.free)
     goal.cutoff = math.floor(limit)
-    tick = _ticker(progress, "Searching designs", lambda: (float(goal.target), bound))
+    tick = ticker(progress, "Searching designs", lambda: (float(goal.target), bound))
     search, optimal, bound = Search(goal, deadline, executor, tick), False, ceiling(problem)
     with until(deadline):
         if not goal.perfect:
@@ -223,7 +222,7 @@ def _cheapest(
     def state() -> tuple[Any, Any]:
         return plain(problem.cost(goal.best) * problem.unit), plain(search.floor * problem.unit)
 
-    tick = _ticker(progress, "Searching designs", state)
+    tick = ticker(progress, "Searching designs", state)
     search = JanSearch(goal, deadline, tick) if method == "jan" else Search(goal, deadline, executor, tick)
     with until(deadline):
         search.cheapest()
@@ -232,20 +231,6 @@ def _cheapest(
     wide = goal.mass and goal.mass.open and deadline < math.inf
     hurried = goal if cost != bound or wide else None
     return _design(problem, goal.best, cost == bound, bound, search.counters, hurried), goal.best
-
-
-def _ticker(progress: Progress | None, task: str, state: Callable[[], tuple[Any, Any]]) -> Callable[[], None]:
-    seen = None
-
-    def tick() -> None:
-        nonlocal seen
-        if (now := state()) != seen:
-            seen = now
-            report(f"{task}: best {float(now[0]):.10g}, bound {float(now[1]):.10g}", float(min(now)), float(max(now)))
-            if progress:
-                progress(*now)
-
-    return tick
 
 
 def _highest(goal: Goal, bound: float, deadline: float) -> float:

@@ -7,8 +7,8 @@ from bddrel.events.distribution import Distribution
 from bddrel.events.event import formula_of
 from bddrel.events.maxflow import flow
 from bddrel.events.performances import max_flow
+from bddrel.events.target import compare, meets
 from bddrel.model.network import Network
-from bddrel.studies.target import compare, meets
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import chance, is_sympy
 from bddrel.support.types import Nodes, Number, Quantity

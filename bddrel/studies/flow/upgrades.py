@@ -13,11 +13,11 @@ from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import exact_weighing
 from bddrel.events.answers.tables import ranked
 from bddrel.events.maxflow import Flow, capacities_of, find_ends
+from bddrel.events.target import meets
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import symbolic_components
 from bddrel.studies.flow.option_search import Choice, LinkOptions, OptionSearch
-from bddrel.studies.target import meets
 from bddrel.support.errors import InfeasibleError, InputError, brief, many
 from bddrel.support.limits import deadline_after
 from bddrel.support.numbers import ZERO, Value, amount, chance, common_unit, plain

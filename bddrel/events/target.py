@@ -3,7 +3,6 @@
 from fractions import Fraction
 
 from bddrel.diagram.mass import Mass
-from bddrel.events.event import Event
 from bddrel.events.formula import Formula
 
 TOLERANCE = 1e-9  # Far above the rounding of floats, and so small that exact arithmetic is seldom needed.
@@ -17,4 +16,8 @@ def compare(mass: Mass, target: Fraction) -> int:
 
 def meets(formula: Formula, target: Fraction) -> bool:
     verdict = compare(formula.stated_mass(), target)
-    return verdict > 0 if verdict else Event(formula).probability(exact=True) >= target
+    if verdict:
+        return verdict > 0
+    from bddrel.events.event import Event  # Its answers compare with targets too.
+
+    return Event(formula).probability(exact=True) >= target

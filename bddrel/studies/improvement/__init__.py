@@ -1,0 +1,1 @@
+"""The best improvements to a system that exists."""

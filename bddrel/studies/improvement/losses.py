@@ -1,0 +1,128 @@
+"""Any subject as a loss to be lowered. It is never negative, and is linear in each component's chances."""
+
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bddrel.analysis.arithmetic import FLOATS, FRACTIONS
+from bddrel.analysis.evaluator import conditionals, evaluate, table_of
+from bddrel.diagram.mass import EPSILON
+from bddrel.diagram.mdd import FALSE
+from bddrel.events.event import Event
+from bddrel.events.metrics.metric import finite
+from bddrel.events.performance import Performance
+from bddrel.events.target import TOLERANCE
+from bddrel.model.system import System
+from bddrel.model.weights import Chances, exact_weights, float_weights, require
+from bddrel.studies.supply.queries import Supply
+from bddrel.support.errors import InputError, brief
+from bddrel.support.numbers import amount, chance, exact
+
+_TESTED = 20_000  # Nodes. A larger event is not tested for being monotone, which takes one flat diagram.
+
+
+class Loss:
+    """The subject's value is ``top + sign * loss``. Floats are within ``error(loss)`` of the truth."""
+
+    system: System
+    used: set[int]
+    is_monotone: bool  # Whether no repair can raise it.
+    top, sign, tolerance, scale = Fraction(1), -1, TOLERANCE, 0.0
+    name = "reliability"
+
+    def at(self, weights: np.ndarray) -> float:
+        raise NotImplementedError
+
+    def slopes(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
+        """The loss, and ``drops[component, state]``: what it falls by as that goes up to that state."""
+        raise NotImplementedError
+
+    def exactly(self, changed: Mapping[int, Chances]) -> Fraction:
+        raise NotImplementedError
+
+    def aim(self, target: Any) -> Fraction:
+        """The loss that just meets a target."""
+        return Fraction(self.sign * (target - self.top))
+
+    def value(self, loss: float) -> float:
+        return float(self.top) + self.sign * loss
+
+    def error(self, loss: float) -> float:
+        return self.tolerance * max(loss, self.scale)
+
+    def weights(self) -> np.ndarray:
+        require(self.system, weights := float_weights(self.system), sorted(self.used))
+        unknown = np.isnan(weights).any(axis=1)
+        weights[unknown] = np.arange(weights.shape[1]) == 0
+        return weights
+
+
+class Failure(Loss):
+    def __init__(self, event: Event, varied: Collection[int]) -> None:
+        self.system, self.tree = event._system, event._folded(varied=varied)
+        self.used, formula = set(self.tree.variables.tolist()), event._formula
+        self.is_monotone = formula.monotone or (
+            formula.is_compiled and self.tree.size < _TESTED and event.is_monotone()
+        )
+        self.tolerance = min(TOLERANCE, 8 * EPSILON * (self.tree.roundings + 100))
+
+    def at(self, weights: np.ndarray) -> float:
+        return float(evaluate(self.tree, weights, FLOATS)[FALSE])
+
+    def slopes(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
+        given = conditionals(self.tree, weights, FLOATS)
+        return float(given.total_false), given.gain
+
+    def exactly(self, changed: Mapping[int, Chances]) -> Fraction:
+        rows = {**exact_weights(self.system, self.used), **changed}
+        return Fraction(evaluate(self.tree, table_of(self.tree, rows, FRACTIONS), FRACTIONS)[FALSE])
+
+    def aim(self, target: Any) -> Fraction:
+        return super().aim(chance(target, "target", symbolic=False))
+
+
+class Mean(Loss):
+    """How far a mean lies below its highest value; or, for lost load, the mean itself."""
+
+    def __init__(self, performance: Performance, is_lowered: bool) -> None:
+        self.system, self.metric = performance._system, performance._metric
+        self.metric.keep()
+        low, high = finite(self.metric, list(self.metric.span()))
+        self.top, self.sign, self.name = (Fraction(0), 1, "unserved load") if is_lowered else (high, -1, "mean")
+        self.scale = 0.0 if is_lowered else float(max(abs(low), abs(high)))
+        self.used, self.is_monotone = (
+            self.metric.support(),
+            self.metric.antitone if is_lowered else self.metric.monotone,
+        )
+
+    def at(self, weights: np.ndarray) -> float:
+        return max(0.0, self.sign * (float(self.metric.mean(weights, FLOATS)) - float(self.top)))
+
+    def slopes(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
+        return self.at(weights), -self.sign * self.metric.gains(weights, FLOATS)
+
+    def exactly(self, changed: Mapping[int, Chances]) -> Fraction:
+        weights = FRACTIONS.zeros(len(self.system.components), max(self.system.arities))
+        weights[:, 0] = Fraction(1)
+        for i, row in {**exact_weights(self.system, self.used), **changed}.items():
+            weights[i, : len(row)] = row
+        return Fraction(self.sign * (self.metric.mean(weights, FRACTIONS) - self.top))
+
+    def aim(self, target: Any) -> Fraction:
+        return super().aim(amount(target, "target") if self.sign > 0 else Fraction(exact(target, "target")))
+
+
+def system_of_subject(subject: Any) -> System:
+    if not isinstance(subject, Event | Performance | Supply):
+        raise InputError(
+            f"expected an Event, a Performance or a Supply, not {brief(subject)}; for a tree, give event()"
+        )
+    return subject._system
+
+
+def loss_of(subject: Event | Performance | Supply, varied: Collection[int]) -> Loss:
+    if isinstance(subject, Event):
+        return Failure(subject, varied)
+    return Mean(subject.lost(), True) if isinstance(subject, Supply) else Mean(subject, False)
