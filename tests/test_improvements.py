@@ -125,6 +125,15 @@ def test_floats_do_not_decide_a_near_tie():
     assert br.best_improvements(pair(q=0.1), [("*", {"p": 1}, 1)], 2).cost == 1  # One perfect link is enough.
 
 
+def test_free_options_and_options_that_help_only_together():
+    found = br.best_improvements(pair(q=0.2), [("x", {"p": 1}, 0), ("y", {"p": 1}, 1)], target=1)
+    assert (found.cost, found.optimal) == (0, True)
+    dead = br.from_paths({"a": 0, "b": 0, "c": 0.1}, [["a", "b"], ["c"]])
+    assert br.best_improvements(dead, [(name, {"p": 0.9}, 1 + (name == "c")) for name in "ab"], 2).value == approx(
+        0.829
+    )
+
+
 def test_ctrl_c_keeps_the_best_so_far():
     def interrupt(*_):
         calls.append(0)

@@ -77,6 +77,10 @@ class Gains:
             in_logs = np.minimum(_ENDLESS, np.where(shares > 0, shares * self.log_ratios, 0.0).sum(axis=1))
         return Point(loss, (self.lifts * drops).sum(axis=1), steady, most, in_logs)
 
+    def may_help(self, point: Point, free: np.ndarray) -> np.ndarray:
+        """Of a monotone subject. One that gains nothing now can do so only if another makes a new state possible."""
+        return free if (self.growth[free] >= _ENDLESS).any() else free[point.steady[free] > 0]
+
     def additive(self, point: Point, free: np.ndarray, money: float) -> np.ndarray:
         """For the free options. Think of a set as added from its largest gain down: only those before can raise one."""
         if not self.loss.is_monotone:
@@ -148,4 +152,5 @@ class Curve(NamedTuple):
         if gain <= 0 or gain > self.gains[-1]:
             return 0.0 if gain <= 0 else np.inf
         step = int(np.searchsorted(self.gains, gain)) - 1
-        return float(self.costs[step] + (gain - self.gains[step]) / self.slopes[step])
+        share = (gain - self.gains[step]) / (self.gains[step + 1] - self.gains[step])
+        return float(self.costs[step] + share * (self.costs[step + 1] - self.costs[step]))

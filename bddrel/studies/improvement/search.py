@@ -184,14 +184,14 @@ class Search:
         gains, point, money = self.gains, point or self._point(node.chosen), self._money(node.spent)
         if money < 0 or not len(free := self._open(chosen, free, money)):
             return []
-        figures = gains.additive(point, free, float(money) * _ROOM)
         if self.loss.is_monotone:
-            free, figures = free[figures > 0], figures[figures > 0]
+            if not len(free := gains.may_help(point, free)):
+                return []
             if self.aim is None and (every := self._all_the_best(free, money)) is not None:
-                if every:
-                    self._point(tuple(sorted([*chosen, *every])))
+                self._point(tuple(sorted([*chosen, *every])))
                 return []
         components, costs, funds = gains.components[free], gains.costs[free], float(money) * _ROOM
+        figures = gains.additive(point, free, funds)
         curve, loss = Curve.of(components, costs, figures), point.loss - 4 * self.loss.error(point.loss)
         goal = float(self.aim) if self.aim is not None else self.least + self.loss.error(self.least)
         gain = float(curve.gain_for(funds))
