@@ -64,6 +64,8 @@ from bddrel.studies.flow.upgrades import cheapest_upgrade as cheapest_upgrade
 from bddrel.studies.improvement.queries import Improvements as Improvements
 from bddrel.studies.improvement.queries import best_improvements as best_improvements
 from bddrel.studies.plant import PlantRisk as PlantRisk
+from bddrel.studies.repeated.queries import Repeated as Repeated
+from bddrel.studies.repeated.queries import repeated as repeated
 from bddrel.studies.scenarios import scenarios as scenarios
 from bddrel.studies.standby import standby as standby
 from bddrel.studies.supply.queries import Indices as Indices

@@ -212,7 +212,18 @@ NEED_NUMBERS = {
     "plot.supply": lambda n: br.plot.supply(br.supply(n, ["s"])),
     "plot.demand": lambda n: br.plot.demand(br.flow_distribution(n, "s", "t")),
 }
-ASKED_BELOW = {"mttf", "expansion", "sequences", "plant_risk", "lifetime", "standby", "mean", "at_least", "below"}
+ASKED_BELOW = {
+    "mttf",
+    "expansion",
+    "sequences",
+    "plant_risk",
+    "repeated",
+    "lifetime",
+    "standby",
+    "mean",
+    "at_least",
+    "below",
+}
 GIVE_NO_CHANCE = {
     *("compile", "diagram_size", "given", "equivalent", "to_dd", "to_dot", "to_code", "subexpressions", "is_monotone"),
     *("counts", "minimal_cuts", "minimal_paths", "lower_boundary_vectors", "upper_boundary_vectors", "cuts", "event"),

@@ -85,6 +85,14 @@ class Atoms:
     def divided(self, top: Polynomial, bottom: Polynomial) -> "Fraction | Symbolic":
         return self.made(lowest(self.ring.constant(0) + top, self.ring.constant(0) + bottom))
 
+    def coefficients(self, polynomial: Polynomial, atom: sympy.Expr) -> list[Any]:
+        """By the rising power of one atom."""
+        place = self._numbers[atom]
+        found: list[dict[tuple[int, ...], Any]] = [{} for _ in range(max(0, polynomial.degrees()[place]) + 1)]
+        for powers, factor in polynomial.terms():
+            found[powers[place]][(*powers[:place], 0, *powers[place + 1 :])] = factor
+        return [self.divided(self.ring.from_dict(own), self.ring.constant(1)) for own in found]
+
     def quotient(self, value: "Fraction | int | Symbolic") -> Quotient | None:
         if not isinstance(value, Symbolic):
             return Quotient(self.ring.constant(value.numerator), self.ring.constant(value.denominator))

@@ -1,0 +1,1 @@
+"""Networks that repeat one cell, at every size."""
