@@ -14,17 +14,15 @@ from bddrel.solvers.connectivity.partitions import PACKED_SLOTS, Partitions
 from bddrel.support.errors import TooLargeError
 
 
-class Block(NamedTuple):
-    nodes: tuple[int, ...]
-    has_terminal: bool
-
-
 class OpenEnds(NamedTuple):
-    """Layers as in a diagram, whose last children number the ``partitions``. FALSE means that a terminal is lost."""
+    """Layers as in a diagram, whose last children number the ``partitions``. FALSE means that a terminal is lost.
+
+    A partition has, for each kept node, twice the place of the first in its block, plus 1 if the block has a terminal.
+    """
 
     variables: list[int]
     layers: list[np.ndarray]
-    partitions: list[list[Block]]
+    partitions: np.ndarray
 
 
 def open_ends(system: System, kept: Sequence[int], terminals: Collection[int]) -> OpenEnds:
@@ -33,9 +31,9 @@ def open_ends(system: System, kept: Sequence[int], terminals: Collection[int]) -
     links = [links[k] for k in link_order([system.ends[i] for i in links]).links] if links else []
     ends, beyond = [system.ends[i] for i in links], len(system.nodes)
     swept = [v for v in kept if any(v in pair for pair in ends)]
-    alone = [Block((v,), v in terminals) for v in kept if v not in swept]
+    alone = [2 * place + (v in terminals) for place, v in enumerate(kept)]
     if not links:
-        return OpenEnds([], [], [alone])
+        return OpenEnds([], [], np.array([alone], int))
     # Links to a further terminal, which are never swept, keep the nodes on the frontier and the question open.
     onward = [*((v, beyond) for v in swept), (beyond, beyond + 1)]
     marked = {beyond, *(v for pair in ends for v in pair if v in terminals)}
@@ -45,10 +43,9 @@ def open_ends(system: System, kept: Sequence[int], terminals: Collection[int]) -
     variables, layers, parts = build_open(under_shared_risks(spec, [system.shared_risks(i) for i in links]))
     slots, partitions = [move.a for move, _ in spec.moves[len(links) : -1]], []
     for labels, marks, *_ in (state for states in parts for state in states.tolist()):
-        members: dict[int, list[int]] = {}
-        for node, slot in zip(swept, slots):
-            members.setdefault(labels >> 4 * slot & 15, []).append(node)
-        partitions.append(
-            [*alone, *(Block(tuple(own), bool(marks >> 4 * leader & 1)) for leader, own in members.items())]
-        )
-    return OpenEnds(variables, layers, partitions)
+        firsts, row = dict[int, int](), alone.copy()
+        for place, slot in zip(map(kept.index, swept), slots):
+            leader = labels >> 4 * slot & 15
+            row[place] = 2 * firsts.setdefault(leader, place) + (marks >> 4 * leader & 1)
+        partitions.append(row)
+    return OpenEnds(variables, layers, np.array(partitions, int).reshape(len(partitions), len(kept)))

@@ -11,11 +11,12 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from bddrel.diagram.mdd import FIRST
 from bddrel.model.component import Component
 from bddrel.model.system import System
-from bddrel.solvers.connectivity.open_ends import Block, open_ends
+from bddrel.solvers.connectivity.open_ends import open_ends
 from bddrel.studies.repeated.pattern import Pattern
 from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import checkpoint
@@ -25,7 +26,7 @@ from bddrel.symbolic.values import MOST_TERMS, Atoms, too_long
 State = tuple[int, ...]
 DOWN, HOLDS = -1, ()
 WIDEST = 7  # Nodes in a state. The states grow about fourfold with each.
-_MOST_JOINS = 300_000  # States, times ways for the cell to join its ends. Each takes some microseconds.
+_MOST_JOINS = 300_000  # States, times ways for the cell to join its ends. Each takes about a microsecond.
 _ADVICE = "ask event(n), which solves one size"
 
 
@@ -90,8 +91,8 @@ class _Section:
         self.needed = math.prod((self.rows[i][1] for i in inner), start=atoms.ring.constant(1))
         self.rows |= dict.fromkeys(inner, (0, 1))
 
-    def outcomes(self, down: frozenset[int]) -> list[tuple[list[Block], Polynomial]]:
-        """How it may join its ends while these of them are down."""
+    def outcomes(self, down: frozenset[int]) -> tuple[np.ndarray, list[Polynomial]]:
+        """The partitions of its ends while these of them are down, and their weights."""
         if down not in self._known:
             pinned = {
                 i: (1, 0) if v in down else (0, 1) for v, i in self.system.node_component.items() if v in self.kept
@@ -104,7 +105,7 @@ class _Section:
                     for child, weight in zip(layer[node - FIRST].tolist(), row):
                         if child >= FIRST and weight != 0:
                             masses[child] = masses.get(child, 0) + short(mass) * weight
-            self._known[down] = [(self.ends.partitions[node - FIRST], mass) for node, mass in masses.items()]
+            self._known[down] = self.ends.partitions[[node - FIRST for node in masses]], list(masses.values())
         return self._known[down]
 
     def onward(
@@ -117,15 +118,15 @@ class _Section:
         fresh = [(v, own) for v, own in zip(self.exit, new) if v is not None and v not in places]
         places |= {v: len(state) + k for k, (v, _) in enumerate(fresh)}
         staying = [*range(before), *(before + k if v is None else places[v] for k, v in enumerate(self.exit))]
-        found: dict[State, Polynomial] = {}
+        kept, found = np.array([places[v] for v in self.kept], int), dict[State, Polynomial]()
         for added, weight in entering([own for _, own in fresh], len(state), self.atoms):
             entries = (*state, *added)
             if (down := frozenset(v for v in self.kept if entries[places[v]] == DOWN)).isdisjoint(self.terminals):
                 checkpoint()
-                for blocks, mass in self.outcomes(down):
-                    after = _joined(entries, blocks, places, None if closing is not None else staying)
-                    if after is not None:
-                        found[after] = found.get(after, 0) + weight * mass
+                partitions, masses = self.outcomes(down)
+                ways, states = _joined(entries, partitions, kept, None if closing is not None else staying)
+                for way, after in zip(ways.tolist(), map(tuple, states.tolist())):
+                    found[after] = found.get(after, 0) + weight * masses[way]
         return found
 
 
@@ -148,24 +149,25 @@ def entering(nodes: Sequence[Component | None], first: int, atoms: Atoms) -> Ite
 
 
 def _joined(
-    entries: State, blocks: Sequence[Block], places: Mapping[Any, int], staying: Sequence[int] | None
-) -> State | None:
-    """The next state, or at the end HOLDS; None if the terminals are parted for good."""
-    leaders = [entry >> 1 for entry in entries]
-    marked = {entry >> 1 for entry in entries if entry != DOWN and entry & 1}
-    for nodes, has_terminal in blocks:
-        merged = {leaders[places[v]] for v in nodes}
-        leader = min(merged)
-        if len(merged) > 1:
-            leaders = [leader if own in merged else own for own in leaders]
-        if has_terminal or not marked.isdisjoint(merged):
-            marked = marked - merged | {leader}
+    entries: State, partitions: np.ndarray, places: np.ndarray, staying: Sequence[int] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The partitions that do not part the terminals for good, and the state after each; at the end that is HOLDS."""
+    own, ways = np.array(entries), np.arange(len(partitions))
+    leaders = np.tile(own >> 1, (len(ways), 1))
+    for place, first in zip(places, places[partitions >> 1].T):
+        a, b = leaders[:, place, None], leaders[ways, first, None]
+        leaders = np.where(leaders == np.maximum(a, b), np.minimum(a, b), leaders)
+    blocks = 1 << leaders + 1  # A set of blocks is a bit mask.
+    marked = np.bitwise_or.reduce(
+        np.hstack([blocks * (own & 1) * (own != DOWN), blocks[:, places] * (partitions & 1)]), 1
+    )
     if staying is None:
-        return HOLDS if len(marked) == 1 else None
-    left = [leaders[place] for place in staying]
-    if not marked.issubset(left):
-        return None
-    return tuple(DOWN if own == DOWN else 2 * left.index(own) + (own in marked) for own in left)
+        ways = ways[(marked != 0) & (marked & marked - 1 == 0)]
+        return ways, leaders[ways, :0]
+    ways = ways[marked & ~np.bitwise_or.reduce(blocks[:, staying], 1) == 0]
+    left = blocks[np.ix_(ways, staying)]
+    firsts = (left[:, :, None] == left[:, None, :]).argmax(axis=2)
+    return ways, np.where(left == 1 << DOWN + 1, DOWN, 2 * firsts + (left & marked[ways, None] != 0))
 
 
 def transfer_of(pattern: Pattern, atoms: Atoms) -> Transfer:
