@@ -43,6 +43,7 @@ PRINTED = {
     "design_paper": ["jan: cost 255, links 1-2 1-3 1-5 2-3 2-5 3-4 4-5", "'fewest_links': 7", "auto: cost 255"],
     "extend_backbone": ["Add ATLAM5-IPLSng", "cheapest: True"],
     "protect_first": ["Protect Oldenburg-Norden first"],
+    "protected_line": ["every 80 km: 207 spans", "R(n) = (1 - q**2)**n"],
     "picture": [],
     "island_power": ["18 h a year at most, and 0.8 h", "first at the cable"],
     "dairy": ["The mean output is 10", "large dryer"],

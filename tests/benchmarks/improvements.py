@@ -1,6 +1,5 @@
 """The best improvements beside choosing by rank: by gain for the money, from one importance table."""
 
-import os
 import random
 
 import networkx as nx
@@ -44,8 +43,7 @@ def lengths(net):
     return {name: max(1, round(length or 0)) for *_, name, length in net.to_networkx().edges(keys=True, data="length")}
 
 
-if __name__ == "__main__":
-    os.environ["BDDREL_JIT"] = "always"
+def improvements():
     rng, (up, failure, km) = random.Random(1), backbone("sndlib/germany50")
     compare("germany50 by length", up, failure, km, 0.001, 900)
     compare("germany50 by length, twice the money", up, failure, km, 0.001, 1800)

@@ -12,8 +12,11 @@ if __name__ == "__main__":
     import connectivity
     import design
     import formulas
+    import improvements
     import infrastructure
+    import lifetimes
     import performances
+    import repeated
     import start
     import symbols
     import traffic
@@ -27,6 +30,8 @@ if __name__ == "__main__":
         "files": connectivity.files,
         "formulas": formulas.formulas,
         "symbols": symbols.symbols,
+        "repeated": repeated.repeated,
+        "lifetimes": lifetimes.lifetimes,
         "infrastructure": infrastructure.infrastructure,
         "analyses": infrastructure.analyses,
         "supply": infrastructure.supply,
@@ -37,6 +42,7 @@ if __name__ == "__main__":
         "capacity": capacity.capacity,
         "upgrades": traffic.upgrades,
         "delivery": traffic.delivery,
+        "improvements": improvements.improvements,
         "design": design.paper,
         "distances": design.distances,
         "large-design": design.beyond,
