@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -11,6 +12,8 @@ settings.register_profile("unshrunk", settings.get_profile("quick"), phases=["ge
 settings.load_profile("quick")
 # Small cases would otherwise never meet the machine code. CI runs the oracle tests uncompiled too.
 os.environ.setdefault("BDDREL_JIT", "always")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, on the other worker's core.
+gc.set_threshold(100_000)  # Each full collection walks all of sympy, pandas and numba.
 
 
 @pytest.fixture(params=["cudd", "autoref"])

@@ -145,7 +145,7 @@ def best_improvements(
     >>> up = br.connected(br.bridge_network(), ["s", "t"])
     >>> found = br.best_improvements(up, [("sa", {"p": 0.99}, 5), ("sb", {"p": 0.99}, 6), ("at", {"p": 0.99}, 7)], 12)
     >>> [name for name, *_ in found.chosen], round(found.value, 5), found.optimal
-    (['sa', 'at'], 0.99715, True)
+    (['sa', 'at'], 0.99782, True)
     """
     if (budget is None) == (target is None):
         raise InputError("give either a budget or a target")

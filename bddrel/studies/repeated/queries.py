@@ -295,6 +295,6 @@ def repeated(
     >>> import networkx as nx
     >>> square, rung = br.Network(nx.Graph(["aA", "bB", "AB"])), br.Network(nx.Graph(["ab"]))
     >>> br.repeated(square, ["a", "b"], ["A", "B"], start=rung).recurrence()
-    [p**2*(4 - 3*p), -p**4*(1 - p)]
+    [4*p**2 - 3*p**3, -p**4 + p**5]
     """
     return Repeated(Pattern(cell, left, right, start, terminals, ring))
