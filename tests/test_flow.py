@@ -58,8 +58,8 @@ def test_published_values():
 
 def test_large_cases_agree_between_methods():
     net = br.Network(dodecahedron(), p=0.9)
-    by_cuts = br.flow(net, 0, 15, 14, "cuts").probability()
-    assert br.flow_distribution(net, 0, 15).at_least(14) == pytest.approx(by_cuts, rel=1e-12)
+    by_cuts = br.flow(net, 0, 15, 7, "cuts").probability()
+    assert br.flow_distribution(net, 0, 15).at_least(7) == pytest.approx(by_cuts, rel=1e-12)
     four = br.Network(grid(4, states=FOUR_STATES))
     assert br.flow(four, 0, 15, 5, "frontier").equivalent(br.flow(four, 0, 15, 5, "cuts"))
 

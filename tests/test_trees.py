@@ -99,8 +99,8 @@ def test_time_questions_and_saving_need_no_single_diagram(tmp_path):
     nx.set_edge_attributes(graph, {link: {"failure_rate": 0.01, "mttr": 2} for link in graph.edges})
     event, flat = (br.connected(br.Network(graph)) for _ in range(2))
     swept(flat)
-    assert (event.mttf(), event.survival(5), event.failure_frequency()) == close(
-        (flat.mttf(), flat.survival(5), flat.failure_frequency())
+    assert (event.mttf(repair=False), event.survival(5, repair=False), event.failure_frequency()) == close(
+        (flat.mttf(repair=False), flat.survival(5, repair=False), flat.failure_frequency())
     )
     assert event.counts() == flat.counts()
     assert event._formula._diagram is None
