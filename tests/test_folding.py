@@ -13,6 +13,7 @@ import sympy
 from hypothesis import strategies as st
 from oracle import Case, cases, joined, max_flow, often
 from pytest import approx
+from samples import grid
 from scipy import stats
 from test_fault_trees import models, occurring
 from test_routes import taken
@@ -158,3 +159,17 @@ def test_copying_out_of_dd(monkeypatch, backend, is_readable):
         for variable, layer in layers:
             node = layer[node - 2, vector[variable]] if node > 1 else node
         assert node == (vector in true)
+
+
+def test_the_structural_measure_stays_where_the_whole_is_in_reach(monkeypatch):
+    """A short search for an order finds this power grid hopeless, and a small demand makes a wide flow quick."""
+    networks = pytest.importorskip("pandapower.networks")
+    monkeypatch.setattr("bddrel.events.gates._ATTEMPT", 0.0)
+    pumps = {f"pump {k}": {"q": 0.1} for k in range(40)}
+    gates = {"top": ("or", ("atleast", 3, *pumps), ("and", "flag", "pump 0", "pump 1"))}
+    tables = [
+        br.connected(br.from_pandapower(networks.case1354pegase(), p=1)).importance(),
+        br.flow(br.Network(grid(8, capacity=1), p=1), 0, 63, 1).importance(),
+        br.FaultTree(gates, {**pumps, "flag": {"q": 0}}).event().importance(),
+    ]
+    assert [table["structural"].max() > 0 for table in tables] == [True] * 3

@@ -115,9 +115,9 @@ class Connectivity(GraphFormula):
         pieces = self.parts.pieces if self.parts else ()
         return sum(self.planner.sweep_seconds(piece) for piece in pieces if self.planner.may_branch(piece))
 
-    def piece_seconds(self, piece: Piece) -> float:
+    def piece_seconds(self, piece: Piece, at_stake: float) -> float:
         return (
-            self.planner.compile_seconds(piece, self._arities(piece))
+            self.planner.compile_seconds(piece, self._arities(piece), at_stake)
             if self.planner.may_branch(piece) or any(piece.one_way)
             else 0.0
         )

@@ -22,7 +22,8 @@ from bddrel.solvers.connectivity.joint import Question
 from bddrel.support.limits import working_on
 
 Rank = Mapping[int, int]  # Each variable's place in an order.
-_SMALLER = 0.8  # A what-if is compiled on its own if it leaves this share at most. Else one form serves them all.
+SMALLER = 0.8  # A what-if is compiled on its own if it leaves this share at most. Else one form serves them all.
+_PATIENCE = 100.0
 _KEPT_FOLDS = 4  # Each may hold a compiled form.
 
 
@@ -47,7 +48,6 @@ class Formula:
     operands: tuple["Formula", ...] = ()
     depth = 0  # Of views within views.
     may_fold = False  # Whether `without` can make it smaller.
-    patience = 100.0  # Predicted seconds for compiling it whole, where only a lesser part of an answer needs that.
     _folds: tuple[tuple[Mapping[int, int], Folded], ...] = ()
     _tree: Tree | None = None
     _diagram: Diagram | None = None
@@ -157,7 +157,7 @@ class Formula:
         if len(flags) == len(certain) or usual.formula.is_compiled:
             return usual
         smaller = self.kept_fold(certain)
-        return smaller if smaller.formula.bulk <= _SMALLER * usual.formula.bulk else usual
+        return smaller if smaller.formula.bulk <= SMALLER * usual.formula.bulk else usual
 
     def kept_fold(self, states: Mapping[int, int]) -> Folded:
         if not states:
@@ -177,6 +177,11 @@ class Formula:
     def bulk(self) -> int:
         """How much there is to compile, in a measure of its own kind."""
         return len(self.components)
+
+    @property
+    def patience(self) -> float:
+        """Predicted seconds for compiling it whole, where only a lesser part of an answer needs that."""
+        return _PATIENCE
 
     def compiles_within(self, seconds: float) -> bool:
         """Whether it should, as a whole. The seconds are predicted; no clock is read."""
@@ -266,7 +271,7 @@ class View(Formula):
         super().__init__(system, text)
         self.inner, self.depth = inner, inner.depth + 1
         self.monotone, self.antitone = inner.monotone, inner.antitone
-        self.lacks_perfect_links, self.patience = inner.lacks_perfect_links, inner.patience
+        self.lacks_perfect_links = inner.lacks_perfect_links
 
     def order(self) -> list[int]:
         return self.inner.order()
@@ -277,6 +282,10 @@ class View(Formula):
 
     def origins(self) -> list[Formula]:
         return self.inner.origins()
+
+    @property
+    def patience(self) -> float:
+        return self.inner.patience
 
     def compiles_within(self, seconds: float) -> bool:
         return self.is_compiled or self.inner.compiles_within(seconds)

@@ -15,7 +15,7 @@ from bddrel.diagram.gates.portfolio import compile_gates
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
-from bddrel.events.formula import Folded, Formula, Rank
+from bddrel.events.formula import SMALLER, Folded, Formula, Rank
 from bddrel.model.system import System
 from bddrel.model.weights import certain_in, certain_states, require
 from bddrel.solvers.planner import Route, announce, folds
@@ -26,6 +26,7 @@ _WITHOUT_FLAGS = (
     "this question takes in all that events of chance 0 or 1 switch off; to leave that out, ask the model's folded(), "
     "or raise the cap with limits()"
 )
+_ATTEMPT = 2.0  # Seconds. Only an attempt can tell how long a circuit takes, and one that fails is lost.
 _RISES, _FALLS = 1, 2
 
 
@@ -65,7 +66,6 @@ class SharedCircuit:
 
 
 class Gates(Formula):
-    patience = 2.0  # Only an attempt can tell how long it takes, and one that fails is lost.
     is_folded = False
     _refused = -1.0  # The most seconds that have proved too few.
 
@@ -147,6 +147,12 @@ class Gates(Formula):
     @cached_property
     def bulk(self) -> int:
         return sum(len(self.circuit.gates[node][1]) for node in self.circuit.below(self.root))
+
+    @property
+    def patience(self) -> float:
+        """Where flags switch off little, the whole should cost about what the rest does."""
+        rest = self.kept_fold(certain_states(self.system, {})).formula
+        return _ATTEMPT if rest.bulk <= SMALLER * self.bulk else super().patience
 
     def compiles_within(self, seconds: float) -> bool:
         if self._tree is None and seconds > self._refused:

@@ -42,8 +42,8 @@ class GraphFormula(Formula):
         """The diagram of a piece, in the order of its links."""
         raise NotImplementedError
 
-    def piece_seconds(self, piece: Piece) -> float:
-        """Roughly how long it takes to compile."""
+    def piece_seconds(self, piece: Piece, at_stake: float) -> float:
+        """Roughly how long it takes to compile. The more seconds are at stake, the closer the look."""
         raise NotImplementedError
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
@@ -98,7 +98,8 @@ class GraphFormula(Formula):
         return len(set(self.components).difference(self.sure or ()))
 
     def compiles_within(self, seconds: float) -> bool:
-        return self.is_compiled or sum(map(self.piece_seconds, self.parts.pieces if self.parts else ())) <= seconds
+        pieces = self.parts.pieces if self.parts and not self.is_compiled else ()
+        return sum(self.piece_seconds(piece, seconds) for piece in pieces) <= seconds
 
     def order(self) -> list[int]:
         return list(dict.fromkeys([*self.diagram().variables.tolist(), *self.components]))

@@ -83,7 +83,7 @@ class _Connective(Formula):
         return self._tree is not None or bool(gates and gates.is_compiled)
 
     @property
-    def patience(self) -> float:  # type: ignore[override]
+    def patience(self) -> float:
         return min(leaf.patience for leaf in (*self.leaves, self.gates) if leaf)
 
     def folded(self, certain: Mapping[int, int]) -> Folded:
@@ -204,7 +204,7 @@ class Not(_Connective):
         return self.complement().compiles_within(seconds)
 
     @property
-    def patience(self) -> float:  # type: ignore[override]
+    def patience(self) -> float:
         return self.complement().patience
 
     def flatten(self, rank: Rank | None) -> Diagram:

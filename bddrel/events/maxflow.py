@@ -190,8 +190,8 @@ class Flow(GraphFormula):
                 return cuts_diagram(piece, capacities, demand, self.system.arities)
             return build(self._spec(piece))
 
-    def piece_seconds(self, piece: Piece) -> float:
-        return flow_seconds(self.arrange(piece))
+    def piece_seconds(self, piece: Piece, at_stake: float) -> float:
+        return flow_seconds(self.arrange(piece), self._whole(piece)[1])
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
         capacities, demand = self._whole(piece)

@@ -29,6 +29,7 @@ _PROMISING = 0.5  # The search goes on if it already predicts this share of the 
 _HOPELESS_SECONDS = 300.0  # or if the sweep would take this long, so that nothing is lost by trying.
 _LONG_SECONDS = 1.0  # Bounds seldom take less than this on a block that compiles in less.
 _QUICK_SWEEP = 1e4  # States. Below this a sweep beats setting up the tables of node sets.
+_SEARCHED_STAKE = 8.0  # Seconds. A full search for a tree takes no longer.
 _GLANCED_WORK = 1e7  # States: the most that are assumed, when an order is sought only to judge another route.
 _COUNTING_GAIN = 4  # Counting by node sets takes this many times their usual work, for each state of a sweep.
 _NARROW_FLOW = 7  # Frontier nodes. Below this a table is too small for listing the cuts to pay.
@@ -160,9 +161,9 @@ class ConnectivityPlanner:
             self._orders[key] = link_order(piece.ends, 6.0 if any(piece.one_way) else 3.0, most_work=most_work)
         return self._orders[key]
 
-    def compile_seconds(self, piece: Piece, arities: Sequence[int]) -> float:
-        """Predicted by a short search."""
-        return self.for_compiling(piece, arities, _GLANCED_WORK).seconds
+    def compile_seconds(self, piece: Piece, arities: Sequence[int], at_stake: float = 0.0) -> float:
+        """A short search may miss a good tree, so with many seconds at stake it is the one that compiling makes."""
+        return self.for_compiling(piece, arities, math.inf if at_stake > _SEARCHED_STAKE else _GLANCED_WORK).seconds
 
     def sweep_seconds(self, piece: Piece) -> float:
         """Predicted in the order of a short search."""
@@ -248,9 +249,9 @@ def turns_singly(compiles_within: Callable[[float], bool], turns: int, folded_no
     return bool(_forced_among(Route.FOLDING)) or not compiles_within(seconds)
 
 
-def flow_seconds(piece: Piece) -> float:
-    """A rough guess: each frontier node makes cut tables about ten times as slow."""
-    return 1e-7 * len(piece.links) * 10.0 ** min(frontier_width(piece.ends, FIXED), 20)
+def flow_seconds(piece: Piece, demand: int) -> float:
+    """A rough guess, measured on grids and backbones: each frontier node makes cut tables 3 to 8 times as slow."""
+    return 1e-7 * len(piece.links) * (1.5 + 1.5 * min(demand, 4)) ** min(frontier_width(piece.ends, FIXED), 20)
 
 
 def may_condition() -> bool:
