@@ -55,17 +55,27 @@ def test_trees_with_flags():
     often(0.4, models(), st.randoms(use_true_random=True))(check)
 
 
+def with_flags(drawn, rng):
+    links = (data for *_, data in drawn.links.values())
+    for data in [*links, *drawn.graph.nodes.values(), *drawn.risk_groups.values()]:
+        if "p" in data and rng.random() < 0.4:
+            data["p"] = Fraction(rng.random() < 0.7)
+    return Case(drawn.graph, drawn.risk_groups), len(drawn.graph) - 1
+
+
+def assert_birnbaum(found, case, table):
+    for name, states in case.states.items():
+        means = [
+            sum(case.chance(v, [name]) * value for v, value in table.items() if v[case.names.index(name)] == state)
+            for state in (0, len(states) - 1)
+        ]
+        assert found[name] == means[1] - means[0]
+
+
 @pytest.mark.hypothesis
 def test_networks_with_certain_components():
     def check(drawn, rng, demand):
-        for data in [
-            *(data for *_, data in drawn.links.values()),
-            *drawn.graph.nodes.values(),
-            *drawn.risk_groups.values(),
-        ]:
-            if "p" in data and rng.random() < 0.4:
-                data["p"] = Fraction(rng.random() < 0.7)
-        case, last = Case(drawn.graph, drawn.risk_groups), len(drawn.graph) - 1
+        case, last = with_flags(drawn, rng)
         table = case.table(lambda g: max_flow(g, [0], [last]) >= demand if demand else joined(g, [0, last]))
 
         def event():
@@ -74,9 +84,7 @@ def test_networks_with_certain_components():
         with forcing(Route.FOLDING), taken() as routes:
             assert event().probability() == approx(float(case.probability(table)))
             assert event().probability(exact=True) == case.probability(table)
-            found = event().importance(["birnbaum"], exact=True)["birnbaum"]
-            for name, states in case.states.items():
-                assert found[name] == case.given(table, {name: len(states) - 1}) - case.given(table, {name: 0})
+            assert_birnbaum(event().importance(["birnbaum"], exact=True)["birnbaum"], case, table)
             name = rng.choice(case.names)
             assert (~event().given({name: False})).probability(exact=True) == 1 - case.given(table, {name: 0})
         return Route.FOLDING in routes
@@ -84,6 +92,100 @@ def test_networks_with_certain_components():
     capacities = st.sampled_from([1, 2, 3])
     drawn = cases(states=128, nodes=4, multistate=True, capacities=capacities)
     often(0.4, drawn, st.randoms(use_true_random=True), st.integers(0, 2))(check)
+
+
+@pytest.mark.hypothesis
+@pytest.mark.parametrize("route", [Route.SHARED_BRANCHES, Route.PRODUCT])
+def test_logic_over_networks_with_certain_components(route):
+    def check(drawn, rng):
+        (case, last), with_flow = with_flags(drawn, rng), rng.random() < 0.3
+        table = case.table(
+            lambda g: joined(g, [0, last]) != (max_flow(g, [0], [1]) >= 2 if with_flow else joined(g, [0, 1]))
+        )
+
+        def event():
+            net = case.network()
+            a, b = br.connected(net, [0, last]), br.flow(net, 0, 1, 2) if with_flow else br.connected(net, [0, 1])
+            return (a & ~b) | (b & ~a)
+
+        with forcing(Route.FOLDING, route), taken() as routes:
+            assert event().probability() == approx(float(case.probability(table)))
+            assert_birnbaum(event().importance(["birnbaum"], exact=True)["birnbaum"], case, table)
+        return Route.FOLDING in routes
+
+    drawn = cases(states=128, nodes=4, meshed=True, capacities=st.integers(1, 2))
+    often(0.4, drawn, st.randoms(use_true_random=True), examples=0.5)(check)
+
+
+def cut_off(graph, nodes):
+    return [v for v in nodes if not joined(graph, [0, v])]
+
+
+def hops(graph, last):
+    return nx.shortest_path_length(graph, 0, last) if joined(graph, [0, last]) else 9
+
+
+PERFORMANCES = {
+    "flow": (lambda net, last: br.max_flow(net, 0, last), lambda g, last: max_flow(g, [0], [last])),
+    "distance": (lambda net, last: br.minimum(br.distance(net, 0, last), 9), hops),
+    "sum": (
+        lambda net, last: br.max_flow(net, 0, 1) - 2 * br.supply(net, [0], {1: 1, last: 1}).lost(),
+        lambda g, last: max_flow(g, [0], [1]) - 2 * len(cut_off(g, {1, last})),
+    ),
+}
+
+
+@pytest.mark.hypothesis
+@pytest.mark.parametrize("kind", PERFORMANCES)
+def test_performances_with_certain_components(kind):
+    def check(drawn, rng):
+        (case, last), (made, value) = with_flags(drawn, rng), PERFORMANCES[kind]
+        table, name = case.table(lambda g: value(g, last)), rng.choice(case.names)
+        with forcing(Route.FOLDING), taken() as routes:
+            performance = made(case.network(), last)
+            assert_birnbaum(performance.importance(exact=True)["birnbaum"], case, table)
+            assert (performance >= 2).probability(exact=True) == case.probability({v: x >= 2 for v, x in table.items()})
+            assert dict(performance.distribution()) == approx(case.distribution(table))
+            down = (case.chance(v, [name]) * x for v, x in table.items() if not v[case.names.index(name)])
+            assert performance.given({name: False}).mean(exact=True) == sum(down)
+        return Route.FOLDING in routes
+
+    drawn = cases(states=64, nodes=4, capacities=st.integers(1, 3))
+    often(0.4, drawn, st.randoms(use_true_random=True), examples=0.5)(check)
+
+
+@pytest.mark.hypothesis
+def test_supply_with_certain_components():
+    def check(drawn, rng):
+        case, last = with_flags(drawn, rng)
+        off = case.table(lambda g: cut_off(g, range(last + 1)))
+        chances = [case.probability({v: node in own for v, own in off.items()}) for node in range(last + 1)]
+        with forcing(Route.FOLDING), taken() as routes:
+            supply = br.supply(case.network(), [0], {v: v for v in range(last + 1)})
+            assert supply.table(exact=True)["unreliability"].tolist() == chances
+            assert dict(supply.outages()) == approx(case.distribution({v: sum(own) for v, own in off.items()}))
+            assert all(low <= q <= high for q, (low, high) in zip(chances, supply.bounds()[["lower", "upper"]].values))
+            assert_birnbaum(supply.importance(exact=True)["birnbaum"], case, {v: -sum(own) for v, own in off.items()})
+        return Route.FOLDING in routes
+
+    often(0.4, cases(states=128, nodes=5), st.randoms(use_true_random=True))(check)
+
+
+@pytest.mark.parametrize("sure", [(0, 1), (4, 5), (0, 9)])
+def test_blocks_of_one_shape_whose_sure_links_differ(sure):
+    graph = nx.DiGraph()
+    for block in range(10):
+        a, b, c = range(2 * block, 2 * block + 3)
+        graph.add_edges_from([(a, b), (a, c)], p=1 if block in sure else 0.9, capacity=1)
+        graph.add_edge(b, c, p=0.9, capacity=1)
+    for event in br.connected(br.Network(graph), [0, 20]), br.flow(br.Network(graph), 0, 20, 1):
+        assert event.probability(exact=True) == Fraction(981, 1000) ** 8
+
+
+def test_a_sum_with_the_load_behind_a_link_that_never_fails():
+    graph = nx.Graph([(0, 1, {"never_fails": True, "capacity": 1}), (1, 2, {"p": 0.9, "capacity": 1})])
+    net = br.Network(graph)
+    assert dict((br.max_flow(net, 1, 2) - br.supply(net, [0]).lost()).distribution()) == approx({-1: 0.1, 1: 0.9})
 
 
 def switched_off(valve=None, flag=0):
@@ -136,8 +238,13 @@ def test_a_time_of_zero_makes_no_flags_for_a_question_about_all_time():
 def test_a_graph_that_only_certain_links_make_wide():
     graph = nx.complete_graph(24)
     nx.set_edge_attributes(graph, {(u, v): 0.9 if v == u + 1 else 0 for u, v in graph.edges}, "p")
+    nx.set_edge_attributes(graph, 1, "capacity")
     with br.limits(seconds=60):
-        joins = br.connected(br.Network(graph), [0, 23])
+        joins = br.connected(net := br.Network(graph), [0, 23])
+        assert (joins | br.connected(net, [1, 22])).probability() == approx(0.9**21)
+        assert br.max_flow(net, 0, 23).mean() == approx(0.9**23)
+        assert (br.distance(net, 0, 23) <= 30).probability() == approx(0.9**23)
+        assert br.supply(net, [0]).table()["reliability"].tolist() == approx([0.9**k for k in range(24)])
         assert joins.probability(exact=True) == Fraction(9, 10) ** 23
         assert joins.improvements({"0-23": 1})["gain"]["0-23"] == approx(1 - 0.9**23)
 

@@ -3,7 +3,6 @@
 import math
 import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -224,8 +223,11 @@ def _lifetime(args: Namespace) -> Result:
     result = {"mttf": life.mean()}
     if result["mttf"] == math.inf and not life._has_symbols:
         result["ever_fails"] = life.cdf(math.inf)
-    with suppress(*[InputError] * is_sympy(result["mttf"])):  # Few formulas can be inverted.
+    try:
         result |= {"B10": life.ppf(0.1), "median": life.median()}
+    except InputError:
+        if not is_sympy(result["mttf"]):  # Few formulas can be inverted.
+            raise
     return result | time_unit(event.network) | ({"survival": rows} if rows else {})
 
 

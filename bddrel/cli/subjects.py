@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from bddrel.events.performance import Performance
     from bddrel.studies.fault_tree import FaultTree
 
+_OF_CHANCES = "reliability", "importance", "sensitivity", "improve"  # The commands that ask a tree at one time.
+
 
 def subject_of(args: Namespace, as_supply: bool = False) -> Any:
     """An Event or a Performance, for the commands that take `add_performance`; or for --unserved the Supply itself."""
@@ -68,12 +70,7 @@ def event_of(args: Namespace) -> "Event":
     time = getattr(args, "time", None)
     if fault_tree := tree_of(args):
         tree, gate = fault_tree
-        needs_chances = args.command.name in (
-            "reliability",
-            "importance",
-            "sensitivity",
-            "improve",
-        ) and not _is_over_time(args)
+        needs_chances = args.command.name in _OF_CHANCES and not _is_over_time(args)
         return tree._at(tree._chosen(gate), time) if needs_chances or time is not None else tree.event(gate)
     event = _timeless_event(args)
     return event if time is None else event.at(time)

@@ -128,9 +128,8 @@ class Narrowing:
 
     def _by_effort(self) -> Mass:
         if len(self.masses) > 1 and self.masses[-1] == self.masses[-2] and self.formula.is_combination:
-            return self.formula.mass(
-                self.weights
-            )  # The parts are as tight as they get; only their joint form says more.
+            # The parts are as tight as they get; only their joint form says more.
+            return self.formula.mass(self.weights)
         self.effort *= 4
         return self.formula.mass(self.weights, self.effort // 4)
 

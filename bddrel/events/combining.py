@@ -29,7 +29,11 @@ class SharedBranches:
 
     def __init__(self, system: System, leaves: Sequence[Formula], graphs: Sequence[Formula], logic: Logic) -> None:
         self.system, self.logic, self.leaves = system, logic, leaves
-        self.questions = {leaf: question for leaf in graphs if (question := leaf.question())}
+        self.questions = {
+            leaf: question
+            for leaf in graphs  # Folding may have left them on different graphs.
+            if (question := leaf.question()) and leaf.origins()[0].system.layout == system.layout
+        }
 
     def pays(self) -> bool:
         return self._planned is not None

@@ -21,6 +21,7 @@ from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula, component_mass, sure_links, sweeping
 from bddrel.graph.blocks import Blocks, Piece, decompose, separate_parts
 from bddrel.graph.contraction import contracted
+from bddrel.graph.folding import Remains
 from bddrel.graph.max_flow import arcs_of, reaches_all
 from bddrel.graph.reductions import reduce_piece
 from bddrel.model.network import Network, system_of
@@ -89,6 +90,7 @@ def find_terminals(system: System, terminals: Iterable[Name] | None) -> list[int
 class Connectivity(GraphFormula):
     sources: Sequence[int] = ()  # Nodes that act as one with the first terminal, and of which one working is enough.
     two_way = False  # Whether one-way links among two-way ones count as two-way.
+    contracts = True
 
     def __init__(self, system: System, terminals: Sequence[int], links: Sequence[int], two_way: bool = False) -> None:
         everyone = len(terminals) == len(system.nodes)
@@ -97,9 +99,8 @@ class Connectivity(GraphFormula):
         self.terminals, self.links, self.two_way = terminals, links, two_way and not system.directed
 
     def decompose(self, perfect: Collection[int] = ()) -> Blocks | None:
-        """The ends of ``perfect`` links, which must have no shared risks, are merged. So are those of sure links."""
+        """The ends of ``perfect`` links, which must have no shared risks, are merged."""
         ends, terminals = self.system.ends, self.terminals
-        perfect = [*perfect, *(i for i in self.sure or () if not self.system.is_one_way(i) and not self.sources)]
         joins = [*((v, terminals[0]) for v in self.sources), *(ends[i] for i in perfect)]
         vital = terminals[bool(self.sources) :]
         if not joins:
@@ -107,6 +108,11 @@ class Connectivity(GraphFormula):
         leader = {v: part[0] for part in separate_parts(len(self.system.nodes), joins) for v in part}
         links = {i: (leader[ends[i][0]], leader[ends[i][1]]) for i in self.links}
         return decompose(self.system, links, list(dict.fromkeys(leader[v] for v in terminals)), vital, self.two_way)
+
+    def move_to(self, remains: Remains) -> None:
+        super().move_to(remains)
+        first, others = self.terminals[: bool(self.sources)], self.terminals[bool(self.sources) :]
+        self.terminals, self.sources = [*remains.nodes(first), *remains.nodes(others)], remains.nodes(self.sources)
 
     def possible_support(self) -> list[int]:
         return self.components
@@ -202,7 +208,7 @@ class Connectivity(GraphFormula):
 
     def piece_diagram(self, piece: Piece) -> Diagram:
         with sweeping(piece):
-            return build(self._spec(piece, self._arities(piece), self.sure or self.system.perfect))
+            return build(self._spec(piece, self._arities(piece), self.sure))
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
         smaller = contracted(piece, sure_links(piece, counted), 1, order)

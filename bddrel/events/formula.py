@@ -19,12 +19,12 @@ from bddrel.diagram.tree import Tree
 from bddrel.model.system import System
 from bddrel.model.weights import certain_in, certain_states, float_weights, require
 from bddrel.solvers.connectivity.joint import Question
+from bddrel.solvers.planner import pays_to_fold
 from bddrel.support.limits import working_on
 
 Rank = Mapping[int, int]  # Each variable's place in an order.
-SMALLER = 0.8  # A what-if is compiled on its own if it leaves this share at most. Else one form serves them all.
-_PATIENCE = 100.0
-_KEPT_FOLDS = 4  # Each may hold a compiled form.
+PATIENCE = 100.0  # Predicted seconds. Past this, a whole that folding can avoid is not compiled unasked.
+KEPT_FOLDS = 4  # Each may hold a compiled form.
 
 
 class Folded(NamedTuple):
@@ -157,7 +157,7 @@ class Formula:
         if len(flags) == len(certain) or usual.formula.is_compiled:
             return usual
         smaller = self.kept_fold(certain)
-        return smaller if smaller.formula.bulk <= SMALLER * usual.formula.bulk else usual
+        return smaller if pays_to_fold(usual.formula.bulk, smaller.formula.bulk) else usual
 
     def kept_fold(self, states: Mapping[int, int]) -> Folded:
         if not states:
@@ -166,7 +166,7 @@ class Formula:
         if not (fold := kept or self.without(states)).states:
             return Folded(self, {})
         others = (entry for entry in self._folds if entry[1] is not fold)
-        self._folds = ((dict(states), fold), *others)[:_KEPT_FOLDS]
+        self._folds = ((dict(states), fold), *others)[:KEPT_FOLDS]
         return fold
 
     def without(self, states: Mapping[int, int]) -> Folded:
@@ -181,7 +181,7 @@ class Formula:
     @property
     def patience(self) -> float:
         """Predicted seconds for compiling it whole, where only a lesser part of an answer needs that."""
-        return _PATIENCE
+        return PATIENCE
 
     def compiles_within(self, seconds: float) -> bool:
         """Whether it should, as a whole. The seconds are predicted; no clock is read."""

@@ -15,10 +15,10 @@ from bddrel.diagram.gates.portfolio import compile_gates
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
-from bddrel.events.formula import SMALLER, Folded, Formula, Rank
+from bddrel.events.formula import Folded, Formula, Rank
 from bddrel.model.system import System
 from bddrel.model.weights import certain_in, certain_states, require
-from bddrel.solvers.planner import Route, announce, folds
+from bddrel.solvers.planner import Route, announce, folds, pays_to_fold
 from bddrel.support.limits import ADVICE, watched
 
 _NODES_A_SECOND = 1e6  # In CUDD, on the machine of docs/performance.md.
@@ -152,7 +152,7 @@ class Gates(Formula):
     def patience(self) -> float:
         """Where flags switch off little, the whole should cost about what the rest does."""
         rest = self.kept_fold(certain_states(self.system, {})).formula
-        return _ATTEMPT if rest.bulk <= SMALLER * self.bulk else super().patience
+        return _ATTEMPT if pays_to_fold(self.bulk, rest.bulk) else super().patience
 
     def compiles_within(self, seconds: float) -> bool:
         if self._tree is None and seconds > self._refused:

@@ -16,6 +16,7 @@ from bddrel.diagram.mdd import Diagram, all_working, conjunction, constant
 from bddrel.diagram.tree import Tree
 from bddrel.events.formula import Folded, Formula, Rank, Stored
 from bddrel.graph.blocks import Blocks, Piece
+from bddrel.graph.folding import Remains, remains_of
 from bddrel.graph.order import frontier_width
 from bddrel.model.weights import certain_in, require
 from bddrel.solvers.flow.demands import piece_states
@@ -29,7 +30,7 @@ _CACHES = "_memo", "parts", "components", "planner", "_folds"
 class GraphFormula(Formula):
     monotone = from_graph = may_be_large = True
     links: Sequence[int]
-    sure: Mapping[int, int] | None = None  # Once it is folded: the links without shared risks that keep one state.
+    contracts = False  # Whether a link that is sure to work makes its ends one node.
 
     def decompose(self) -> Blocks | None:
         raise NotImplementedError
@@ -75,27 +76,29 @@ class GraphFormula(Formula):
 
     @property
     def may_fold(self) -> bool:  # type: ignore[override]
-        return self.sure is None and folds(len(self.links))
+        return self.system.sure is None and folds(len(self.links))
 
     def without(self, states: Mapping[int, int]) -> Folded:
-        """Dead links go, and so do shared risks that never strike."""
-        system, states = self.system, {i: states[i] for i in self.components if i in states}
-        if not states or not folds(len(self.links), len(states)):
+        """All of the states shape its graph, so that events which are combined still share one."""
+        own = {i: states[i] for i in self.components if i in states}
+        if not own or not folds(len(self.links), len(own)):
             return Folded(self, {})
         twin = object.__new__(type(self))
         vars(twin).update(self.__getstate__(), _tree=None, _diagram=None, _stated=None)
-        twin.links = [i for i in self.links if all(states.get(j) != 0 for j in (i, *system.shared_risks(i)))]
-        twin.system = replace(
-            system,
-            node_component={v: i for v, i in system.node_component.items() if not states.get(i)},
-            risk_links={i: links for i, links in system.risk_links.items() if not states.get(i)},
-        )
-        twin.sure = {i: states[i] for i in twin.links if i in states and not twin.system.shared_risks(i)}
-        return Folded(twin, states)
+        twin.move_to(remains_of(self.system, states, self.contracts))
+        return Folded(twin, own)
+
+    def move_to(self, remains: Remains) -> None:
+        self.system, self.links = remains.system, sorted(set(self.links).intersection(remains.links))
+
+    @property
+    def sure(self) -> Mapping[int, int]:
+        """The links that are compiled as keeping one state."""
+        return self.system.sure or self.system.perfect
 
     @property
     def bulk(self) -> int:
-        return len(set(self.components).difference(self.sure or ()))
+        return len(set(self.components).difference(self.system.sure or ()))
 
     def compiles_within(self, seconds: float) -> bool:
         pieces = self.parts.pieces if self.parts and not self.is_compiled else ()
@@ -180,7 +183,7 @@ class GraphFormula(Formula):
         checkpoint()
         if len(piece.links) > _SMALL_PIECE or any(piece.shared_risks):
             return self.piece_diagram(self.arrange(piece))
-        kinds = tuple((self.system.components[i].capacities, i in self.system.perfect) for i in piece.links)
+        kinds = tuple((self.system.components[i].capacities, self.sure.get(i)) for i in piece.links)
         shape = piece.ends, piece.terminals, piece.one_way, kinds
         links, diagram = self.remembered(shape, lambda: (piece.links, self.piece_diagram(self.arrange(piece))))
         rename: Mapping[int, int] = dict(zip(links, piece.links))

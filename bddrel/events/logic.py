@@ -21,6 +21,7 @@ from bddrel.events.gates import Gates, SharedCircuit
 from bddrel.events.given import Given
 from bddrel.graph.order import link_order
 from bddrel.model.system import System
+from bddrel.model.weights import certain_in
 from bddrel.solvers.planner import Route, announce, combination_route, may_condition
 from bddrel.support.errors import InputError, shortened
 from bddrel.support.limits import working_on
@@ -36,6 +37,7 @@ class _Connective(Formula):
     """Walks its operands without recursion, since loops in user code nest events thousands deep."""
 
     k: int | None = None  # How many operands must hold; None for a negation.
+    is_folded = False
 
     def parts(self) -> Iterator[Any]:
         """Every distinct formula below, operands first, and then this one."""
@@ -88,10 +90,32 @@ class _Connective(Formula):
 
     def folded(self, certain: Mapping[int, int]) -> Folded:
         gates = certain and not self.is_compiled and self._route() == Route.GATES and self.gates
-        return fold if gates and (fold := gates.folded(certain)).states else Folded(self, {})
+        return fold if gates and (fold := gates.folded(certain)).states else super().folded(certain)
+
+    @property
+    def may_fold(self) -> bool:  # type: ignore[override]
+        return not self.is_folded and any(not leaf.is_compiled for leaf in self._large)
+
+    @cached_property
+    def _large(self) -> list[Formula]:
+        return [leaf for leaf in self.leaves if any(origin.from_graph or origin.may_fold for origin in leaf.origins())]
+
+    def without(self, states: Mapping[int, int]) -> Folded:
+        folds = {leaf: leaf.folded(states) for leaf in self._large}
+        if not (used := {i: state for fold in folds.values() for i, state in fold.states.items()}):
+            return Folded(self, {})
+        twin: Any = self.reduce(lambda leaf: folds[leaf].formula if leaf in folds else leaf, Not, AtLeast)
+        systems = (origin.system for origin in twin.origins() if origin.system.sure is not None)
+        twin.text, twin.system, twin.is_folded = self.text, next(systems, self.system), True
+        return Folded(twin, used)
+
+    @property
+    def bulk(self) -> int:
+        return sum(origin.bulk for leaf in self._large for origin in leaf.origins())
 
     def compiles_within(self, seconds: float) -> bool:
-        return self.is_compiled or not self.gates or self.gates.compiles_within(seconds)
+        parts = [self.gates] if self.gates else self._large
+        return self.is_compiled or all(part.compiles_within(seconds) for part in parts)
 
     @property
     def is_combination(self) -> bool:
@@ -165,6 +189,8 @@ class _Connective(Formula):
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         if self.is_compiled:
             return super().mass(weights)
+        if self.graphs and (fold := self.folded(certain_in(weights))).states:
+            return fold.formula.mass(weights, effort)
         if len(self.graphs) == 1 and may_condition():
             others = [leaf for leaf in self.leaves if leaf not in self.graphs]
             if mass := mass_by_cases(self.graphs[0], others, self.function, weights, effort):
@@ -232,7 +258,7 @@ class Not(_Connective):
 class AtLeast(_Connective):
     def __init__(self, k: int, operands: Sequence[Formula]) -> None:
         system = operands[0].system
-        if any(operand.system is not system and operand.system != system for operand in operands):
+        if not all(system.goes_with(operand.system) for operand in operands):
             raise InputError("these events belong to different networks; make them all from one Network")
         texts = [operand.text for operand in operands[:20]]
         joint = " & " if k == len(operands) else " | " if k == 1 else None

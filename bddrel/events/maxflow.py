@@ -266,7 +266,7 @@ class Flow(GraphFormula):
             capacities, demand = self._whole(piece)
             if demand > LARGEST_CAP or self.method == "cuts":
                 return None
-            capacities = always_up(self.sure or self.system.perfect, piece, capacities)
+            capacities = always_up(self.sure, piece, capacities)
             bundles = bundled(piece, capacities, demand, len(self.system.components))
             route = flow_route(bundles.piece, demand, self.method)
             return bundles if bundles.merges and route == Route.CUT_TABLES else None
@@ -282,7 +282,7 @@ class Flow(GraphFormula):
 
     def _spec(self, piece: Piece) -> Spec:
         capacities, demand = self._whole(piece)
-        return self._tables(piece, always_up(self.sure or {}, piece, capacities), demand)
+        return self._tables(piece, always_up(self.system.sure or {}, piece, capacities), demand)
 
     def _tables(self, piece: Piece, capacities: list[list[int]], demand: int) -> Spec:
         check_range(demand)

@@ -1,6 +1,7 @@
 """An event at a mission time: the same logic, on components that have aged."""
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -65,8 +66,12 @@ class At(View):
         return self.inner.diagram(rank)
 
     def folded(self, certain: Mapping[int, int]) -> Folded:
-        fold = self.inner.folded(certain)
-        return fold if fold.states else Folded(self, {})
+        inner, states = self.inner.folded(certain)
+        if not states:
+            return Folded(self, {})
+        twin = copy(self)
+        twin.inner, twin._tree, twin._diagram = inner, None, None
+        return Folded(twin, states)
 
     def literal(self, circuit: Circuit) -> int | None:
         return self.inner.literal(circuit)

@@ -1,6 +1,6 @@
 """The Performance: a number that depends on the state, with the analyses that an event has."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import copy
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -19,12 +19,13 @@ from bddrel.events.event import Event
 from bddrel.events.given import fixed_states, given_text
 from bddrel.events.logic import negation
 from bddrel.events.metrics.arithmetic import Product, Sum, grouped, scaled
+from bddrel.events.metrics.folding import flags_of, for_gains
 from bddrel.events.metrics.metric import Metric
 from bddrel.events.metrics.simple import Constant, Indicator, View
 from bddrel.events.simulation import mean_estimate
 from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, require
+from bddrel.model.weights import float_weights, overrides, require, symbolic_components
 from bddrel.support.errors import BddrelError, InputError, one_of, shortened
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits, watched
@@ -92,9 +93,9 @@ class Performance:
         >>> br.max_flow(br.bridge_network(), "s", "t").mean(exact=True)
         Fraction(598347, 100000)
         """
-        weighing = self._weighing(p, exact)
+        weighing = self._weighing(metric := self._folded(p), p, exact)
         with weighing.working():
-            return weighing.answer(self._metric.mean(weighing.weights, weighing.arithmetic))
+            return weighing.answer(metric.mean(weighing.weights, weighing.arithmetic))
 
     def distribution(self, p: Overrides = None, *, exact: bool = False) -> Distribution:
         """The chance of each of its values.
@@ -119,9 +120,9 @@ class Performance:
         >>> (br.capacity_of(pumps, "a") + br.capacity_of(pumps, "b")).distribution()
         {0: 0.25, 30: 0.5, 60: 0.25}
         """
-        weighing = self._weighing(p, exact)
+        weighing = self._weighing(metric := self._folded(p), p, exact)
         with weighing.working():
-            chances = self._metric.distribution(weighing.weights, weighing.arithmetic)
+            chances = metric.distribution(weighing.weights, weighing.arithmetic)
         return distribution_of(dict(zip(chances, weighing.answers(chances.values()))))
 
     def expression(self, form: str = "nested", p: Overrides = None, limit: int = PRINT_LIMIT) -> "sympy.Expr":
@@ -208,9 +209,10 @@ class Performance:
         >>> br.max_flow(br.bridge_network(), "s", "t").importance()["improvement"].round(3).head(2).to_dict()
         {'bt': 0.371, 'sa': 0.281}
         """
-        weighing, arities = self._weighing(p, exact), self._system.arities
+        metric = for_gains(self._metric, flags_of(self._system, overrides(self._system, p)))
+        weighing, arities = self._weighing(metric, p, exact), self._system.arities
         with weighing.working():
-            gains = self._metric.gains(weighing.weights, weighing.arithmetic)
+            gains = metric.gains(weighing.weights, weighing.arithmetic)
         columns = {
             "birnbaum": measure.birnbaum(gains, arities),
             "improvement": measure.improvement(gains, weighing.weights, arities),
@@ -237,12 +239,13 @@ class Performance:
         >>> pump.parameter_sensitivity().loc["pump", "mttr"].round(4).to_dict()
         {'value': 10.0, 'derivative': -0.45, 'elasticity': -0.1}
         """
+        metric = for_gains(self._metric, flags_of(self._system, ()))
 
         def losses(weighing: Weighing) -> tuple[np.ndarray, Any]:
             question = weighing.weights, weighing.arithmetic
-            return -self._metric.gains(*question), self._metric.mean(*question)
+            return -metric.gains(*question), metric.mean(*question)
 
-        return parameter_table(self._system, self._metric.support(), exact, losses, self._metric.inputs())
+        return parameter_table(self._system, metric.support(), exact, losses, metric.inputs())
 
     def uncertainty(self, p: Mapping[Any, Any], *, exact: bool = False) -> Uncertainty:
         """As `Event.uncertainty`, but of the mean. It is not the spread of the performance itself.
@@ -268,10 +271,11 @@ class Performance:
         >>> round(found.mean, 6), round(found.variance, 6)
         (3.0, 3.0)
         """
-        weighing, variances = uncertain_inputs(self._system, self._metric.support(), p, exact, self._metric.inputs())
-        self._metric.keep()
-        terms, arithmetic = self._metric.terms(), weighing.arithmetic
-        if is_infinite(mean := self._metric.mean(weighing.weights, arithmetic)):
+        metric = self._folded(varied=set(map(self._system.find, p)) if isinstance(p, Mapping) else ())
+        weighing, variances = uncertain_inputs(self._system, self._used(metric), p, exact, self._metric.inputs())
+        metric.keep()
+        terms, arithmetic = metric.terms(), weighing.arithmetic
+        if is_infinite(mean := metric.mean(weighing.weights, arithmetic)):
             raise InputError(f"the mean of {self._metric.text} is infinite; cap it with minimum()")
         variance, shares = arithmetic.zero, dict[int, tuple[Any, Any]]()
         for group in grouped(terms, [term.components.intersection(variances) for term in terms]):
@@ -306,7 +310,8 @@ class Performance:
         >>> found.lower <= 5.98347 <= found.upper
         True
         """
-        return mean_bounds(self._metric.enclosures(self._float_weights(p)), float(amount(rel_gap, "rel_gap")), seconds)
+        enclosures = self._folded(p).enclosures(self._float_weights(p))
+        return mean_bounds(enclosures, float(amount(rel_gap, "rel_gap")), seconds)
 
     def estimate(
         self, samples: int = 100_000, seed: int | None = 0, confidence: float = 0.95, p: Overrides = None
@@ -376,8 +381,19 @@ class Performance:
     def _system(self) -> System:
         return self._metric.system
 
-    def _weighing(self, p: Any, exact: bool) -> Weighing:
-        return Weighing(self._system, self._metric.support(), p, exact, self._metric.inputs())
+    def _folded(self, p: Any = None, varied: Collection[int] = ()) -> Metric:
+        """For a question with these overrides, in which these other components vary."""
+        return self._metric.folded(flags_of(self._system, {*overrides(self._system, p), *varied}))
+
+    def _used(self, metric: Metric, p: Any = None) -> set[int]:
+        """An answer stays a formula, though flags switch its symbols off."""
+        if metric is self._metric:
+            return metric.support()
+        symbolic = symbolic_components(self._system, overrides(self._system, p))
+        return metric.support() | (symbolic & self._metric.components)
+
+    def _weighing(self, metric: Metric, p: Any, exact: bool) -> Weighing:
+        return Weighing(self._system, self._used(metric, p), p, exact, self._metric.inputs())
 
     def _float_weights(self, p: Any) -> np.ndarray:
         """Only the compiled form can tell whether a component that lacks a number matters."""

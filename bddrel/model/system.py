@@ -49,6 +49,8 @@ class System:
     demands: dict[tuple[Name, Name], Any] = field(default_factory=dict, compare=False)
     one_way: frozenset[int] = frozenset()  # Links of an undirected network that only their first end can enter.
     devices: Devices = NO_DEVICES
+    # Only in what remains of a system by folding: the links without shared risks that keep one working state.
+    sure: Mapping[int, int] | None = field(default=None, compare=False)
 
     @cached_property
     def index(self) -> dict[Name, int]:
@@ -89,6 +91,15 @@ class System:
     @property
     def links(self) -> range:
         return range(len(self.ends))
+
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        """What folding changes."""
+        return self.ends, self.node_component, self.risk_links
+
+    def goes_with(self, other: "System") -> bool:
+        """Whether their events may be combined. Those that are folded were checked before."""
+        return self is other or self.sure is not None or other.sure is not None or self == other
 
     @property
     def has_one_way(self) -> bool:

@@ -21,6 +21,7 @@ from bddrel.solvers.flow.by_cuts import graph_cuts
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP
 
 _FEW_LINKS = 24  # Any sweep of so few ends before a search for a branch decomposition would.
+_SMALLER = 0.8  # The share that folding may leave at most. With more, one compiled form for all is the better buy.
 _FEW_CERTAIN = 2  # Components. For so few it does not pay to split a graph anew.
 _RISK_LINKS = 3  # A shared risk widens a sweep about as much as this many links do.
 _FIRST_LOOK = 0.05  # The share of the predicted time that is spent to learn whether a branch decomposition may win.
@@ -247,6 +248,16 @@ def turns_singly(compiles_within: Callable[[float], bool], turns: int, folded_no
     """Whether folded components get their effects from a compiled form each, rather than from one of the whole."""
     seconds = turns * (_TURN_SECONDS + _NODE_SECONDS * folded_nodes)
     return bool(_forced_among(Route.FOLDING)) or not compiles_within(seconds)
+
+
+def must_turn_singly(is_in_reach: Callable[[], bool]) -> bool:
+    """The same for a metric. Nothing predicts what a turn takes there, so the whole is used while it is in reach."""
+    return bool(_forced_among(Route.FOLDING)) or not is_in_reach()
+
+
+def pays_to_fold(whole: int, left: int) -> bool:
+    """Whether to compile what is ``left`` of so many components apart, where the whole could serve every question."""
+    return left <= _SMALLER * whole or (left < whole and bool(_forced_among(Route.FOLDING)))
 
 
 def flow_seconds(piece: Piece, demand: int) -> float:

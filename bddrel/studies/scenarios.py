@@ -73,7 +73,7 @@ def scenarios(
         raise InputError(f"expected an Event or a Performance, not {brief(event)}; for a supply, give its lost()")
     columns = ["reliability", "unreliability"] if isinstance(event, Event) else ["mean"]
     if isinstance(event, Performance):
-        event._metric.keep()
+        event._folded().keep()
     if hasattr(cases, "itertuples"):
         table: Any = cases
         if not table.columns.is_unique:
@@ -122,7 +122,8 @@ def _in_floats(
             chance(up[row, column], "p")
     weights = float_weights(system)
     if isinstance(subject, Performance):
-        used = list(subject._metric.support())
+        (metric := subject._folded(varied=components)).keep()
+        used = list(metric.support())
     elif (tree := _for_all_rows(subject, components)) is not None:
         used = tree.variables.tolist()
     else:
@@ -145,7 +146,7 @@ def _for_all_rows(event: Event, varied: Collection[int]) -> Tree | None:
 
 
 def _rows(subject: Event | Performance, own: np.ndarray, components: np.ndarray, up: np.ndarray) -> list[list[float]]:
-    tree = subject._folded(varied=set(components.tolist())) if isinstance(subject, Event) else None
+    folded = subject._folded(varied=set(components.tolist()))
     best = np.array(subject._system.arities, int)[components] - 1
     # A float means the decimal that was typed, so 1 - 0.999999 is 1e-6.
     down = np.where(up.round(15) == up, (1 - up).round(15), 1 - up)
@@ -155,10 +156,9 @@ def _rows(subject: Event | Performance, own: np.ndarray, components: np.ndarray,
         weights, stated = own.copy(), ~np.isnan(up[row])
         weights[changed := components[stated]] = 0.0
         weights[changed, 0], weights[changed, best[stated]] = down[row, stated], up[row, stated]
-        if isinstance(subject, Performance):
-            return [subject._metric.mean(weights, FLOATS)]
-        assert tree
-        return [(mass := mass_of(tree, weights)).probability, mass.negated().probability]
+        if not isinstance(folded, Tree):
+            return [folded.mean(weights, FLOATS)]
+        return [(mass := mass_of(folded, weights)).probability, mass.negated().probability]
 
     shares = np.array_split(np.arange(len(up)), min(thread_count(), len(up)) or 1)
     return [row for rows in side_by_side(lambda share: list(map(answer, share)), shares) for row in rows]

@@ -63,6 +63,9 @@ class Scaled(Metric):
     def components(self) -> frozenset[int]:
         return self.inner.components
 
+    def made_of(self, operands: Sequence[Metric]) -> Metric:
+        return Scaled(operands[0], self.factor)
+
     def compile(self) -> Valued:
         return self.inner.form().mapped(lambda value: value * self.number)
 
@@ -129,7 +132,7 @@ class Fold(Metric):
 
     def __init__(self, operands: Sequence[Metric]) -> None:
         system = operands[0].system
-        if any(operand.system is not system and operand.system != system for operand in operands):
+        if not all(system.goes_with(operand.system) for operand in operands):
             raise InputError(
                 "these belong to different networks; make them all from one Network, or one dict of blocks"
             )
@@ -152,6 +155,9 @@ class Fold(Metric):
     def _folded(self, values: Sequence[Value]) -> Value:
         start = np.array([NEUTRAL[self.operation]], object)
         return reduce(partial(joined, self.operation), values, start)[0]
+
+    def made_of(self, operands: Sequence[Metric]) -> Metric:
+        return type(self)(operands)
 
     @cached_property
     def groups(self) -> list[list[Metric]]:

@@ -2,8 +2,9 @@
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from bddrel.diagram.backend import Function
 from bddrel.diagram.folding import of_dependent
 from bddrel.diagram.valued import ValuedDiagram
 from bddrel.events.connectivity import Connectivity
-from bddrel.events.formula import Formula, Rank
+from bddrel.events.formula import Folded, Formula, Rank
 from bddrel.events.judged import Judged
 from bddrel.events.logic import AtLeast, graph_order, negation
 from bddrel.events.maxflow import parts_between
@@ -73,6 +74,16 @@ class Distance(Metric):
     def order(self) -> list[int]:
         return list(dict.fromkeys([*graph_order(self.system, used := sorted(self.components)), *used]))
 
+    def without(self, states: Mapping[int, int]) -> Metric:
+        ends, limit = (self.sources, self.sinks), self.limit * self.unit
+        return self._on_remains(states, False, lambda remains: Distance(remains.system, *ends, self.lengths, limit))
+
+    def compiles_within(self, seconds: float) -> bool:
+        """It takes at least as long as whether its links join the ends."""
+        links = [i for i in self.system.links if i in self.components]
+        joined = Connectivity(self.system, [self.sources[0], self.sinks[0]], links)
+        return self._form is not None or joined.compiles_within(seconds)
+
     def short_paths(self) -> Iterator[Path]:
         def fits(v: int, length: int) -> bool:
             return bool(length + self._ahead.get(v, math.inf) <= self.limit)
@@ -85,7 +96,7 @@ class Distance(Metric):
 
         It is the A* search on all states at once: a node is settled again for each length that adds states to it.
         """
-        system, sinks = self.system, set(self.sinks)
+        system, sinks, sure = self.system, set(self.sinks), self.system.sure or ()
         reached, arrived = dict.fromkeys(self._ahead, algebra.false), algebra.false
         offers: dict[tuple[int, int, int], list[Function]] = {}
         waiting: list[tuple[int, int, int]] = []
@@ -107,7 +118,7 @@ class Distance(Metric):
             reached[node] = more
             if node not in sinks:
                 for link, v in successors(system)[node]:
-                    offer(v, length + self.wholes[link], system.with_shared_risks([link]), more)
+                    offer(v, length + self.wholes[link], [] if link in sure else system.with_shared_risks([link]), more)
             elif (more := algebra.either(arrived, more)) != arrived:
                 yield length, (arrived := more)
 
@@ -153,6 +164,8 @@ class Distance(Metric):
 class Within(Judged):
     """That a distance is within its limit."""
 
+    may_fold = True
+
     def __init__(self, distance: Distance) -> None:
         super().__init__(distance.system, distance.text)
         self.distance = distance
@@ -162,6 +175,18 @@ class Within(Judged):
 
     def usable(self) -> list[int]:
         return sorted(self.distance.components)
+
+    def without(self, states: Mapping[int, int]) -> Folded:
+        distance: Any = self.distance.folded(states)
+        own = {i: states[i] for i in self.components if i in states}
+        return Folded(self, {}) if distance is self.distance else Folded(Within(distance), own)
+
+    @property
+    def bulk(self) -> int:
+        return self.distance.bulk
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self.is_compiled or self.distance.compiles_within(seconds)
 
     def embed(self, algebra: Algebra) -> Function:
         arrived = algebra.false

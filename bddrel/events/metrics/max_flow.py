@@ -60,6 +60,12 @@ class MaxFlow(Metric):
             return ValuedDiagram([], [], [ZERO]).compiled()
         return self._least(list(map(self._compiled, self.parts.pieces)))
 
+    def without(self, states: Mapping[int, int]) -> Metric:
+        return self._on_remains(states, False, lambda remains: MaxFlow(remains.system, self.sources, self.sinks))
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self._form is not None or self.exceeds(self.span()[1]).compiles_within(seconds)
+
     def keep(self) -> None:
         self.form()
 
@@ -112,9 +118,8 @@ class MaxFlow(Metric):
         top = self._best(piece)
         cap = endless if is_infinite(top) else int(top / unit)
         folds = announce(Route.BUNDLES if folds_flow(piece) else Route.CUT_TABLES, piece) == Route.BUNDLES
-        bundles = bundled(
-            piece, always_up(self.system.perfect, piece, capacities), cap, len(self.system.components), folds
-        )
+        capacities = always_up(self.system.sure or self.system.perfect, piece, capacities)
+        bundles = bundled(piece, capacities, cap, len(self.system.components), folds)
 
         def flows_of(ends: list[np.ndarray]) -> list[Value]:
             return [ZERO, top, *(whole * unit for states in ends for whole in tables.final_values(states))]

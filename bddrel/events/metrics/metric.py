@@ -1,7 +1,8 @@
 """The base of all metrics, and the event that one passes a level."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,10 +19,12 @@ from bddrel.diagram.mdd import TRUE, Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.diagram.valued import Valued, ValuedDiagram
 from bddrel.events.families import SetFamily
-from bddrel.events.formula import Formula, Rank
+from bddrel.events.formula import KEPT_FOLDS, Folded, Formula, Rank
 from bddrel.events.given import without_idle_components
 from bddrel.events.metrics.integral import integral_bounds
+from bddrel.graph.folding import Remains, remains_of
 from bddrel.model.system import System
+from bddrel.solvers.planner import folds, pays_to_fold
 from bddrel.support.errors import InputError, shortened
 from bddrel.support.limits import working_on
 from bddrel.support.numbers import Value, common_unit, is_infinite, plain
@@ -46,6 +49,7 @@ class Metric:
     operands: Sequence["Metric"] = ()
     depth = 0
     _form: Valued | None = None
+    _folds: "tuple[tuple[Mapping[int, int], Metric | None], ...]" = ()
 
     def __init__(self, system: System, text: str) -> None:
         self.system, self.text = system, shortened(text)
@@ -68,6 +72,44 @@ class Metric:
         """Before many means, compile what a single one would do without."""
         for operand in self.operands:
             operand.keep()
+
+    def folded(self, certain: Mapping[int, int]) -> "Metric":
+        """One that agrees with it while these components keep these states; itself, unless that saves much."""
+        if not certain or self._form is not None:
+            return self
+        for states, kept in self._folds:
+            if states == certain:
+                return kept or self
+        twin = self.without(certain)
+        self._folds = ((dict(certain), None if twin is self else twin), *self._folds)[:KEPT_FOLDS]
+        return twin
+
+    def without(self, states: Mapping[int, int]) -> "Metric":
+        operands = [operand.folded(states) for operand in self.operands]
+        return self if all(map(operator.is_, operands, self.operands)) else self.made_of(operands)
+
+    def made_of(self, operands: Sequence["Metric"]) -> "Metric":
+        """The same operation on other operands."""
+        raise NotImplementedError
+
+    def _on_remains(self, states: Mapping[int, int], contracts: bool, moved: Callable[[Remains], "Metric"]) -> "Metric":
+        """`without`, for a metric of the graph."""
+        if self.system.sure is not None or not folds(len(self.components), len(self.components.intersection(states))):
+            return self
+        twin = moved(remains_of(self.system, states, contracts))
+        return twin if pays_to_fold(len(self.components), twin.bulk) else self
+
+    @property
+    def bulk(self) -> int:
+        """How many components are left to compile."""
+        return len(self.components.difference(self.system.sure or ()))
+
+    def compiles_within(self, seconds: float) -> bool:
+        """Whether its mean and gains should, by a rough prediction."""
+        return self._form is not None or all(operand.compiles_within(seconds) for operand in self.operands)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_folds"}
 
     def flat(self, rank: Rank) -> ValuedDiagram:
         """One diagram in this order, for combining it with what shares its components."""
@@ -198,6 +240,8 @@ def passes(value: Value, level: Value, strictly: bool) -> bool:
 class Threshold(Formula):
     """That a metric passes a level, from the metric's own compiled form."""
 
+    may_fold = True
+
     def __init__(self, metric: Metric, level: Value, strictly: bool) -> None:
         super().__init__(metric.system, f"({metric.text} {'>' if strictly else '>='} {plain(level)})")
         self.metric, self.level, self.strictly = metric, level, strictly
@@ -210,6 +254,16 @@ class Threshold(Formula):
     @property
     def components(self) -> list[int]:
         return list(self.metric.components)
+
+    def without(self, states: Mapping[int, int]) -> Folded:
+        if (metric := self.metric.folded(states)) is self.metric:
+            return Folded(self, {})
+        twin = Threshold(metric, self.level, self.strictly)
+        twin.may_fold = False
+        return Folded(twin, {i: states[i] for i in self.components if i in states})
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self.is_compiled or self.metric.compiles_within(seconds)
 
     def compile(self) -> Tree:
         form, first = self.metric.form(), len(self.system.components)

@@ -1,7 +1,7 @@
 """The smallest metrics: a number, an event as 1 or 0, a component's capacity; and any metric under a condition."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -54,6 +54,13 @@ class Indicator(Metric):
     @cached_property
     def components(self) -> frozenset[int]:
         return frozenset(i for origin in self.formula.origins() for i in origin.components)
+
+    def without(self, states: Mapping[int, int]) -> Metric:
+        fold = self.formula.folded(states)
+        return Indicator(fold.formula) if fold.states else self
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self.formula.compiles_within(seconds)
 
     def compile(self) -> Valued:
         return Valued.of_event(self.formula.tree())
@@ -140,6 +147,12 @@ class View(Metric):
     @cached_property
     def components(self) -> frozenset[int]:
         return self.inner.components.difference(self.states)
+
+    def without(self, states: Mapping[int, int]) -> Metric:
+        return super().without({i: state for i, state in states.items() if self.states.get(i, state) == state})
+
+    def made_of(self, operands: Sequence[Metric]) -> Metric:
+        return View(operands[0], self.states, self.t, self.text)
 
     def compile(self) -> Valued:
         form = self.inner.form()

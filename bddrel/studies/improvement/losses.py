@@ -86,8 +86,8 @@ class Failure(Loss):
 class Mean(Loss):
     """How far a mean lies below its highest value; or, for lost load, the mean itself."""
 
-    def __init__(self, performance: Performance, is_lowered: bool) -> None:
-        self.system, self.metric = performance._system, performance._metric
+    def __init__(self, performance: Performance, varied: Collection[int], is_lowered: bool) -> None:
+        self.system, self.metric = performance._system, performance._folded(varied=varied)
         self.metric.keep()
         low, high = finite(self.metric, list(self.metric.span()))
         self.top, self.sign, self.name = (Fraction(0), 1, "unserved load") if is_lowered else (high, -1, "mean")
@@ -125,4 +125,4 @@ def system_of_subject(subject: Any) -> System:
 def loss_of(subject: Event | Performance | Supply, varied: Collection[int]) -> Loss:
     if isinstance(subject, Event):
         return Failure(subject, varied)
-    return Mean(subject.lost(), True) if isinstance(subject, Supply) else Mean(subject, False)
+    return Mean(subject.lost(), varied, True) if isinstance(subject, Supply) else Mean(subject, varied, False)

@@ -17,6 +17,7 @@ from bddrel.events.metrics.arithmetic import Sum, scaled
 from bddrel.events.metrics.metric import Interval, Metric, Threshold, certainty, passes, widened
 from bddrel.events.metrics.simple import Constant, Indicator
 from bddrel.graph.distances import distances_in
+from bddrel.graph.folding import Remains
 from bddrel.model.system import System
 from bddrel.solvers.connectivity.outages import TooManySumsError, on_grid
 from bddrel.studies.supply.figures import Figures, figures_of
@@ -34,6 +35,7 @@ _GAPS = (0.5, 0.1, 0.01, 1e-3, 1e-6)  # For each node, in turn. The mean's gap i
 class Lost(Metric):
     antitone = from_graph = True
     cap: Value = math.inf  # Its compiled form tells no losses above this apart.
+    leaders: Sequence[int] = ()  # Once it is folded: the node that each has become part of.
 
     def __init__(self, system: System, sources: Sequence[int], loads: Mapping[int, Value]) -> None:
         super().__init__(system, f"lost load({len(loads):,} consumers)")
@@ -48,6 +50,21 @@ class Lost(Metric):
     def share_with(self, other: "Lost") -> None:
         """All that this one compiles serves the other too."""
         other.service = self.service
+        if other.cap == self.cap:
+            other._folds = self._folds
+
+    def without(self, states: Mapping[int, int]) -> Metric:
+        def moved(remains: Remains) -> Lost:
+            twin = Lost(remains.system, remains.nodes(self.sources), gathered(self.loads, remains.leaders))
+            twin.cap, twin.leaders = self.cap, remains.leaders
+            return twin
+
+        return self._on_remains(states, True, moved)
+
+    def compiles_within(self, seconds: float) -> bool:
+        if isinstance(self.service, Service):
+            return self.service.is_in_reach()
+        return all(self.service.event(v).compiles_within(seconds) for v in self.loads)
 
     def event(self, consumers: Sequence[int]) -> Formula:
         return supplied(self.system, self.sources, consumers)
@@ -103,7 +120,9 @@ class Lost(Metric):
         return frozenset(self.service.components)
 
     def order(self) -> list[int]:
-        return list(dict.fromkeys([*graph_order(self.system, used := sorted(self.components)), *used]))
+        """With the links that never fail, since the events of its levels may test them."""
+        used = sorted(self.components.union(i for i in self.system.perfect if len({*self.system.ends[i]}) > 1))
+        return list(dict.fromkeys([*graph_order(self.system, used), *used]))
 
     def compile(self) -> Valued:
         unit = common_unit(self.plain_loads().values())
@@ -187,4 +206,11 @@ class Lost(Metric):
         raise LimitError("the regions that can be solved leave the bounds this wide")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "service"}
+        return {key: value for key, value in vars(self).items() if key not in ("service", "_folds")}
+
+
+def gathered(amounts: Mapping[int, Any], leaders: Sequence[int]) -> dict[int, Any]:
+    sums: dict[int, Any] = {}
+    for v, own in amounts.items():
+        sums[leaders[v]] = sums.get(leaders[v], 0) + own
+    return sums

@@ -17,6 +17,7 @@ from bddrel.events.distribution import Distribution, distribution_of
 from bddrel.events.event import Event
 from bddrel.events.given import fixed_states, given_text
 from bddrel.events.logic import conditioned
+from bddrel.events.metrics.folding import flags_of
 from bddrel.events.metrics.simple import View
 from bddrel.events.mission import system_at
 from bddrel.events.performance import Performance
@@ -26,6 +27,7 @@ from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, pinned, require, symbolic_components
 from bddrel.studies.supply.figures import Figures
+from bddrel.studies.supply.folding import folded_figures
 from bddrel.studies.supply.lost import Lost
 from bddrel.studies.supply.switching import SwitchedLost, under_switching
 from bddrel.support.errors import InputError, brief, listing, many
@@ -332,7 +334,11 @@ class Supply:
         sides, exact = np.repeat([[0.0], [1.0]], len(system.nodes), axis=1), np.zeros(len(system.nodes), bool)
         with suppress(LimitError), limits(seconds=seconds):
             if not system.directed:
-                self._lost.narrow(weights, gap, sides)
+                folded: Any = self._lost.folded(self._flags)
+                try:
+                    folded.narrow(weights, gap, sides)
+                finally:
+                    sides = sides[:, folded.leaders or slice(None)]
             for v, node in enumerate(system.nodes if system.directed else ()):
                 share = None if seconds is None else max(0.0, seconds_left()) / (len(system.nodes) - v)
                 node_bounds = tighten((~self.event(node))._formula, weights, gap, share)
@@ -439,12 +445,17 @@ class Supply:
     def _changed(self, system: System, fixed: Mapping[int, int]) -> "Supply":
         """It shares all that this one compiles."""
         changed = Supply(system, self._sources, self._loads, fixed)
+        self._lost.folded(self._flags)  # So that there is one to share.
         self._lost.share_with(changed._lost)
         return changed
 
     @property
     def _used(self) -> list[int]:
         return [i for i in sorted(self._lost.components) if i not in self._fixed]
+
+    @property
+    def _flags(self) -> dict[int, int]:
+        return {i: state for i, state in flags_of(self._system, ()).items() if self._fixed.get(i, state) == state}
 
     def _is_symbolic(self) -> bool:
         components = symbolic_components(self._system, {})
@@ -458,7 +469,8 @@ class Supply:
                 weights = weighing.weights
             else:  # Only the passes can tell which of the unknown chances they need.
                 weighing, weights = Weighing(system, ()), float_weights(system)
-            self._known[key] = weighing, self._lost.figures(pinned(weights, self._fixed), weighing.arithmetic)
+            figures = folded_figures(self._lost, self._flags, pinned(weights, self._fixed), weighing.arithmetic)
+            self._known[key] = weighing, figures
         return self._known[key]
 
     def _frequency(self, weighing: Weighing, figures: Figures) -> np.ndarray | None:

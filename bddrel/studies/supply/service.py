@@ -68,6 +68,12 @@ class Service:
         plan = self._planned(self._problem(0))
         return (OneWayReach if plan.steps.one_way.any() else Reach)(plan, len(self.nodes))
 
+    def is_in_reach(self) -> bool:
+        try:
+            return not self.nodes or bool(self._reach)
+        except TooWideError:
+            return False
+
     def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
         """Of being cut off, or else supplied, for every node of the system."""
         require(self.system, weights, self.components)

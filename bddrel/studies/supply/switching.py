@@ -56,6 +56,13 @@ class SwitchedLost(Lost):
     def share_with(self, other: Any) -> None:
         other.segments, other.plain = self.segments, self.plain
 
+    def without(self, states: Mapping[int, int]) -> Lost:
+        """Its graph is that of the segments, in which a component has no place of its own."""
+        return self
+
+    def compiles_within(self, seconds: float) -> bool:
+        return self.plain.compiles_within(seconds)
+
     @cached_property
     def components(self) -> frozenset[int]:
         return frozenset(i for k in self.plain.components for i, _ in self.segments.members[k])
