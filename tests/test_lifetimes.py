@@ -330,6 +330,8 @@ WARM = 3 * math.exp(-1) - 2 * math.exp(-1.5)
         ("T csp B A;", 2 / math.e),
         ("T hsp B A;", 1 - (1 - 1 / math.e) ** 2),
         ("T or S F; S wsp A B; F fdep P A B;", WARM * math.exp(-0.1)),
+        ("T wsp A B; F fdep P A B;", WARM * math.exp(-0.1)),
+        ("T or A B; F fdep P T;", math.exp(-2.1)),
         ("T and A B; F fdep P A; G fdep A B; H fdep B A;", math.exp(-2.1)),
         ("T and S C; S wsp A C;", "used elsewhere"),
         ("T wsp B A;", "give it dorm="),

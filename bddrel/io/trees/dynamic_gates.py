@@ -14,9 +14,12 @@ DEPENDENCY = "fdep"
 
 
 def make_static(
-    gates: dict[str, Any], events: dict[str, Any], dormancies: Mapping[str, float], places: Mapping[str, str]
-) -> None:
-    """A spare gate becomes one basic event, and what depends on a trigger is read as itself or that trigger."""
+    gates: dict[str, Any], events: dict[str, Any], dormancies: Mapping[str, float], places: Mapping[str, str], top: str
+) -> str:
+    """A spare gate becomes one basic event, and what depends on a trigger is read as itself or that trigger.
+
+    Gives the top, which is a new gate if it was a basic event with a trigger.
+    """
     dependencies = {name: gates.pop(name)[1:] for name in list(gates) if gates[name][0] == DEPENDENCY}
     triggers: dict[str, list[str]] = {}
     for name, (trigger, *dependents) in dependencies.items():
@@ -36,12 +39,18 @@ def make_static(
             events[name] = {"lifetime": standby({unit: events.pop(unit) for unit in units}, dormancy=[0, *waiting])}
         triggers.setdefault(name, []).extend(triggers.get(units[0], ()))
 
-    def with_triggers(item: Any) -> Any:
-        causes = reached_from(item, lambda own: triggers.get(own, ()))
-        return ("or", *causes) if causes[1:] else item
+    def with_triggers(item: Any, formula: Any) -> Any:
+        _, *causes = reached_from(item, lambda own: triggers.get(own, ()))
+        return ("or", formula, *causes) if causes else formula
 
     for name, (kind, *inputs) in gates.items() if dependencies else ():
-        gates[name] = (kind, *(with_triggers(item) for item in inputs if item not in dependencies))
+        read = (item if item in gates else with_triggers(item, item) for item in inputs if item not in dependencies)
+        gates[name] = with_triggers(name, (kind, *read))
+    if top in events and (formula := with_triggers(top, top)) != top:
+        while top in gates or top in events:
+            top += " or its triggers"
+        gates[top] = formula
+    return top
 
 
 def _require_own(units: list[str], events: Mapping[str, Any], uses: Counter[str], triggers: Mapping[str, Any]) -> None:

@@ -36,11 +36,11 @@ def read_galileo(text: str, prefix: str) -> FaultTree:
         places[name] = place
     if len(tops) != 1:
         raise InputError(f'{prefix}a Galileo file has one line like toplevel "System"; but this has {len(tops)}')
-    make_static(gates, events, dormancies, places)
-    if tops[0][1] not in gates and tops[0][1] not in events:
+    top = make_static(gates, events, dormancies, places, tops[0][1])
+    if top not in gates and top not in events:
         with located(tops[0][0]):
-            raise unknown("gate", tops[0][1], [*gates, *events])
-    return from_file(gates, events, places, top=tops[0][1])
+            raise unknown("gate", top, [*gates, *events])
+    return from_file(gates, events, places, top=top)
 
 
 def _statements(text: str, prefix: str) -> Iterator[tuple[str, list[str]]]:
