@@ -19,7 +19,7 @@ from bddrel.diagram.spec import Level, Spec
 from bddrel.diagram.tree import BranchDecomposition, Tree
 from bddrel.events.event import Event
 from bddrel.events.graph_formula import GraphFormula, component_mass, sure_links, sweeping
-from bddrel.graph.blocks import Blocks, Piece, decompose, separate_parts
+from bddrel.graph.blocks import Blocks, Piece, decompose, leaders_of
 from bddrel.graph.contraction import contracted
 from bddrel.graph.folding import Remains
 from bddrel.graph.max_flow import arcs_of, reaches_all
@@ -105,7 +105,7 @@ class Connectivity(GraphFormula):
         vital = terminals[bool(self.sources) :]
         if not joins:
             return decompose(self.system, {i: ends[i] for i in self.links}, terminals, vital, self.two_way)
-        leader = {v: part[0] for part in separate_parts(len(self.system.nodes), joins) for v in part}
+        leader = leaders_of(len(self.system.nodes), joins)
         links = {i: (leader[ends[i][0]], leader[ends[i][1]]) for i in self.links}
         return decompose(self.system, links, list(dict.fromkeys(leader[v] for v in terminals)), vital, self.two_way)
 
@@ -208,7 +208,7 @@ class Connectivity(GraphFormula):
 
     def piece_diagram(self, piece: Piece) -> Diagram:
         with sweeping(piece):
-            return build(self._spec(piece, self._arities(piece), self.sure))
+            return build(self._spec(piece, self._arities(piece), self.system.sure_or_perfect))
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
         smaller = contracted(piece, sure_links(piece, counted), 1, order)

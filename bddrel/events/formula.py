@@ -173,6 +173,9 @@ class Formula:
         """With all of these folded that can be. The result folds no further."""
         return Folded(self, {})
 
+    def own_states(self, states: Mapping[int, int]) -> dict[int, int]:
+        return {i: states[i] for i in self.components if i in states}
+
     @property
     def bulk(self) -> int:
         """How much there is to compile, in a measure of its own kind."""

@@ -80,7 +80,7 @@ class GraphFormula(Formula):
 
     def without(self, states: Mapping[int, int]) -> Folded:
         """All of the states shape its graph, so that events which are combined still share one."""
-        own = {i: states[i] for i in self.components if i in states}
+        own = self.own_states(states)
         if not own or not folds(len(self.links), len(own)):
             return Folded(self, {})
         twin = object.__new__(type(self))
@@ -90,11 +90,6 @@ class GraphFormula(Formula):
 
     def move_to(self, remains: Remains) -> None:
         self.system, self.links = remains.system, sorted(set(self.links).intersection(remains.links))
-
-    @property
-    def sure(self) -> Mapping[int, int]:
-        """The links that are compiled as keeping one state."""
-        return self.system.sure or self.system.perfect
 
     @property
     def bulk(self) -> int:
@@ -183,7 +178,7 @@ class GraphFormula(Formula):
         checkpoint()
         if len(piece.links) > _SMALL_PIECE or any(piece.shared_risks):
             return self.piece_diagram(self.arrange(piece))
-        kinds = tuple((self.system.components[i].capacities, self.sure.get(i)) for i in piece.links)
+        kinds = tuple((self.system.components[i].capacities, self.system.sure_or_perfect.get(i)) for i in piece.links)
         shape = piece.ends, piece.terminals, piece.one_way, kinds
         links, diagram = self.remembered(shape, lambda: (piece.links, self.piece_diagram(self.arrange(piece))))
         rename: Mapping[int, int] = dict(zip(links, piece.links))

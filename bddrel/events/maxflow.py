@@ -266,7 +266,7 @@ class Flow(GraphFormula):
             capacities, demand = self._whole(piece)
             if demand > LARGEST_CAP or self.method == "cuts":
                 return None
-            capacities = always_up(self.sure, piece, capacities)
+            capacities = always_up(self.system.sure_or_perfect, piece, capacities)
             bundles = bundled(piece, capacities, demand, len(self.system.components))
             route = flow_route(bundles.piece, demand, self.method)
             return bundles if bundles.merges and route == Route.CUT_TABLES else None

@@ -19,13 +19,13 @@ from bddrel.events.event import Event
 from bddrel.events.given import fixed_states, given_text
 from bddrel.events.logic import negation
 from bddrel.events.metrics.arithmetic import Product, Sum, grouped, scaled
-from bddrel.events.metrics.folding import flags_of, for_gains
+from bddrel.events.metrics.folding import for_gains
 from bddrel.events.metrics.metric import Metric
 from bddrel.events.metrics.simple import Constant, Indicator, View
 from bddrel.events.simulation import mean_estimate
 from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, overrides, require, symbolic_components
+from bddrel.model.weights import flags_of, float_weights, overrides, require, symbolic_components
 from bddrel.support.errors import BddrelError, InputError, one_of, shortened
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits, watched
@@ -239,7 +239,7 @@ class Performance:
         >>> pump.parameter_sensitivity().loc["pump", "mttr"].round(4).to_dict()
         {'value': 10.0, 'derivative': -0.45, 'elasticity': -0.1}
         """
-        metric = for_gains(self._metric, flags_of(self._system, ()))
+        metric = for_gains(self._metric, flags_of(self._system))
 
         def losses(weighing: Weighing) -> tuple[np.ndarray, Any]:
             question = weighing.weights, weighing.arithmetic
@@ -383,7 +383,10 @@ class Performance:
 
     def _folded(self, p: Any = None, varied: Collection[int] = ()) -> Metric:
         """For a question with these overrides, in which these other components vary."""
-        return self._metric.folded(flags_of(self._system, {*overrides(self._system, p), *varied}))
+        if flags := flags_of(self._system, varied):  # Without any, the overrides need not be read twice.
+            changed = overrides(self._system, p)
+            flags = {i: state for i, state in flags.items() if i not in changed}
+        return self._metric.folded(flags)
 
     def _used(self, metric: Metric, p: Any = None) -> set[int]:
         """An answer stays a formula, though flags switch its symbols off."""

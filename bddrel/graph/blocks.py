@@ -136,6 +136,12 @@ def separate_parts(nodes: int, ends: Collection[tuple[int, int]]) -> list[list[i
     return list(parts.values())
 
 
+def leaders_of(nodes: int, ends: Collection[tuple[int, int]]) -> list[int]:
+    """For each node, the first of those that these links join it to."""
+    first = {v: part[0] for part in separate_parts(nodes, ends) for v in part}
+    return [first[v] for v in range(nodes)]
+
+
 def _useful_links(links: Links, one_way: set[int], terminals: Sequence[int]) -> Links:
     """Those on some walk from the first terminal to another."""
     root = terminals[0]

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from bddrel.graph.blocks import separate_parts
+from bddrel.graph.blocks import leaders_of
 from bddrel.model.system import System
 
 
@@ -35,13 +35,18 @@ def remains_of(system: System, states: Mapping[int, int], contracts: bool) -> Re
     )
     sure = {i: state for i, state in states.items() if state and i in system.links and not plain.shared_risks(i)}
     joins = [system.ends[i] for i in sure if contracts and not system.is_one_way(i)]
-    leaders = list(range(len(system.nodes)))
-    for part in separate_parts(len(leaders), joins) if joins else ():
-        for v in part:
-            leaders[v] = part[0]
+    leaders = leaders_of(len(system.nodes), joins)
     ends = [(leaders[u], leaders[v]) for u, v in system.ends]
     if down := {i for i, state in states.items() if not state}:
         for i in system.links:
             if i in down or not down.isdisjoint(system.shared_risks(i)):
                 ends[i] = ends[i][0], ends[i][0]
     return Remains(replace(plain, ends=tuple(ends), sure=sure), leaders)
+
+
+def gathered(amounts: Mapping[int, Any], leaders: Sequence[int]) -> dict[int, Any]:
+    """The nodes' amounts, added up at the node that each has become part of."""
+    sums: dict[int, Any] = {}
+    for v, own in amounts.items():
+        sums[leaders[v]] = sums.get(leaders[v], 0) + own
+    return sums

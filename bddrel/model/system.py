@@ -93,6 +93,11 @@ class System:
         return range(len(self.ends))
 
     @property
+    def sure_or_perfect(self) -> Mapping[int, int]:
+        """The links that are compiled as keeping one state."""
+        return self.sure or self.perfect
+
+    @property
     def layout(self) -> tuple[Any, ...]:
         """What folding changes."""
         return self.ends, self.node_component, self.risk_links

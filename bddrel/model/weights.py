@@ -1,12 +1,13 @@
 """The probability of each state of each component, with a caller's overrides applied."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from bddrel.model.component import two_chances
+from bddrel.model.mission import ages
 from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief, listing, located
 from bddrel.support.numbers import Value, has_symbols, is_sympy
@@ -106,6 +107,12 @@ def certain_states(system: System, changed: Mapping[int, Chances]) -> dict[int, 
             (i, system.components[i].chances or ()) for i in certain_in(filled(system, {}))
         )
     return {i: state for i, state in system.memo["certain"].items() if i not in changed} | certain(changed.items())
+
+
+def flags_of(system: System, varied: Container[int] = ()) -> dict[int, int]:
+    """The components that are certain at all times, apart from these."""
+    certain = certain_states(system, {})
+    return {i: state for i, state in certain.items() if i not in varied and not ages(system.components[i].new)}
 
 
 def pinned(weights: np.ndarray, states: Mapping[int, int]) -> np.ndarray:

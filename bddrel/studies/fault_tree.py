@@ -17,7 +17,7 @@ from bddrel.model.mission import ages
 from bddrel.model.network import system_of
 from bddrel.model.system import System, hashable
 from bddrel.model.time_expression import TimeExpression
-from bddrel.model.weights import certain_states
+from bddrel.model.weights import flags_of
 from bddrel.studies.gate_logic import SEQUENCE, Gate, GateTable, Inner, Outcome, circuit_of, inputs_first
 from bddrel.support.errors import InputError, brief, listing, located, unknown
 from bddrel.support.limits import watched
@@ -260,7 +260,7 @@ class FaultTree:
         (2, 1)
         """
         system, twin = self._system, FaultTree.__new__(FaultTree)
-        flags = {i: state for i, state in certain_states(system, {}).items() if not ages(system.components[i])}
+        flags = flags_of(system)
         kept = tuple(component for i, component in enumerate(system.components) if i not in flags)
         vars(twin).update(self.__getstate__(), _system=replace(system, components=kept, ends=system.ends[: len(kept)]))
         twin._houses = self._houses | {system.components[i].name: not state for i, state in flags.items()}

@@ -72,8 +72,6 @@ def scenarios(
     if not isinstance(event, Event | Performance):
         raise InputError(f"expected an Event or a Performance, not {brief(event)}; for a supply, give its lost()")
     columns = ["reliability", "unreliability"] if isinstance(event, Event) else ["mean"]
-    if isinstance(event, Performance):
-        event._folded().keep()
     if hasattr(cases, "itertuples"):
         table: Any = cases
         if not table.columns.is_unique:
@@ -89,6 +87,8 @@ def scenarios(
     else:
         labelled = list(cases.items() if isinstance(cases, Mapping) else enumerate(many("cases", cases)))
         index = name_index([label for label, _ in labelled])
+    if isinstance(event, Performance):
+        event._folded().keep()
     rows = of_one_kind(lambda exact: list(spread(_scenario, (event, exact), labelled, executor)), exact)
     return frame(rows.reshape(-1, len(columns)), index, columns)
 
@@ -122,7 +122,7 @@ def _in_floats(
             chance(up[row, column], "p")
     weights = float_weights(system)
     if isinstance(subject, Performance):
-        (metric := subject._folded(varied=components)).keep()
+        (metric := subject._folded(varied=set(components))).keep()
         used = list(metric.support())
     elif (tree := _for_all_rows(subject, components)) is not None:
         used = tree.variables.tolist()

@@ -178,8 +178,7 @@ class Within(Judged):
 
     def without(self, states: Mapping[int, int]) -> Folded:
         distance: Any = self.distance.folded(states)
-        own = {i: states[i] for i in self.components if i in states}
-        return Folded(self, {}) if distance is self.distance else Folded(Within(distance), own)
+        return Folded(self, {}) if distance is self.distance else Folded(Within(distance), self.own_states(states))
 
     @property
     def bulk(self) -> int:

@@ -1,6 +1,6 @@
 """A metric for a question in which some components are certain of their state."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,8 @@ import numpy as np
 from bddrel.analysis.arithmetic import Arithmetic
 from bddrel.events.formula import PATIENCE
 from bddrel.events.metrics.metric import Metric
-from bddrel.model.mission import ages
-from bddrel.model.system import System
-from bddrel.model.weights import certain_states
 from bddrel.solvers.planner import Route, announce, must_turn_singly
 from bddrel.support.progress import listening, report
-
-
-def flags_of(system: System, varied: Container[int]) -> dict[int, int]:
-    """The components that are certain at all times, apart from these. One folded form serves all other what-ifs."""
-    certain = certain_states(system, {})
-    return {i: state for i, state in certain.items() if i not in varied and not ages(system.components[i].new)}
 
 
 def for_gains(metric: Metric, flags: Mapping[int, int]) -> Metric:
@@ -35,6 +26,7 @@ class _Turning(Metric):
     def __init__(self, whole: Metric, flags: Mapping[int, int]) -> None:
         super().__init__(whole.system, whole.text)
         self.whole, self.flags = whole, flags
+        self.rest = whole.folded(flags)  # The turns push it out of the few that are kept.
 
     def support(self) -> set[int]:
         return set(self.whole.components)
@@ -43,10 +35,10 @@ class _Turning(Metric):
         return self.whole.inputs()
 
     def mean(self, weights: np.ndarray, arithmetic: Arithmetic) -> Any:
-        return self.whole.folded(self.flags).mean(weights, arithmetic)
+        return self.rest.mean(weights, arithmetic)
 
     def gains(self, weights: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
-        gains = self.whole.folded(self.flags).gains(weights, arithmetic)
+        gains = self.rest.gains(weights, arithmetic)
         turned = sorted(self.whole.components.intersection(self.flags).difference(self.system.perfect))
         for done, i in enumerate(turned):
             report("Turning flags", done, len(turned))

@@ -118,7 +118,7 @@ class MaxFlow(Metric):
         top = self._best(piece)
         cap = endless if is_infinite(top) else int(top / unit)
         folds = announce(Route.BUNDLES if folds_flow(piece) else Route.CUT_TABLES, piece) == Route.BUNDLES
-        capacities = always_up(self.system.sure or self.system.perfect, piece, capacities)
+        capacities = always_up(self.system.sure_or_perfect, piece, capacities)
         bundles = bundled(piece, capacities, cap, len(self.system.components), folds)
 
         def flows_of(ends: list[np.ndarray]) -> list[Value]:

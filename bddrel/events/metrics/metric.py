@@ -260,7 +260,7 @@ class Threshold(Formula):
             return Folded(self, {})
         twin = Threshold(metric, self.level, self.strictly)
         twin.may_fold = False
-        return Folded(twin, {i: states[i] for i in self.components if i in states})
+        return Folded(twin, self.own_states(states))
 
     def compiles_within(self, seconds: float) -> bool:
         return self.is_compiled or self.metric.compiles_within(seconds)

@@ -5,9 +5,8 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from bddrel.events.changes import Changes
-from bddrel.model.mission import ages
 from bddrel.model.system import System
-from bddrel.model.weights import Chances, certain_states
+from bddrel.model.weights import Chances, flags_of
 from bddrel.support.errors import InputError, brief, located, many
 from bddrel.support.limits import watched
 from bddrel.support.numbers import amount, plain
@@ -36,9 +35,7 @@ def options_of(system: System, options: Iterable[Any]) -> list[Option]:
 def _for_each(changes: Changes, name: Any, attributes: Any, cost: Any) -> Iterator[Option]:
     system = changes.system
     if isinstance(name, str) and name == EVERY_LINK and name not in system.index:
-        components = sorted(
-            set(system.links).difference(i for i in certain_states(system, {}) if not ages(system.components[i].new))
-        )
+        components = sorted(set(system.links).difference(flags_of(system)))
     else:
         components = [system.find(name)]
     for i in watched(components):

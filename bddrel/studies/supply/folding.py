@@ -8,8 +8,9 @@ import numpy as np
 
 from bddrel.analysis.arithmetic import Arithmetic
 from bddrel.events.metrics.folding import for_gains
+from bddrel.graph.folding import gathered
 from bddrel.studies.supply.figures import Figures
-from bddrel.studies.supply.lost import Lost, gathered
+from bddrel.studies.supply.lost import Lost
 
 
 def folded_figures(whole: Lost, flags: Mapping[int, int], weights: np.ndarray, arithmetic: Arithmetic) -> Figures:

@@ -17,7 +17,7 @@ from bddrel.events.metrics.arithmetic import Sum, scaled
 from bddrel.events.metrics.metric import Interval, Metric, Threshold, certainty, passes, widened
 from bddrel.events.metrics.simple import Constant, Indicator
 from bddrel.graph.distances import distances_in
-from bddrel.graph.folding import Remains
+from bddrel.graph.folding import Remains, gathered
 from bddrel.model.system import System
 from bddrel.solvers.connectivity.outages import TooManySumsError, on_grid
 from bddrel.studies.supply.figures import Figures, figures_of
@@ -206,11 +206,4 @@ class Lost(Metric):
         raise LimitError("the regions that can be solved leave the bounds this wide")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("service", "_folds")}
-
-
-def gathered(amounts: Mapping[int, Any], leaders: Sequence[int]) -> dict[int, Any]:
-    sums: dict[int, Any] = {}
-    for v, own in amounts.items():
-        sums[leaders[v]] = sums.get(leaders[v], 0) + own
-    return sums
+        return {key: value for key, value in super().__getstate__().items() if key != "service"}

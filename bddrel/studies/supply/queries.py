@@ -17,7 +17,6 @@ from bddrel.events.distribution import Distribution, distribution_of
 from bddrel.events.event import Event
 from bddrel.events.given import fixed_states, given_text
 from bddrel.events.logic import conditioned
-from bddrel.events.metrics.folding import flags_of
 from bddrel.events.metrics.simple import View
 from bddrel.events.mission import system_at
 from bddrel.events.performance import Performance
@@ -25,7 +24,7 @@ from bddrel.graph.blocks import reachable
 from bddrel.model.mission import long_run_flows, refuse_aged
 from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
-from bddrel.model.weights import float_weights, pinned, require, symbolic_components
+from bddrel.model.weights import flags_of, float_weights, pinned, require, symbolic_components
 from bddrel.studies.supply.figures import Figures
 from bddrel.studies.supply.folding import folded_figures
 from bddrel.studies.supply.lost import Lost
@@ -455,7 +454,7 @@ class Supply:
 
     @property
     def _flags(self) -> dict[int, int]:
-        return {i: state for i, state in flags_of(self._system, ()).items() if self._fixed.get(i, state) == state}
+        return {i: state for i, state in flags_of(self._system).items() if self._fixed.get(i, state) == state}
 
     def _is_symbolic(self) -> bool:
         components = symbolic_components(self._system, {})

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from bddrel.graph.blocks import separate_parts
+from bddrel.graph.folding import gathered
 from bddrel.model.component import Component
 from bddrel.model.system import System
 from bddrel.support.limits import checkpoint, watched
@@ -176,10 +177,7 @@ class Segments:
         return plain
 
     def loads(self, loads: Mapping[int, Any]) -> dict[int, Any]:
-        totals: dict[int, Any] = {}
-        for v, load in loads.items():
-            totals[self.of_node[v]] = totals.get(self.of_node[v], 0) + load
-        return totals
+        return gathered(loads, self.of_node)
 
 
 class Weighed:

@@ -102,7 +102,7 @@ class SwitchedLost(Lost):
         return Weighed(self.segments, weights, 1.0 if arithmetic is FLOATS else arithmetic.number(1))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("segments", "plain")}
+        return {key: value for key, value in super().__getstate__().items() if key not in ("segments", "plain")}
 
 
 class _SwitchedFigures(Figures):
