@@ -16,6 +16,7 @@ from bddrel.cli.output import (
     event_odds,
     frame_rows,
     importance_rows,
+    long_numbers,
     odds,
     odds_bounds,
     time_unit,
@@ -82,7 +83,7 @@ def _formula(args: Namespace) -> Result:
 
     from bddrel.events.answers.formulas import FORMS, PRINT_LIMIT
 
-    subject, show = subject_of(args), sympy.latex if args.latex else str
+    subject, show = subject_of(args), long_numbers()(sympy.latex if args.latex else str)
     if args.small and args.expansion is None:
         raise InputError("--small needs --expansion")
     if not isinstance(subject, br.Event):

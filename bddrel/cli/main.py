@@ -13,7 +13,7 @@ from bddrel import __version__
 from bddrel.cli import adequacy, design, events, files, improve, sensitivity, supply, traffic, trees, warm
 from bddrel.cli.inputs import add_file, add_limits, check_outputs, in_flags, read_symbols
 from bddrel.cli.latex import print_latex
-from bddrel.cli.output import Result, planner_notes, print_json, print_text, progress_bar
+from bddrel.cli.output import Result, long_numbers, planner_notes, print_json, print_text, progress_bar
 from bddrel.support.errors import BddrelError, InputError
 from bddrel.support.limits import limits
 
@@ -88,7 +88,7 @@ def _show(result: Result, printer: Callable[[Result], None]) -> int:
     try:
         if sys.stdout is None:
             raise OSError(0, "it is closed")
-        with _long_numbers():
+        with long_numbers():
             printer(result)
         sys.stdout.flush()
     except OSError as error:
@@ -105,14 +105,3 @@ def _plain_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.showwarning = lambda text, *_, **__: print(f"bddrel: warning: {in_flags(str(text))}", file=sys.stderr)
         yield
-
-
-@contextmanager
-def _long_numbers() -> Iterator[None]:
-    """Exact counts and fractions can have more digits than Python prints by default."""
-    usual = sys.get_int_max_str_digits()
-    sys.set_int_max_str_digits(0)
-    try:
-        yield
-    finally:
-        sys.set_int_max_str_digits(usual)

@@ -248,6 +248,8 @@ def planner_notes(wanted: bool) -> Iterator[None]:
     if not wanted:
         yield
         return
+    from bddrel.diagram.backend import announce_backend
+
     seen: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
@@ -262,7 +264,19 @@ def planner_notes(wanted: bool) -> Iterator[None]:
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
+        announce_backend()
         yield
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+@contextmanager
+def long_numbers() -> Iterator[None]:
+    """Exact counts and fractions can have more digits than Python prints by default."""
+    usual = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(usual)

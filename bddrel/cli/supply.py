@@ -6,11 +6,11 @@ import math
 import sys
 from argparse import ArgumentParser, Namespace
 from itertools import accumulate
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bddrel.cli.command import Command
 from bddrel.cli.inputs import add_plot, add_switching, draw, number, read_file, supply_of
-from bddrel.cli.output import BOUNDS_SECONDS, Result, frame_rows, time_unit
+from bddrel.cli.output import BOUNDS_SECONDS, Result, frame_rows, long_numbers, time_unit
 from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import limits
 from bddrel.support.numbers import is_sympy, whole
@@ -98,10 +98,16 @@ def _worst(table: "pd.DataFrame", column: str, top: int | None) -> list[Result]:
 
 
 def _write(table: "pd.DataFrame", path: str) -> None:
+    from bddrel.io.cells import write_name
     from bddrel.io.writing import replacing
 
-    text = io.StringIO()
-    csv.writer(text).writerows([["node", *table.columns], *table.itertuples()])
+    def cell(value: Any) -> Any:
+        """A spreadsheet would run a formula that starts with a minus sign."""
+        return f"({value})" if is_sympy(value) and not value.is_Number and str(value).startswith("-") else value
+
+    text, rows = io.StringIO(), ([write_name(node), *map(cell, values)] for node, *values in table.itertuples())
+    with long_numbers():
+        csv.writer(text).writerows([["node", *table.columns], *rows])
     with replacing(path) as file:
         file.write(text.getvalue().encode())
 

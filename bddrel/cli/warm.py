@@ -123,7 +123,9 @@ def _warm(_: Namespace) -> Result:
     from bddrel.support.kernel_cache import folder
 
     if not (cache := folder()) or not os.access(cache, os.W_OK):
-        raise InputError("there is no cache folder that can be written; name one with NUMBA_CACHE_DIR")
+        raise InputError(
+            "there is no cache folder that you, and no other users, can write to; name one with NUMBA_CACHE_DIR"
+        )
 
     def ask(topic: Callable[[], None]) -> None:
         with insisting(), listening(None):

@@ -36,7 +36,7 @@ class Algebra:
     def given(self, function: Function, states: Mapping[int, int]) -> Function:
         """With some variables fixed. Those that the algebra lacks cannot occur in it."""
         bits = {f"x{i}_{j}": j <= s for i, s in states.items() if i in self.rank for j in range(1, self.arities[i])}
-        return self.backend.manager.let({name: bool(bit) for name, bit in bits.items()}, function) if bits else function
+        return self.backend.given(function, {name: bool(bit) for name, bit in bits.items()}) if bits else function
 
     def both(self, a: Function, b: Function) -> Function:
         return self.ite(a, b, self.false)

@@ -4,23 +4,18 @@ A step through dd's nodes from Python takes longer than CUDD took to make the no
 lie. Where it cannot, they are first listed from Python and laid out in the same way.
 """
 
-import ctypes
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
 from bddrel.diagram.backend import Function
+from bddrel.diagram.cudd_layout import HIGH, INDEX, LOW, NODE, address_of, cudd_is_readable
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced
 from bddrel.support.hashing import intern
 from bddrel.support.instructions import word_at
 from bddrel.support.jit import kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
-# A node of CUDD is four words, and an edge is its address, plus 1 for the complement. These are offsets in bytes.
-# The low half of the first word is the variable's index, which is its level while nothing is reordered.
-_HIGH, _LOW, _NODE, _INDEX = 16, 24, 32, 0xFFFFFFFF
-_SHIFT = 2  # dd adds this to an edge, to make a function's integer.
 _STEPS = 1 << 20  # Children between two checks of the limits.
 _LEVEL, _WIDTH, _USED, _TRUE = range(4)
 
@@ -30,28 +25,12 @@ def diagram_of(function: Function, variables: Sequence[int], arities: Sequence[i
     if function.var is None:
         return reduced([], [], FALSE if function.negated else TRUE)
     if type(function).__module__ == "dd.cudd" and cudd_is_readable():
-        return _layered(int(function) - _SHIFT, int(function.bdd.true) - _SHIFT, variables, arities)
+        return _layered(address_of(function), address_of(function.bdd.true), variables, arities)
     levels, lows, highs, root = walk(function)
-    nodes = np.zeros((len(levels) // 2, _NODE // 8), np.int64)
-    edges = (nodes.ctypes.data + _NODE * (np.arange(len(levels)) >> 1)) + np.resize([1, 0], len(levels))
-    nodes[:, 0], nodes[:, _HIGH // 8], nodes[:, _LOW // 8] = levels[1::2], edges[highs[1::2]], edges[lows[1::2]]
+    nodes = np.zeros((len(levels) // 2, NODE // 8), np.int64)
+    edges = (nodes.ctypes.data + NODE * (np.arange(len(levels)) >> 1)) + np.resize([1, 0], len(levels))
+    nodes[:, 0], nodes[:, HIGH // 8], nodes[:, LOW // 8] = levels[1::2], edges[highs[1::2]], edges[lows[1::2]]
     return _layered(int(edges[root]), int(edges[TRUE]), variables, arities)
-
-
-@cache
-def cudd_is_readable() -> bool:
-    """Whether its nodes are laid out as we expect, which a small function shows."""
-    from dd import cudd
-
-    if ctypes.sizeof(ctypes.c_void_p) != 8:
-        return False
-    manager = cudd.BDD(memory_estimate=1 << 24, initial_cache_size=1 << 4)
-    manager.declare("a", "b", "c")
-    node = manager.ite(manager.var("b"), manager.var("c"), manager.false)
-    if (address := int(node) - _SHIFT) <= 0 or address % 8:
-        return False
-    index, high, low = (int(word_at.source(address + offset)) for offset in (0, _HIGH, _LOW))
-    return (index & _INDEX, high + _SHIFT, low + _SHIFT) == (1, int(node.high), int(node.low))
 
 
 def _layered(root: int, true: int, variables: Sequence[int], arities: Sequence[int]) -> Diagram:
@@ -107,9 +86,9 @@ def _copy_levels(
             edge = here[node]
             for state in range(arity):
                 child, address = edge, edge & -2
-                if state < arity - 1 and word_at(address) & _INDEX == bit + state and address != true:
-                    child, tested = word_at(address + _LOW) ^ (edge & 1), True
-                    edge = word_at(address + _HIGH) ^ (edge & 1)
+                if state < arity - 1 and word_at(address) & INDEX == bit + state and address != true:
+                    child, tested = word_at(address + LOW) ^ (edge & 1), True
+                    edge = word_at(address + HIGH) ^ (edge & 1)
                 if child & -2 == true:
                     number = np.int64(TRUE if child == true else FALSE)
                 else:

@@ -10,9 +10,11 @@ from bddrel.model.stages import staged
 from bddrel.model.system import System
 from bddrel.model.weights import Chances
 from bddrel.support.errors import InputError, brief, listing, one_of
+from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import ZERO, Value, is_sympy, plain, whole
 
 PARALLEL = "parallel"
+_MOST_BITS = 100_000  # Of an exact chance. Python takes time in their square to add two.
 _WHOLE = {"p", "q", "states", "transitions"}  # Each says all about how a component fails.
 _AGEING = {"mttf", "failure_rate", "lifetime"}
 
@@ -48,7 +50,13 @@ class Changes:
         if PARALLEL in attributes:
             if now.arity > 2:
                 raise InputError("only a component of two states can be put in parallel; give its new states instead")
-            down = chances[0] ** whole(attributes[PARALLEL], PARALLEL, 1)
+            checkpoint()
+            count = whole(attributes[PARALLEL], PARALLEL, 1)
+            if count * (chances[0].denominator.bit_length() - 1) > _MOST_BITS:
+                raise InputError(
+                    "so many units in parallel make its exact chance too long to work with; give fewer, or {'q': 0}"
+                )
+            down = chances[0] ** count if chances[0].denominator > 1 else chances[0]
             chances = down, 1 - down
         return chances
 

@@ -3,29 +3,36 @@
 import math
 import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import reduce
+from functools import cached_property, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from bddrel.analysis.evaluator import mass_of
+from bddrel.analysis.flatten import flattened, leaf_order
 from bddrel.diagram.algebra import Algebra
 from bddrel.diagram.backend import Function
 from bddrel.diagram.gates.circuit import Circuit
 from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.events.event import Event, formula_of
-from bddrel.events.formula import Formula, with_risks
+from bddrel.events.formula import Formula, Rank, with_risks
+from bddrel.events.gates import Gates, SharedCircuit
 from bddrel.events.logic import AtLeast, graph_order
+from bddrel.graph.set_order import close_together, set_order
 from bddrel.model.component import is_flag
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System, hashable
-from bddrel.support.errors import InputError, brief, many
+from bddrel.support.errors import InputError, brief, listing, many, warn
 from bddrel.support.limits import watched
 from bddrel.support.numbers import amount, whole
 from bddrel.support.types import Name
 
 _REFUSALS = 8  # Sets that prove too large before the rest are left open. Each more costs a failed trial.
+# For each component. A longer list compiles faster in one order, sorted; measured on the cuts of Aralia's trees.
+_SETS_AS_GATES = 8
 Need = tuple[int, int]  # A component, and the least state that it must be in.
 
 
@@ -96,7 +103,7 @@ def from_paths(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]])
     net
         A network, or ``{name: p, lifetime or attributes}`` for plain blocks.
     sets
-        Collections of component names.
+        Collections of component names. A route needs the names of its links; its nodes alone get a warning.
 
     Returns
     -------
@@ -113,7 +120,14 @@ def from_paths(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]])
     0.625
     """
     system = system_of(net, loose=True)
-    paths = [working(system, many("a path", path)) for path in many("sets", sets)]
+    named = [many("a path", path) for path in many("sets", sets)]
+    paths = [working(system, path) for path in named]
+    if (route := next((path for path in named if _skips_links(system, path)), None)) is not None:
+        links = system.names(_links_among(system, route))
+        warn(
+            f"the path {brief(route)} names only nodes, so it asks nothing of the links between them; to ask that a "
+            f"route works, name its links too{f', as in {brief([*route, *links], 200)}' if links else ''}"
+        )
     return Event(SetFamily(system, f"from_paths({len(paths)} sets)", paths))
 
 
@@ -143,8 +157,13 @@ def from_cuts(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]]) 
     """
     system = system_of(net, loose=True)
     named = [many("a cut", cut) for cut in many("sets", sets)]
-    # A cut that holds a node which never fails never happens.
     cuts = [needs for cut in named if len(needs := working(system, cut)) == len(set(cut))]
+    if len(cuts) < len(named):
+        nodes = dict.fromkeys(name for cut in named for name in cut if not working(system, [name]))
+        warn(
+            f"the cuts that hold node {listing(nodes, 3)} are left out, since that never fails; give it a p, or name "
+            "the links that are cut"
+        )
     return Event(SetFamily(system, f"from_cuts({len(named)} sets)", cuts, cuts=True))
 
 
@@ -188,6 +207,23 @@ def from_vectors(net: Network, vectors: Iterable[Mapping[Any, Any]]) -> Event:
     return Event(family)
 
 
+def _skips_links(system: System, path: list[Any]) -> bool:
+    """Whether it looks like a route that is given by its nodes, where links can fail."""
+    if len(path) < 2 or any(name in system.index and system.index[name] in system.links for name in path):
+        return False
+    if len(system.perfect) == len(system.ends) or not all(map(system.has_node, path)):
+        return False
+    return any(system.find_node(name) not in system.node_component for name in path) or bool(_links_among(system, path))
+
+
+def _links_among(system: System, nodes: list[Any]) -> list[int]:
+    """Those that can fail, from each node to the next."""
+    if "fallible links" not in system.memo:
+        system.memo["fallible links"] = {frozenset(system.ends[i]): i for i in system.links if i not in system.perfect}
+    steps = map(frozenset, pairwise(map(system.find_node, nodes)))
+    return [system.memo["fallible links"][step] for step in steps if step in system.memo["fallible links"]]
+
+
 def working(system: System, names: list[Any]) -> list[Need]:
     for name in names:
         if not hashable(name):
@@ -219,30 +255,57 @@ class SetFamily(Formula):
         super().__init__(system, text)
         self.sets, self.cuts = sets, cuts
 
+    @cached_property
+    def components(self) -> list[int]:
+        return with_risks(self.system, [i for needs in self.sets for i, _ in needs])
+
+    @cached_property
+    def _follows_graph(self) -> bool:
+        """So many sets on so few links come from the graph's structure."""
+        return len(self.sets) > 2 * len(self.components) and len(self.system.nodes) > 1
+
+    @cached_property
+    def _is_gates(self) -> bool:
+        """Whether it is compiled as a fault tree is. Gates ask only whether a component works."""
+        is_short = len(self.sets) <= _SETS_AS_GATES * len(self.components) and not self._follows_graph
+        return is_short and all(state == 1 for needs in self.sets for _, state in needs)
+
     def order(self) -> list[int]:
-        used = with_risks(self.system, [i for needs in self.sets for i, _ in needs])
+        used = self.components
         if len(self.sets) <= 1:
             return used
-        if len(self.sets) > 2 * len(used) and len(self.system.nodes) > 1:
-            # So many sets on so few links come from the graph's structure.
+        if self._is_gates:
+            return list(dict.fromkeys([*leaf_order(self.tree()), *used]))
+        if self._follows_graph:
             wanted = set(used)
             return list(dict.fromkeys([*(i for i in graph_order(self.system, used) if i in wanted), *used]))
-        return with_risks(self.system, _close_together([[i for i, _ in needs] for needs in self.sets]))
+        return with_risks(self.system, set_order([[i for i, _ in needs] for needs in self.sets]))
+
+    def compile(self) -> Tree:
+        if len(self.sets) <= 1 or (root := self.literal(circuit := Circuit(len(self.system.components)))) is None:
+            return super().compile()
+        return Gates(self.system, self.text, SharedCircuit(circuit), root).tree()
+
+    def flatten(self, rank: Rank | None) -> Diagram:
+        if rank is None and len(self.sets) > 1 and self._is_gates:
+            return flattened(self.tree(), self.system.arities)
+        return super().flatten(rank)
 
     def embed(self, algebra: Algebra) -> Function:
         return (algebra.all_of if self.cuts else algebra.any_of)(self._each(algebra, self.sets))
 
     def literal(self, circuit: Circuit) -> int | None:
-        spelt = [[self._spelt(need) for need in needs] for needs in self.sets[:2]]
-        if (
-            self.cuts
-            or len(spelt) > 1
-            or any(state != 1 for conjunction in spelt for needs in conjunction for _, state in needs)
-        ):
+        if self.sets[1:] and not self._is_gates:
             return None
-        return circuit.at_least(
-            1, [circuit.all_of(2 * i for needs in conjunction for i, _ in needs) for conjunction in spelt]
-        )
+        if any(state != 1 for needs in self.sets[:1] for _, state in needs):
+            return None
+        if self.cuts:
+            met = {
+                need: circuit.all_of(2 * i for i, _ in self._spelt(need)) for need in sorted(set().union(*self.sets))
+            }
+            return circuit.all_of(circuit.at_least(1, map(met.__getitem__, needs)) for needs in watched(self.sets))
+        paths = (circuit.all_of(2 * i for need in needs for i, _ in self._spelt(need)) for needs in watched(self.sets))
+        return circuit.at_least(1, paths)
 
     def _each(self, algebra: Algebra, sets: Sequence[Sequence[Need]]) -> Iterator[Function]:
         met = {
@@ -257,7 +320,7 @@ class SetFamily(Formula):
         return [*((group, 1) for group in (() if self.bare else self.system.risks.get(need[0], ()))), need]
 
     def needs(self, weights: np.ndarray) -> None:
-        if np.isnan(weights[with_risks(self.system, [i for needs in self.sets for i, _ in needs])]).any():
+        if np.isnan(weights[self.components]).any():
             super().needs(weights)
 
     def holds(self, states: np.ndarray) -> np.ndarray:
@@ -276,13 +339,13 @@ class SetFamily(Formula):
 
         The sets all pull the same way, so the chance that none of the others happens is at least the product (Harris).
         """
-        if effort is None or self.is_compiled or np.isnan(weights[order := self.order()]).any():
+        if effort is None or self.is_compiled or np.isnan(weights[order := self.components]).any():
             return super().mass(weights)
         chances = [float(self._chance(needs, weights)) for needs in self.sets]
         waiting = sorted(range(len(chances)), key=lambda k: -chances[k])
         # The order suits the sets that hold nearly all of the probability.
         most = np.searchsorted(np.cumsum([chances[k] for k in waiting]), sum(chances) * (1 - effort**-0.7 / 2))
-        first = with_risks(self.system, _close_together([[i for i, _ in self.sets[k]] for k in waiting[: most + 1]]))
+        first = with_risks(self.system, close_together([[i for i, _ in self.sets[k]] for k in waiting[: most + 1]]))
         algebra = Algebra(list(dict.fromkeys([*first, *order])), self.system.arities)
         some, count, left, refusals = algebra.false, 1, list[int](), 0
         while waiting and refusals < _REFUSALS:
@@ -313,30 +376,3 @@ class SetFamily(Formula):
             return math.prod(weights[i, state:].sum() for i, state in least.items())
         groups = {i for need in needs for i, _ in self._spelt(need)[:-1]}
         return sum(weights[i, 0] for i in groups) + math.prod(weights[i, :state].sum() for i, state in set(needs))
-
-
-def _close_together(sets: Sequence[Sequence[int]]) -> list[int]:
-    """An order in which the members of each set lie near each other: breadth first, from a far end."""
-    holding: dict[int, list[int]] = {}
-    for k, members in enumerate(sets):
-        for i in members:
-            holding.setdefault(i, []).append(k)
-
-    def spread(start: int) -> list[int]:
-        order, seen, opened = [start], {start}, set()
-        for i in order:
-            for k in holding[i]:
-                if k not in opened:
-                    opened.add(k)
-                    order += [j for j in sets[k] if j not in seen]
-                    seen.update(sets[k])
-        return order
-
-    # Members of very many sets would pull everything together, so they go first and take no part.
-    crowded = max(8, 4 * sum(map(len, sets)) // max(1, len(holding)))
-    order = {i: None for i, holders in holding.items() if len(holders) > crowded}
-    sets = [[i for i in members if i not in order] for members in sets]
-    for i in holding:
-        if i not in order:
-            order.update(dict.fromkeys(spread(spread(i)[-1])))
-    return list(order)

@@ -16,6 +16,7 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.events.formula import Folded, Formula, Rank
+from bddrel.graph.gate_order import sweep_order
 from bddrel.model.system import System
 from bddrel.model.weights import certain_in, certain_states, require
 from bddrel.solvers.planner import Route, announce, folds, pays_to_fold
@@ -102,7 +103,7 @@ class Gates(Formula):
         announce(Route.GATES, self.text)
         has_flags = not self.is_folded and certain_states(self.system, {})
         advice = _WITHOUT_FLAGS if has_flags and has_flags.keys() & self.components else ADVICE
-        return compile_gates(self.circuit, self.root, self.system.arities, most, advice)
+        return compile_gates(self.circuit, self.root, self.system.arities, sweep_order, most, advice)
 
     def flatten(self, rank: Rank | None) -> Diagram:
         return flattened(self.tree(), self.system.arities) if rank is None else super().flatten(rank)

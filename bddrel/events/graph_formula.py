@@ -85,7 +85,9 @@ class GraphFormula(Formula):
             return Folded(self, {})
         twin = object.__new__(type(self))
         vars(twin).update(self.__getstate__(), _tree=None, _diagram=None, _stated=None)
-        twin.move_to(remains_of(self.system, states, self.contracts))
+        # A link that it does not have, such as one that a design leaves out, must join nothing.
+        absent = set(self.system.links).difference(self.links) if self.contracts else ()
+        twin.move_to(remains_of(self.system, {i: s for i, s in states.items() if i not in absent}, self.contracts))
         return Folded(twin, own)
 
     def move_to(self, remains: Remains) -> None:

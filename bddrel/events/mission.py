@@ -14,7 +14,7 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.events.formula import Folded, Formula, Rank, View
-from bddrel.model.mission import aged, ages, down_formula, expression_chances, markov_chances
+from bddrel.model.mission import aged, ages, down_formula, expression_chances, markov_chances, warn_of_unused_chances
 from bddrel.model.stages import at_time
 from bddrel.model.system import System
 from bddrel.solvers.connectivity.joint import Question
@@ -25,6 +25,7 @@ from bddrel.support.numbers import Value, exact, is_sympy, plain
 def system_at(system: System, t: Value, among: Container[int] | None = None, in_symbols: bool = False) -> System:
     """The time counts from when all was new, also if the system has been aged before."""
     ageing = {i: c.new for i, c in enumerate(system.components) if (among is None or i in among) and ages(c.new)}
+    warn_of_unused_chances(ageing.values())
     chances: dict[int, tuple[Value, ...]] = {}
     for i, component in ageing.items():
         if component.switching is not None:

@@ -1,7 +1,7 @@
 """The time until an event first fails, with or without repair."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bddrel.analysis.arithmetic import FLOATS
-from bddrel.analysis.evaluator import at_points, conditionals, evaluate
+from bddrel.analysis.evaluator import at_points, conditionals, evaluate, holds_in
 from bddrel.analysis.life.laws import Laws
 from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.analysis.life.quadrature import integrate, over_all_time
@@ -21,10 +21,11 @@ from bddrel.model.component import Component
 from bddrel.model.expression_laws import lifetime_of
 from bddrel.model.lifetimes import ClosedForm, lifetime_key
 from bddrel.model.mission import ages, crossings, refuse_aged, refuse_switched
+from bddrel.model.own_law import Horizon
 from bddrel.model.system import System
 from bddrel.model.transitions import Transitions
 from bddrel.model.weights import filled, require, symbolic_components
-from bddrel.support.errors import InputError, listing
+from bddrel.support.errors import InputError, listing, warn
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import ONE, ZERO, Value
 from bddrel.support.numbers import exact as exact_number
@@ -75,7 +76,25 @@ def first_failure(tree: Tree, system: System, text: str, is_monotone: bool) -> L
         component = ageing.get(i, system.components[i])
         new = (*[ZERO] * (component.arity - 1), ONE)
         behaviours[i] = (new, _moves(component)) if i in ageing else (component.chances or (), ())
+    if any(map(is_repaired, ageing.values())) and (tried := _tried_on_demand(tree, system, ageing)):
+        warn(
+            f"{listing(system.names(tried), 3)} has only a p, so it is drawn once for all time, and not anew at each "
+            "outage that it must cover; for the mean time between the outages that it fails to cover, ask "
+            "availability().mean_uptime, or give it an mttf and an mttr"
+        )
     return ChainLife(chain_of(tree, behaviours, is_monotone), f"{text} with repair", ADVICE)
+
+
+def _uncertain(system: System, components: Iterable[int]) -> list[int]:
+    return [i for i in components if ONE not in (system.components[i].chances or ())]
+
+
+def _tried_on_demand(tree: Tree, system: System, ageing: Container[int]) -> list[int]:
+    """The components that have only a p, and whose failure does not show at once, as that of a spare does not."""
+    fixed = _uncertain(system, (i for i in sorted(tree.variables.tolist()) if i not in ageing))
+    states = np.tile(np.array(system.arities, np.int32) - 1, (len(fixed), 1))
+    states[np.arange(len(fixed)), fixed] = 0
+    return [i for i, holds in zip(fixed, holds_in(tree, states) if fixed else ()) if holds]
 
 
 def _moves(component: Component) -> tuple[tuple[int, int, Value], ...]:
@@ -122,6 +141,14 @@ class SystemLife(Lifetime):
     @property
     def _jumps(self) -> list[float]:  # type: ignore[override]
         return self._laws.jumps
+
+    @property
+    def _horizons(self) -> list[Horizon]:  # type: ignore[override]
+        return self._laws.horizons
+
+    @property
+    def _width(self) -> int:  # type: ignore[override]
+        return 1 + self._laws.count + sum(len(chain.capacities) for chain in set(self._chains.values()))
 
     @cached_property
     def _weights(self) -> np.ndarray:
@@ -205,6 +232,19 @@ class SystemLife(Lifetime):
     def _known_formula(self, t: Value, failure: bool = False) -> Any:
         weighing = self._weighing_at(t)
         return weighing.answer(weighing.outcomes(self._tree)[FALSE if failure else TRUE])
+
+    def _explain_endlessness(self) -> None:
+        """Only what has a chance of lasting for ever is named. What is sure to was surely meant."""
+        lasting = _uncertain(self._system, self._fixed)
+        if not self._has_symbols:
+            at_the_end = self._laws.at(np.array([math.inf]))[1][self._laws.rows, 0]
+            lasting += [i for i, chance in zip(self._plain, at_the_end) if 0 < chance < 1]
+        if lasting:
+            warn(
+                f"the MTTF is infinite, since {listing(self._system.names(lasting), 3)} may last for ever: one that "
+                "has only a p fails at time 0 or never, and a fitted survival function may never reach 0; give it a "
+                "failure_rate or another lifetime, or ask lifetime().median()"
+            )
 
     def _exact_mean(self) -> Any:
         from bddrel.analysis.life.mean_life import exact_mean_life, weibull_of

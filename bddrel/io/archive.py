@@ -4,7 +4,6 @@ import json
 import os
 import zipfile
 import zlib
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,17 +14,22 @@ from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposi
 from bddrel.events.connectivity import Connectivity
 from bddrel.events.event import Event, formula_of
 from bddrel.events.formula import Formula, Stored
+from bddrel.io.cells import write_value
 from bddrel.io.draft import Options
 from bddrel.io.formats.nodelink import json_text, read_json
 from bddrel.io.numerals import strict_number
 from bddrel.io.reading import finish
-from bddrel.io.symbols import declarations, formula_text, read_formula, symbol_of
+from bddrel.io.symbols import declarations, read_formula, symbol_of
 from bddrel.io.writing import replacing
+from bddrel.model.component import Component
+from bddrel.model.lifetimes import lifetime_key
 from bddrel.model.mission import ages
 from bddrel.model.network import system_of
+from bddrel.model.snapshot import Snapshot
 from bddrel.model.system import Record, System
-from bddrel.support.errors import InputError, brief, located
+from bddrel.support.errors import InputError, brief, located, warn
 from bddrel.support.limits import reserve
+from bddrel.support.numbers import exact, has_symbols, is_sympy
 from bddrel.support.types import FilePath
 
 FORMAT, FLAT, TREE = "bddrel-event", 1, 2
@@ -63,7 +67,7 @@ def save(event: Event, path: FilePath) -> None:
     with located(os.fspath(path)):
         if any(component.switching is not None for component in formula.system.components):
             raise InputError("an event with a switching time cannot be saved; write its network, or pickle it")
-        network = json_text(formula.system)
+        network, ageing = json_text(formula.system), _ageing(formula.system)
     tree = formula.tree()
     if tree.size <= _LARGE and len(tree.variables) <= _LARGE // 200:
         tree = Tree(formula.diagram(), tree.first)
@@ -74,6 +78,7 @@ def save(event: Event, path: FilePath) -> None:
         "root": tree.top.root,
         "monotone": formula.monotone,
         "antitone": formula.antitone,
+        "is_aged": bool(ageing),
     }
     if tree.parts:
         header |= {"version": TREE, "parts": [part.root if isinstance(part, Diagram) else None for part in tree.parts]}
@@ -87,7 +92,7 @@ def save(event: Event, path: FilePath) -> None:
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("event.json", json.dumps(header))
         archive.writestr("network.json", network)
-        if ageing := _ageing(formula.system):
+        if ageing:
             archive.writestr("ageing.json", ageing)
         for folder, part in [("", tree.top), *((f"{k}/", part) for k, part in enumerate(tree.parts))]:
             for name, kind in (_ARRAYS if isinstance(part, Diagram) else _DECOMPOSITION).items():
@@ -95,15 +100,36 @@ def save(event: Event, path: FilePath) -> None:
 
 
 def _ageing(system: System) -> str | None:
-    """For an event at a mission time: that time, and the network when new, if a file can hold its lifetimes."""
-    times = {component.origin[0] for component in system.components if isinstance(component.origin, tuple)}
-    with suppress(InputError):
-        for t in times:
-            new = system.changed({i: component.new for i, component in enumerate(system.components)})
-            symbols = declarations([Record("", {"time": t})])
-            time = {"time": formula_text(t), "symbols": symbols} if symbols else {"time": str(t)}
-            return json.dumps(time | {"network": json_text(new)})
-    return None
+    """For an event at a mission time: that time, the network when new, and the laws that no file can hold."""
+    aged = {i: component for i, component in enumerate(system.components) if isinstance(component.origin, tuple)}
+    if not aged:
+        return None
+    t, lost = next(iter(aged.values())).origin[0], [i for i, component in aged.items() if not _fits(component.new)]
+    new = system.changed({i: component.new for i, component in aged.items() if i not in lost})
+    t = exact(t.evalf(), "t") if is_sympy(t) and not has_symbols(t) else t  # It only tells when the chances held.
+    symbols = declarations([Record("", {"time": t})])
+    time = {"time": str(write_value(t))} | ({"symbols": symbols} if symbols else {})
+    return json.dumps(time | {"network": json_text(new)} | ({"snapshots": lost} if lost else {}))
+
+
+def _fits(component: Component) -> bool:
+    try:
+        declarations([Record("", attributes := component.attributes())])
+        list(map(write_value, attributes.values()))
+    except InputError:
+        return False
+    return True
+
+
+def _aged(system: System, ageing: dict[str, Any]) -> System:
+    symbols = {name: symbol_of(name, kinds) for name, kinds in dict(ageing.get("symbols", {})).items()}
+    t = read_formula(ageing["time"], symbols) if symbols else strict_number(ageing["time"])
+    new = dict(enumerate(_system(ageing["network"]).components))
+    for i in ageing.get("snapshots", ()):
+        snapshot = Snapshot(new[i].name, t, (new[i].chances or ())[0])
+        new[i] = replace(new[i], chances=None, lifetime=snapshot, lifetime_key=lifetime_key(snapshot))
+    pairs = enumerate(zip(system.components, new.values(), strict=True))
+    return system.changed({i: replace(now, origin=(t, then)) for i, (now, then) in pairs if ages(then)})
 
 
 def _system(text: str) -> System:
@@ -157,12 +183,12 @@ def _unpack(archive: zipfile.ZipFile) -> Event:
         raise InputError(f"it is in format {brief(header['version'])}, from a newer bddrel; upgrade to load it")
     system = _system(archive.read("network.json").decode())
     if "ageing.json" in archive.namelist():
-        ageing = json.loads(archive.read("ageing.json"))
-        symbols = {name: symbol_of(name, kinds) for name, kinds in dict(ageing.get("symbols", {})).items()}
-        t = read_formula(ageing["time"], symbols) if symbols else strict_number(ageing["time"])
-        new = _system(ageing["network"])
-        pairs = enumerate(zip(system.components, new.components, strict=True))
-        system = system.changed({i: replace(now, origin=(t, then)) for i, (now, then) in pairs if ages(then)})
+        system = _aged(system, json.loads(archive.read("ageing.json")))
+    elif "is_aged" not in header and ".at(" in str(header["text"]):
+        warn(
+            "this event was saved at a mission time without its lifetimes, so a later at() changes nothing; for "
+            "another time, make the event again"
+        )
     roots = header.get("parts", [])
     arities, parts = np.array([*system.arities, *[2] * len(roots)], np.int64), list[Part]()
     for k, root in enumerate([*roots, header["root"]]):

@@ -40,13 +40,20 @@ _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d].*|/.*)")
 _MADE_UP_ID = re.compile(r"(.*::)?n?\d+")
 
 
+class _BlankOrName(str):
+    """A word such as NA in a column of nodes. It is a name only if an end of its link is called so."""
+
+
 class Converter:
     """Gives the attributes of records. ``escaped`` says that names are written as in tables."""
 
     def __init__(self, numerals: Numerals, escaped: bool) -> None:
         self.numerals, self.escaped = numerals, escaped
 
-    def records(self, cells: Cells, columns: Mapping[Any, Column], places: Sequence[str]) -> list[dict[str, Any]]:
+    def records(
+        self, cells: Cells, columns: Mapping[Any, Column], places: Sequence[str], ends: Sequence[Any] = ()
+    ) -> list[dict[str, Any]]:
+        """``ends`` are those of each link, unless the columns hold them."""
         records: list[dict[str, Any]] = [{} for _ in places]
         for header, column in sorted(columns.items(), key=lambda item: item[1].meaning == "length_unit"):
             key, values = (
@@ -62,6 +69,12 @@ class Converter:
                     attributes.setdefault("service", []).append(Service(header, value, key == "in_service"))
                 elif (unit := unit_of(value, "length")) and not isinstance(attributes.get("length"), Quantity | None):
                     attributes["length"] = Quantity(attributes["length"], unit)
+        for key in {"breaker_at", "switch_at"}.intersection(column.meaning for column in columns.values()):
+            for row, attributes in enumerate(records):
+                if isinstance(word := attributes.get(key), _BlankOrName):
+                    del attributes[key]
+                    if word in (ends[row] if ends else (attributes.get("source"), attributes.get("target"))):
+                        attributes[key] = [str(word)]
         return records
 
     def column(self, header: Any, cells: Sequence[Any], column: Column, places: Sequence[str]) -> Sequence[Any]:
@@ -109,7 +122,9 @@ class Converter:
         if meaning in ("never_fails", "normally_open"):
             return (str(cell).lower() not in BLANK and read_flag(cell)) or None
         if meaning in ("breaker_at", "switch_at"):
-            return None if str(cell).lower() in BLANK else read_names(cell) if isinstance(cell, str) else cell
+            if str(cell).lower() in BLANK:
+                return _BlankOrName(cell) if isinstance(cell, str) else None
+            return read_names(cell) if isinstance(cell, str) else cell
         if meaning in ("directed", "is_source"):
             return DIRECTIONS[word] if (word := str(cell).lower()) in DIRECTIONS else read_flag(cell)
         return cell if meaning == "links" else str(cell)
@@ -179,7 +194,8 @@ def translate(draft: Draft, options: Options) -> Draft:
         note_columns(draft, headers, columns, prefix)
         if records is draft.links:
             warn_of_chances(draft, cells, columns, options)
-        converted = Converter(numerals, False).records(cells, columns, [record.place for record in records])
+        ends = [link.key for link in records] if records is draft.links else ()
+        converted = Converter(numerals, False).records(cells, columns, [record.place for record in records], ends)
         records[:] = [Record(key, attributes, place) for (key, _, place), attributes in zip(records, converted)]
     return draft
 

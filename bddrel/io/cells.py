@@ -4,10 +4,11 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from bddrel.io.columns import Column
-from bddrel.io.numerals import Numerals, strict_number
+from bddrel.io.numerals import Numerals, is_readable, strict_number
 from bddrel.io.symbols import Symbols, formula_text
 from bddrel.model.lifetimes import ClosedForm, is_standard, named_parameters
 from bddrel.model.own_law import OwnLaw
@@ -78,7 +79,8 @@ def read_names(cell: Any) -> list[Any]:
 
 def write_names(names: list[Any]) -> str:
     texts = list(map(str, names))
-    return "|".join(texts) if all(re.fullmatch(r"\w([\w -]*\w)?", text) for text in texts) else json.dumps(texts)
+    is_plain = all(re.fullmatch(r"\w([\w -]*\w)?", text) and text.lower() not in BLANK for text in texts)
+    return "|".join(texts) if is_plain else json.dumps(texts)
 
 
 def read_flag(value: Any) -> bool:
@@ -134,6 +136,8 @@ def write_value(value: Any) -> Any:
         return _write_lifetime(value)
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, int | Fraction) and not is_readable(value):
+        raise InputError("a number in it is too long or too large for a file; round it, or use pickle")
     return value if isinstance(value, int | float) and value != math.inf else str(value)
 
 

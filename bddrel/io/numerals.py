@@ -30,6 +30,12 @@ def strict_number(text: str) -> Value:
     return number
 
 
+def is_readable(number: int | Fraction) -> bool:
+    """Whether `strict_number` takes its text back."""
+    bits = number.numerator.bit_length() + number.denominator.bit_length()
+    return -1e300 <= number <= 1e300 and bits < 4 * _LONGEST and len(str(number)) <= _LONGEST
+
+
 def _simple(text: str) -> Fraction:
     whole, _, decimals = text.partition(".")
     return Fraction(int(whole + decimals), 10 ** len(decimals))

@@ -1,7 +1,6 @@
 """A table of options for `best_improvements`: a name, the new failure data, and a cost in each row."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ from bddrel.io.side_tables import find_table, records_of
 from bddrel.io.units import in_one_unit
 from bddrel.model.system import Record, System
 from bddrel.model.vocabulary import VAGUE, squeezed
-from bddrel.support.errors import InputError, brief, located
+from bddrel.support.errors import InputError, brief, located, warn
 from bddrel.support.numbers import Value, amount, exact, plain
 
 # The reader's own meanings stand in for the cost per length, and for the units in parallel.
@@ -79,7 +78,7 @@ def read_options(source: Any, system: System, options: Options) -> list[PlacedOp
     ):
         draft.warnings.append(f"{brief(header)} is taken for each unit of the network's length; see that this is km")
     for remark in draft.warnings:
-        warnings.warn(f"{title}: {remark}", stacklevel=2)
+        warn(f"{title}: {remark}")
     spelt, found = {str(name): name for name in system.index}, []
     for (_, attributes, place), own in zip(draft.units, factors):
         values = {"parallel" if key == "circuits" else key: plain(value) for key, value in attributes.items()}

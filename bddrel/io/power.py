@@ -1,7 +1,6 @@
 """adequacy(): takes units, loads and a profile in the forms that people hold them in."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from bddrel.model.network import Network, system_of, unit_records
 from bddrel.model.system import Record, System
 from bddrel.studies.adequacy.power_system import power_system
 from bddrel.studies.adequacy.queries import Adequacy
-from bddrel.support.errors import InputError, brief, located, many
+from bddrel.support.errors import InputError, brief, located, many, warn
 from bddrel.support.limits import watched
 from bddrel.support.numbers import Value, amount, plain
 from bddrel.support.types import FilePath, Name, Number
@@ -103,7 +102,7 @@ def _units(network: System | None, units: Any, options: Options) -> tuple[list[R
         return unit_records(units), time_unit
     draft = read_units(units, time_unit, options)
     for warning in draft.warnings:
-        warnings.warn(warning, stacklevel=4)
+        warn(warning)
     return draft.units, time_unit or draft.time_unit
 
 

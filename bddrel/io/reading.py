@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +22,7 @@ from bddrel.io.text import GUESSED, decode, read_bytes, suffix_of, without_colle
 from bddrel.model.network import Network, group_records, network_of
 from bddrel.model.system import Record, assemble
 from bddrel.model.vocabulary import MEANINGS
-from bddrel.support.errors import InputError, brief, located, one_of, unknown
+from bddrel.support.errors import InputError, brief, located, one_of, unknown, warn
 from bddrel.support.limits import working_on
 from bddrel.support.types import FilePath, Number
 
@@ -123,7 +122,7 @@ def read(
     )
     net, draft = understand(path, options)
     for warning in draft.warnings:
-        warnings.warn(warning, stacklevel=2)
+        warn(warning)
     return net
 
 

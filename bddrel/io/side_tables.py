@@ -1,7 +1,6 @@
 """Tables that go with a network: of generating units, hourly loads, demands and valves; or with a plant."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -21,7 +20,7 @@ from bddrel.io.text import GUESSED, decode, read_bytes
 from bddrel.io.units import in_one_unit
 from bddrel.model.system import Record
 from bddrel.model.vocabulary import squeezed
-from bddrel.support.errors import InputError, brief, listing, located
+from bddrel.support.errors import InputError, brief, listing, located, warn
 from bddrel.support.numbers import Value
 
 # For each meaning, its headers here. Where a table has several, the first counts.
@@ -189,9 +188,8 @@ def _readings(source: Any, what: str, options: Options) -> list[tuple[list[Row],
         return [(list(filled(rows)), False) for _, rows in sheets]
     (text, guessed), readings = decode(data, options.encoding), []
     if guessed and (odd := re.search(r"\S*[^\x00-\x7f][^\s,;]*", text)):
-        warnings.warn(
+        warn(
             f"{source}: it is not UTF-8, so it is read as {GUESSED}; if {brief(odd[0])} is wrong, save it as UTF-8",
-            stacklevel=2,
         )
     for delimiter in sorted((mark for mark in ",;\t|" if mark in text), key=lambda mark: mark == ","):
         with suppress(InputError):

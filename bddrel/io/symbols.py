@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from bddrel.model.lifetimes import ClosedForm
 from bddrel.model.system import Record
 from bddrel.support.errors import InputError, brief, listing, many, unknown
+from bddrel.support.interrupts import interruptible
 from bddrel.support.numbers import Value, exact, is_sympy
 
 Symbols = Mapping[str, Any]  # By name.
@@ -103,7 +104,8 @@ def formula_text(formula: Any) -> str:
     from bddrel.symbolic.printing import readable
 
     symbols = {symbol.name: symbol for symbol in formula.free_symbols}
-    text = str(readable(formula)).replace(" ", "").replace("**", "^")
+    is_long = any(max(abs(number.p), number.q) >= 10**_LONGEST for number in formula.atoms(sympy.Rational))
+    text = "" if is_long else str(readable(formula)).replace(" ", "").replace("**", "^")
     text = text if "E" in symbols else re.sub(r"\bE\b", "exp(1)", text)
     # A constant such as pi prints like a symbol of that name.
     if all(atom.is_Symbol or atom.is_Rational or (atom is sympy.E and "E" not in symbols) for atom in formula.atoms()):
@@ -116,6 +118,7 @@ def formula_text(formula: Any) -> str:
     )
 
 
+@interruptible
 def read_formula(text: str, symbols: Symbols) -> Value:
     if len(text) > _LONGEST:
         raise InputError(f"{brief(text)} is longer than the limit of {_LONGEST:,} letters; shorten it")
@@ -168,7 +171,8 @@ class _Parser:
         if exponent.is_Rational and not base.value.is_number and (base.value.is_Add or base.value.is_Symbol):
             times = abs(Fraction(int(exponent.p), int(exponent.q)))
         else:
-            times = Fraction(math.prod(max(1, abs(int(number.p))) for number in exponent.atoms(self.sympy.Rational)))
+            numbers = exponent.atoms(self.sympy.Rational)
+            times = Fraction(math.prod(max(abs(int(number.p)), int(number.q)) for number in numbers))
         if times > _LARGEST / base.size or (exponent.is_number and not exponent.is_Rational):
             raise InputError(f"a power in {brief(self.text)} is past the limit; use a smaller, plainer exponent")
         return _Sized(base.value**exponent, base.size * max(1.0, float(times)))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bddrel.support.interrupts import interruptible
 from bddrel.support.limits import checkpoint, reserve
 
 _KEPT = 300  # States. With more, the powers of a matrix take too much memory to keep.
@@ -33,6 +34,7 @@ def reward_until_exit(rates: np.ndarray, exits: np.ndarray, rewards: np.ndarray)
     return np.asarray(table[0, : first - 1] / total)
 
 
+@interruptible
 def formulas_in_time(rates: np.ndarray, exits: np.ndarray, rewards: np.ndarray, t: Any) -> list[Any] | None:
     """The mean of each column of ``rewards`` at time t, from state 0, by way of its Laplace transform."""
     import sympy

@@ -101,9 +101,10 @@ def checked_lifetime(given: Any) -> Any:
         family, parameters = _IN_SCIPY[name](sympy, *law.args)
         return ClosedForm.of(family, {key: value for key, value in parameters.items() if value != 0 or key != "loc"})
     if all(hasattr(given, part) for part in ("ccdf", "cdf", "icdf", "iccdf", "pdf", "support")):
-        from bddrel.model.scipy_adapter import Adapted
+        from bddrel.model.scipy_adapter import adapted
 
-        given = Adapted(given)(scale=1.0)  # So that it has a parameter to be sensitive to.
+        if isinstance(given := adapted(given), OwnLaw):
+            return given
     if not all(hasattr(given, part) for part in ("sf", "cdf", "dist", "args", "kwds")):
         if has_survival_function(given) and not hasattr(given, "freeze"):
             return Fitted(given)

@@ -8,7 +8,7 @@ from typing import Any
 
 from bddrel.model.component import Component
 from bddrel.model.lifetimes import failure_formula
-from bddrel.support.errors import InputError, brief, listing, located
+from bddrel.support.errors import InputError, brief, listing, located, warn
 from bddrel.support.numbers import Value, amount, chance, is_sympy, plain, to_sympy
 
 _MOST_CONSTANTS = 12  # Such as exp(-1/10). With more, a formula in them is too long to read, and floats serve better.
@@ -31,6 +31,21 @@ def aged(component: Component, t: Value, chances: tuple[Value, ...]) -> Componen
         chances = (small, 1 - small) if chances[0] <= chances[1] else (1 - small, small)
     timeless: Any = dict.fromkeys(_TIMED)
     return replace(component, chances=chances, origin=(t, component), **timeless)
+
+
+def warn_of_unused_chances(components: Iterable[Component]) -> None:
+    """Over time a component starts new, so a p or q beside its rate or lifetime plays no part."""
+    names = [
+        component.name
+        for component in components
+        if component.chances and component.chances[0] != 0 and not component.repair_cycle
+        and (component.constant_rate is not None or component.lifetime is not None)
+    ]  # fmt: skip
+    if names:
+        warn(
+            f"the p or q of {listing(names, 3)} is ignored over time, where only its rate or lifetime counts; if it "
+            "may also fail to start, give that chance to a second component in series, and otherwise leave it out"
+        )
 
 
 def refuse_aged(components: Iterable[Component]) -> None:

@@ -2,7 +2,6 @@
 
 import operator
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -14,7 +13,7 @@ from bddrel.model.lifetimes import is_lifetime
 from bddrel.model.symbols import state_symbols
 from bddrel.model.system import Record, System, assemble
 from bddrel.model.vocabulary import VAGUE, meaning_of, squeezed
-from bddrel.support.errors import InputError, brief, one_of
+from bddrel.support.errors import InputError, brief, one_of, warn
 from bddrel.support.html import html_table
 from bddrel.support.numbers import to_sympy
 from bddrel.support.types import Name
@@ -215,7 +214,7 @@ def _renamed(attributes: Mapping[Any, Any]) -> Mapping[Any, Any]:
     for key, value in attributes.items():
         meaning = _other_name(key) if isinstance(key, str) and value is not None else None
         if meaning == VAGUE and not can_fail(attributes):
-            warnings.warn(f"the attribute {key!r} is ignored; call it {_PLAIN}", stacklevel=4)
+            warn(f"the attribute {key!r} is ignored; call it {_PLAIN}")
         elif meaning and meaning != VAGUE and all(renamed.get(rival) is None for rival in _RIVALS[meaning]):
             renamed = {**renamed, meaning: value}
     return renamed

@@ -3,11 +3,25 @@
 import uuid
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bddrel.support.numbers import Value
+
+_MOST_JUMPS = 20_000  # Each is a panel of quadrature. Among more, it must find the steps by itself.
+
+
+def whole_steps(first: float, last: float) -> list[float]:
+    """The times at which a discrete lifetime jumps."""
+    return list(np.arange(first, last + 1)) if last - first < _MOST_JUMPS else []
+
+
+class Horizon(NamedTuple):
+    """A time past which a lifetime's survival function is not known, and counts as 0."""
+
+    time: float
+    cause: str
 
 
 class OwnLaw:
@@ -15,6 +29,7 @@ class OwnLaw:
 
     _has_symbols = False
     _jumps: Sequence[float] = ()  # The times at which its chances jump, if they are known.
+    _horizons: Sequence[Horizon] = ()
 
     def __init__(self) -> None:
         self._key = uuid.uuid4().hex  # It equals only itself and its copies.

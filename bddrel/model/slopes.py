@@ -10,8 +10,10 @@ from bddrel.model.component import Component
 from bddrel.model.lifetimes import ClosedForm, closed_form, in_numbers, named_parameters
 from bddrel.model.mission import down_formula, markov_formula
 from bddrel.model.own_law import OwnLaw
+from bddrel.model.snapshot import Snapshot
 from bddrel.model.stages import long_run_slopes, transient
 from bddrel.support.errors import InputError, brief
+from bddrel.support.interrupts import interruptible
 from bddrel.support.numbers import Value, to_sympy
 
 _HALVINGS, _AGREED, _DOUBTFUL = 30, 1e-10, 1e-5  # Of a step, and the relative gaps between two slopes.
@@ -21,7 +23,7 @@ Slope = tuple[str, Any, Any]  # A parameter, its value, and the derivative of q 
 def slopes(component: Component) -> Iterator[Slope]:
     """For a two-state component with numeric chances."""
     t, when_new = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
-    if when_new.time_expression:
+    if when_new.time_expression or isinstance(when_new.lifetime, Snapshot):
         yield "q", float((component.chances or ())[0]), 1.0
     elif when_new.repair_cycle or (when_new is not component and when_new.lifetime is None):
         yield from _markov_slopes(when_new, float(t))
@@ -36,7 +38,7 @@ def exact_slopes(component: Component) -> Iterator[Slope]:
     """As `slopes`, in Fractions or formulas. A lifetime that has no formula gives floats."""
     t, when_new = component.origin if isinstance(component.origin, tuple) else (math.inf, component)
     down, up = component.chances or ()
-    if when_new.time_expression:
+    if when_new.time_expression or isinstance(when_new.lifetime, Snapshot):
         formula = down_formula(when_new, t)
         yield "q", down if formula is None else formula, 1
     elif when_new.repair_cycle or (when_new is not component and when_new.lifetime is None):
@@ -65,7 +67,7 @@ def stage_slopes(component: Component) -> Iterator[tuple[int, Slope]]:
 
     def by_differences(state: int, k: int) -> float:
         floats = list(map(float, given))
-        return _derivative(lambda x: transient(*floats[:k], x, *floats[k + 1 :], float(t))[state], floats[k])  # type: ignore[call-arg]
+        return _derivative(lambda x: transient(*floats[:k], x, *floats[k + 1 :], float(t))[state], floats[k])
 
     found = long_run_slopes(*given) if t == math.inf else [[by_differences(s, k) for k in range(3)] for s in range(2)]
     for state, (by_rate, by_mttr, by_time) in enumerate(found):
@@ -96,6 +98,7 @@ def _exact_markov_slopes(component: Component, t: Value) -> Iterator[Slope]:
     return _as_stated(component, rate, mttr, by_rate, by_mttr)
 
 
+@interruptible
 def _exact_derivative(function: Callable[[Any], Any], x: Value) -> Any:
     import sympy
 

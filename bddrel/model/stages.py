@@ -4,13 +4,17 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from bddrel.model.chains import Transient
 from bddrel.model.component import Component
 from bddrel.support.errors import InputError, brief
 from bddrel.support.numbers import Value, exact, is_sympy, to_sympy
+
+_INSTANT = 1e-250  # The rate of a shorter stage would overflow.
 
 
 def staged(component: Component, switching_time: Value) -> Component:
@@ -41,21 +45,23 @@ def at_time(component: Component, t: Value) -> tuple[Value, ...]:
         raise InputError(
             f"with a switching time, {brief(component.name)} has no formula in time; ask in numbers, or without t"
         )
-    down = list(map(Fraction, transient(*map(float, (*component.repair_cycle, component.switching, t)))))
+    down = list(map(Fraction, transient(*component.repair_cycle, component.switching, t)))
     return (*down, 1 - sum(down))
 
 
-def transient(rate: float, mttr: float, switching_time: float, t: float) -> list[float]:
-    """The chances of faulted and isolated, where each stage takes an exponential time."""
-    from scipy.linalg import expm
-
-    spells = [spell for spell in (min(switching_time, mttr), mttr - switching_time) if spell > 0]
-    if not spells or not rate:
-        return [0.0, 0.0]
-    rates = np.array([rate, *(1 / spell for spell in spells)])
-    # Long after every stage has settled nothing changes, and a longer time would only lose digits.
-    chain = (np.roll(np.diag(rates), 1, axis=1) - np.diag(rates)) * min(t, 100 * mttr)
-    return [*np.maximum(expm(chain)[0, 1:], 0.0).tolist(), 0.0][:2]
+@lru_cache(maxsize=4096)
+def transient(rate: Value, mttr: Value, switching_time: Value, t: Value) -> tuple[float, float]:
+    """The chances of faulted and isolated, where each stage takes an exponential time, however short."""
+    spells = [float(spell) for spell in (min(switching_time, mttr), mttr - switching_time)]
+    stages = [stage for stage, spell in enumerate(spells) if spell > _INSTANT]
+    if not stages or not rate:
+        return 0.0, 0.0
+    rates = np.array([float(rate), *(1 / spells[stage] for stage in stages)])
+    chances = np.zeros(2)
+    chances[stages] = Transient(np.roll(np.diag(rates), 1, axis=1)).at(np.eye(len(rates))[0], np.array([float(t)]))[
+        0, 1:
+    ]
+    return float(chances[0]), float(chances[1])
 
 
 def long_run_slopes(rate: Any, mttr: Any, switching_time: Any) -> Iterator[tuple[Any, Any, Any]]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bddrel.model.chains import Transient
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import Value, to_sympy
 
@@ -53,13 +54,15 @@ def _periodic_test(rate: float, *rest: float) -> float:
     since = float(late - (tests - 1) * interval) if tests else t
     if not repair or not tests:
         return _exponential(rate, since)
-    from scipy.linalg import expm
-
     _check(min(rate, *repair) >= 0)
     # The states are working, failed unseen, and under repair.
-    rates, test = np.array([[-rate, rate, 0], [0, 0, 0], [repair[0], 0, -repair[0]]]), np.eye(3)[[0, 2, 2]]
-    cycles = np.linalg.matrix_power(expm(rates * period) @ test, tests - 1)
-    return float((expm(rates * first) @ test @ cycles @ expm(rates * since))[0, 1:].sum())
+    chain, test = Transient(np.array([[0, rate, 0], [0, 0, 0], [repair[0], 0, 0]], float)), np.eye(3)[[0, 2, 2]]
+
+    def after(time: float) -> np.ndarray:
+        return np.array([chain.at(start, np.array([float(time)]))[0] for start in np.eye(3)])
+
+    cycles = np.linalg.matrix_power(after(period) @ test, tests - 1)
+    return float((after(first) @ test @ cycles @ after(since))[0, 1:].sum())
 
 
 def _histogram(low: float, *bins: float) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bddrel.model.chains import Transient, formulas_in_time, reward_until_exit
 from bddrel.support.errors import InputError, brief, listing
+from bddrel.support.interrupts import interruptible
 from bddrel.support.numbers import ONE, ZERO, Value, amount, exact, is_sympy, plain, to_sympy
 from bddrel.support.walk import reached_from
 
@@ -89,6 +90,7 @@ class Transitions(NamedTuple):
     def changed(self, k: int, rate: Value) -> "Transitions":
         return self._replace(moves=(*self.moves[:k], (*self.moves[k][:2], rate), *self.moves[k + 1 :]))
 
+    @interruptible
     def _slopes_at(self, k: int, t: Value) -> list[Any]:
         a, b, rate = self.moves[k]
         if is_sympy(t) or self.has_symbols:

@@ -10,7 +10,7 @@ from bddrel.model.component import two_chances
 from bddrel.model.mission import ages
 from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief, listing, located
-from bddrel.support.numbers import Value, has_symbols, is_sympy
+from bddrel.support.numbers import ONE, ZERO, Value, has_symbols, is_sympy
 
 Chances = tuple[Value, ...]
 
@@ -117,9 +117,9 @@ def flags_of(system: System, varied: Container[int] = ()) -> dict[int, int]:
 
 def pinned(weights: np.ndarray, states: Mapping[int, int]) -> np.ndarray:
     """A copy in which these components are certain to be in these states."""
-    weights = weights.copy()
+    weights, (zero, one) = weights.copy(), (ZERO, ONE) if weights.dtype == object else (0, 1)  # Ints divide to floats.
     for i, state in states.items():
-        weights[i] = [int(other == state) for other in range(weights.shape[1])]
+        weights[i] = [one if other == state else zero for other in range(weights.shape[1])]
     return weights
 
 

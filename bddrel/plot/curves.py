@@ -215,7 +215,7 @@ def improvements(found: Improvements, ax: "Axes | None" = None, **style: Any) ->
     >>> ax = br.plot.improvements(br.best_improvements(up, [("*", {"p": 0.99}, 5)], budget=15))
     """
     steps, ax = found.steps(), axes(ax)
-    column = "value" if found.unreliability is None else "unreliability"
+    column = "value" if found.unreliability is None or found._loss.sign > 0 else "unreliability"
     spent, values = as_floats([0, *steps["spent"]]), [steps.attrs["before"][column], *steps[column]]
     usual: dict[str, Any] = {"marker": "o", "markersize": 4, "drawstyle": "steps-post"}
     ax.plot(spent, values, **usual | style)

@@ -1,6 +1,8 @@
 """The exceptions, and helpers that word them."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -19,7 +21,7 @@ class InfeasibleError(BddrelError):
     Attributes
     ----------
     best : float
-        The highest reliability that can be reached.
+        The best value that can be reached, such as the highest reliability.
     """
 
     def __init__(self, message: str, best: float = 0.0) -> None:
@@ -37,7 +39,18 @@ class FormulaTooLong(TooLargeError):
 
 def brief(value: object, most: int = 80) -> str:
     """The repr of a value, cut short enough for a message."""
-    return shortened(repr(value), most)
+    try:
+        return shortened(repr(value), most)
+    except ValueError:  # Python refuses to print thousands of digits.
+        return "a value with a very long number"
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's own line, however deep in the library it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] == "bddrel":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def shortened(text: str, most: int = 200) -> str:

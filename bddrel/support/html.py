@@ -22,8 +22,13 @@ def html_table(caption: str, rows: Sequence[Mapping[str, Any]], total: int = 0) 
 
 
 def _cell(value: Any) -> str:
-    if not is_sympy(value):
-        return escape(str(value))
+    try:
+        return _typeset(value) if is_sympy(value) else escape(str(value))
+    except ValueError:  # Python refuses to print thousands of digits.
+        return "too long to show"
+
+
+def _typeset(value: Any) -> str:
     import sympy
 
     if len(latex := sympy.latex(value)) > _LONGEST:

@@ -2,8 +2,10 @@
 
 import atexit
 import hashlib
+import logging
 import os
 import shutil
+import stat
 import sys
 import time
 import uuid
@@ -26,7 +28,7 @@ _charges: Counter["Entry"] = Counter()
 
 @cache
 def folder() -> Path | None:
-    """None if the user has no home."""
+    """None if the user has no home, or if others could put code in it."""
     try:
         home = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
     except (RuntimeError, KeyError):
@@ -37,12 +39,46 @@ def folder() -> Path | None:
     current = root / f"{bddrel.__version__}-numba{version('numba')}-{sys.implementation.cache_tag}"
     with suppress(OSError):
         current.mkdir(0o700, parents=True, exist_ok=True)
+        if not _is_private(current, current.stat()):
+            return None
         os.utime(current)
         by_use = sorted(((other.stat().st_mtime, other) for other in root.iterdir()), reverse=True)
         for rank, (used, other) in enumerate(by_use):
             if other != current and (rank >= _KEPT_VERSIONS or used < time.time() - _KEPT_SECONDS):
                 shutil.rmtree(other, ignore_errors=True)
     return current
+
+
+def _is_private(path: Path, status: os.stat_result, is_shielded: bool = False) -> bool:
+    """Whether only this user, and root, can write to it. A file is shielded in a folder that others cannot enter."""
+    if not hasattr(os, "geteuid"):  # Windows keeps each user's folders private, and its modes mean nothing.
+        return True
+    is_shared = status.st_mode & stat.S_IWOTH or (status.st_mode & stat.S_IWGRP and _has_others(status.st_gid))
+    if status.st_uid in (os.geteuid(), 0) and (is_shielded or not is_shared):
+        return True
+    _say_why_not(path if stat.S_ISDIR(status.st_mode) else path.parent)
+    return False
+
+
+def _has_others(group: int) -> bool:
+    """Many systems give each user a group of their own, and let that group write."""
+    import grp
+    import pwd
+
+    try:
+        user, members = pwd.getpwuid(os.geteuid()).pw_name, grp.getgrgid(group)
+    except KeyError:
+        return True
+    return members.gr_name != user or bool(set(members.gr_mem) - {user})
+
+
+@cache
+def _say_why_not(path: Path) -> None:
+    logging.getLogger("bddrel").warning(
+        "bddrel: compiled kernels are not loaded from %s, since other users can write there and the files are run as "
+        "code; delete that folder, or name a private one with NUMBA_CACHE_DIR",
+        path,
+    )
 
 
 class Entry(NamedTuple):
@@ -61,7 +97,10 @@ class Entry(NamedTuple):
 
     def read(self, part: str) -> bytes | None:
         with suppress(OSError):
-            data = (path := self._path(part)).read_bytes()
+            path = self._path(part)
+            with path.open("rb") as file:  # It is checked while open, so that it cannot be swapped meanwhile.
+                is_shielded = not path.parent.stat().st_mode & (stat.S_IXGRP | stat.S_IXOTH)
+                data = file.read() if _is_private(path, os.fstat(file.fileno()), is_shielded) else b""
             if hashlib.sha256(data[32:]).digest() == data[:32]:
                 with suppress(OSError):
                     os.utime(path)
@@ -72,6 +111,7 @@ class Entry(NamedTuple):
         with suppress(OSError):
             draft = self._path(part).with_name(f"{uuid.uuid4().hex}.part")
             try:
+                draft.touch(0o644)
                 draft.write_bytes(hashlib.sha256(data).digest() + data)
                 draft.replace(self._path(part))
             finally:

@@ -179,6 +179,13 @@ def working_on(subject: str, advice: str = ADVICE) -> Iterator[None]:
         _subject.reset(token)
 
 
+def advise(remark: str) -> None:
+    """Add a sentence to any refusal from the rest of the innermost `working_on`."""
+    subject, advice = _subject.get()
+    if subject and remark not in advice:
+        _subject.set((subject, f"{advice}. {remark}"))
+
+
 def _check_memory(size: float) -> None:
     caps = _caps.get()
     if caps.ceiling < math.inf and system_memory.resident() + size > caps.ceiling:

@@ -13,6 +13,7 @@ from bddrel.support.errors import InputError, brief
 
 Value = Any  # A Fraction, math.inf or a sympy expression.
 ZERO, ONE = Fraction(0), Fraction(1)
+_JUDGED_DEGREE = 40  # Past this, sympy can take minutes over a formula's sign.
 
 
 def is_sympy(value: object) -> bool:
@@ -76,11 +77,24 @@ def chance(value: Any, what: str, *, symbolic: bool = True) -> Value:
     if is_sympy(number):
         if not symbolic:
             raise InputError(f"{what} cannot be symbolic here; give a plain number, not {brief(value)}")
-        if number.is_negative or (number - 1).is_positive or (number.is_number and not number.is_real):
+        if _is_negative(number) or _is_negative(1 - number) or (number.is_number and not number.is_real):
             raise InputError(f"{what} is {value}, but a probability lies between 0 and 1")
     elif not 0 <= number <= 1:
-        raise InputError(f"{what} is {plain(number)}, but a probability lies between 0 and 1")
+        raise InputError(f"{what} is {shown(number)}, but a probability lies between 0 and 1")
     return number
+
+
+@lru_cache(maxsize=4096)
+def _is_negative(formula: Any) -> bool:
+    """For all values of its symbols, as far as sympy can quickly tell. It looks for the roots of a polynomial."""
+    return bool((formula.is_number or _degree(formula) <= _JUDGED_DEGREE) and formula.is_negative)
+
+
+def _degree(formula: Any) -> int:
+    """No polynomial in it has a higher one, once it is over one denominator."""
+    if formula.is_Pow and formula.exp.is_Rational:
+        return _degree(formula.base) * abs(int(formula.exp.p))
+    return sum(map(_degree, formula.args)) if formula.args else int(formula.is_Symbol)
 
 
 def complement(value: Value) -> Value:
@@ -95,10 +109,10 @@ def amount(value: Any, what: str, *, infinite: bool = False, positive: bool = Fa
     if is_sympy(number):
         if not symbolic:
             raise InputError(f"{what} cannot be symbolic; give a plain number, not {brief(value)}")
-        if number.is_negative:
+        if _is_negative(number):
             raise InputError(f"{what} is {number}, but it cannot be negative")
     elif number < 0 or (positive and number == 0):
-        raise InputError(f"{what} is {plain(number)}, but it must be {'above 0' if positive else '0 or more'}")
+        raise InputError(f"{what} is {shown(number)}, but it must be {'above 0' if positive else '0 or more'}")
     elif number == math.inf and not infinite:
         raise InputError(f"{what} must be finite")
     return number
@@ -125,3 +139,12 @@ def common_unit(values: Iterable[Value]) -> Fraction:
     finite = {value for value in values if not is_infinite(value)}
     top = math.gcd(*(value.numerator for value in finite))
     return Fraction(top, math.lcm(*(value.denominator for value in finite))) if top else ONE
+
+
+def shown(value: Value) -> str:
+    """For a message. A Fraction of very many digits is rounded."""
+    if isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) > 10**60 and plain(value) is value:
+        near_one = 0 < 1 - value < 1e-9
+        rest = 1 - value if near_one else value
+        return f"about {'1 - ' * near_one}{Decimal(rest.numerator) / Decimal(rest.denominator):.6g}"
+    return str(plain(value))

@@ -5,7 +5,9 @@ from typing import Any
 
 import sympy
 
+from bddrel.support.interrupts import interruptible
 from bddrel.support.limits import checkpoint, watched
+from bddrel.symbolic.printing import bound_symbol
 from bddrel.symbolic.values import Atoms, tidy, too_long
 
 _TIDIED = 12  # Terms. A longer sum over one denominator is no shorter.
@@ -46,10 +48,11 @@ def terms_of(formula: sympy.Expr, t: sympy.Symbol) -> tuple[Terms, Any] | None:
     return terms, next(iter(shapes), sympy.Integer(1))
 
 
+@interruptible
 def over_all_time(formula: sympy.Expr, t: sympy.Symbol) -> Any:
     """The integral from 0 on of a formula that is never negative: in closed form, infinite, or else unevaluated."""
     if not (found := terms_of(formula, t)):
-        name = t if "t" in map(str, formula.free_symbols - {t}) else sympy.Symbol("t", positive=True)
+        name = bound_symbol("t", formula.free_symbols - {t}, positive=True)
         return sympy.Integral(formula.xreplace({t: name}), (name, 0, sympy.oo))
     terms, shape = found
     if any(r == 0 for _, r in terms):
@@ -59,6 +62,7 @@ def over_all_time(formula: sympy.Expr, t: sympy.Symbol) -> Any:
     return tidy(total) if len(terms) <= _TIDIED else total
 
 
+@interruptible
 def time_at_which(formula: sympy.Expr, t: sympy.Symbol, value: sympy.Expr) -> sympy.Expr | None:
     """For a falling formula that is a polynomial in one exponential. None if it is not, or never has the value."""
     terms, shape = terms_of(formula, t) or ({}, 1)

@@ -4,22 +4,28 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy
+from sympy.printing.precedence import PRECEDENCE
 
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import exact, to_sympy
+from bddrel.symbolic.printing import readable
 from bddrel.symbolic.values import Atoms, shown
 
 
 class SumOverRoots(sympy.RootSum):
     """sympy works out a sum of a rational function by symmetric polynomials, which takes minutes from degree 4 on."""
 
+    precedence = PRECEDENCE["Mul"] + 1  # So that a power of it is typeset with brackets.
+
     def __new__(cls, expr: Any, func: Any, x: Any) -> Any:
         total = _sum_of(expr, func(x), x) if func.expr.is_rational_function(*func.variables) else None
         return cls._new(sympy.PurePoly(expr, x), func, False) if total is None else total
 
     def _latex(self, printer: Any) -> str:
-        (x,), zero = self.fun.variables, printer._print(self.expr)
-        return rf"\sum_{{{printer._print(x)}:\ {zero} = 0}} {printer._print(self.fun.expr)}"
+        (x,), summand = self.fun.variables, self.fun.expr
+        zero = printer._print(readable(self.poly.as_expr(x)))
+        term = rf"\left({printer._print(summand)}\right)" if summand.is_Add else printer._print(summand)
+        return rf"\sum_{{{printer._print(x)}:\ {zero} = 0}} {term}"
 
 
 def _sum_of(polynomial: sympy.Expr, summand: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:

@@ -11,6 +11,7 @@ from scipy import sparse, special
 from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.model.chains import Transient, formulas_in_time, reward_until_exit
 from bddrel.support.errors import TooLargeError
+from bddrel.support.interrupts import interruptible
 from bddrel.support.limits import checkpoint, reserve, working_on
 from bddrel.support.numbers import ZERO, Value, is_sympy, to_sympy
 
@@ -39,6 +40,12 @@ class ChainLife(Lifetime):
         super().__init__()
         self._chain, self._text, self._advice = chain, text, advice
         self._has_symbols = any(map(is_sympy, [*chain.rates, *chain.start.values()]))
+
+    @property
+    def _width(self) -> int:  # type: ignore[override]
+        return (
+            1 + self._chain.size if self._chain.size <= _DENSE else 1
+        )  # A larger chain has a high cost for each call.
 
     @cached_property
     def _matrix(self) -> Any:
@@ -151,6 +158,7 @@ class ChainLife(Lifetime):
         np.add.at(rates, (sources, targets), counts.astype(object) * np.array(values, object)[kinds])
         return rates, np.array([start.get(state, ZERO) for state in range(size + 1)], object)
 
+    @interruptible
     def _moment(self, order: int) -> Any:
         """Both come from the Laplace transform of R(t), which is the mean when every state also exits at the rate s."""
         import sympy

@@ -12,6 +12,7 @@ from bddrel.analysis.life.laws import Laws
 from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.analysis.life.quadrature import integrate
 from bddrel.model.component import Component
+from bddrel.model.own_law import Horizon
 from bddrel.support.errors import InputError
 
 Curves = Callable[[np.ndarray], np.ndarray]  # For each time a row: the chances of down and up, and the density.
@@ -60,6 +61,10 @@ class ColdSpares(Lifetime):
         return [t for share, (_, marks) in zip(self._shares, self._sums) if share for t in marks]
 
     @property
+    def _horizons(self) -> list[Horizon]:  # type: ignore[override]
+        return [horizon for unit in self._units for horizon in unit.horizons]
+
+    @property
     def _used(self) -> np.ndarray:
         """For each unit, the chance that its turn comes."""
         return np.cumsum(self._shares[::-1])[::-1]
@@ -68,13 +73,21 @@ class ColdSpares(Lifetime):
         lives = (_Unit(unit).ppf(rng.random(np.shape(shares))) for unit in self._units)
         return sum(np.where(shares < chance, life, 0.0) for chance, life in zip(self._used, lives))
 
+    def _float_variance(self, mean: float) -> float:
+        """The units' own, and that of how many get their turn."""
+        units = [(chance, _Unit(unit)) for chance, unit in zip(self._used, self._units) if chance]
+        sums = np.cumsum([unit.mean() for _, unit in units])
+        return float(
+            sum(chance * unit.var() for chance, unit in units) + self._shares[: len(sums)] @ (sums - mean) ** 2
+        )
+
     def _float_mean(self) -> float:
         return float(sum(chance * _Unit(unit).mean() for chance, unit in zip(self._used, self._units) if chance))
 
 
 class _Unit(Lifetime):
     def __init__(self, laws: Laws) -> None:
-        self.laws, self._marks = laws, laws.marks()
+        self.laws, self._marks, self._horizons = laws, laws.marks(), laws.horizons
 
     def _sides(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         down, up = self.laws.at(times)

@@ -9,16 +9,14 @@ import numpy as np
 
 from bddrel.model.component import Component
 from bddrel.model.lifetimes import in_numbers, is_standard
-from bddrel.model.own_law import OwnLaw
+from bddrel.model.own_law import Horizon, OwnLaw, whole_steps
+from bddrel.model.tails import Tail
 from bddrel.support.errors import InputError
 from bddrel.support.limits import checkpoint
 
 _TAIL = 1e-4  # Below this survival chance, SciPy's figures are not trusted for a heavy tail.
 _FAR = 1e4  # Times the start of the tail. A light tail has nothing left there.
 _MOST_MARKS = 60  # Panel edges from the lifetimes. Each costs a panel of quadrature.
-_STEP = 0.5  # In log t, for integrating a tail,
-_LAST = 700.0  # up to where floats end.
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
 class Laws:
@@ -68,7 +66,12 @@ class Laws:
 
     @property
     def jumps(self) -> list[float]:
-        return [t for law in self.own.values() for t in law._jumps]
+        discrete = (family.laws[0] for family in self.families if not hasattr(family.laws[0], "pdf"))
+        return [t for times in (*(law._jumps for law in self.own.values()), *map(_steps_of, discrete)) for t in times]
+
+    @property
+    def horizons(self) -> list[Horizon]:
+        return [horizon for law in self.own.values() for horizon in law._horizons]
 
     def marks(self) -> list[float]:
         """R(t) bends sharply only where some lifetime starts, ends or has its bulk."""
@@ -86,7 +89,7 @@ class _Family:
 
     def __init__(self, laws: dict[int, Any]) -> None:
         self.rows, self.laws = list(laws), list(laws.values())
-        self.tails: dict[int, _Tail] = {}
+        self.tails: dict[int, Tail] = {}
 
     def ask(self, method: str, *points: np.ndarray) -> np.ndarray:
         if len(self.laws) == 1:
@@ -116,7 +119,7 @@ class _Family:
         up[tail & (times > _FAR * starts[:, None]) & ~(np.isfinite(up) & (up < 1e-30))] = 0.0
         up[tail & ~(up <= 2 * _TAIL)] = 0.0
         for k in np.flatnonzero(heavy & tail.any(axis=1)).tolist():
-            self.tails[k] = self.tails.get(k) or _Tail(self.laws[k], starts[k])
+            self.tails[k] = self.tails.get(k) or _tail_of(self.laws[k], starts[k])
             up[k, tail[k]] = self.tails[k].sf(times[tail[k]])
         up = np.maximum(up, 0.0)
         down[tail] = 1 - up[tail]
@@ -125,41 +128,13 @@ class _Family:
         return down, up
 
 
-class _Tail:
-    """The survival function of a heavy tail, as the integral of the density over log t."""
+def _steps_of(law: Any) -> list[float]:
+    if hasattr(law.dist, "xk"):  # It lists its values.
+        return list(law.dist.xk + (law.support()[0] - law.dist.xk[0]))
+    return whole_steps(*law.ppf([1e-13, 1 - 1e-13]))
 
-    def __init__(self, law: Any, start: float) -> None:
-        self.law, self.grid = law, np.arange(np.log(start), _LAST, _STEP)
-        heights = self._log_density(self.grid)
-        slopes = np.diff(heights) / _STEP
-        # It is followed until it is a pure power law, or negligible, since SciPy's density gives out further on.
-        steady = np.abs(slopes[8:] - slopes[:-8]) < 1e-11
-        done = np.flatnonzero(steady | (heights + self.grid < self.grid[0] - 80)[9:] & (slopes[8:] < -1.5))
-        self.grid = self.grid[: done[0] + 10] if len(done) else self.grid[:0]
-        if len(done) and np.isfinite(heights[: len(self.grid)]).all():
-            self.slope = (heights[len(self.grid) - 1] - heights[len(self.grid) - 9]) / (8 * _STEP)
-            pieces = np.append(
-                self._area(self.grid[:-1], self.grid[1:]), np.exp(heights[len(self.grid) - 1]) / -self.slope
-            )
-            self.values = np.cumsum(pieces[::-1])[::-1]
-            if abs(self.values[0] / law.sf(start) - 1) < 1e-8:
-                return
-        raise InputError(
-            f"SciPy's figures for the far tail of the lifetime {law.dist.name} cannot be trusted; use another"
-        )
 
-    def _log_density(self, u: np.ndarray) -> np.ndarray:
-        return np.asarray(u + self.law.logpdf(np.exp(u)))
-
-    def _area(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        half = (high - low) / 2
-        return np.asarray(
-            half * (np.exp(self._log_density((low + half)[:, None] + half[:, None] * _POINTS)) @ _WEIGHTS)
-        )
-
-    def sf(self, times: np.ndarray) -> np.ndarray:
-        u = np.log(times)
-        survival, near = self.values[-1] * np.exp(self.slope * (u - self.grid[-1])), u < self.grid[-1]
-        following = np.searchsorted(self.grid, u[near])
-        survival[near] = self.values[following] + self._area(u[near], self.grid[following])
-        return np.asarray(survival)
+def _tail_of(law: Any, start: float) -> Tail:
+    if tail := Tail.of(law.logpdf, start, law.sf(start)):
+        return tail
+    raise InputError(f"SciPy's figures for the far tail of the lifetime {law.dist.name} cannot be trusted; use another")

@@ -11,10 +11,13 @@ from bddrel.analysis.life.quadrature import over_all_time
 from bddrel.analysis.life.quantiles import quantiles
 from bddrel.model.own_law import OwnLaw
 from bddrel.support.errors import InputError, brief
+from bddrel.support.interrupts import interruptible
+from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import amount, chance, is_infinite, is_sympy, to_sympy
 from bddrel.support.numbers import exact as exact_number
 
 _FACTORED = 100  # Operations. A longer formula may take long to factor.
+_BATCH, _FEWEST_POINTS = 200_000, 256  # Numbers in hand at once, which take some 20 MB; and times, however wide.
 
 
 class Lifetime(OwnLaw):
@@ -24,6 +27,7 @@ class Lifetime(OwnLaw):
     """
 
     _text = ""
+    _width = 1  # How many numbers it works with for each time.
 
     def sf(self, t: Any, *, exact: bool = False) -> Any:
         """The chance of lasting past t, which is R(t).
@@ -199,9 +203,10 @@ class Lifetime(OwnLaw):
         >>> br.standby([{"failure_rate": 0.01}] * 2).mean(exact=True)
         Fraction(200, 1)
         """
-        if exact or self._has_symbols:
-            return self._shown(self._exact_mean(), "MTTF")
-        return self._float_mean()
+        mean = self._shown(self._exact_mean(), "MTTF") if exact or self._has_symbols else self._float_mean()
+        if mean == math.inf:
+            self._explain_endlessness()
+        return mean
 
     def var(self, *, exact: bool = False) -> Any:
         """The variance.
@@ -215,6 +220,11 @@ class Lifetime(OwnLaw):
         -------
         float, Fraction or sympy.Expr
 
+        Raises
+        ------
+        InputError
+            If a tail is so heavy that the variance is infinite, or too heavy to integrate.
+
         Examples
         --------
         >>> round(br.standby([{"failure_rate": 0.01}] * 2).var())
@@ -226,13 +236,7 @@ class Lifetime(OwnLaw):
             from bddrel.symbolic.values import tidy
 
             return self._shown(tidy(self._moment(2) - to_sympy(mean) ** 2), "variance")
-
-        def spread(times: np.ndarray) -> np.ndarray:
-            down, up = self._sides(times)
-            return np.asarray(2 * np.abs(times - mean) * np.where(times < mean, down, up))
-
-        with np.errstate(over="ignore"):
-            return float(over_all_time(spread, [*self._marks, mean], "the variance")[0])
+        return self._float_variance(mean)
 
     def std(self) -> Any:
         """The standard deviation.
@@ -288,6 +292,9 @@ class Lifetime(OwnLaw):
     def _side(self, times: np.ndarray, failure: bool) -> np.ndarray:
         return self._sides(times)[not failure]
 
+    def _explain_endlessness(self) -> None:
+        """Warn, if the mean is infinite for a cause that the user may not have meant."""
+
     def _drawn(self, shares: Any, rng: Any) -> Any:
         """A lifetime for each of these uniform numbers."""
         return self.ppf(shares)
@@ -296,7 +303,17 @@ class Lifetime(OwnLaw):
         start, limit = self._side(np.array([0.0, math.inf]), False)
         if limit > 0 or start == 0:
             return math.inf if limit > 0 else 0.0
-        return float(over_all_time(lambda times: self._side(times, False), self._marks, "the MTTF")[0])
+        return float(
+            over_all_time(lambda times: self._side(times, False), self._marks, "the MTTF", 0.0, self._horizons)[0]
+        )
+
+    def _float_variance(self, mean: float) -> float:
+        def spread(times: np.ndarray) -> np.ndarray:
+            down, up = self._sides(times)
+            return np.asarray(2 * np.abs(times - mean) * np.where(times < mean, down, up))
+
+        with np.errstate(over="ignore"):
+            return float(over_all_time(spread, [*self._marks, mean], "the variance", 0.0, self._horizons)[0])
 
     def _exact_mean(self) -> Any:
         return self._moment(1)
@@ -321,6 +338,7 @@ class Lifetime(OwnLaw):
             raise InputError(f"no formula in time is known for {self._text}; ask in floats, at a numeric time")
         return formula
 
+    @interruptible
     def _slope(self, t: Any, is_relative: bool) -> Any:
         import sympy
 
@@ -345,16 +363,26 @@ class Lifetime(OwnLaw):
             return _each(t, lambda time: formula(amount(time, "t", infinite=True, symbolic=True)))
         times = _floats(t, "t must be a time")
         values, begun = np.where(times < 0, before, math.nan), times >= 0
-        values[begun] = in_floats(times[begun]) if begun.any() else ()
+        values[begun] = self._in_batches(in_floats, times[begun])
         return values if times.ndim else float(values)
 
     def _inverse(self, q: Any, is_lasting: bool) -> Any:
         if self._has_symbols or _holds_symbols(q):
             return _each(q, lambda share: self._time_at(chance(share, "q") if is_lasting else 1 - chance(share, "q")))
         shares = _floats(q, "q must be a chance")
-        sides = shares.ravel(), 1 - shares.ravel()
-        times = quantiles(self, *(sides[::-1] if is_lasting else sides)).reshape(shares.shape)
+
+        def in_floats(batch: np.ndarray) -> np.ndarray:
+            return quantiles(self, 1 - batch, batch) if is_lasting else quantiles(self, batch, 1 - batch)
+
+        times = self._in_batches(in_floats, shares.ravel()).reshape(shares.shape)
         return times if shares.ndim else float(times)
+
+    def _in_batches(self, answer: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
+        found, size = np.empty(len(points)), max(_FEWEST_POINTS, _BATCH // self._width)
+        for start in range(0, len(points), size):
+            checkpoint()
+            found[start : start + size] = answer(points[start : start + size])
+        return found
 
     def _time_at(self, lasting: Any) -> Any:
         import sympy

@@ -14,7 +14,8 @@ _FEW = 12  # Gates. With no more, any order is good enough.
 _MOST_WEIGHED = 3000  # Variables. Weighing takes time in their square.
 
 
-def orders(piece: dict[int, Gate]) -> Iterator[list[int]]:
+def orders(piece: dict[int, Gate], swept: Callable[[], list[int] | None] = lambda: None) -> Iterator[list[int]]:
+    """``swept`` may offer one more order. It is asked only if the first does not serve."""
     inputs = {node: [literal >> 1 for literal in literals] for node, (_, literals) in piece.items()}
     top, leaves, uses = (
         next(reversed(piece)),
@@ -37,6 +38,8 @@ def orders(piece: dict[int, Gate]) -> Iterator[list[int]]:
     by_size = depth_first(lambda v: -size[v])
     if len(leaves) <= _MOST_WEIGHED and len(piece) > _FEW:
         yield _by_weight(inputs, by_size)
+    if order := swept():
+        yield order
     yield depth_first(lambda v: (-uses[v], size[v]))
     yield depth_first(lambda v: (-uses[v], -size[v]))
     yield by_size

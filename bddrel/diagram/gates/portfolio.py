@@ -4,8 +4,9 @@ Turns go by the nodes that each has made, never by a clock, so the result is rep
 """
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -20,6 +21,7 @@ from bddrel.diagram.tree import Tree
 from bddrel.support.limits import ADVICE, checkpoint, working_on
 from bddrel.support.progress import report
 
+Sweep = Callable[[dict[int, Gate]], list[int] | None]  # Gives an order from the graph of the wires, if that is narrow.
 # Nodes for each order's first turn. More spares easy modules a second order, and delays hard ones.
 _HEAD_START = 100_000
 _FAVOURED = 2  # The first order gets this many times that, as it is most often the best.
@@ -31,7 +33,7 @@ _STATES = 1e6  # For the first turn of products. More wastes longer on a bad ord
 
 
 def compile_gates(
-    circuit: Circuit, root: int, arities: Sequence[int], most: float = np.inf, advice: str = ADVICE
+    circuit: Circuit, root: int, arities: Sequence[int], sweep: Sweep, most: float = np.inf, advice: str = ADVICE
 ) -> Tree:
     """A variable is true in every state but 0. It raises FullError if a module needs over about ``most`` nodes."""
     (circuit, root), first = circuit.simplified(root), len(arities)
@@ -48,7 +50,7 @@ def compile_gates(
             diagram = _chain(sorted(piece[top][1], key=lambda literal: literal >> 1 >= first), leaf_arities)
         else:
             with working_on(f"a module of {len(piece):,} gates and {len(leaf_arities):,} events", advice):
-                diagram = _by_portfolio(piece, leaf_arities, most)
+                diagram = _by_portfolio(piece, leaf_arities, sweep, most)
         if settled:
             diagram = diagram.given({v: settled[v] for v in leaf_arities if v in settled})
         if diagram.root < FIRST:
@@ -114,7 +116,7 @@ class _Attempt:
     def finish(self, budget: float) -> Diagram | None:
         """Go on with products of layered diagrams, which are faster once the operands are large."""
         algebra = self.algebra
-        if not self.diagrams:
+        if self.values or self.inputs:
             needed = {literal >> 1 for _, (_, literals) in self.waiting for literal in literals}
             self.diagrams = {v: algebra.diagram(function) for v, function in self.values.items() if v in needed}
             self.operands = list(map(algebra.diagram, self.inputs))
@@ -138,10 +140,11 @@ class _Attempt:
         return None
 
 
-def _by_portfolio(piece: dict[int, Gate], arities: Mapping[int, int], most: float) -> Diagram:
+def _by_portfolio(piece: dict[int, Gate], arities: Mapping[int, int], sweep: Sweep, most: float) -> Diagram:
     attempts, steps = [], sum(len(literals) - 1 for _, literals in piece.values())
     budget = _HEAD_START + _NODES_A_STEP * steps
-    for order in islice(orders(piece), 1 if len(piece) == 1 else None):
+    swept = cache(lambda: sweep(piece))
+    for order in islice(orders(piece, swept), 1 if len(piece) == 1 else None):
         attempts.append(_Attempt(piece, order, arities))
         if diagram := attempts[-1].run(budget * (_FAVOURED if len(attempts) == 1 else 1)):
             return diagram
@@ -156,7 +159,10 @@ def _by_portfolio(piece: dict[int, Gate], arities: Mapping[int, int], most: floa
             if attempt not in near and (diagram := attempt.run(budget)):
                 return diagram
     common = min(len(attempt.sizes) for attempt in near)
-    attempts, budget = sorted(near, key=lambda attempt: sum(attempt.sizes[:common])), _STATES
+    # At a top gate of many inputs, most of the work is still to come, and the sizes so far tell nothing of it.
+    favourites = [attempt for attempt in near if len(attempt.waiting) == 1 and attempt.algebra.order == swept()]
+    attempts = sorted(near, key=lambda attempt: (attempt not in favourites, sum(attempt.sizes[:common])))
+    budget = _STATES
     entered = 2
     while True:
         for attempt in attempts[:entered]:

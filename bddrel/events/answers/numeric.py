@@ -1,6 +1,5 @@
 """Probabilities: exact, bounded and sampled."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, overload
@@ -15,7 +14,7 @@ from bddrel.events.answers.base import Answers
 from bddrel.events.approximate import Bounds, Estimate, tighten
 from bddrel.events.simulation import generator, simulate
 from bddrel.model.weights import find_two_state, float_weights, require, symbolic_components, two_state_links
-from bddrel.support.errors import InputError, brief
+from bddrel.support.errors import InputError, brief, warn
 from bddrel.support.numbers import amount, chance, is_sympy, whole
 from bddrel.support.types import Law, Number, Overrides
 
@@ -229,9 +228,7 @@ class NumericAnswers(Answers):
         tree = self._folded(varied=set(np.flatnonzero(column >= 0).tolist()))
         require(self._system, weights, tree.variables[column[tree.variables] < 0])
         if len(tree.variables) and (column[tree.variables] < 0).all():
-            warnings.warn(
-                f"p changes nothing: {self._formula.text} depends on no two-state link that it sets", stacklevel=3
-            )
+            warn(f"p changes nothing: {self._formula.text} depends on no two-state link that it sets")
         return at_points(tree, weights, column, down, up)
 
 

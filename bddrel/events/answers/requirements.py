@@ -15,10 +15,11 @@ from bddrel.events.target import compare
 from bddrel.model.weights import Chances, exact_weights, filled, find_two_state, require, two_state_links
 from bddrel.support.errors import InfeasibleError, InputError, brief, located, many, one_of
 from bddrel.support.limits import checkpoint
-from bddrel.support.numbers import ONE, chance, exact, plain
+from bddrel.support.numbers import ONE, chance, exact, shown
 from bddrel.support.types import Name, Number
 
-_FAR = 345.0  # In logs. Beyond, a time or a rate is taken to be 0 or infinite.
+_FAR = 700.0  # In logs: about where floats end.
+_UNDERFLOW = 1e-290  # Floats cannot tell a smaller chance from the target.
 _COARSE = 1e-9  # With a smaller q, a float for p has under seven of its digits.
 
 
@@ -64,7 +65,7 @@ class RequirementAnswers(Answers):
         InfeasibleError
             If no value meets the target. Its ``best`` is what perfect components give.
         InputError
-            If the event is not monotone.
+            If the event is not monotone, or the value is too small for a float.
 
         Examples
         --------
@@ -95,27 +96,47 @@ class RequirementAnswers(Answers):
         def mass(value: Any) -> Mass:
             return mass_of(tree, filled(system, rows(value)))
 
-        def meets(value: Any) -> bool:
-            if verdict := compare(mass(value), target):
-                return verdict > 0
+        def excess(value: Any) -> Fraction:
             weights = exact_weights(system, used.difference(chosen)) | rows(value)
-            return bool(evaluate(tree, table_of(tree, weights, FRACTIONS), FRACTIONS)[TRUE] >= target)
+            return Fraction(evaluate(tree, table_of(tree, weights, FRACTIONS), FRACTIONS)[TRUE] - target)
 
+        def meets(value: Any) -> bool:
+            verdict = not is_tiny and compare(mass(value), target)
+            return verdict > 0 if verdict else excess(value) >= 0
+
+        is_tiny = 0 < min(target, 1 - target) < _UNDERFLOW
         if meets(worst if parameter in "pq" else scale(-_FAR)):
             return worst
         if not meets(scale(_FAR)):
             if best < math.inf and meets(best):
+                if excess(best) > 0:
+                    raise _past_floats(parameter)
                 return best
             reached = mass(best if best < math.inf else scale(_FAR)).probability
             raise InfeasibleError(
-                f"no {parameter} reaches {plain(target)}: at best the reliability is {reached:.12g}; lower the "
+                f"no {parameter} reaches {shown(target)}: at best the reliability is {reached:.12g}; lower the "
                 "target, or name more components",
                 reached,
             )
-        at, step = _crossing(lambda u: mass(scale(u)), target), 1e-14
+        if parameter == "p" and meets(scale(-_FAR)):
+            raise _past_floats(parameter)
+        at = _first_at_which(lambda u: meets(scale(u))) if is_tiny else _crossing(lambda u: mass(scale(u)), target)
+        step = 1e-14
         while not meets(value := scale(min(at + step * max(1.0, abs(at)), _FAR))):
             step *= 8
         return value
+
+
+def _past_floats(parameter: str) -> InputError:
+    return InputError(f"the {parameter} that just meets this target is past the range of floats; give a milder target")
+
+
+def _first_at_which(holds: Callable[[float], bool]) -> float:
+    """By halving, which needs no float for the chances."""
+    low, high = -_FAR, _FAR
+    for _ in range(60):
+        low, high = (low, middle) if holds(middle := (low + high) / 2) else (middle, high)
+    return high
 
 
 def _crossing(mass_at: Callable[[float], Mass], target: Fraction) -> float:

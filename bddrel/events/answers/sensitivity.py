@@ -1,7 +1,6 @@
 """Which component matters."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +18,7 @@ from bddrel.events.mission import At
 from bddrel.events.system_life import SystemLife
 from bddrel.model.component import is_flag
 from bddrel.model.weights import float_weights, overrides
-from bddrel.support.errors import InputError, brief, listing, many, one_of
+from bddrel.support.errors import InputError, brief, listing, many, one_of, warn
 from bddrel.support.numbers import amount, has_symbols
 from bddrel.support.threads import side_by_side
 from bddrel.support.types import Name, Number, Overrides
@@ -104,10 +103,9 @@ class SensitivityAnswers(SetAnswers):
         formula = self._formula
         if not formula.folded(self._certain(p)).states or formula.compiles_within(formula.patience):
             return True
-        warnings.warn(
+        warn(
             "the structural measure is left empty: it needs all that certain components switch off, which is too "
             "large to compile in passing; name those that you want in measures=, with or without it",
-            stacklevel=3,
         )
         return False
 

@@ -1,7 +1,6 @@
 """Answers over time."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,10 +17,10 @@ from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers, flat_diagram
 from bddrel.events.folding import folded_tree
 from bddrel.events.system_life import SystemLife, ageing_components, first_failure, is_repaired
-from bddrel.model.mission import ages, crossings, long_run_flows, refuse_aged, refuse_switched
+from bddrel.model.mission import ages, crossings, long_run_flows, refuse_aged, refuse_switched, warn_of_unused_chances
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
-from bddrel.support.errors import InputError, brief, listing
+from bddrel.support.errors import InputError, brief, listing, warn
 from bddrel.support.html import Typeset
 from bddrel.support.numbers import ONE, ZERO, Value, amount
 from bddrel.support.types import Number
@@ -107,14 +106,14 @@ class TimeAnswers(Answers):
         if not repair:
             self._require_monotone(question)
         tree, system, text = self._over_time, self._system, self._formula.text
-        repaired = [component.name for component in ageing_components(tree, system).values() if is_repaired(component)]
+        warn_of_unused_chances((ageing := ageing_components(tree, system)).values())
+        repaired = [component.name for component in ageing.values() if is_repaired(component)]
         if repair and (repaired or not self.is_monotone()):
             return self._lives.setdefault(True, first_failure(tree, system, text, self._formula.monotone))
         if repair is None and repaired:
-            warnings.warn(
+            warn(
                 f"the repair data of {listing(repaired, 3)} is ignored, as if nothing were repaired; give repair=True "
                 "to heed it, or repair=False",
-                stacklevel=3,
             )
         return self._lives.setdefault(bool(repair), SystemLife(tree, system, text))
 

@@ -1,12 +1,11 @@
 """The dynamic gates that leave components independent: spares with units of their own, and functional dependencies."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 from bddrel.studies.standby import standby
-from bddrel.support.errors import InputError, brief, listing, located, unknown
+from bddrel.support.errors import InputError, brief, listing, located, unknown, warn
 from bddrel.support.walk import reached_from
 
 SPARES = {"csp": 0.0, "wsp": None, "spare": None, "hsp": 1.0}  # Each with its dormancy, if that is fixed.
@@ -71,9 +70,8 @@ def _dormancy(kind: str, unit: str, stated: float | None, place: str) -> float:
             raise InputError(f"{brief(unit)} does not say how fast it fails while it waits; give it dorm=")
         return stated
     if stated not in (None, fixed):
-        warnings.warn(
+        warn(
             f"{place}: {brief(unit)} has dorm={stated:g}, but a {kind} gate makes that {fixed:g}; tools differ here, "
             "so write wsp to keep it",
-            stacklevel=6,
         )
     return fixed

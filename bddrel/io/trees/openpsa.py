@@ -1,6 +1,5 @@
 """The Open-PSA Model Exchange Format 2.0: its containers, names and formulas."""
 
-import warnings
 from typing import Any
 
 from bddrel.io.markup import Element
@@ -9,7 +8,7 @@ from bddrel.io.trees.event_trees import SCENARIOS, EventTrees
 from bddrel.io.trees.values import Values, content, label_of, name_of, number, only, truth, unsupported
 from bddrel.studies.fault_tree import FaultTree, from_file
 from bddrel.studies.gate_logic import CONNECTIVES
-from bddrel.support.errors import InputError, listing, located, one_of, unknown
+from bddrel.support.errors import InputError, listing, located, one_of, unknown, warn
 from bddrel.support.limits import watched
 
 _EVENTS = ("gate", "basic-event", "house-event")
@@ -50,10 +49,9 @@ def read_openpsa(roots: list[Element]) -> FaultTree:
     if not gates and not outcomes:
         raise InputError(f"{roots[0].place}: the model has no gate and no event tree; pass its other files too")
     if model.undeclared and any(element.tag == "define-basic-event" for element in model.definitions.values()):
-        warnings.warn(
+        warn(
             f"{next(iter(model.undeclared.values()))}: {listing(model.undeclared)} is defined nowhere, and is taken "
             "as a basic event with no probability; check the spelling, or pass the model's other files too",
-            stacklevel=4,
         )
     values.warn()
     events |= {name: {} for name in model.undeclared}

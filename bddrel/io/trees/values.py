@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
@@ -11,7 +10,7 @@ from typing import Any
 from bddrel.io.markup import Element
 from bddrel.model.time_expression import CHOICES, OPERATIONS, TIME, Step, TimeExpression, apply
 from bddrel.model.vocabulary import HOURS
-from bddrel.support.errors import InputError, brief, listing, located, one_of
+from bddrel.support.errors import InputError, brief, listing, located, one_of, warn
 from bddrel.support.walk import CycleError, children_first
 
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
@@ -101,7 +100,7 @@ class Values:
     def warn(self) -> None:
         """Each remark once, with the first place that called for it."""
         for remark, place in self.remarks.items():
-            warnings.warn(f"{place}: {remark}", stacklevel=5)
+            warn(f"{place}: {remark}")
 
     def check(self, expression: Element) -> list[Element]:
         """Refuse a fault in its form. Gives its parts that are not yet known to be constant, inputs first."""

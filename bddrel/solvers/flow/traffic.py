@@ -17,7 +17,7 @@ from bddrel.graph.max_flow import Arcs, augment
 from bddrel.solvers.flow.demands import Inequality, Load
 from bddrel.solvers.flow.exact_routing import Demands, exact_routing, metric_inequality
 from bddrel.solvers.flow.routing_program import RoutingProgram
-from bddrel.support.jit import kernel_of
+from bddrel.support.jit import inlined, kernel_of
 from bddrel.support.limits import checkpoint
 
 _LARGEST_TOTAL = 2**34  # Of all demands. It leaves a word's other bits for fractions of a unit, and for lengths.
@@ -198,16 +198,25 @@ def _detoured(
     arrival: np.ndarray,
     queue: np.ndarray,
 ) -> bool:
-    """Send what each link cannot carry from its one end to the other, over what the rest have to spare."""
+    """Send what each link cannot carry from its one end to the other, over what the rest have to spare.
+
+    A load does not tell which way a two-way link's traffic runs, so its detour may use only two-way links.
+    """
     for link in range(len(room)):
         excess = loads[link] - room[link]
         if excess > 0:
             for other in range(len(room)):
-                spare[2 * other] = max(0, room[other] - loads[other])
+                spare[2 * other] = _spare_for(graph, link, other, room, loads)
                 spare[2 * other + 1] = 0 if graph.one_way[other] else spare[2 * other]
             if augment(graph, spare, graph.tails[2 * link], graph.tails[2 * link + 1], excess, arrival, queue) < excess:
                 return False
             for other in range(len(room)):
-                loads[other] += abs(max(0, room[other] - loads[other]) - spare[2 * other])
+                loads[other] += abs(_spare_for(graph, link, other, room, loads) - spare[2 * other])
             loads[link] = room[link]
     return True
+
+
+@inlined
+def _spare_for(graph: Arcs, link: int, other: int, room: np.ndarray, loads: np.ndarray) -> int:
+    """What the other link can take of this link's detour."""
+    return max(0, room[other] - loads[other]) if graph.one_way[link] or not graph.one_way[other] else 0

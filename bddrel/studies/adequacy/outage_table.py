@@ -21,7 +21,8 @@ def outage_bounds(
 
     Where the sizes are too fine for a short table, each outage is rounded down, and then up, to a coarser step.
     """
-    capped = [[min(capacity, max(loads)) for capacity in levels] for levels in capacities]
+    peak = max(loads)
+    capped = [[min(capacity, peak) for capacity in levels] for levels in capacities]
     outages = [[levels[-1] - capacity for capacity in levels] for levels in capped]
     installed, unit = sum(levels[-1] for levels in capped), common_unit(x for own in outages for x in own)
     margins, states = [installed - load for load in loads], sum(map(len, outages))

@@ -13,7 +13,7 @@ from bddrel.model.weights import float_weights
 from bddrel.studies.design.arrays import strengths_of
 from bddrel.studies.design.problem import Choice, Problem
 from bddrel.support.errors import InfeasibleError
-from bddrel.support.numbers import ONE, plain
+from bddrel.support.numbers import ONE, shown
 
 _SMALL_CORE, _CORE = 5, 12  # Nodes. A larger core gives a tighter bound; the small one needs nothing compiled.
 
@@ -100,12 +100,12 @@ def _glance(problem: Problem) -> Mass:
 
 def out_of_reach(problem: Problem, target: Fraction) -> InfeasibleError:
     mass = _glance(problem)
-    best, shown = mass.probability, str(mass.probability)
+    best, reached = mass.probability, str(mass.probability)
     if mass.open:
         bounds = tighten(problem.formula(problem.everything), float_weights(problem.system), 1e-9, 1.0)
-        best, shown = bounds.upper, f"between {bounds.lower} and {bounds.upper}"
+        best, reached = bounds.upper, f"between {bounds.lower} and {bounds.upper}"
     return InfeasibleError(
-        f"the target {plain(target)} is out of reach: with every link built the reliability is {shown}; "
+        f"the target {shown(target)} is out of reach: with every link built the reliability is {reached}; "
         "lower the target or add candidate links",
         best,
     )

@@ -46,7 +46,11 @@ class Problem:
     """``links`` are the candidates that can matter. Costs are whole multiples of ``unit``."""
 
     def __init__(self, net: Network, terminals: Iterable[Name] | None, demand: Any, built: Iterable[Name]) -> None:
-        self.system = system = system_of(net)
+        self.stated = system = system_of(net)
+        # A link that never fails is compiled as always there. A candidate is there only if it is chosen.
+        self.system = system = system.changed(
+            {i: replace(system.components[i], never_fails=False) for i in system.perfect}
+        )
         self.demand = None if demand is None else amount(demand, "demand")
         # One-way links among two-way ones are two-way in every bound, and keep their way when a design is judged.
         self.keeps_direction = system.directed or (bool(system.one_way) and terminals is not None)

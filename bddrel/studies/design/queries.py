@@ -261,7 +261,7 @@ def _design(
     cut_short: Goal | None = None,
 ) -> Design:
     """Without a ``bound``, the design's own reliability is the bound."""
-    system = problem.system
+    system = problem.stated
     with listening(None):
         mass = _in_time(cut_short) if cut_short else problem.formula(choice).stated_mass()
     exact, mass = not mass.open, Mass(mass.true, mass.false + mass.open)

@@ -78,7 +78,10 @@ class Gains:
         return Point(loss, (self.lifts * drops).sum(axis=1), steady, most, in_logs)
 
     def may_help(self, point: Point, free: np.ndarray) -> np.ndarray:
-        """Of a monotone subject. One that gains nothing now can do so only if another makes a new state possible."""
+        """Of a monotone subject, the free options that are worth taking next.
+
+        The others gain nothing that floats can tell. They may once the loss has fallen, or a new state is possible.
+        """
         return free if (self.growth[free] >= _ENDLESS).any() else free[point.steady[free] > 0]
 
     def additive(self, point: Point, free: np.ndarray, money: float) -> np.ndarray:

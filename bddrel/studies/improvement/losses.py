@@ -9,18 +9,21 @@ import numpy as np
 from bddrel.analysis.arithmetic import FLOATS, FRACTIONS
 from bddrel.analysis.evaluator import conditionals, evaluate, table_of
 from bddrel.diagram.mass import EPSILON
-from bddrel.diagram.mdd import FALSE
+from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.events.event import Event
 from bddrel.events.metrics.metric import finite
+from bddrel.events.metrics.simple import View
 from bddrel.events.performance import Performance
 from bddrel.events.target import TOLERANCE
 from bddrel.model.system import System
 from bddrel.model.weights import Chances, exact_weights, float_weights, require
+from bddrel.studies.supply.lost import Lost
 from bddrel.studies.supply.queries import Supply
 from bddrel.support.errors import InputError, brief
-from bddrel.support.numbers import amount, chance, exact
+from bddrel.support.numbers import chance, exact
 
 _TESTED = 20_000  # Nodes. A larger event is not tested for being monotone, which takes one flat diagram.
+_TRIALS = 16  # Importance passes, to tell whether a subject is a loss.
 
 
 class Loss:
@@ -60,7 +63,11 @@ class Loss:
 
 
 class Failure(Loss):
-    def __init__(self, event: Event, varied: Collection[int]) -> None:
+    """The chance that an event fails; or, where its probability is to be lowered, that it holds."""
+
+    def __init__(self, event: Event, varied: Collection[int], is_lowered: bool) -> None:
+        if is_lowered:
+            event, self.top, self.sign, self.name = ~event, Fraction(0), 1, "probability"
         self.system, self.tree = event._system, event._folded(varied=varied)
         self.used, formula = set(self.tree.variables.tolist()), event._formula
         self.is_monotone = formula.monotone or (
@@ -79,19 +86,25 @@ class Failure(Loss):
         rows = {**exact_weights(self.system, self.used), **changed}
         return Fraction(evaluate(self.tree, table_of(self.tree, rows, FRACTIONS), FRACTIONS)[FALSE])
 
+    def unreliability(self, weights: np.ndarray) -> float:
+        """1 less the subject's value, to full relative precision."""
+        return float(evaluate(self.tree, weights, FLOATS)[FALSE if self.sign < 0 else TRUE])
+
     def aim(self, target: Any) -> Fraction:
         return super().aim(chance(target, "target", symbolic=False))
 
 
 class Mean(Loss):
-    """How far a mean lies below its highest value; or, for lost load, the mean itself."""
+    """How far a mean lies below its highest value; or, where it is to be lowered, above its lowest."""
 
     def __init__(self, performance: Performance, varied: Collection[int], is_lowered: bool) -> None:
         self.system, self.metric = performance._system, performance._folded(varied=varied)
         self.metric.keep()
         low, high = finite(self.metric, list(self.metric.span()))
-        self.top, self.sign, self.name = (Fraction(0), 1, "unserved load") if is_lowered else (high, -1, "mean")
-        self.scale = 0.0 if is_lowered else float(max(abs(low), abs(high)))
+        is_lost = is_lowered and isinstance(self.metric.inner if isinstance(self.metric, View) else self.metric, Lost)
+        self.top, self.sign = (low, 1) if is_lowered else (high, -1)
+        self.name = "unserved load" if is_lost else "mean"
+        self.scale = 0.0 if is_lost else float(max(abs(low), abs(high)))  # Only a lost load is never subtracted.
         self.used, self.is_monotone = (
             self.metric.support(),
             self.metric.antitone if is_lowered else self.metric.monotone,
@@ -111,7 +124,9 @@ class Mean(Loss):
         return Fraction(self.sign * (self.metric.mean(weights, FRACTIONS) - self.top))
 
     def aim(self, target: Any) -> Fraction:
-        return super().aim(amount(target, "target") if self.sign > 0 else Fraction(exact(target, "target")))
+        if not isinstance(level := exact(target, "target"), Fraction):
+            raise InputError(f"target must be a finite number, not {brief(target)}")
+        return super().aim(level)
 
 
 def system_of_subject(subject: Any) -> System:
@@ -122,7 +137,29 @@ def system_of_subject(subject: Any) -> System:
     return subject._system
 
 
-def loss_of(subject: Event | Performance | Supply, varied: Collection[int]) -> Loss:
-    if isinstance(subject, Event):
-        return Failure(subject, varied)
-    return Mean(subject.lost(), varied, True) if isinstance(subject, Supply) else Mean(subject, varied, False)
+def loss_of(subject: Event | Performance | Supply, varied: Collection[int], minimize: bool | None) -> Loss:
+    subject = subject.lost() if isinstance(subject, Supply) else subject
+    kind: Any = Failure if isinstance(subject, Event) else Mean
+    recipe = subject._formula if isinstance(subject, Event) else subject._metric
+    if minimize is None and (recipe.monotone or recipe.antitone):
+        minimize = not recipe.monotone
+    loss = kind(subject, varied, bool(minimize))
+    return kind(subject, varied, True) if minimize is None and _rises_with_every_repair(loss) else loss
+
+
+def _rises_with_every_repair(loss: Loss) -> bool:
+    """For a subject whose recipe does not tell: whether no repair lowers the loss, and some raise it.
+
+    Where one repair lowers it in some states and another raises it, so do their effects near those states. Trying
+    chances near random states finds that, unless such states are very rare.
+    """
+    arities, rng = np.array(loss.system.arities, int), np.random.default_rng(0)
+    exists = np.arange(max(arities, default=2)) < arities[:, None]
+    rises = False
+    for sharpness in range(1, _TRIALS + 1):
+        weights = exists * rng.random(exists.shape) ** sharpness
+        value, drops = loss.slopes(weights / weights.sum(axis=1, keepdims=True))
+        if (drops[exists] > loss.error(value)).any():
+            return False
+        rises |= bool((drops[exists] < -loss.error(value)).any())
+    return rises

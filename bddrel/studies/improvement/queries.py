@@ -12,16 +12,17 @@ import numpy as np
 from bddrel.events.answers.tables import frame, name_index
 from bddrel.events.event import Event
 from bddrel.events.performance import Performance
+from bddrel.model.weights import pinned
 from bddrel.studies.anytime import Progress, ticker
 from bddrel.studies.improvement.gains import Gains
 from bddrel.studies.improvement.losses import Failure, Loss, loss_of, system_of_subject
-from bddrel.studies.improvement.options import Option, options_of
+from bddrel.studies.improvement.options import EVERY_LINK, Option, options_of
 from bddrel.studies.improvement.search import Search
 from bddrel.studies.supply.queries import Supply
-from bddrel.support.errors import InfeasibleError, InputError
+from bddrel.support.errors import InfeasibleError, InputError, brief, listing, many, one_of, warn
 from bddrel.support.html import html_table
 from bddrel.support.limits import checkpoint, clock, deadline_after, limits, until
-from bddrel.support.numbers import ZERO, amount, plain
+from bddrel.support.numbers import ZERO, amount, plain, shown
 from bddrel.support.progress import listening
 from bddrel.support.types import Name, Number, Quantity
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TO_COMPILE = 10  # Seconds that compiling may take under any deadline, since without it there is no answer at all.
+_NOTABLE = 0.1  # The share of the loss from which a cause that no option touches is named.
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,10 @@ class Improvements:
             buys = point.alone / np.maximum(gains.costs, 1e-200)
             buys[order] = -math.inf
             order += [int(np.argmax(buys))] if len(order) < len(buys) else []
-        figures = {"value": list(map(self._loss.value, losses))} | (
-            {"unreliability": losses} if self.unreliability is not None else {}
-        )
+        figures = {"value": list(map(self._loss.value, losses))}
+        if isinstance(self._loss, Failure):
+            stages = (gains.weights_with(order[:count]) for count in range(len(losses)))
+            figures["unreliability"] = losses if self._loss.sign < 0 else list(map(self._loss.unreliability, stages))
         costs = [self._options[k].cost for k in order]
         columns = {"cost": list(map(plain, costs)), "spent": list(map(plain, accumulate(costs)))}
         table = frame(
@@ -108,19 +111,20 @@ def best_improvements(
     seconds: float | None = None,
     *,
     progress: Progress | None = None,
+    minimize: bool | None = None,
 ) -> Improvements:
     """The best set of changes to the components: the best within a budget, or the cheapest that meets a target.
 
     Parameters
     ----------
     subject
-        An event's probability or a performance's mean is raised; a supply's unserved load is lowered.
+        Its value is an event's probability, a performance's mean, or a supply's unserved load.
     options
         ``(name, new attributes, cost)``, of which one at most is chosen for a component. The attributes are failure
         data, such as ``{"mttr": 4}``, or ``{"parallel": 2}`` for a second unit. The name ``"*"`` stands for each link
-        or basic event that is not certain of its state.
-        The attributes and the cost may be functions of the component's attributes, as in
-        ``lambda link: 120 * link["length"]``.
+        or basic event that is not certain of its state. A warning names the nodes and risk groups that it leaves out,
+        if they cause much of the loss. The attributes and the cost may be functions of the component's attributes,
+        as in ``lambda link: 120 * link["length"]``.
     budget, target
         Give one of them.
     seconds
@@ -128,6 +132,8 @@ def best_improvements(
         target, or to compile the subject; that may take ten seconds in any case, and then raises `TooLargeError`.
     progress
         It is called with the best value or cost, and the bound, as they move.
+    minimize
+        Whether to lower the value. By default a loss, which repairs can only lower, is lowered, and all else is raised.
 
     Returns
     -------
@@ -149,10 +155,14 @@ def best_improvements(
     """
     if (budget is None) == (target is None):
         raise InputError("give either a budget or a target")
-    deadline, listed = deadline_after(seconds), options_of(system_of_subject(subject), options)
+    one_of("minimize", minimize, (None, False, True))
+    deadline, given = deadline_after(seconds), many("options", options)
+    listed = options_of(system := system_of_subject(subject), given)
     funds = None if budget is None else amount(budget, "budget", infinite=True)
     with limits(seconds=max(deadline - clock(), _TO_COMPILE)):
-        loss = loss_of(subject, {option.component for option in listed})
+        loss = loss_of(subject, {option.component for option in listed}, minimize)
+        if EVERY_LINK not in system.index and any(isinstance(name, str) and name == EVERY_LINK for name, *_ in given):
+            _warn_of_the_left_out(loss, listed)
         aim = None if target is None else loss.aim(target)
         search = Search(loss, useful := _useful(loss, listed), math.inf if target is not None else deadline)
     everything = sum((option.cost for option in useful), ZERO)
@@ -179,11 +189,27 @@ def best_improvements(
         loss.value(search.least),
         search.is_done or (aim is not None and search.bound == search.cost),
         state()[1],
-        search.least if isinstance(loss, Failure) else None,
+        loss.unreliability(search.gains.weights_with(search.best)) if isinstance(loss, Failure) else None,
         search.bound,
         loss,
         chosen,
     )
+
+
+def _warn_of_the_left_out(loss: Loss, options: list[Option]) -> None:
+    """The name "*" stands for links alone, and the failures may lie with nodes and risk groups."""
+    system = loss.system
+    if not (left_out := sorted(loss.used.difference(system.links, (option.component for option in options)))):
+        return
+    before, drops = loss.slopes(weights := loss.weights())
+    after = loss.at(pinned(weights, {i: system.arities[i] - 1 for i in left_out}))
+    if before - after > _NOTABLE * before:
+        causes = sorted((i for i in left_out if weights[i, 0]), key=lambda i: -weights[i, 0] * drops[i].sum())
+        names = system.names(causes or left_out)
+        warn(
+            f'"*" stands for the links alone, but nodes and risk groups cause {1 - after / before:.0%} of the loss, '
+            f"most of all {listing(names, 3)}; to improve one, add an option with its name, such as {brief(names[0])}"
+        )
 
 
 def _outward(loss: Loss, bound: float) -> float:
@@ -224,7 +250,7 @@ def _meet(search: Search, aim: Fraction, target: Any) -> None:
     if not search.meets(search.best, search.least, aim):
         best = search.loss.value(search.least)
         raise InfeasibleError(
-            f"no set of these options reaches {plain(target)}: the best {search.loss.name} is {best:.12g}; ease the "
+            f"no set of these options reaches {shown(target)}: the best {search.loss.name} is {best:.12g}; ease the "
             "target, or add options",
             best,
         )

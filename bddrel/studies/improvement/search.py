@@ -184,12 +184,15 @@ class Search:
         gains, point, money = self.gains, point or self._point(node.chosen), self._money(node.spent)
         if money < 0 or not len(free := self._open(chosen, free, money)):
             return []
+        dormant = free[:0]
         if self.loss.is_monotone:
-            if not len(free := gains.may_help(point, free)):
+            if not len(helpful := gains.may_help(point, free)):
                 return []
+            free, dormant = helpful, np.setdiff1d(free, helpful, assume_unique=True)
             if self.aim is None and (every := self._all_the_best(free, money)) is not None:
-                self._point(tuple(sorted([*chosen, *every])))
-                return []
+                with_all = self._point(tuple(sorted([*chosen, *every])))
+                if not with_all.steady[dormant].any():
+                    return []
         components, costs, funds = gains.components[free], gains.costs[free], float(money) * _ROOM
         figures = gains.additive(point, free, funds)
         curve, loss = Curve.of(components, costs, figures), point.loss - 4 * self.loss.error(point.loss)
@@ -211,7 +214,7 @@ class Search:
             return []
         places = np.flatnonzero(is_viable)
         k = int(free[places[np.argmax((worth if (worth[places] > 0).any() else figures)[places])]])
-        free, bound = free[is_viable & (free != k)], max(bound, node.bound)
+        free, bound = np.union1d(free[is_viable & (free != k)], dormant), max(bound, node.bound)
         children = [Node(bound, next(self.numbers), chosen, spent, free, point)]
         if self.options[k].cost <= money:
             children.append(

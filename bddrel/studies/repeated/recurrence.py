@@ -15,6 +15,7 @@ import sympy
 from bddrel.studies.repeated.transfer import Transfer, short
 from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import checkpoint
+from bddrel.symbolic.printing import bound_symbol
 from bddrel.symbolic.quotients import Polynomial, Quotient, lowest
 from bddrel.symbolic.root_sums import SumOverRoots
 from bddrel.symbolic.values import Atoms, shown
@@ -95,7 +96,7 @@ class Series:
             checkpoint()
             root: Any
             if len(factor) > 3:
-                x = sympy.Dummy("x") if "x" in {str(own) for own in (*self.atoms.listed, n)} else sympy.Symbol("x")
+                x = bound_symbol("x", [*self.atoms.listed, n])
                 root, polynomial = self.atoms.divided(self.z, self.z**0), _written(factor, x)
                 weights = [shown(own).xreplace({self.symbol: x}) for own in _weights(top, bottom, root, times, shift)]
                 total += SumOverRoots(polynomial, sympy.Lambda(x, _written(weights, n) * x**n), x)

@@ -120,8 +120,9 @@ class Lost(Metric):
         return frozenset(self.service.components)
 
     def order(self) -> list[int]:
-        """With the links that never fail, since the events of its levels may test them."""
-        used = sorted(self.components.union(i for i in self.system.perfect if len({*self.system.ends[i]}) > 1))
+        """With all that the events of its levels may test, such as links that never fail or lead nowhere."""
+        perfect = (i for i in self.system.perfect if len({*self.system.ends[i]}) > 1)
+        used = sorted(self.components.union(perfect, self.event(list(self.loads)).components))
         return list(dict.fromkeys([*graph_order(self.system, used), *used]))
 
     def compile(self) -> Valued:

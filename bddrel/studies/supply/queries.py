@@ -1,6 +1,5 @@
 """`supply`, and the questions that it answers."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -29,7 +28,7 @@ from bddrel.studies.supply.figures import Figures
 from bddrel.studies.supply.folding import folded_figures
 from bddrel.studies.supply.lost import Lost
 from bddrel.studies.supply.switching import SwitchedLost, under_switching
-from bddrel.support.errors import InputError, brief, listing, many
+from bddrel.support.errors import InputError, brief, listing, many, warn
 from bddrel.support.html import Typeset
 from bddrel.support.limits import LimitError, limits, seconds_left
 from bddrel.support.numbers import Value, amount, has_symbols
@@ -88,10 +87,9 @@ def supply_of(
     exact = {v: amount(load, f"the load of {brief(system.nodes[v])}", symbolic=True) for v, load in given.items()}
     consumers = {v: load for v, load in exact.items() if load}
     if beyond := sorted(set(consumers) - reachable(system.arcs(), source_nodes)):
-        warnings.warn(
+        warn(
             f"no source reaches {listing(system.nodes[v] for v in beyond)} even when everything works, so they count "
             f"as always cut off; check their links{', and which way those run' * system.has_one_way}",
-            stacklevel=2,
         )
     return Supply(under_switching(system, switching_time) if system.devices else system, source_nodes, consumers)
 
