@@ -13,7 +13,9 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import CHANCES, cases, max_flow, often
+from precision import approx
 from samples import rts_profile, rts_units
+from scipy import stats
 
 import bddrel as br
 from bddrel.cli.main import main
@@ -166,7 +168,7 @@ def test_a_row_of_totals_is_no_unit(tmp_path):
 def test_the_times_of_units_follow_those_of_the_lines():
     units = pd.DataFrame({"node": ["Dam"], "capacity": 9, "mttf (d)": 10, "mttr (h)": 24})
     study = br.adequacy(br.read(EXAMPLES / "island.csv"), units, {"Dam": 5})
-    assert study.event().availability().mean_uptime == pytest.approx(240)
+    assert study.event().availability().mean_uptime == approx(240)
 
 
 @pytest.mark.parametrize(
@@ -211,10 +213,16 @@ def test_the_command(capsys):
     study = br.adequacy(br.read(files[0]), files[1], profile=files[2])
     assert main(line) == 0
     found = json.loads(capsys.readouterr().out)
-    assert [row["lower"] for row in found["indices"]] == pytest.approx(
+    assert [row["lower"] for row in found["indices"]] == approx(
         [(~study.event()).probability(), study.shortfall().mean(), study.lole(0).lower, study.eue(0).lower], rel=0.01
     )
     assert found["importance"][0]["component"] == "cable" and len(found["estimates"]) == 2
     assert main([*line, "--no-network"]) == 0
     alone = br.adequacy(None, files[1], 90).lolp().lower
-    assert json.loads(capsys.readouterr().out)["indices"][0]["lower"] == pytest.approx(alone)
+    assert json.loads(capsys.readouterr().out)["indices"][0]["lower"] == approx(alone)
+
+
+def test_two_thousand_units_over_a_year_of_hours():
+    units, profile = {k: {"capacity": 50, "q": 0.05} for k in range(2000)}, np.linspace(0.5, 0.95, 8760)
+    exact = stats.binom(2000, 0.95).cdf(np.ceil(100_000 * profile / 50 - 1e-9) - 1).sum()
+    assert br.adequacy(None, units, 100_000, profile.round(12)).lole().upper == approx(exact)

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import joined, questions
+from precision import approx
 from samples import bridge, grid
 
 import bddrel as br
@@ -85,15 +86,15 @@ def test_not_monotone_is_refused():
 def test_depth_is_no_limit():
     net = br.Network(nx.path_graph(2501), p=0.9999)
     both = br.connected(net) & br.works(net, "0-1")
-    assert both.probability() == pytest.approx(0.9999**2500)
+    assert both.probability() == approx(0.9999**2500)
     assert both.minimal_cuts().count() == 2500
     events = [br.works(net, name) for name in net.links[:1200]]
-    assert functools.reduce(operator.and_, events).probability() == pytest.approx(0.9999**1200)
+    assert functools.reduce(operator.and_, events).probability() == approx(0.9999**1200)
     nested = events[0]
     for event in events[1:]:
         nested = ~(event & nested)
     expected = functools.reduce(lambda p, _: 1 - 0.9999 * p, events[1:], 0.9999)
-    assert pickle.loads(pickle.dumps(nested)).probability() == pytest.approx(expected)
+    assert pickle.loads(pickle.dumps(nested)).probability() == approx(expected)
 
 
 def test_plain_components():

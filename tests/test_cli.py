@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from precision import approx
 from samples import backbone
 
 import bddrel as br
@@ -38,7 +39,7 @@ def test_every_example_in_the_help_runs(line, run):
 
 def test_germany50(run):
     Path("g.csv").write_text("source,target\n" + "".join(f"{u},{v}\n" for u, v in backbone("sndlib/germany50").edges))
-    assert run("reliability g.csv -p 0.9 --json")["reliability"] == pytest.approx(0.8722112163518534, rel=1e-15)
+    assert run("reliability g.csv -p 0.9 --json")["reliability"] == approx(0.8722112163518534, rel=1e-15)
 
 
 def test_a_rounded_one_is_never_shown(run):
@@ -67,9 +68,9 @@ def test_other_modes(run):
         == 9
     )
     design = run("design bridge.csv --terminals s t --budget 7 --built sa -o d.csv --json")
-    assert run("reliability d.csv --terminals s t --json")["reliability"] == pytest.approx(design["reliability"])
+    assert run("reliability d.csv --terminals s t --json")["reliability"] == approx(design["reliability"])
     run("compile bridge.csv e.bddrel --terminals s t --demand 7")
-    assert run("reliability e.bddrel --json")["reliability"] == pytest.approx(0.72171)
+    assert run("reliability e.bddrel --json")["reliability"] == approx(0.72171)
     Path("f.dat").write_text("p max 2 1\nn 2 s\nn 1 t\na 2 1 5\n")
     assert run("capacity f.dat -p 0.5 --json")["expected_flow"] == 2.5
 
@@ -148,7 +149,7 @@ def test_fault_trees_as_files(run):
     tree = br.read_tree("cooling.xml")
     assert run("show cooling.xml --time 720 --json")["tops"] == tree.tops
     found = run("reliability cooling.xml --gate no-cooling --time 720 --json")
-    assert found["unreliability"] == pytest.approx(tree.probability("no-cooling", 720))
+    assert found["unreliability"] == approx(tree.probability("no-cooling", 720))
     assert "--time" in run("importance cooling.xml --gate no-cooling", 2)
     assert "options for networks" in run("reliability cooling.xml -p 0.9", 2)
     assert "for fault trees" in run("reliability bridge.csv --gate top", 2)
@@ -178,11 +179,11 @@ def test_a_full_disk_is_reported(run, monkeypatch, tmp_path):
 def test_means_and_limits(run):
     flow = br.max_flow(br.read("bridge.csv"), "s", "t")
     found = run("importance bridge.csv --terminals s t --expected-flow --plot a.png --json")
-    assert (found["expected_flow"], found["importance"][0]["name"]) == (pytest.approx(flow.mean()), "bt")
+    assert (found["expected_flow"], found["importance"][0]["name"]) == (approx(flow.mean()), "bt")
     found = run("sensitivity backbone.csv --unserved --sources Oslo --time 10 --plot a.png --json")
-    assert found["unserved_load"] == pytest.approx(br.supply(br.read("backbone.csv"), ["Oslo"]).at(10).unserved())
+    assert found["unserved_load"] == approx(br.supply(br.read("backbone.csv"), ["Oslo"]).at(10).unserved())
     assert run("formula bridge.csv --terminals s t --expected-flow --basis q").startswith("(1 - q)**2*(7 + 4*q")
-    assert run("reliability bridge.csv --terminals s t --max-delay 2 --json")["reliability"] == pytest.approx(0.9639)
+    assert run("reliability bridge.csv --terminals s t --max-delay 2 --json")["reliability"] == approx(0.9639)
     assert "no length" in run("reliability bridge.csv --terminals s t --max-length 2", 2)
     assert "no demand" in run("importance bridge.csv --terminals s t --expected-flow --demand 2", 2)
     assert "choose one" in run("formula town.inp --unserved --failure", 2)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined
+from precision import approx
 from samples import backbone, bridge, grid, series_parallel, shuffle
 
 import bddrel as br
@@ -19,7 +20,7 @@ from bddrel.solvers.planner import Route, forcing
 
 
 def close(value, rel=1e-11):
-    return pytest.approx(float(value), rel=rel, abs=0)
+    return approx(float(value), rel=rel, abs=0)
 
 
 @given(cases(states=512, nodes=7, multistate=True), st.data())
@@ -133,7 +134,7 @@ def test_long_series_parallel_and_tree_like_networks():
 def test_overrides_and_sweeps():
     event = br.connected(br.Network(bridge()), ["s", "t"])
     points = np.linspace(0, 1, 37)
-    assert event.probability(points) == pytest.approx(2 * points**2 + 2 * points**3 - 5 * points**4 + 2 * points**5)
+    assert event.probability(points) == approx(2 * points**2 + 2 * points**3 - 5 * points**4 + 2 * points**5)
     assert event.probability(dict.fromkeys(["sa", "sb", "at", "bt"], 0.9) | {"ab": 0}) == close(0.9639)
     assert list(event.probability([0.5], exact=True)) == [Fraction(1, 2)]
     assert event.probability([]).shape == (0,)

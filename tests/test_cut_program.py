@@ -5,9 +5,9 @@ from itertools import product
 
 import networkx as nx
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from precision import approx
 from scipy.optimize import linprog
 
 import bddrel as br
@@ -66,8 +66,8 @@ def test_the_simplex_agrees_with_highs_as_the_program_changes(seed):
         best = linprog(program.costs, -program.matrix[rows], -sides[rows], bounds=limits).fun
         simplex.solve(program, np.inf, 1.0)
         assert simplex.proved_bound(program) <= best + 1e-9
-        assert simplex.solve(program, np.inf, 1e9)[0] == pytest.approx(best, abs=1e-6)
-        assert simplex.proved_bound(program) == pytest.approx(best, abs=1e-6)
+        assert simplex.solve(program, np.inf, 1e9)[0] == approx(best, abs=1e-6)
+        assert simplex.proved_bound(program) == approx(best, abs=1e-6)
         for variable in rng.permutation(14)[:4]:
             place = program.places[variable]
             if place > 0 if variable >= 8 else place < 0 and not program.values[variable]:

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracle import cases
+from precision import approx
 from samples import full_bridge, graph_of
 
 import bddrel as br
@@ -84,10 +85,10 @@ def test_delivery_and_routing_agree_with_the_definitions(case, ask, data):
             case, groups, ask, switch
         )
     gains = br.backup_gains(net, groups, **ask)
-    assert list(gains["gain"].cumsum()) == pytest.approx(list(gains["reliability"]))
-    assert gains["reliability"][2] == pytest.approx(float(rule_value(case, groups[:2], ask)))
+    assert list(gains["gain"].cumsum()) == approx(list(gains["reliability"]))
+    assert gains["reliability"][2] == approx(float(rule_value(case, groups[:2], ask)))
     best = max(br.routing(net, order, **ask).probability() for order in itertools.permutations(groups))
-    assert br.routing(net, br.best_order(net, groups, **ask), **ask).probability() == pytest.approx(best)
+    assert br.routing(net, br.best_order(net, groups, **ask), **ask).probability() == approx(best)
 
 
 @given(cases(states=32, **TIMED), ASKS, st.data())
@@ -98,7 +99,7 @@ def test_distributions(case, ask, data):
     cost = functools.cache(functools.partial(least_cost, case, paths, packet=packet))
 
     def expect(value):
-        return pytest.approx(case.distribution(case.table(lambda graph: value(capacities(graph)))))
+        return approx(case.distribution(case.table(lambda graph: value(capacities(graph)))))
 
     assert br.cost_distribution(net, paths, demand, time, packet) == expect(lambda w: cost(w, demand, time))
     times = [Fraction(n, 2) for n in range(40)]
@@ -135,7 +136,7 @@ def test_best_routes_agree_with_exhaustive_search(case, ask, shape, apart, slow)
     found, hurried = search(), search(seconds=0)
     best = max(br.routing(net, rule, **ask, switch=switch).probability() for rule in rules)
     assert found.optimal
-    assert found.reliability == pytest.approx(best) == br.routing(net, found.groups, **ask, switch=switch).probability()
+    assert found.reliability == approx(best) == br.routing(net, found.groups, **ask, switch=switch).probability()
     assert hurried.reliability - 1e-12 <= best <= hurried.bound + 1e-12
 
 
@@ -222,4 +223,4 @@ def test_best_rules_with_backups_that_wait_agree_with_enumeration(seed):
     links = [set(map(frozenset, itertools.pairwise(path))) for path in paths]
     pairs = [(a, b) for a, b in itertools.permutations(range(len(paths)), 2) if links[a].isdisjoint(links[b])]
     best = max(br.routing(net, [[paths[a]], [paths[b]]], 8, 4).probability() for a, b in pairs)
-    assert br.best_routes(net, 0, 4, 8, 4, level=2).reliability == pytest.approx(best)
+    assert br.best_routes(net, 0, 4, 8, 4, level=2).reliability == approx(best)

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined, max_flow
+from precision import approx
 from samples import candidates, graph_of
 
 import bddrel as br
@@ -86,7 +87,7 @@ def test_agrees_with_exhaustive_search(oracles, case, data):
         if (best := max(r for _, r in designs)) < 1:
             with pytest.raises(br.InfeasibleError) as error:
                 br.cheapest_design(net, best + Fraction(1, 10**30), **ask)
-            assert error.value.best == pytest.approx(float(best))
+            assert error.value.best == approx(float(best))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -108,7 +109,7 @@ def test_larger_problems_agree_with_enumeration(seed):
         target = share * event.probability()
         assert br.cheapest_design(net, target, terminals).cost == min(c for c, r in designs if r >= target)
         budget = share**3 * sum(costs.values())
-        assert br.most_reliable_design(net, budget, terminals).reliability == pytest.approx(
+        assert br.most_reliable_design(net, budget, terminals).reliability == approx(
             max(r for c, r in designs if c <= budget)
         )
 
@@ -124,9 +125,9 @@ def test_both_methods_agree(seed, p, target):
 
 
 def test_the_papers_bounds():
-    assert jan.degree_bound([2, 2, 2, 2], 0.1) == pytest.approx(0.964881)
-    assert jan.best_reliability(5, 7, 0.2) == pytest.approx(0.935707, abs=1e-6)
-    assert jan.best_reliability(5, 6, 0.2) == pytest.approx(0.8520, abs=1e-4)
+    assert jan.degree_bound([2, 2, 2, 2], 0.1) == approx(0.964881)
+    assert jan.best_reliability(5, 7, 0.2) == approx(0.935707, abs=1e-6)
+    assert jan.best_reliability(5, 6, 0.2) == approx(0.8520, abs=1e-4)
 
 
 def test_reliability_bounds_hold_on_every_small_graph():
@@ -232,7 +233,7 @@ def test_the_linear_program_keeps_the_optimum(monkeypatch, by_length, guessing, 
         found = br.cheapest_design(br.Network(graph), target)
         assert (found.cost, found.optimal) == (costs[values >= target].min(), True)
         richest = br.most_reliable_design(br.Network(graph), found.cost + 100)
-        assert richest.unreliability == pytest.approx(1 - values[costs <= found.cost + 100].max())
+        assert richest.unreliability == approx(1 - values[costs <= found.cost + 100].max())
 
 
 def sets_below(graph, cost):
@@ -291,7 +292,7 @@ def test_the_estimate_from_small_cuts_is_close():
     nx.set_edge_attributes(graph, 1, "cost")
     arrays = Problem(net := br.Network(graph, q=1e-3), None, None, ()).graph
     risk = small_cut_risk(arrays, np.arange(len(arrays.ends)), new_sketch(arrays), math.inf)
-    assert risk == pytest.approx((~br.connected(net)).probability(), rel=1e-4)
+    assert risk == approx((~br.connected(net)).probability(), rel=1e-4)
 
 
 def test_many_sites_get_a_fair_design_at_once():
@@ -299,3 +300,17 @@ def test_many_sites_get_a_fair_design_at_once():
     found = br.cheapest_design(br.Network(graph, p=0.99), 0.999, seconds=0)
     assert found.reliability >= 0.999
     assert len(found.links) < 5 * len(graph)
+
+
+@pytest.mark.parametrize("sure", [{"p": 1}, {"never_fails": True}])
+@pytest.mark.parametrize("length", [4, 25])
+@pytest.mark.parametrize("kind", [nx.MultiGraph, nx.MultiDiGraph])
+def test_a_sure_link_counts_only_once_it_is_bought(sure, length, kind):
+    links = {f"e{k}": (k, k + 1, {"cost": 1} | (sure if k < 3 else {"p": 0.99})) for k in range(length)}
+    net = br.Network(graph_of(links | {"gold": (0, length, {"cost": 1000} | sure)}, kind))
+    ends, line = [0, length], Fraction(99, 100) ** (length - 3)
+    found = br.most_reliable_design(net, 30, ends)
+    assert (set(found.links), found.reliability) == (set(links), approx(float(line)))
+    assert br.cheapest_design(net, line, ends).cost == length
+    assert br.cheapest_design(net, line + Fraction(1, 10**11), ends).links == ("gold",)
+    assert [design.cost for design in br.design_frontier(net, ends)] == [length, 1000]

@@ -11,7 +11,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined
-from pytest import approx
+from precision import approx
 from samples import bridge, grid
 from scipy import stats
 

@@ -11,7 +11,7 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import often
-from pytest import approx
+from precision import approx
 from test_fault_trees import basic, floats, group, model, read
 
 import bddrel as br
@@ -192,6 +192,13 @@ def test_a_plant_adds_up_and_ranks(plant):
     in_symbols = br.plant_risk(plant, {"leak": f, "fire": 0.5}, {"damage": ["bad"]})
     assert in_symbols.frequency("damage") == f / 10 + sympy.Rational(1, 40)
     assert in_symbols.importance("damage")["birnbaum"]["a"] == f + sympy.Rational(1, 4)
+
+
+def test_an_event_of_one_model_leaves_the_others_as_they_are(plant):
+    plant[1].write_text(plant[1].read_text().replace('"a"', '"d"'))
+    table = br.plant_risk(plant, {"leak": 2, "fire": 0.5}, {"damage": ["bad"]}).importance("damage")
+    assert table.loc["a", ["raw", "rrw"]].tolist() == approx([2.025 / 0.225, 0.225 / 0.025])
+    assert table.loc["d", ["raw", "rrw"]].tolist() == approx([0.45 / 0.225, 0.225 / 0.2])
 
 
 @pytest.mark.parametrize(

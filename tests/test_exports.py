@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from precision import approx
 from scipy import io as scipy_io
 from test_reading import SPLINTERS
 
@@ -123,7 +124,7 @@ def links(net, key):
 @pytest.mark.parametrize("name", PATHS)
 def test_ordinary_files_plain_or_compressed(name, read):
     net = read(name, PATHS[name], p=0.9)
-    assert (len(net.nodes), net.directed, br.connected(net).probability()) == (3, False, pytest.approx(0.81))
+    assert (len(net.nodes), net.directed, br.connected(net).probability()) == (3, False, approx(0.81))
     for suffix, module in (("gz", gzip), ("bz2", bz2)):
         assert read(f"{name}.{suffix}", module.compress(PATHS[name].encode()), p=0.9) == net
 
@@ -159,7 +160,7 @@ def test_ordinary_files_plain_or_compressed(name, read):
 )
 def test_what_changes_the_answer_is_said(name, content, message, expected, read):
     with pytest.warns(UserWarning, match=message):
-        assert br.connected(read(name, content, p=0.9)).probability() == pytest.approx(expected)
+        assert br.connected(read(name, content, p=0.9)).probability() == approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -211,7 +212,7 @@ def test_one_way_links_stand_among_two_way_ones(name, content, read):
 def test_outage_data_in_any_units(table, read, tmp_path):
     net = read("a.csv", f"u,v,{table}\n")
     assert (~br.connected(net)).probability(exact=True) == Fraction("3.84") / Fraction("8763.84")
-    assert (net.time_unit, br.connected(net).availability().mean_outage) == ("h", pytest.approx(16))
+    assert (net.time_unit, br.connected(net).availability().mean_outage) == ("h", approx(16))
     assert br.Network(net.to_networkx()) == net
     for suffix in ("csv", "xlsx", "json"):
         br.write(net, tmp_path / f"b.{suffix}")
@@ -220,12 +221,12 @@ def test_outage_data_in_any_units(table, read, tmp_path):
 
 def test_one_unit_is_kept(read):
     up = br.connected(read("a.csv", "u,v,MTBF (days),MTTR (d)\na,b,364,1\n"))
-    assert (up.availability().mean_outage, up.availability().downtime_per_year) == pytest.approx((1, 1))
-    assert up.availability(8760).downtime_per_year == pytest.approx(24)
+    assert (up.availability().mean_outage, up.availability().downtime_per_year) == approx((1, 1))
+    assert up.availability(8760).downtime_per_year == approx(24)
     net = read("a.csv", "u,v,length (km),failure rate (1/km/yr)\na,b,10,0.01\nb,c,30,0.01\n")
     assert (br.connected(net).mttf(exact=True), net.time_unit) == (Fraction(5, 2), "yr")
     mixed = read("a.csv", "u,v,lifetime (d),failure rate (FIT)\na,b,expon(scale=2),\nc,d,,1000\n")
-    assert [br.connected(mixed, list(ends)).mttf() for ends in ("ab", "cd")] == pytest.approx([48, 1e6])
+    assert [br.connected(mixed, list(ends)).mttf() for ends in ("ab", "cd")] == approx([48, 1e6])
 
 
 def test_sources_and_loads(read, tmp_path):
@@ -243,12 +244,12 @@ def test_sources_and_loads(read, tmp_path):
 def test_names(read, tmp_path):
     net = read("a.graphml", yed(("n0", "n1::n0", "none", "delta"), ("n1::n1", "n1::n0", "delta", "none")), p=0.9)
     assert (net.nodes, net.directed) == (("a", "b", "c"), True)
-    assert br.connected(net, ["n0", "c"]).probability() == pytest.approx(0.81)
+    assert br.connected(net, ["n0", "c"]).probability() == approx(0.81)
     assert read("a.gml", 'graph [ node [ id 0 name "R&regional &amp; &#233;" ] ]').nodes == ("R&regional & é",)
     graph = nx.Graph([("9", "10", {"name": "10", "availability": 0.5})])
     graph.nodes["10"]["p"] = 0.9
     net = br.Network(graph, risk_groups={"duct": {"links": ["10"], "q": 0.5}})
-    assert (net.components, br.connected(net).probability()) == (("link 10", "10", "duct"), pytest.approx(0.225))
+    assert (net.components, br.connected(net).probability()) == (("link 10", "10", "duct"), approx(0.225))
     net = br.Network(nx.Graph([("#N/A", "a_x000D_", {"name": "#REF!"})]))
     br.write(net, tmp_path / "a.xlsx")
     assert br.read(tmp_path / "a.xlsx") == net

@@ -10,7 +10,7 @@ from itertools import combinations, product
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pytest import approx
+from precision import approx
 
 import bddrel as br
 from bddrel.diagram.gates import portfolio
@@ -206,6 +206,7 @@ def read(tmp_path, text):
         ("histogram", f"{floats(0)}<bin>{floats(0.2, 3)}</bin><bin>{floats(0.8, 1)}</bin>", 0.2),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*a histogram")
 def test_expressions(tmp_path, tag, inside, chance):
     tree = read(tmp_path, model(basic(f"<{tag}>{inside}</{tag}>")))
     assert tree.probability(t=1000) == approx(chance, rel=1e-5)

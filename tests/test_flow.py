@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import Case, cases, max_flow
+from precision import approx
 from samples import FOUR_STATES, bridge, dodecahedron, dressed, full_bridge, graph_of, grid
 
 import bddrel as br
@@ -23,9 +24,9 @@ def test_agrees_with_networkx(case, demand, data):
     expected = case.probability({vector: value >= demand for vector, value in flows.items()})
     for method in ("frontier", "cuts"):
         event = br.flow(net, sources, sinks, demand, method)
-        assert (~event).probability() == pytest.approx(float(1 - expected), rel=1e-11, abs=0)
+        assert (~event).probability() == approx(float(1 - expected), rel=1e-11, abs=0)
         assert event.probability(exact=True) == expected
-    assert br.flow_distribution(net, sources, sinks) == pytest.approx(case.distribution(flows), rel=1e-11, abs=0)
+    assert br.flow_distribution(net, sources, sinks) == approx(case.distribution(flows), rel=1e-11, abs=0)
     if expected:
         tails = {d: case.probability({v: value >= d for v, value in flows.items()}) for d in {0, *flows.values()}}
         assert br.largest_demand(net, sources, sinks, expected) == max(d for d, p in tails.items() if p >= expected)
@@ -39,27 +40,27 @@ def test_capacities_of_any_magnitude(scale, directed):
     large = type(small)((u, v, {"capacity": c * scale + (u + v) % 3}) for u, v, c in small.edges(data="capacity"))
     expected = br.flow(br.Network(small, p=0.9), 1, 9, 13).probability()
     assert 0 < expected < 1
-    assert br.flow(br.Network(large, p=0.9), 1, 9, 13 * scale).probability() == pytest.approx(expected)
+    assert br.flow(br.Network(large, p=0.9), 1, 9, 13 * scale).probability() == approx(expected)
 
 
 def test_decimals_mean_what_was_typed():
     net = br.Network(graph_of({"a": ("s", "t", {"capacity": 0.1}), "b": ("s", "t", {"capacity": 0.7})}), p=0.9)
-    assert br.flow_distribution(net, "s", "t") == pytest.approx({0: 0.01, 0.1: 0.09, 0.7: 0.09, 0.8: 0.81})
-    assert br.flow(net, "s", "t", 0.8).probability() == pytest.approx(0.81)
-    assert br.flow_distribution(net, "s", "t").mean() == pytest.approx(0.72)
+    assert br.flow_distribution(net, "s", "t") == approx({0: 0.01, 0.1: 0.09, 0.7: 0.09, 0.8: 0.81})
+    assert br.flow(net, "s", "t", 0.8).probability() == approx(0.81)
+    assert br.flow_distribution(net, "s", "t").mean() == approx(0.72)
 
 
 def test_published_values():
     """Soh and Rai's Table V, for a demand that any path carries."""
     carried = br.flow(br.Network(dodecahedron(), p=0.9), 0, 15, 1)
     assert carried.minimal_cuts().count() == 7376
-    assert carried.probability() == pytest.approx(0.997120, abs=5e-7)
+    assert carried.probability() == approx(0.997120, abs=5e-7)
 
 
 def test_large_cases_agree_between_methods():
     net = br.Network(dodecahedron(), p=0.9)
     by_cuts = br.flow(net, 0, 15, 7, "cuts").probability()
-    assert br.flow_distribution(net, 0, 15).at_least(7) == pytest.approx(by_cuts, rel=1e-12)
+    assert br.flow_distribution(net, 0, 15).at_least(7) == approx(by_cuts, rel=1e-12)
     four = br.Network(grid(4, states=FOUR_STATES))
     assert br.flow(four, 0, 15, 5, "frontier").equivalent(br.flow(four, 0, 15, 5, "cuts"))
 
@@ -73,7 +74,7 @@ def test_a_wide_graph_with_few_cuts_goes_through_dd():
     """A chain with an arc back between every two nodes: its tables would have 2^30 entries."""
     graph = dressed(nx.DiGraph([(u, v) for u in range(34) for v in range(u + 2) if u != v]), capacity=2)
     with br.limits(memory="200MB"):
-        assert br.flow(br.Network(graph, p=0.9), 0, 34, 2).probability() == pytest.approx(0.9**34)
+        assert br.flow(br.Network(graph, p=0.9), 0, 34, 2).probability() == approx(0.9**34)
 
 
 def test_a_tuple_that_is_a_node_is_one_source():
@@ -132,7 +133,7 @@ def upgraded(case, extra, demand):
 def test_upgrades_agree_with_exhaustive_search(case, data):
     net, sink, names = case.network(), len(case.graph) - 1, list(case.links)
     gains = br.capacity_gains(net, 0, sink, 3, extra=1)["gain"]
-    assert dict(gains) == pytest.approx({n: float(upgraded(case, {n: 1}, 3) - upgraded(case, {}, 3)) for n in names})
+    assert dict(gains) == approx({n: float(upgraded(case, {n: 1}, 3) - upgraded(case, {}, 3)) for n in names})
     values = {e: upgraded(case, dict(zip(names, e)), 3) for e in itertools.product(range(3), repeat=len(names))}
     target = data.draw(st.sampled_from(sorted(set(values.values()), reverse=True)))
     found = br.cheapest_upgrade(net, 0, sink, 3, target, step=1)

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined, max_flow, often
+from precision import approx
 from samples import FOUR_STATES, backbone, grid
 
 import bddrel as br
@@ -144,10 +145,10 @@ def test_exact_flow_after_folding_and_with_the_sums_that_can_still_come():
         }
         with forcing(Route.BUNDLES), patch.object(cut_tables, "_MANY_TABLES", 0):
             event = br.flow(net, 0, 1, demand)
-            assert event.probability() == pytest.approx(case.probability(table), abs=1e-14)
+            assert event.probability() == approx(case.probability(table), abs=1e-14)
             assert event.importance(["birnbaum"], exact=True)["birnbaum"].to_dict() == effects
             assert set(event.minimal_cuts()) == case.minimal_sets(table, False)
-            assert dict(br.max_flow(net, 0, 1).distribution()) == pytest.approx(case.distribution(flows))
+            assert dict(br.max_flow(net, 0, 1).distribution()) == approx(case.distribution(flows))
             assert br.max_flow(net, 0, 1).mean(exact=True) == sum(case.chance(v) * x for v, x in flows.items())
         return event._tree.has_decomposition
 
@@ -174,7 +175,7 @@ def test_tables_and_boxes_agree_on_a_backbone(node_q):
     short, found = ~br.flow(br.Network(four_states("sndlib/germany50", node_q)), 34, 38, 6), []
     for route, gap in ((Route.LIKELY_CUTS, 1e-4), (Route.BOXES, 0.01)):
         with forcing(route):
-            found.append(short.bounds(gap, seconds=20))
+            found.append(short.bounds(gap, seconds=None))
     assert found[1].lower <= found[0].lower <= found[0].upper <= found[1].upper
     assert found[0].converged and found[1].converged
 

@@ -12,7 +12,7 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import Case, cases, joined, max_flow, often
-from pytest import approx
+from precision import approx
 from samples import grid
 from scipy import stats
 from test_fault_trees import models, occurring

@@ -13,6 +13,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import joined, questions
+from precision import approx
 from samples import backbone, bridge, graph_of, grid, series_parallel, shuffle
 
 import bddrel as br
@@ -41,7 +42,7 @@ def test_mixed_events_and_their_derivatives(question, form):
     assert event.derivative(name, form).xreplace(values) == slope
     exec(event.to_code("python"), code := {})
     x = [float(values[sympy.Symbol(symbol)]) for symbol in code["SYMBOLS"]]
-    assert code["probability"](x) == pytest.approx(float(case.probability(table)))
+    assert code["probability"](x) == approx(float(case.probability(table)))
 
 
 @given(questions(states=1024, nodes=6), st.integers(0, 3))
@@ -144,7 +145,7 @@ def test_c_code_keeps_a_tiny_failure(tmp_path):
     main = f'#include <stdio.h>\nint main(void) {{ double x[] = {{{x}}}; printf("%.17g", probability(x)); }}\n'
     (tmp_path / "r.c").write_text(failure.to_code("c") + main)
     subprocess.run(["cc", "-Wall", "-Werror", "r.c", "-o", "r"], cwd=tmp_path, check=True)
-    assert float(subprocess.check_output([tmp_path / "r"])) == pytest.approx(failure.probability(), rel=1e-12, abs=0)
+    assert float(subprocess.check_output([tmp_path / "r"])) == approx(failure.probability(), rel=1e-12, abs=0)
 
 
 def test_latex_in_parts_defines_all_that_it_uses():
@@ -165,4 +166,4 @@ def test_very_long_runs_are_cut_into_definitions():
     event = br.connected(br.Network(nx.path_graph(450), p=0.999))
     scope = {}
     exec(event.to_code(), scope)
-    assert scope["probability"]([0.999] * 449) == pytest.approx(0.999**449)
+    assert scope["probability"]([0.999] * 449) == approx(0.999**449)

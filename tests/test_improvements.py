@@ -10,7 +10,7 @@ import networkx as nx
 import pytest
 from hypothesis import strategies as st
 from oracle import Case, cases, joined, max_flow, often
-from pytest import approx
+from precision import approx
 
 import bddrel as br
 from bddrel.cli.main import main
@@ -22,10 +22,15 @@ SOME = st.sampled_from([1, 2, 3])
 def subject_of(case, kind):
     """The subject, its value in each state, and whether that is raised."""
     net, last = case.network(), len(case.graph) - 1
-    if kind == "supply":
-        loads = {v: v for v in range(1, last + 1)}
-        return br.supply(net, [0], loads), case.table(lambda g: sum(v for v in loads if not joined(g, [0, v]))), -1
+    if kind in ("supply", "lost load"):
+        fed = br.supply(net, [0], loads := {v: v for v in range(1, last + 1)})
+        lost = case.table(lambda g: sum(v for v in loads if not joined(g, [0, v])))
+        return fed if kind == "supply" else fed.lost(), lost, -1
     flows = case.table(lambda g: max_flow(g, [0], [last]))
+    if kind == "shortfall":
+        return 20 - br.max_flow(net, 0, last), {state: 20 - flow for state, flow in flows.items()}, -1
+    if kind == "failure":
+        return ~br.flow(net, 0, last, 2), {state: flow < 2 for state, flow in flows.items()}, -1
     if kind == "flow":
         return br.flow(net, 0, last, 2), {state: flow >= 2 for state, flow in flows.items()}, 1
     if kind == "mean":
@@ -59,7 +64,7 @@ def every_choice(case, table, menus):
 
 @pytest.mark.hypothesis
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("kind", ["flow", "not monotone", "mean", "supply"])
+@pytest.mark.parametrize("kind", ["flow", "not monotone", "mean", "supply", "lost load", "shortfall", "failure"])
 def test_against_every_choice(kind, monkeypatch):
     def check(case, rng):
         (subject, table, sign), menus = subject_of(case, kind), menus_of(case, rng)
@@ -78,7 +83,8 @@ def test_against_every_choice(kind, monkeypatch):
             for is_budget in (True, False):
                 clock = iter(range(10**7))
                 monkeypatch.setattr(search, "passed", lambda end, c=clock, n=turns: end < math.inf and next(c) >= n)
-                found = br.best_improvements(subject, options, *((budget, None) if is_budget else (None, best)), 1000)
+                goal, way = (budget, None) if is_budget else (None, best), False if kind == "not monotone" else None
+                found = br.best_improvements(subject, options, *goal, 1000, minimize=way)
                 (value, cost), open_ends = exactly(found), open_ends + (not found.optimal)
                 assert (found.value, found.cost) == approx((float(value), cost), abs=1e-12)
                 assert found.optimal or turns < 10**6
@@ -90,7 +96,7 @@ def test_against_every_choice(kind, monkeypatch):
         reach = max(sign * value for value, *_ in choices)
         if 0 < sign * reach < 1:
             with pytest.raises(br.InfeasibleError) as refusal:
-                br.best_improvements(subject, options, target=sign * (reach + Fraction(1, 10**30)))
+                br.best_improvements(subject, options, target=sign * (reach + Fraction(1, 10**30)), minimize=way)
             assert refusal.value.best == approx(float(sign * reach))
         return open_ends > 0
 
@@ -241,3 +247,45 @@ def test_required_values_keep_their_precision():
     assert pair(mttf=90, mttr=10).required(0.5, "mttr", ["x"]) == math.inf and pair(p=0.9).required(1) == 1
     with pytest.raises(br.InputError, match="not monotone"):
         (~pair(p=0.9)).required(0.5)
+
+
+def test_a_loss_is_lowered_unless_the_user_says_otherwise():
+    net = br.Network(nx.Graph(["st"]), q=0.1)
+    lost, options = br.supply(net, ["s"], {"t": 10}).lost(), [("s-t", {"q": 0.01}, 1), ("s-t", {"q": 0.5}, 1)]
+    for subject in (lost, lost * lost / 10, 10 * ~br.connected(net)):
+        found = [br.best_improvements(subject, options, 1, minimize=way).value for way in (None, True, False)]
+        assert found == approx([0.1, 0.1, 5])
+    assert br.best_improvements(br.connected(net), options, 1, minimize=True).value == approx(0.5)
+    with pytest.raises(br.InputError, match="minimize"):
+        br.best_improvements(lost, options, 1, minimize="yes")
+
+
+def test_an_option_that_matters_only_once_another_is_bought():
+    graph = nx.MultiGraph([("s", "t", {"name": "a", "q": 0.5}), ("s", "t", {"name": "b", "q": 5e-15})])
+    graph.nodes["s"]["q"] = 0.1
+    fed, options = br.supply(br.Network(graph), ["s"], {"t": 1}), [("s", {"q": 0}, 1), ("a", {"q": 0}, 1)]
+    assert br.best_improvements(fed, options, target=1e-15).cost == 2
+    assert br.best_improvements(fed, options, budget=2).value == 0
+
+
+def test_a_rule_for_all_links_names_the_cause_that_it_leaves_out(recwarn):
+    def improve(q):
+        net = br.Network(nx.Graph(["st"]), q=1e-3, risk_groups={"duct": {"links": ["s-t"], "q": q}})
+        return br.best_improvements(br.connected(net), [("*", {"q": 0}, 1)], budget=2).value
+
+    assert improve(1e-6) == approx(1 - 1e-6) and not recwarn
+    with pytest.warns(UserWarning, match="99% of the loss, most of all 'duct'"):
+        assert improve(0.1) == approx(0.9)
+
+
+def test_countless_units_in_parallel_are_refused():
+    with pytest.raises(br.InputError, match="give fewer"):
+        br.best_improvements(br.works({"a": 0.9}, "a"), [("a", {"parallel": 10**8}, 1)], budget=1)
+
+
+@pytest.mark.parametrize("digits", [160, 300])
+def test_a_requirement_far_below_the_usual(digits):
+    line = br.connected(br.Network(nx.path_graph(3), p=0.9))
+    assert line.required(1 - Fraction(1, 10**digits), "q") == approx(10.0**-digits / 2)
+    with pytest.raises(br.InputError, match="past the range of floats"):
+        line.required(1 - Fraction(1, 10**400), "q")

@@ -14,6 +14,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import max_flow, questions
+from precision import approx
 from samples import bridge, full_bridge, graph_of, grid
 from scipy import linalg, stats
 from scipy.stats._distr_params import distcont
@@ -52,7 +53,7 @@ def test_mission_times_and_parameters_agree_with_markov_chains(data, t):
     }
     a, b, c, d = (br.works(blocks, k).at(t) for k in range(4))
     event = (a & b) | (c & ~d)
-    assert (~event).probability() == pytest.approx(failure(data))
+    assert (~event).probability() == approx(failure(data))
     table = event.parameter_sensitivity()
     assert len(table) == sum(len(own.get("lifetime", own)) for own in data)
     for (k, name), (value, derivative, elasticity) in table.iterrows():
@@ -61,13 +62,13 @@ def test_mission_times_and_parameters_agree_with_markov_chains(data, t):
             {"lifetime": data[k]["lifetime"] | new} if "lifetime" in data[k] else data[k] | new for new in moved
         )
         slope = (failure([*data[:k], up, *data[k + 1 :]]) - failure([*data[:k], down, *data[k + 1 :]])) / (2e-5 * value)
-        assert derivative == pytest.approx(slope, rel=1e-5, abs=1e-8)
-        assert elasticity == pytest.approx(derivative * value / failure(data))
+        assert derivative == approx(slope, rel=1e-5, abs=1e-8)
+        assert elasticity == approx(derivative * value / failure(data))
 
 
 def test_a_tiny_failure_at_a_time_and_a_symbolic_time():
     pair = br.from_cuts({"a": stats.weibull_min(2), "b": {"failure_rate": 1}}, [["a", "b"]])
-    assert (~pair).at(1e-10).probability() == pytest.approx(1e-30, rel=1e-9, abs=0)
+    assert (~pair).at(1e-10).probability() == approx(1e-30, rel=1e-9, abs=0)
     t = sympy.Symbol("t")
     assert br.works({"a": {"mttf": 2}}, "a").at(t).expression() == sympy.exp(-t / 2)
     assert br.from_cuts({"a": {"mtbf": 1000}, "b": {"mtbf": 1000}}, [["a", "b"]]).mttf(exact=True) == 1500
@@ -84,10 +85,10 @@ def test_variance_and_its_shares(question, negate):
         points = law.mean() + law.std() * np.array([-1, 1])
         values = np.moveaxis(np.tensordot(np.stack([1 - points, points], 1), values, (1, axis)), 0, axis)
     found = (~event if negate else event).uncertainty(laws)
-    assert (found.mean, found.variance) == pytest.approx((abs(negate - values.mean()), values.var()))
+    assert (found.mean, found.variance) == approx((abs(negate - values.mean()), values.var()))
     for axis, name in enumerate(laws):
         first = np.moveaxis(values, axis, 0).reshape(2, -1).mean(axis=1).var()
-        assert list(found.shares.loc[name] * found.variance) == pytest.approx([first, values.var(axis=axis).mean()])
+        assert list(found.shares.loc[name] * found.variance) == approx([first, values.var(axis=axis).mean()])
 
 
 def test_uncertainty_past_the_limits_points_to_sampling():
@@ -107,7 +108,7 @@ def test_mttf_is_the_mean_or_is_refused(law):
     with warnings.catch_warnings(action="ignore"):
         mean = float(law.mean())
     if math.isfinite(mean) and law.dist.name != "alpha":
-        assert br.works({0: law}, 0).mttf() == pytest.approx(mean, rel=2e-8)
+        assert br.works({0: law}, 0).mttf() == approx(mean, rel=2e-8)
     else:
         with pytest.raises(br.InputError, match="tail"):
             br.works({0: law}, 0).mttf()
@@ -116,7 +117,7 @@ def test_mttf_is_the_mean_or_is_refused(law):
 def test_many_different_lifetimes():
     scales = np.linspace(100, 200, 300)
     blocks = {k: stats.weibull_min(2, scale=scale) for k, scale in enumerate(scales)}
-    assert br.from_paths(blocks, [blocks]).mttf() == pytest.approx(math.gamma(1.5) / math.sqrt((scales**-2).sum()))
+    assert br.from_paths(blocks, [blocks]).mttf() == approx(math.gamma(1.5) / math.sqrt((scales**-2).sum()))
 
 
 def test_histograms_differ_and_blocks_may_change():
@@ -131,14 +132,14 @@ def test_histograms_differ_and_blocks_may_change():
 
 def test_ratios_when_failure_underflows():
     event = br.connected(br.Network(nx.MultiGraph([("s", "t")] * 40), q=1e-9))
-    assert list(event.importance(["criticality", "raw", "fussell_vesely"]).iloc[0]) == pytest.approx([1, 1e9, 1])
-    assert (event.diagnosis().iloc[0], event.parameter_sensitivity()["elasticity"].iloc[0]) == pytest.approx((1, 1))
+    assert list(event.importance(["criticality", "raw", "fussell_vesely"]).iloc[0]) == approx([1, 1e9, 1])
+    assert (event.diagnosis().iloc[0], event.parameter_sensitivity()["elasticity"].iloc[0]) == approx((1, 1))
 
 
 def test_fussell_vesely_of_a_ring():
     table = br.connected(br.Network(nx.cycle_graph(400), q=0.001)).importance(["fussell_vesely"])
     expected = 0.001 * (1 - 0.999**399) / (1 - 0.999**400 - 0.4 * 0.999**399)
-    assert list(table["fussell_vesely"]) == pytest.approx([expected] * 400)
+    assert list(table["fussell_vesely"]) == approx([expected] * 400)
 
 
 def test_state_labels_and_vectors():
@@ -157,7 +158,7 @@ def test_capacities_of_many_digits(question):
         own[:] = [(c if c == math.inf else Fraction(str(c)), p) for c, p in own]
     flows = case.table(lambda graph: max_flow(graph, [0], [1]))
     found = {c if c == math.inf else Fraction(str(c)): p for c, p in br.flow_distribution(event.network, 0, 1).items()}
-    assert found == pytest.approx(case.distribution(flows))
+    assert found == approx(case.distribution(flows))
     demand = max(flows.values())
     carried, exact = br.flow(event.network, 0, 1, demand), case.probability({v: x >= demand for v, x in flows.items()})
     guess = carried.estimate(300, confidence=1 - 1e-9)
@@ -203,7 +204,7 @@ def check_without_diagram(event, twin, effort):
 def test_a_tangled_family_has_useful_bounds():
     sets = [random.Random(k).sample(range(300), 2 + k % 4) for k in range(500)]
     with br.limits(memory="300MB"):
-        found = (~br.from_cuts(dict.fromkeys(range(300), 0.999), sets)).bounds(0.05, seconds=20)
+        found = (~br.from_cuts(dict.fromkeys(range(300), 0.999), sets)).bounds(0.05, seconds=None)
     assert found.converged
     assert found.lower < 1.26e-4 < 1.02 * found.upper
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from precision import approx
 from samples import grid
 
 import bddrel as br
@@ -109,6 +110,15 @@ def test_a_cache_that_cannot_be_written(start, tmp_path):
     assert shown(start(MANY, NUMBA_CACHE_DIR=str(tmp_path / "program.py"))) == f"{SUM} compiled"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs the modes of files")
+def test_nothing_is_loaded_from_a_folder_that_others_can_write_to(start, tmp_path, capfd):
+    assert [shown(start(MANY)) for _ in "12"] == [f"{SUM} compiled", f"{SUM} loaded"]
+    (folder,) = tmp_path.glob("cache/bddrel/kernels/*")
+    folder.chmod(0o777)
+    assert shown(start(MANY)).startswith(f"{SUM} compiled")
+    assert "other users can write there" in capfd.readouterr().err
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs the password file")
 def test_no_home_folder(start, tmp_path):
     before = "import pwd; pwd.getpwuid = lambda uid: {}[uid]"
@@ -167,7 +177,7 @@ print(json.dumps(found))
     )
     for _ in range(2):
         *found, ran_uncompiled, ran_compiled = run(code, NUMBA_CACHE_DIR=str(tmp_path))
-        assert found == pytest.approx(expected, rel=1e-12)
+        assert found == approx(expected, rel=1e-12)
         assert ran_uncompiled and ran_compiled
     for process in psutil.process_iter(["environ"]):
         if (process.info["environ"] or {}).get("NUMBA_CACHE_DIR") == str(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import often
-from pytest import approx
+from precision import approx
 from scipy import linalg, stats
 
 import bddrel as br
@@ -91,7 +91,7 @@ def check_life(life, start, inner):
 
 @pytest.mark.hypothesis
 @pytest.mark.parametrize("way", ["without repair", "dense", "sparse"])
-@pytest.mark.filterwarnings("ignore:the repair data")
+@pytest.mark.filterwarnings("ignore:the repair data", "ignore:.* has only a p", "ignore:the MTTF is infinite")
 def test_the_first_failure(way, monkeypatch):
     monkeypatch.setattr(chain_life, "_DENSE", 0 if way == "sparse" else 300)
 

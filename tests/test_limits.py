@@ -3,18 +3,26 @@ import random
 import signal
 import subprocess
 import sys
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 from multiprocessing import get_context
+from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pytest
+import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import joined, questions
+from precision import approx
 from samples import FOUR_STATES, bridge, candidates, full_bridge, grid
+from scipy import stats
 
 import bddrel as br
+from bddrel.cli.main import main
+from bddrel.diagram.algebra import Algebra
 from bddrel.events.approximate import enclosure
 from bddrel.model.weights import float_weights
 from bddrel.solvers.planner import Route, forcing
@@ -100,10 +108,69 @@ def test_limits_hold_in_the_builder(limit):
 
 
 @pytest.mark.parametrize("limit", [{"memory": "60MB"}, {"seconds": 0.3}])
-def test_limits_hold_in_dd(limit, backend):
-    event = eval(TANGLE, {"br": br, "random": random})
-    with br.limits(**limit), pytest.raises(br.TooLargeError, match="Boolean algebra"):
+@pytest.mark.parametrize(("sets", "subject"), [(500, "a module of .* gates"), (2500, "Boolean algebra")])
+def test_limits_hold_in_dd(limit, sets, subject, backend):
+    event = eval(TANGLE.replace("500", str(sets)), {"br": br, "random": random})
+    with br.limits(**limit), pytest.raises(br.TooLargeError, match=subject) as refusal:
         event.probability()
+    assert backend == "autoref" or "dd.cudd is not in use" not in str(refusal.value)
+
+
+def test_a_refusal_and_the_planner_say_that_cudd_is_missing(monkeypatch, capsys):
+    monkeypatch.setenv("BDDREL_DD", "autoref")
+    sets = [[k, k + 40] for k in range(40)] * 2
+    algebra = Algebra(range(80), [2] * 80)
+    with br.limits(seconds=0.2), pytest.raises(br.TooLargeError, match=r"dd\.cudd is not in use"):
+        algebra.any_of(algebra.all_of(map(algebra.reaches, members)) for members in sets)
+    assert main(["reliability", str(Path(__file__).parent.parent / "examples/backbone.csv"), "--verbose"]) == 0
+    assert "dd.cudd is not in use" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("cell", ["x*18^(-1/99999999977)", "(1+x)^9000"])
+def test_a_short_cell_with_a_huge_power_is_read_or_refused(cell, tmp_path):
+    """sympy would work for hours on the sign of either."""
+    (tmp_path / "in.csv").write_text(f"source,target,q\na,b,{cell}\n")
+    if "/" in cell:
+        with pytest.raises(br.InputError, match="past the limit"):
+            br.read(tmp_path / "in.csv", symbols=["x"])
+    else:
+        assert br.read(tmp_path / "in.csv", symbols=["x"]).links == ("a-b",)
+
+
+def test_limits_hold_inside_sympy():
+    *rates, dormancy, t = sympy.symbols("a b c e d t", positive=True)
+    with br.limits(seconds=0.3), pytest.raises(br.TooLargeError, match=r"0\.3 seconds"):
+        br.standby([{"failure_rate": rate} for rate in rates], dormancy=dormancy).sf(t)
+    with br.limits(seconds=100):
+        assert br.standby([{"failure_rate": dormancy}]).sf(t) == sympy.exp(-dormancy * t)
+
+
+def test_many_times_are_taken_in_batches():
+    blocks = {k: {"lifetime": stats.weibull_min(1 + k / 99)} for k in range(40)}
+    life, times = br.from_paths(blocks, [list(blocks)]).lifetime(), np.linspace(0, 1, 60_000)
+    life.sf(times[:10])
+    tracemalloc.start()
+    found, (_, peak) = life.sf(times), tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 30e6 and found == approx(np.exp(-sum(times ** (1 + k / 99) for k in range(40))), rel=1e-9)
+
+
+@pytest.mark.parametrize("confidence", [0.95, 0.8])
+def test_an_estimate_has_clopper_and_pearsons_interval(confidence):
+    event = br.from_function(dict.fromkeys(range(40), 0.5), lambda state: sum(state.values()) > 20)
+    found = event.estimate(300, seed=1, confidence=confidence)
+    interval = stats.binomtest(round(300 * found.estimate), 300).proportion_ci(confidence)
+    assert 0.3 < found.estimate < 0.6 and (found.low, found.high) == approx(tuple(interval))
+    assert confidence != 0.95 or event.estimate(300, seed=1) == found
+
+
+@pytest.mark.parametrize("confidence", [0.95, 0.8])
+def test_an_estimated_mean_has_students_interval(confidence):
+    carried = br.max_flow(br.Network(nx.Graph([("s", "t", {"capacity": 1})]), p=0.5), "s", "t")
+    found = carried.estimate(20, seed=1, confidence=confidence)
+    values = np.arange(20) < round(20 * found.estimate)
+    assert (found.low, found.high) == approx(stats.t.interval(confidence, 19, found.estimate, stats.sem(values)))
+    assert confidence != 0.95 or carried.estimate(20, seed=1) == found
 
 
 def test_limits_hold_in_symbolic_work():
@@ -169,14 +236,14 @@ def test_executors_give_the_same_answers(executor):
     design = br.cheapest_design(large, 0.9, executor=executor)
     assert (design.cost, design.optimal) == (br.cheapest_design(large, 0.9).cost, True)
     safest = br.most_reliable_design(large, design.cost, executor=executor)
-    assert safest.reliability == pytest.approx(br.most_reliable_design(large, design.cost).reliability)
+    assert safest.reliability == approx(br.most_reliable_design(large, design.cost).reliability)
     with br.limits(memory="50MB"), pytest.raises(br.TooLargeError, match="50 MB"):
         br.all_pairs(br.Network(grid(16), p=0.5), [0, 255], executor=executor)
 
 
 def test_all_pairs_and_scenarios():
     table = br.all_pairs(br.Network(bridge(nx.DiGraph), p=0.9), failure=True)
-    assert (table.loc["s", "t"], table.loc["t", "s"], table.loc["a", "a"]) == pytest.approx((1 - 0.97119, 1, 0))
+    assert (table.loc["s", "t"], table.loc["t", "s"], table.loc["a", "a"]) == approx((1 - 0.97119, 1, 0))
     rows = br.scenarios(br.connected(br.Network(bridge()), ["s", "t"]), {"calm": 1 - Fraction(1, 10**10)})
     assert math.isclose(rows.loc["calm", "unreliability"], 2e-20, rel_tol=1e-6)
 

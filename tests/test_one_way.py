@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 from hypothesis import strategies as st
 from oracle import often
-from pytest import approx
+from precision import approx
 
 import bddrel as br
 from bddrel.solvers.connectivity.relations import related_decomposition
@@ -64,7 +64,7 @@ def test_every_question_keeps_to_their_way():
         down, found = [sum(p for p, _, near in states if v not in near) for v in graph], br.supply(net, [0])
         assert found.table()["unreliability"].tolist() == approx(down)
         assert found.table(exact=True)["unreliability"].astype(float).tolist() == approx(down)
-        assert found.outages().mean() == approx(found.lost().mean()) == approx(sum(down[1:]))
+        assert [found.outages().mean(), found.lost().mean()] == approx([sum(down[1:])] * 2)
         assert found.importance()["birnbaum"]["e1"] == approx(
             found.given({"e1": False}).unserved() - found.given({"e1": True}).unserved(), abs=1e-12
         )

@@ -9,6 +9,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import questions
+from precision import approx
 from samples import bridge
 from sympy.logic import boolalg
 
@@ -62,7 +63,7 @@ def test_functions_agree_with_enumeration(question, monotone):
 def test_a_dd_function_over_the_names(backend):
     manager = pytest.importorskip(f"dd.{backend}").BDD()
     manager.declare("b", "a", "z")
-    assert br.from_logic(BLOCKS, manager.add_expr(r"a /\ ~ b")).probability() == pytest.approx(0.18)
+    assert br.from_logic(BLOCKS, manager.add_expr(r"a /\ ~ b")).probability() == approx(0.18)
     with pytest.raises(br.InputError, match="unknown component 'z'"):
         br.from_logic(BLOCKS, manager.var("z"))
 

@@ -14,6 +14,7 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import cases, joined, max_flow
+from precision import approx
 from samples import FOUR_STATES, backbone, bridge, dressed, full_bridge, graph_of, grid
 from scipy import stats
 
@@ -102,7 +103,7 @@ def mean(case, table, fixed=None):
 
 
 def close(found, expected, scale):
-    return found == pytest.approx(float(expected), rel=1e-9, abs=1e-12 * float(scale))
+    return found == approx(float(expected), rel=1e-9, abs=1e-12 * float(scale))
 
 
 @given(performances(), st.booleans())
@@ -115,8 +116,8 @@ def test_means_distributions_and_importance(drawn, branches):
         before_compiling = performance.distribution()
         found = {Fraction(str(x)) if x < math.inf else x: p for x, p in performance.distribution(exact=True).items()}
         assert found == {x: p for x, p in chances.items() if p}
-        assert list(before_compiling.values()) == pytest.approx([float(p) for p in found.values()])
-        assert performance.distribution() == pytest.approx(before_compiling)
+        assert list(before_compiling.values()) == approx([float(p) for p in found.values()])
+        assert performance.distribution() == approx(before_compiling)
         assert performance.mean(exact=True) == (expected := mean(case, table))
         assert close(performance.mean(), expected, scale)
         assert (bounds := performance.bounds(1e-3)).lower <= expected <= bounds.upper
@@ -183,7 +184,7 @@ def test_independent_parts_and_sums_build_no_joint_diagram():
         assert sum(sizes).mean(exact=True) == Fraction(9, 10) * sum(unit["capacity"] for unit in units.values())
         assert sum(sizes).importance().index[0] == 59
         assert math.prod(1 + size / 10**9 for size in sizes[:40]).mean() > 1
-        assert sum(sizes).uncertainty(dict.fromkeys(units, stats.beta(9, 1))).shares["total"].sum() == pytest.approx(1)
+        assert sum(sizes).uncertainty(dict.fromkeys(units, stats.beta(9, 1))).shares["total"].sum() == approx(1)
         with pytest.raises(br.TooLargeError, match="coarser unit"):
             sum(sizes).distribution()
 
@@ -195,7 +196,7 @@ def test_a_weighted_vote_under_a_shared_risk():
     for k in range(80):
         table = np.convolve(table, [0.5, *[0] * (k % 7), 0.5])
     vote = sum(br.capacity_of(net, k) for k in range(80)) >= 170
-    assert vote.probability() == pytest.approx(table[170:].sum() / 2)
+    assert vote.probability() == approx(table[170:].sum() / 2)
     assert vote.importance().index[0] == "feed"
     assert (found := vote.estimate(confidence=0.999)).low < vote.probability() < found.high
 
@@ -286,13 +287,13 @@ def test_supply_with_a_pipe_closed_and_at_a_time():
         pd.testing.assert_frame_equal(
             *(own.table(exact=exact).astype(float) for own in (pickle.loads(pickle.dumps(closed)), without))
         )
-        assert closed.outages(exact=exact) == pytest.approx(without.outages())
+        assert closed.outages(exact=exact) == approx(without.outages())
     assert closed.importance().loc["sa", "birnbaum"] == 0
-    assert closed.lost().mean() == pytest.approx(without.unserved())
-    assert closed.event().probability() == pytest.approx(without.event().probability())
-    assert closed.bounds()["upper"].tolist() == pytest.approx(without.bounds()["upper"].tolist())
-    assert water.at(5).table().loc["t", "reliability"] == pytest.approx(water.event("t").at(5).probability())
-    assert water.at(5).unserved() == pytest.approx(water.lost().at(5).mean())
+    assert closed.lost().mean() == approx(without.unserved())
+    assert closed.event().probability() == approx(without.event().probability())
+    assert closed.bounds()["upper"].tolist() == approx(without.bounds()["upper"].tolist())
+    assert water.at(5).table().loc["t", "reliability"] == approx(water.event("t").at(5).probability())
+    assert water.at(5).unserved() == approx(water.lost().at(5).mean())
     with pytest.raises(br.InputError, match="without at"):
         water.at(5).indices()
 
@@ -309,8 +310,8 @@ def test_a_table_of_scenarios_is_its_rows(kind):
     for subject in (br.flow(net, "s", "t", 3), br.max_flow(net, "s", "t"), br.supply(net, ["s"]).lost()):
         found = br.scenarios(subject, table)
         assert found.index.equals(table.index)
-        assert found.to_numpy() == pytest.approx(br.scenarios(subject, rows).to_numpy(), rel=1e-12)
-        assert found[:2].to_numpy() == pytest.approx(br.scenarios(subject, table[:2], exact=True).to_numpy(float))
+        assert found.to_numpy() == approx(br.scenarios(subject, rows).to_numpy(), rel=1e-12)
+        assert found[:2].to_numpy() == approx(br.scenarios(subject, table[:2], exact=True).to_numpy(float))
         assert br.scenarios(subject, table[:0]).empty
     assert br.scenarios(br.works(net, "ab"), table)["unreliability"].iloc[1] == 1e-9
     for faulty, message in ((table * 2, "case 5: 'sa'"), (table.rename(columns={"sa": "as"}), "unknown component")):
@@ -336,7 +337,7 @@ def test_faulty_arithmetic():
     with pytest.raises(TypeError):
         min(flow, far)
     assert far.mean() == far.bounds().lower == math.inf
-    assert (flow == 4).probability() == pytest.approx(flow.distribution()[4])
+    assert (flow == 4).probability() == approx(flow.distribution()[4])
     assert (flow != 4).equivalent(~(flow == 4))
     assert (np.float64(2) * flow).mean() == 2 * flow.mean()
     assert (np.int64(3) <= flow).equivalent(flow >= 3)

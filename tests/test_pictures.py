@@ -1,6 +1,7 @@
 import networkx as nx
 import pytest
 from matplotlib.figure import Figure
+from precision import approx
 from samples import full_bridge, graph_of
 
 import bddrel as br
@@ -36,12 +37,10 @@ def test_names_stay_text_in_html_and_dot(net):
 
 def test_curves_show_the_numbers(ax):
     net = br.Network(full_bridge())
-    assert list(
-        br.plot.reliability(br.connected(net, ["s", "t"]), [0.5, 0.9], ax).lines[0].get_ydata()
-    ) == pytest.approx([0.5, 0.97848])
-    assert br.plot.demand(br.flow_distribution(net, "s", "t"), ax).lines[1].get_xydata()[3] == pytest.approx(
-        [7, 0.72171]
+    assert list(br.plot.reliability(br.connected(net, ["s", "t"]), [0.5, 0.9], ax).lines[0].get_ydata()) == approx(
+        [0.5, 0.97848]
     )
+    assert br.plot.demand(br.flow_distribution(net, "s", "t"), ax).lines[1].get_xydata()[3] == approx([7, 0.72171])
     assert list(br.plot.frontier(br.design_frontier(net, ["s", "t"]), ax).lines[2].get_xdata()) == [6, 11, 14, 15]
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from precision import approx
 from samples import full_bridge
 
 import bddrel as br
@@ -154,7 +155,7 @@ def test_options(read, tmp_path):
         "directed": True,
     }
     net = read("Von,Nach,Ausfall,km\na,b,0.1,\nb,c,,2\n", q_per_length=0.1, nodes=tmp_path / "nodes.csv", **options)
-    assert br.flow(net, "a", "c", 3).probability() == pytest.approx(0.9 * 0.5 * 0.81)
+    assert br.flow(net, "a", "c", 3).probability() == approx(0.9 * 0.5 * 0.81)
     assert net.directed
     assert values(read("source;target;capacity\na;b;1.000\n", decimal=","), "capacity") == [1000]
     assert read("u,v\nŁódź,b\n".encode("cp1250"), encoding="cp1250").nodes[0] == "Łódź"
@@ -171,6 +172,7 @@ def test_data_frames(read):
     assert br.read(frame, p=0.875) == read(TABLE)
 
 
+@pytest.mark.filterwarnings("ignore:.*serves no link")
 def test_workbooks(tmp_path):
     def read(*rows):
         book = openpyxl.Workbook()
@@ -196,10 +198,10 @@ def test_graph_formats(read):
     assert net.nodes == ("X#0", "X#1", "2#", "2")
     assert (~br.connected(net, ["X#0", "X#1"])).probability(exact=True) == Fraction(1, 10**18)
     assert net.to_networkx().nodes["X#0"]["pos"] == (2, 1.5)
-    assert br.connected(read(GRAPHML, "a.xml"), ["a", "b"]).probability() == pytest.approx(0.95)
+    assert br.connected(read(GRAPHML, "a.xml"), ["a", "b"]).probability() == approx(0.95)
     assert br.flow_distribution(read(DIMACS, "a.dat", p=0.5), "1", "2") == dict.fromkeys([0, 5, 7, 12], 0.25)
     assert read(SNDLIB, "a.txt") == read(SNDLIB_XML, "a.xml")
-    assert br.connected(read(SNDLIB, "a.txt", p=0.9)).probability() == pytest.approx(0.99)
+    assert br.connected(read(SNDLIB, "a.txt", p=0.9)).probability() == approx(0.99)
     with pytest.raises(br.InputError, match="no capacity for 'L1'"):
         br.flow(read(SNDLIB, "a.txt"), "A", "B", 1)
     assert read("u v\nv w 0.5\n", "a.txt").links == ("u-v", "v-w")
@@ -288,6 +290,6 @@ def test_mangled_text_gives_only_input_errors(name, seed, tmp_path_factory):
 def test_a_default_life_goes_only_to_links_that_state_none(tmp_path):
     (tmp_path / "a.csv").write_text("source,target,p\na,b,\nb,c,0.5\n")
     net = br.read(tmp_path / "a.csv", defaults={"mttf": 9, "mttr": 1})
-    assert br.connected(net).probability() == pytest.approx(0.45)
+    assert br.connected(net).probability() == approx(0.45)
     with pytest.raises(br.InputError, match="give one of them"):
         br.read(tmp_path / "a.csv", defaults={"mttf": 9}, q_per_length=0.1)

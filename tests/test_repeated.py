@@ -8,7 +8,7 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import often
-from pytest import approx
+from precision import approx
 
 import bddrel as br
 

@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined, max_flow
+from precision import approx
 from samples import backbone, bridge, grid
 from scipy import stats
 
@@ -26,7 +27,7 @@ from bddrel.solvers.planner import Patience, Route, forcing
 
 
 def close(value):
-    return pytest.approx(value, rel=1e-9, abs=1e-14)
+    return approx(value, rel=1e-9)
 
 
 @contextmanager
@@ -232,9 +233,9 @@ def test_given_asks_only_for_data_that_matter(case, data):
 
 
 def test_a_bypass_that_is_cut_needs_no_lifetime():
-    graph = grid(5, failure_rate=1, p=0.9)
+    graph = grid(5, failure_rate=1)
     plain = br.connected(br.Network(graph), [0, 24])
-    graph.add_edges_from([(0, "x", {"failure_rate": 1, "p": 0.9}), ("x", 24, {"p": 0.9})])
+    graph.add_edges_from([(0, "x", {"failure_rate": 1}), ("x", 24, {"p": 0.9})])
     graph.nodes["x"]["p"] = 0.5
     with forcing(Route.BRANCHES):
         cut = br.connected(br.Network(graph), [0, 24]).given({"0-x": False})
@@ -349,7 +350,7 @@ def test_many_likeliest_cuts_with_and_without_ties(seed, monkeypatch):
     down = {name: (~br.works(net, name)).probability() for name in net.components}
     cuts = {cut: math.prod(map(down.get, cut)) for cut in event.minimal_cuts()}
     likeliest = event.likeliest_cuts(k)
-    assert [cuts[cut] for cut in dict(likeliest)] == pytest.approx(sorted(cuts.values())[::-1][:k], rel=1e-8, abs=0)
+    assert [cuts[cut] for cut in dict(likeliest)] == approx(sorted(cuts.values())[::-1][:k], rel=1e-8, abs=0)
 
 
 def test_deep_cuts_of_a_small_network_come_from_a_flat_diagram():

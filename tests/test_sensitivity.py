@@ -9,6 +9,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import questions
+from precision import approx
 from samples import bridge, graph_of
 from scipy import stats
 
@@ -43,7 +44,7 @@ def test_measures_agree_with_their_definitions(question):
             ratio(case.probability(hit), failure, 0),
         ]
         assert list(fractions.loc[name]) == expected
-        assert list(floats.loc[name]) == pytest.approx(list(map(float, expected)))
+        assert list(floats.loc[name]) == approx(list(map(float, expected)))
     assert np.all(np.diff(floats["birnbaum"]) <= 1e-10)
 
 
@@ -56,15 +57,15 @@ def test_conditionals_agree_with_brute_force(question, negate):
     for name, own in case.states.items():
         expected = [float(case.given(table, {name: state})) for state in range(len(own))]
         rows = effects[effects.index.get_level_values("name") == name]
-        assert list(rows["reliability"]) == pytest.approx(expected)
-        assert list(rows["gain"]) == pytest.approx([0, *np.diff(expected)])
-        assert event.given({name: True}).probability() == pytest.approx(expected[-1])
+        assert list(rows["reliability"]) == approx(expected)
+        assert list(rows["gain"]) == approx([0, *np.diff(expected)])
+        assert event.given({name: True}).probability() == approx(expected[-1])
         assert event.given({name: False}).probability(exact=True) == case.given(table, {name: 0})
         if failure:
-            assert event.diagnosis()[name] == pytest.approx(float(own[0][1] / failure) * (1 - expected[0]))
+            assert event.diagnosis()[name] == approx(float(own[0][1] / failure) * (1 - expected[0]))
     for a, b in itertools.combinations(case.names, 2):
         corner = lambda x, y: case.given(table, {a: x * (len(case.states[a]) - 1), b: y * (len(case.states[b]) - 1)})  # noqa: B023, E731
-        assert joint.loc[a, b] == pytest.approx(float(corner(1, 1) - corner(1, 0) - corner(0, 1) + corner(0, 0)))
+        assert joint.loc[a, b] == approx(float(corner(1, 1) - corner(1, 0) - corner(0, 1) + corner(0, 0)))
 
 
 @given(questions(states=64, multistate=False), st.booleans())
@@ -84,15 +85,15 @@ def test_likeliest_cuts(question, k):
         cut: float(math.prod(case.states[name][0][1] for name in cut)) for cut in case.minimal_sets(table, False)
     }
     found = event.likeliest_cuts(k)
-    assert [p for _, p in found] == pytest.approx(sorted(chances.values(), reverse=True)[:k])
-    assert dict(found) == pytest.approx({cut: chances[cut] for cut, _ in found})
+    assert [p for _, p in found] == approx(sorted(chances.values(), reverse=True)[:k])
+    assert dict(found) == approx({cut: chances[cut] for cut, _ in found})
 
 
 def test_accuracy_at_eighteen_nines():
     event = across(bridge(q=1e-9))
-    assert event.importance().to_numpy() == pytest.approx(event.importance(exact=True).to_numpy(float), rel=1e-6, abs=0)
+    assert event.importance().to_numpy() == approx(event.importance(exact=True).to_numpy(float), rel=1e-6, abs=0)
     table = across(nx.MultiGraph([("s", "t")] * 7), p=0.999).importance()
-    assert list(table["birnbaum"]) == pytest.approx([1e-18] * 7, rel=1e-12, abs=0)
+    assert list(table["birnbaum"]) == approx([1e-18] * 7, rel=1e-12, abs=0)
     assert list(table["rrw"]) == [math.inf] * 7
 
 
@@ -107,25 +108,26 @@ def test_improvements():
     event = across(bridge(), p=0.9)
     table = event.improvements({"sa": 100, "ab": 1}, to=0.99)
     assert list(table.index) == ["ab", "sa"]
-    assert table.loc["sa", "gain"] == pytest.approx(event.probability({"sa": 0.99}) - event.probability())
+    assert table.loc["sa", "gain"] == approx(event.probability({"sa": 0.99}) - event.probability())
     assert event.improvements({"ab": 0})["gain_per_cost"].tolist() == [math.inf]
 
 
 def test_uncertain_inputs():
     event = across(bridge(), p=0.9)
-    assert event.probability_range({"ab": (0, 1)}) == pytest.approx((0.9639, 0.9801))
-    assert (~event).probability_range({"ab": (0, 1)}) == pytest.approx((0.0199, 0.0361))
+    assert event.probability_range({"ab": (0, 1)}) == approx((0.9639, 0.9801))
+    assert (~event).probability_range({"ab": (0, 1)}) == approx((0.0199, 0.0361))
     with pytest.raises(br.InputError, match="not monotone"):
         (event & ~br.works(event.network, "ab")).probability_range((0.8, 0.9))
     law = stats.beta(9, 1)
     draws = law.rvs(size=50, random_state=np.random.default_rng(3))
-    assert event.probability_samples({"ab": law}, 50, seed=3) == pytest.approx(0.9639 + 0.0162 * draws)
-    assert event.probability_samples(law, 50, seed=3) == pytest.approx(event.probability(draws))
+    assert event.probability_samples({"ab": law}, 50, seed=3) == approx(0.9639 + 0.0162 * draws)
+    assert event.probability_samples(law, 50, seed=3) == approx(event.probability(draws))
     with pytest.raises(br.InputError, match="outside"):
         event.probability_samples(stats.norm(0.9, 1))
 
 
 @given(questions(states=64, multistate=False, shared_risks=False, failure_rate=st.sampled_from([1, 2, 1e-4, 300])))
+@pytest.mark.filterwarnings("ignore:the p or q")
 def test_mean_life_is_that_of_the_markov_chain(question):
     case, event, table = question
     rates, life = [Fraction(str(data["failure_rate"])) for _, _, data in case.links.values()], {}
@@ -133,9 +135,9 @@ def test_mean_life_is_that_of_the_markov_chain(question):
         steps = [(rates[i], life[(*vector[:i], 0, *vector[i + 1 :])]) for i, up in enumerate(vector) if up]
         life[vector] = (1 + sum(rate * rest for rate, rest in steps)) / sum(r for r, _ in steps) if table[vector] else 0
     assert event.mttf(exact=True) == life[max(table)]
-    assert event.mttf() == pytest.approx(float(life[max(table)]), rel=1e-9)
+    assert event.mttf() == approx(float(life[max(table)]), rel=1e-9)
     up = {name: math.exp(-float(rate) / 2) for name, rate in zip(case.links, rates)}
-    assert event.survival([0.5])[0] == pytest.approx(event.probability(up))
+    assert event.survival([0.5])[0] == approx(event.probability(up))
 
 
 @pytest.mark.parametrize(
@@ -149,7 +151,7 @@ def test_mean_life_is_that_of_the_markov_chain(question):
     ],
 )
 def test_mean_life_of_one_link_is_its_mean(law):
-    assert across(nx.Graph([("s", "t", {"lifetime": law})])).mttf() == pytest.approx(law.mean(), rel=1e-9)
+    assert across(nx.Graph([("s", "t", {"lifetime": law})])).mttf() == approx(law.mean(), rel=1e-9)
 
 
 def test_time_questions_that_have_no_answer():
@@ -181,9 +183,9 @@ def test_failure_frequency_counts_transitions(shape):
         if not holds[(*v[:i], not v[i], *v[i + 1 :])]
     )
     found = event.availability()
-    assert found.failure_frequency == pytest.approx(expected)
-    assert found.mean_outage == pytest.approx((1 - event.probability()) / expected)
-    assert found.downtime_per_year == pytest.approx((1 - event.probability()) * 8760)
+    assert found.failure_frequency == approx(expected)
+    assert found.mean_outage == approx((1 - event.probability()) / expected)
+    assert found.downtime_per_year == approx((1 - event.probability()) * 8760)
 
 
 def test_fussell_vesely_is_the_same_without_dropping_covered_cuts(monkeypatch):
@@ -191,7 +193,7 @@ def test_fussell_vesely_is_the_same_without_dropping_covered_cuts(monkeypatch):
     usual = event.importance(["fussell_vesely"])["fussell_vesely"].to_dict()
     for most in (0, 12):
         monkeypatch.setattr("bddrel.analysis.cut_unions._MOST_COMPARED", most)
-        assert event.importance(["fussell_vesely"])["fussell_vesely"].to_dict() == pytest.approx(usual)
+        assert event.importance(["fussell_vesely"])["fussell_vesely"].to_dict() == approx(usual)
 
 
 def test_an_event_at_a_time_has_every_analysis_of_its_aged_network():
@@ -203,7 +205,7 @@ def test_an_event_at_a_time_has_every_analysis_of_its_aged_network():
         lambda event: (event & ~br.works(event.network, "ab")).probability(),
         lambda event: (event | br.connected(event.network)).diagram_size(),
     ):
-        assert ask(aged) == pytest.approx(ask(plain))
+        assert ask(aged) == approx(ask(plain))
     for ask in ("counts", "polynomial", "series"):
         assert getattr(aged, ask)() == getattr(plain, ask)()
     assert set(aged.minimal_cuts()) == set(plain.minimal_cuts())
@@ -211,7 +213,7 @@ def test_an_event_at_a_time_has_every_analysis_of_its_aged_network():
 
 def test_a_state_is_given_by_its_capacity():
     event = br.flow(br.Network(graph_of({"a": "st", "b": "st"}, states={0: 0.1, 2: 0.3, 5: 0.6})), "s", "t", 7)
-    assert event.given({"a": 2}).probability() == pytest.approx(0.6)
+    assert event.given({"a": 2}).probability() == approx(0.6)
     assert event.given({"a": 2}).given({"a": 5, "b": 5}).probability() == 1
     with pytest.raises(br.InputError, match="no state 3"):
         event.given({"a": 3})

@@ -5,7 +5,7 @@ import json
 import networkx as nx
 import pandas as pd
 import pytest
-from pytest import approx
+from precision import approx
 
 import bddrel as br
 

@@ -16,6 +16,7 @@ import sympy.stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import Case, cases, joined
+from precision import approx
 from samples import bridge
 from scipy import stats
 
@@ -90,7 +91,7 @@ def cells(answer):
 def agree(found, numeric, values):
     found = {place: float(sympy.sympify(cell).xreplace(values)) for place, cell in cells(found).items()}
     expected = {place: float(cell) for place, cell in cells(numeric).items()}
-    assert found == pytest.approx(expected, rel=1e-6, abs=1e-11, nan_ok=True)
+    assert found == approx(expected, rel=1e-6, abs=1e-11, nan_ok=True)
 
 
 def compare(questions, symbolic, numeric, values, way, fractions=True):

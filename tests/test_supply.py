@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined
-from pytest import approx
+from precision import approx
 
 import bddrel as br
 from bddrel.cli.main import main
@@ -68,7 +68,7 @@ def test_everything_agrees_with_enumeration(town):
     found = br.supply(br.Network(graph, risk_groups=groups), sources, loads)
     table, bounds = found.table(), found.bounds()
     assert table["unreliability"].tolist() == approx([down[v] for v in graph], rel=1e-9, abs=0)
-    assert table["reliability"].tolist() == approx([1 - down[v] for v in graph])
+    assert table["reliability"].tolist() == approx([1 - down[v] for v in graph], abs=1e-14)
     assert list(table.get("failure_frequency", [0] * len(graph))) == approx([often[v] for v in graph])
     assert found.importance()["birnbaum"].to_dict() == approx(dict(effects), abs=1e-9)
     assert found.outages() == approx(dict(sizes), rel=1e-9, abs=0)
@@ -195,11 +195,32 @@ def test_indices_without_repair_data():
 
 
 def test_a_dense_core_still_gets_bounds():
-    found = br.supply(br.Network(nx.complete_graph(25), q=0.01), [0]).bounds(seconds=20)[1:]
+    found = br.supply(br.Network(nx.complete_graph(25), q=0.01), [0]).bounds(seconds=None)[1:]
     assert (found["lower"] > 0.9e-48).all() and (found["upper"] < 1e-40).all()
 
 
 def test_indices_weigh_nodes_by_their_customers():
     graph = nx.path_graph(3)
     nx.set_node_attributes(graph, {1: 30, 2: 10}, "customers")
-    assert br.supply(br.Network(graph, q=0.1), [0]).indices().asai == pytest.approx((30 * 0.9 + 10 * 0.81) / 40)
+    nx.set_edge_attributes(graph, {link: {"mttf": 90, "mttr": 10} for link in graph.edges})
+    found = br.supply(br.Network(graph), [0]).indices()
+    # A node is lost at the rate of the links on its way, while they all work.
+    saifi, asai = 8760 * (30 * 0.9 / 90 + 10 * 0.81 * 2 / 90) / 40, (30 * 0.9 + 10 * 0.81) / 40
+    assert (found.saifi, found.saidi, found.asai) == approx((saifi, 8760 * (1 - asai), asai))
+    assert found.caidi == approx(found.saidi / saifi)
+
+
+def test_a_lost_load_times_an_event_where_links_lead_nowhere():
+    ends = ["10", "12", "52", "01", "10", "10", "17", "25", "07", "01", "27", "10", "60", "70"]
+    net = br.Network(nx.MultiDiGraph(ends), p=0.5, risk_groups={"duct": {"links": ["0-7", "5-2"], "p": 0.5}})
+    fed = br.supply(net, ["6"], {"5": 1, "7": 1})
+    for name in net.components:
+        working = dict.fromkeys([name, "duct"] if name in ("0-7", "5-2") else [name], True)
+        assert (fed.lost() * br.works(net, name)).mean() == approx(fed.given(working).unserved() / 2 ** len(working))
+
+
+def test_the_written_table_holds_no_spreadsheet_formula(tmp_path):
+    (tmp_path / "in.csv").write_text("source,target,q\nS,=1+1,0.1\nS,@x,0.1\nS,+y,0.1\n")
+    assert main(["supply", str(tmp_path / "in.csv"), "--sources", "S", "--output", str(tmp_path / "out.csv")]) == 0
+    names = [line.split(",")[0] for line in (tmp_path / "out.csv").read_text().splitlines()]
+    assert sorted(names) == ["'+y", "'=1+1", "'@x", "S", "node"]

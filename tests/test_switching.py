@@ -13,7 +13,7 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import often
-from pytest import approx
+from precision import approx
 
 import bddrel as br
 from bddrel.cli.main import main
@@ -218,3 +218,32 @@ def test_the_map_marks_devices_and_segments():
 def test_the_command_names_its_own_flag(capsys):
     assert main(["supply", str(EXAMPLES / "feeder.csv")]) != 0
     assert "--switching-time" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("mttr", [0.3, 0.1 + 0.2, 0.3 + 1e-12, 0.3 + 1e-7])
+def test_a_switching_time_next_to_the_repair_time(mttr):
+    net = br.Network(nx.Graph([("s", "a", {"failure_rate": 0.01, "mttr": mttr, "breaker_at": "s"})]))
+    for t in (0.2, 100):
+        expected = 0.003 / 1.003 * -math.expm1(-(0.01 + 1 / 0.3) * t)
+        assert br.supply(net, ["s"], switching_time=0.3).at(t).unserved() == approx(expected)
+
+
+def test_exact_figures_with_a_given_component():
+    cycle = {"mttf": 10, "mttr": 2}
+    net = br.Network(nx.Graph([("s", "a", cycle | {"breaker_at": "s"}), ("a", "b", cycle | {"switch_at": "a"})]))
+    found = br.supply(net, ["s"], switching_time=1).given({"a-b": True}).unserved(exact=True)
+    assert type(found) is Fraction and found == Fraction(1, 3)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "xlsx"])
+@pytest.mark.parametrize("name", ["NA", "none", "n/a", "-"])
+def test_a_device_at_a_node_whose_name_looks_blank(suffix, name, tmp_path):
+    net = br.Network(nx.Graph([(name, "EU", {"p": 0.9, "breaker_at": [name]}), ("EU", "AS", {"p": 0.9})]))
+    br.write(net, tmp_path / f"net.{suffix}")
+    assert br.read(tmp_path / f"net.{suffix}") == net
+
+
+def test_na_in_a_column_of_breakers_is_a_node_only_at_that_nodes_links(tmp_path):
+    (tmp_path / "net.csv").write_text("source,target,p,breaker_at\nNA,EU,0.9,NA\nEU,AS,0.9,NA\n")
+    links = br.read(tmp_path / "net.csv").to_networkx().edges(data="breaker_at")
+    assert [list(ends or ()) for *_, ends in links] == [["NA"], []]

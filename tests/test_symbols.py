@@ -10,6 +10,7 @@ import pytest
 import sympy
 from hypothesis import example, given
 from hypothesis import strategies as st
+from precision import approx
 from samples import backbone, bridge, graph_of, grid
 from scipy import stats
 from sympy import Rational, exp
@@ -103,14 +104,14 @@ def test_faulty_expansions():
 def test_each_lifetime_has_the_density_that_sympy_gives(law):
     point = {a: Rational(3, 4), b: Rational(5, 2), t: Rational(3, 2)}
     survival = br.works({"unit": law}, "unit").survival(t)
-    assert float(-survival.diff(t).subs(point)) == pytest.approx(float(laws.density(law)(t).subs(point)))
+    assert float(-survival.diff(t).subs(point)) == approx(float(laws.density(law)(t).subs(point)))
     in_numbers = br.works({"unit": law.subs(point)}, "unit").survival(1.5)
-    assert in_numbers == pytest.approx(float(survival.subs(point)))
+    assert in_numbers == approx(float(survival.subs(point)))
 
 
 def test_lifetimes_without_a_closed_mean_or_formula():
     life = pair(lifetime=laws.Gamma("life", 2, b)).mttf()
-    assert life.subs(b, 4).evalf() == pytest.approx(pair(lifetime=stats.gamma(2, scale=4)).mttf())
+    assert life.subs(b, 4).evalf() == approx(pair(lifetime=stats.gamma(2, scale=4)).mttf())
     with pytest.raises(br.InputError, match="no formula in time"):
         pair(lifetime=stats.genexpon(1, 2, 3)).survival(t)
     with pytest.raises(br.InputError, match="Weibull"):
@@ -123,7 +124,7 @@ def test_the_newer_distributions_of_scipy():
         pair(lifetime=100 * stats.make_distribution(stats.weibull_min)(c=2.0)),
         pair(lifetime=stats.weibull_min(2, scale=100)),
     )
-    assert [new.survival(50), new.mttf()] == pytest.approx([old.survival(50), old.mttf()])
+    assert [new.survival(50), new.mttf()] == approx([old.survival(50), old.mttf()])
 
 
 def test_a_rounded_chance_never_looks_exact():
@@ -133,15 +134,15 @@ def test_a_rounded_chance_never_looks_exact():
     assert top({"failure_rate": 0.001}) == b * (1 - exp(Rational(-1, 10)))
     rounded = top(law := stats.genexpon(1, 2, 3, scale=1000))
     assert rounded.has(sympy.Float)
-    assert float(rounded.subs(b, 1)) == pytest.approx(law.cdf(100))
+    assert float(rounded.subs(b, 1)) == approx(law.cdf(100))
     assert not pair(q=0.25 * q).probability().has(sympy.Float)
 
 
 def test_fault_trees_and_sequences_in_time():
     tree = br.read_tree(EXAMPLES / "cooling.xml")
-    assert float(tree.probability("no-cooling", t).subs(t, 720)) == pytest.approx(tree.probability("no-cooling", 720))
+    assert float(tree.probability("no-cooling", t).subs(t, 720)) == approx(tree.probability("no-cooling", 720))
     found = [float(formula.subs(t, 720)) for formula in tree.sequences(t)["probability"]]
-    assert found == pytest.approx(tree.sequences(720)["probability"].tolist())
+    assert found == approx(tree.sequences(720)["probability"].tolist())
     assert sum(tree.sequences(720, exact=True)["probability"]) == 1
 
 
@@ -258,7 +259,7 @@ ARITHMETIC = st.recursive(
 def test_the_grammar_reads_what_sympy_prints(formula):
     names, point = {symbol.name: symbol for symbol in (a, b, rate, t)}, {a: 0.3, b: 0.8, rate: 1.7, t: 0.2}
     for text in (str(formula), formula_text(formula * t) + "/t"):
-        assert float(sympy.sympify(read_formula(text, names)).subs(point)) == pytest.approx(float(formula.subs(point)))
+        assert float(sympy.sympify(read_formula(text, names)).subs(point)) == approx(float(formula.subs(point)))
 
 
 def test_what_no_file_can_hold(tmp_path):

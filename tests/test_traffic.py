@@ -16,6 +16,7 @@ import sympy
 import topohub
 from hypothesis import strategies as st
 from oracle import cases, often
+from precision import approx
 from samples import full_bridge, graph_of
 from scipy.optimize import linprog
 
@@ -48,8 +49,9 @@ DEMANDS (
 @cache
 def least_cost(links, directed, demands):
     """Over all paths, by SciPy. The numbers are small and whole, so its tolerance decides nothing."""
-    graph = nx.MultiDiGraph() if directed else nx.MultiGraph()
-    graph.add_edges_from((u, v, k) for k, (u, v, *_) in enumerate(links))
+    graph = nx.MultiDiGraph()
+    for k, (u, v, _, _, tail) in enumerate(links):
+        graph.add_edges_from((a, b, k) for a, b in [(u, v), (v, u)][: 2 - directed] if tail in (None, a))
     paths = [
         (row, [k for *_, k in path])
         for row, ((u, v), _) in enumerate(demands)
@@ -68,7 +70,10 @@ def least_cost(links, directed, demands):
 def table_of(case, demands, budget=1e9):
     def fits(graph):
         links = graph.edges(keys=True, data="capacity")
-        priced = tuple((u, v, capacity, case.links[name][2]["unit_cost"]) for u, v, name, capacity in links)
+        priced = tuple(
+            (u, v, capacity, (data := case.links[name][2])["unit_cost"], data.get("one_way_from"))
+            for u, v, name, capacity in links
+        )
         return least_cost(priced, graph.is_directed(), tuple(demands.items())) <= budget
 
     return case.table(fits)
@@ -114,6 +119,29 @@ def test_traffic_matrices(solve):
 
 
 @pytest.mark.hypothesis
+def test_traffic_on_links_of_both_kinds():
+    demands = st.dictionaries(st.sampled_from([(0, 1), (2, 1), (0, 2), (1, 0)]), st.sampled_from([1, 2]), min_size=2)
+    graphs = cases(states=32, nodes=3, capacities=SIZES, directed=False, shared_risks=False, unit_cost=st.just(0))
+
+    @often(0.1, graphs.filter(lambda case: len(case.graph) == 3), demands, st.randoms(use_true_random=True))
+    def _(case, demands, rng):
+        for u, v, link in rng.sample(list(case.links.values()), 2):
+            link["one_way_from"] = rng.choice([u, v])
+        return check(case, lambda: br.carries(case.network(), demands), table_of(case, demands))
+
+
+def test_a_detour_does_not_run_backwards_over_a_one_way_link():
+    links = {
+        "both": (1, 2, {"capacity": 1}),
+        "feed": (1, 0, {"capacity": 2}),
+        "away": (1, 2, {"capacity": 1, "one_way_from": 1}),
+    }
+    net = br.Network(graph_of(links), p=0.5)
+    assert br.carries(net, {(0, 1): 1, (2, 1): 1}).probability(exact=True) == Fraction(1, 4)
+    assert br.carries(net, {(0, 1): 1, (2, 1): 1}).bounds().upper == approx(0.25)
+
+
+@pytest.mark.hypothesis
 def test_flow_within_a_budget():
     graphs = cases(states=64, nodes=4, multistate=True, capacities=SIZES, unit_cost=st.sampled_from([1, 3, 0, 2]))
     # A price that no word holds changes only the ties, which it breaks against the flow.
@@ -136,7 +164,7 @@ def test_one_unit_in_many_decides(size, spare):
     """Every cut of K(2,3) has room for these demands, but they need all the capacity that there is."""
     links = {u + v: (u, v, {"capacity": size + spare * (u + v == "ax")}) for u in "ab" for v in "xyz"}
     net, demands = br.Network(graph_of(links), p=1), dict.fromkeys(map(tuple, ["xy", "yz", "xz", "ab"]), size * 3 // 4)
-    assert br.carries(net, demands).bounds().upper == pytest.approx(1 + spare)
+    assert br.carries(net, demands).bounds().upper == approx(1 + spare)
     assert br.carries(net, demands).probability(exact=True) == 1 + spare
 
 
@@ -155,14 +183,14 @@ def test_demands_in_every_form(tmp_path, capsys):
     assert br.carries(net).probability(p) == p**2
     matrix = pd.DataFrame([[9, 2], [None, 2]], ["a", "c"], ["a", "b"])
     assert br.carries(net, matrix).equivalent(br.carries(net))
-    assert br.carries(br.Network(net.to_networkx())).probability() == pytest.approx(0.81)
+    assert br.carries(br.Network(net.to_networkx())).probability() == approx(0.81)
     for suffix in (".csv", ".json", ".xlsx"):
         br.write(net, tmp_path / f"copy{suffix}")
         assert br.carries(br.read(tmp_path / f"copy{suffix}")).probability(exact=True) == Fraction("0.81")
     (tmp_path / "d.csv").write_text("From;To;Traffic (Gbps)\na;b;1,5\nb;a;0,5\nc;b;2\n")
     for line in ("carries", f"carries --demands {tmp_path / 'd.csv'}", "reliability --bounds --demands"):
         assert main([line.split()[0], str(path), "-p", "0.9", "--json", *line.split()[1:]]) == 0
-        assert json.loads(capsys.readouterr().out)["reliability_bounds"] == pytest.approx([0.81, 0.81])
+        assert json.loads(capsys.readouterr().out)["reliability_bounds"] == approx([0.81, 0.81])
 
 
 def test_demands_in_sndlib_xml(tmp_path):
@@ -177,7 +205,7 @@ def test_demands_in_sndlib_xml(tmp_path):
     nodes = "".join(f'<node id="{v}"/>' for v in "abc")
     structure = f"<networkStructure><nodes>{nodes}</nodes><links>{links}</links></networkStructure>"
     (path := tmp_path / "ring.xml").write_text(f"<network>{structure}<demands>{demands}</demands></network>")
-    assert br.carries(br.read(path, p=0.9)).probability() == pytest.approx(0.81)
+    assert br.carries(br.read(path, p=0.9)).probability() == approx(0.81)
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined
+from precision import approx
 from samples import backbone, graph_of, grid, shuffle
 
 import bddrel as br
@@ -27,7 +28,7 @@ from bddrel.solvers.planner import Route, forcing
 
 
 def close(value):
-    return pytest.approx(value, rel=1e-10, abs=1e-15)
+    return approx(value, rel=1e-10)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import json
 
 import networkx as nx
 import pytest
-from pytest import approx
+from precision import approx
 
 import bddrel as br
 

@@ -15,6 +15,7 @@ import sympy
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from oracle import questions
+from precision import approx
 from sympy.parsing.sympy_parser import parse_expr
 from typeset import latex_value
 
@@ -80,12 +81,12 @@ def has_a_plain_value(formula):
 @example(-(a ** sympy.Rational(-3, 2)) / 2, False)
 def test_text_and_latex_have_the_value_of_the_formula(formula, is_tidied):
     assume(has_a_plain_value(formula))
-    shown, expected = tidy(formula) if is_tidied else readable(formula), pytest.approx(value_of(formula), rel=1e-9)
+    shown, expected = tidy(formula) if is_tidied else readable(formula), approx(value_of(formula), rel=1e-9)
     assert from_text(str(shown)) == from_text(repr(shown)) == from_text(f"{shown}") == expected
     assert from_latex(sympy.latex(shown)) == from_latex(shown._repr_latex_()) == expected
     for outer in (1 - shown, a / shown, shown**2, -2 * shown, sympy.sqrt(1 + shown**2)):  # As a user goes on with it.
-        assert from_text(str(outer)) == pytest.approx(value_of(outer), rel=1e-9, abs=1e-20)
-        assert from_latex(sympy.latex(outer)) == pytest.approx(value_of(outer), rel=1e-9, abs=1e-20)
+        assert from_text(str(outer)) == approx(value_of(outer), rel=1e-9, abs=1e-20)
+        assert from_latex(sympy.latex(outer)) == approx(value_of(outer), rel=1e-9, abs=1e-20)
 
 
 @settings(max_examples=2 * settings().max_examples)
@@ -98,7 +99,7 @@ def test_json_html_tables_and_files_have_the_value_of_the_formula(formula):
         return output.getvalue()
 
     assume(has_a_plain_value(formula))
-    result, expected = {"x": readable(formula)}, pytest.approx(value_of(formula), rel=1e-9)
+    result, expected = {"x": readable(formula)}, approx(value_of(formula), rel=1e-9)
     assert from_text(json.loads(printed(print_json, result))["x"]) == expected
     assert from_latex(json.loads(printed(print_json, result, True))["x"]) == expected
     assert from_latex(*in_dollars(printed(print_latex, result))) == expected
@@ -124,22 +125,22 @@ def pair(**more):
     ],
 )
 def test_answers_are_typeset_truly(ask):
-    assert from_latex(sympy.latex(formula := ask())) == pytest.approx(value_of(formula))
+    assert from_latex(sympy.latex(formula := ask())) == approx(value_of(formula))
 
 
 def test_the_table_of_sensitivities_is_typeset_truly(capsys):
     table = br.connected(br.read(PAIR, symbols=[rate, mu])).parameter_sensitivity()
     expected = [value_of(cell) for cell in table.to_numpy().flat]
-    assert list(map(from_latex, in_dollars(html.unescape(table._repr_html_())))) == pytest.approx(expected)
+    assert list(map(from_latex, in_dollars(html.unescape(table._repr_html_())))) == approx(expected)
     assert main(["sensitivity", PAIR, "--symbols", "lambda", "mu", "--latex"]) == 0
     assert r"mttr & $\frac{1}{\mu}$" in (shown := capsys.readouterr().out)
-    assert list(map(from_latex, in_dollars(shown)))[-len(expected) :] == pytest.approx(expected)
+    assert list(map(from_latex, in_dollars(shown)))[-len(expected) :] == approx(expected)
 
 
 @given(questions(states=64))
 def test_formulas_in_parts_and_as_code_have_the_exact_value(question):
     case, event, table = question
-    values, expected = event.network.symbol_values(), pytest.approx(float(case.probability(table)), abs=1e-14)
+    values, expected = event.network.symbol_values(), approx(float(case.probability(table)), abs=1e-14)
     top, *rows = event.to_code("latex").replace(r"\text{where}\quad", "").replace(r"\\", "").splitlines()[1:-1]
     known = {str(symbol): float(value) for symbol, value in values.items()}
     for name, formula in (row.split("&=") for row in [*rows, top]):
@@ -167,7 +168,7 @@ def test_exported_c_compiles_and_gives_the_probability(tmp_path):
     run = f'int main(void) {{ double x[] = {{{inputs}}}; printf("%.17g", probability(x)); }}'
     (tmp_path / "a.c").write_text(f"#include <stdio.h>\n{code}\n{run}")
     subprocess.run(["cc", "a.c", "-o", "a"], cwd=tmp_path, check=True)
-    assert float(subprocess.check_output([tmp_path / "a"])) == pytest.approx(event.probability())
+    assert float(subprocess.check_output([tmp_path / "a"])) == approx(event.probability())
 
 
 def test_a_variable_of_integration_never_prints_like_a_symbol_of_the_user():

@@ -14,6 +14,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import questions
+from precision import approx
 from samples import bridge, full_bridge, graph_of
 from scipy import stats
 
@@ -123,7 +124,7 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
                 loaded = br.load(path)
             except br.InputError:
                 continue
-            assert loaded.probability() == pytest.approx(event.probability())
+            assert loaded.probability() == approx(event.probability())
     changes = [("event.json", parts["event.json"].replace(b'"version": 1', b'"version": 3'), "newer bddrel")]
     changes += [
         ("children", b"\x7f" + parts["children"][1:], "damaged"),
@@ -155,11 +156,11 @@ def test_released_pickles_of_every_result():
     stored = pickle.loads((Path(__file__).parent / "stored" / "objects-v1.pickle").read_bytes())
     exact = {"connected": "0.97848", "flow": "0.72171", "delivery": "0.6561", "routing": "0.9639", "mixed": "0.0981"}
     assert {name: stored[name].probability(exact=True) for name in exact} == {n: Fraction(x) for n, x in exact.items()}
-    assert stored["connected"].importance().loc["ab", "birnbaum"] == pytest.approx(0.0162)
+    assert stored["connected"].importance().loc["ab", "birnbaum"] == approx(0.0162)
     assert stored["any_delivery"].equivalent(br.any_delivery(stored["network"], "s", "t", 2, 14, 4))
     assert [len(cut) for cut in stored["cuts"]] == [2, 2, 3, 3]
     assert stored["bounds"].lower <= 0.97848 <= stored["bounds"].upper
-    assert stored["routes"].event.probability() == pytest.approx(stored["routes"].reliability)
+    assert stored["routes"].event.probability() == approx(stored["routes"].reliability)
     assert (stored["upgrade"].extra, stored["design"].cost, len(stored["subset_cuts"].nmsc)) == ({"at": 4}, 14, 2)
     errors = {"input_error": br.InputError, "limit_error": br.TooLargeError, "infeasible": br.InfeasibleError}
     assert all(isinstance(stored[name], kind) for name, kind in errors.items())
@@ -168,4 +169,25 @@ def test_released_pickles_of_every_result():
 def test_the_second_json_format_opens():
     net = br.read(Path(__file__).parent / "stored" / "feeder-v2.json")
     assert (net.time_unit, net.to_networkx().nodes["town"]) == ("d", {"load": 2.5, "customers": 40})
-    assert br.connected(net).availability().downtime_per_year == pytest.approx(1)
+    assert br.connected(net).availability().downtime_per_year == approx(1)
+
+
+def with_spares():
+    return {"a": {"failure_rate": 1}, "b": br.standby([{"failure_rate": 1}] * 2)}
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_a_loaded_event_is_asked_at_another_time_or_says_why_not(is_stored, tmp_path):
+    br.save(br.from_paths(with_spares(), [["a", "b"]]).at(2), tmp_path / "both.bddrel")
+    both = br.load(Path(__file__).parent / "stored" / "spares-v1.bddrel" if is_stored else tmp_path / "both.bddrel")
+    assert both.probability() == both.at(2).probability() == approx(3 * math.exp(-4))
+    with pytest.raises(br.InputError, match="could not hold the lifetime of 'b'"):
+        both.at(1).probability()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+@pytest.mark.parametrize("q", [Fraction(1, 10**5000), sympy.Symbol("x", positive=True) / 10**5000], ids=["number", "x"])
+def test_a_number_too_long_for_a_file_is_refused(q, suffix, tmp_path):
+    with pytest.raises(br.InputError, match="pickle"):
+        br.write(net := br.Network(nx.Graph(["ab"]), q=q), tmp_path / f"long.{suffix}")
+    assert "a-b" in net._repr_html_() and not list(tmp_path.iterdir())

@@ -23,6 +23,7 @@ _BYTES_A_NODE = 64  # The same, with its share of the tables.
 _SLOW = 0.1  # Seconds. A longer operation makes the next ones split, so that Ctrl-C is answered.
 _MOST_SPLITS = 14  # Top variables. Each doubles the calls from Python.
 _TURN = 0.5  # Seconds that an operation may run before the limits are checked. Less means more restarts.
+_LARGEST_CACHE = 256 << 20  # Bytes. An operation that is slow with this much is slow for another reason.
 _DEEP = 10_000  # Variables. With more, CUDD's recursion could overrun the usual stack.
 _WITHOUT_CUDD = (
     "dd.cudd is not in use, so logic and fault trees are compiled in pure Python, 4 to 24 times as slowly; dd ships it "
@@ -205,7 +206,9 @@ class _Cudd(Backend):
             turns += 1
 
     def _double_cache(self, timer: Timer) -> None:
-        reserve(2 * (more := timer.cache_bytes))
+        if (more := timer.cache_bytes) >= _LARGEST_CACHE:
+            return
+        reserve(2 * more)
         self.allowance, self.added_cache = self.allowance + more, self.added_cache + more
         self.manager.configure(max_memory=self.allowance)
         timer.double_cache()

@@ -4,6 +4,7 @@ import math
 
 from bddrel.diagram.gates.circuit import Gate, leaves_of
 from bddrel.graph.order_search import node_order
+from bddrel.support.limits import LimitError, checkpoint
 
 _FEWEST_INPUTS = 12  # Of the top gate. With fewer, the orders that follow the gates down are as good.
 _MOST_NODES = 20_000  # Gates and variables. With more, the search takes seconds.
@@ -27,7 +28,11 @@ def sweep_order(piece: dict[int, Gate]) -> list[int] | None:
     place = {k: position for position, k in enumerate(wired)}
     if not wired:
         return None
-    order, work = node_order([sorted(place[j] for j in neighbours[k]) for k in wired], 2.0, most_work=_SEARCH_WORK)
+    try:
+        order, work = node_order([sorted(place[j] for j in neighbours[k]) for k in wired], 2.0, most_work=_SEARCH_WORK)
+    except LimitError:
+        checkpoint()  # Refuses in the words of the gates, since the user knows of no frontier here.
+        raise
     if math.log2(work) > _WIDEST:
         return None
     swept = [leaves[wired[position]] for position in order if wired[position] < len(leaves)]

@@ -37,12 +37,11 @@ def reward_until_exit(rates: np.ndarray, exits: np.ndarray, rewards: np.ndarray)
 @interruptible
 def formulas_in_time(rates: np.ndarray, exits: np.ndarray, rewards: np.ndarray, t: Any) -> list[Any] | None:
     """The mean of each column of ``rewards`` at time t, from state 0, by way of its Laplace transform."""
-    import sympy
-
     from bddrel.symbolic.calculus import inverse_laplace
+    from bddrel.symbolic.printing import bound_symbol
     from bddrel.symbolic.values import Atoms, shown
 
-    s = sympy.Dummy("s")
+    s = bound_symbol("s", {t, *rates.flat, *exits, *rewards.flat})
     atoms = Atoms([s, *rates.flat, *exits, *rewards.flat])
     values = np.frompyfunc(atoms.value, 1, 1)
     transforms = reward_until_exit(values(rates), values(exits) + atoms.value(s), values(rewards))

@@ -11,7 +11,6 @@ from bddrel.model.scipy_copies import restored
 from bddrel.support.errors import InputError
 
 
-
 def adapted(law: Any) -> Any:
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__):
         return Discrete(law)

@@ -57,10 +57,8 @@ def transient(rate: Value, mttr: Value, switching_time: Value, t: Value) -> tupl
     if not stages or not rate:
         return 0.0, 0.0
     rates = np.array([float(rate), *(1 / spells[stage] for stage in stages)])
-    chances = np.zeros(2)
-    chances[stages] = Transient(np.roll(np.diag(rates), 1, axis=1)).at(np.eye(len(rates))[0], np.array([float(t)]))[
-        0, 1:
-    ]
+    cycle, chances = Transient(np.roll(np.diag(rates), 1, axis=1)), np.zeros(2)
+    chances[stages] = cycle.at(np.eye(len(rates))[0], np.array([float(t)]))[0, 1:]
     return float(chances[0]), float(chances[1])
 
 

@@ -45,6 +45,7 @@ def cases():
         )
         return partial(br.read, path)
 
+    runs_of_four = [range(k, k + 4) for k in range(300)]
     joined, read, germany = connectivity.reliability, infrastructure.read, backbone("sndlib/germany50")
     return {
         "6x6 grid": lambda: partial(joined, shuffle(grid(6))),
@@ -94,6 +95,7 @@ def cases():
         ),
         "fault tree": lambda: lambda: tree_of_gates().probability(),
         "fault tree cuts": lambda: lambda: tree_of_gates().cuts().count(),
+        "chain of cuts": lambda: lambda: br.from_cuts(dict.fromkeys(range(303), 0.9), runs_of_four).probability(),
         "reading CSV": lambda: reading("a.csv"),
         "reading MATPOWER": lambda: partial(read, "case2869pegase"),
     }

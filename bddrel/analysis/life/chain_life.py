@@ -43,9 +43,8 @@ class ChainLife(Lifetime):
 
     @property
     def _width(self) -> int:  # type: ignore[override]
-        return (
-            1 + self._chain.size if self._chain.size <= _DENSE else 1
-        )  # A larger chain has a high cost for each call.
+        """A sparse chain has a high cost for each call, so it gets the largest batches."""
+        return 1 + self._chain.size if self._chain.size <= _DENSE else 1
 
     @cached_property
     def _matrix(self) -> Any:
