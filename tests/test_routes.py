@@ -34,7 +34,7 @@ def close(value):
 def taken():
     """The routes that the planner reports."""
     routes, logger, handler = [], logging.getLogger("bddrel.planner"), logging.Handler()
-    handler.emit = lambda record: routes.append(record.route)
+    handler.emit = lambda record: record.route and routes.append(record.route)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:

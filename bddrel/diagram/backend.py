@@ -49,9 +49,9 @@ def has_cudd() -> bool:
 
 
 def announce_backend() -> None:
-    """Beside the planner's choices, which --verbose shows."""
+    """Warns of the slow back end among the planner's choices, whose records all have a ``route``."""
     if not has_cudd():
-        logging.getLogger("bddrel.planner").info(_WITHOUT_CUDD)
+        logging.getLogger("bddrel.planner").info(_WITHOUT_CUDD, extra={"route": None})
 
 
 @cache
