@@ -113,6 +113,23 @@ def max_flow(graph, sources, sinks):
         return math.inf
 
 
+def delivery_cost(case, paths, working, demand, time, packet, budget=None):
+    """Lin's equations 4 to 7 over every split, with the rates on a shared link added up."""
+    have, best = dict(working), math.inf
+    leads, prices = ([sum(case.links[n][2][key] for n in path) for path in paths] for key in ("lead_time", "unit_cost"))
+    for split in itertools.product(range(0, demand + 1, packet), repeat=len(paths)):
+        if sum(split) != demand or any(d and lead > time for d, lead in zip(split, leads)):
+            continue
+        load = {}
+        for path, sent, lead in zip(paths, split, leads):
+            for name in path if sent else ():
+                slots = math.floor(time - lead)
+                load[name] = load.get(name, 0) + (Fraction(sent, slots) if slots else math.inf)
+        if all(rate <= have.get(name, 0) for name, rate in load.items()):
+            best = min(best, sum(d * price for d, price in zip(split, prices)))
+    return best if budget is None or best <= budget else math.inf
+
+
 @st.composite
 def cases(
     draw,

@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from oracle import cases
+from oracle import cases, delivery_cost
 from precision import approx
 from samples import full_bridge, graph_of
 
@@ -45,27 +45,10 @@ def capacities(graph):
     return frozenset((name, capacity) for _, _, name, capacity in graph.edges(keys=True, data="capacity"))
 
 
-def least_cost(case, paths, working, demand, time, packet, budget=None):
-    """Equations 4 to 7 over every split, with the rates on a shared link added up."""
-    have, best = dict(working), math.inf
-    leads, prices = ([sum(case.links[n][2][key] for n in path) for path in paths] for key in ("lead_time", "unit_cost"))
-    for split in itertools.product(range(0, demand + 1, packet), repeat=len(paths)):
-        if sum(split) != demand or any(d and lead > time for d, lead in zip(split, leads)):
-            continue
-        load = {}
-        for path, sent, lead in zip(paths, split, leads):
-            for name in path if sent else ():
-                slots = math.floor(time - lead)
-                load[name] = load.get(name, 0) + (Fraction(sent, slots) if slots else math.inf)
-        if all(rate <= have.get(name, 0) for name, rate in load.items()):
-            best = min(best, sum(d * price for d, price in zip(split, prices)))
-    return best if budget is None or best <= budget else math.inf
-
-
 def rule_value(case, groups, ask, switch="down"):
     def delivers(working):
         for paths in groups:
-            if least_cost(case, paths, working, **ask) < math.inf:
+            if delivery_cost(case, paths, working, **ask) < math.inf:
                 return True
             if switch == "down" and any(all(dict(working).get(name) for name in path) for path in paths):
                 return False
@@ -96,7 +79,7 @@ def test_distributions(case, ask, data):
     assume(all_paths(case) and ask["demand"])
     paths = data.draw(st.lists(st.sampled_from(all_paths(case)), min_size=1, max_size=2))
     net, (demand, time, budget, packet) = case.network(), ask.values()
-    cost = functools.cache(functools.partial(least_cost, case, paths, packet=packet))
+    cost = functools.cache(functools.partial(delivery_cost, case, paths, packet=packet))
 
     def expect(value):
         return approx(case.distribution(case.table(lambda graph: value(capacities(graph)))))

@@ -1,0 +1,56 @@
+"""The contract past the sizes that enumeration reaches, by relations that need no oracle."""
+
+import pickle
+import random
+from fractions import Fraction
+
+import pytest
+import sympy
+from asking import birnbaum, made, mean, state_label
+from mixed_networks import Mixed
+from precision import approx
+from subject_examples import EXAMPLES
+
+import bddrel as br
+
+
+def in_doubt(name):
+    """The first network, with its subject, in which some component matters."""
+    example, start = EXAMPLES[name], 100 * list(EXAMPLES).index(name)
+    for seed in range(start + start // 100 % 4, start + 100):
+        mixed = example.adapt(Mixed(seed, example.links * 2 // 5 + 2, example.links))
+        effects = birnbaum(made(example, mixed))
+        if len([name for name in mixed.having("mttf", "states") if effects[name]]) > 1:
+            return example, mixed, effects
+    raise AssertionError("every network gave a constant")
+
+
+@pytest.mark.parametrize("name", [name for name, example in EXAMPLES.items() if example.links])
+def test_the_relations(name):
+    (example, mixed, effects), rng = in_doubt(name), random.Random(name)
+    chances, value = mixed.chances(), mean(made(example, mixed), exact=True)
+    assert mean(made(example, mixed)) == approx(value, 1e-11)
+    assert mean(made(example, mixed.shuffled(1)), exact=True) == value
+
+    # Pivot on a component that matters, on a certain one, and on the risk group.
+    subject, certain = made(example, mixed), [name for name in mixed.having("p") if 1 in chances[name].values()]
+    for pivot in max(effects, key=lambda name: abs(effects[name])), rng.choice(certain), "duct":
+        cases = [mean(subject.given({pivot: state_label(mixed, pivot, level)}), exact=True) for level in chances[pivot]]
+        assert sum(map(Fraction.__mul__, cases, chances[pivot].values())) == value, pivot
+        assert effects[pivot] == approx(cases[-1] - cases[0], abs=1e-12), pivot
+
+    # Other chances are the same whether they are asked for, stated or aged to. Certain ones are folded away.
+    p = {name: rng.choice([0, 1, 1, 1, Fraction(1, 2)]) for name in rng.sample(mixed.having("p"), 4)}
+    stated = mixed.changed({name: {"p": up} for name, up in p.items()})
+    assert mean(subject, p, True) == mean(made(example, stated), exact=True)
+    aged = mixed.changed({name: {"p": max(mixed.chances(2)[name].items())[1]} for name in mixed.having("mttf")})
+    assert mean(pickle.loads(pickle.dumps(subject)).at(2)) == approx(mean(made(example, aged)), 1e-9)
+
+    # With a symbol in place of each certain chance nothing is folded, and the symbols' values give the answer back.
+    symbols = {name: sympy.Symbol("sure" if mixed.components[name]["p"] else "dead") for name in certain}
+    assert sympy.S(mean(made(example, mixed), symbols, True)).subs({"sure": 1, "dead": 0}) == value
+
+    bounds = made(example, mixed).bounds(0.05)
+    assert bounds.converged and bounds.lower <= value <= bounds.upper
+    if isinstance(subject, br.Performance):
+        assert subject.distribution().mean() == approx(value, 1e-9)
