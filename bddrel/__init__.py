@@ -5,7 +5,7 @@ import re as _re
 import sys as _sys
 from importlib import import_module as _import_module
 
-from bddrel.support.moved import OldNames as _OldNames
+from bddrel.old_pickles.finder import Finder as _Finder
 
 __version__ = "0.1.0"
 
@@ -13,7 +13,7 @@ __version__ = "0.1.0"
 with open(_os.path.join(_os.path.dirname(__file__), "__init__.pyi"), encoding="utf-8") as _stub:
     _HOMES = {name: home for home, name in _re.findall(r"from (bddrel\.\S+) import (\w+)", _stub.read())}
 __all__ = sorted(_HOMES)
-_sys.meta_path.append(_OldNames())
+_sys.meta_path.insert(0, _Finder())
 
 
 def __getattr__(name: str) -> object:

@@ -16,8 +16,8 @@ from precision import approx
 from samples import bridge, grid
 
 import bddrel as br
-from bddrel.diagram import backend as backends
-from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.boolean import backend as backends
+from bddrel.diagram.boolean.algebra import Algebra
 
 pytestmark = pytest.mark.usefixtures("backend")
 

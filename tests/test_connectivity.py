@@ -13,10 +13,10 @@ from samples import backbone, bridge, grid, series_parallel, shuffle
 
 import bddrel as br
 from bddrel.diagram import builder
-from bddrel.events import connectivity
 from bddrel.graph.order import frontier_width, link_order
 from bddrel.solvers.connectivity import partitions
 from bddrel.solvers.planner import Route, forcing
+from bddrel.subjects.structures import connectivity
 
 
 def close(value, rel=1e-11):

@@ -16,8 +16,8 @@ from samples import bridge, grid
 from scipy import stats
 
 import bddrel as br
-from bddrel.events.formula import Formula
-from bddrel.model.time_expression import apply
+from bddrel.model.laws.time_expression import apply
+from bddrel.subjects.structures.structure import Structure
 
 STORED = Path(__file__).parent / "stored"
 
@@ -101,7 +101,7 @@ def test_formulas_in_time_take_decimals_as_typed():
 
 
 def test_a_new_kind_of_formula_is_not_taken_to_be_monotone():
-    class Differ(Formula):
+    class Differ(Structure):
         def order(self):
             return [0, 1]
 

@@ -69,7 +69,7 @@ def test_trees_agree_with_truth_tables(model):
         math.prod(own["q"] if name in down else 1 - own["q"] for name, own in events.items()) for down in solutions
     )
     for effort in (1, 3):
-        mass = tree.event(top)._formula.mass(float_weights(tree._system), effort)
+        mass = tree.event(top)._structure.mass(float_weights(tree._system), effort)
         assert mass.false - 1e-12 <= chance <= mass.false + mass.open + 1e-12
     assert tree.probability(top) == approx(chance)
     assert sum((~tree.event(top)).counts()) * 2 ** len(events) == len(solutions) * 2 ** (
@@ -126,9 +126,9 @@ def test_the_race_survives_full_managers(monkeypatch, backend):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_bounds_hold_however_much_is_thinned(monkeypatch, seed):
-    monkeypatch.setattr("bddrel.analysis.gate_bounds._TRIAL", 8)
+    monkeypatch.setattr("bddrel.analysis.bounds.gate_bounds._TRIAL", 8)
     event = tangle(seed)
-    masses = [event._formula.mass(float_weights(event._formula.system), effort) for effort in (1, 4, 16, 64, 10**8)]
+    masses = [event._structure.mass(float_weights(event._structure.system), effort) for effort in (1, 4, 16, 64, 10**8)]
     assert masses[0].open > 0 == masses[-1].open
     for mass in masses:
         assert mass.true + mass.false + mass.open == approx(1)

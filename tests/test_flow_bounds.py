@@ -15,12 +15,13 @@ from precision import approx
 from samples import FOUR_STATES, backbone, grid
 
 import bddrel as br
-from bddrel.analysis import boxes, likely_states
-from bddrel.events.approximate import Narrowing
+from bddrel.analysis.bounds import boxes, likely_states
 from bddrel.model.weights import float_weights
-from bddrel.solvers.flow import bundles, corridors, cut_tables
-from bddrel.solvers.flow.likely_cuts import LikelyCuts
+from bddrel.solvers.flow import bundles, cut_tables
+from bddrel.solvers.flow_bounds import corridors
+from bddrel.solvers.flow_bounds.likely_cuts import LikelyCuts
 from bddrel.solvers.planner import Route, forcing
+from bddrel.subjects.narrowing import Narrowing
 
 SIZES = st.sampled_from([3, 5, 8, 9, 14, 20])
 FINE = st.sampled_from([1, Fraction(10**19 + 1, 10**19), Fraction(3, 2), 2])  # Too fine for machine words.
@@ -39,7 +40,7 @@ def forgetting(cutoff, cells, grain=0):
 
 def check_bounds(case, event, table):
     """Returns whether the first round left a gap."""
-    exact, narrowing = case.probability(table), Narrowing(event._formula, float_weights(event._system))
+    exact, narrowing = case.probability(table), Narrowing(event._structure, float_weights(event._system))
     while not narrowing.is_final:
         found = narrowing.tighter()
         assert found.lower <= exact <= found.upper
@@ -87,7 +88,7 @@ def test_flow_with_numbers_too_fine_for_a_word(route):
         event = br.flow(case.network(), 0, 1, whole * factor)
         with forcing(route), forgetting(0.01, 8), patch.object(boxes, "_FIRST_BOXES", 1):
             check_bounds(case, event, case.table(lambda graph: max_flow(graph, [0], [1]) >= whole * factor))
-        return bool(event._formula.parts and not event._formula._load.fits)
+        return bool(event._structure.parts and not event._structure._load.fits)
 
 
 @pytest.mark.hypothesis
@@ -97,7 +98,7 @@ def test_corridors():
         event, table = br.flow(case.network(), 0, 1, demand), case.table(lambda g: max_flow(g, [0], [1]) >= demand)
         with forcing(Route.CORRIDORS), forgetting(0.003, 8), patch.multiple(corridors, _TIMES=1, _GROWTH=1.01):
             check_bounds(case, event, table)
-            partial = event._formula.partial(float_weights(event._system))
+            partial = event._structure.partial(float_weights(event._system))
             return bool(partial and 0 < partial.at_effort(1).open < 1)
 
 
@@ -191,7 +192,7 @@ def test_bounds_hold_a_flow_that_is_known_exactly():
 
 def test_samples_of_what_is_open_see_a_rare_failure():
     short = ~br.flow(br.Network(grid(4, capacity=1), q=1e-5), 0, 15, 1)
-    exact = br.flow(short.network, 0, 15, 1)._formula.stated_mass().false
+    exact = br.flow(short.network, 0, 15, 1)._structure.stated_mass().false
     with forcing(Route.BOXES):
         found = short.estimate(1000, seed=1, confidence=1 - 1e-6)
         assert found == short.estimate(1000, seed=1, confidence=1 - 1e-6)

@@ -19,8 +19,8 @@ from test_fault_trees import models, occurring
 from test_routes import taken
 
 import bddrel as br
-from bddrel.diagram import copying
-from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.boolean import copying
+from bddrel.diagram.boolean.algebra import Algebra
 from bddrel.solvers.planner import Route, forcing
 
 
@@ -201,7 +201,7 @@ def switched_off(valve=None, flag=0):
 
 
 def test_no_question_compiles_what_is_switched_off(monkeypatch):
-    monkeypatch.setattr("bddrel.events.gates.Gates.patience", 0.0)
+    monkeypatch.setattr("bddrel.subjects.structures.gates.Gates.patience", 0.0)
     q, works = sympy.Symbol("q"), switched_off().event()
     with br.limits(seconds=60):
         assert switched_off({"q": q}).probability().expand() == 2 * q - q**2
@@ -271,7 +271,7 @@ def test_copying_out_of_dd(monkeypatch, backend, is_readable):
 def test_the_structural_measure_stays_where_the_whole_is_in_reach(monkeypatch):
     """A short search for an order finds this power grid hopeless, and a small demand makes a wide flow quick."""
     networks = pytest.importorskip("pandapower.networks")
-    monkeypatch.setattr("bddrel.events.gates._ATTEMPT", 0.0)
+    monkeypatch.setattr("bddrel.subjects.structures.gates._ATTEMPT", 0.0)
     pumps = {f"pump {k}": {"q": 0.1} for k in range(40)}
     gates = {"top": ("or", ("atleast", 3, *pumps), ("and", "flag", "pump 0", "pump 1"))}
     tables = [

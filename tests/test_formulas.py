@@ -18,7 +18,7 @@ from samples import backbone, bridge, graph_of, grid, series_parallel, shuffle
 
 import bddrel as br
 from bddrel.analysis.formulas import functions
-from bddrel.events import graph_formula
+from bddrel.subjects.structures import graph_structure as graph_formula
 
 FORMS = ("nested", "compact", "disjoint", "grouped")
 q = sympy.Symbol("q")

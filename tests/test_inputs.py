@@ -190,15 +190,15 @@ def test_delivery_is_bounded_and_sampled_without_its_diagram(effort, demand):
 
 
 def check_without_diagram(event, twin, effort):
-    from bddrel.analysis.evaluator import holds_in
-    from bddrel.events.approximate import enclosure
+    from bddrel.analysis.evaluation.evaluator import holds_in
     from bddrel.model.weights import float_weights
+    from bddrel.subjects.narrowing import enclosure
 
     states = np.array(list(itertools.product([0, 1], repeat=6)))
-    assert (event._formula.holds(states) == holds_in(twin._tree, states)).all()
-    found = enclosure(event._formula.mass(float_weights(event._system), effort))
+    assert (event._structure.holds(states) == holds_in(twin._tree, states)).all()
+    found = enclosure(event._structure.mass(float_weights(event._system), effort))
     assert found.lower <= twin.probability(exact=True) <= found.upper
-    assert not event._formula.is_compiled
+    assert not event._structure.is_compiled
 
 
 def test_a_tangled_family_has_useful_bounds():

@@ -16,11 +16,11 @@ from samples import grid
 
 import bddrel as br
 from bddrel.cli.main import main
-from bddrel.support.jit import Instruction, Kernel
+from bddrel.support.kernels.jit import Instruction, Kernel
 
 PROGRAM = """
 import sys, helper
-from bddrel.support import background
+from bddrel.support.kernels import background
 asked, ask = [], background._asked
 background._asked = lambda *job: asked.append(ask(*job)) or asked[-1]
 value = helper.total(int(sys.argv[1]))
@@ -29,7 +29,7 @@ print(value, "uncompiled" if "numba" not in sys.modules else "loaded" if not hel
 """
 HELPER = """
 import settings
-from bddrel.support.jit import kernel, kernel_of
+from bddrel.support.kernels.jit import kernel, kernel_of
 SCALE = {}
 
 @kernel
@@ -138,7 +138,7 @@ def run(code, **settings):
 # No kernel ever arrives, so a call that waited for one would end only when the watchdog ends the process.
 STALLED = """
 import faulthandler
-from bddrel.support import background
+from bddrel.support.kernels import background
 background._Queue.add = lambda *_: None
 faulthandler.dump_traceback_later(100, exit=True)
 """

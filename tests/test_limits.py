@@ -22,10 +22,10 @@ from scipy import stats
 
 import bddrel as br
 from bddrel.cli.main import main
-from bddrel.diagram.algebra import Algebra
-from bddrel.events.approximate import enclosure
+from bddrel.diagram.boolean.algebra import Algebra
 from bddrel.model.weights import float_weights
 from bddrel.solvers.planner import Route, forcing
+from bddrel.subjects.narrowing import enclosure
 from bddrel.support.limits import checkpoint
 from bddrel.support.threads import side_by_side
 
@@ -63,7 +63,7 @@ def test_bounds_always_hold_the_exact_value(question, effort, by_boxes):
     ]
     with forcing(Route.BOXES if by_boxes else Route.LIKELY_CUTS):
         for own, exact in checks:
-            rough = enclosure(own._formula.mass(float_weights(own._formula.system), effort))
+            rough = enclosure(own._structure.mass(float_weights(own._structure.system), effort))
             assert rough.lower <= exact <= rough.upper
             assert (~rough).lower <= 1 - exact <= (~rough).upper
         for own, exact in checks:

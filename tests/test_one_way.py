@@ -136,7 +136,8 @@ def test_the_tree_and_the_sweep_agree_on_grids(seed, monkeypatch):
     graph.nodes[20]["q"] = 0.2
     net, trees = br.Network(graph), []
     monkeypatch.setattr(
-        "bddrel.events.connectivity.related_decomposition", lambda plan: trees.append(1) or related_decomposition(plan)
+        "bddrel.subjects.structures.connectivity.related_decomposition",
+        lambda plan: trees.append(1) or related_decomposition(plan),
     )
     found = br.supply(net, [0, 30])
     swept = [found.event(v).bounds(0) for v in (8, 44)]

@@ -20,7 +20,7 @@ from scipy import stats
 
 import bddrel as br
 from bddrel.solvers.planner import Route, forcing
-from bddrel.studies.supply.service import Service, TooWideError
+from bddrel.solvers.supply.service import Service, TooWideError
 
 LENGTHS = st.sampled_from([1, 2, Fraction(5, 2), 0, 4])
 NUMBERS = st.sampled_from([2, -1, Fraction(1, 2), 3, 0, 10**17])
@@ -144,11 +144,11 @@ def test_comparisons(drawn, sign, rng, as_if_large):
     case, performance, table = drawn
     level = rng.choice([*sorted(set(table.values())), Fraction(7, 5), -1, math.inf])
     holds, event = {v: sign(x, level) for v, x in table.items()}, sign(performance, level)
-    with mock.patch("bddrel.events.metrics.metric._SMALL", 0 if as_if_large else 5000):
+    with mock.patch("bddrel.subjects.metrics.metric._SMALL", 0 if as_if_large else 5000):
         assert (bounds := event.bounds(1e-9)).lower <= case.probability(holds) <= bounds.upper
         assert event.probability(exact=True) == case.probability(holds)
         states = np.array(list(table))[:, np.argsort(list(map(event._system.find, case.names)))]
-        assert event._formula.holds(states).tolist() == list(holds.values())
+        assert event._structure.holds(states).tolist() == list(holds.values())
         name = case.names[0]
         both = {
             v: x and own_capacity(case, name, v) >= case.states[name][-1][0] and v[0] == len(case.states[name]) - 1
@@ -223,7 +223,7 @@ def test_bounds_on_a_lost_load_that_is_too_wide():
     mean = lost.mean()
     with mock.patch.object(Service, "mean_lost", side_effect=TooWideError):
         found = lost.bounds(0.05)
-        with mock.patch("bddrel.studies.supply.lost._GAPS", [0.9]):
+        with mock.patch("bddrel.subjects.supply.lost._GAPS", [0.9]):
             assert not lost.bounds(0).converged
     assert found.lower < mean < found.upper < 1.05 * found.lower
 

@@ -19,8 +19,8 @@ from scipy import stats
 
 import bddrel as br
 from bddrel.analysis import variance
-from bddrel.analysis.arithmetic import FLOATS, Arithmetic
-from bddrel.analysis.evaluator import conditionals, evaluate
+from bddrel.analysis.evaluation.arithmetic import FLOATS, Arithmetic
+from bddrel.analysis.evaluation.evaluator import conditionals, evaluate
 from bddrel.cli.main import main
 from bddrel.model.weights import float_weights
 from bddrel.solvers.planner import Patience, Route, forcing
@@ -77,7 +77,9 @@ def check_everything(case, event, table, data):
     assert event.importance(["birnbaum"], exact=True)["birnbaum"].to_dict() == effects
     assert event.importance(["birnbaum"])["birnbaum"].to_dict() == close(effects)
     states = np.array([[v[case.names.index(name)] for name in event.network.components] for v in table], np.int32)
-    assert br.Event(pickle.loads(pickle.dumps(event._formula)))._formula.holds(states).tolist() == list(table.values())
+    assert br.Event(pickle.loads(pickle.dumps(event._structure)))._structure.holds(states).tolist() == list(
+        table.values()
+    )
 
     fixed = {
         name: data.draw(st.integers(0, 1)) * tops[name]
@@ -292,7 +294,9 @@ def hubs():
 
 
 def test_questions_that_need_no_flat_diagram(monkeypatch):
-    monkeypatch.setattr("bddrel.events.graph_formula.GraphFormula.flatten", lambda *_: pytest.fail("flattened"))
+    monkeypatch.setattr(
+        "bddrel.subjects.structures.graph_structure.GraphStructure.flatten", lambda *_: pytest.fail("flattened")
+    )
     net = hubs()
     up, link = br.connected(net), net.links[7]
     assert [(len(cut), p) for cut, p in up.likeliest_cuts(3)] == [(2, close(1e-4))] * 3
@@ -355,8 +359,8 @@ def test_many_likeliest_cuts_with_and_without_ties(seed, monkeypatch):
 
 def test_deep_cuts_of_a_small_network_come_from_a_flat_diagram():
     event = br.connected(br.Network(backbone("sndlib/germany50"), p=0.9))
-    assert len(event.likeliest_cuts(10)) == 10 and event._formula._diagram is None
-    assert len(dict(event.likeliest_cuts(1000))) == 1000 and event._formula._diagram
+    assert len(event.likeliest_cuts(10)) == 10 and event._structure._diagram is None
+    assert len(dict(event.likeliest_cuts(1000))) == 1000 and event._structure._diagram
 
 
 def test_likeliest_cuts_among_very_many_ties(monkeypatch):

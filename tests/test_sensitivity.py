@@ -192,7 +192,7 @@ def test_fussell_vesely_is_the_same_without_dropping_covered_cuts(monkeypatch):
     event = br.connected(br.Network(nx.grid_2d_graph(4, 4), q=0.2), [(0, 0), (3, 3), (1, 2)])
     usual = event.importance(["fussell_vesely"])["fussell_vesely"].to_dict()
     for most in (0, 12):
-        monkeypatch.setattr("bddrel.analysis.cut_unions._MOST_COMPARED", most)
+        monkeypatch.setattr("bddrel.analysis.cuts.cut_unions._MOST_COMPARED", most)
         assert event.importance(["fussell_vesely"])["fussell_vesely"].to_dict() == approx(usual)
 
 

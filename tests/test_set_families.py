@@ -13,10 +13,10 @@ from oracle import cases, often
 from precision import approx
 
 import bddrel as br
-from bddrel.diagram import backend
-from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.boolean import backend
+from bddrel.diagram.boolean.algebra import Algebra
 from bddrel.diagram.gates import portfolio
-from bddrel.events import families
+from bddrel.subjects.structures import set_family as families
 
 
 @pytest.mark.hypothesis
@@ -39,7 +39,7 @@ def test_against_enumeration(as_gates, monkeypatch):
         event = (br.from_cuts if is_cuts else br.from_paths)(case.network(), sets)
         assert event.probability(exact=True) == case.probability(table)
         assert set(event.minimal_cuts()) == case.minimal_sets(table, False)
-        return event._formula._is_gates == as_gates and len(set(table.values())) > 1
+        return event._structure._is_gates == as_gates and len(set(table.values())) > 1
 
 
 def no_square_is_down(side, q):
@@ -62,7 +62,7 @@ def lattice(side, seed):
 def test_a_lattice_gets_a_narrow_order_however_its_cuts_are_listed(seed):
     event = lattice(10, seed)
     assert event.probability() == approx(no_square_is_down(10, 0.2), rel=1e-12)
-    assert event._formula.tree().size < 60_000
+    assert event._structure.tree().size < 60_000
 
 
 def test_a_module_is_finished_by_products_from_any_point(monkeypatch):

@@ -21,9 +21,9 @@ from samples import bridge
 from scipy import stats
 
 import bddrel as br
-from bddrel.analysis import polynomials, symbols
+from bddrel.analysis.evaluation import polynomials, symbols
 from bddrel.solvers.planner import Route, forcing
-from bddrel.studies.supply import figures
+from bddrel.subjects.supply import figures
 
 CHANCES = [Fraction(n, 20) for n in (18, 13, 19, 7, 11, 17, 3, 15, 9)]
 TIME = sympy.Symbol("t", positive=True)
@@ -355,6 +355,6 @@ def test_expansions_start_the_enumerated_formula(case, order, own, truncated):
     whole = sum((case.chance(vector) for vector, holds in table.items() if holds), ring.zero)
     expected = ring.from_dict({powers: c for powers, c in whole.items() if sum(powers) <= order}).as_expr()
     if own or any(small in sympy.sympify(value).free_symbols for value in event.network.symbol_values().values()):
-        with mock.patch("bddrel.events.graph_formula._SMALL_PIECE", 0 if truncated else 12):
+        with mock.patch("bddrel.subjects.structures.graph_structure._SMALL_PIECE", 0 if truncated else 12):
             assert event.expansion(order, None if own else [small]).expand() == expected
             assert (~event & ~event).expansion(order, None if own else ["e"]).expand() == 1 - expected

@@ -17,7 +17,7 @@ from precision import approx
 
 import bddrel as br
 from bddrel.cli.main import main
-from bddrel.studies.supply import regions
+from bddrel.solvers.supply import regions
 
 
 @st.composite

@@ -18,8 +18,8 @@ from precision import approx
 import bddrel as br
 from bddrel.cli.main import main
 from bddrel.model.weights import float_weights
-from bddrel.studies.supply.overlaps import apart_from_overlaps
-from bddrel.studies.supply.segments import Segments, Weighed
+from bddrel.solvers.supply.overlaps import apart_from_overlaps
+from bddrel.solvers.supply.segments import Segments, Weighed
 
 pytestmark = pytest.mark.filterwarnings("ignore:no source reaches")
 EXAMPLES, FAULTED, ISOLATED, WORKING = Path(__file__).parent.parent / "examples", 0, 1, 2

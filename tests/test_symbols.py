@@ -18,9 +18,9 @@ from sympy import stats as laws
 
 import bddrel as br
 from bddrel.cli.main import main
-from bddrel.events.formula import Stored
 from bddrel.io.symbols import formula_text, read_formula
 from bddrel.solvers.planner import Route, forcing
+from bddrel.subjects.structures.structure import Stored
 
 a, b, p, q, r, t, rate, mu = sympy.symbols("a b p q r t lambda mu", positive=True)
 EXAMPLES, STORED = Path(__file__).parent.parent / "examples", Path(__file__).parent / "stored"

@@ -21,10 +21,10 @@ from samples import full_bridge, graph_of
 from scipy.optimize import linprog
 
 import bddrel as br
-from bddrel.analysis import boxes
+from bddrel.analysis.bounds import boxes
 from bddrel.cli.main import main
-from bddrel.events.judged import Carried
-from bddrel.solvers.flow.routing_program import Proposal, RoutingProgram
+from bddrel.solvers.traffic.routing_program import Proposal, RoutingProgram
+from bddrel.subjects.structures.judged import Carried
 
 SIZES = st.sampled_from([2, 3, 4, 1, 6, math.inf])
 SNDLIB = """?SNDlib native format; type: network; version: 1.0
@@ -91,11 +91,11 @@ def check(case, make, table):
         assert effects.lower[name] <= case.given(table, {name: len(own) - 1}) - exact <= effects.upper[name]
     event = make()
     states = np.array([[v[case.names.index(name)] for name in event.network.components] for v in table], np.int32)
-    assert event._formula.holds(states).tolist() == list(table.values())
+    assert event._structure.holds(states).tolist() == list(table.values())
     event = pickle.loads(pickle.dumps(event))
     assert event.probability(exact=True) == exact
     assert set(event.minimal_cuts()) == case.minimal_sets(table, False)
-    return isinstance(event._formula, Carried) and len(set(table.values())) > 1
+    return isinstance(event._structure, Carried) and len(set(table.values())) > 1
 
 
 def lying(program, capacities, is_frugal):

@@ -18,13 +18,13 @@ from precision import approx
 from samples import backbone, graph_of, grid, shuffle
 
 import bddrel as br
-from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.boolean.algebra import Algebra
 from bddrel.diagram.tree import Tree
-from bddrel.events.formula import Stored
 from bddrel.graph import branch_tree
 from bddrel.graph.order import frontier_width, link_order
 from bddrel.solvers.connectivity import clusters, merging
 from bddrel.solvers.planner import Route, forcing
+from bddrel.subjects.structures.structure import Stored
 
 
 def close(value):
@@ -104,7 +104,7 @@ def test_time_questions_and_saving_need_no_single_diagram(tmp_path):
         (flat.mttf(repair=False), flat.survival(5, repair=False), flat.failure_frequency())
     )
     assert event.counts() == flat.counts()
-    assert event._formula._diagram is None
+    assert event._structure._diagram is None
 
 
 def test_saved_trees(tmp_path, monkeypatch):
@@ -140,7 +140,7 @@ def fat_tree(k):
     ],
 )
 def test_the_search_finds_known_widths(graph, best):
-    piece = br.connected(br.Network(shuffle(graph)))._formula.parts.pieces[0]
+    piece = br.connected(br.Network(shuffle(graph)))._structure.parts.pieces[0]
     tree_search = clusters.TreeSearch(clusters.problem_of(piece, [2] * len(piece.links)))
     assert tree_search.improve(share=1e6, turns=12).plan().width <= best + 2
 
@@ -195,5 +195,5 @@ def test_combinations_of_large_events(seed):
     x, y = (br.works(net, name) for name in rng.sample(net.links, 2))
     for event in (a & x, ~a | (x & ~y), br.at_least(2, [a, x, y]), a & ~b, br.at_least(2, [a, b, c])):
         found = event.probability()
-        function = event._formula.embed(algebra := Algebra(event._formula.order(), [2] * 40))
+        function = event._structure.embed(algebra := Algebra(event._structure.order(), [2] * 40))
         assert found == close(br.Event(Stored(net._system, "", Tree(algebra.diagram(function), 40))).probability())

@@ -9,8 +9,8 @@ from numbers import Real
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import FLOATS, FRACTIONS, Arithmetic
-from bddrel.analysis.evaluator import Conditionals, conditionals
+from bddrel.analysis.evaluation.arithmetic import FLOATS, FRACTIONS, Arithmetic
+from bddrel.analysis.evaluation.evaluator import Conditionals, conditionals
 from bddrel.diagram.tree import Tree
 from bddrel.model.weights import pinned
 from bddrel.support.limits import checkpoint, reserve

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import FLOATS
-from bddrel.analysis.evaluator import at_points
+from bddrel.analysis.evaluation.arithmetic import FLOATS
+from bddrel.analysis.evaluation.evaluator import at_points
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, all_working
 from bddrel.diagram.tree import BranchDecomposition, Part, Tree
 from bddrel.model.weights import pinned

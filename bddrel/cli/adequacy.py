@@ -12,7 +12,7 @@ from bddrel.model.network import system_of
 from bddrel.support.errors import InputError
 
 if TYPE_CHECKING:
-    from bddrel.studies.adequacy.queries import Adequacy
+    from bddrel.studies.adequacy.adequacy import Adequacy
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -35,7 +35,7 @@ def _arguments(parser: ArgumentParser) -> None:
 
 
 def _study(args: Namespace) -> "Adequacy":
-    from bddrel.io.power import studied
+    from bddrel.studies.adequacy.fleet import studied
 
     options = options_of(args)
     defaults = {key: Numerals(None, symbols=args.symbols).read_quantity(value) for key, value in args.unit_default}

@@ -17,7 +17,7 @@ from bddrel.support.errors import InputError, located, printable, unknown
 
 if TYPE_CHECKING:
     from bddrel.events.event import Event
-    from bddrel.studies.supply.queries import Supply
+    from bddrel.studies.supply.supply import Supply
 
 SAVED_SUFFIX = ".bddrel"
 
@@ -159,7 +159,7 @@ def add_switching(parser: ArgumentParser) -> None:
 
 
 def supply_of(args: Namespace, net: Network) -> "Supply":
-    from bddrel.io.utilities import supply
+    from bddrel.studies.supply.sources import supply
 
     sources = args.sources and node_names(args.sources, net)
     return supply(net, sources, switching_time=args.switching_time, valves=args.valves)

@@ -248,7 +248,7 @@ def planner_notes(wanted: bool) -> Iterator[None]:
     if not wanted:
         yield
         return
-    from bddrel.diagram.backend import announce_backend
+    from bddrel.diagram.boolean.backend import announce_backend
 
     seen: set[str] = set()
 

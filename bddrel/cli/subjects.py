@@ -14,7 +14,7 @@ from bddrel.support.numbers import amount
 if TYPE_CHECKING:
     from bddrel.events.event import Event
     from bddrel.events.performance import Performance
-    from bddrel.studies.fault_tree import FaultTree
+    from bddrel.studies.fault_trees.fault_tree import FaultTree
 
 _OF_CHANCES = "reliability", "importance", "sensitivity", "improve"  # The commands that ask a tree at one time.
 
@@ -78,7 +78,7 @@ def event_of(args: Namespace) -> "Event":
 
 def tree_of(args: Namespace) -> tuple["FaultTree", Any] | None:
     """The fault tree in the file, if it holds one, and the gate that is asked for."""
-    from bddrel.io.trees.reading import is_tree, read_tree
+    from bddrel.studies.fault_trees.formats.model_files import is_tree, read_tree
 
     gate, more = getattr(args, "gate", None), getattr(args, "more", [])
     if args.format or not is_tree(args.file, args.encoding):
@@ -95,8 +95,8 @@ def tree_of(args: Namespace) -> tuple["FaultTree", Any] | None:
 
 
 def _timeless_event(args: Namespace) -> "Event":
-    from bddrel.events.connectivity import connected
-    from bddrel.events.maxflow import flow
+    from bddrel.events.makers.connected import connected
+    from bddrel.events.makers.flows import flow
 
     if args.file.endswith(SAVED_SUFFIX) and not args.terminals and not _asks_load(args) and not _limit(args):
         return saved_event(args)

@@ -18,7 +18,7 @@ from bddrel.support.numbers import is_sympy, whole
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bddrel.studies.supply.queries import Supply
+    from bddrel.studies.supply.supply import Supply
 
 _TOP = 10
 

@@ -11,7 +11,7 @@ from bddrel.support.errors import InputError
 from bddrel.support.numbers import whole
 
 if TYPE_CHECKING:
-    from bddrel.studies.fault_tree import FaultTree
+    from bddrel.studies.fault_trees.fault_tree import FaultTree
 
 _TOP_EVENT = {
     "unreliability": "probability",
@@ -75,8 +75,8 @@ def _risk_arguments(parser: ArgumentParser) -> None:
 
 
 def _risk(args: Namespace) -> Result:
-    from bddrel.io.trees.plants import read_models
-    from bddrel.studies.plant import PlantRisk
+    from bddrel.studies.fault_trees.plant import PlantRisk
+    from bddrel.studies.fault_trees.plant_models import read_models
 
     top, (state, _, listed) = whole(args.top, "--top"), (args.end_state or "").partition("=")
     models = read_models(args.files, *args.more, encoding=args.encoding)

@@ -119,8 +119,8 @@ _TOPICS = (_designs, _connectivity, _supply, _formulas, _traffic)
 
 
 def _warm(_: Namespace) -> Result:
-    from bddrel.support.jit import insisting
-    from bddrel.support.kernel_cache import folder
+    from bddrel.support.kernels.jit import insisting
+    from bddrel.support.kernels.kernel_cache import folder
 
     if not (cache := folder()) or not os.access(cache, os.W_OK):
         raise InputError(

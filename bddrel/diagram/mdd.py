@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.support.hashing import intern
-from bddrel.support.jit import kernel
+from bddrel.support.kernels.hashing import intern
+from bddrel.support.kernels.jit import kernel
 from bddrel.support.limits import checkpoint, reserve
 
 FALSE, TRUE, FIRST = 0, 1, 2

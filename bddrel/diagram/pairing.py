@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bddrel.diagram.algebra import Algebra
-from bddrel.diagram.backend import Function
+from bddrel.diagram.boolean.algebra import Algebra
+from bddrel.diagram.boolean.backend import Function
 from bddrel.diagram.mdd import FIRST
 from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposition
-from bddrel.support.hashing import intern
-from bddrel.support.jit import borrowing, kernel_of
+from bddrel.support.kernels.hashing import intern
+from bddrel.support.kernels.jit import borrowing, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
 # The logic may be in this many different states over a cluster. Each multiplies the merges above it.

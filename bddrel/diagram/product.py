@@ -5,12 +5,12 @@ from functools import reduce
 
 import numpy as np
 
-from bddrel.diagram.backend import FullError
+from bddrel.diagram.boolean.backend import FullError
 from bddrel.diagram.builder import build
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, constant
 from bddrel.diagram.spec import OPEN, Level, Step
-from bddrel.support.hashing import HALF
-from bddrel.support.jit import kernel
+from bddrel.support.kernels.hashing import HALF
+from bddrel.support.kernels.jit import kernel
 
 _LOW = np.uint64(0xFFFFFFFF)
 

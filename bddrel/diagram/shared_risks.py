@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bddrel.diagram.spec import OPEN, Level, Spec, Step
-from bddrel.support.jit import kernel
+from bddrel.support.kernels.jit import kernel
 
 
 def under_shared_risks(spec: Spec, shared_risks: Sequence[Sequence[int]]) -> Spec:

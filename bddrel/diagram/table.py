@@ -8,9 +8,9 @@ import numpy as np
 
 from bddrel.diagram.mdd import FIRST
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT
-from bddrel.support.hashing import HALF, MIX
-from bddrel.support.instructions import prefetch
-from bddrel.support.jit import kernel
+from bddrel.support.kernels.hashing import HALF, MIX
+from bddrel.support.kernels.instructions import prefetch
+from bddrel.support.kernels.jit import kernel
 from bddrel.support.limits import checkpoint, reserve
 
 _LOW = np.uint64(0xFFFFFFFF)

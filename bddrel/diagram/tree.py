@@ -74,7 +74,6 @@ class BranchDecomposition(NamedTuple):
 
 
 Part = Diagram | BranchDecomposition
-Merges = BranchDecomposition  # Its name in released pickles.
 
 
 def as_decomposition(part: Part) -> BranchDecomposition:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from bddrel.analysis.drawing import dot_text, drawing_of
-from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.boolean.algebra import Algebra
 from bddrel.diagram.mdd import FALSE
 from bddrel.events.answers.formulas import FormulaAnswers
 from bddrel.events.answers.inputs import InputAnswers
@@ -12,11 +12,11 @@ from bddrel.events.answers.numeric import NumericAnswers
 from bddrel.events.answers.requirements import RequirementAnswers
 from bddrel.events.answers.sensitivity import SensitivityAnswers
 from bddrel.events.answers.timing import TimeAnswers
-from bddrel.events.formula import Formula
-from bddrel.events.given import fixed_states
-from bddrel.events.logic import conditioned, joined, negation
-from bddrel.events.mission import At
 from bddrel.model.network import Network, network_of
+from bddrel.model.weights import fixed_states
+from bddrel.subjects.structures.logic import conditioned, joined, negation
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.structures.view import At
 from bddrel.support.errors import BddrelError, InputError, brief
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits
@@ -34,12 +34,12 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
     arithmetic an event counts as 1 or 0, and gives a `Performance`.
     """
 
-    def __init__(self, formula: Formula) -> None:
-        if (perfect := formula.system.perfect) and not formula.lacks_perfect_links:
-            if any(not perfect.keys().isdisjoint(origin.components) for origin in formula.origins()):
-                formula = conditioned(formula, perfect)
-            formula.lacks_perfect_links = True
-        self._formula = formula
+    def __init__(self, structure: Structure) -> None:
+        if (perfect := structure.system.perfect) and not structure.lacks_perfect_links:
+            if any(not perfect.keys().isdisjoint(origin.components) for origin in structure.origins()):
+                structure = conditioned(structure, perfect)
+            structure.lacks_perfect_links = True
+        self._structure = structure
 
     @property
     def network(self) -> Network:
@@ -67,7 +67,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         >>> br.connected(bridge).compile()
         <Event: connected(all nodes)>
         """
-        self._formula.tree()
+        self._structure.tree()
         return self
 
     def diagram_size(self) -> int:
@@ -113,7 +113,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         >>> br.connected(bridge, ["s", "t"]).given({"ab": False}).probability(exact=True)
         Fraction(9639, 10000)
         """
-        return Event(conditioned(self._formula, fixed_states(self._system, states)))
+        return Event(conditioned(self._structure, fixed_states(self._system, states)))
 
     def at(self, t: Number) -> "Event":
         """The event at a mission time, for any analysis.
@@ -141,7 +141,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         >>> [round(pump.at(t).probability(), 3) for t in (0, 9, 1000)]
         [1.0, 0.937, 0.9]
         """
-        return Event(At(self._formula, amount(t, "t", infinite=True, symbolic=True)))
+        return Event(At(self._structure, amount(t, "t", infinite=True, symbolic=True)))
 
     def equivalent(self, other: "Event") -> bool:
         """Whether both events hold in exactly the same states.
@@ -167,7 +167,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         >>> up.equivalent(br.from_cuts(bridge, up.minimal_cuts()))
         True
         """
-        theirs = Event(formula_of(other))
+        theirs = Event(structure_of(other))
         return ((self & ~theirs) | (theirs & ~self))._diagram.root == FALSE
 
     def to_dd(self) -> Any:
@@ -217,20 +217,26 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         return dot_text(drawing_of(self._diagram, self._system))
 
     def __and__(self, other: "Event") -> "Event":
-        return Event(joined(self._formula, other._formula, every=True)) if isinstance(other, Event) else NotImplemented
+        return (
+            Event(joined(self._structure, other._structure, every=True)) if isinstance(other, Event) else NotImplemented
+        )
 
     def __or__(self, other: "Event") -> "Event":
-        return Event(joined(self._formula, other._formula, every=False)) if isinstance(other, Event) else NotImplemented
+        return (
+            Event(joined(self._structure, other._structure, every=False))
+            if isinstance(other, Event)
+            else NotImplemented
+        )
 
     def __invert__(self) -> "Event":
-        return Event(negation(self._formula))
+        return Event(negation(self._structure))
 
     def _counted(self) -> "Performance":
         """As a performance: 1 where it holds, and else 0."""
-        from bddrel.events.metrics.simple import Indicator
         from bddrel.events.performance import Performance
+        from bddrel.subjects.metrics.simple import Indicator
 
-        return Performance(Indicator(self._formula))
+        return Performance(Indicator(self._structure))
 
     def __add__(self, other: Any) -> "Performance":
         return self._counted().__add__(other)
@@ -256,7 +262,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         raise TypeError("an Event has no truth value; combine events with &, | and ~, or ask probability()")
 
     def __repr__(self) -> str:
-        return f"<Event: {self._formula.text}>"
+        return f"<Event: {self._structure.text}>"
 
     def _repr_html_(self) -> str:
         try:
@@ -265,10 +271,10 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
                 row: dict[str, Any] = dict(zip(("probability", "failure"), self._sides()))
         except BddrelError as error:
             row = {"probability": f"not shown: {error}" if isinstance(error, InputError) else "ask probability()"}
-        return html_table(f"Event: {self._formula.text}", [row])
+        return html_table(f"Event: {self._structure.text}", [row])
 
 
-def formula_of(event: Any) -> Formula:
+def structure_of(event: Any) -> Structure:
     if not isinstance(event, Event):
         raise InputError(f"expected an Event, not {brief(event)}; make one with connected(), flow() or works()")
-    return event._formula
+    return event._structure

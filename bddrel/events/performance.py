@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from bddrel.analysis import importance as measure
+from bddrel.analysis.evaluation.weighing import Weighing
 from bddrel.analysis.variance import variance_by_corners
-from bddrel.analysis.weighing import Weighing
 from bddrel.events.answers.formulas import FORMS, PRINT_LIMIT
 from bddrel.events.answers.inputs import Uncertainty, parameter_table, uncertain_inputs, uncertainty_of
 from bddrel.events.answers.tables import by_component
-from bddrel.events.approximate import Bounds, Estimate, mean_bounds
 from bddrel.events.distribution import Distribution, distribution_of
 from bddrel.events.event import Event
-from bddrel.events.given import fixed_states, given_text
-from bddrel.events.logic import negation
-from bddrel.events.metrics.arithmetic import Product, Sum, grouped, scaled
-from bddrel.events.metrics.folding import for_gains
-from bddrel.events.metrics.metric import Metric
-from bddrel.events.metrics.simple import Constant, Indicator, View
-from bddrel.events.simulation import mean_estimate
 from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
-from bddrel.model.weights import flags_of, float_weights, overrides, require, symbolic_components
+from bddrel.model.weights import fixed_states, flags_of, float_weights, overrides, require, symbolic_components
+from bddrel.questions.simulation import mean_estimate
+from bddrel.questions.turning import for_gains
+from bddrel.subjects.metrics.metric import Metric
+from bddrel.subjects.metrics.operations import Product, Sum, grouped, scaled
+from bddrel.subjects.metrics.simple import Constant, Indicator, View
+from bddrel.subjects.narrowing import Bounds, Estimate, mean_bounds
+from bddrel.subjects.structures.logic import negation
+from bddrel.subjects.structures.view import given_text
 from bddrel.support.errors import BddrelError, InputError, one_of, shortened
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits, watched
@@ -153,7 +153,7 @@ class Performance:
         from bddrel.analysis.formulas.forms import weighted_sum
 
         one_of("form", form, FORMS)
-        parts = ((size, Event(formula).expression(form, p, limit)) for size, formula in self._metric.indicators())
+        parts = ((size, Event(structure).expression(form, p, limit)) for size, structure in self._metric.indicators())
         return weighted_sum(parts, form, whole(limit, "limit", 1))
 
     def expansion(self, order: int, small: Iterable[Any] | None = None) -> "sympy.Expr":
@@ -180,8 +180,8 @@ class Performance:
         small = small if small is None or is_sympy(small) or isinstance(small, str) else list(small)
         terms = [
             to_sympy(size) * term
-            for size, formula in self._metric.indicators()
-            for term in watched(sympy.Add.make_args(Event(formula).expansion(order, small)))
+            for size, structure in self._metric.indicators()
+            for term in watched(sympy.Add.make_args(Event(structure).expansion(order, small)))
         ]
         return readable(sympy.Add(*terms))
 
@@ -464,12 +464,12 @@ class Performance:
             return NotImplemented
         strictly = sign in (">", "<=")
         if isinstance(operand, Constant):
-            formula = self._metric.exceeds(operand.value, strictly)
+            structure = self._metric.exceeds(operand.value, strictly)
         else:
-            formula = Sum([self._metric, scaled(operand, -1)]).exceeds(0, strictly)
-        formula = copy(negation(formula) if sign[0] == "<" else formula)  # It may be the user's own event.
-        formula.text = shortened(f"({self._metric.text} {sign} {operand.text})")
-        return Event(formula)
+            structure = Sum([self._metric, scaled(operand, -1)]).exceeds(0, strictly)
+        structure = copy(negation(structure) if sign[0] == "<" else structure)  # It may be the user's own event.
+        structure.text = shortened(f"({self._metric.text} {sign} {operand.text})")
+        return Event(structure)
 
     def __bool__(self) -> NoReturn:
         raise TypeError("a Performance has no truth value; compare it with a number for an Event, or ask mean()")
@@ -493,7 +493,7 @@ def _is_number(value: Any) -> bool:
 def metric_of(operand: Any, system: System) -> Metric | None:
     """Of a performance, an event or a number; None for anything else."""
     if isinstance(operand, Performance | Event):
-        return operand._metric if isinstance(operand, Performance) else Indicator(operand._formula)
+        return operand._metric if isinstance(operand, Performance) else Indicator(operand._structure)
     if not _is_number(operand):
         return None
     value = exact(operand, "a number")

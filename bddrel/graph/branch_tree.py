@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.diagram.tree import LEAF
-from bddrel.support.hashing import HALF, MIX
-from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
+from bddrel.support.kernels.hashing import HALF, MIX
+from bddrel.support.kernels.jit import borrowing, inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve, watched
 from bddrel.support.threads import side_by_side
 

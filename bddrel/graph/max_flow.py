@@ -7,7 +7,7 @@ import numpy as np
 
 from bddrel.graph.blocks import Piece
 from bddrel.graph.order import Ends
-from bddrel.support.jit import borrowing, kernel, kernel_of
+from bddrel.support.kernels.jit import borrowing, kernel, kernel_of
 
 
 class Arcs(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.support.hashing import intern
-from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
+from bddrel.support.kernels.hashing import intern
+from bddrel.support.kernels.jit import borrowing, inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.threads import side_by_side
 

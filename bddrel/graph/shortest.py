@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.support.jit import kernel_of
+from bddrel.support.kernels.jit import kernel_of
 
 
 class Passages(NamedTuple):

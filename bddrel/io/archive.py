@@ -11,9 +11,7 @@ import numpy as np
 
 from bddrel.diagram.mdd import FIRST, Diagram
 from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposition, Part, Tree
-from bddrel.events.connectivity import Connectivity
-from bddrel.events.event import Event, formula_of
-from bddrel.events.formula import Formula, Stored
+from bddrel.events.event import Event, structure_of
 from bddrel.io.cells import write_value
 from bddrel.io.draft import Options
 from bddrel.io.formats.nodelink import json_text, read_json
@@ -22,11 +20,13 @@ from bddrel.io.reading import finish
 from bddrel.io.symbols import declarations, read_formula, symbol_of
 from bddrel.io.writing import replacing
 from bddrel.model.component import Component
-from bddrel.model.lifetimes import lifetime_key
-from bddrel.model.mission import ages
+from bddrel.model.distributions.lifetimes import lifetime_key
+from bddrel.model.distributions.snapshot import Snapshot
+from bddrel.model.laws.mission import ages
 from bddrel.model.network import system_of
-from bddrel.model.snapshot import Snapshot
 from bddrel.model.system import Record, System
+from bddrel.subjects.structures.connectivity import Connectivity
+from bddrel.subjects.structures.structure import Stored, Structure
 from bddrel.support.errors import InputError, brief, located, warn
 from bddrel.support.limits import reserve
 from bddrel.support.numbers import exact, has_symbols, is_sympy
@@ -63,32 +63,32 @@ def save(event: Event, path: FilePath) -> None:
     >>> path = pathlib.Path(tempfile.mkdtemp(), "bridge.bddrel")
     >>> br.save(br.connected(bridge), path)
     """
-    formula = formula_of(event)
+    structure = structure_of(event)
     with located(os.fspath(path)):
-        if any(component.switching is not None for component in formula.system.components):
+        if any(component.switching is not None for component in structure.system.components):
             raise InputError("an event with a switching time cannot be saved; write its network, or pickle it")
-        network, ageing = json_text(formula.system), _ageing(formula.system)
-    tree = formula.tree()
+        network, ageing = json_text(structure.system), _ageing(structure.system)
+    tree = structure.tree()
     if tree.size <= _LARGE and len(tree.variables) <= _LARGE // 200:
-        tree = Tree(formula.diagram(), tree.first)
+        tree = Tree(structure.diagram(), tree.first)
     header = {
         "format": FORMAT,
         "version": FLAT,
-        "text": formula.text,
+        "text": structure.text,
         "root": tree.top.root,
-        "monotone": formula.monotone,
-        "antitone": formula.antitone,
+        "monotone": structure.monotone,
+        "antitone": structure.antitone,
         "is_aged": bool(ageing),
     }
     if tree.parts:
         header |= {"version": TREE, "parts": [part.root if isinstance(part, Diagram) else None for part in tree.parts]}
         # With its recipe it can build one diagram far better than the tree could be flattened.
         if (
-            isinstance(formula, Connectivity)
-            and not formula.sources
-            and (formula.two_way or not formula.system.one_way)
+            isinstance(structure, Connectivity)
+            and not structure.sources
+            and (structure.two_way or not structure.system.one_way)
         ):
-            header["terminals"] = list(formula.terminals)
+            header["terminals"] = list(structure.terminals)
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("event.json", json.dumps(header))
         archive.writestr("network.json", network)
@@ -204,14 +204,14 @@ def _unpack(archive: zipfile.ZipFile) -> Event:
     if len(np.unique(read)) < len(read) or not isinstance(top, Diagram):
         raise ValueError
     tree = Tree(top, len(system.components), tuple(parts))
-    formula: Formula = Stored(system, text, tree)
+    structure: Structure = Stored(system, text, tree)
     if "terminals" in header:
-        formula = Connectivity(
+        structure = Connectivity(
             system, [range(len(system.nodes)).index(v) for v in header["terminals"]], system.links, True
         )
-        formula._tree = tree
-    formula.monotone, formula.antitone = header["monotone"] is True, header.get("antitone") is True
-    return Event(formula)
+        structure._tree = tree
+    structure.monotone, structure.antitone = header["monotone"] is True, header.get("antitone") is True
+    return Event(structure)
 
 
 def _checked_decomposition(

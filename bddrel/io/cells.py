@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from bddrel.io.columns import Column
 from bddrel.io.numerals import Numerals, is_readable, strict_number
 from bddrel.io.symbols import Symbols, formula_text
-from bddrel.model.lifetimes import ClosedForm, is_standard, named_parameters
-from bddrel.model.own_law import OwnLaw
+from bddrel.model.distributions.life_distribution import LifeDistribution
+from bddrel.model.distributions.lifetimes import ClosedForm, is_standard, named_parameters
 from bddrel.model.vocabulary import VAGUE
 from bddrel.support.errors import InputError, brief, unknown
 from bddrel.support.numbers import Value, exact, is_sympy, plain
@@ -130,7 +130,7 @@ def write_value(value: Any) -> Any:
         return "|".join(f"{write_value(state)}:{write_value(figure)}" for state, figure in value.items())
     if isinstance(value, tuple):
         return ">".join(str(write_value(capacity)) for capacity in value)
-    if isinstance(value, OwnLaw):
+    if isinstance(value, LifeDistribution):
         raise InputError(f"{value} cannot go in a file; store the event at(t), or pickle it")
     if hasattr(value, "dist"):
         return _write_lifetime(value)

@@ -13,7 +13,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from bddrel.model.lifetimes import ClosedForm
+from bddrel.model.distributions.lifetimes import ClosedForm
 from bddrel.model.system import Record
 from bddrel.support.errors import InputError, brief, listing, many, unknown
 from bddrel.support.interrupts import interruptible

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from bddrel.io.draft import Draft
-from bddrel.model.lifetimes import ClosedForm
+from bddrel.model.distributions.lifetimes import ClosedForm
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import watched

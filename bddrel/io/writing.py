@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
 
 from bddrel.io.cells import write_name, write_names, write_value
 from bddrel.io.formats.nodelink import json_text
@@ -22,10 +22,16 @@ from bddrel.support.types import FilePath
 
 if TYPE_CHECKING:
     from bddrel.model.network import Network
-    from bddrel.studies.design.result import Design
 
 
-def write(subject: "Network | Design", path: FilePath) -> None:
+class HasNetwork(Protocol):
+    """Such as a `Design`."""
+
+    @property
+    def network(self) -> "Network": ...
+
+
+def write(subject: "Network | HasNetwork", path: FilePath) -> None:
     """Write a Network, or the network of a Design, so that `read` gives it back.
 
     The suffix chooses the format: ``.csv``, ``.tsv``, ``.xlsx`` or ``.json``. Tables turn every name into text;

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
-from bddrel.model.lifetimes import checked_lifetime, holds_symbols, lifetime_key
-from bddrel.model.time_expression import TimeExpression
-from bddrel.model.transitions import Transitions, long_run
+from bddrel.model.distributions.lifetimes import checked_lifetime, holds_symbols, lifetime_key
+from bddrel.model.laws.time_expression import TimeExpression
+from bddrel.model.laws.transitions import Transitions, long_run
 from bddrel.support.errors import InputError, brief, listing, one_of
 from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, has_symbols, plain
 from bddrel.support.types import Name
@@ -139,15 +139,6 @@ class Component:
         return {key: value for key, value in stated.items() if value is not None}
 
 
-def _unpickle(self: Component, state: list[Any]) -> None:
-    """Older pickles lack the last fields, and have a weaker key."""
-    for place, declared in enumerate(Component.__dataclass_fields__.values()):
-        object.__setattr__(self, declared.name, state[place] if place < len(state) else declared.default)
-    if self.lifetime is not None:
-        object.__setattr__(self, "lifetime_key", lifetime_key(self.lifetime))
-
-
-Component.__setstate__ = _unpickle  # type: ignore[attr-defined]
 _AFTER_NAME = attrgetter(*list(Component.__dataclass_fields__)[1:])
 
 

@@ -9,7 +9,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from bddrel.model.component import FAILURE_KEYS, can_fail
-from bddrel.model.lifetimes import is_lifetime
+from bddrel.model.distributions.lifetimes import is_lifetime
 from bddrel.model.symbols import state_symbols
 from bddrel.model.system import Record, System, assemble
 from bddrel.model.vocabulary import VAGUE, meaning_of, squeezed

@@ -202,9 +202,6 @@ class System:
         part = assemble(*self.records(links), self.directed, time_unit=self.time_unit)
         return replace(part, aliases=self.aliases, units=self.units, demands=self.demands)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"supply": {}, "aliases": {}, "units": (), "demands": {}} | state)
-
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from bddrel.model.component import two_chances
-from bddrel.model.mission import ages
+from bddrel.model.laws.mission import (
+    ages,
+)
 from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief, listing, located
 from bddrel.support.numbers import ONE, ZERO, Value, has_symbols, is_sympy
@@ -160,3 +162,14 @@ def _refuse(system: System, missing: list[int], symbolic: list[int]) -> None:
             f"the probability of {listing(system.names(symbolic))} is symbolic, but bounds, simulation, searches and "
             "pictures need numbers; give numbers in place of the symbols"
         )
+
+
+def fixed_states(system: System, states: Any) -> dict[int, int]:
+    """From the user's ``{name: state}``."""
+    if not isinstance(states, Mapping):
+        raise InputError(f"given takes {{name: state}}, not {brief(states)}")
+    by_number = {system.find(name): state for name, state in states.items()}
+    fixed = {i: system.components[i].state_of(state) for i, state in by_number.items()}
+    if perfect := [i for i, state in fixed.items() if system.perfect.get(i, state) != state]:
+        raise InputError(f"{listing(system.names(perfect))} never fails; to take it down, give it a p, if only p = 1")
+    return fixed

@@ -12,7 +12,7 @@ from bddrel.events.event import Event
 from bddrel.events.performance import Performance
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, as_floats, axes, chart
 from bddrel.studies.design.result import Design
-from bddrel.studies.improvement.queries import Improvements
+from bddrel.studies.improvement.improvement import Improvements
 from bddrel.support.errors import InputError, brief, printable
 from bddrel.support.numbers import whole
 

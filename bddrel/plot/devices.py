@@ -6,7 +6,7 @@ import numpy as np
 
 from bddrel.model.system import System
 from bddrel.plot.canvas import INK
-from bddrel.studies.supply.segments import segments_of
+from bddrel.solvers.supply.segments import segments_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

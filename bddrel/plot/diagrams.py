@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from bddrel.analysis.drawing import drawing_of
-from bddrel.events.event import Event, formula_of
+from bddrel.events.event import Event, structure_of
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, axes
 from bddrel.support.errors import printable
 
@@ -35,8 +35,8 @@ def diagram(event: Event, ax: "Axes | None" = None) -> "Axes":
     >>> bridge = br.bridge_network()
     >>> ax = br.plot.diagram(br.connected(bridge))
     """
-    formula = formula_of(event)
-    drawing = drawing_of(formula.diagram(), formula.system)
+    structure = structure_of(event)
+    drawing = drawing_of(structure.diagram(), structure.system)
     rows = [*drawing.rows, ("", drawing.terminals)]
     ax = axes(ax, (6.4, min(14.0, 1.5 + 0.65 * len(rows))))
     from matplotlib.patches import FancyArrowPatch

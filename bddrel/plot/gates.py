@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, axes
-from bddrel.studies.fault_tree import FaultTree
-from bddrel.studies.gate_logic import Inner
+from bddrel.studies.fault_trees.fault_tree import FaultTree
+from bddrel.studies.fault_trees.gate_logic import Inner
 from bddrel.support.errors import TooLargeError, printable, shortened
 from bddrel.support.types import Name
 

@@ -13,7 +13,7 @@ from bddrel.model.system import System
 from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, as_floats, axes
 from bddrel.plot.devices import draw_devices
 from bddrel.studies.design.result import Design
-from bddrel.studies.supply.queries import Supply
+from bddrel.studies.supply.supply import Supply
 from bddrel.support.errors import one_of, printable
 from bddrel.support.types import Name
 

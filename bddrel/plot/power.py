@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bddrel.plot.canvas import ACCENT, FAINT, INK, axes, chart
-from bddrel.studies.adequacy.queries import Adequacy
+from bddrel.studies.adequacy.adequacy import Adequacy
 from bddrel.support.numbers import amount
 
 if TYPE_CHECKING:

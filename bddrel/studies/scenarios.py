@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import FLOATS
-from bddrel.analysis.evaluator import mass_of
+from bddrel.analysis.evaluation.arithmetic import FLOATS
+from bddrel.analysis.evaluation.evaluator import mass_of
 from bddrel.diagram.tree import Tree
 from bddrel.events.answers.tables import frame, name_index, of_one_kind
 from bddrel.events.event import Event
-from bddrel.events.folding import folded_tree
 from bddrel.events.performance import Performance
 from bddrel.model.component import is_flag
 from bddrel.model.weights import float_weights, require, symbolic_components
+from bddrel.questions.prepared import folded_tree
 from bddrel.studies.batches import spread
 from bddrel.support.errors import InputError, brief, located, many
 from bddrel.support.limits import checkpoint
@@ -138,11 +138,11 @@ def _in_floats(
 
 def _for_all_rows(event: Event, varied: Collection[int]) -> Tree | None:
     """None if the columns turn so many flags that each case is better compiled alone."""
-    formula, certain = event._formula, event._certain(varied=set(varied))
-    if formula.folded(event._certain()).states.keys().isdisjoint(varied):
-        return folded_tree(formula, certain)
-    whole = formula.folded(certain).formula
-    return whole.tree() if whole.compiles_within(formula.patience) else None
+    structure, certain = event._structure, event._certain(varied=set(varied))
+    if structure.folded(event._certain()).states.keys().isdisjoint(varied):
+        return folded_tree(structure, certain)
+    whole = structure.folded(certain).structure
+    return whole.tree() if whole.compiles_within(structure.patience) else None
 
 
 def _rows(subject: Event | Performance, own: np.ndarray, components: np.ndarray, up: np.ndarray) -> list[list[float]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.model.component import Component
-from bddrel.model.lifetimes import closed_form, is_lifetime
+from bddrel.model.distributions.lifetimes import closed_form, is_lifetime
 from bddrel.model.network import system_of
 from bddrel.support.errors import InputError, TooLargeError, brief, many
 from bddrel.support.limits import checkpoint

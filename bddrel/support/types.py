@@ -13,7 +13,7 @@ Nodes: TypeAlias = Name | Iterable[Name]  # One node, or several that act as one
 FilePath: TypeAlias = str | os.PathLike[str]
 
 
-class Law(Protocol):
+class RandomVariable(Protocol):
     """A frozen `scipy.stats` distribution."""
 
     def rvs(self, *, size: Any, random_state: Any) -> Any: ...

@@ -13,7 +13,7 @@ from samples import FOUR_STATES, RTS_UNITS, grid, rts_profile
 from scipy import stats
 
 import bddrel as br
-from bddrel.analysis.partial import drawn_states
+from bddrel.analysis.bounds.partial import drawn_states
 from bddrel.model.weights import float_weights
 
 # The unavailability of each line of the IEEE Reliability Test System, in millionths, in MATPOWER's order.
@@ -95,7 +95,7 @@ def simulated(events, seconds):
     while time.perf_counter() - start < seconds:
         event, turn = events[turn % len(events)], turn + 1
         states = drawn_states(float_weights(event._system), event._system.arities, rng, min(2000, 64 + samples))
-        hits, samples = hits + int((~event._formula.holds(states)).sum()), samples + len(states)
+        hits, samples = hits + int((~event._structure.holds(states)).sum()), samples + len(states)
     low, high = stats.binomtest(hits, samples).proportion_ci()
     return f"{high / low - 1:.1%}" if hits else "no failure seen"
 

@@ -68,9 +68,10 @@ def trial_of(name, draw):
 
 def check_values(trial):
     assert mean(trial.fresh()) == approx(trial.mean())
-    assert mean(subject := trial.fresh(), exact=True) == trial.mean()
+    subject, found = trial.fresh(), trial.distribution()
+    assert mean(subject, exact=True) == trial.mean()
     if isinstance(subject, br.Performance):
-        assert trial.fresh().distribution(exact=True) == (found := trial.distribution())
+        assert trial.fresh().distribution(exact=True) == found
         level = trial.rng.choice(sorted(found)[1:])
         assert (subject >= level).probability(exact=True) == sum(p for x, p in found.items() if x >= level)
     else:

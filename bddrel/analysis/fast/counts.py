@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bddrel.analysis.residues import recombined
+from bddrel.analysis.evaluation.residues import recombined
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
-from bddrel.support.jit import kernel_of
+from bddrel.support.kernels.jit import kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bddrel.analysis.residues import residue
+from bddrel.analysis.evaluation.residues import residue
 from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposition
-from bddrel.support.instructions import LANES
-from bddrel.support.jit import kernel_of
+from bddrel.support.kernels.instructions import LANES
+from bddrel.support.kernels.jit import kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
 _SLICE = 1 << 24  # Pairs between two checks of the limits: some tens of milliseconds.

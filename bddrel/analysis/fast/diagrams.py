@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, Flat
-from bddrel.support.instructions import LANES, weighted_pair
-from bddrel.support.jit import kernel, kernel_of
+from bddrel.support.kernels.instructions import LANES, weighted_pair
+from bddrel.support.kernels.jit import kernel, kernel_of
 from bddrel.support.limits import reserve
 
 GAIN = 2  # With FALSE and TRUE, the ``planes`` of `condition`.

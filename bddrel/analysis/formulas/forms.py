@@ -7,16 +7,16 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
-from bddrel.analysis.arithmetic import FRACTIONS
-from bddrel.analysis.evaluator import evaluate, table_of
+from bddrel.analysis.evaluation.arithmetic import FRACTIONS
+from bddrel.analysis.evaluation.evaluator import evaluate, table_of
+from bddrel.analysis.evaluation.polynomials import Polynomials
 from bddrel.analysis.formulas import circuit as arithmetic
 from bddrel.analysis.formulas.circuit import COMPLEMENT, PRODUCT, Circuit
 from bddrel.analysis.formulas.definitions import written
 from bddrel.analysis.formulas.printing import Subexpressions
 from bddrel.analysis.formulas.products import from_sets
 from bddrel.analysis.formulas.search import in_rank_order, structure_of
-from bddrel.analysis.polynomials import Polynomials
-from bddrel.analysis.switching import can_fall
+from bddrel.analysis.state_pairs import can_fall
 from bddrel.diagram.mdd import TRUE, Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.support.errors import FormulaTooLong

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram
-from bddrel.support.hashing import intern
-from bddrel.support.jit import kernel, kernel_of
+from bddrel.support.kernels.hashing import intern
+from bddrel.support.kernels.jit import kernel, kernel_of
 
 PRIME = 2**31 - 1
 VARIABLE, FREE = 0, -1

@@ -9,9 +9,9 @@ from typing import Any
 
 import sympy
 
-from bddrel.analysis.evaluator import evaluate, table_of
+from bddrel.analysis.evaluation.evaluator import evaluate, table_of
+from bddrel.analysis.evaluation.symbols import Symbols
 from bddrel.analysis.formulas.forms import Weights, as_quotient
-from bddrel.analysis.symbols import Symbols
 from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.support.errors import FormulaTooLong

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bddrel.analysis.cuts.minimal import minimal_sets
 from bddrel.analysis.formulas.circuit import ONE, ZERO, Circuit
 from bddrel.analysis.formulas.terms import Steps, remembered, unwind
-from bddrel.analysis.minimal import minimal_sets
 from bddrel.diagram.mdd import Diagram
-from bddrel.support.jit import kernel
+from bddrel.support.kernels.jit import kernel
 
 Family = tuple[int, ...]  # Sets as bits, sorted, of which none holds another.
 _FEW_SETS = 400  # Up to this many, further orders of the sets are tried, each at the full cost.

@@ -15,7 +15,7 @@ from bddrel.analysis.formulas import functions
 from bddrel.analysis.formulas.functions import FREE, PRIME, VARIABLE
 from bddrel.analysis.formulas.terms import ALWAYS, NEVER, Steps, Terms, unwind
 from bddrel.analysis.importance import structural
-from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.boolean.algebra import Algebra
 from bddrel.diagram.mdd import FIRST, TRUE, Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.support.limits import checkpoint, reserve

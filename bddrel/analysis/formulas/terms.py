@@ -3,8 +3,8 @@
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from bddrel.diagram.algebra import Algebra
-from bddrel.diagram.backend import Function
+from bddrel.diagram.boolean.algebra import Algebra
+from bddrel.diagram.boolean.backend import Function
 from bddrel.support.limits import checkpoint, watched
 from bddrel.support.walk import children_first
 

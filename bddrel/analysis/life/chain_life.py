@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse, special
 
 from bddrel.analysis.life.lifetime import Lifetime
-from bddrel.model.chains import Transient, formulas_in_time, reward_until_exit
+from bddrel.model.laws.chains import Transient, formulas_in_time, reward_until_exit
 from bddrel.support.errors import TooLargeError
 from bddrel.support.interrupts import interruptible
 from bddrel.support.limits import checkpoint, reserve, working_on

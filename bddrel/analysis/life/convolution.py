@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bddrel.analysis.life.laws import Laws
 from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.analysis.life.quadrature import integrate
 from bddrel.model.component import Component
-from bddrel.model.own_law import Horizon
+from bddrel.model.distributions.batch import LifetimeBatch
+from bddrel.model.distributions.life_distribution import Horizon
 from bddrel.support.errors import InputError
 
 Curves = Callable[[np.ndarray], np.ndarray]  # For each time a row: the chances of down and up, and the density.
@@ -29,7 +29,7 @@ class ColdSpares(Lifetime):
 
     def __init__(self, units: Sequence[Component], switch: float, text: str) -> None:
         super().__init__()
-        self._units, self._text = [Laws([unit]) for unit in units], text
+        self._units, self._text = [LifetimeBatch([unit]) for unit in units], text
         self._shares = [switch**k * (1 - switch if k + 1 < len(units) else 1) for k in range(len(units))]
 
     @cached_property
@@ -86,7 +86,7 @@ class ColdSpares(Lifetime):
 
 
 class _Unit(Lifetime):
-    def __init__(self, laws: Laws) -> None:
+    def __init__(self, laws: LifetimeBatch) -> None:
         self.laws, self._marks, self._horizons = laws, laws.marks(), laws.horizons
 
     def _sides(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import boxed
+from bddrel.analysis.evaluation.arithmetic import boxed
 from bddrel.analysis.life.quadrature import over_all_time
 from bddrel.analysis.life.quantiles import quantiles
-from bddrel.model.own_law import OwnLaw
+from bddrel.model.distributions.life_distribution import LifeDistribution
 from bddrel.support.errors import InputError, brief
 from bddrel.support.interrupts import interruptible
 from bddrel.support.limits import checkpoint
@@ -20,7 +20,7 @@ _FACTORED = 100  # Operations. A longer formula may take long to factor.
 _BATCH, _FEWEST_POINTS = 200_000, 256  # Numbers in hand at once, which take some 20 MB; and times, however wide.
 
 
-class Lifetime(OwnLaw):
+class Lifetime(LifeDistribution):
     """The distribution of a time to failure, from `Event.lifetime` or `standby`. It can be a component's ``lifetime``.
 
     It may have a chance of ending at time 0, and of never ending. If its data holds symbols, answers are formulas.

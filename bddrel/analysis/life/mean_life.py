@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy
 
-from bddrel.analysis.evaluator import evaluate, table_of
-from bddrel.analysis.polynomials import Polynomials
+from bddrel.analysis.evaluation.evaluator import evaluate, table_of
+from bddrel.analysis.evaluation.polynomials import Polynomials
 from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.model.component import Component
-from bddrel.model.lifetimes import closed_form
+from bddrel.model.distributions.lifetimes import closed_form
 from bddrel.model.system import System
 from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import watched

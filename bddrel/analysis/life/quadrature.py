@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from bddrel.model.own_law import Horizon
+from bddrel.model.distributions.life_distribution import Horizon
 from bddrel.support.errors import InputError, warn
 from bddrel.support.limits import checkpoint
 

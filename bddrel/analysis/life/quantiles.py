@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from bddrel.model.own_law import OwnLaw
+from bddrel.model.distributions.life_distribution import LifeDistribution
 from bddrel.support.limits import checkpoint
 
 _CLOSE = 2e-15  # In log t, and in the log of the odds.
 _FAR = np.array([25.0, 50, 100, 200, 400, 800])  # In log t, beyond its marks.
 
 
-def quantiles(law: OwnLaw, down: np.ndarray, up: np.ndarray) -> np.ndarray:
+def quantiles(law: LifeDistribution, down: np.ndarray, up: np.ndarray) -> np.ndarray:
     """The first times at which it has ended with these chances, given with their complements.
 
     The log of the odds is nearly straight in log t, and is precise in both tails. So secants serve, with a halving

@@ -7,10 +7,10 @@ from itertools import product
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import FLOATS
-from bddrel.analysis.evaluator import conditionals, evaluate, holds_in
+from bddrel.analysis.evaluation.arithmetic import FLOATS
+from bddrel.analysis.evaluation.evaluator import conditionals, evaluate, holds_in
+from bddrel.analysis.evaluation.pruning import PRIMES, Modular
 from bddrel.analysis.life.chain_life import Chain
-from bddrel.analysis.support import PRIMES, Modular
 from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.support.errors import TooLargeError

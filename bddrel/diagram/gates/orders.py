@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bddrel.diagram.gates.circuit import Gate, leaves_of
-from bddrel.support.jit import kernel_of
+from bddrel.support.kernels.jit import kernel_of
 from bddrel.support.walk import children_first
 
 _FEW = 12  # Gates. With no more, any order is good enough.

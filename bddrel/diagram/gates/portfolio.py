@@ -12,8 +12,8 @@ from itertools import islice
 import numpy as np
 
 from bddrel.diagram import mdd, product
-from bddrel.diagram.algebra import Algebra
-from bddrel.diagram.backend import FullError, Function
+from bddrel.diagram.boolean.algebra import Algebra
+from bddrel.diagram.boolean.backend import FullError, Function
 from bddrel.diagram.gates.circuit import TRUE, Circuit, Gate, leaves_of
 from bddrel.diagram.gates.orders import orders
 from bddrel.diagram.mdd import FIRST, Diagram, constant

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bddrel.analysis.counting import Exact, failure_series, in_powers_of_p
-from bddrel.analysis.weighing import exact_rows
+from bddrel.analysis.evaluation.counting import Exact, failure_series, in_powers_of_p
+from bddrel.analysis.evaluation.weighing import exact_rows
 from bddrel.diagram.mdd import FALSE
 from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers, flat_diagram
-from bddrel.events.formula import Formula
-from bddrel.events.given import Given
-from bddrel.events.logic import AtLeast, negation
 from bddrel.model.symbols import own_symbols, state_symbols, symbol_called
 from bddrel.model.weights import exact_weights, find_two_state, overrides, symbolic_components, two_state_links
+from bddrel.subjects.structures.logic import AtLeast, negation
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.structures.view import Given
 from bddrel.support.errors import InputError, brief, listing, many, one_of
 from bddrel.support.numbers import is_sympy, to_sympy, whole
 from bddrel.support.types import Name, Overrides
@@ -59,7 +59,7 @@ class FormulaAnswers(Answers):
                 )
             return {}
 
-        return list(self._formula.counts([two_state_links(self._system)], refuse)[0])
+        return list(self._structure.counts([two_state_links(self._system)], refuse)[0])
 
     def polynomial(self, basis: str = "p") -> "sympy.Poly":
         """The reliability polynomial: all two-state links work with chance p, other components keep their own.
@@ -105,8 +105,8 @@ class FormulaAnswers(Answers):
             absent = (p + q) ** (len(links) + len(others) - len(weights))
             return sympy.Poly(expanded(self._tree, weights, 20 * PRINT_LIMIT) * absent, *variables)
         if basis != "pq":
-            links = [i for i in self._formula.possible_support() if self._system.components[i].two_state_link]
-        counts, scale = self._formula.counts([links], lambda used: exact_weights(self._system, self._others(used)))
+            links = [i for i in self._structure.possible_support() if self._system.components[i].two_state_link]
+        counts, scale = self._structure.counts([links], lambda used: exact_weights(self._system, self._others(used)))
         if basis == "pq":
             terms = {(k, len(links) - k): sympy.Rational(count, scale) for k, count in enumerate(counts)}
             return sympy.Poly.from_dict(terms, p, q)
@@ -138,10 +138,10 @@ class FormulaAnswers(Answers):
         """
         import sympy
 
-        from bddrel.analysis.expansion import leading_terms
+        from bddrel.analysis.evaluation.expansion import leading_terms
 
         q, order = symbol_called(self._system, "q"), whole(order, "order")
-        diagram = self._formula.truncated(order, set(two_state_links(self._system)))
+        diagram = self._structure.truncated(order, set(two_state_links(self._system)))
         used = diagram.variables.tolist()
         links = [i for i in used if self._system.components[i].two_state_link]
         others = exact_weights(self._system, set(used) - set(links), symbolic=True)
@@ -185,17 +185,17 @@ class FormulaAnswers(Answers):
         >>> (~br.connected(br.bridge_network(), ["s", "t"])).expansion(2)
         q_at*q_bt + q_sa*q_sb
         """
-        from bddrel.analysis.expansion import is_rare, leading_terms
+        from bddrel.analysis.evaluation.expansion import is_rare, leading_terms
 
-        system, formula, order = self._system, self._formula, whole(order, "order")
+        system, structure, order = self._system, self._structure, whole(order, "order")
         if small is None:
             downs = {i: state_symbols(system, i)[0] for i, c in enumerate(system.components) if not c.multistate}
             symbols, counted = frozenset(downs.values()), set(downs)
         else:
             downs, symbols = {}, own_symbols(system, [small] if is_sympy(small) else many("small", small))
             counted = {i for i, c in enumerate(system.components) if c.chances and is_rare(c.chances[:-1], symbols)}
-        from_graph = any(origin.from_graph for origin in formula.origins())
-        tree = Tree(formula.truncated(order, counted), len(system.components)) if from_graph else self._tree
+        from_graph = any(origin.from_graph for origin in structure.origins())
+        tree = Tree(structure.truncated(order, counted), len(system.components)) if from_graph else self._tree
         used = tree.variables.tolist()
         rows, rounded = exact_rows(system, [i for i in used if i not in downs])
         rows |= {i: (downs[i], 1 - downs[i]) for i in used if i in downs}
@@ -230,7 +230,7 @@ class FormulaAnswers(Answers):
         >>> br.connected(br.Network(nx.cycle_graph("abc")), ["a", "b"]).expression("compact")
         1 - (1 - p_a_b)*(1 - p_a_c*p_b_c)
         """
-        return self._written(self._formula, form, p, limit)
+        return self._written(self._structure, form, p, limit)
 
     def subexpressions(
         self, p: Overrides = None, *, form: str = "nested"
@@ -336,10 +336,10 @@ class FormulaAnswers(Answers):
         2*p**4 - 4*p**3 + 2*p**2
         """
         i = self._system.find(name)
-        up, down = (Given(self._formula, {i: state}) for state in (self._system.arities[i] - 1, 0))
+        up, down = (Given(self._structure, {i: state}) for state in (self._system.arities[i] - 1, 0))
         gains, losses = (AtLeast(2, [a, negation(b)]) for a, b in ((up, down), (down, up)))
         rise = self._written(gains, form, p, limit)
-        if self._formula.monotone or losses.diagram().root == FALSE:
+        if self._structure.monotone or losses.diagram().root == FALSE:
             return rise
         return rise - self._written(losses, form, p, limit)
 
@@ -384,7 +384,7 @@ class FormulaAnswers(Answers):
             raise InputError(f"{listing(self._system.names(twice))} is listed twice; put each in one class")
         if (symbolic := symbolic_components(self._system, {}).difference(classed)) and symbolic & set(self._support):
             return self._symbolic_signature(members)
-        counts, scale = self._formula.counts(
+        counts, scale = self._structure.counts(
             members, lambda used: exact_weights(self._system, set(used) - set(classed))
         )
         return {
@@ -411,7 +411,7 @@ class FormulaAnswers(Answers):
                 weights[i] = state_symbols(self._system, i)
         return weights
 
-    def _written(self, formula: Formula, form: str, p: Any, limit: int) -> "sympy.Expr":
+    def _written(self, structure: Structure, form: str, p: Any, limit: int) -> "sympy.Expr":
         from bddrel.analysis.formulas.forms import expanded, expression
         from bddrel.analysis.formulas.like_components import collected_formula
 
@@ -419,13 +419,13 @@ class FormulaAnswers(Answers):
         limit = whole(limit, "limit", 1)
 
         def searched() -> "sympy.Expr":
-            diagram = flat_diagram(formula)
+            diagram = flat_diagram(structure)
             return expression(diagram, self._symbolic_weights(diagram.variables.tolist(), p), form, limit)
 
         has_own = p is not None or symbolic_components(self._system, {})
         if form != "expanded" and not (has_own and form in ("compact", "nested")):
             return searched()
-        weights = self._symbolic_weights(formula.tree().variables.tolist(), p)
+        weights = self._symbolic_weights(structure.tree().variables.tolist(), p)
         if form == "expanded":
-            return expanded(formula.tree(), {i: [1 - sum(row[1:]), *row[1:]] for i, row in weights.items()}, limit)
-        return collected_formula(formula.tree(), weights, form, limit, searched)
+            return expanded(structure.tree(), {i: [1 - sum(row[1:]), *row[1:]] for i, row in weights.items()}, limit)
+        return collected_formula(structure.tree(), weights, form, limit, searched)

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.analysis import importance as measure
-from bddrel.analysis.evaluator import evaluate, mass_of
+from bddrel.analysis.evaluation.evaluator import evaluate, mass_of
+from bddrel.analysis.evaluation.weighing import Weighing
 from bddrel.analysis.variance import suits, variance_by_corners, variance_shares
-from bddrel.analysis.weighing import Weighing
 from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers, flat_diagram
 from bddrel.events.answers.tables import name_index, ranked
-from bddrel.events.folding import folded_tree
-from bddrel.model.lifetimes import named_parameters
-from bddrel.model.slopes import exact_slopes, slopes, stage_slopes, transition_slopes
+from bddrel.model.distributions.lifetimes import named_parameters
+from bddrel.model.laws.slopes import exact_slopes, slopes, stage_slopes, transition_slopes
 from bddrel.model.system import System
 from bddrel.model.weights import find_two_state, symbolic_components
+from bddrel.questions.prepared import folded_tree
 from bddrel.support.errors import InputError, brief
 from bddrel.support.html import Typeset
 from bddrel.support.limits import watched, working_on
@@ -117,7 +117,7 @@ class InputAnswers(Answers):
         (0.97848, 'sa')
         """
         certain = self._certain(varied=set(map(self._system.find, p)) if isinstance(p, Mapping) else ())
-        used = self._used(tree := folded_tree(self._formula, certain))
+        used = self._used(tree := folded_tree(self._structure, certain))
         weighing, variances = uncertain_inputs(self._system, used, p, exact)
         names, weights = dict(zip(variances, p)), weighing.weights
         if weighing.exact:
@@ -128,7 +128,7 @@ class InputAnswers(Answers):
             inputs = {i: variances[i] for i in used if i in variances}
             return uncertainty_of(weighing, names, mean(weights), *variance_by_corners(mean, weights, inputs))
         if not suits(tree, variances):
-            tree = Tree(flat_diagram(self._formula.folded(certain).formula), tree.first)
+            tree = Tree(flat_diagram(self._structure.folded(certain).structure), tree.first)
         with working_on(
             f"{len(variances):,} uncertain inputs", "ask probability_samples() instead, or raise the cap with limits()"
         ):

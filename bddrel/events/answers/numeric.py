@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import boxed
-from bddrel.analysis.evaluator import at_points
-from bddrel.analysis.switching import can_fall
+from bddrel.analysis.evaluation.arithmetic import boxed
+from bddrel.analysis.evaluation.evaluator import at_points
+from bddrel.analysis.state_pairs import can_fall
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import Answers
-from bddrel.events.approximate import Bounds, Estimate, tighten
-from bddrel.events.simulation import generator, simulate
 from bddrel.model.weights import find_two_state, float_weights, require, symbolic_components, two_state_links
+from bddrel.questions.simulation import generator, simulate
+from bddrel.subjects.narrowing import Bounds, Estimate, tighten
 from bddrel.support.errors import InputError, brief, warn
 from bddrel.support.numbers import amount, chance, is_sympy, whole
-from bddrel.support.types import Law, Number, Overrides
+from bddrel.support.types import Number, Overrides, RandomVariable
 
 if TYPE_CHECKING:
     import sympy
@@ -101,7 +101,7 @@ class NumericAnswers(Answers):
         >>> found.lower <= 0.97848 <= found.upper
         True
         """
-        return tighten(self._formula, float_weights(self._system, p), float(amount(rel_gap, "rel_gap")), seconds)
+        return tighten(self._structure, float_weights(self._system, p), float(amount(rel_gap, "rel_gap")), seconds)
 
     def estimate(
         self, samples: int = 100_000, seed: int | None = 0, confidence: float = 0.95, p: Overrides = None
@@ -139,7 +139,7 @@ class NumericAnswers(Answers):
         True
         """
         level = float(chance(confidence, "confidence", symbolic=False))
-        return simulate(self._formula, float_weights(self._system, p), whole(samples, "samples", 1), seed, level)
+        return simulate(self._structure, float_weights(self._system, p), whole(samples, "samples", 1), seed, level)
 
     def probability_range(
         self, p: Sequence[Number] | Mapping[Any, Sequence[Number]], *, exact: bool = False
@@ -172,14 +172,16 @@ class NumericAnswers(Answers):
             ends = [{name: _interval(pair)[side] for name, pair in p.items()} for side in (0, 1)]
         else:
             ends = list(_interval(p))
-        falls = self._formula.antitone or not self.is_monotone()
-        if falls and not self._formula.antitone and can_fall(self._diagram.negated()):
+        falls = self._structure.antitone or not self.is_monotone()
+        if falls and not self._structure.antitone and can_fall(self._diagram.negated()):
             self._require_monotone("probability_range")
         values = [self.probability(end, exact) for end in (ends[::-1] if falls else ends)]
         low, high = values if any(map(is_sympy, values)) else sorted(values)
         return low, high
 
-    def probability_samples(self, p: Law | Mapping[Any, Law], samples: int = 1000, seed: int | None = 0) -> np.ndarray:
+    def probability_samples(
+        self, p: RandomVariable | Mapping[Any, RandomVariable], samples: int = 1000, seed: int | None = 0
+    ) -> np.ndarray:
         """Samples of the probability when inputs are uncertain.
 
         Parameters
@@ -228,7 +230,7 @@ class NumericAnswers(Answers):
         tree = self._folded(varied=set(np.flatnonzero(column >= 0).tolist()))
         require(self._system, weights, tree.variables[column[tree.variables] < 0])
         if len(tree.variables) and (column[tree.variables] < 0).all():
-            warn(f"p changes nothing: {self._formula.text} depends on no two-state link that it sets")
+            warn(f"p changes nothing: {self._structure.text} depends on no two-state link that it sets")
         return at_points(tree, weights, column, down, up)
 
 

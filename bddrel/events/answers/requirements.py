@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from bddrel.analysis.arithmetic import FRACTIONS
-from bddrel.analysis.evaluator import evaluate, mass_of, table_of
+from bddrel.analysis.evaluation.arithmetic import FRACTIONS
+from bddrel.analysis.evaluation.evaluator import evaluate, mass_of, table_of
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import Answers
-from bddrel.events.changes import Changes
-from bddrel.events.target import compare
+from bddrel.model.changes import Changes
 from bddrel.model.weights import Chances, exact_weights, filled, find_two_state, require, two_state_links
+from bddrel.questions.target import compare
 from bddrel.support.errors import InfeasibleError, InputError, brief, located, many, one_of
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import ONE, chance, exact, shown

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bddrel.analysis import importance as measure
-from bddrel.analysis.cut_unions import cut_unions
-from bddrel.analysis.minimal import minimal_sets
-from bddrel.analysis.weighing import Weighing
+from bddrel.analysis.cuts.cut_unions import cut_unions
+from bddrel.analysis.cuts.minimal import minimal_sets
+from bddrel.analysis.evaluation.weighing import Weighing
+from bddrel.analysis.life.system_life import SystemLife
 from bddrel.events.answers.sets import SetAnswers
 from bddrel.events.answers.tables import by_component, frame, name_index, ranked
-from bddrel.events.folding import without_the_impossible
-from bddrel.events.importance_bounds import ImportanceBounds
-from bddrel.events.mission import At
-from bddrel.events.system_life import SystemLife
 from bddrel.model.component import is_flag
 from bddrel.model.weights import float_weights, overrides
+from bddrel.questions.importance_bounds import ImportanceBounds
+from bddrel.questions.prepared import without_the_impossible
+from bddrel.subjects.structures.view import At
 from bddrel.support.errors import InputError, brief, listing, many, one_of, warn
 from bddrel.support.numbers import amount, has_symbols
 from bddrel.support.threads import side_by_side
@@ -93,15 +93,15 @@ class SensitivityAnswers(SetAnswers):
     def _barlow_proschan(self, p: Overrides, exact: bool) -> np.ndarray:
         if p is not None:
             raise InputError("barlow_proschan follows the lifetimes, so p has no meaning for it; leave p out")
-        event: Any = type(self)(self._formula.inner) if isinstance(self._formula, At) else self  # type: ignore[call-arg]
+        event: Any = type(self)(self._structure.inner) if isinstance(self._structure, At) else self  # type: ignore[call-arg]
         life = event._life("barlow_proschan", None)
         assert isinstance(life, SystemLife)
         return life._barlow_proschan(exact)
 
     def _has_structure_in_reach(self, p: Overrides) -> bool:
         """The structural measure heeds no probability, so nothing can be folded for it."""
-        formula = self._formula
-        if not formula.folded(self._certain(p)).states or formula.compiles_within(formula.patience):
+        structure = self._structure
+        if not structure.folded(self._certain(p)).states or structure.compiles_within(structure.patience):
             return True
         warn(
             "the structural measure is left empty: it needs all that certain components switch off, which is too "
@@ -144,7 +144,7 @@ class SensitivityAnswers(SetAnswers):
         [0.08019, 0.08019]
         """
         gap = float(amount(rel_gap, "rel_gap"))
-        found = ImportanceBounds(self._formula, float_weights(self._system, p), gap, seconds)
+        found = ImportanceBounds(self._structure, float_weights(self._system, p), gap, seconds)
         columns = {"lower": found.lower + 0.0, "upper": found.upper + 0.0}
         proved = np.maximum(0.0, np.maximum(found.lower, -found.upper)) + (found.upper - found.lower) * 1e-6
         table = by_component(self._system, columns | {"proved": proved}, "proved").drop(columns="proved")
@@ -318,14 +318,14 @@ class SensitivityAnswers(SetAnswers):
         weighing = self._weighing(tree := self._folded(p), p, exact)
         given, weights = weighing.for_ratios(tree), weighing.weights
         if given.total_false == 0:
-            raise InputError(f"{self._formula.text} cannot fail, so there is nothing to diagnose")
+            raise InputError(f"{self._structure.text} cannot fail, so there is nothing to diagnose")
         known = [i for i in np.flatnonzero((weights != 0).any(axis=1)).tolist() if i not in self._system.perfect]
         down = weighing.answers(weights[known, 0] * given.false[known, 0] / given.total_false)
         down = down if weighing.exact else np.minimum(1.0, down)
         return ranked(self._system.names(known), {"down": down}, "down")["down"]
 
     def _fussell_vesely(self, weights: np.ndarray, failure: Any, p: Overrides) -> np.ndarray:
-        diagram = self._two_state("fussell_vesely", without_the_impossible(self._formula, self._certain(p)))
+        diagram = self._two_state("fussell_vesely", without_the_impossible(self._structure, self._certain(p)))
         shares = np.zeros(len(weights), weights.dtype)
         for i, chance in cut_unions(minimal_sets(diagram.dual()), diagram.variables.tolist(), weights):
             shares[i] = chance

@@ -4,18 +4,18 @@ import math
 from functools import partial
 from typing import Any
 
-from bddrel.analysis.family import Family
-from bddrel.analysis.likeliest import likeliest_cuts
-from bddrel.analysis.minimal import Item, minimal_sets
-from bddrel.analysis.nested_sets import nested_cuts
+from bddrel.analysis.cuts.family import Family
+from bddrel.analysis.cuts.likeliest import likeliest_cuts
+from bddrel.analysis.cuts.minimal import Item, minimal_sets
+from bddrel.analysis.cuts.nested_sets import nested_cuts
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers, flat_diagram
-from bddrel.events.folding import without_the_impossible
-from bddrel.events.formula import Formula
 from bddrel.model.system import System
 from bddrel.model.weights import exact_weights, float_weights, require
+from bddrel.questions.prepared import without_the_impossible
 from bddrel.solvers.planner import FlatIsSooner, Patience
+from bddrel.subjects.structures.structure import Structure
 from bddrel.support.numbers import ONE, whole
 from bddrel.support.types import Name, Overrides
 
@@ -60,7 +60,7 @@ class SetAnswers(Answers):
         >>> br.connected(bridge, ["s", "t"]).minimal_paths().count()
         4
         """
-        return Family(minimal_sets(self._two_state("minimal_paths", self._formula)), self._names)
+        return Family(minimal_sets(self._two_state("minimal_paths", self._structure)), self._names)
 
     def likeliest_cuts(
         self, k: int = 10, p: Overrides = None, *, exact: bool = False
@@ -149,18 +149,22 @@ class SetAnswers(Answers):
         """Cuts that cannot happen come last, and only if finding them is no long work."""
         weights, k = float_weights(self._system, p), whole(k, "k")
 
-        def likeliest(formula: Formula) -> list[list[int]]:
-            require(self._system, weights, (tree := formula.tree()).variables)
+        def likeliest(structure: Structure) -> list[list[int]]:
+            require(self._system, weights, (tree := structure.tree()).variables)
             down = {i: float(weights[i, 0]) for i in sorted(tree.variables.tolist())}
             question = self._system.arities, down, k, monotone
             try:
-                return likeliest_cuts(tree, *question, Patience(formula.flat_seconds).spend)
+                return likeliest_cuts(tree, *question, Patience(structure.flat_seconds).spend)
             except FlatIsSooner:
-                return likeliest_cuts(Tree(flat_diagram(formula), tree.first), *question)
+                return likeliest_cuts(Tree(flat_diagram(structure), tree.first), *question)
 
-        cuts = likeliest(possible := without_the_impossible(self._formula, self._certain(p)))
-        if len(cuts) < k and possible is not self._formula and self._formula.compiles_within(self._formula.patience):
-            cuts = likeliest(self._formula)
+        cuts = likeliest(possible := without_the_impossible(self._structure, self._certain(p)))
+        if (
+            len(cuts) < k
+            and possible is not self._structure
+            and self._structure.compiles_within(self._structure.patience)
+        ):
+            cuts = likeliest(self._structure)
         used = {i for cut in cuts for i in cut}
         down: dict[int, Any] = {i: float(weights[i, 0]) for i in used}
         if exact:
@@ -169,9 +173,9 @@ class SetAnswers(Answers):
         ranked = [(frozenset(self._system.names(cut)), math.prod((down[i] for i in cut), start=one)) for cut in cuts]
         return sorted(ranked, key=lambda pair: -pair[1])
 
-    def _two_state(self, question: str, formula: Formula) -> Diagram:
+    def _two_state(self, question: str, structure: Structure) -> Diagram:
         self._require_monotone(question)
-        diagram, arities = flat_diagram(formula), self._system.arities
+        diagram, arities = flat_diagram(structure), self._system.arities
         ends = {i: [0, arities[i] - 1] for i in diagram.variables.tolist() if arities[i] > 2}
         return diagram.restricted(ends) if ends else diagram
 

@@ -9,17 +9,24 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from bddrel.analysis.evaluation.weighing import Weighing
 from bddrel.analysis.life.lifetime import Lifetime
-from bddrel.analysis.switching import switching_rate
-from bddrel.analysis.weighing import Weighing
+from bddrel.analysis.life.system_life import SystemLife, ageing_components, first_failure, is_repaired
+from bddrel.analysis.state_pairs import switching_rate
 from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers, flat_diagram
-from bddrel.events.folding import folded_tree
-from bddrel.events.system_life import SystemLife, ageing_components, first_failure, is_repaired
-from bddrel.model.mission import ages, crossings, long_run_flows, refuse_aged, refuse_switched, warn_of_unused_chances
+from bddrel.model.laws.mission import (
+    ages,
+    crossings,
+    long_run_flows,
+    refuse_aged,
+    refuse_switched,
+    warn_of_unused_chances,
+)
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
+from bddrel.questions.prepared import folded_tree
 from bddrel.support.errors import InputError, brief, listing, warn
 from bddrel.support.html import Typeset
 from bddrel.support.numbers import ONE, ZERO, Value, amount
@@ -96,7 +103,7 @@ class TimeAnswers(Answers):
 
     @property
     def _over_time(self) -> Tree:
-        return folded_tree(self._formula, self._constant)
+        return folded_tree(self._structure, self._constant)
 
     def _life(self, question: str, repair: bool | None) -> Lifetime:
         if repair not in (None, False, True):
@@ -105,11 +112,11 @@ class TimeAnswers(Answers):
             return life
         if not repair:
             self._require_monotone(question)
-        tree, system, text = self._over_time, self._system, self._formula.text
+        tree, system, text = self._over_time, self._system, self._structure.text
         warn_of_unused_chances((ageing := ageing_components(tree, system)).values())
         repaired = [component.name for component in ageing.values() if is_repaired(component)]
         if repair and (repaired or not self.is_monotone()):
-            return self._lives.setdefault(True, first_failure(tree, system, text, self._formula.monotone))
+            return self._lives.setdefault(True, first_failure(tree, system, text, self._structure.monotone))
         if repair is None and repaired:
             warn(
                 f"the repair data of {listing(repaired, 3)} is ignored, as if nothing were repaired; give repair=True "
@@ -268,9 +275,9 @@ class TimeAnswers(Answers):
             tree, None, exact, [*inputs, *(flow for own in flows.values() for flow in own.values())]
         )
         flows = {i: dict(zip(own, weighing.numbers(own.values()))) for i, own in flows.items()}
-        if not self._formula.monotone and not self._formula.antitone:
+        if not self._structure.monotone and not self._structure.antitone:
             refuse_switched((self._system.components[i] for i in used), "an event that is not monotone")
-            diagram = flat_diagram(self._formula.folded(self._constant).formula)
+            diagram = flat_diagram(self._structure.folded(self._constant).structure)
             return weighing, (switching_rate(diagram, weighing.weights, flows) + weighing.arithmetic.zero) / 2
         gains, arities = weighing.conditionals(tree).gain, self._system.arities
         frequency = sum(
@@ -280,7 +287,7 @@ class TimeAnswers(Answers):
             if state
         )
         # The complement of a monotone event stops as often as it starts.
-        return weighing, abs(frequency) if not weighing.exact else frequency if self._formula.monotone else -frequency
+        return weighing, abs(frequency) if not weighing.exact else frequency if self._structure.monotone else -frequency
 
     def availability(self, year: Number = YEAR, *, exact: bool = False) -> Availability:
         """Availability, failure frequency, mean outage and downtime.

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.analysis.residues import coefficients, residue
+from bddrel.analysis.evaluation.residues import coefficients, residue
 from bddrel.diagram.mass import Mass
 from bddrel.graph.blocks import Piece
 from bddrel.solvers.connectivity.clusters import node_risks
-from bddrel.support.instructions import LANES, trailing_zeros
-from bddrel.support.jit import kernel_of
+from bddrel.support.kernels.instructions import LANES, trailing_zeros
+from bddrel.support.kernels.jit import kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import thread_count

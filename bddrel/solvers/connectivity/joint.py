@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from bddrel.diagram.algebra import Algebra
-from bddrel.diagram.backend import Function
+from bddrel.diagram.boolean.algebra import Algebra
+from bddrel.diagram.boolean.backend import Function
 from bddrel.diagram.pairing import combined
 from bddrel.diagram.tree import BranchDecomposition
 from bddrel.graph.blocks import Piece

@@ -9,9 +9,9 @@ from bddrel.diagram.mdd import FALSE, FIRST, TRUE
 from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposition
 from bddrel.solvers.connectivity.clusters import CUT_OFF, DOWN, Plan, Steps
 from bddrel.solvers.connectivity.partitions import IDENTITY, ONES, join, leave
-from bddrel.support.hashing import fold, intern, place_of
-from bddrel.support.instructions import prefetch, trailing_zeros
-from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
+from bddrel.support.kernels.hashing import fold, intern, place_of
+from bddrel.support.kernels.instructions import prefetch, trailing_zeros
+from bddrel.support.kernels.jit import borrowing, inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count

@@ -13,8 +13,8 @@ import numpy as np
 from bddrel.diagram.shared_risks import Slots
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
 from bddrel.graph.order import Ends, last_links
-from bddrel.support.instructions import trailing_zeros
-from bddrel.support.jit import inlined, kernel, kernel_of
+from bddrel.support.kernels.instructions import trailing_zeros
+from bddrel.support.kernels.jit import inlined, kernel, kernel_of
 
 PACKED_SLOTS = 16
 IDENTITY = np.uint64(0xFEDCBA9876543210)

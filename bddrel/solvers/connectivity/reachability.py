@@ -17,7 +17,7 @@ from bddrel.diagram.shared_risks import Slots
 from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
 from bddrel.graph.blocks import Piece
 from bddrel.graph.order import last_links
-from bddrel.support.jit import inlined, kernel_of
+from bddrel.support.kernels.jit import inlined, kernel_of
 
 
 class _End(NamedTuple):

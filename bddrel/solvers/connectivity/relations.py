@@ -18,9 +18,9 @@ from bddrel.diagram.tree import ALWAYS, LEAF, NO_VARIABLE, VOID, BranchDecomposi
 from bddrel.graph.branch_tree import SLOTS
 from bddrel.solvers.connectivity.clusters import CUT_OFF, DOWN, MARK, Plan
 from bddrel.support.errors import TooLargeError
-from bddrel.support.hashing import intern
-from bddrel.support.instructions import trailing_zeros
-from bddrel.support.jit import borrowing, inlined, kernel, kernel_of
+from bddrel.support.kernels.hashing import intern
+from bddrel.support.kernels.instructions import trailing_zeros
+from bddrel.support.kernels.jit import borrowing, inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 

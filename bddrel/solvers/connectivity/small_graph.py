@@ -13,9 +13,9 @@ from bddrel.diagram.mdd import FALSE, FIRST, TRUE
 from bddrel.diagram.spec import OPEN
 from bddrel.graph.blocks import Piece
 from bddrel.solvers.connectivity.partitions import IDENTITY, PACKED_SLOTS, Move, join, settle
-from bddrel.support.hashing import intern
-from bddrel.support.instructions import trailing_zeros
-from bddrel.support.jit import borrowing, kernel, kernel_of
+from bddrel.support.kernels.hashing import intern
+from bddrel.support.kernels.instructions import trailing_zeros
+from bddrel.support.kernels.jit import borrowing, kernel, kernel_of
 
 MOST_NODES = 63  # A set of nodes is one signed word.
 MOST_STATES = 1 << 16  # Each takes 80 bytes of scratch in every thread of a design search.

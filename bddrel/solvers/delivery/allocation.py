@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bddrel.diagram.algebra import Algebra
+from bddrel.diagram.boolean.algebra import Algebra
 from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, constant, reduced
 from bddrel.graph.paths import Path
 from bddrel.model.system import System

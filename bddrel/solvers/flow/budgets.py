@@ -7,7 +7,7 @@ import numpy as np
 
 from bddrel.graph.max_flow import Arcs, push_along
 from bddrel.solvers.flow.demands import Demand, Inequality, Load
-from bddrel.support.jit import borrowing, kernel, kernel_of
+from bddrel.support.kernels.jit import borrowing, kernel, kernel_of
 
 _WORD = 2**55  # The most that a flow may cost, with room for the surcharges.
 # What a link that may yet fail costs in each try, as a multiple. Those that are sure leave fewer boxes open.

@@ -5,8 +5,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from bddrel.diagram.algebra import Algebra
-from bddrel.diagram.backend import Function
+from bddrel.diagram.boolean.algebra import Algebra
+from bddrel.diagram.boolean.backend import Function
 from bddrel.diagram.mdd import Diagram
 from bddrel.graph.blocks import Piece, reachable
 from bddrel.solvers.flow.demands import Inequality

@@ -16,7 +16,7 @@ from bddrel.diagram.spec import ACCEPT, OPEN, REJECT, Level, Step
 from bddrel.diagram.valued import ValuedDiagram
 from bddrel.graph.blocks import Piece
 from bddrel.graph.order import last_links
-from bddrel.support.jit import kernel, kernel_of
+from bddrel.support.kernels.jit import kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
 LARGEST_CAP = 2**61  # Two capacities must add up within 63 bits.

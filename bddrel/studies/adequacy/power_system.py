@@ -5,10 +5,10 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from bddrel.events.maxflow import Flow
-from bddrel.events.metrics.max_flow import MaxFlow
 from bddrel.model.component import FAILURE_KEYS, can_fail, make_component
 from bddrel.model.system import Record, System, assemble, hashable
+from bddrel.subjects.metrics.max_flow import MaxFlow
+from bddrel.subjects.structures.flow import Flow
 from bddrel.support.errors import InputError, brief, located, one_of
 from bddrel.support.numbers import ZERO, Value, amount
 from bddrel.support.types import Name

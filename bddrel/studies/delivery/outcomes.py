@@ -7,13 +7,14 @@ from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import exact_weighing
 from bddrel.events.answers.tables import frame
 from bddrel.events.distribution import Distribution
-from bddrel.events.metrics.delivery import Outcome, OverPaths, least_cost, most_demand
+from bddrel.events.makers.deliveries import Paths
+from bddrel.events.makers.performances import delivery_time
 from bddrel.events.performance import Performance
-from bddrel.events.performances import delivery_time
-from bddrel.events.transmission import Paths, rule
 from bddrel.graph.paths import find_groups
 from bddrel.model.network import Network, system_of
 from bddrel.solvers.delivery.allocation import Request, make_request
+from bddrel.subjects.metrics.over_paths import Outcome, OverPaths, least_cost, most_demand
+from bddrel.subjects.structures.delivery import rule
 from bddrel.support.errors import many
 from bddrel.support.types import Number
 
@@ -189,11 +190,11 @@ def backup_gains(
     path_groups = find_groups(system, many("groups", groups))
     rules = [rule(system, path_groups[:level], request, switch) for level in range(1, len(path_groups) + 1)]
     if weighing := exact_weighing(rules, exact):
-        chances = [weighing.outcomes(formula.tree())[TRUE] for formula in rules]
+        chances = [weighing.outcomes(structure.tree())[TRUE] for structure in rules]
         gains = [after - before for before, after in zip([0, *chances], chances)]
         columns: dict[str, Any] = {"reliability": weighing.answers(chances), "gain": weighing.answers(gains)}
     else:
-        masses = [formula.stated_mass() for formula in rules]
+        masses = [structure.stated_mass() for structure in rules]
         gains = [masses[0].probability, *(max(0.0, a.false - b.false) for a, b in zip(masses, masses[1:]))]
         columns = {"reliability": [mass.probability for mass in masses], "gain": gains}
     return frame(columns, pd.RangeIndex(1, len(path_groups) + 1, name="level"))

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.events.maxflow import capacities_of
 from bddrel.graph.paths import successors
 from bddrel.graph.shortest import passages_of, shorten
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights, require
 from bddrel.solvers.delivery.allocation import Request, packets_in_time
+from bddrel.subjects.structures.flow import capacities_of
 from bddrel.support.numbers import common_unit
 
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bddrel.events.event import Event
-from bddrel.events.transmission import Delivery, Paths, rule, single_ends, some_path_up
+from bddrel.events.makers.deliveries import Paths, single_ends
 from bddrel.graph.max_flow import arc_lists, push_flow
 from bddrel.graph.paths import Path, find_groups, successors
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.solvers.delivery.allocation import Request, make_request, require_timing
 from bddrel.studies.delivery.route_bounds import Profile, RouteBounds
+from bddrel.subjects.structures.delivery import Delivery, rule, some_path_up
 from bddrel.support.errors import InfeasibleError, many, one_of
 from bddrel.support.limits import checkpoint, clock, deadline_after, passed, until
 from bddrel.support.numbers import whole

@@ -13,8 +13,8 @@ from bddrel.studies.design.cut_risk import Sketch, new_sketch, small_cut_risk
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.groups import cheapest_tree, crossings, distinct, thin_groups
 from bddrel.studies.design.problem import risk_of
-from bddrel.support.hashing import HALF, MIX
-from bddrel.support.jit import borrowing, expecting, inlined, kernel, kernel_of
+from bddrel.support.kernels.hashing import HALF, MIX
+from bddrel.support.kernels.jit import borrowing, expecting, inlined, kernel, kernel_of
 
 _NEAR = 12  # Each node's cheapest links, among which most moves choose.
 _STAGES = 16  # Temperatures in one run.

@@ -14,7 +14,7 @@ from bddrel.studies.design.cut_bound import cut_ascent
 from bddrel.studies.design.cut_program import Cuts, new_cuts, relax
 from bddrel.studies.design.cut_terms import CutTerms
 from bddrel.studies.design.degree_bound import Work, ascend, survey
-from bddrel.support.jit import borrowing, kernel, kernel_of
+from bddrel.support.kernels.jit import borrowing, kernel, kernel_of
 
 NO_ORACLE, SMALL_GRAPH, DIAGRAM = range(3)
 _LIVE_STATES = 3000  # For a sweep that only bounds. With more it prunes more, but costs more than the steps saved.

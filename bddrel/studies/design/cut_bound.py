@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
-from bddrel.support.jit import kernel
+from bddrel.support.kernels.jit import kernel
 
 
 @kernel

@@ -21,7 +21,7 @@ from bddrel.studies.design.simplex import (
     proved_bound,
     solve,
 )
-from bddrel.support.jit import borrowing, inlined, kernel
+from bddrel.support.kernels.jit import borrowing, inlined, kernel
 
 _COUNT, _BUDGET, _FIRST_CUT = range(3)  # Rows.
 _PARTS = 16.0  # Of the allowed risk, so that risk variables are of the size of links.

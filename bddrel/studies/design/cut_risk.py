@@ -11,7 +11,7 @@ import numpy as np
 
 from bddrel.studies.design.arrays import Graph
 from bddrel.studies.design.degree_bound import root_of
-from bddrel.support.jit import borrowing, kernel
+from bddrel.support.kernels.jit import borrowing, kernel
 
 
 class Sketch(NamedTuple):

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.studies.design.arrays import Demands, Graph
-from bddrel.support.jit import inlined
+from bddrel.support.kernels.jit import inlined
 
 
 class CutTerms(NamedTuple):

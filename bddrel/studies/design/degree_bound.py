@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bddrel.studies.design.arrays import FREE, IN, OUT, Demands, Graph
-from bddrel.support.jit import borrowing, kernel
+from bddrel.support.kernels.jit import borrowing, kernel
 
 _OPTIONS = 12  # Further links that are told apart at a node. More tighten the bound only for extreme targets.
 # The columns of an option: the least and the most W, and phi of each.

@@ -6,12 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from bddrel.diagram.mass import Mass
-from bddrel.events.approximate import enclosure, tighten
-from bddrel.events.connectivity import Connectivity
-from bddrel.events.target import compare
 from bddrel.model.weights import float_weights
+from bddrel.questions.target import compare
 from bddrel.studies.design.arrays import strengths_of
 from bddrel.studies.design.problem import Choice, Problem
+from bddrel.subjects.narrowing import enclosure, tighten
+from bddrel.subjects.structures.connectivity import Connectivity
 from bddrel.support.errors import InfeasibleError
 from bddrel.support.numbers import ONE, shown
 
@@ -24,9 +24,9 @@ def reaches(problem: Problem, target: Fraction, strict: bool, choice: Choice | N
     for core in (_SMALL_CORE, _CORE):
         if (floor := attached_mass(problem, choice, core)) and compare(floor, min(ONE, target / problem.scale)) > 0:
             return True
-    formula, weights, effort = problem.formula(choice), float_weights(problem.system), 64
+    structure, weights, effort = problem.structure(choice), float_weights(problem.system), 64
     while True:
-        mass = formula.mass(weights, effort)
+        mass = structure.mass(weights, effort)
         up = enclosure(mass)
         if up.lower > target or (~up).upper < 1 - target:
             return True
@@ -95,14 +95,14 @@ def attached_design(problem: Problem, risk: float) -> tuple[Choice, Mass | None]
 
 
 def _glance(problem: Problem) -> Mass:
-    return problem.formula(problem.everything).mass(float_weights(problem.system), 1024)
+    return problem.structure(problem.everything).mass(float_weights(problem.system), 1024)
 
 
 def out_of_reach(problem: Problem, target: Fraction) -> InfeasibleError:
     mass = _glance(problem)
     best, reached = mass.probability, str(mass.probability)
     if mass.open:
-        bounds = tighten(problem.formula(problem.everything), float_weights(problem.system), 1e-9, 1.0)
+        bounds = tighten(problem.structure(problem.everything), float_weights(problem.system), 1e-9, 1.0)
         best, reached = bounds.upper, f"between {bounds.lower} and {bounds.upper}"
     return InfeasibleError(
         f"the target {shown(target)} is out of reach: with every link built the reliability is {reached}; "

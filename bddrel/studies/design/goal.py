@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from bddrel.diagram.mass import Mass
-from bddrel.events.target import compare
+from bddrel.questions.target import compare
 from bddrel.studies.design.arrays import Demands
 from bddrel.studies.design.problem import Choice, Problem
 from bddrel.support.numbers import ONE

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bddrel.studies.design.arrays import Graph
-from bddrel.support.jit import kernel_of
+from bddrel.support.kernels.jit import kernel_of
 
 
 def cheapest_tree(graph: Graph) -> tuple[np.ndarray, np.ndarray]:

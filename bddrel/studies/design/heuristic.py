@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bddrel.events.target import compare
 from bddrel.graph.shortest import passages_of, shorten
+from bddrel.questions.target import compare
 from bddrel.studies.design.annealing import anneal
 from bddrel.studies.design.branching import judge
 from bddrel.studies.design.goal import Goal

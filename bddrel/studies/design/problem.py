@@ -13,19 +13,21 @@ import numpy as np
 from bddrel.analysis.fast.diagrams import workspace
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram, constant
-from bddrel.events.connectivity import Connectivity, find_terminals
 from bddrel.events.event import Event
-from bddrel.events.graph_formula import GraphFormula
-from bddrel.events.maxflow import Flow, capacities_of, find_ends
-from bddrel.events.target import TOLERANCE
+from bddrel.events.makers.connected import find_terminals
+from bddrel.events.makers.flows import find_ends
 from bddrel.graph.max_flow import arc_lists
 from bddrel.graph.order import frontier_width, link_order
 from bddrel.model.network import Network, system_of
 from bddrel.model.weights import exact_weights, float_weights
+from bddrel.questions.target import TOLERANCE
 from bddrel.solvers.connectivity import small_graph
 from bddrel.studies.design.arrays import Demands, Graph, strengths_of
 from bddrel.studies.design.branching import DIAGRAM, NO_ORACLE, SMALL_GRAPH, Oracle, judge
 from bddrel.studies.design.link_count import fewest_links
+from bddrel.subjects.structures.connectivity import Connectivity
+from bddrel.subjects.structures.flow import Flow, capacities_of
+from bddrel.subjects.structures.graph_structure import GraphStructure
 from bddrel.support.errors import InputError, many
 from bddrel.support.numbers import ONE, ZERO, amount, common_unit
 from bddrel.support.types import Name
@@ -83,16 +85,16 @@ class Problem:
         self.required, self._exact = set(required), dict[frozenset[int], Fraction]()
         self.graph = self._graph()
 
-    def formula(self, choice: Choice) -> GraphFormula:
+    def structure(self, choice: Choice) -> GraphStructure:
         return self._formula([i for i, chosen in zip(self.links, choice.tolist()) if chosen])
 
     def cost(self, choice: Choice) -> int:
         return sum(cost for cost, chosen in zip(self.costs, choice.tolist()) if chosen)
 
     def exact(self, choice: Choice) -> Fraction:
-        formula = self.formula(choice)
-        if (key := frozenset(formula.components)) not in self._exact or not key:
-            self._exact[key] = Event(formula).probability(exact=True)
+        structure = self.structure(choice)
+        if (key := frozenset(structure.components)) not in self._exact or not key:
+            self._exact[key] = Event(structure).probability(exact=True)
         return self._exact[key]
 
     def always_holds(self, choice: Choice) -> bool:
@@ -100,7 +102,7 @@ class Problem:
         worst = np.zeros((1, len(self.system.components)), np.int32)
         for i, chances in exact_weights(self.system, self.links + self.others).items():
             worst[0, i] = i in self.required or next(state for state, chance in enumerate(chances) if chance)
-        return bool(self.formula(choice).holds(worst)[0])
+        return bool(self.structure(choice).holds(worst)[0])
 
     def bypasses_the_rest(self, choice: Choice) -> bool:
         """Whether its sure links leave no other candidate able to help."""
@@ -126,7 +128,7 @@ class Problem:
         true, false = (
             judge(self.graph, oracle, small_graph.MOST_STATES, False) if oracle.exact else (small_graph.UNKNOWN,) * 2
         )
-        return self.formula(choice).mass(self.weights, effort) if true == small_graph.UNKNOWN else Mass(true, false)
+        return self.structure(choice).mass(self.weights, effort) if true == small_graph.UNKNOWN else Mass(true, false)
 
     def demands(self, target: Fraction) -> Demands:
         """``target`` is given that the required nodes work."""
@@ -166,7 +168,7 @@ class Problem:
         if not dense and frontier_width([ends[k] for k in link_order(ends, most_work=1e6).links]) <= (
             7 if self.demand is None and not self.keeps_direction else 6
         ):
-            diagram = self.formula(self.everything).diagram()
+            diagram = self.structure(self.everything).diagram()
             if diagram.size <= _LARGEST_DIAGRAM:
                 number = {i: k for k, i in enumerate(self.links + self.others)}
                 variables = np.array([number[i] for i in diagram.variables.tolist()], np.int64)
@@ -187,7 +189,7 @@ class Problem:
             np.empty_like(self.graph.ends),
         )
 
-    def _formula(self, links: list[int]) -> GraphFormula:
+    def _formula(self, links: list[int]) -> GraphStructure:
         if self.demand is None:
             return Connectivity(self.system, self.terminals, links, not self.keeps_direction)
         return Flow(self.system, self.sources, self.sinks, self.demand, links)

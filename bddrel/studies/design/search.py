@@ -15,7 +15,7 @@ from bddrel.studies.design.feasibility import attached_design
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.heuristic import improve
 from bddrel.studies.design.problem import Choice
-from bddrel.support.jit import expecting
+from bddrel.support.kernels.jit import expecting
 from bddrel.support.limits import Stopped, checkpoint, clock, deadline_after, passed
 from bddrel.support.threads import side_by_side, thread_count
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bddrel.support.jit import borrowing, inlined, kernel
+from bddrel.support.kernels.jit import borrowing, inlined, kernel
 
 ABSENT = 0
 _ROWS, _COLUMNS = range(2)

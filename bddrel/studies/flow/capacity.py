@@ -4,11 +4,11 @@ import math
 
 from bddrel.diagram.mass import Mass
 from bddrel.events.distribution import Distribution
-from bddrel.events.event import formula_of
-from bddrel.events.maxflow import flow
-from bddrel.events.performances import max_flow
-from bddrel.events.target import compare, meets
+from bddrel.events.event import structure_of
+from bddrel.events.makers.flows import flow
+from bddrel.events.makers.performances import max_flow
 from bddrel.model.network import Network
+from bddrel.questions.target import compare, meets
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import chance, is_sympy
 from bddrel.support.types import Nodes, Number, Quantity
@@ -84,6 +84,6 @@ def largest_demand(net: Network, source: Nodes, sink: Nodes, reliability: Number
         return math.inf
     for demand in reversed(flows):
         verdict = compare(Mass(flows.at_least(demand), flows.below(demand)), target)
-        if verdict > 0 or (verdict == 0 and meets(formula_of(flow(net, source, sink, demand)), target)):
+        if verdict > 0 or (verdict == 0 and meets(structure_of(flow(net, source, sink, demand)), target)):
             return demand
     return 0

@@ -12,12 +12,13 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import exact_weighing
 from bddrel.events.answers.tables import ranked
-from bddrel.events.maxflow import Flow, capacities_of, find_ends
-from bddrel.events.target import meets
+from bddrel.events.makers.flows import find_ends
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import symbolic_components
+from bddrel.questions.target import meets
 from bddrel.studies.flow.option_search import Choice, LinkOptions, OptionSearch
+from bddrel.subjects.structures.flow import Flow, capacities_of
 from bddrel.support.errors import InfeasibleError, InputError, brief, many
 from bddrel.support.limits import deadline_after
 from bddrel.support.numbers import ZERO, Value, amount, chance, common_unit, plain
@@ -98,12 +99,12 @@ def capacity_gains(
     flows = (question.flow(extras) for extras in [{}, *({link: added} for link in system.links)])
     kept = list(flows) if exact or symbolic_components(system, {}) else []
     if kept and (weighing := exact_weighing(kept, exact)):
-        now, *after = (weighing.outcomes(formula.tree())[TRUE] for formula in kept)
+        now, *after = (weighing.outcomes(structure.tree())[TRUE] for structure in kept)
         answers = {"gain": weighing.answers(chance - now for chance in after), "reliability": weighing.answers(after)}
         return ranked(system.names(system.links), answers, "gain")
-    for done, formula in enumerate(kept or flows):
+    for done, structure in enumerate(kept or flows):
         report("Trying each link", done, len(system.ends))
-        masses.append(formula.stated_mass())
+        masses.append(structure.stated_mass())
     before = masses.pop(0)
     gains = [before.false - after.false if before.false < 0.5 else after.true - before.true for after in masses]
     noise = 1e-13 * min(before.true, before.false)

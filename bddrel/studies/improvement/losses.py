@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.arithmetic import FLOATS, FRACTIONS
-from bddrel.analysis.evaluator import conditionals, evaluate, table_of
+from bddrel.analysis.evaluation.arithmetic import FLOATS, FRACTIONS
+from bddrel.analysis.evaluation.evaluator import conditionals, evaluate, table_of
 from bddrel.diagram.mass import EPSILON
 from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.events.event import Event
-from bddrel.events.metrics.metric import finite
-from bddrel.events.metrics.simple import View
 from bddrel.events.performance import Performance
-from bddrel.events.target import TOLERANCE
 from bddrel.model.system import System
 from bddrel.model.weights import Chances, exact_weights, float_weights, require
-from bddrel.studies.supply.lost import Lost
-from bddrel.studies.supply.queries import Supply
+from bddrel.questions.target import TOLERANCE
+from bddrel.studies.supply.supply import Supply
+from bddrel.subjects.metrics.metric import finite
+from bddrel.subjects.metrics.simple import View
+from bddrel.subjects.supply.lost import Lost
 from bddrel.support.errors import InputError, brief
 from bddrel.support.numbers import chance, exact
 
@@ -69,9 +69,9 @@ class Failure(Loss):
         if is_lowered:
             event, self.top, self.sign, self.name = ~event, Fraction(0), 1, "probability"
         self.system, self.tree = event._system, event._folded(varied=varied)
-        self.used, formula = set(self.tree.variables.tolist()), event._formula
-        self.is_monotone = formula.monotone or (
-            formula.is_compiled and self.tree.size < _TESTED and event.is_monotone()
+        self.used, structure = set(self.tree.variables.tolist()), event._structure
+        self.is_monotone = structure.monotone or (
+            structure.is_compiled and self.tree.size < _TESTED and event.is_monotone()
         )
         self.tolerance = min(TOLERANCE, 8 * EPSILON * (self.tree.roundings + 100))
 
@@ -140,7 +140,7 @@ def system_of_subject(subject: Any) -> System:
 def loss_of(subject: Event | Performance | Supply, varied: Collection[int], minimize: bool | None) -> Loss:
     subject = subject.lost() if isinstance(subject, Supply) else subject
     kind: Any = Failure if isinstance(subject, Event) else Mean
-    recipe = subject._formula if isinstance(subject, Event) else subject._metric
+    recipe = subject._structure if isinstance(subject, Event) else subject._metric
     if minimize is None and (recipe.monotone or recipe.antitone):
         minimize = not recipe.monotone
     loss = kind(subject, varied, bool(minimize))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from bddrel.events.changes import Changes
+from bddrel.model.changes import Changes
 from bddrel.model.system import System
 from bddrel.model.weights import Chances, flags_of
 from bddrel.support.errors import InputError, brief, located, many

@@ -6,7 +6,7 @@ from typing import Any
 
 from bddrel.graph.blocks import separate_parts
 from bddrel.model.component import Component
-from bddrel.model.mission import ages
+from bddrel.model.laws.mission import ages
 from bddrel.model.network import Network, system_of
 from bddrel.model.symbols import symbol_called
 from bddrel.model.system import Record, System, assemble

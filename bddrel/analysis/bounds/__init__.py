@@ -1,0 +1,1 @@
+"""What can be proved of an event that is not wholly compiled."""

@@ -1,0 +1,56 @@
+"""A monotone function that is learnt by asking: the states that are known to hold and to fail, in dd."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bddrel.diagram.boolean.algebra import Algebra
+from bddrel.diagram.boolean.backend import Function
+from bddrel.diagram.mdd import Diagram
+
+
+class Border:
+    """A state is a row with an item for every component. Those outside ``order`` do not matter."""
+
+    def __init__(self, order: Sequence[int], arities: Sequence[int]) -> None:
+        self.order, self.best = order, np.array(arities, np.int16) - 1
+        self.algebra = algebra = Algebra(order, arities)
+        self.reaches = {i: [algebra.reaches(i, s) for s in range(arities[i] + 1)] for i in order}
+        self.known = {True: algebra.false, False: algebra.false}
+        self.undecided = algebra.true
+        self.bits = {f"x{i}_{j}": (i, j) for i in order for j in range(1, arities[i])}
+
+    def learn(self, state: np.ndarray, holds: bool) -> None:
+        """If it holds, so do all above it; if it fails, so do all below."""
+        levels = state.tolist()
+        implied = (self.reaches[i][levels[i]] if holds else ~self.reaches[i][levels[i] + 1] for i in self.order[::-1])
+        self.add(self.algebra.all_of(own for own in implied if own != self.algebra.true), holds)
+
+    def add(self, function: Function, holds: bool) -> None:
+        self.known[holds] = self.algebra.either(self.known[holds], function)
+        self.undecided = self.algebra.both(self.undecided, ~function)
+
+    def verdict(self, state: np.ndarray) -> bool | None:
+        return next((holds for holds, own in self.known.items() if self._below(own, state) == self.algebra.true), None)
+
+    def extreme(self, highest: bool) -> np.ndarray | None:
+        """A highest or a lowest state that is undecided."""
+        if (function := self.undecided) == self.algebra.false:
+            return None
+        state = self.best.copy()
+        for i in self.order:
+            for state[i] in range(len(self.reaches[i]) - 1)[:: -1 if highest else 1]:  # noqa: B020
+                if (rest := self._below(function, state, i)) != self.algebra.false:
+                    break
+            function = rest
+        return state
+
+    def diagram(self) -> Diagram:
+        return self.algebra.diagram(self.known[True])
+
+    def _below(self, function: Function, state: np.ndarray, only: int | None = None) -> Function:
+        """What is left of it under these states: of all variables, or only of its first."""
+        while function.var is not None and only in (None, (bit := self.bits[function.var])[0]):
+            child = function.high if state[bit[0]] >= bit[1] else function.low
+            function = ~child if function.negated else child
+        return function

@@ -1,0 +1,1 @@
+"""Minimal cuts and paths: counted, listed and ranked."""

@@ -1,0 +1,1 @@
+"""The one evaluator, and the arithmetics that it runs in."""

@@ -1,0 +1,1 @@
+"""Boolean algebra in dd. No other package imports dd."""

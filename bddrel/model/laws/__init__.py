@@ -1,0 +1,1 @@
+"""How a component's chances depend on time and on its parameters."""

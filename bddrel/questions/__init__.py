@@ -1,0 +1,1 @@
+"""What is asked of any subject: its value, its sensitivity, bounds and samples."""

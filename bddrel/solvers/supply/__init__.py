@@ -1,0 +1,1 @@
+"""Which consumers the sources reach, for all of them at once."""

@@ -1,0 +1,1 @@
+"""Whether many demands fit at once."""

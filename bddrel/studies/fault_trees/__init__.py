@@ -1,0 +1,1 @@
+"""Fault trees, event trees and the risk of a plant."""

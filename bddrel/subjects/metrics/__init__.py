@@ -1,0 +1,1 @@
+"""Metrics: numbers that depend on the components' states."""

@@ -1,0 +1,1 @@
+"""Structure functions: each kind knows its components, and how it is compiled."""

@@ -1,0 +1,1 @@
+"""The lost load and the supplied consumers, with and without switching."""

@@ -1,0 +1,1 @@
+"""The kernel decorator, and the compiling and caching of kernels."""
