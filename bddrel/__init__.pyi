@@ -2,7 +2,6 @@
 from bddrel import plot as plot
 from bddrel.analysis.cuts.family import Family as Family
 from bddrel.analysis.life.lifetime import Lifetime as Lifetime
-from bddrel.events.answers.inputs import Uncertainty as Uncertainty
 from bddrel.events.answers.timing import Availability as Availability
 from bddrel.events.distribution import Distribution as Distribution
 from bddrel.events.event import Event as Event
@@ -34,6 +33,8 @@ from bddrel.io.reading import read as read
 from bddrel.io.writing import write as write
 from bddrel.model.network import Network as Network
 from bddrel.model.sample import bridge_network as bridge_network
+from bddrel.questions.simulation import Estimate as Estimate
+from bddrel.questions.uncertainty import Uncertainty as Uncertainty
 from bddrel.studies.adequacy.adequacy import Adequacy as Adequacy
 from bddrel.studies.adequacy.fleet import adequacy as adequacy
 from bddrel.studies.batches import all_pairs as all_pairs
@@ -69,7 +70,6 @@ from bddrel.studies.supply.sources import supply as supply
 from bddrel.studies.supply.supply import Indices as Indices
 from bddrel.studies.supply.supply import Supply as Supply
 from bddrel.subjects.narrowing import Bounds as Bounds
-from bddrel.subjects.narrowing import Estimate as Estimate
 from bddrel.support.errors import BddrelError as BddrelError
 from bddrel.support.errors import InfeasibleError as InfeasibleError
 from bddrel.support.errors import InputError as InputError

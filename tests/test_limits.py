@@ -25,7 +25,7 @@ from bddrel.cli.main import main
 from bddrel.diagram.boolean.algebra import Algebra
 from bddrel.model.weights import float_weights
 from bddrel.solvers.planner import Route, forcing
-from bddrel.subjects.narrowing import enclosure
+from bddrel.subjects.structures.mass_narrowing import enclosure
 from bddrel.support.limits import checkpoint
 from bddrel.support.threads import side_by_side
 

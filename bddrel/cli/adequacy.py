@@ -58,11 +58,13 @@ def _adequacy(args: Namespace) -> Result:
         questions |= {"loss of load expectation": study.lole, "unserved energy": study.eue}
     shares = TimeShares(args.seconds, len(questions) + bool(args.top) + bool(args.plot))
     rows = [{"index": name, **bounded(ask(args.rel_gap, shares.next()))} for name, ask in questions.items()]
-    power = study._power
+    from bddrel.studies.adequacy.adequacy import power_of, profile_of
+
+    power = power_of(study)
     result: Result = {"model": f"{'transport' if power.has_lines else 'generation alone'}; no power flow or storage"}
     result |= {"units": len(power.units), "installed": float(power.installed), "load": float(power.total)}
     result |= {"lines": power.units.start} if power.has_lines else {}
-    result |= {"hours": len(study._profile or ())} if args.profile else {}
+    result |= {"hours": len(profile_of(study))} if args.profile else {}
     result |= {"indices": rows}
     if args.estimate is not None:
         result |= {"estimates": _estimates(study, args.estimate)}
@@ -79,7 +81,8 @@ def _estimates(study: "Adequacy", samples: int) -> list[Result]:
         "unserved power": study.shortfall().estimate(samples),
     }
     return [
-        {"index": name, "simulated": own.estimate, "95% from": own.low, "to": own.high} for name, own in found.items()
+        {"index": name, "simulated": sampled.estimate, "95% from": sampled.low, "to": sampled.high}
+        for name, sampled in found.items()
     ]
 
 

@@ -22,6 +22,8 @@ from bddrel.cli.output import (
     time_unit,
 )
 from bddrel.cli.subjects import event_of, headline, subject_of, tree_of
+from bddrel.model.distributions.lifetimes import holds_symbols
+from bddrel.model.network import system_of
 from bddrel.model.weights import symbolic_components
 from bddrel.support.errors import FormulaTooLong, InputError, one_of
 from bddrel.support.numbers import amount, is_sympy, plain, whole
@@ -105,7 +107,7 @@ def _formula(args: Namespace) -> Result:
         return {"formula": show(event.series(whole(args.series, "--series")))}
     if args.expansion is not None:
         return {"formula": show(event.expansion(whole(args.expansion, "--expansion"), args.small))}
-    if args.form is None and args.basis is None and symbolic_components(event._system, {}):
+    if args.form is None and args.basis is None and symbolic_components(system_of(event.network), {}):
         return {"formula": show(event.probability())}
     if form in ("counts", "polynomial"):
         return (
@@ -139,9 +141,9 @@ def _formula_of_mean(args: Namespace, performance: "br.Performance") -> Any:
         return performance.expansion(whole(args.expansion, "--expansion"), args.small)
     if args.form in FORMS:
         return performance.expression(args.form, limit=args.limit or PRINT_LIMIT)
-    if args.form is None and args.basis is None and symbolic_components(performance._system, {}):
+    if args.form is None and args.basis is None and symbolic_components(system_of(performance.network), {}):
         return performance.mean()
-    symbol = symbol_called(performance._system, args.basis or "p")
+    symbol = symbol_called(system_of(performance.network), args.basis or "p")
     return performance.mean(1 - symbol if args.basis == "q" else symbol)
 
 
@@ -183,7 +185,7 @@ def _importance_arguments(parser: ArgumentParser) -> None:
 
 
 def _importance(args: Namespace) -> Result:
-    from bddrel.events.answers.tables import ranked
+    from bddrel.questions.tables import ranked
 
     subject = subject_of(args)
     if args.bounds:
@@ -222,7 +224,7 @@ def _lifetime(args: Namespace) -> Result:
     ]
     draw(args, lambda plot: (plot.hazard if args.hazard else plot.survival)(life))
     result = {"mttf": life.mean()}
-    if result["mttf"] == math.inf and not life._has_symbols:
+    if result["mttf"] == math.inf and not holds_symbols(life):
         result["ever_fails"] = life.cdf(math.inf)
     try:
         result |= {"B10": life.ppf(0.1), "median": life.median()}

@@ -63,21 +63,24 @@ def _show(args: Namespace) -> Result:
 
 def _show_tree(args: Namespace, tree: "br.FaultTree", gate: Any) -> Result:
     """The description never waits for the sequences' chances, which are added only if they come at once."""
+    from bddrel.studies.fault_trees.outline import Outline
+
     draw(args, lambda plot: plot.fault_tree(tree, gate))
+    outline = Outline(tree)
     top = None if args.top is None else whole(args.top, "--top")
-    result: Result = {"format": "fault tree", "gates": len(tree.gates), "events": len(tree._system.components)}
-    if flags := len(tree._system.components) - len(tree.folded()._system.components):
+    result: Result = {"format": "fault tree", "gates": len(tree.gates), "events": outline.event_count}
+    if flags := outline.event_count - Outline(tree.folded()).event_count:
         result["flags"] = flags
     result["tops"] = [
         f"{name} ({tree.labels[name]})" if name in tree.labels and not args.json else name for name in tree.tops
     ]
-    if not tree._outcomes:
+    if not outline.outcomes:
         return result
     if not args.json:
         print_text(result)
         print(flush=True)
         result = {}
-    rows = [{"sequence": outcome.name, "initiating_event": outcome.start} for outcome in tree._outcomes]
+    rows = [{"sequence": outcome.name, "initiating_event": outcome.start} for outcome in outline.outcomes]
     try:
         with limits(seconds=_GLANCE_SECONDS):
             rows = frame_rows(tree.sequences(args.time), "sequence")
@@ -99,10 +102,12 @@ def _compile_arguments(parser: ArgumentParser) -> None:
 
 
 def _compile(args: Namespace) -> Result:
+    from bddrel.events.event import structure_of
+
     if not args.output.endswith(SAVED_SUFFIX):
         raise InputError(f"{args.output}: the name of a saved event must end in {SAVED_SUFFIX}")
     br.save(event := event_of(args), args.output)
-    return {"written": args.output, "diagram_nodes": event._tree.size}
+    return {"written": args.output, "diagram_nodes": structure_of(event).tree().size}
 
 
 def _convert_arguments(parser: ArgumentParser) -> None:

@@ -45,12 +45,13 @@ def _arguments(parser: ArgumentParser) -> None:
 
 def _options(args: Namespace, subject: Any) -> list[Any]:
     from bddrel.io.option_tables import factor_in, option_of, read_options
+    from bddrel.studies.improvement.losses import system_of_subject
 
     if not args.options and not args.each:
         raise InputError("say what can be improved, with --options or --each")
     if not args.each and (args.cost is not None or args.cost_per_length is not None):
         raise InputError("--cost and --cost-per-length go with --each; a table has its own costs")
-    listed = read_options(args.options, subject._system, options_of(args)) if args.options else []
+    listed = read_options(args.options, system_of_subject(subject), options_of(args)) if args.options else []
     if not args.each:
         return listed
     with located("--each"):
@@ -60,6 +61,8 @@ def _options(args: Namespace, subject: Any) -> list[Any]:
 
 
 def _run(args: Namespace) -> Result:
+    from bddrel.studies.improvement.improvement import loss_behind
+
     subject: Any = subject_of(args, as_supply=True)
     seconds = _SECONDS if args.seconds is None else args.seconds
     is_tree = hasattr(args, "fault_tree") and args.target is not None
@@ -77,7 +80,7 @@ def _run(args: Namespace) -> Result:
         result["least_cost"] = _shown(found.bound)
     elif not found.optimal:
         result[f"{key}_bound"] = Bound.of(
-            float(found._loss_bound if column == key else found.bound), bool(args.expected_flow)
+            float(loss_behind(found)[1] if column == key else found.bound), bool(args.expected_flow)
         )
     rows = [
         {

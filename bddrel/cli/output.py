@@ -85,7 +85,10 @@ def time_unit(net: Any) -> Result:
 
 
 def event_odds(event: Any) -> Result:
-    return odds(*event._sides())
+    from bddrel.events.event import structure_of
+    from bddrel.questions.prepared import prepare
+
+    return odds(*prepare(structure_of(event)).answers())
 
 
 def frame_rows(frame: Any, key: str = "name") -> list[Result]:

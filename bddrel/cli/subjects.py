@@ -69,9 +69,11 @@ def _limit(args: Namespace) -> tuple[str | None, Any] | None:
 def event_of(args: Namespace) -> "Event":
     time = getattr(args, "time", None)
     if fault_tree := tree_of(args):
+        from bddrel.studies.fault_trees.outline import Outline
+
         tree, gate = fault_tree
         needs_chances = args.command.name in _OF_CHANCES and not _is_over_time(args)
-        return tree._at(tree._chosen(gate), time) if needs_chances or time is not None else tree.event(gate)
+        return Outline(tree).event_with_chances(gate, time) if needs_chances or time is not None else tree.event(gate)
     event = _timeless_event(args)
     return event if time is None else event.at(time)
 

@@ -36,11 +36,13 @@ def _arguments(parser: ArgumentParser) -> None:
 
 
 def _supply(args: Namespace) -> Result:
+    from bddrel.studies.supply.supply import is_symbolic
+
     net = read_file(args)[0]
     service = supply_of(args, net)
-    symbolic = service._is_symbolic()
+    symbolic = is_symbolic(service)
     top = whole(args.top, "--top") if args.top is not None else None if symbolic else _TOP  # Formulas have no rank.
-    result = None if args.bounds else _exact(args, service, top)
+    result = None if args.bounds else _exact(args, service, top, symbolic)
     if result is None:
         table = service.bounds(seconds=args.seconds or BOUNDS_SECONDS)
         summary = {f"unserved_load_{side}": float(table["load"] @ table[side]) for side in ("lower", "upper")}
@@ -54,12 +56,12 @@ def _supply(args: Namespace) -> Result:
     return {"nodes": len(table), "sources": len(service.sources), "load": load if symbolic else float(load)} | summary
 
 
-def _exact(args: Namespace, service: "Supply", top: int | None) -> tuple["pd.DataFrame", Result] | None:
+def _exact(args: Namespace, service: "Supply", top: int | None, symbolic: bool) -> tuple["pd.DataFrame", Result] | None:
     try:
         with limits(seconds=args.seconds):
             table, importance = service.table(), service.importance()
     except TooLargeError:
-        if service._is_symbolic():
+        if symbolic:
             raise
         print("bddrel: note: the exact answer is out of reach, so these are guaranteed bounds", file=sys.stderr)
         return None
@@ -73,7 +75,7 @@ def _exact(args: Namespace, service: "Supply", top: int | None) -> tuple["pd.Dat
     if args.outages or args.step:
         with limits(seconds=args.seconds):
             outages = list(service.outages(args.step).items())
-        if service._is_symbolic():
+        if symbolic:
             return table, result | {"outages": [{"cut_off": load, "probability": p} for load, p in outages]}
         tails = list(accumulate(chance for _, chance in reversed(outages)))[::-1]
         rows = [

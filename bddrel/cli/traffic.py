@@ -51,8 +51,10 @@ def _carries_arguments(parser: ArgumentParser) -> None:
 def _carries(args: Namespace) -> Result:
     import numpy as np
 
+    from bddrel.events.event import structure_of
+
     event, shares = traffic_of(args, read_file(args)[0]), TimeShares(args.seconds, 1 + bool(args.top))
-    if not event._structure.holds(np.array([event._system.arities], np.int32) - 1)[0]:
+    if not (structure := structure_of(event)).holds(np.array([structure.system.arities], np.int32) - 1)[0]:
         print("bddrel: note: the demands do not fit even when every link works", file=sys.stderr)
         return odds(0.0, 1.0)
     return odds_bounds(event.bounds(args.rel_gap, shares.next())) | importance_rows(

@@ -29,14 +29,17 @@ def in_tree_words(result: Result, tree: "FaultTree", gate: Any, keeps_keys: bool
     """With the top event and the labels. Programs that read JSON get the keys of a network too."""
 
     def reworded(facts: Result) -> Result:
-        own = {_TOP_EVENT.get(key, key): value for key, value in facts.items() if key not in _ITS_ABSENCE}
-        if "fraction" in own and not keeps_keys:
-            own["fraction"] = 1 - own["fraction"]
-        return facts | own if keeps_keys else own
+        renamed = {_TOP_EVENT.get(key, key): value for key, value in facts.items() if key not in _ITS_ABSENCE}
+        if "fraction" in renamed and not keeps_keys:
+            renamed["fraction"] = 1 - renamed["fraction"]
+        return facts | renamed if keeps_keys else renamed
 
     result = result | {key: list(map(reworded, rows)) for key, rows in tables_of(result).items()}
     if not result.keys().isdisjoint(_TOP_EVENT):
-        name = tree._title(tree._chosen(None) if gate is None else gate)
+        from bddrel.studies.fault_trees.outline import Outline
+
+        outline = Outline(tree)
+        name = outline.title(outline.chosen(None) if gate is None else gate)
         label = {"label": tree.labels[name]} if name in tree.labels else {}
         result = {"top_event": name, **label, **reworded(result)}
     return labelled(result, tree.labels)
@@ -75,7 +78,7 @@ def _risk_arguments(parser: ArgumentParser) -> None:
 
 
 def _risk(args: Namespace) -> Result:
-    from bddrel.studies.fault_trees.plant import PlantRisk
+    from bddrel.studies.fault_trees.plant import PlantRisk, is_exhaustive
     from bddrel.studies.fault_trees.plant_models import read_models
 
     top, (state, _, listed) = whole(args.top, "--top"), (args.end_state or "").partition("=")
@@ -86,7 +89,7 @@ def _risk(args: Namespace) -> Result:
     if not state and ((states := risk.end_states())["sequences"] > 1).any():
         result["end_states"] = frame_rows(states.astype(object)[:top], "end_state")
     result["sequences"] = frame_rows(sequences[:top], "sequence")
-    if top and not risk._is_everything(state or None):
+    if top and not is_exhaustive(risk, state or None):
         result["importance"] = frame_rows(risk.importance(state or None)[:top])
     return labelled(result, risk.labels)
 

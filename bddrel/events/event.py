@@ -14,9 +14,10 @@ from bddrel.events.answers.sensitivity import SensitivityAnswers
 from bddrel.events.answers.timing import TimeAnswers
 from bddrel.model.network import Network, network_of
 from bddrel.model.weights import fixed_states
+from bddrel.questions.prepared import prepare
 from bddrel.subjects.structures.logic import conditioned, joined, negation
 from bddrel.subjects.structures.structure import Structure
-from bddrel.subjects.structures.view import At
+from bddrel.subjects.structures.structure_view import StructureView
 from bddrel.support.errors import BddrelError, InputError, brief
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits
@@ -54,7 +55,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         Returns
         -------
         Event
-            This one.
+            This event.
 
         Raises
         ------
@@ -141,7 +142,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         >>> [round(pump.at(t).probability(), 3) for t in (0, 9, 1000)]
         [1.0, 0.937, 0.9]
         """
-        return Event(At(self._structure, amount(t, "t", infinite=True, symbolic=True)))
+        return Event(StructureView.at(self._structure, amount(t, "t", infinite=True, symbolic=True)))
 
     def equivalent(self, other: "Event") -> bool:
         """Whether both events hold in exactly the same states.
@@ -232,7 +233,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         return Event(negation(self._structure))
 
     def _counted(self) -> "Performance":
-        """As a performance: 1 where it holds, and else 0."""
+        """The event as a performance: 1 where it holds, and else 0."""
         from bddrel.events.performance import Performance
         from bddrel.subjects.metrics.simple import Indicator
 
@@ -268,7 +269,7 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         try:
             # Showing an event must never hang a notebook.
             with limits(seconds=2):
-                row: dict[str, Any] = dict(zip(("probability", "failure"), self._sides()))
+                row: dict[str, Any] = dict(zip(("probability", "failure"), prepare(self._structure).answers()))
         except BddrelError as error:
             row = {"probability": f"not shown: {error}" if isinstance(error, InputError) else "ask probability()"}
         return html_table(f"Event: {self._structure.text}", [row])

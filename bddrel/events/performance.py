@@ -1,31 +1,29 @@
 """The Performance: a number that depends on the state, with the analyses that an event has."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NoReturn
 
-import numpy as np
-
 from bddrel.analysis import importance as measure
-from bddrel.analysis.evaluation.weighing import Weighing
-from bddrel.analysis.variance import variance_by_corners
 from bddrel.events.answers.formulas import FORMS, PRINT_LIMIT
-from bddrel.events.answers.inputs import Uncertainty, parameter_table, uncertain_inputs, uncertainty_of
-from bddrel.events.answers.tables import by_component
 from bddrel.events.distribution import Distribution, distribution_of
 from bddrel.events.event import Event
 from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
-from bddrel.model.weights import fixed_states, flags_of, float_weights, overrides, require, symbolic_components
-from bddrel.questions.simulation import mean_estimate
-from bddrel.questions.turning import for_gains
+from bddrel.model.weights import fixed_states
+from bddrel.questions.parameters import parameter_table
+from bddrel.questions.prepared import prepare
+from bddrel.questions.simulation import Estimate, mean_estimate
+from bddrel.questions.tables import by_component
+from bddrel.questions.uncertainty import Uncertainty, uncertainty_of
 from bddrel.subjects.metrics.metric import Metric
-from bddrel.subjects.metrics.operations import Product, Sum, grouped, scaled
-from bddrel.subjects.metrics.simple import Constant, Indicator, View
-from bddrel.subjects.narrowing import Bounds, Estimate, mean_bounds
+from bddrel.subjects.metrics.metric_view import MetricView
+from bddrel.subjects.metrics.operations import Product, Sum, scaled
+from bddrel.subjects.metrics.simple import Constant, Indicator
+from bddrel.subjects.narrowing import Bounds, narrowed
 from bddrel.subjects.structures.logic import negation
-from bddrel.subjects.structures.view import given_text
+from bddrel.subjects.subject import Subject
 from bddrel.support.errors import BddrelError, InputError, one_of, shortened
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits, watched
@@ -67,7 +65,7 @@ class Performance:
         return network_of(self._system)
 
     def mean(self, p: Overrides = None, exact: bool = False) -> float:
-        """Its expected value. A sum's needs no diagram of the whole.
+        """The expected value. The mean of a sum needs no diagram of the whole.
 
         Parameters
         ----------
@@ -93,9 +91,7 @@ class Performance:
         >>> br.max_flow(br.bridge_network(), "s", "t").mean(exact=True)
         Fraction(598347, 100000)
         """
-        weighing = self._weighing(metric := self._folded(p), p, exact)
-        with weighing.working():
-            return weighing.answer(metric.mean(weighing.weights, weighing.arithmetic))
+        return prepare(self._metric, p, exact).answers()[0]
 
     def distribution(self, p: Overrides = None, *, exact: bool = False) -> Distribution:
         """The chance of each of its values.
@@ -120,9 +116,9 @@ class Performance:
         >>> (br.capacity_of(pumps, "a") + br.capacity_of(pumps, "b")).distribution()
         {0: 0.25, 30: 0.5, 60: 0.25}
         """
-        weighing = self._weighing(metric := self._folded(p), p, exact)
+        weighing = (question := prepare(self._metric, p, exact)).weighing()
         with weighing.working():
-            chances = metric.distribution(weighing.weights, weighing.arithmetic)
+            chances = question.folded.distribution(weighing.weights, weighing.arithmetic)
         return distribution_of(dict(zip(chances, weighing.answers(chances.values()))))
 
     def expression(self, form: str = "nested", p: Overrides = None, limit: int = PRINT_LIMIT) -> "sympy.Expr":
@@ -209,10 +205,10 @@ class Performance:
         >>> br.max_flow(br.bridge_network(), "s", "t").importance()["improvement"].round(3).head(2).to_dict()
         {'bt': 0.371, 'sa': 0.281}
         """
-        metric = for_gains(self._metric, flags_of(self._system, overrides(self._system, p)))
-        weighing, arities = self._weighing(metric, p, exact), self._system.arities
+        question = prepare(self._metric, p, exact, turned=self._system.fallible)
+        weighing, arities = question.weighing(), self._system.arities
         with weighing.working():
-            gains = metric.gains(weighing.weights, weighing.arithmetic)
+            gains = question.gains(weighing.weights, weighing.arithmetic)
         columns = {
             "birnbaum": measure.birnbaum(gains, arities),
             "improvement": measure.improvement(gains, weighing.weights, arities),
@@ -239,13 +235,7 @@ class Performance:
         >>> pump.parameter_sensitivity().loc["pump", "mttr"].round(4).to_dict()
         {'value': 10.0, 'derivative': -0.45, 'elasticity': -0.1}
         """
-        metric = for_gains(self._metric, flags_of(self._system))
-
-        def losses(weighing: Weighing) -> tuple[np.ndarray, Any]:
-            question = weighing.weights, weighing.arithmetic
-            return -metric.gains(*question), metric.mean(*question)
-
-        return parameter_table(self._system, metric.support(), exact, losses, metric.inputs())
+        return parameter_table(self._metric, exact)
 
     def uncertainty(self, p: Mapping[Any, Any], *, exact: bool = False) -> Uncertainty:
         """As `Event.uncertainty`, but of the mean. It is not the spread of the performance itself.
@@ -271,22 +261,7 @@ class Performance:
         >>> round(found.mean, 6), round(found.variance, 6)
         (3.0, 3.0)
         """
-        metric = self._folded(varied=set(map(self._system.find, p)) if isinstance(p, Mapping) else ())
-        weighing, variances = uncertain_inputs(self._system, self._used(metric), p, exact, self._metric.inputs())
-        metric.keep()
-        terms, arithmetic = metric.terms(), weighing.arithmetic
-        if is_infinite(mean := metric.mean(weighing.weights, arithmetic)):
-            raise InputError(f"the mean of {self._metric.text} is infinite; cap it with minimum()")
-        variance, shares = arithmetic.zero, dict[int, tuple[Any, Any]]()
-        for group in grouped(terms, [term.components.intersection(variances) for term in terms]):
-            inputs = {i: variances[i] for term in group for i in term.components if i in variances}
-            own, parts = variance_by_corners(
-                lambda weights, group=group: sum(term.mean(weights, arithmetic) for term in group),  # type: ignore[misc]
-                weighing.weights,
-                inputs,
-            )
-            variance, shares = variance + own, shares | parts
-        return uncertainty_of(weighing, dict(zip(variances, p)), mean, variance, shares)
+        return uncertainty_of(self._metric, p, exact)
 
     def bounds(self, rel_gap: float = 0.01, seconds: float | None = None, p: Overrides = None) -> Bounds:
         """Guaranteed bounds on its mean, where that is too large to find exactly.
@@ -310,8 +285,10 @@ class Performance:
         >>> found.lower <= 5.98347 <= found.upper
         True
         """
-        enclosures = self._folded(p).enclosures(self._float_weights(p))
-        return mean_bounds(enclosures, float(amount(rel_gap, "rel_gap")), seconds)
+        question = prepare(self._metric, p)
+        return narrowed(
+            question.folded.narrowing(question.numeric_weights()), float(amount(rel_gap, "rel_gap")), seconds
+        )
 
     def estimate(
         self, samples: int = 100_000, seed: int | None = 0, confidence: float = 0.95, p: Overrides = None
@@ -334,11 +311,10 @@ class Performance:
         True
         """
         level, count = float(chance(confidence, "confidence", symbolic=False)), whole(samples, "samples", 2)
-        span = self._metric.span
-        return mean_estimate(self._metric.values_in, span, self._float_weights(p), self._system, count, seed, level)
+        return mean_estimate(self._metric, prepare(self._metric, p).numeric_weights(), count, seed, level)
 
     def given(self, states: Mapping[Any, Any]) -> "Performance":
-        """The same with some components fixed: at True (their best state), False (down) or a capacity.
+        """The performance with some components fixed: at True (their best state), False (down) or a capacity.
 
         Parameters
         ----------
@@ -354,11 +330,10 @@ class Performance:
         >>> list(br.max_flow(br.bridge_network(), "s", "t").given({"at": False}).distribution())
         [0, 4]
         """
-        fixed = fixed_states(self._system, states)
-        return Performance(View(self._metric, fixed, None, given_text(self._system, self._metric.text, fixed)))
+        return Performance(MetricView.given(self._metric, fixed_states(self._system, states)))
 
     def at(self, t: Number) -> "Performance":
-        """The same at a mission time.
+        """The performance at a mission time.
 
         Parameters
         ----------
@@ -374,37 +349,11 @@ class Performance:
         >>> br.capacity_of({"pump": {"mttf": 90, "mttr": 10, "capacity": 50}}, "pump").at(0).mean()
         50.0
         """
-        time = amount(t, "t", infinite=True, symbolic=True)
-        return Performance(View(self._metric, {}, time, f"{self._metric.text}.at({plain(time)})"))
+        return Performance(MetricView.at(self._metric, amount(t, "t", infinite=True, symbolic=True)))
 
     @property
     def _system(self) -> System:
         return self._metric.system
-
-    def _folded(self, p: Any = None, varied: Collection[int] = ()) -> Metric:
-        """For a question with these overrides, in which these other components vary."""
-        if flags := flags_of(self._system, varied):  # Without any, the overrides need not be read twice.
-            changed = overrides(self._system, p)
-            flags = {i: state for i, state in flags.items() if i not in changed}
-        return self._metric.folded(flags)
-
-    def _used(self, metric: Metric, p: Any = None) -> set[int]:
-        """An answer stays a formula, though flags switch its symbols off."""
-        if metric is self._metric:
-            return metric.support()
-        symbolic = symbolic_components(self._system, overrides(self._system, p))
-        return metric.support() | (symbolic & self._metric.components)
-
-    def _weighing(self, metric: Metric, p: Any, exact: bool) -> Weighing:
-        return Weighing(self._system, self._used(metric, p), p, exact, self._metric.inputs())
-
-    def _float_weights(self, p: Any) -> np.ndarray:
-        """Only the compiled form can tell whether a component that lacks a number matters."""
-        if np.isnan((weights := float_weights(self._system, p))[list(self._metric.components)]).any():
-            require(self._system, weights, list(self._metric.support()))
-        unknown = np.isnan(weights).any(axis=1)
-        weights[unknown] = np.arange(weights.shape[1]) == 0
-        return weights
 
     def __add__(self, other: Any) -> "Performance":
         operand = metric_of(other, self._system)
@@ -491,7 +440,7 @@ def _is_number(value: Any) -> bool:
 
 
 def metric_of(operand: Any, system: System) -> Metric | None:
-    """Of a performance, an event or a number; None for anything else."""
+    """The metric of a performance, an event or a number; None for anything else."""
     if isinstance(operand, Performance | Event):
         return operand._metric if isinstance(operand, Performance) else Indicator(operand._structure)
     if not _is_number(operand):
@@ -501,6 +450,11 @@ def metric_of(operand: Any, system: System) -> Metric | None:
 
 
 def performance_of(metric: Metric) -> Performance:
-    """From a maker: links that never fail are no part of it."""
+    """The performance that a maker returns, with the links that never fail fixed."""
     perfect = metric.system.perfect
-    return Performance(View(metric, perfect, None, metric.text) if perfect else metric)
+    return Performance(MetricView.given(metric, perfect) if perfect else metric)
+
+
+def subject_of(asked: Event | Performance) -> Subject:
+    """The recipe behind an event or a performance."""
+    return asked._metric if isinstance(asked, Performance) else asked._structure

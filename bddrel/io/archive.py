@@ -19,10 +19,11 @@ from bddrel.io.numerals import strict_number
 from bddrel.io.reading import finish
 from bddrel.io.symbols import declarations, read_formula, symbol_of
 from bddrel.io.writing import replacing
+from bddrel.model.ageing import mission_time
 from bddrel.model.component import Component
-from bddrel.model.distributions.lifetimes import lifetime_key
 from bddrel.model.distributions.snapshot import Snapshot
-from bddrel.model.laws.mission import ages
+from bddrel.model.laws.aged import Aged
+from bddrel.model.laws.wear import Wear
 from bddrel.model.network import system_of
 from bddrel.model.system import Record, System
 from bddrel.subjects.structures.connectivity import Connectivity
@@ -65,7 +66,7 @@ def save(event: Event, path: FilePath) -> None:
     """
     structure = structure_of(event)
     with located(os.fspath(path)):
-        if any(component.switching is not None for component in structure.system.components):
+        if any(component.is_staged for component in structure.system.components):
             raise InputError("an event with a switching time cannot be saved; write its network, or pickle it")
         network, ageing = json_text(structure.system), _ageing(structure.system)
     tree = structure.tree()
@@ -101,10 +102,10 @@ def save(event: Event, path: FilePath) -> None:
 
 def _ageing(system: System) -> str | None:
     """For an event at a mission time: that time, the network when new, and the laws that no file can hold."""
-    aged = {i: component for i, component in enumerate(system.components) if isinstance(component.origin, tuple)}
+    aged = {i: component for i, component in enumerate(system.components) if isinstance(component.law, Aged)}
     if not aged:
         return None
-    t, lost = next(iter(aged.values())).origin[0], [i for i, component in aged.items() if not _fits(component.new)]
+    t, lost = mission_time(aged.values()), [i for i, component in aged.items() if not _fits(component.new)]
     new = system.changed({i: component.new for i, component in aged.items() if i not in lost})
     t = exact(t.evalf(), "t") if is_sympy(t) and not has_symbols(t) else t  # It only tells when the chances held.
     symbols = declarations([Record("", {"time": t})])
@@ -127,9 +128,11 @@ def _aged(system: System, ageing: dict[str, Any]) -> System:
     new = dict(enumerate(_system(ageing["network"]).components))
     for i in ageing.get("snapshots", ()):
         snapshot = Snapshot(new[i].name, t, (new[i].chances or ())[0])
-        new[i] = replace(new[i], chances=None, lifetime=snapshot, lifetime_key=lifetime_key(snapshot))
+        new[i] = replace(new[i], chances=None, law=Wear.of(snapshot))
     pairs = enumerate(zip(system.components, new.values(), strict=True))
-    return system.changed({i: replace(now, origin=(t, then)) for i, (now, then) in pairs if ages(then)})
+    return system.changed(
+        {i: replace(now, stated_as="q", law=Aged(then, t)) for i, (now, then) in pairs if then.law.ages}
+    )
 
 
 def _system(text: str) -> System:
@@ -209,7 +212,7 @@ def _unpack(archive: zipfile.ZipFile) -> Event:
         structure = Connectivity(
             system, [range(len(system.nodes)).index(v) for v in header["terminals"]], system.links, True
         )
-        structure._tree = tree
+        structure.adopt(tree)
     structure.monotone, structure.antitone = header["monotone"] is True, header.get("antitone") is True
     return Event(structure)
 

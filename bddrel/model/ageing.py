@@ -1,47 +1,85 @@
-"""An event at a mission time: the same logic, on components that have aged."""
+"""Components at a mission time."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from bddrel.model.component import Component
 from bddrel.model.distributions.batch import LifetimeBatch
-from bddrel.model.laws.mission import (
-    aged,
-    ages,
-    down_formula,
-    expression_chances,
-    markov_chances,
-    warn_of_unused_chances,
-)
-from bddrel.model.laws.stages import at_time
+from bddrel.model.laws.aged import Aged
+from bddrel.model.laws.law import Chances, Law, from_floats
+from bddrel.model.laws.wear import Wear
 from bddrel.model.system import System
-from bddrel.support.errors import InputError, brief, located
-from bddrel.support.numbers import Value, exact, is_sympy
+from bddrel.support.errors import InputError, brief, listing, located, warn
+from bddrel.support.numbers import Value, is_sympy, plain
+
+_MOST_CONSTANTS = 12  # Such as exp(-1/10). With more, a formula in them is too long to read, and floats serve better.
 
 
 def system_at(system: System, t: Value, among: Container[int] | None = None, in_symbols: bool = False) -> System:
-    """The time counts from when all was new, also if the system has been aged before."""
-    ageing = {i: c.new for i, c in enumerate(system.components) if (among is None or i in among) and ages(c.new)}
+    """The system at time t. Time counts from when all was new, also if the system has been aged before."""
+    ageing = {i: c.new for i, c in enumerate(system.components) if (among is None or i in among) and c.new.law.ages}
     warn_of_unused_chances(ageing.values())
-    chances: dict[int, tuple[Value, ...]] = {}
-    for i, component in ageing.items():
-        if component.switching is not None:
-            chances[i] = at_time(component, t)
-        elif component.transitions:
+    users = {id(component.law): component for component in reversed(ageing.values())}  # Like components share a law.
+    chances = {} if is_sympy(t) else _lifetimes_at([component.law for component in users.values()], t)
+    for key, component in reversed(users.items()):
+        if key not in chances:
             with located(brief(component.name)):
-                chances[i] = component.transitions.at(t, in_symbols)
-        elif is_sympy(t) or component.ages_in_symbols or any(map(is_sympy, component.repair_cycle or ())):
-            if (formula := down_formula(component, t)) is None:
-                raise InputError(
-                    f"no formula in time is known for {brief(component.name)}; ask at a numeric time, or give it a "
-                    "failure_rate or a lifetime from sympy.stats"
-                )
-            chances[i] = exact(formula, "its chance"), exact(1 - formula, "its chance")
-        elif component.lifetime is None or component.repair_cycle:
-            chances[i] = (expression_chances if component.time_expression else markov_chances)(component, t)
-    drawn = {i: component for i, component in ageing.items() if i not in chances}
-    if drawn:
-        laws = LifetimeBatch(drawn.values())
-        down, up = laws.at(np.array([float(t)]))
-        chances |= {i: (down[row, 0], up[row, 0]) for i, row in zip(drawn, laws.rows)}
-    return system.changed({i: aged(component, t, chances[i]) for i, component in ageing.items()})
+                chances[key] = component.law.chances(t, in_symbols)
+    return system.changed(
+        {i: replace(new, chances=chances[id(new.law)], stated_as="q", law=Aged(new, t)) for i, new in ageing.items()}
+    )
+
+
+def _lifetimes_at(laws: Iterable[Law], t: Value) -> dict[int, Chances]:
+    """The chances of the numeric lifetimes, by the id of each law. SciPy is far quicker with a whole family at once."""
+    if not (worn := [law for law in laws if isinstance(law, Wear) and not law.has_symbols]):
+        return {}
+    down, up = (batch := LifetimeBatch(worn)).at(np.array([float(t)]))
+    return {id(law): from_floats(down[row, 0], up[row, 0]) for law, row in zip(worn, batch.rows)}
+
+
+def mission_time(components: Iterable[Component]) -> Value:
+    """The time to which some of these components have been aged, or None."""
+    return next((component.law.t for component in components if isinstance(component.law, Aged)), None)
+
+
+def unrounded(components: Mapping[int, Component], used: Container[int]) -> tuple[dict[int, tuple[Any, Any]], bool]:
+    """Exact chances for the components that a time has given floats, and whether any in use must keep its float."""
+    downs = {
+        i: component.law.formula()
+        for i, component in components.items()
+        if isinstance(component.law, Aged) and not any(map(is_sympy, component.chances or ()))
+    }
+    needed = {down for i, down in downs.items() if i in used and not (down is not None and down.is_Rational)}
+    if None in needed or len(needed) > _MOST_CONSTANTS:
+        return {}, True
+    return {i: (down, 1 - down) for i, down in downs.items() if down is not None}, False
+
+
+def warn_of_unused_chances(components: Iterable[Component]) -> None:
+    """Over time a component starts new, so a p or q beside its rate or lifetime plays no part."""
+    if names := [c.name for c in components if c.chances and c.chances[0] != 0 and not c.law.has_long_run]:
+        warn(
+            f"the p or q of {listing(names, 3)} is ignored over time, where only its rate or lifetime counts; if it "
+            "may also fail to start, give that chance to a second component in series, and otherwise leave it out"
+        )
+
+
+def refuse_aged(components: Iterable[Component]) -> None:
+    """A question about all time would take the chances at one moment for constants."""
+    if aged := [component for component in components if isinstance(component.law, Aged)]:
+        raise InputError(
+            f"at({plain(mission_time(aged))}) has fixed the time for {listing(component.name for component in aged)}; "
+            "ask this of the event without at()"
+        )
+
+
+def refuse_switched(components: Iterable[Component], question: str) -> None:
+    if switched := [component.name for component in components if component.is_staged]:
+        raise InputError(
+            f"{listing(switched)} can be faulted or isolated, which {question} cannot follow; give switching_time=0, "
+            "or ask availability() or at(t) of one consumer"
+        )

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bddrel.model.ageing import system_at
+from bddrel.model.ageing import mission_time, system_at
 from bddrel.model.component import FAILURE_KEYS, Component, make_component
-from bddrel.model.laws.stages import staged
+from bddrel.model.laws.law import Chances
 from bddrel.model.system import System
-from bddrel.model.weights import Chances
 from bddrel.support.errors import InputError, brief, listing, one_of
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import ZERO, Value, is_sympy, plain, whole
@@ -22,18 +21,18 @@ _AGEING = {"mttf", "failure_rate", "lifetime"}
 class Changes:
     def __init__(self, system: System) -> None:
         self.system = system
-        self.time = next((c.origin[0] for c in system.components if isinstance(c.origin, tuple)), None)
+        self.time = mission_time(system.components)
 
     def stated(self, i: int) -> dict[str, Any]:
-        """What a rule may read: its attributes, and its p and q as they are now."""
+        """What a rule may read: the component's attributes, and its p and q as they are now."""
         component = self.system.components[i]
-        own = {} if component.new.time_expression else component.new.attributes()
+        attributes = component.new.attributes() if component.new.law.has_attributes else {}
         if component.chances and component.arity == 2:
-            own = dict(zip("qp", map(plain, component.chances))) | own
-        return {"name": component.name, **own}
+            attributes = dict(zip("qp", map(plain, component.chances))) | attributes
+        return {"name": component.name, **attributes}
 
     def chances(self, i: int, attributes: Any) -> Chances:
-        """Of the states that it has now. Failure data that the attributes do not replace is kept."""
+        """The new chances of the component's states. Failure data that the attributes do not replace is kept."""
         now = self.system.components[i]
         if not isinstance(attributes, Mapping) or not attributes:
             raise InputError(f"the new attributes must look like {{'p': 0.999}}, not {brief(attributes)}")
@@ -61,7 +60,7 @@ class Changes:
         return chances
 
     def _component(self, old: Component, given: Mapping[str, Any]) -> Component:
-        kept = {key: getattr(old, key) for key in (*_AGEING, "mttr") if getattr(old, key) is not None}
+        kept = {key: value for key, value in old.law.attributes().items() if key not in _WHOLE}
         if not _WHOLE.isdisjoint(given):
             kept = {}
         elif not _AGEING.isdisjoint(given):
@@ -72,16 +71,16 @@ class Changes:
             new = make_component(old.name, old.kind, kept | dict(given))
         except InputError as error:
             raise InputError(str(error).removeprefix(f"{old.kind} {brief(old.name)}: ")) from None
-        if old.switching is not None and new.repair_cycle:
-            new = staged(new, old.switching)
+        if old.is_staged and new.law.cycle:
+            new = new.staged(old.law.switching_time)
         return new if self.time is None else system_at(replace(self.system, components=(new,)), self.time).components[0]
 
     def _as_now(self, now: Component, new: Component) -> Chances | None:
-        if not new.chances or new.switching is not None:
+        if not new.chances or new.is_staged:
             return new.chances
         if not new.capacities or (now.arity == new.arity == 2 and not now.capacities):
             (down, up), between = new.chances, (ZERO,) * (now.arity - 2)
-            return (down, *between, up) if now.switching is None else (ZERO, down, up)  # A p is never a fault.
+            return (ZERO, down, up) if now.is_staged else (down, *between, up)  # A p is never a fault.
         states: dict[Value, Value] = dict(zip(new.capacities, new.chances))
         if others := [
             plain(level) for level, chance in states.items() if chance and level not in (now.capacities or ())

@@ -1,109 +1,92 @@
 """A component: something with ordered states and a probability for each."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
-from bddrel.model.distributions.lifetimes import checked_lifetime, holds_symbols, lifetime_key
-from bddrel.model.laws.time_expression import TimeExpression
+from bddrel.model.distributions.lifetimes import checked_lifetime
+from bddrel.model.laws.aged import Aged
+from bddrel.model.laws.law import FIXED, Chances, FixedChance, Law, Slope
+from bddrel.model.laws.rates import ConstantRates
+from bddrel.model.laws.stages import STAGES, Stages
 from bddrel.model.laws.transitions import Transitions, long_run
-from bddrel.support.errors import InputError, brief, listing, one_of
+from bddrel.model.laws.wear import Wear
+from bddrel.support.errors import InputError, brief, listing, located, one_of
 from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, has_symbols, plain
 from bddrel.support.types import Name
 
 FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime", "transitions")
-QUANTITIES = ("lead_time", "unit_cost", "cost", "length", "mttf", "mttr", "failure_rate")
-STAGES = ("faulted", "isolated", "working")  # Of a component with a switching time. False stands for the second.
+_FIGURES, _RATES = ("lead_time", "unit_cost", "cost", "length"), ("mttf", "mttr", "failure_rate")
+QUANTITIES = (*_FIGURES, *_RATES)
 # Floats such as 1/3 cannot sum to exactly 1.
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
 class Component:
-    """A link, a failing node or a risk group. State 0 is down, and higher states are better."""
+    """A link, a failing node or a risk group. State 0 is down, and higher states are better.
+
+    ``chances`` hold where no time is given, and ``law`` says how they depend on time.
+    """
 
     name: Name
     kind: str
-    chances: tuple[Value, ...] | None = None
+    chances: Chances | None = None
     capacities: tuple[Value, ...] | None = None
     multistate: bool = False
     lead_time: Value = None
     unit_cost: Value = None
     cost: Value = None
     length: Value = None
-    mttf: Value = None
-    mttr: Value = None
-    failure_rate: Value = None
-    lifetime: Any = field(default=None, compare=False)
-    lifetime_key: Any = None  # Distributions have no equality of their own.
-    # Where its chances come from: "p" or "q" as given, or a time and the component that was aged to it.
-    origin: Any = field(default="p", compare=False)
-    time_expression: TimeExpression | None = None
-    never_fails: bool = False  # Unlike one with p = 1, it is in no cut, formula or table.
-    switching: Value = None  # In a supply with devices: for how long a failure is a fault, before it is isolated.
-    transitions: Transitions | None = None
+    never_fails: bool = False  # Unlike a component with p = 1, it is in no cut, formula or table.
+    stated_as: str = field(default="p", compare=False)  # Or "q".
+    law: Law = FIXED
 
     @property
     def arity(self) -> int:
-        return len(STAGES) if self.switching is not None else len(self.capacities) if self.capacities else 2
-
-    @property
-    def unswitched(self) -> "Component":
-        """With faulted and isolated as one state."""
-        if self.switching is None or not self.chances:
-            return self
-        origin = (self.origin[0], self.origin[1].unswitched) if isinstance(self.origin, tuple) else self.origin
-        chances = complement(self.chances[-1]), self.chances[-1]
-        return replace(self, chances=chances, multistate=False, switching=None, origin=origin)
+        return len(STAGES) if self.is_staged else len(self.capacities) if self.capacities else 2
 
     @property
     def two_state_link(self) -> bool:
         return self.kind == "link" and not self.multistate and not self.never_fails
 
     @property
-    def constant_rate(self) -> Value:
-        """Its failure rate if it is not repaired. A mean life on its own stands for one."""
-        alone = self.mttf is not None and self.mttr is None and self.lifetime is None
-        return 1 / self.mttf if alone and self.failure_rate is None else self.failure_rate
-
-    @property
-    def repair_cycle(self) -> tuple[Value, Value] | None:
-        """Its rate of failure and its time to repair, if it is repaired."""
-        if self.mttr is not None and self.mttf is not None:
-            return 1 / self.mttf, self.mttr
-        if self.mttr is None or self.failure_rate is None or not self.chances:
-            return None
-        if self.switching is not None:
-            return self.failure_rate, self.mttr
-        down = _share_down(self.failure_rate, self.mttr)
-        agrees = down == self.chances[0] or _is_one(self.chances[1] + down)
-        return (self.failure_rate, self.mttr) if agrees else None
-
-    @property
-    def ages_in_symbols(self) -> bool:
-        """Whether its rate or lifetime holds a symbol."""
-        if self.transitions:
-            return self.transitions.has_symbols
-        return has_symbols(self.constant_rate) or holds_symbols(self.lifetime)
+    def is_staged(self) -> bool:
+        """Whether the component is in a supply with a switching time, where it can be faulted or isolated."""
+        return self.multistate and self.law.switching_time is not None
 
     @property
     def new(self) -> "Component":
-        """As it was before any ageing."""
-        return self.origin[1].renamed(self.name) if isinstance(self.origin, tuple) else self
+        """The component as it was before any ageing."""
+        return self.law.new.renamed(self.name) if isinstance(self.law, Aged) else self
+
+    def staged(self, switching_time: Value) -> "Component":
+        """The component with a third state, for the fault that follows a failure. It must have a repair cycle."""
+        assert isinstance(self.law, ConstantRates)
+        law = Stages(self.law, switching_time)
+        return replace(self, chances=law.chances(math.inf), multistate=True, law=law)
+
+    def unstaged(self) -> "Component":
+        """The component with faulted and isolated as one state."""
+        if not self.is_staged or not self.chances:
+            return self
+        law = self.law.rates if isinstance(self.law, Stages) else Aged(self.new.unstaged(), self.law.t)  # type: ignore[attr-defined]
+        return replace(self, chances=(complement(self.chances[-1]), self.chances[-1]), multistate=False, law=law)
 
     def renamed(self, name: Name) -> "Component":
         return self if name is self.name else Component(name, *_AFTER_NAME(self))
 
     def label(self, state: int) -> Any:
         """A state as users write it: its capacity, or else True or False."""
-        if self.switching is not None:
+        if self.is_staged:
             return STAGES[state]
         return plain(self.capacities[state]) if self.capacities and self.capacities[-1] else state > 0
 
     def state_of(self, label: Any) -> int:
         """The state that True (the best), False or a capacity stands for."""
-        if self.switching is not None:
+        if self.is_staged:
             if label not in (0, 1):
                 one_of(f"the state of {brief(self.name)}", label, STAGES)
             return STAGES.index(label) if isinstance(label, str) else 1 + int(label)
@@ -115,27 +98,38 @@ class Component:
             raise InputError(f"{self.kind} {brief(self.name)} has no state {brief(label)}; choose from {options}")
         return self.capacities.index(capacity)
 
+    def slopes(self, exactly: bool) -> list[Slope]:
+        """How the chances move with each parameter that was stated: those of the law, or else the chances."""
+        assert self.chances
+        with located(brief(self.name)):
+            if (slopes := self.law.slopes(None, exactly)) is not None:
+                return slopes
+        if self.multistate:
+            return [Slope(s, f"states[{self.label(s)}]", p, 1) for s, p in enumerate(self.chances[:-1])]
+        down, up = self.chances if exactly else map(float, self.chances)
+        if exactly and isinstance(self.law, Aged) and (formula := self.law.formula()) is not None:
+            down = formula
+        return [Slope(0, "q", down, 1) if self.stated_as == "q" else Slope(0, "p", up, -1)]
+
     def attributes(self) -> dict[str, Any]:
         """Graph attributes that give this component again."""
-        if self.switching is not None:
-            return self.unswitched.attributes()
-        if self.time_expression:
+        if self.is_staged:
+            return self.unstaged().attributes()
+        if not self.law.has_attributes:
             raise InputError(f"the formula for {brief(self.name)} over time cannot be stored; store the event at(t)")
-        stated = {key: plain(getattr(self, key)) for key in (*QUANTITIES, "lifetime")}
-        if self.transitions:
-            stated["transitions"] = self.transitions.stated()
-        elif self.multistate:
+        stated = {key: getattr(self, key) for key in _FIGURES} | self.law.attributes()
+        stated = {key: plain(value) for key, value in stated.items()}
+        if self.multistate and "transitions" not in stated:
             assert self.capacities and self.chances
             stated["states"] = dict(zip(map(plain, self.capacities), map(plain, self.chances)))
             if len(self.capacities) == 2:
-                del stated["states"][0]  # It was added; stating it would make the link two-state.
-        else:
+                del stated["states"][0]  # State 0 was added; stating it would make the link two-state.
+        elif "transitions" not in stated:
             stated["capacity"] = self.capacities and plain(self.capacities[1])
             if self.never_fails:
                 stated["never_fails"] = True
-            elif self.chances and not self.repair_cycle:
-                q, p = map(plain, self.chances)
-                stated.update({"p": p} if self.origin == "p" else {"q": q})
+            elif self.chances and not self.law.has_long_run:
+                stated[self.stated_as] = plain(self.chances[self.stated_as == "p"])
         return {key: value for key, value in stated.items() if value is not None}
 
 
@@ -180,10 +174,11 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: Mapping
         for key, value in given.items()
         if key in QUANTITIES and value is not None and (kind == "link" or key in FAILURE_KEYS)
     }
+    timing = {key: fields.pop(key) for key in _RATES if key in fields}
     if (lifetime := given.get("lifetime")) is not None:
-        if "failure_rate" in fields:
+        if "failure_rate" in timing:
             raise InputError("has both a lifetime and a failure_rate; give only one of them")
-        fields.update(lifetime=(lifetime := checked_lifetime(lifetime)), lifetime_key=lifetime_key(lifetime))
+        timing["lifetime"] = checked_lifetime(lifetime)
     capacity = given.get("capacity") if kind == "link" else None
     if capacity is not None:
         fields["capacities"] = ZERO, amount(capacity, "capacity", infinite=True)
@@ -202,7 +197,7 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: Mapping
         if form == "states":
             states = _states(given["states"])
         else:
-            chain = fields["transitions"] = Transitions.of(given["transitions"])
+            chain = fields["law"] = Transitions.of(given["transitions"])
             states = dict(zip(chain.capacities, long_run(chain)))
         multistate = len(states) != 2 or ZERO not in states
         states = dict(sorted({ZERO: ZERO, **states}.items()))
@@ -214,16 +209,35 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: Mapping
         return Component(name, kind, tuple(states.values()), **fields)
 
     stated = default if default and not can_fail(given) else given
-    chances, fields["origin"] = two_chances(stated.get("p"), stated.get("q")), "q" if stated.get("p") is None else "p"
-    if "mttf" in fields and "mttr" in fields:
-        down = fields["mttr"] / (fields["mttf"] + fields["mttr"])
+    chances, fields["stated_as"] = (
+        two_chances(stated.get("p"), stated.get("q")),
+        "q" if stated.get("p") is None else "p",
+    )
+    if "mttf" in timing and "mttr" in timing:
+        down = timing["mttr"] / (timing["mttf"] + timing["mttr"])
         if chances and not _is_one(chances[1] + down):
             raise InputError("its probability differs from mttf / (mttf + mttr); give p, or mttf and mttr, not both")
         chances = down, 1 - down
-    elif "failure_rate" in fields and "mttr" in fields and not chances:
-        down = _share_down(fields["failure_rate"], fields["mttr"])
+    elif "failure_rate" in timing and "mttr" in timing and not chances:
+        down = _share_down(timing["failure_rate"], timing["mttr"])
         chances = down, 1 - down
-    return Component(name, kind, chances, **fields)
+    return Component(name, kind, chances, law=law_of(chances, **timing) if timing else FIXED, **fields)
+
+
+def law_of(
+    chances: Chances | None, mttf: Value = None, mttr: Value = None, failure_rate: Value = None, lifetime: Any = None
+) -> Law:
+    """The law that these checked attributes state, for a component of two states."""
+    if mttf is not None and mttr is not None:
+        return ConstantRates(mttf, mttr, failure_rate, True, None if lifetime is None else Wear.of(lifetime))
+    if lifetime is not None:
+        return Wear.of(lifetime, mttf, mttr)
+    if mttf is None and failure_rate is None:
+        return FixedChance(mttr)
+    if mttr is None or not chances:
+        return ConstantRates(mttf, mttr, failure_rate)
+    down = _share_down(failure_rate, mttr)
+    return ConstantRates(mttf, mttr, failure_rate, bool(down == chances[0] or _is_one(chances[1] + down)))
 
 
 def _share_down(rate: Value, mttr: Value) -> Value:

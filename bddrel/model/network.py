@@ -274,9 +274,7 @@ def stated_demands(given: Any) -> dict[tuple[Name, Name], Any]:
 def network_of(system: System) -> Network:
     net = Network.__new__(Network)
     net._system = system
-    if switched := {
-        i: c.unswitched for i, c in enumerate(system.components if system.devices else ()) if c.switching is not None
-    }:
+    if switched := {i: c.unstaged() for i, c in enumerate(system.components if system.devices else ()) if c.is_staged}:
         net._system, net._switched = system.changed(switched), system
     return net
 

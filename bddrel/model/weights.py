@@ -1,20 +1,19 @@
 """The probability of each state of each component, with a caller's overrides applied."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from bddrel.model.component import two_chances
-from bddrel.model.laws.mission import (
-    ages,
-)
+from bddrel.model.laws.law import Chances
 from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief, listing, located
 from bddrel.support.numbers import ONE, ZERO, Value, has_symbols, is_sympy
 
-Chances = tuple[Value, ...]
+Changed = Mapping[int, Chances]  # Chances in place of some components' own.
+_NONE: Changed = {}
 
 
 def two_state_links(system: System) -> list[int]:
@@ -51,9 +50,10 @@ def _chances(p: Any) -> Chances:
     return chances
 
 
-def exact_weights(system: System, used: Iterable[int], p: Any = None, *, symbolic: bool = False) -> dict[int, Chances]:
+def exact_weights(
+    system: System, used: Iterable[int], changed: Changed = _NONE, *, symbolic: bool = False
+) -> dict[int, Chances]:
     """The exact state probabilities of the components in use."""
-    changed = overrides(system, p)
     weights = {i: changed.get(i) or system.components[i].chances or () for i in used}
     _refuse(system, [i for i, chances in weights.items() if not chances], [])
     if not symbolic:
@@ -61,14 +61,13 @@ def exact_weights(system: System, used: Iterable[int], p: Any = None, *, symboli
     return weights
 
 
-def float_weights(system: System, p: Any = None) -> np.ndarray:
+def float_weights(system: System, changed: Changed = _NONE) -> np.ndarray:
     """A new array with a row per component and a column per state. Unknown values are NaN: see `require`."""
-    changed = overrides(system, p)
     _refuse(system, [], sorted(i for i in symbolic_components(system, changed) if not system.components[i].chances))
     return filled(system, changed)
 
 
-def filled(system: System, changed: Mapping[int, Chances]) -> np.ndarray:
+def filled(system: System, changed: Changed) -> np.ndarray:
     if "weights" not in system.memo:
         table = np.zeros((len(system.components), max(system.arities, default=2)))
         _fill(table, {i: component.chances or (None, None) for i, component in enumerate(system.components)})
@@ -78,8 +77,8 @@ def filled(system: System, changed: Mapping[int, Chances]) -> np.ndarray:
     return table
 
 
-def symbolic_components(system: System, changed: Mapping[int, Chances]) -> set[int]:
-    """Those whose chances hold a symbol."""
+def symbolic_components(system: System, changed: Changed) -> set[int]:
+    """The components whose chances hold a symbol."""
     if "symbolic" not in system.memo:
         system.memo["symbolic"] = _with_symbols({i: c.chances or () for i, c in enumerate(system.components)})
     return set(system.memo["symbolic"]).difference(changed) | _with_symbols(changed)
@@ -98,8 +97,8 @@ def certain_in(weights: np.ndarray) -> dict[int, int]:
     return dict(zip(rows.tolist(), possible[rows].argmax(axis=1).tolist()))
 
 
-def certain_states(system: System, changed: Mapping[int, Chances]) -> dict[int, int]:
-    """The same from exact chances, which floats may round to 0."""
+def certain_states(system: System, changed: Changed) -> dict[int, int]:
+    """As `certain_in`, but from the exact chances, which floats may round to 0."""
 
     def certain(rows: Iterable[tuple[int, Chances]]) -> dict[int, int]:
         return {i: row.index(1) for i, row in rows if row and row.count(0) == len(row) - 1 and 1 in row}
@@ -111,10 +110,10 @@ def certain_states(system: System, changed: Mapping[int, Chances]) -> dict[int, 
     return {i: state for i, state in system.memo["certain"].items() if i not in changed} | certain(changed.items())
 
 
-def flags_of(system: System, varied: Container[int] = ()) -> dict[int, int]:
-    """The components that are certain at all times, apart from these."""
+def flags_of(system: System) -> dict[int, int]:
+    """The components that are certain at all times, each with its state."""
     certain = certain_states(system, {})
-    return {i: state for i, state in certain.items() if i not in varied and not ages(system.components[i].new)}
+    return {i: state for i, state in certain.items() if not system.components[i].new.law.ages}
 
 
 def pinned(weights: np.ndarray, states: Mapping[int, int]) -> np.ndarray:
@@ -151,8 +150,7 @@ def require(system: System, weights: np.ndarray, used: Sequence[int] | np.ndarra
 
 def _refuse(system: System, missing: list[int], symbolic: list[int]) -> None:
     if missing:
-        first = system.components[missing[0]]
-        ageing = first.constant_rate is not None or first.lifetime is not None or first.time_expression
+        ageing = system.components[missing[0]].law.ages
         raise InputError(
             f"no probability for {listing(system.names(sorted(missing)))}; give each a p, a q, or both mttf and mttr, "
             f"or pass one p for all links{'; with lifetimes, ask at(t), survival(t) or mttf()' if ageing else ''}"
@@ -165,7 +163,7 @@ def _refuse(system: System, missing: list[int], symbolic: list[int]) -> None:
 
 
 def fixed_states(system: System, states: Any) -> dict[int, int]:
-    """From the user's ``{name: state}``."""
+    """Read the user's ``{name: state}`` as states by component."""
     if not isinstance(states, Mapping):
         raise InputError(f"given takes {{name: state}}, not {brief(states)}")
     by_number = {system.find(name): state for name, state in states.items()}

@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from bddrel.old_pickles.names import GONE_PACKAGES, HOMES, RENAMED
-from bddrel.old_pickles.states import UPGRADES
+from bddrel.old_pickles.states import METHODS, UPGRADES
 
 
 class Finder:
@@ -45,6 +45,8 @@ class _Loader:
             vars(module)["__getattr__"] = partial(_found, name)
         for kind, upgrade in UPGRADES.get(name, {}).items():
             getattr(module, kind).__setstate__ = upgrade
+        for kind, method in METHODS.get(name, {}).items():
+            setattr(getattr(module, kind), method.__name__, method)
 
 
 def _found(old_module: str, old_name: str) -> Any:

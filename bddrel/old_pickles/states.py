@@ -1,6 +1,7 @@
 """Each function becomes the ``__setstate__`` of a class. It leaves the state of a new pickle as it is."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 State = dict[str, Any]
@@ -16,19 +17,89 @@ def _upgrade(renamed: dict[str, str] | None = None, **missing: Callable[[], Any]
     return upgrade
 
 
-def _component(self: Any, state: list[Any]) -> None:
-    """The state lists the fields. Older ones lack the last fields, and have a weaker key for the lifetime."""
-    from bddrel.model.distributions.lifetimes import lifetime_key
+# The fields of a component before it had a law. The earliest releases lack the last of them.
+_OLD_FIELDS = [
+    "name",
+    "kind",
+    "chances",
+    "capacities",
+    "multistate",
+    "lead_time",
+    "unit_cost",
+    "cost",
+    "length",
+    "mttf",
+    "mttr",
+    "failure_rate",
+    "lifetime",
+    "lifetime_key",
+    "origin",
+    "time_expression",
+    "never_fails",
+    "switching",
+    "transitions",
+]
 
-    for place, field in enumerate(self.__dataclass_fields__.values()):
-        object.__setattr__(self, field.name, state[place] if place < len(state) else field.default)
-    if self.lifetime is not None:
-        object.__setattr__(self, "lifetime_key", lifetime_key(self.lifetime))
+
+def _component(self: Any, state: list[Any]) -> None:
+    """The state lists the fields. Those that a law now holds were fields of the component."""
+    from bddrel.model.laws.law import Law
+
+    if len(state) != len(fields := self.__dataclass_fields__) or not isinstance(state[-1], Law):
+        old = dict.fromkeys(_OLD_FIELDS) | {"origin": "p", "never_fails": False} | dict(zip(_OLD_FIELDS, state))
+        old |= {"stated_as": "p" if old["origin"] == "p" else "q", "law": _law(old)}
+        state = [old[name] for name in fields]
+    for name, value in zip(fields, state):
+        object.__setattr__(self, name, value)
+
+
+def _law(old: State) -> Any:
+    from bddrel.model.component import law_of
+    from bddrel.model.laws.aged import Aged
+    from bddrel.model.laws.expression_law import ExpressionLaw
+    from bddrel.model.laws.stages import Stages
+
+    if isinstance(old["origin"], tuple):
+        return Aged(*old["origin"][::-1])
+    if old["transitions"] or old["time_expression"]:
+        return old["transitions"] or ExpressionLaw(old["time_expression"])
+    law: Any = law_of(old["chances"], *(old[key] for key in ("mttf", "mttr", "failure_rate", "lifetime")))
+    return law if old["switching"] is None else Stages(replace(law, is_cyclic=True), old["switching"])
 
 
 def _structure(self: Any, state: State) -> None:
     _upgrade({"grown": "_tree", "compiled": "_diagram"})(self, state)
     vars(self).pop("_streamed", None)
+
+
+def _tail(self: Any, state: State) -> None:
+    """A tail held its SciPy distribution, where it now holds that distribution's log density."""
+    vars(self).update(state)
+    if "law" in state:
+        self.log_density = vars(self).pop("law").logpdf
+
+
+def _view(self: Any, state: State) -> None:
+    """A mission time was a class of its own for events, and an attribute for performances."""
+    _structure(self, {"states": {}} | {key: value for key, value in state.items() if key not in ("t", "operands")})
+
+
+def _loss(self: Any, state: State) -> None:
+    """A loss held a compiled event or a metric, where it now holds a question."""
+    from bddrel.questions.prepared import prepare
+    from bddrel.subjects.structures.structure import Stored
+
+    vars(self).update(state)
+    if "question" not in state:
+        subject = vars(self).pop("metric", None) or Stored(self.system, "", vars(self).pop("tree"))
+        self.question = prepare(subject, varied=range(len(self.system.components)))
+
+
+def _names(self: Any, items: list[Any]) -> Any:
+    """A family of cuts held this method of its event."""
+    from bddrel.questions.cuts import names_of
+
+    return names_of(self._system, items)
 
 
 def _fault_tree(self: Any, state: State) -> None:
@@ -45,8 +116,16 @@ UPGRADES: dict[str, dict[str, Callable[[Any, Any], None]]] = {
     "analysis.cuts.minimal": {"Sets": _upgrade(parts=dict)},
     "events.event": {"Event": _upgrade({"_formula": "_structure"})},
     "model.component": {"Component": _component},
+    "model.distributions.batch": {"LifetimeBatch": _upgrade({"own": "others"})},
+    "model.distributions.tails": {"Tail": _tail},
     "model.system": {"System": _upgrade(supply=dict, aliases=dict, units=tuple, demands=dict)},
     "studies.fault_trees.fault_tree": {"FaultTree": _fault_tree},
+    "studies.improvement.losses": {"Loss": _loss},
+    "subjects.metrics.metric_view": {"MetricView": _view},
+    "subjects.structures.structure_view": {"StructureView": _view},
     "subjects.metrics.simple": {"Indicator": _upgrade({"formula": "structure"})},
     "subjects.structures.structure": {"Structure": _structure},
 }
+
+# Methods that old pickles name, by the class's present module and name.
+METHODS: dict[str, dict[str, Callable[..., Any]]] = {"events.event": {"Event": _names}}

@@ -12,7 +12,7 @@ from bddrel.events.event import Event
 from bddrel.events.performance import Performance
 from bddrel.plot.canvas import ACCENT, INK, PLAIN_TEXT, as_floats, axes, chart
 from bddrel.studies.design.result import Design
-from bddrel.studies.improvement.improvement import Improvements
+from bddrel.studies.improvement.improvement import Improvements, loss_behind
 from bddrel.support.errors import InputError, brief, printable
 from bddrel.support.numbers import whole
 
@@ -214,8 +214,8 @@ def improvements(found: Improvements, ax: "Axes | None" = None, **style: Any) ->
     >>> up = br.connected(br.bridge_network(), ["s", "t"])
     >>> ax = br.plot.improvements(br.best_improvements(up, [("*", {"p": 0.99}, 5)], budget=15))
     """
-    steps, ax = found.steps(), axes(ax)
-    column = "value" if found.unreliability is None or found._loss.sign > 0 else "unreliability"
+    steps, ax, (loss, _) = found.steps(), axes(ax), loss_behind(found)
+    column = "value" if found.unreliability is None or loss.sign > 0 else "unreliability"
     spent, values = as_floats([0, *steps["spent"]]), [steps.attrs["before"][column], *steps[column]]
     usual: dict[str, Any] = {"marker": "o", "markersize": 4, "drawstyle": "steps-post"}
     ax.plot(spent, values, **usual | style)
@@ -225,7 +225,7 @@ def improvements(found: Improvements, ax: "Axes | None" = None, **style: Any) ->
         )
     ax.update_datalim([(0.0, 0.0)] if column == "unreliability" else [])
     ax.margins(0.1)
-    return chart(ax, "money spent", "failure probability" if column == "unreliability" else found._loss.name)
+    return chart(ax, "money spent", "failure probability" if column == "unreliability" else loss.name)
 
 
 def tornado(event: Event | Performance, top: int = 12, change: float = 0.1, ax: "Axes | None" = None) -> "Axes":

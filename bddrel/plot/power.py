@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bddrel.plot.canvas import ACCENT, FAINT, INK, axes, chart
-from bddrel.studies.adequacy.adequacy import Adequacy
+from bddrel.studies.adequacy.adequacy import Adequacy, lolp_at, lolp_without_lines, power_of, profile_of
 from bddrel.support.numbers import amount
 
 if TYPE_CHECKING:
@@ -41,17 +41,17 @@ def adequacy(study: Adequacy, seconds: float = 10, ax: "Axes | None" = None) -> 
     --------
     >>> ax = br.plot.adequacy(br.adequacy(None, dict.fromkeys("ABCDE", {"capacity": 50, "q": 0.1}), 180))
     """
-    profile, total, each = study._profile or [Fraction(1)], float(study._power.total), amount(seconds, "seconds")
+    profile, total, each = profile_of(study) or [Fraction(1)], float(power_of(study).total), amount(seconds, "seconds")
     low, high = min([Fraction(1, 2), *filter(None, profile)]), max([*profile, Fraction(1)]) * Fraction(11, 10)
 
     def shares(count: int) -> list[Fraction]:
         return [Fraction(round(1000 * (low + (high - low) * Fraction(k, count - 1))) or 1, 1000) for k in range(count)]
 
     ax = chart(axes(ax), "load", "loss of load probability")
-    alone = next(study._generation_alone(drawn := shares(_DRAWN), False))[0]
+    alone = lolp_without_lines(study, drawn := shares(_DRAWN))
     ax.plot(np.array(drawn, float) * total, np.where(alone > 0, alone, np.nan), color=INK, label="generation alone")
-    if study._power.has_lines:
-        found = [study._lolp_at(share, _GAP, each / _SOLVED) for share in shares(_SOLVED)]
+    if power_of(study).has_lines:
+        found = [lolp_at(study, share, _GAP, each / _SOLVED) for share in shares(_SOLVED)]
         loads, (lower, upper) = (
             np.array(shares(_SOLVED), float) * total,
             np.array([[b.lower, b.upper] for b in found]).T,
@@ -62,7 +62,7 @@ def adequacy(study: Adequacy, seconds: float = 10, ax: "Axes | None" = None) -> 
     ax.axvline(total, color=INK, linestyle=":", linewidth=1, label="load as given")
     if (alone > 0).any():
         ax.set(yscale="log", ylim=(max(alone[alone > 0].min() / 2, alone.max() * 1e-9), min(1.5, 3 * alone.max())))
-    if study._profile:
+    if profile_of(study):
         counts, edges = np.histogram(np.array(profile, float) * total, min(40, len(profile)))
         behind = {"transform": ax.get_xaxis_transform(), "color": FAINT, "zorder": 0, "label": "hours at each load"}
         ax.bar(edges[:-1], 0.25 * counts / counts.max(), np.diff(edges), align="edge", **behind)  # type: ignore[arg-type]

@@ -9,10 +9,9 @@ from bddrel.analysis.evaluation.arithmetic import FLOATS
 from bddrel.analysis.evaluation.evaluator import conditionals
 from bddrel.analysis.importance import improvement
 from bddrel.diagram.mass import EPSILON
-from bddrel.model.weights import certain_in, pinned, require
-from bddrel.questions.prepared import folded_tree
-from bddrel.subjects.narrowing import Core, Narrowing, core_of
-from bddrel.subjects.structures.structure import Structure
+from bddrel.model.weights import pinned, require
+from bddrel.questions.prepared import PreparedEvent
+from bddrel.subjects.structures.mass_narrowing import Core, core_of
 from bddrel.support.limits import LimitError, limits
 
 _SELDOM_BEST = 0.01  # A component that is at its best less often is bounded on its own, which is then the cheaper way.
@@ -22,7 +21,8 @@ _FINEST = 1e-9  # A share of the chance of failing. Improvements that are all sm
 class ImportanceBounds:
     """``lower`` and ``upper`` are by component, and hold whenever the work is cut short."""
 
-    def __init__(self, structure: Structure, weights: np.ndarray, rel_gap: float, seconds: float | None) -> None:
+    def __init__(self, question: PreparedEvent, rel_gap: float, seconds: float | None) -> None:
+        self.question, structure, weights = question, question.subject, question.float_weights()
         self.structure, self.weights, self.rel_gap, self.converged = structure, weights, rel_gap, False
         is_best = np.arange(weights.shape[1]) == np.array(structure.system.arities, int)[:, None] - 1
         self.best, self.worse = (np.nan_to_num(weights * flags).sum(axis=1) for flags in (is_best, ~is_best))
@@ -50,7 +50,7 @@ class ImportanceBounds:
         return self.rel_gap * max(float(np.maximum(self.lower, -self.upper).max()), _FINEST * failure)
 
     def _exactly(self) -> None:
-        tree = folded_tree(self.structure, certain_in(self.weights), np.flatnonzero(self.worse).tolist())
+        tree = self.question.turning(np.flatnonzero(self.worse).tolist()).tree
         arities, weights = self.structure.system.arities, np.nan_to_num(self.weights)
         require(self.structure.system, self.weights, tree.variables)
         given = conditionals(tree, weights, FLOATS)
@@ -60,7 +60,7 @@ class ImportanceBounds:
         self._narrow(rows, found - slack, found + slack)
 
     def _by_partial(self, core: Core, partial: Partial) -> bool:
-        """False if only compiling can finish it.
+        """Narrow by what is known without compiling. The result is False if only compiling can finish the work.
 
         The failures that are not known add at most the gap to the chance of failing, and to that with a component at
         its best at most the gap over that state's chance.
@@ -68,7 +68,7 @@ class ImportanceBounds:
         matters = np.isin(np.arange(len(self.best)), [i for i in core.structure.components if i not in core.fixed])
         self.lower[~matters] = self.upper[~matters] = 0.0
         usual, seldom = (np.flatnonzero(matters & ((self.best >= _SELDOM_BEST) == flag)) for flag in (True, False))
-        apart = [Narrowing(core.structure, pinned(core.weights, {i: partial.arities[i] - 1})) for i in seldom.tolist()]
+        apart = [core.structure.narrowing(pinned(core.weights, {i: partial.arities[i] - 1})) for i in seldom.tolist()]
         at_best, aim, allowed = np.tile([0.0, 1.0], (len(seldom), 1)), math.inf, 0.0
         while True:
             if partial.mass.open and aim > 1:
@@ -81,9 +81,10 @@ class ImportanceBounds:
             found, best, worse = partial.improvements()[usual], self.best[usual], self.worse[usual]
             slack = 8 * EPSILON * (roundings + 8) * (false + gap)
             self._narrow(usual, found - (gap * worse + slack) / best, found + gap + slack / best, core.is_negated)
-            loose = [k for k, own in enumerate(apart) if not own.is_final and np.ptp(at_best[k]) > allowed / 2]
+            loose = [k for k, case in enumerate(apart) if not case.is_final and np.ptp(at_best[k]) > allowed / 2]
             for k in loose:
-                at_best[k] = (bounds := ~apart[k].tighter()).lower, bounds.upper
+                apart[k].tighten()
+                at_best[k] = (bounds := ~apart[k].bounds).lower, bounds.upper
             self._narrow(seldom, false - at_best[:, 1] - slack, false + gap - at_best[:, 0] + slack, core.is_negated)
             widest, allowed = (self.upper - self.lower).max(), self._allowed(false)
             aim = gap / min(0.5 if loose else 1.0, best.min(initial=1.0)) / (0.99 * allowed) if allowed else math.inf

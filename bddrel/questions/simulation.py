@@ -1,14 +1,16 @@
 """Monte Carlo estimates, for where bounds stay wide."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bddrel.analysis.bounds.partial import Partial, drawn_states
 from bddrel.model.system import System
-from bddrel.subjects.narrowing import Core, Estimate, core_of, enclosure
+from bddrel.subjects.metrics.metric import Metric
+from bddrel.subjects.structures.mass_narrowing import Core, core_of, enclosure
 from bddrel.subjects.structures.structure import Structure
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import checkpoint
@@ -16,6 +18,39 @@ from bddrel.support.progress import report
 
 _DRAW_SECONDS = 3e-8  # To draw and judge a sample, for each component. Bounds get as long as the samples would take.
 _CLOSED = 1e-9  # A share of the smaller side. No sample adds anything to so narrow a gap.
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A Monte Carlo estimate, not an exact value.
+
+    Attributes
+    ----------
+    estimate : float
+        The share of the samples in which the event held, beside what bounds settle; for a performance, their mean.
+    low, high : float
+        A Clopper-Pearson interval; for a performance, Student's. ``lower`` and ``upper`` are the same.
+    confidence : float
+        The confidence of the interval.
+    samples : int
+        How many were asked for. None is drawn where bounds leave less open than they could tell.
+    """
+
+    estimate: float
+    low: float
+    high: float
+    confidence: float
+    samples: int
+
+    @property
+    def lower(self) -> float:
+        """Another name for ``low``, as `Bounds` has it."""
+        return self.low
+
+    @property
+    def upper(self) -> float:
+        """Another name for ``high``."""
+        return self.high
 
 
 def generator(seed: Any) -> np.random.Generator:
@@ -60,7 +95,7 @@ def _of_what_is_open(
 
 
 def _interval(hits: int, samples: int, confidence: float) -> tuple[float, float]:
-    """Clopper and Pearson's."""
+    """The interval of Clopper and Pearson."""
     from scipy.special import betaincinv
 
     tail = (1 - confidence) / 2
@@ -73,7 +108,7 @@ def _samples(weights: np.ndarray, system: System, rng: np.random.Generator, samp
 
 
 def _counts(system: System, samples: int) -> Iterator[int]:
-    """Samples are drawn some at a time."""
+    """The sizes of the batches in which the samples are drawn."""
     batch = max(1, 2_000_000 // max(1, len(system.components), len(system.nodes)))
     for start in range(0, samples, batch):
         checkpoint()
@@ -81,24 +116,17 @@ def _counts(system: System, samples: int) -> Iterator[int]:
         yield min(batch, samples - start)
 
 
-def mean_estimate(
-    values_in: Callable[[np.ndarray], np.ndarray],
-    span: Callable[[], tuple[Any, Any]],
-    weights: np.ndarray,
-    system: System,
-    samples: int,
-    seed: int | None,
-    confidence: float,
-) -> Estimate:
-    """Student's interval. If all samples agree that would be empty, so then it allows for a value that none met."""
+def mean_estimate(metric: Metric, weights: np.ndarray, samples: int, seed: int | None, confidence: float) -> Estimate:
+    """The interval is Student's. Where all samples agree, it allows instead for a value that none met."""
     from scipy.special import stdtrit
 
-    values = np.concatenate([values_in(states) for states in _samples(weights, system, generator(seed), samples)])
+    batches = _samples(weights, metric.system, generator(seed), samples)
+    values = np.concatenate([metric.values_in(states) for states in batches])
     if infinite := set(values[np.isinf(values)].tolist()):
         return Estimate(mean := sum(infinite), mean, mean, confidence, samples)
     if values.min() == values.max():
         unseen = -math.expm1(math.log((1 - confidence) / 2 or 1e-300) / samples)
-        low, high = (float(values[0] + unseen * (float(end) - values[0])) for end in span())
+        low, high = (float(values[0] + unseen * (float(end) - values[0])) for end in metric.span())
         return Estimate(float(values[0]), low, high, confidence, samples)
     mean, error = (
         float(values.mean()),

@@ -3,6 +3,8 @@
 from fractions import Fraction
 
 from bddrel.diagram.mass import Mass
+from bddrel.diagram.mdd import TRUE
+from bddrel.questions.prepared import prepare
 from bddrel.subjects.structures.structure import Structure
 
 TOLERANCE = 1e-9  # Far above the rounding of floats, and so small that exact arithmetic is seldom needed.
@@ -18,6 +20,4 @@ def meets(structure: Structure, target: Fraction) -> bool:
     verdict = compare(structure.stated_mass(), target)
     if verdict:
         return verdict > 0
-    from bddrel.events.event import Event  # Its answers compare with targets too.
-
-    return Event(structure).probability(exact=True) >= target
+    return bool(prepare(structure, exact=True).answers([TRUE])[0] >= target)

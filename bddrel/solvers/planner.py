@@ -244,15 +244,14 @@ def folds(components: int, certain: float = math.inf) -> bool:
     return (components > _FEW_LINKS and certain > _FEW_CERTAIN) or bool(_forced_among(Route.FOLDING))
 
 
-def turns_singly(compiles_within: Callable[[float], bool], turns: int, folded_nodes: int) -> bool:
-    """Whether folded components get their effects from a compiled form each, rather than from one of the whole."""
-    seconds = turns * (_TURN_SECONDS + _NODE_SECONDS * folded_nodes)
+def turn_seconds(turns: int, folded_nodes: int) -> float:
+    """The predicted time to fold and compile an event again for each of so many components."""
+    return turns * (_TURN_SECONDS + _NODE_SECONDS * folded_nodes)
+
+
+def turns_singly(compiles_within: Callable[[float], bool], seconds: float) -> bool:
+    """Whether folded components get their effects from a compiled form each, which takes these seconds in all."""
     return bool(_forced_among(Route.FOLDING)) or not compiles_within(seconds)
-
-
-def must_turn_singly(is_in_reach: Callable[[], bool]) -> bool:
-    """The same for a metric. Nothing predicts what a turn takes there, so the whole is used while it is in reach."""
-    return bool(_forced_among(Route.FOLDING)) or not is_in_reach()
 
 
 def pays_to_fold(whole: int, left: int) -> bool:

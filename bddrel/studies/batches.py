@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from bddrel.events.answers.tables import frame, name_index, of_one_kind
 from bddrel.events.makers.connected import connected, find_terminals
 from bddrel.events.makers.flows import flow
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights
+from bddrel.questions.tables import frame, name_index, of_one_kind
 from bddrel.solvers.supply.service import Service, TooWideError
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import checkpoint, limits, remaining

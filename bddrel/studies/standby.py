@@ -9,6 +9,7 @@ import numpy as np
 from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.model.component import Component
 from bddrel.model.distributions.lifetimes import closed_form, is_lifetime
+from bddrel.model.laws.wear import Wear
 from bddrel.model.network import system_of
 from bddrel.support.errors import InputError, TooLargeError, brief, many
 from bddrel.support.limits import checkpoint
@@ -58,17 +59,17 @@ def standby(
     listed = list(dormancy) if isinstance(dormancy, Sequence | np.ndarray) else [dormancy] * len(components)
     if len(listed) != len(components):
         raise InputError(f"dormancy must be one number, or one for each of the {len(components)} units")
-    dormancies = [amount(own, "dormancy", symbolic=True) for own in listed]
+    dormancies = [amount(share, "dormancy", symbolic=True) for share in listed]
     rates, text = list(map(_rate, components)), f"standby of {len(components)} units"
     if all(rate is not None for rate in rates):
         return _by_chain(rates, needed, switch, dormancies, text)
     ageing = components[[rate is None for rate in rates].index(True)].name
-    if needed > 1 or any(own != 0 for own in dormancies[1:]):
+    if needed > 1 or any(share != 0 for share in dormancies[1:]):
         raise InputError(
             f"{ageing} has no constant rate, so its age at a changeover would matter; such units must be cold spares "
             "with needed=1. For hot spares, use at_least()"
         )
-    if is_sympy(switch) or any(component.ages_in_symbols for component in components):
+    if is_sympy(switch) or any(component.law.has_symbols for component in components):
         raise InputError(f"{ageing} has no constant rate, so the group has no formula; give numbers for the symbols")
     from bddrel.analysis.life.convolution import ColdSpares
 
@@ -76,7 +77,9 @@ def standby(
 
 
 def _components(units: Any) -> Sequence[Component]:
-    if isinstance(units, Mapping) and not all(isinstance(own, Mapping) or is_lifetime(own) for own in units.values()):
+    if isinstance(units, Mapping) and not all(
+        isinstance(unit, Mapping) or is_lifetime(unit) for unit in units.values()
+    ):
         raise InputError(f"units must be a list, as in [{brief(units)}] * 2")
     named = units if isinstance(units, Mapping) else {f"unit {k}": own for k, own in enumerate(many("units", units), 1)}
     for name, unit in named.items():
@@ -85,9 +88,9 @@ def _components(units: Any) -> Sequence[Component]:
                 f"{name} must be a lifetime, or attributes like {{'failure_rate': 0.01}}, not {brief(unit)}"
             )
     for component in (components := system_of(named, loose=True).components):
-        if component.mttr is not None or component.transitions:
+        if component.law.is_repaired or component.law.has_long_run:
             raise InputError(f"{component.name} is repaired, which a standby group cannot be; leave out the repairs")
-        if component.constant_rate is None and component.lifetime is None:
+        if not component.law.ages:
             raise InputError(f"{component.name} has no lifetime; give it a failure_rate, an mttf or a lifetime")
         if component.chances:
             raise InputError(f"{component.name} has a probability beside its lifetime; give that as switch= instead")
@@ -95,12 +98,16 @@ def _components(units: Any) -> Sequence[Component]:
 
 
 def _rate(component: Component) -> Value:
-    if (law := closed_form(component.lifetime)) and not (given := dict(law.parameters)).get("loc"):
+    if (
+        isinstance(component.law, Wear)
+        and (law := closed_form(component.law.lifetime))
+        and not (given := dict(law.parameters)).get("loc")
+    ):
         is_constant = law.family == "expon" or (
             law.family in ("weibull_min", "gamma") and given.get("c", given.get("a")) == 1
         )
         return 1 / given.get("scale", ONE) if is_constant else None
-    return component.constant_rate
+    return component.law.constant_rate
 
 
 def _by_chain(rates: list[Value], needed: int, switch: Value, dormancies: list[Value], text: str) -> Lifetime:

@@ -69,17 +69,15 @@ def _pruned(decomposition: BranchDecomposition) -> BranchDecomposition | Diagram
 def without_idle_components(tree: Tree, system: System) -> Tree:
     """No question may ask for the data of a component that does not matter.
 
-    Finding those takes several passes, which are spared where all have numbers, and data of the same kinds.
+    Finding such components takes several passes, which are spared where all have numbers, and data of the same kinds.
     """
     kinds = {
         (
             bool(component.chances) and not any(map(is_sympy, component.chances or ())),
             component.two_state_link,
-            component.repair_cycle is None,
-            component.lifetime is None,
-            component.transitions is None,
-            type(component.constant_rate),
-            type(component.origin),
+            type(component.law),
+            component.law.has_long_run,
+            type(component.law.constant_rate),
         )
         for component in (system.components[i] for i in tree.variables.tolist())
         if tree.has_decomposition

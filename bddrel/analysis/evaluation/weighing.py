@@ -12,9 +12,10 @@ import numpy as np
 from bddrel.analysis.evaluation.arithmetic import FLOATS, FRACTIONS, LEAST_COST, Arithmetic, boxed
 from bddrel.analysis.evaluation.evaluator import Conditionals, conditionals, evaluate
 from bddrel.diagram.tree import Tree
-from bddrel.model.laws.mission import unrounded
+from bddrel.model.ageing import unrounded
+from bddrel.model.laws.law import Chances
 from bddrel.model.system import System
-from bddrel.model.weights import Chances, exact_weights, filled, overrides, require, symbolic_components
+from bddrel.model.weights import Changed, exact_weights, filled, require, symbolic_components
 from bddrel.support.limits import watched, working_on
 from bddrel.support.numbers import Value, has_symbols, is_infinite, is_sympy
 
@@ -43,13 +44,13 @@ class Weighing:
         self,
         system: System,
         used: Iterable[int],
-        p: Any = None,
+        changed: Changed | None = None,
         exact: bool = False,
         inputs: Iterable[Value] = (),
         *,
         symbolic: bool = False,
     ) -> None:
-        used, inputs, changed = np.fromiter(used, np.int64), list(inputs), overrides(system, p)
+        used, inputs, changed = np.fromiter(used, np.int64), list(inputs), changed or {}
         weights = filled(system, changed)
         self.symbolic = symbolic or any(map(has_symbols, inputs))
         self.symbolic |= not symbolic_components(system, changed).isdisjoint(used.tolist())
@@ -58,7 +59,7 @@ class Weighing:
             require(system, weights, used)
             self.arithmetic, self.weights = FLOATS, np.nan_to_num(weights)
             return
-        rows = exact_weights(system, used.tolist(), p, symbolic=True)
+        rows = exact_weights(system, used.tolist(), changed, symbolic=True)
         self.symbolic |= any(map(is_sympy, [*inputs, *(weight for row in rows.values() for weight in row)]))
         others = {i: changed.get(i) or c.chances for i, c in enumerate(system.components) if i not in rows}
         rows |= {i: row for i, row in others.items() if row and (self.symbolic or not any(map(is_sympy, row)))}

@@ -29,7 +29,7 @@ class ColdSpares(Lifetime):
 
     def __init__(self, units: Sequence[Component], switch: float, text: str) -> None:
         super().__init__()
-        self._units, self._text = [LifetimeBatch([unit]) for unit in units], text
+        self._units, self._text = [LifetimeBatch([unit.law]) for unit in units], text
         self._shares = [switch**k * (1 - switch if k + 1 < len(units) else 1) for k in range(len(units))]
 
     @cached_property

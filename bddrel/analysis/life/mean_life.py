@@ -10,8 +10,9 @@ from bddrel.analysis.evaluation.evaluator import evaluate, table_of
 from bddrel.analysis.evaluation.polynomials import Polynomials
 from bddrel.diagram.mdd import TRUE
 from bddrel.diagram.tree import Tree
-from bddrel.model.component import Component
 from bddrel.model.distributions.lifetimes import closed_form
+from bddrel.model.laws.law import Law
+from bddrel.model.laws.wear import Wear
 from bddrel.model.system import System
 from bddrel.support.errors import TooLargeError
 from bddrel.support.limits import watched
@@ -21,15 +22,19 @@ from bddrel.symbolic.values import MOST_TERMS, Atoms, tidy
 _TIDIED = 12  # Terms. A longer sum over one denominator is no shorter.
 
 
-def weibull_of(component: Component) -> tuple[Value, Value] | None:
-    """Its shape and rate, if its chance of surviving is exp(-(rate t)^shape)."""
-    if component.constant_rate is not None:
-        return ONE, component.constant_rate
-    law = closed_form(component.lifetime)
-    if not law or law.family not in ("expon", "weibull_min", "rayleigh") or (given := dict(law.parameters)).get("loc"):
+def weibull_of(law: Law) -> tuple[Value, Value] | None:
+    """The shape and the rate of a law whose chance of surviving is exp(-(rate t)^shape); None for any other law."""
+    if law.constant_rate is not None:
+        return ONE, law.constant_rate
+    form = closed_form(law.lifetime) if isinstance(law, Wear) else None
+    if (
+        not form
+        or form.family not in ("expon", "weibull_min", "rayleigh")
+        or (given := dict(form.parameters)).get("loc")
+    ):
         return None
     rate = 1 / given.get("scale", ONE)
-    return (2 * ONE, rate / sympy.sqrt(2)) if law.family == "rayleigh" else (given.get("c", ONE), rate)
+    return (2 * ONE, rate / sympy.sqrt(2)) if form.family == "rayleigh" else (given.get("c", ONE), rate)
 
 
 def exact_mean_life(tree: Tree, system: System, rates: Mapping[int, Value], shape: Value) -> Any:

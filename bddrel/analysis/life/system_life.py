@@ -15,17 +15,15 @@ from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.analysis.life.quadrature import integrate, over_all_time
 from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.diagram.tree import Tree
-from bddrel.model.ageing import system_at
+from bddrel.model.ageing import refuse_aged, refuse_switched, system_at
 from bddrel.model.component import Component
 from bddrel.model.distributions.batch import LifetimeBatch
-from bddrel.model.distributions.from_expressions import lifetime_of
 from bddrel.model.distributions.life_distribution import Horizon
-from bddrel.model.distributions.lifetimes import ClosedForm, lifetime_key
-from bddrel.model.laws.mission import ages, crossings, refuse_aged, refuse_switched
+from bddrel.model.laws.law import FIXED, Move, crossings
 from bddrel.model.laws.transitions import Transitions
 from bddrel.model.system import System
 from bddrel.model.weights import filled, require, symbolic_components
-from bddrel.support.errors import InputError, listing, warn
+from bddrel.support.errors import InputError, brief, listing, located, warn
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import ONE, ZERO, Value
 from bddrel.support.numbers import exact as exact_number
@@ -41,8 +39,7 @@ def ageing_components(tree: Tree, system: System) -> dict[int, Component]:
     used = {i: system.components[i] for i in sorted(tree.variables.tolist())}
     refuse_aged(used.values())
     refuse_switched(used.values(), "a time to the first failure")
-    used |= {i: _with_a_lifetime(c) for i, c in used.items() if c.time_expression}
-    ageing = {i: c for i, c in used.items() if ages(c) and not c.time_expression}
+    ageing = {i: c if law is c.law else replace(c, law=law) for i, c in used.items() if (law := c.law.as_life())}
     fixed = [c for i, c in used.items() if i not in ageing]
     if missing := [c.name for c in fixed if not c.chances or (not ageing and ONE not in c.chances)]:
         raise InputError(
@@ -52,22 +49,8 @@ def ageing_components(tree: Tree, system: System) -> dict[int, Component]:
     return ageing
 
 
-def _with_a_lifetime(component: Component) -> Component:
-    assert component.time_expression
-    if not (law := lifetime_of(component.time_expression)):
-        return component
-    if isinstance(law, ClosedForm) and law.family == "expon":
-        return replace(component, time_expression=None, failure_rate=1 / law.parameters[0][1])
-    return replace(component, time_expression=None, lifetime=law, lifetime_key=lifetime_key(law))
-
-
-def is_repaired(component: Component) -> bool:
-    chain = component.transitions
-    return chain != chain.without_repair() if chain else component.mttr is not None
-
-
 def first_failure(tree: Tree, system: System, text: str, is_monotone: bool) -> Lifetime:
-    """While components are repaired."""
+    """The time to the first failure while components are repaired."""
     from bddrel.analysis.life.chain_life import ChainLife
     from bddrel.analysis.life.repair import ADVICE, Behaviour, chain_of
 
@@ -76,7 +59,7 @@ def first_failure(tree: Tree, system: System, text: str, is_monotone: bool) -> L
         component = ageing.get(i, system.components[i])
         new = (*[ZERO] * (component.arity - 1), ONE)
         behaviours[i] = (new, _moves(component)) if i in ageing else (component.chances or (), ())
-    if any(map(is_repaired, ageing.values())) and (tried := _tried_on_demand(tree, system, ageing)):
+    if any(c.law.is_repaired for c in ageing.values()) and (tried := _tried_on_demand(tree, system, ageing)):
         warn(
             f"{listing(system.names(tried), 3)} has only a p, so it is drawn once for all time, and not anew at each "
             "outage that it must cover; for the mean time between the outages that it fails to cover, ask "
@@ -97,46 +80,34 @@ def _tried_on_demand(tree: Tree, system: System, ageing: Container[int]) -> list
     return [i for i, holds in zip(fixed, holds_in(tree, states) if fixed else ()) if holds]
 
 
-def _moves(component: Component) -> tuple[tuple[int, int, Value], ...]:
-    if component.transitions:
-        return component.transitions.moves
-    if component.lifetime is not None and not component.repair_cycle:
-        raise InputError(
-            f"repair=True needs constant rates, but {listing([component.name])} has a lifetime; give it a "
-            "failure_rate instead, or leave out repair=True"
-        )
-    rate, mttr = component.repair_cycle or (component.constant_rate, component.mttr)
-    if mttr == 0:
-        raise InputError(
-            f"{listing([component.name])} is repaired in no time; give an mttr above 0, or fix it with given()"
-        )
-    return ((1, 0, rate),) if mttr is None else ((0, 1, 1 / mttr), (1, 0, rate))
+def _moves(component: Component) -> tuple[Move, ...]:
+    with located(brief(component.name)):
+        return component.law.moves()
 
 
 def _unrepaired(component: Component) -> Component:
-    if component.transitions:
-        return replace(component, transitions=component.transitions.without_repair())
-    rate = component.constant_rate
-    rate = 1 / component.mttf if rate is None and component.lifetime is None else rate
-    return replace(component, chances=None, mttf=None, mttr=None, failure_rate=rate)
+    law = component.law.unrepaired()
+    return replace(component, chances=component.chances if law.has_long_run else None, law=law)
 
 
 class SystemLife(Lifetime):
-    """That of a monotone event when nothing is repaired."""
+    """The lifetime of a monotone event when nothing is repaired."""
 
     def __init__(self, tree: Tree, system: System, text: str) -> None:
         super().__init__()
         self._ageing = {i: _unrepaired(component) for i, component in ageing_components(tree, system).items()}
         self._tree, self._system, self._text = tree, system.changed(self._ageing), text
         self._fixed = [i for i in tree.variables.tolist() if i not in self._ageing]
-        self._has_symbols = any(component.ages_in_symbols for component in self._ageing.values())
+        self._has_symbols = any(component.law.has_symbols for component in self._ageing.values())
         self._has_symbols |= not symbolic_components(system, {}).isdisjoint(self._fixed)
-        self._chains: Mapping[int, Transitions] = {i: c.transitions for i, c in self._ageing.items() if c.transitions}
+        self._chains: Mapping[int, Transitions] = {
+            i: c.law for i, c in self._ageing.items() if isinstance(c.law, Transitions)
+        }
         self._plain = [i for i in self._ageing if i not in self._chains]
 
     @cached_property
     def _laws(self) -> LifetimeBatch:
-        return LifetimeBatch(self._ageing[i] for i in self._plain)
+        return LifetimeBatch(self._ageing[i].law for i in self._plain)
 
     @property
     def _jumps(self) -> list[float]:  # type: ignore[override]
@@ -157,7 +128,7 @@ class SystemLife(Lifetime):
 
     @cached_property
     def _marks(self) -> list[float]:
-        spells = [1 / float(rate) for chain in set(self._chains.values()) for *_, rate in chain.moves if rate]
+        spells = [1 / float(rate) for chain in set(self._chains.values()) for *_, rate in chain.rates if rate]
         return self._laws.marks() + sorted(spells)[:: max(1, len(spells) - 1)]
 
     def _sides(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -194,8 +165,8 @@ class SystemLife(Lifetime):
             members.setdefault(chain, []).append(i)
         chances = {chain: chain.in_floats(times) for chain in members}
         steps = {
-            chain: crossings({(a, b): own[:, a] * float(rate) for a, b, rate in chain.moves}, own.shape[1])
-            for chain, own in chances.items()
+            chain: crossings({(a, b): rows[:, a] * float(rate) for a, b, rate in chain.rates}, rows.shape[1])
+            for chain, rows in chances.items()
         }
 
         def at(k: int) -> Any:
@@ -203,9 +174,9 @@ class SystemLife(Lifetime):
             report("Following time", k, len(times))
             weights, falls = self._weights.copy(), np.zeros_like(self._weights)
             weights[self._plain, :2], falls[self._plain, 1] = sides[:, rows, k].T, densities[rows, k]
-            for chain, own in members.items():
-                weights[own, : len(chain.capacities)] = chances[chain][k]
-                falls[own, : len(chain.capacities)] = [step[k] if np.ndim(step) else 0.0 for step in steps[chain]]
+            for chain, users in members.items():
+                weights[users, : len(chain.capacities)] = chances[chain][k]
+                falls[users, : len(chain.capacities)] = [step[k] if np.ndim(step) else 0.0 for step in steps[chain]]
             return answer(weights, falls)
 
         threads = thread_count() if self._tree.size > _THREADED else 1
@@ -234,7 +205,7 @@ class SystemLife(Lifetime):
         return weighing.answer(weighing.outcomes(self._tree)[FALSE if failure else TRUE])
 
     def _explain_endlessness(self) -> None:
-        """Only what has a chance of lasting for ever is named. What is sure to was surely meant."""
+        """Name the components that may last for ever. A component that is sure to last was surely meant to."""
         lasting = _uncertain(self._system, self._fixed)
         if not self._has_symbols:
             at_the_end = self._laws.at(np.array([math.inf]))[1][self._laws.rows, 0]
@@ -249,7 +220,7 @@ class SystemLife(Lifetime):
     def _exact_mean(self) -> Any:
         from bddrel.analysis.life.mean_life import exact_mean_life, weibull_of
 
-        laws = {i: law for i, component in self._ageing.items() if (law := weibull_of(component))}
+        laws = {i: law for i, component in self._ageing.items() if (law := weibull_of(component.law))}
         shapes = {shape for shape, rate in laws.values() if rate != 0}
         is_certain = all(ONE in (self._system.components[i].chances or ()) for i in self._fixed)
         if len(laws) < len(self._ageing) or len(shapes) > 1 or not is_certain:
@@ -258,7 +229,7 @@ class SystemLife(Lifetime):
         return exact_mean_life(self._tree, self._system, rates, next(iter(shapes), ONE))
 
     def _barlow_proschan(self, exact: bool) -> np.ndarray:
-        """By component. Those that have failed at time 0 are taken to have done so in a random order."""
+        """The share of each component. Failures at time 0 are taken to have come in a random order."""
         if exact or self._has_symbols:
             return self._exact_shares()
         shares = over_all_time(
@@ -280,7 +251,7 @@ class SystemLife(Lifetime):
         return np.asarray(shares)
 
     def _failing_shares(self, best: np.ndarray) -> float:
-        """The chance that it ends at all, having held with everything at its best."""
+        """The chance that the life ends at all, having held with everything at its best."""
         return float(self._side(np.array([math.inf]), True)[0] - evaluate(self._tree, best * 1.0, FLOATS)[FALSE])
 
     def _exact_shares(self) -> np.ndarray:
@@ -302,11 +273,10 @@ class SystemLife(Lifetime):
             ]
 
         used, later = self._tree.variables.tolist(), self._weighing_at(t)
-        first = {i: [later.answer(own).subs(t, 0) for own in later.weights[i, : arities[i] - 1]] for i in used}
-        partly = {i: [exact_number(part * own, "a chance") for own in row] for i, row in first.items()}
+        first = {i: [later.answer(weight).subs(t, 0) for weight in later.weights[i, : arities[i] - 1]] for i in used}
+        partly = {i: [exact_number(part * weight, "a chance") for weight in row] for i, row in first.items()}
         changed = {
-            i: replace(self._system.components[i], chances=(*row, 1 - sum(row)), origin="p")
-            for i, row in partly.items()
+            i: replace(self._system.components[i], chances=(*row, 1 - sum(row)), law=FIXED) for i, row in partly.items()
         }
         on_demand = endings(Weighing(self._system.changed(changed), used, symbolic=True), part)
         shares = np.full(len(arities), self._shown(ZERO, "importance"), object)

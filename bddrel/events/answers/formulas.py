@@ -11,12 +11,12 @@ from bddrel.analysis.evaluation.counting import Exact, failure_series, in_powers
 from bddrel.analysis.evaluation.weighing import exact_rows
 from bddrel.diagram.mdd import FALSE
 from bddrel.diagram.tree import Tree
-from bddrel.events.answers.base import Answers, flat_diagram
+from bddrel.events.answers.base import Answers
 from bddrel.model.symbols import own_symbols, state_symbols, symbol_called
 from bddrel.model.weights import exact_weights, find_two_state, overrides, symbolic_components, two_state_links
 from bddrel.subjects.structures.logic import AtLeast, negation
-from bddrel.subjects.structures.structure import Structure
-from bddrel.subjects.structures.view import Given
+from bddrel.subjects.structures.structure import Structure, flat_diagram
+from bddrel.subjects.structures.structure_view import StructureView
 from bddrel.support.errors import InputError, brief, listing, many, one_of
 from bddrel.support.numbers import is_sympy, to_sympy, whole
 from bddrel.support.types import Name, Overrides
@@ -336,7 +336,7 @@ class FormulaAnswers(Answers):
         2*p**4 - 4*p**3 + 2*p**2
         """
         i = self._system.find(name)
-        up, down = (Given(self._structure, {i: state}) for state in (self._system.arities[i] - 1, 0))
+        up, down = (StructureView.given(self._structure, {i: state}) for state in (self._system.arities[i] - 1, 0))
         gains, losses = (AtLeast(2, [a, negation(b)]) for a, b in ((up, down), (down, up)))
         rise = self._written(gains, form, p, limit)
         if self._structure.monotone or losses.diagram().root == FALSE:
@@ -422,8 +422,8 @@ class FormulaAnswers(Answers):
             diagram = flat_diagram(structure)
             return expression(diagram, self._symbolic_weights(diagram.variables.tolist(), p), form, limit)
 
-        has_own = p is not None or symbolic_components(self._system, {})
-        if form != "expanded" and not (has_own and form in ("compact", "nested")):
+        has_values = p is not None or symbolic_components(self._system, {})
+        if form != "expanded" and not (has_values and form in ("compact", "nested")):
             return searched()
         weights = self._symbolic_weights(structure.tree().variables.tolist(), p)
         if form == "expanded":

@@ -12,8 +12,9 @@ from bddrel.analysis.state_pairs import can_fall
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import Answers
 from bddrel.model.weights import find_two_state, float_weights, require, symbolic_components, two_state_links
-from bddrel.questions.simulation import generator, simulate
-from bddrel.subjects.narrowing import Bounds, Estimate, tighten
+from bddrel.questions.prepared import prepare
+from bddrel.questions.simulation import Estimate, generator, simulate
+from bddrel.subjects.narrowing import Bounds, narrowed
 from bddrel.support.errors import InputError, brief, warn
 from bddrel.support.numbers import amount, chance, is_sympy, whole
 from bddrel.support.types import Number, Overrides, RandomVariable
@@ -70,7 +71,7 @@ class NumericAnswers(Answers):
                 return boxed([self.probability(value, exact) for value in values])
             down, up = (np.array([row], float) for row in ([1 - value for value in values], values))
             return self._at_points([two_state_links(self._system)], down, up)
-        return self._sides(p, exact, [TRUE])[0]
+        return prepare(self._structure, p, exact).answers([TRUE])[0]
 
     def bounds(self, rel_gap: float = 0.01, seconds: float | None = None, p: Overrides = None) -> Bounds:
         """Guaranteed lower and upper bounds, for an event that is too large to answer exactly.
@@ -101,7 +102,11 @@ class NumericAnswers(Answers):
         >>> found.lower <= 0.97848 <= found.upper
         True
         """
-        return tighten(self._structure, float_weights(self._system, p), float(amount(rel_gap, "rel_gap")), seconds)
+        return narrowed(
+            self._structure.narrowing(prepare(self._structure, p).float_weights()),
+            float(amount(rel_gap, "rel_gap")),
+            seconds,
+        )
 
     def estimate(
         self, samples: int = 100_000, seed: int | None = 0, confidence: float = 0.95, p: Overrides = None
@@ -118,7 +123,7 @@ class NumericAnswers(Answers):
         seed
             The same seed gives the same draws; None gives new ones.
         confidence
-            That of the interval.
+            The confidence of the interval.
         p
             One p for all two-state links, or ``{name: p}``, in place of their own.
 
@@ -139,7 +144,8 @@ class NumericAnswers(Answers):
         True
         """
         level = float(chance(confidence, "confidence", symbolic=False))
-        return simulate(self._structure, float_weights(self._system, p), whole(samples, "samples", 1), seed, level)
+        weights = prepare(self._structure, p).float_weights()
+        return simulate(self._structure, weights, whole(samples, "samples", 1), seed, level)
 
     def probability_range(
         self, p: Sequence[Number] | Mapping[Any, Sequence[Number]], *, exact: bool = False
@@ -227,7 +233,7 @@ class NumericAnswers(Answers):
         weights, column = float_weights(self._system), np.full(len(self._system.components), -1)
         for row, members in enumerate(groups):
             column[members] = row
-        tree = self._folded(varied=set(np.flatnonzero(column >= 0).tolist()))
+        tree = prepare(self._structure, varied=set(np.flatnonzero(column >= 0).tolist())).tree
         require(self._system, weights, tree.variables[column[tree.variables] < 0])
         if len(tree.variables) and (column[tree.variables] < 0).all():
             warn(f"p changes nothing: {self._structure.text} depends on no two-state link that it sets")

@@ -11,7 +11,9 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import Answers
 from bddrel.model.changes import Changes
-from bddrel.model.weights import Chances, exact_weights, filled, find_two_state, require, two_state_links
+from bddrel.model.laws.law import Chances
+from bddrel.model.weights import exact_weights, filled, find_two_state, require, two_state_links
+from bddrel.questions.prepared import prepare
 from bddrel.questions.target import compare
 from bddrel.support.errors import InfeasibleError, InputError, brief, located, many, one_of
 from bddrel.support.limits import checkpoint
@@ -79,7 +81,7 @@ class RequirementAnswers(Answers):
         chosen = two_state_links(system) if names is None else [find_two_state(system, n) for n in many("names", names)]
         if not chosen:
             raise InputError("there is no two-state link to set; name some components")
-        tree, changes = self._folded(varied=set(chosen)), Changes(system)
+        tree, changes = prepare(self._structure, varied=set(chosen)).tree, Changes(system)
         used, (scale, worst, best) = set(tree.variables.tolist()), _SCALES[parameter]
         kinds = {i: system.components[i].new.renamed(None) for i in chosen if i in used}
         require(system, filled(system, {}), sorted(used.difference(chosen)))
@@ -132,7 +134,7 @@ def _past_floats(parameter: str) -> InputError:
 
 
 def _first_at_which(holds: Callable[[float], bool]) -> float:
-    """By halving, which needs no float for the chances."""
+    """The least point at which a test holds, found by halving, which needs no float for the chances."""
     low, high = -_FAR, _FAR
     for _ in range(60):
         low, high = (low, middle) if holds(middle := (low + high) / 2) else (middle, high)

@@ -12,12 +12,13 @@ from bddrel.analysis.cuts.minimal import minimal_sets
 from bddrel.analysis.evaluation.weighing import Weighing
 from bddrel.analysis.life.system_life import SystemLife
 from bddrel.events.answers.sets import SetAnswers
-from bddrel.events.answers.tables import by_component, frame, name_index, ranked
 from bddrel.model.component import is_flag
-from bddrel.model.weights import float_weights, overrides
+from bddrel.model.weights import overrides
 from bddrel.questions.importance_bounds import ImportanceBounds
-from bddrel.questions.prepared import without_the_impossible
-from bddrel.subjects.structures.view import At
+from bddrel.questions.prepared import PreparedEvent, prepare
+from bddrel.questions.tables import by_component, frame, name_index, ranked
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.view import timeless
 from bddrel.support.errors import InputError, brief, listing, many, one_of, warn
 from bddrel.support.numbers import amount, has_symbols
 from bddrel.support.threads import side_by_side
@@ -66,19 +67,22 @@ class SensitivityAnswers(SetAnswers):
         wanted = list(measure.DEFAULT_MEASURES) if measures is None else many("measures", measures)
         for name in wanted or [None]:
             one_of("a measure", name, measure.MEASURES)
-        by_structure = "structural" in wanted and (measures is not None or self._has_structure_in_reach(p))
+        question = prepare(self._structure, p, exact)
+        by_structure = "structural" in wanted and (measures is not None or _has_structure_in_reach(question))
         arities, by_chance = self._system.arities, not set(wanted) <= {"structural", "barlow_proschan"}
         over_time = {"barlow_proschan": self._barlow_proschan(p, exact)} if "barlow_proschan" in wanted else {}
         if set(wanted) == over_time.keys():
             return by_component(self._system, over_time, wanted[0])
-        tree = self._tree if by_structure else self._folded(p, turned=self._to_turn(wanted, p))
-        weighing = self._weighing(tree, p, exact) if by_chance else Weighing(self._system, (), exact=exact)
+        question = question.unfolded() if by_structure else question.turning(_to_turn(question, wanted))
+        tree, weighing = question.tree, question.weighing() if by_chance else Weighing(self._system, (), exact=exact)
 
         def by_probability() -> dict[str, np.ndarray]:
             given = weighing.for_ratios(tree)
             columns = measure.probabilistic(weighing.weights, given, arities, wanted)
             if "fussell_vesely" in wanted:
-                columns["fussell_vesely"] = self._fussell_vesely(weighing.weights, given.total_false, p)
+                columns["fussell_vesely"] = self._fussell_vesely(
+                    weighing.weights, given.total_false, question.possible()
+                )
             return columns
 
         jobs = [by_probability] * by_chance
@@ -93,26 +97,10 @@ class SensitivityAnswers(SetAnswers):
     def _barlow_proschan(self, p: Overrides, exact: bool) -> np.ndarray:
         if p is not None:
             raise InputError("barlow_proschan follows the lifetimes, so p has no meaning for it; leave p out")
-        event: Any = type(self)(self._structure.inner) if isinstance(self._structure, At) else self  # type: ignore[call-arg]
+        event: Any = self if (inner := timeless(self._structure)) is self._structure else type(self)(inner)  # type: ignore[call-arg]
         life = event._life("barlow_proschan", None)
         assert isinstance(life, SystemLife)
         return life._barlow_proschan(exact)
-
-    def _has_structure_in_reach(self, p: Overrides) -> bool:
-        """The structural measure heeds no probability, so nothing can be folded for it."""
-        structure = self._structure
-        if not structure.folded(self._certain(p)).states or structure.compiles_within(structure.patience):
-            return True
-        warn(
-            "the structural measure is left empty: it needs all that certain components switch off, which is too "
-            "large to compile in passing; name those that you want in measures=, with or without it",
-        )
-        return False
-
-    def _to_turn(self, measures: Iterable[str], p: Overrides) -> list[int]:
-        """Some measures are known for a component that is sure to be at its best."""
-        every = not set(measures) <= {"criticality", "improvement", "rrw", "fussell_vesely"}
-        return [i for i, state in self._certain(p).items() if every or state < self._system.arities[i] - 1]
 
     def importance_bounds(
         self, rel_gap: float = 0.01, seconds: float | None = None, *, p: Overrides = None
@@ -144,7 +132,7 @@ class SensitivityAnswers(SetAnswers):
         [0.08019, 0.08019]
         """
         gap = float(amount(rel_gap, "rel_gap"))
-        found = ImportanceBounds(self._structure, float_weights(self._system, p), gap, seconds)
+        found = ImportanceBounds(prepare(self._structure, p), gap, seconds)
         columns = {"lower": found.lower + 0.0, "upper": found.upper + 0.0}
         proved = np.maximum(0.0, np.maximum(found.lower, -found.upper)) + (found.upper - found.lower) * 1e-6
         table = by_component(self._system, columns | {"proved": proved}, "proved").drop(columns="proved")
@@ -181,8 +169,8 @@ class SensitivityAnswers(SetAnswers):
         """
         import pandas as pd
 
-        weighing = self._weighing(tree := self._folded(p, turned=self._system.fallible), p, exact)
-        chances, given = weighing.weights.copy(), weighing.conditionals(tree)
+        weighing = (question := prepare(self._structure, p, exact, turned=self._system.fallible)).weighing()
+        chances, given = weighing.weights.copy(), weighing.conditionals(question.tree)
         chances[~(chances != 0).any(axis=1)] = math.nan
         # An index cannot tell True from 1, so beside capacities two states are 0 and 1 too.
         numbered = any(c.capacities and c.capacities[-1] for c in self._system.components)
@@ -218,7 +206,7 @@ class SensitivityAnswers(SetAnswers):
         Returns
         -------
         pandas.DataFrame
-            It is square and symmetric.
+            The table is square and symmetric.
 
         Raises
         ------
@@ -232,9 +220,9 @@ class SensitivityAnswers(SetAnswers):
         -0.972
         """
         chosen = self._system.fallible if names is None else list(map(self._system.find, many("names", names)))
-        tree = self._folded(p, varied=set(chosen))
-        weighing, index = self._weighing(tree, p, exact), name_index(self._system.names(chosen))
-        cells = measure.joint(tree, weighing.weights, weighing.arithmetic, self._system.arities, chosen)
+        question = prepare(self._structure, p, exact, varied=set(chosen))
+        weighing, index = question.weighing(), name_index(self._system.names(chosen))
+        cells = measure.joint(question.tree, weighing.weights, weighing.arithmetic, self._system.arities, chosen)
         return frame(weighing.answers(cells), index, index)
 
     def improvements(
@@ -275,9 +263,9 @@ class SensitivityAnswers(SetAnswers):
         chosen, arities = [self._system.find(name) for name in costs], self._system.arities
         improved = overrides(self._system, {name: p for name, p in targets.items() if p != 1})
         prices = [amount(cost, f"the cost of {brief(name)}", symbolic=True) for name, cost in costs.items()]
-        tree = self._folded(turned=chosen)
-        weighing = self._weighing(tree, None, exact, [*prices, *(down for down, _ in improved.values())])
-        weights, given = weighing.weights, weighing.conditionals(tree)
+        question = prepare(self._structure, exact=exact, turned=chosen)
+        weighing = question.weighing([*prices, *(down for down, _ in improved.values())])
+        weights, given = weighing.weights, weighing.conditionals(question.tree)
         perfect = measure.probabilistic(weights, given, arities, ("birnbaum", "improvement"))
         gain, price = perfect["improvement"][chosen], weighing.numbers(prices)
         for row, i in enumerate(chosen):
@@ -315,8 +303,8 @@ class SensitivityAnswers(SetAnswers):
         >>> br.connected(bridge, ["s", "t"]).diagnosis().round(3).to_dict()
         {'sa': 0.544, 'sb': 0.544, 'at': 0.544, 'bt': 0.544, 'ab': 0.168}
         """
-        weighing = self._weighing(tree := self._folded(p), p, exact)
-        given, weights = weighing.for_ratios(tree), weighing.weights
+        weighing = (question := prepare(self._structure, p, exact)).weighing()
+        given, weights = weighing.for_ratios(question.tree), weighing.weights
         if given.total_false == 0:
             raise InputError(f"{self._structure.text} cannot fail, so there is nothing to diagnose")
         known = [i for i in np.flatnonzero((weights != 0).any(axis=1)).tolist() if i not in self._system.perfect]
@@ -324,9 +312,27 @@ class SensitivityAnswers(SetAnswers):
         down = down if weighing.exact else np.minimum(1.0, down)
         return ranked(self._system.names(known), {"down": down}, "down")["down"]
 
-    def _fussell_vesely(self, weights: np.ndarray, failure: Any, p: Overrides) -> np.ndarray:
-        diagram = self._two_state("fussell_vesely", without_the_impossible(self._structure, self._certain(p)))
+    def _fussell_vesely(self, weights: np.ndarray, failure: Any, possible: Structure) -> np.ndarray:
+        diagram = self._two_state("fussell_vesely", possible)
         shares = np.zeros(len(weights), weights.dtype)
         for i, chance in cut_unions(minimal_sets(diagram.dual()), diagram.variables.tolist(), weights):
             shares[i] = chance
         return measure.ratio(shares, np.full(len(shares), failure, shares.dtype), 0)
+
+
+def _has_structure_in_reach(question: PreparedEvent) -> bool:
+    """The structural measure heeds no probability, so nothing can be folded for it."""
+    structure = question.subject
+    if question.folded is structure or structure.compiles_within(structure.patience):
+        return True
+    warn(
+        "the structural measure is left empty: it needs all that certain components switch off, which is too "
+        "large to compile in passing; name those that you want in measures=, with or without it",
+    )
+    return False
+
+
+def _to_turn(question: PreparedEvent, measures: Iterable[str]) -> list[int]:
+    """The certain components whose gains are needed. Some measures are known for one that is sure to be at its best."""
+    every = not set(measures) <= {"criticality", "improvement", "rrw", "fussell_vesely"}
+    return [i for i, state in question.certain.items() if every or state < question.system.arities[i] - 1]

@@ -11,22 +11,16 @@ import numpy as np
 
 from bddrel.analysis.evaluation.weighing import Weighing
 from bddrel.analysis.life.lifetime import Lifetime
-from bddrel.analysis.life.system_life import SystemLife, ageing_components, first_failure, is_repaired
+from bddrel.analysis.life.system_life import SystemLife, ageing_components, first_failure
 from bddrel.analysis.state_pairs import switching_rate
 from bddrel.diagram.mdd import FALSE, TRUE
-from bddrel.diagram.tree import Tree
-from bddrel.events.answers.base import Answers, flat_diagram
-from bddrel.model.laws.mission import (
-    ages,
-    crossings,
-    long_run_flows,
-    refuse_aged,
-    refuse_switched,
-    warn_of_unused_chances,
-)
+from bddrel.events.answers.base import Answers
+from bddrel.model.ageing import refuse_aged, refuse_switched, warn_of_unused_chances
+from bddrel.model.laws.law import crossings
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
-from bddrel.questions.prepared import folded_tree
+from bddrel.questions.prepared import PreparedEvent, prepare
+from bddrel.subjects.structures.structure import flat_diagram
 from bddrel.support.errors import InputError, brief, listing, warn
 from bddrel.support.html import Typeset
 from bddrel.support.numbers import ONE, ZERO, Value, amount
@@ -47,7 +41,7 @@ class Availability(Typeset):
     failure_frequency : float
         How often it stops holding.
     mean_uptime, mean_outage : float
-        Those shares over the frequency.
+        Those two shares, each divided by the frequency.
     downtime_per_year : float
         The time in a year that it does not hold.
     """
@@ -74,13 +68,13 @@ def year_length(system: System, year: Any) -> Value:
 
 
 def flows_of(system: System, used: Iterable[int], may_be_fixed: bool) -> dict[int, dict[tuple[int, int], Value]]:
-    """How often each of these goes from one state to another. One that has only a p may keep its state for ever."""
+    """How often each component goes from one state to another. With ``may_be_fixed``, some may keep their state."""
     components = {i: system.components[i] for i in used}
     refuse_aged(components.values())
-    flows = {i: long_run_flows(component) for i, component in components.items()}
+    flows = {i: component.law.flows() for i, component in components.items()}
     may_be_fixed &= any(flows.values())
     still = (c for i, c in components.items() if not flows[i] and ONE not in (c.chances or ()))
-    if missing := [c.name for c in still if not may_be_fixed or not c.chances or ages(c)]:
+    if missing := [c.name for c in still if not may_be_fixed or not c.chances or c.law.ages]:
         raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
     return flows
 
@@ -96,15 +90,6 @@ def mean_spell(share: Any, frequency: Any) -> Any:
 
 
 class TimeAnswers(Answers):
-    @property
-    def _constant(self) -> dict[int, int]:
-        """The components that are certain of their state at all times."""
-        return {i: state for i, state in self._certain().items() if not ages(self._system.components[i].new)}
-
-    @property
-    def _over_time(self) -> Tree:
-        return folded_tree(self._structure, self._constant)
-
     def _life(self, question: str, repair: bool | None) -> Lifetime:
         if repair not in (None, False, True):
             raise InputError(f"repair must be True or False, not {brief(repair)}")
@@ -112,9 +97,9 @@ class TimeAnswers(Answers):
             return life
         if not repair:
             self._require_monotone(question)
-        tree, system, text = self._over_time, self._system, self._structure.text
+        tree, system, text = prepare(self._structure, over_time=True).tree, self._system, self._structure.text
         warn_of_unused_chances((ageing := ageing_components(tree, system)).values())
-        repaired = [component.name for component in ageing.values() if is_repaired(component)]
+        repaired = [component.name for component in ageing.values() if component.law.is_repaired]
         if repair and (repaired or not self.is_monotone()):
             return self._lives.setdefault(True, first_failure(tree, system, text, self._structure.monotone))
         if repair is None and repaired:
@@ -266,28 +251,8 @@ class TimeAnswers(Answers):
         >>> round(pump.failure_frequency(), 6)
         0.01
         """
-        weighing, frequency = self._frequency(exact)
+        weighing, frequency = _frequency(prepare(self._structure, exact=exact, over_time=True))
         return weighing.answer(frequency)
-
-    def _frequency(self, exact: bool, *inputs: Value) -> tuple[Weighing, Any]:
-        flows = flows_of(self._system, used := sorted((tree := self._over_time).variables.tolist()), True)
-        weighing = self._weighing(
-            tree, None, exact, [*inputs, *(flow for own in flows.values() for flow in own.values())]
-        )
-        flows = {i: dict(zip(own, weighing.numbers(own.values()))) for i, own in flows.items()}
-        if not self._structure.monotone and not self._structure.antitone:
-            refuse_switched((self._system.components[i] for i in used), "an event that is not monotone")
-            diagram = flat_diagram(self._structure.folded(self._constant).structure)
-            return weighing, (switching_rate(diagram, weighing.weights, flows) + weighing.arithmetic.zero) / 2
-        gains, arities = weighing.conditionals(tree).gain, self._system.arities
-        frequency = sum(
-            gains[i, state] * flow
-            for i, own in flows.items()
-            for state, flow in enumerate(crossings(own, arities[i]))
-            if state
-        )
-        # The complement of a monotone event stops as often as it starts.
-        return weighing, abs(frequency) if not weighing.exact else frequency if self._structure.monotone else -frequency
 
     def availability(self, year: Number = YEAR, *, exact: bool = False) -> Availability:
         """Availability, failure frequency, mean outage and downtime.
@@ -295,7 +260,7 @@ class TimeAnswers(Answers):
         Parameters
         ----------
         year
-            Its length in your unit of time. By default that is the network's `time_unit`, or else hours.
+            The length of a year in your unit of time. By default that is the network's `time_unit`, or else hours.
         exact
             Give Fractions.
 
@@ -314,7 +279,29 @@ class TimeAnswers(Answers):
         >>> round(pump.availability().downtime_per_year)
         876
         """
-        weighing, frequency = self._frequency(exact, length := year_length(self._system, year))
-        up, down = weighing.outcomes(self._over_time)[[TRUE, FALSE]] if weighing.exact else self._sides()
+        question, length = prepare(self._structure, exact=exact, over_time=True), year_length(self._system, year)
+        weighing, frequency = _frequency(question, length)
+        up, down = weighing.outcomes(question.tree)[[TRUE, FALSE]] if weighing.exact else question.answers()
         spells = (mean_spell(share, frequency) for share in (up, down))
         return Availability(*map(weighing.answer, (up, down, frequency, *spells, down * weighing.number(length))))
+
+
+def _frequency(question: PreparedEvent, *inputs: Value) -> tuple[Weighing, Any]:
+    """How often the event stops holding, and the weighing in which that is given."""
+    structure, system, used = question.subject, question.system, sorted(question.tree.variables.tolist())
+    flows = flows_of(system, used, True)
+    weighing = question.weighing([*inputs, *(flow for moves in flows.values() for flow in moves.values())])
+    flows = {i: dict(zip(moves, weighing.numbers(moves.values()))) for i, moves in flows.items()}
+    if not structure.monotone and not structure.antitone:
+        refuse_switched((system.components[i] for i in used), "an event that is not monotone")
+        changes = switching_rate(flat_diagram(question.folded), weighing.weights, flows)
+        return weighing, (changes + weighing.arithmetic.zero) / 2
+    gains = weighing.conditionals(question.tree).gain
+    frequency = sum(
+        gains[i, state] * flow
+        for i, moves in flows.items()
+        for state, flow in enumerate(crossings(moves, system.arities[i]))
+        if state
+    )
+    # The complement of a monotone event stops as often as it starts.
+    return weighing, abs(frequency) if not weighing.exact else frequency if structure.monotone else -frequency

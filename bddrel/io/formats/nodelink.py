@@ -16,6 +16,7 @@ from bddrel.io.formats.pandapower import read_pandapower, tables_in_json
 from bddrel.io.numerals import Numerals, strict_number
 from bddrel.io.symbols import declarations, symbol_of
 from bddrel.model.devices import FITTINGS
+from bddrel.model.laws.transitions import Transitions
 from bddrel.model.network import group_records, stated_demands
 from bddrel.model.system import Record, System
 from bddrel.support.errors import InputError, brief, located, many
@@ -158,7 +159,7 @@ def json_text(system: System) -> str:
     symbols = declarations([*nodes, *links, *groups, *system.units])
     is_third = symbols or system.perfect or system.units or system.demands or system.one_way or system.devices
     has_kinds = any("source_kind" in own for own in system.supply.values())
-    has_transitions = any(component.transitions for component in system.components)
+    has_transitions = any(isinstance(component.law, Transitions) for component in system.components)
     version = 3 if is_third or has_kinds or has_transitions else 2 if system.time_unit or system.supply else 1
     graph: dict[str, Any] = {"bddrel_format": version, "risk_groups": [_item(group, id=group.key) for group in groups]}
     graph |= {"time_unit": system.time_unit} if system.time_unit else {}

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.model.component import Component
 from bddrel.model.distributions.life_distribution import Horizon, LifeDistribution, whole_steps
 from bddrel.model.distributions.lifetimes import in_numbers, is_standard
 from bddrel.model.distributions.tails import Tail
@@ -20,22 +19,22 @@ _MOST_MARKS = 60  # Panel edges from the lifetimes. Each costs a panel of quadra
 
 
 class LifetimeBatch:
-    """``rows`` tells each component's row in what `at` gives. Equal laws share one."""
+    """Each law is `Wear`, or has a constant rate. ``rows`` tells its row in what `at` gives; equal laws share a row."""
 
-    def __init__(self, components: Iterable[Component]) -> None:
+    def __init__(self, laws: Iterable[Any]) -> None:
         known: dict[Any, int] = {}
         self.rates: dict[int, float] = {}
-        self.own: dict[int, LifeDistribution] = {}
+        self.others: dict[int, LifeDistribution] = {}
         members: dict[Any, dict[int, Any]] = {}
         self.rows = []
-        for component in components:
-            law = None if component.lifetime is None else in_numbers(component.lifetime)
-            key = float(component.constant_rate) if law is None else component.lifetime_key
+        for given in laws:
+            law = in_numbers(given.lifetime) if given.constant_rate is None else None
+            key = float(given.constant_rate) if law is None else given.lifetime_key
             self.rows.append(row := known.setdefault(key, len(known)))
             if law is None:
                 self.rates[row] = key
             elif isinstance(law, LifeDistribution):
-                self.own[row] = law
+                self.others[row] = law
             else:
                 members.setdefault(type(law.dist) if is_standard(law) and hasattr(law, "pdf") else row, {})[row] = law
         self.count, self.families = len(known), [_Family(laws) for laws in members.values()]
@@ -48,7 +47,7 @@ class LifetimeBatch:
             for family in self.families:
                 checkpoint()
                 down[family.rows], up[family.rows] = family.at(times)
-        for row, law in self.own.items():
+        for row, law in self.others.items():
             down[row], up[row] = law._sides(times)
         return down, up
 
@@ -60,18 +59,20 @@ class LifetimeBatch:
                 if not hasattr(family.laws[0], "pdf"):
                     raise InputError(f"the lifetime {family.laws[0].dist.name} has no density; use a continuous one")
                 found[family.rows] = np.nan_to_num(family.ask("pdf", times), posinf=np.inf)
-        for row, law in self.own.items():
+        for row, law in self.others.items():
             found[row] = law._density(times)
         return found
 
     @property
     def jumps(self) -> list[float]:
         discrete = (family.laws[0] for family in self.families if not hasattr(family.laws[0], "pdf"))
-        return [t for times in (*(law._jumps for law in self.own.values()), *map(_steps_of, discrete)) for t in times]
+        return [
+            t for times in (*(law._jumps for law in self.others.values()), *map(_steps_of, discrete)) for t in times
+        ]
 
     @property
     def horizons(self) -> list[Horizon]:
-        return [horizon for law in self.own.values() for horizon in law._horizons]
+        return [horizon for law in self.others.values() for horizon in law._horizons]
 
     def marks(self) -> list[float]:
         """R(t) bends sharply only where some lifetime starts, ends or has its bulk."""
@@ -80,12 +81,12 @@ class LifetimeBatch:
             shares = np.array([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9])
             bulk = {t for family in self.families for t in family.ask("ppf", shares).ravel().tolist() if t == t}
         spells = sorted(1 / rate for rate in self.rates.values() if rate)
-        marks = sorted(bulk.union(spells[:1], spells[-1:], *(law._marks for law in self.own.values())))
+        marks = sorted(bulk.union(spells[:1], spells[-1:], *(law._marks for law in self.others.values())))
         return [*ends, *self.jumps, *marks[:: 1 + len(marks) // _MOST_MARKS], *marks[-1:]]
 
 
 class _Family:
-    """LifetimeBatch of one kind, which SciPy evaluates together."""
+    """Lifetimes of one kind, which SciPy evaluates together."""
 
     def __init__(self, laws: dict[int, Any]) -> None:
         self.rows, self.laws = list(laws), list(laws.values())

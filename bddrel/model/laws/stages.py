@@ -2,28 +2,81 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from bddrel.model.component import Component
 from bddrel.model.laws.chains import Transient
-from bddrel.support.errors import InputError, brief
+from bddrel.model.laws.derivatives import numeric_derivative
+from bddrel.model.laws.law import Chances, Flows, Law, Slope
+from bddrel.model.laws.rates import ConstantRates
+from bddrel.support.errors import InputError
 from bddrel.support.numbers import Value, exact, is_sympy, to_sympy
 
+STAGES = ("faulted", "isolated", "working")  # As users write the states. False stands for the second.
 _INSTANT = 1e-250  # The rate of a shorter stage would overflow.
 
 
-def staged(component: Component, switching_time: Value) -> Component:
-    assert component.repair_cycle
-    chances = long_run(*component.repair_cycle, switching_time)
-    return replace(component, chances=chances, multistate=True, switching=switching_time)
+@dataclass(frozen=True, eq=False)
+class Stages(Law):
+    rates: ConstantRates
+    time_to_isolate: Value
+
+    @property
+    def cycle(self) -> tuple[Value, Value]:
+        assert self.rates.cycle
+        return self.rates.cycle
+
+    @property
+    def is_repaired(self) -> bool:
+        return True
+
+    @property
+    def switching_time(self) -> Value:
+        return self.time_to_isolate
+
+    def attributes(self) -> dict[str, Any]:
+        """The switching time belongs to the supply, and is no attribute."""
+        return self.rates.attributes()
+
+    def chances(self, t: Value, in_symbols: bool = False) -> Chances:
+        if t == math.inf:
+            return _long_run(*self.cycle, self.switching_time)
+        if any(map(is_sympy, (t, self.switching_time, *self.cycle))):
+            raise InputError("with a switching time, it has no formula in time; ask in numbers, or without t")
+        down = list(map(Fraction, _transient(*self.cycle, self.switching_time, t)))
+        return (*down, 1 - sum(down))
+
+    def slopes(self, t: Value, exactly: bool) -> list[Slope]:
+        """Each parameter moves both faulted and isolated."""
+        given = [*self.cycle, self.switching_time]
+
+        def by_differences(state: int, k: int) -> float:
+            floats = list(map(float, given))
+            return numeric_derivative(
+                lambda x: _transient(*floats[:k], x, *floats[k + 1 :], float(t))[state], floats[k]
+            )
+
+        is_long_run = t is None or t == math.inf
+        rows = _long_run_slopes(*given) if is_long_run else [[by_differences(s, k) for k in range(3)] for s in (0, 1)]
+        return [
+            slope
+            for state, (by_rate, by_mttr, by_time) in enumerate(rows)
+            for slope in (
+                *self.rates.as_stated(state, by_rate, by_mttr),
+                Slope(state, "switching_time", self.switching_time, by_time),
+            )
+        ]
+
+    def flows(self) -> Flows:
+        """Only failure and repair are told apart."""
+        return {(2 * a, 2 * b): flow for (a, b), flow in self.rates.flows().items()}
 
 
-def long_run(rate: Value, mttr: Value, switching_time: Value) -> tuple[Value, ...]:
+def _long_run(rate: Value, mttr: Value, switching_time: Value) -> Chances:
     faulted = _least(switching_time, mttr)
     return tuple(exact(share / (1 + rate * mttr), "a chance") for share in (rate * faulted, rate * (mttr - faulted), 1))
 
@@ -36,21 +89,8 @@ def _least(a: Value, b: Value) -> Value:
     return min(a, b)
 
 
-def at_time(component: Component, t: Value) -> tuple[Value, ...]:
-    """Having started new."""
-    assert component.repair_cycle
-    if t == math.inf:
-        return long_run(*component.repair_cycle, component.switching)
-    if any(map(is_sympy, (t, component.switching, *component.repair_cycle))):
-        raise InputError(
-            f"with a switching time, {brief(component.name)} has no formula in time; ask in numbers, or without t"
-        )
-    down = list(map(Fraction, transient(*component.repair_cycle, component.switching, t)))
-    return (*down, 1 - sum(down))
-
-
 @lru_cache(maxsize=4096)
-def transient(rate: Value, mttr: Value, switching_time: Value, t: Value) -> tuple[float, float]:
+def _transient(rate: Value, mttr: Value, switching_time: Value, t: Value) -> tuple[float, float]:
     """The chances of faulted and isolated, where each stage takes an exponential time, however short."""
     spells = [float(spell) for spell in (min(switching_time, mttr), mttr - switching_time)]
     stages = [stage for stage, spell in enumerate(spells) if spell > _INSTANT]
@@ -62,7 +102,7 @@ def transient(rate: Value, mttr: Value, switching_time: Value, t: Value) -> tupl
     return float(chances[0]), float(chances[1])
 
 
-def long_run_slopes(rate: Any, mttr: Any, switching_time: Any) -> Iterator[tuple[Any, Any, Any]]:
+def _long_run_slopes(rate: Any, mttr: Any, switching_time: Any) -> Iterator[tuple[Any, Any, Any]]:
     """For faulted and then isolated: the slopes of its chance by the rate, the mttr and the switching time."""
     faulted, up = _least(switching_time, mttr), 1 / (1 + rate * mttr)
     if is_sympy(faulted) and faulted not in (switching_time, mttr):

@@ -1,14 +1,16 @@
-"""A link that moves between capacities at constant rates. It starts at its best."""
+"""A link that moves between capacities at constant rates, starting at its best."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bddrel.model.laws.chains import Transient, formulas_in_time, reward_until_exit
+from bddrel.model.laws.law import Chances, Flows, Law, Move, Slope
 from bddrel.support.errors import InputError, brief, listing
 from bddrel.support.interrupts import interruptible
 from bddrel.support.numbers import ONE, ZERO, Value, amount, exact, is_sympy, plain, to_sympy
@@ -17,11 +19,12 @@ from bddrel.support.walk import reached_from
 _MOST_IN_SYMBOLS = 8  # States, for a formula in time. With more it is a sum over roots that nobody can use.
 
 
-class Transitions(NamedTuple):
-    """``moves`` are (state, state, rate). State 0 is down, whether or not any move leads there."""
+@dataclass(frozen=True, eq=False)
+class Transitions(Law):
+    """State 0 is down, whether or not any move leads there."""
 
     capacities: tuple[Value, ...]
-    moves: tuple[tuple[int, int, Value], ...]
+    rates: tuple[Move, ...]
 
     @classmethod
     def of(cls, given: Any) -> "Transitions":
@@ -38,23 +41,39 @@ class Transitions(NamedTuple):
         moves = ((capacities.index(a), capacities.index(b), rate) for (a, b), rate in rates.items())
         return cls(capacities, tuple(sorted(moves)))
 
-    def stated(self) -> dict[tuple[Any, Any], Any]:
-        return {(plain(self.capacities[a]), plain(self.capacities[b])): plain(rate) for a, b, rate in self.moves}
+    def attributes(self) -> dict[str, Any]:
+        labels = list(map(plain, self.capacities))
+        return {"transitions": {(labels[a], labels[b]): plain(rate) for a, b, rate in self.rates}}
+
+    @property
+    def has_long_run(self) -> bool:
+        return True
+
+    @property
+    def is_repaired(self) -> bool:
+        return any(a < b for a, b, _ in self.rates)
 
     @property
     def has_symbols(self) -> bool:
-        return any(is_sympy(rate) for *_, rate in self.moves)
+        return any(is_sympy(rate) for *_, rate in self.rates)
 
-    def without_repair(self) -> "Transitions":
-        return self._replace(moves=tuple(move for move in self.moves if move[0] > move[1]))
+    def moves(self) -> tuple[Move, ...]:
+        return self.rates
+
+    def flows(self) -> Flows:
+        shares = long_run(self)
+        return {(a, b): shares[a] * rate for a, b, rate in self.rates}
+
+    def unrepaired(self) -> "Transitions":
+        return replace(self, rates=tuple(move for move in self.rates if move[0] > move[1]))
 
     def reached(self, start: int) -> list[int]:
-        """With the start first."""
-        return reached_from(start, lambda state: (b for a, b, rate in self.moves if a == state and rate != 0))
+        """The states that can be reached from one, with that state first."""
+        return reached_from(start, lambda state: (b for a, b, rate in self.rates if a == state and rate != 0))
 
     def matrix(self, dtype: type = object) -> np.ndarray:
         rates: np.ndarray = np.full((len(self.capacities),) * 2, ZERO).astype(dtype)
-        for a, b, rate in self.moves:
+        for a, b, rate in self.rates:
             rates[a, b] = rate
         return rates
 
@@ -62,7 +81,7 @@ class Transitions(NamedTuple):
         """The chances of the states, a row for each time."""
         return _transient(self).at(np.eye(len(self.capacities))[-1], times)
 
-    def at(self, t: Value, in_symbols: bool = False) -> tuple[Value, ...]:
+    def chances(self, t: Value, in_symbols: bool = False) -> Chances:
         if t == math.inf and len(ends := _closed_classes(self, self.reached(len(self.capacities) - 1))) == 1:
             return _shares(self, ends[0])
         if not (in_symbols or is_sympy(t) or self.has_symbols):
@@ -81,23 +100,26 @@ class Transitions(NamedTuple):
             )
         return tuple(exact(formula, "a chance") for formula in formulas)
 
-    def slopes(self, t: Value) -> Iterator[tuple[str, Value, list[Any]]]:
-        """Each rate's name and value, and the slope by it of each state's chance."""
-        for k, (a, b, rate) in enumerate(self.moves):
+    def slopes(self, t: Value, exactly: bool) -> list[Slope]:
+        """Each rate moves the chance of every state below the best."""
+        slopes = []
+        for k, (a, b, rate) in enumerate(self.rates):
             name = f"transitions[{plain(self.capacities[a])}>{plain(self.capacities[b])}]"
-            yield name, rate, (_long_run_slopes(self, k) if t == math.inf else self._slopes_at(k, t))
+            derivatives = _long_run_slopes(self, k) if t is None or t == math.inf else self._slopes_at(k, t)
+            slopes += [Slope(state, name, rate, derivative) for state, derivative in enumerate(derivatives[:-1])]
+        return slopes
 
     def changed(self, k: int, rate: Value) -> "Transitions":
-        return self._replace(moves=(*self.moves[:k], (*self.moves[k][:2], rate), *self.moves[k + 1 :]))
+        return replace(self, rates=(*self.rates[:k], (*self.rates[k][:2], rate), *self.rates[k + 1 :]))
 
     @interruptible
     def _slopes_at(self, k: int, t: Value) -> list[Any]:
-        a, b, rate = self.moves[k]
+        a, b, rate = self.rates[k]
         if is_sympy(t) or self.has_symbols:
             import sympy
 
             unknown = sympy.Dummy(positive=True)
-            return [to_sympy(own).diff(unknown).subs(unknown, rate) for own in self.changed(k, unknown).at(t)]
+            return [to_sympy(p).diff(unknown).subs(unknown, rate) for p in self.changed(k, unknown).chances(t)]
         from scipy.linalg import expm_frechet
 
         rates, push = self.matrix(float), np.zeros((len(self.capacities),) * 2)
@@ -107,7 +129,7 @@ class Transitions(NamedTuple):
 
 @lru_cache(maxsize=256)
 def long_run(chain: Transitions) -> tuple[Value, ...]:
-    ends = _closed_classes(chain, sorted({state for move in chain.moves for state in move[:2]}))
+    ends = _closed_classes(chain, sorted({state for move in chain.rates for state in move[:2]}))
     if len(ends) > 1:
         one, other = (listing(plain(chain.capacities[state]) for state in sorted(end)) for end in ends[:2])
         raise InputError(
@@ -119,12 +141,12 @@ def long_run(chain: Transitions) -> tuple[Value, ...]:
 
 def _closed_classes(chain: Transitions, states: list[int]) -> list[list[int]]:
     onward = {state: chain.reached(state) for state in states}
-    closed = (own for state, own in onward.items() if all(state in onward[other] for other in own))
-    return list({frozenset(own): own for own in closed}.values())
+    closed = (ahead for state, ahead in onward.items() if all(state in onward[other] for other in ahead))
+    return list({frozenset(members): members for members in closed}.values())
 
 
 def _shares(chain: Transitions, states: list[int]) -> tuple[Value, ...]:
-    """In proportion to the time in each state between two visits to the first."""
+    """The long-run chances, which are in proportion to the time in each state between two visits to the first."""
     rates = chain.matrix()[np.ix_(states, states)]
     if chain.has_symbols:
         from bddrel.symbolic.values import Atoms, shown
@@ -140,7 +162,7 @@ def _shares(chain: Transitions, states: list[int]) -> tuple[Value, ...]:
 @lru_cache(maxsize=256)
 def _long_run_slopes(chain: Transitions, k: int) -> list[Any]:
     """A share is a quotient of two linear functions of any one rate, so two more values of it give its slope."""
-    now, *later = (long_run(chain.changed(k, chain.moves[k][2] + step)) for step in range(3))
+    now, *later = (long_run(chain.changed(k, chain.rates[k][2] + step)) for step in range(3))
     if not chain.has_symbols:
         return [(b - a) * (c - a) / (2 * (c - b)) if a != b else ZERO for a, b, c in zip(now, *later)]
     from bddrel.symbolic.values import tidy

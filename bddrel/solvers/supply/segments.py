@@ -102,7 +102,7 @@ class Segments:
                 in_segments.setdefault(min(segments), []).append((i, False))
             elif links := frozenset(k for s in segments for k in (around if s < root else own).get(s, ())):
                 at_links.setdefault(links, []).append((i, False))
-            if self.with_faults and system.components[i].switching is not None:
+            if self.with_faults and system.components[i].is_staged:
                 faults.setdefault(touched(i, self.zones), []).append((i, True))
         entries, blocked = (self._entries(), self._blocked(faults)) if faults else ({}, {})
         for zones, members in faults.items():
@@ -168,7 +168,7 @@ class Segments:
 
     def least_state(self, member: Member) -> int:
         """At which a member is up. A faulted component takes out its segment too, so it may count as isolated."""
-        return 2 if self.system.components[member[0]].switching is not None and not member[1] else 1
+        return 2 if self.system.components[member[0]].is_staged and not member[1] else 1
 
     def states(self, states: np.ndarray) -> np.ndarray:
         plain = np.ones((len(states), len(self.members)), np.int32)
@@ -188,13 +188,13 @@ class Weighed:
         self.weights = np.zeros((len(segments.members), 2), weights.dtype)
         for k, members in watched(enumerate(segments.members)):
             down, up = 0 * one, one
-            for own_down, own_up in map(self._sides, members):
-                down, up = down + up * own_down, up * own_up
+            for member_down, member_up in map(self._sides, members):
+                down, up = down + up * member_down, up * member_up
             self.weights[k, 0], self.weights[k, 1] = down, up
 
     def _sides(self, member: Member) -> tuple[Any, Any]:
         (i, is_fault), row = member, self.rows[member[0]]
-        if is_fault or self.segments.system.components[i].switching is None:
+        if is_fault or not self.segments.system.components[i].is_staged:
             return row[0], sum(row[2:], row[1])
         return (row[1] / rest, row[2] / rest) if (rest := row[1] + row[2]) != 0 else (0 * self.one, self.one)
 

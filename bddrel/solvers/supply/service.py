@@ -68,6 +68,10 @@ class Service:
         plan = self._planned(self._problem(0))
         return (OneWayReach if plan.steps.one_way.any() else Reach)(plan, len(self.nodes))
 
+    @property
+    def is_planned(self) -> bool:
+        return "_reach" in vars(self)
+
     def is_in_reach(self) -> bool:
         try:
             return not self.nodes or bool(self._reach)
@@ -75,7 +79,7 @@ class Service:
             return False
 
     def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
-        """Of being cut off, or else supplied, for every node of the system."""
+        """The chance that each node of the system is cut off, or else that it is supplied."""
         require(self.system, weights, self.components)
         reached = self._reach.chances(weights, supplied) if self.nodes else np.zeros(0, weights.dtype)
         return self._for_all_nodes(reached, supplied)
@@ -127,7 +131,7 @@ class Service:
         return always, {place[v]: load for v, load in units.items() if v in place}
 
     def _guessing(self, variables: Iterable[int]) -> BranchDecomposition:
-        """It is kept for a second try, as with the step that was offered."""
+        """The decomposition in which these variables guess their nodes' fates, kept for a try with another step."""
         if (guessed := self._guessed.get(key := frozenset(variables))) is None:
             problem = self._problem(MARK | CUT_OFF)
             for variable in sorted(key):

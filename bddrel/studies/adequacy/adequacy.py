@@ -14,8 +14,8 @@ from bddrel.studies.adequacy.power_system import PowerSystem
 from bddrel.studies.adequacy.profile import Interval, ProfileBounds, over_hours
 from bddrel.subjects.metrics.metric import Metric
 from bddrel.subjects.metrics.operations import Maximum, Sum, scaled
-from bddrel.subjects.metrics.simple import Constant
-from bddrel.subjects.narrowing import Bounds, Narrowing, mean_bounds, tighten
+from bddrel.subjects.metrics.simple import Constant, Indicator
+from bddrel.subjects.narrowing import Bounds, MeanNarrowing, narrowed
 from bddrel.subjects.structures.flow import capacities_of
 from bddrel.subjects.structures.logic import negation
 from bddrel.support.errors import InputError, listing
@@ -77,7 +77,7 @@ class Adequacy:
         1.45
         """
         if self._power.has_lines:
-            return mean_bounds(self._shortfall(ONE).enclosures(self._weights()), _gap(rel_gap), seconds)
+            return narrowed(self._shortfall(ONE).narrowing(self._weights()), _gap(rel_gap), seconds)
         return self._summed([ONE], True, rel_gap, seconds)
 
     def lole(self, rel_gap: float = 0.01, seconds: float | None = None) -> Bounds:
@@ -164,14 +164,14 @@ class Adequacy:
 
     def _lolp_at(self, share: Fraction, rel_gap: float, seconds: float | None) -> Bounds:
         if self._power.has_lines:
-            return tighten(negation(self._power.served(share)), self._weights(), _gap(rel_gap), seconds)
+            return narrowed(negation(self._power.served(share)).narrowing(self._weights()), _gap(rel_gap), seconds)
         found = self._summed([share], False, rel_gap, seconds)
         lower, upper = max(0.0, found.lower), min(1.0, found.upper)
         return Bounds(lower, upper, found.converged, (max(0.0, (~found).lower), min(1.0, (~found).upper)))
 
     def _shortfall(self, share: Fraction) -> Metric:
         delivered = self._power.delivered(share)
-        load, nothing = (Constant(delivered.system, self._power.total * own) for own in (share, 0))
+        load, nothing = (Constant(delivered.system, self._power.total * part) for part in (share, 0))
         lacking = Maximum([Sum([load, scaled(delivered, -1)]), nothing])
         lacking.text = f"unserved({load.text})"
         return lacking
@@ -203,12 +203,9 @@ class Adequacy:
         ceiling = points * float(self._power.total) * (1 + 1e-15) if is_mean else np.ones(len(shares))
 
         def solve(level: int) -> Iterator[Interval]:
-            if is_mean:
-                yield from self._shortfall(shares[level]).enclosures(weights)
-                return
-            narrowing = Narrowing(negation(self._power.served(shares[level])), weights)
-            while not narrowing.is_final:
-                yield (found := narrowing.tighter()).lower, found.upper
+            share = shares[level]
+            metric = self._shortfall(share) if is_mean else Indicator(negation(self._power.served(share)))
+            return metric.enclosures(weights)
 
         def enclosures() -> Iterator[Interval]:
             yield over_hours(hours, np.zeros_like(ceiling), ceiling)
@@ -218,7 +215,7 @@ class Adequacy:
                     return
                 yield over_hours(hours, lower, upper)
 
-        return mean_bounds(enclosures(), gap, seconds)
+        return narrowed(MeanNarrowing(enclosures()), gap, seconds)
 
     def __repr__(self) -> str:
         power = self._power
@@ -229,3 +226,22 @@ class Adequacy:
 
 def _gap(rel_gap: float) -> float:
     return float(amount(rel_gap, "rel_gap"))
+
+
+def power_of(study: Adequacy) -> PowerSystem:
+    return study._power
+
+
+def profile_of(study: Adequacy) -> Sequence[Fraction]:
+    """Each hour's share of the loads; nothing if the study has no profile."""
+    return study._profile or ()
+
+
+def lolp_without_lines(study: Adequacy, shares: Sequence[Fraction]) -> np.ndarray:
+    """The loss of load probability from generation alone, at each of these shares of the loads."""
+    return next(study._generation_alone(shares, False))[0]
+
+
+def lolp_at(study: Adequacy, share: Fraction, rel_gap: float, seconds: float | None) -> Bounds:
+    """Bounds on the loss of load probability at this share of the loads."""
+    return study._lolp_at(share, rel_gap, seconds)

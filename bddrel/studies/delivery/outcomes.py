@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from bddrel.diagram.mdd import TRUE
-from bddrel.events.answers.base import exact_weighing
-from bddrel.events.answers.tables import frame
 from bddrel.events.distribution import Distribution
 from bddrel.events.makers.deliveries import Paths
 from bddrel.events.makers.performances import delivery_time
 from bddrel.events.performance import Performance
 from bddrel.graph.paths import find_groups
 from bddrel.model.network import Network, system_of
+from bddrel.questions.prepared import joint_weighing
+from bddrel.questions.tables import frame
 from bddrel.solvers.delivery.allocation import Request, make_request
 from bddrel.subjects.metrics.over_paths import Outcome, OverPaths, least_cost, most_demand
 from bddrel.subjects.structures.delivery import rule
@@ -189,7 +189,7 @@ def backup_gains(
     system, request = system_of(net), make_request(demand, time, budget, packet)
     path_groups = find_groups(system, many("groups", groups))
     rules = [rule(system, path_groups[:level], request, switch) for level in range(1, len(path_groups) + 1)]
-    if weighing := exact_weighing(rules, exact):
+    if weighing := joint_weighing(rules, exact):
         chances = [weighing.outcomes(structure.tree())[TRUE] for structure in rules]
         gains = [after - before for before, after in zip([0, *chances], chances)]
         columns: dict[str, Any] = {"reliability": weighing.answers(chances), "gain": weighing.answers(gains)}

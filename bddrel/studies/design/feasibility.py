@@ -10,8 +10,9 @@ from bddrel.model.weights import float_weights
 from bddrel.questions.target import compare
 from bddrel.studies.design.arrays import strengths_of
 from bddrel.studies.design.problem import Choice, Problem
-from bddrel.subjects.narrowing import enclosure, tighten
+from bddrel.subjects.narrowing import narrowed
 from bddrel.subjects.structures.connectivity import Connectivity
+from bddrel.subjects.structures.mass_narrowing import enclosure
 from bddrel.support.errors import InfeasibleError
 from bddrel.support.numbers import ONE, shown
 
@@ -102,7 +103,7 @@ def out_of_reach(problem: Problem, target: Fraction) -> InfeasibleError:
     mass = _glance(problem)
     best, reached = mass.probability, str(mass.probability)
     if mass.open:
-        bounds = tighten(problem.structure(problem.everything), float_weights(problem.system), 1e-9, 1.0)
+        bounds = narrowed(problem.structure(problem.everything).narrowing(float_weights(problem.system)), 1e-9, 1.0)
         best, reached = bounds.upper, f"between {bounds.lower} and {bounds.upper}"
     return InfeasibleError(
         f"the target {shown(target)} is out of reach: with every link built the reliability is {reached}; "

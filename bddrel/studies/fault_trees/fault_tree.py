@@ -8,14 +8,16 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from bddrel.analysis.cuts.family import Family
-from bddrel.events.answers.tables import frame, name_index, of_one_kind
-from bddrel.events.event import Event
+from bddrel.events.event import Event, structure_of
 from bddrel.model.component import is_flag
-from bddrel.model.laws.mission import ages
+from bddrel.model.laws.expression_law import ExpressionLaw
 from bddrel.model.laws.time_expression import TimeExpression
 from bddrel.model.network import system_of
 from bddrel.model.system import System, hashable
 from bddrel.model.weights import flags_of
+from bddrel.questions.cuts import likeliest_cuts_of, minimal_cuts_of
+from bddrel.questions.prepared import prepare
+from bddrel.questions.tables import frame, name_index, of_one_kind
 from bddrel.studies.fault_trees.gate_logic import SEQUENCE, Gate, GateTable, Inner, Outcome, circuit_of, inputs_first
 from bddrel.subjects.structures.gates import Gates, SharedCircuit
 from bddrel.subjects.structures.structure import Structure
@@ -176,8 +178,8 @@ class FaultTree:
         >>> sorted(map(sorted, tree.cuts()))
         [['a'], ['b'], ['c']]
         """
-        event = self.event(gate)
-        return event._minimal_cuts(event._structure.monotone)
+        structure = structure_of(self.event(gate))
+        return minimal_cuts_of(structure, structure.monotone)
 
     def likeliest_cuts(
         self, gate: Name | None = None, k: int = 10, t: float | None = None, *, exact: bool = False
@@ -202,8 +204,8 @@ class FaultTree:
         >>> tree.likeliest_cuts(k=1)
         [(frozenset({'b'}), 0.2)]
         """
-        event = self._at(self._chosen(gate), t)
-        return event._likeliest_cuts(k, None, event._structure.monotone, exact)
+        structure = structure_of(self._at(self._chosen(gate), t))
+        return likeliest_cuts_of(prepare(structure, exact=exact), k, structure.monotone)
 
     def sequences(self, t: Number | None = None, *, exact: bool = False) -> "pd.DataFrame":
         """The exact chance of each sequence of the event trees, given its initiating event.
@@ -227,7 +229,7 @@ class FaultTree:
         ['initiating_event', 'probability']
         """
         outcomes = self._outcomes
-        stated = [k for k, own in enumerate(outcomes) if own.has_frequency]
+        stated = [k for k, outcome in enumerate(outcomes) if outcome.has_frequency]
 
         def answers(exact: bool) -> list[Any]:
             chances = []
@@ -237,13 +239,13 @@ class FaultTree:
             return chances + [chances[k] * self._frequency(k, t, exact) for k in stated]
 
         cells = of_one_kind(answers, exact)
-        columns = {"initiating_event": [own.start for own in outcomes], "probability": cells[: len(outcomes)]}
+        columns = {"initiating_event": [outcome.start for outcome in outcomes], "probability": cells[: len(outcomes)]}
         if frequencies := dict(zip(stated, cells[len(outcomes) :])):
             columns["frequency"] = [frequencies.get(k, math.nan) for k in range(len(outcomes))]
         return frame(columns, name_index([outcome.name for outcome in outcomes]))
 
     def folded(self) -> "FaultTree":
-        """The same model with its flags, the events of chance 0 or 1, as house events.
+        """A copy of the model with its flags, the events of chance 0 or 1, as house events.
 
         Probabilities are the same. But the flags are in no cut, formula or table, and cannot be turned; so what they
         switch off is left out of every question.
@@ -281,10 +283,9 @@ class FaultTree:
     @cached_property
     def _waiting(self) -> set[int]:
         """The events that have a chance only at a time."""
-        return {i for i, component in enumerate(self._system.components) if not component.chances and ages(component)}
-
-    def _inputs(self, name: Name) -> tuple[Name, ...]:
-        return self._gates[name].inputs if name in self._gates else ()
+        return {
+            i for i, component in enumerate(self._system.components) if not component.chances and component.law.ages
+        }
 
     def _title(self, name: Name) -> Name:
         """A sequence's gate goes by the sequence's name."""
@@ -294,7 +295,7 @@ class FaultTree:
         """A gate of the same name comes first."""
         if not isinstance(name, str) or name in self._known:
             return None
-        found = [k for k, own in enumerate(self._outcomes) if name in (own.name, f"{own.start}/{own.name}")]
+        found = [k for k, end in enumerate(self._outcomes) if name in (end.name, f"{end.start}/{end.name}")]
         if len(found) > 1:
             full_names = listing(f"{self._outcomes[k].start}/{name}" for k in found)
             raise InputError(f"several initiating events lead to {brief(name)}; choose one of {full_names}")
@@ -330,7 +331,7 @@ class FaultTree:
         event = self._event(name)
         if t is not None:
             return event.at(t)
-        if self._waiting and (used := self._waiting.intersection(event._folded().variables.tolist())):
+        if self._waiting and (used := self._waiting.intersection(prepare(structure_of(event)).used)):
             raise InputError(f"the chance of {listing(self._system.names(sorted(used)))} depends on time; give t=")
         return event
 
@@ -353,7 +354,7 @@ class FaultTree:
         return sum(weight * chance for weight, chance in terms)
 
     def _frequency(self, sequence: int, t: Number | None, exact: bool) -> Any:
-        """That of its initiating event; None if the model gives none."""
+        """The frequency of the sequence's initiating event; None if the model gives none."""
         outcome = self._outcomes[sequence]
         if outcome.cause is not None:
             return (~self._at(outcome.cause, t)).probability(None, exact)
@@ -386,7 +387,7 @@ def _components(events: Mapping[Any, Any], places: Mapping[Name, str]) -> System
         raise
     timed = {system.index[name]: given for name, given in events.items() if isinstance(given, TimeExpression)}
     return system.changed(
-        {i: replace(system.components[i], time_expression=expression) for i, expression in timed.items()}
+        {i: replace(system.components[i], law=ExpressionLaw(expression)) for i, expression in timed.items()}
     )
 
 

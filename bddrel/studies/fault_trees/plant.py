@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from bddrel.analysis.importance import ratio
-from bddrel.events.answers.tables import of_one_kind, ranked
+from bddrel.events.event import structure_of
+from bddrel.questions.prepared import prepare
+from bddrel.questions.tables import of_one_kind, ranked
 from bddrel.studies.fault_trees.fault_tree import FaultTree
 from bddrel.studies.fault_trees.gate_logic import Outcome
 from bddrel.support.errors import InputError, brief, listing, located, many, unknown
@@ -167,12 +169,12 @@ class PlantRisk:
             _, model, number = self._sequences[k]
             rows = list(map(places.__getitem__, model._system.index))
             for weight, event in model._parts(number, self._t, exact):
-                weighing = event._weighing(tree := event._folded(turned=range(len(rows))), None, exact)
-                given, weight = weighing.conditionals(tree), weight * self._frequency(k, exact)
+                weighing = (question := prepare(structure_of(event), exact=exact, turned=range(len(rows)))).weighing()
+                given, weight = weighing.conditionals(question.tree), weight * self._frequency(k, exact)
                 gain = given.gain[:, 1]
-                own = np.stack([gain * weighing.weights[:, 0], gain, given.false[:, 0], given.false[:, 1]])
+                effects = np.stack([gain * weighing.weights[:, 0], gain, given.false[:, 0], given.false[:, 1]])
                 every = np.zeros_like(sums)
-                every[2:], every[:4, rows] = weighing.answer(given.total_false), weighing.answers(own)
+                every[2:], every[:4, rows] = weighing.answer(given.total_false), weighing.answers(effects)
                 sums += weight * every
         improvement, birnbaum, occurred, prevented, total = sums
         columns = {"share": ratio(improvement, total, 0), "birnbaum": birnbaum}
@@ -184,7 +186,7 @@ class PlantRisk:
         return f"<PlantRisk: {len(starts):,} initiating events, {len(self._sequences):,} sequences>"
 
     def _by_sequence(self, frequencies: Any) -> list[Any]:
-        """What the user gave, or None where the model says it."""
+        """For each sequence, the frequency that the user gave, or None where the model states it."""
         outcomes = [sequence.outcome for sequence in self._sequences]
         if frequencies is not None and not hasattr(frequencies, "items"):
             return [amount(frequencies, "frequencies", symbolic=True)] * len(outcomes)
@@ -195,7 +197,7 @@ class PlantRisk:
                 raise unknown("initiating event or event tree", name, known)
             given[name] = amount(value, f"the frequency of {brief(name)}", symbolic=True)
         stated = [given.get(outcome.start, given.get(outcome.tree)) for outcome in outcomes]
-        lacking = (own for own, value in zip(outcomes, stated) if value is None and not own.has_frequency)
+        lacking = (outcome for outcome, value in zip(outcomes, stated) if value is None and not outcome.has_frequency)
         if missing := dict.fromkeys(outcome.start for outcome in lacking):
             raise InputError(
                 f"no frequency for the initiating event {listing(missing)}; give each in frequencies=, by its name or "
@@ -256,4 +258,9 @@ class PlantRisk:
             start = self._sequences[k].outcome.start
             sums[start] = sums.get(start, 0) + chance
         totals = [total.expand() if is_sympy(total) else total for total in sums.values()]
-        return bool(totals) and all(getattr(own, "is_number", True) and abs(own - 1) < _ROUNDING for own in totals)
+        return bool(totals) and all(getattr(x, "is_number", True) and abs(x - 1) < _ROUNDING for x in totals)
+
+
+def is_exhaustive(risk: PlantRisk, end_state: str | None) -> bool:
+    """Whether the end state follows every initiating event for sure, so that no basic event has any importance."""
+    return risk._is_everything(end_state)

@@ -10,12 +10,12 @@ import numpy as np
 
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import TRUE
-from bddrel.events.answers.base import exact_weighing
-from bddrel.events.answers.tables import ranked
 from bddrel.events.makers.flows import find_ends
 from bddrel.model.network import Network, network_of, system_of
 from bddrel.model.system import System
 from bddrel.model.weights import symbolic_components
+from bddrel.questions.prepared import joint_weighing
+from bddrel.questions.tables import ranked
 from bddrel.questions.target import meets
 from bddrel.studies.flow.option_search import Choice, LinkOptions, OptionSearch
 from bddrel.subjects.structures.flow import Flow, capacities_of
@@ -98,7 +98,7 @@ def capacity_gains(
     system, masses = question.system, []
     flows = (question.flow(extras) for extras in [{}, *({link: added} for link in system.links)])
     kept = list(flows) if exact or symbolic_components(system, {}) else []
-    if kept and (weighing := exact_weighing(kept, exact)):
+    if kept and (weighing := joint_weighing(kept, exact)):
         now, *after = (weighing.outcomes(structure.tree())[TRUE] for structure in kept)
         answers = {"gain": weighing.answers(chance - now for chance in after), "reliability": weighing.answers(after)}
         return ranked(system.names(system.links), answers, "gain")

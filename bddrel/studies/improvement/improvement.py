@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bddrel.events.answers.tables import frame, name_index
 from bddrel.events.event import Event
 from bddrel.events.performance import Performance
 from bddrel.model.weights import pinned
+from bddrel.questions.tables import frame, name_index
 from bddrel.studies.anytime import Progress, ticker
 from bddrel.studies.improvement.gains import Gains
 from bddrel.studies.improvement.losses import Failure, Loss, loss_of, system_of_subject
@@ -42,7 +42,7 @@ class Improvements:
     chosen : tuple
         Each as ``(name, new attributes, cost)``.
     cost : int, float or Fraction
-        Of all of them.
+        The cost of all the chosen options.
     value : float
         The probability, the mean or the unserved load with them.
     optimal : bool
@@ -92,9 +92,10 @@ class Improvements:
         costs = [self._options[k].cost for k in order]
         columns = {"cost": list(map(plain, costs)), "spent": list(map(plain, accumulate(costs)))}
         table = frame(
-            columns | {key: own[1:] for key, own in figures.items()}, name_index([self.chosen[k][0] for k in order])
+            columns | {key: column[1:] for key, column in figures.items()},
+            name_index([self.chosen[k][0] for k in order]),
         )
-        table.attrs["before"] = {key: own[0] for key, own in figures.items()}
+        table.attrs["before"] = {key: column[0] for key, column in figures.items()}
         return table
 
     def _repr_html_(self) -> str:
@@ -217,7 +218,7 @@ def _outward(loss: Loss, bound: float) -> float:
 
 
 def _useful(loss: Loss, options: list[Option]) -> list[Option]:
-    """By component, and from the worst. One is left out if doing nothing, or another, is as good for no more money."""
+    """The options that neither doing nothing nor another option beats for the same money, by component and cost."""
 
     loss.weights()  # It refuses symbols, which cannot be compared.
 
@@ -229,16 +230,15 @@ def _useful(loss: Loss, options: list[Option]) -> list[Option]:
 
     kept = []
     ordered = sorted(
-        (own for own in options if own.component in loss.used),
-        key=lambda own: (own.component, own.cost, below(own.chances)),
+        (option for option in options if option.component in loss.used),
+        key=lambda option: (option.component, option.cost, below(option.chances)),
     )
     for i, group in groupby(ordered, lambda option: option.component):
-        others, own = [loss.system.components[i].chances or ()], []
+        others = [loss.system.components[i].chances or ()]
         for option in group:
             if not others[0] or not any(covers(other, option.chances) for other in others):
                 others.append(option.chances)
-                own.append(option)
-        kept += own
+                kept.append(option)
     return kept
 
 
@@ -266,3 +266,8 @@ def _drop_idle(search: Search) -> None:
         if search.exact_loss(fewer) > search.exact_loss(search.best):
             return
         search.best, search.cost = fewer, search.cost - search.options[dearest].cost
+
+
+def loss_behind(found: Improvements) -> tuple[Loss, Any]:
+    """The loss that the search lowered, and the proved bound on it, which has more digits than ``found.bound``."""
+    return found._loss, found._loss_bound

@@ -1,4 +1,4 @@
-"""Any subject as a loss to be lowered. It is never negative, and is linear in each component's chances."""
+"""Any subject as a loss to be lowered. A loss is never negative, and is linear in each component's chances."""
 
 from collections.abc import Collection, Mapping
 from fractions import Fraction
@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from bddrel.analysis.evaluation.arithmetic import FLOATS, FRACTIONS
-from bddrel.analysis.evaluation.evaluator import conditionals, evaluate, table_of
+from bddrel.analysis.evaluation.arithmetic import FRACTIONS
 from bddrel.diagram.mass import EPSILON
-from bddrel.diagram.mdd import FALSE, TRUE
-from bddrel.events.event import Event
-from bddrel.events.performance import Performance
+from bddrel.events.event import Event, structure_of
+from bddrel.events.performance import Performance, subject_of
+from bddrel.model.laws.law import Chances
 from bddrel.model.system import System
-from bddrel.model.weights import Chances, exact_weights, float_weights, require
+from bddrel.model.weights import exact_weights
+from bddrel.questions.prepared import Prepared, prepare
 from bddrel.questions.target import TOLERANCE
 from bddrel.studies.supply.supply import Supply
 from bddrel.subjects.metrics.metric import finite
-from bddrel.subjects.metrics.simple import View
 from bddrel.subjects.supply.lost import Lost
 from bddrel.support.errors import InputError, brief
 from bddrel.support.numbers import chance, exact
@@ -29,21 +28,38 @@ _TRIALS = 16  # Importance passes, to tell whether a subject is a loss.
 class Loss:
     """The subject's value is ``top + sign * loss``. Floats are within ``error(loss)`` of the truth."""
 
-    system: System
-    used: set[int]
-    is_monotone: bool  # Whether no repair can raise it.
+    is_monotone: bool  # Whether no repair can raise the loss.
     top, sign, tolerance, scale = Fraction(1), -1, TOLERANCE, 0.0
     name = "reliability"
 
+    def __init__(self, question: Prepared) -> None:
+        self.question, self.system = question.compiled(), question.system
+        self.used = set(self.question.used)
+
+    @property
+    def _line(self) -> tuple[int, Fraction]:
+        """The loss is the first of these, times how far the question's value lies above the second."""
+        return self.sign, self.top
+
     def at(self, weights: np.ndarray) -> float:
-        raise NotImplementedError
+        return self._of(self.question.value(weights))
 
     def slopes(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        """The loss, and ``drops[component, state]``: what it falls by as that goes up to that state."""
-        raise NotImplementedError
+        """The loss, and ``drops[component, state]``: how much it falls as the component goes up to that state."""
+        value, rises = self.question.slopes(weights)
+        return self._of(value), -self._line[0] * rises
+
+    def _of(self, value: Any) -> float:
+        direction, start = self._line
+        return max(0.0, direction * (float(value) - float(start)))
 
     def exactly(self, changed: Mapping[int, Chances]) -> Fraction:
-        raise NotImplementedError
+        weights = FRACTIONS.zeros(len(self.system.components), max(self.system.arities, default=2))
+        weights[:, 0] = Fraction(1)
+        for i, row in {**exact_weights(self.system, self.used), **changed}.items():
+            weights[i, : len(row)] = row
+        direction, start = self._line
+        return Fraction(direction * (self.question.value(weights, FRACTIONS) - start))
 
     def aim(self, target: Any) -> Fraction:
         """The loss that just meets a target."""
@@ -56,10 +72,7 @@ class Loss:
         return self.tolerance * max(loss, self.scale)
 
     def weights(self) -> np.ndarray:
-        require(self.system, weights := float_weights(self.system), sorted(self.used))
-        unknown = np.isnan(weights).any(axis=1)
-        weights[unknown] = np.arange(weights.shape[1]) == 0
-        return weights
+        return self.question.numeric_weights()
 
 
 class Failure(Loss):
@@ -68,27 +81,18 @@ class Failure(Loss):
     def __init__(self, event: Event, varied: Collection[int], is_lowered: bool) -> None:
         if is_lowered:
             event, self.top, self.sign, self.name = ~event, Fraction(0), 1, "probability"
-        self.system, self.tree = event._system, event._folded(varied=varied)
-        self.used, structure = set(self.tree.variables.tolist()), event._structure
-        self.is_monotone = structure.monotone or (
-            structure.is_compiled and self.tree.size < _TESTED and event.is_monotone()
-        )
-        self.tolerance = min(TOLERANCE, 8 * EPSILON * (self.tree.roundings + 100))
+        super().__init__(question := prepare(structure := structure_of(event), varied=varied))
+        is_small = structure.is_compiled and question.tree.size < _TESTED
+        self.is_monotone = structure.monotone or (is_small and event.is_monotone())
+        self.tolerance = min(TOLERANCE, 8 * EPSILON * (question.tree.roundings + 100))
 
-    def at(self, weights: np.ndarray) -> float:
-        return float(evaluate(self.tree, weights, FLOATS)[FALSE])
-
-    def slopes(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        given = conditionals(self.tree, weights, FLOATS)
-        return float(given.total_false), given.gain
-
-    def exactly(self, changed: Mapping[int, Chances]) -> Fraction:
-        rows = {**exact_weights(self.system, self.used), **changed}
-        return Fraction(evaluate(self.tree, table_of(self.tree, rows, FRACTIONS), FRACTIONS)[FALSE])
+    @property
+    def _line(self) -> tuple[int, Fraction]:
+        return 1, Fraction(0)
 
     def unreliability(self, weights: np.ndarray) -> float:
         """1 less the subject's value, to full relative precision."""
-        return float(evaluate(self.tree, weights, FLOATS)[FALSE if self.sign < 0 else TRUE])
+        return float((self.question.value if self.sign < 0 else self.question.mean)(weights))
 
     def aim(self, target: Any) -> Fraction:
         return super().aim(chance(target, "target", symbolic=False))
@@ -98,30 +102,13 @@ class Mean(Loss):
     """How far a mean lies below its highest value; or, where it is to be lowered, above its lowest."""
 
     def __init__(self, performance: Performance, varied: Collection[int], is_lowered: bool) -> None:
-        self.system, self.metric = performance._system, performance._folded(varied=varied)
-        self.metric.keep()
-        low, high = finite(self.metric, list(self.metric.span()))
-        is_lost = is_lowered and isinstance(self.metric.inner if isinstance(self.metric, View) else self.metric, Lost)
+        super().__init__(prepare(subject_of(performance), varied=varied))
+        low, high = finite(metric := self.question.subject, list(metric.span()))
+        is_lost = is_lowered and isinstance(metric.peeled()[0], Lost)
         self.top, self.sign = (low, 1) if is_lowered else (high, -1)
         self.name = "unserved load" if is_lost else "mean"
         self.scale = 0.0 if is_lost else float(max(abs(low), abs(high)))  # Only a lost load is never subtracted.
-        self.used, self.is_monotone = (
-            self.metric.support(),
-            self.metric.antitone if is_lowered else self.metric.monotone,
-        )
-
-    def at(self, weights: np.ndarray) -> float:
-        return max(0.0, self.sign * (float(self.metric.mean(weights, FLOATS)) - float(self.top)))
-
-    def slopes(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        return self.at(weights), -self.sign * self.metric.gains(weights, FLOATS)
-
-    def exactly(self, changed: Mapping[int, Chances]) -> Fraction:
-        weights = FRACTIONS.zeros(len(self.system.components), max(self.system.arities))
-        weights[:, 0] = Fraction(1)
-        for i, row in {**exact_weights(self.system, self.used), **changed}.items():
-            weights[i, : len(row)] = row
-        return Fraction(self.sign * (self.metric.mean(weights, FRACTIONS) - self.top))
+        self.is_monotone = metric.antitone if is_lowered else metric.monotone
 
     def aim(self, target: Any) -> Fraction:
         if not isinstance(level := exact(target, "target"), Fraction):
@@ -134,13 +121,13 @@ def system_of_subject(subject: Any) -> System:
         raise InputError(
             f"expected an Event, a Performance or a Supply, not {brief(subject)}; for a tree, give event()"
         )
-    return subject._system
+    return subject_of(subject.lost() if isinstance(subject, Supply) else subject).system
 
 
 def loss_of(subject: Event | Performance | Supply, varied: Collection[int], minimize: bool | None) -> Loss:
     subject = subject.lost() if isinstance(subject, Supply) else subject
     kind: Any = Failure if isinstance(subject, Event) else Mean
-    recipe = subject._structure if isinstance(subject, Event) else subject._metric
+    recipe = subject_of(subject)
     if minimize is None and (recipe.monotone or recipe.antitone):
         minimize = not recipe.monotone
     loss = kind(subject, varied, bool(minimize))

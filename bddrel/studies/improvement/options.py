@@ -5,8 +5,9 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from bddrel.model.changes import Changes
+from bddrel.model.laws.law import Chances
 from bddrel.model.system import System
-from bddrel.model.weights import Chances, flags_of
+from bddrel.model.weights import flags_of
 from bddrel.support.errors import InputError, brief, located, many
 from bddrel.support.limits import watched
 from bddrel.support.numbers import amount, plain
@@ -41,9 +42,11 @@ def _for_each(changes: Changes, name: Any, attributes: Any, cost: Any) -> Iterat
     for i in watched(components):
         with located(brief(name := system.components[i].name)):
             try:
-                own, price = (rule(changes.stated(i)) if callable(rule) else rule for rule in (attributes, cost))
+                changed, price = (rule(changes.stated(i)) if callable(rule) else rule for rule in (attributes, cost))
             except KeyError as missing:
                 raise InputError(f"the rule needs its {missing.args[0]}, which it lacks; give it one") from None
-            if own is not None:
+            if changed is not None:
                 price = amount(price, "the cost")
-                yield Option(i, changes.chances(i, own), price, (name, own, plain(price) if callable(cost) else cost))
+                yield Option(
+                    i, changes.chances(i, changed), price, (name, changed, plain(price) if callable(cost) else cost)
+                )

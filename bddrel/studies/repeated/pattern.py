@@ -6,7 +6,6 @@ from typing import Any
 
 from bddrel.graph.blocks import separate_parts
 from bddrel.model.component import Component
-from bddrel.model.laws.mission import ages
 from bddrel.model.network import Network, system_of
 from bddrel.model.symbols import symbol_called
 from bddrel.model.system import Record, System, assemble
@@ -111,7 +110,7 @@ def _with_chances(system: System, what: str, *others: System) -> System:
     if system.has_one_way:
         raise InputError(f"{what} has one-way links, which repeated() does not follow; make them two-way")
     bare = {i: component for i, component in enumerate(system.components) if not component.chances}
-    if ageing := [component.name for component in bare.values() if ages(component)]:
+    if ageing := [component.name for component in bare.values() if component.law.ages]:
         raise InputError(f"{listing(ageing)} in {what} has no probability; give it a p, such as exp(-rate*t)")
     if not bare:
         return system

@@ -4,33 +4,33 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bddrel.analysis.evaluation.weighing import Weighing
-from bddrel.events.answers.tables import by_component, frame, name_index
 from bddrel.events.answers.timing import YEAR, cycle_rates, mean_spell, year_length
 from bddrel.events.distribution import Distribution, distribution_of
-from bddrel.events.event import Event
+from bddrel.events.event import Event, structure_of
 from bddrel.events.performance import Performance
-from bddrel.model.ageing import system_at
-from bddrel.model.laws.mission import long_run_flows, refuse_aged
+from bddrel.model.ageing import refuse_aged, system_at
 from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
-from bddrel.model.weights import fixed_states, flags_of, float_weights, pinned, require, symbolic_components
-from bddrel.subjects.metrics.simple import View
-from bddrel.subjects.narrowing import tighten
-from bddrel.subjects.structures.logic import conditioned
-from bddrel.subjects.structures.view import given_text
+from bddrel.model.weights import fixed_states, float_weights, pinned, require
+from bddrel.questions.supply_figures import PreparedSupply
+from bddrel.questions.tables import by_component, frame, name_index
+from bddrel.subjects.metrics.metric import Metric
+from bddrel.subjects.metrics.metric_view import MetricView
+from bddrel.subjects.narrowing import narrowed
 from bddrel.subjects.supply.figures import Figures
-from bddrel.subjects.supply.folded_figures import folded_figures
 from bddrel.subjects.supply.lost import Lost
 from bddrel.subjects.supply.switching import SwitchedLost
+from bddrel.subjects.view import given_text
 from bddrel.support.errors import InputError, brief
 from bddrel.support.html import Typeset
 from bddrel.support.limits import LimitError, limits, seconds_left
-from bddrel.support.numbers import Value, amount, has_symbols
+from bddrel.support.numbers import Value, amount
 from bddrel.support.types import Name, Number
 
 if TYPE_CHECKING:
@@ -68,17 +68,11 @@ class Supply:
     def __init__(
         self, system: System, sources: list[int], loads: dict[int, Value], fixed: Mapping[int, int] | None = None
     ) -> None:
-        self._system, self._sources, self._loads, self._fixed = (
-            system,
-            sources,
-            loads,
-            {**system.perfect, **(fixed or {})},
-        )
+        self._system, self._sources, self._loads = system, sources, loads
+        self._fixed = {**system.perfect, **(fixed or {})}
         self._lost = (SwitchedLost if system.devices else Lost)(system, sources, loads)
-        self._known, self._frequencies = (
-            dict[tuple[bool, bool], tuple[Weighing, Figures]](),
-            dict[Figures, np.ndarray](),
-        )
+        self._known: dict[tuple[bool, bool], tuple[Weighing, Figures]] = {}
+        self._frequencies: dict[Figures, np.ndarray] = {}
 
     @property
     def network(self) -> Network:
@@ -96,7 +90,7 @@ class Supply:
         Parameters
         ----------
         year
-            Its length in your unit of time. By default that is the network's `time_unit`, or else hours.
+            The length of a year in your unit of time. By default that is the network's `time_unit`, or else hours.
         exact
             Give Fractions.
 
@@ -177,7 +171,7 @@ class Supply:
         drops, weights = figures.drops(), weighing.weights
         drops[list(self._fixed)] = 0
         birnbaum, saved = drops[:, 1].copy(), drops[:, 1] * weights[:, 0]
-        for i in (i for i, component in enumerate(self._system.components) if component.switching is not None):
+        for i in (i for i, component in enumerate(self._system.components) if component.is_staged):
             down = weights[i, 0] + weights[i, 1]  # Faulted or isolated.
             birnbaum[i], saved[i] = drops[i, 2] + (saved[i] / down if down != 0 else 0), saved[i] + down * drops[i, 2]
         columns = {"birnbaum": birnbaum, "criticality": saved / (figures.unserved or 1), "improvement": saved}
@@ -299,14 +293,10 @@ class Supply:
         sides, exact = np.repeat([[0.0], [1.0]], len(system.nodes), axis=1), np.zeros(len(system.nodes), bool)
         with suppress(LimitError), limits(seconds=seconds):
             if not system.directed:
-                folded: Any = self._lost.folded(self._flags)
-                try:
-                    folded.narrow(weights, gap, sides)
-                finally:
-                    sides = sides[:, folded.leaders or slice(None)]
+                PreparedSupply(self._metric).narrow(weights, gap, sides)
             for v, node in enumerate(system.nodes if system.directed else ()):
                 share = None if seconds is None else max(0.0, seconds_left()) / (len(system.nodes) - v)
-                node_bounds = tighten((~self.event(node))._structure, weights, gap, share)
+                node_bounds = narrowed(structure_of(~self.event(node)).narrowing(weights), gap, share)
                 sides[:, v], exact[v] = (node_bounds.lower, node_bounds.upper), node_bounds.converged
         if system.directed:
             sides[:, [v for v in self._sources if not self._lost.event([v]).components]] = 0.0
@@ -340,7 +330,7 @@ class Supply:
             raise InputError("no node has a load; name a node, or give loads")
         consumers = list(self._loads) if node is None else [self._system.find_node(node)]
         structure = self._lost.event(consumers)
-        return Event(conditioned(structure, self._fixed) if self._fixed else structure)
+        return Event(self._metric.seen(structure) if isinstance(self._metric, MetricView) else structure)
 
     def lost(self) -> Performance:
         """The load that is cut off, for its formula, its sensitivity to a repair time, or scenarios.
@@ -357,11 +347,10 @@ class Supply:
         >>> lost.mean(), (lost > 5).probability()
         (6.5, 0.5)
         """
-        text = given_text(self._system, self._lost.text, self._fixed)
-        return Performance(View(self._lost, self._fixed, None, text) if self._fixed else self._lost)
+        return Performance(self._metric)
 
     def given(self, states: Mapping[Any, Any]) -> "Supply":
-        """The same with some components fixed, as with a pipe closed.
+        """The supply with some components fixed, as with a pipe closed.
 
         Parameters
         ----------
@@ -381,7 +370,7 @@ class Supply:
         return self._changed(self._system, {**fixed_states(self._system, states), **self._fixed})
 
     def at(self, t: Number) -> "Supply":
-        """The same at a mission time.
+        """The supply at a mission time.
 
         Parameters
         ----------
@@ -408,41 +397,39 @@ class Supply:
         return Supply, (self._system, self._sources, self._loads, self._fixed)
 
     def _changed(self, system: System, fixed: Mapping[int, int]) -> "Supply":
-        """It shares all that this one compiles."""
+        """A supply with other chances or fixed states, which shares all that this one compiles."""
         changed = Supply(system, self._sources, self._loads, fixed)
-        self._lost.folded(self._flags)  # So that there is one to share.
-        self._lost.share_with(changed._lost)
+        changed._lost = self._lost
         return changed
+
+    @cached_property
+    def _metric(self) -> Metric:
+        """The lost load, with this supply's chances and fixed states."""
+        if self._system is self._lost.system and not self._fixed:
+            return self._lost
+        text = given_text(self._system, self._lost.text, self._fixed) if self._fixed else self._lost.text
+        return MetricView(self._lost, self._fixed, self._system, text)
 
     @property
     def _used(self) -> list[int]:
-        return [i for i in sorted(self._lost.components) if i not in self._fixed]
-
-    @property
-    def _flags(self) -> dict[int, int]:
-        return {i: state for i, state in flags_of(self._system).items() if self._fixed.get(i, state) == state}
-
-    def _is_symbolic(self) -> bool:
-        components = symbolic_components(self._system, {})
-        return any(map(has_symbols, self._loads.values())) or bool(components and components.intersection(self._used))
+        return sorted(self._metric.components)
 
     def _figures(self, exact: bool, *inputs: Value) -> tuple[Weighing, Figures]:
-        system, symbolic = self._system, self._is_symbolic() or any(map(has_symbols, inputs))
-        if (key := (exact, symbolic)) not in self._known:
-            if exact or symbolic:
-                weighing = Weighing(system, self._used, None, exact, self._loads.values(), symbolic=symbolic)
-                weights = weighing.weights
-            else:  # Only the passes can tell which of the unknown chances they need.
-                weighing, weights = Weighing(system, ()), float_weights(system)
-            figures = folded_figures(self._lost, self._flags, pinned(weights, self._fixed), weighing.arithmetic)
-            self._known[key] = weighing, figures
+        question = PreparedSupply(self._metric, exact)
+        if (key := (exact, symbolic := question.is_symbolic(inputs))) not in self._known:
+            self._known[key] = question.figures(symbolic)
         return self._known[key]
 
     def _frequency(self, weighing: Weighing, figures: Figures) -> np.ndarray | None:
-        """How often each node is cut off. It is None if nothing is repaired."""
-        if not any(long_run_flows(self._system.components[i]) for i in self._used):
+        """How often each node is cut off; None if nothing is repaired."""
+        if not any(self._system.components[i].law.flows() for i in self._used):
             return None
         if figures not in self._frequencies:
             rates = cycle_rates(self._system, self._used)
             self._frequencies[figures] = figures.frequency(dict(zip(rates, weighing.numbers(rates.values()))))
         return self._frequencies[figures]
+
+
+def is_symbolic(supply: Supply) -> bool:
+    """Whether the supply's answers are formulas."""
+    return PreparedSupply(supply._metric).is_symbolic()

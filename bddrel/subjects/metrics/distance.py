@@ -2,9 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -17,17 +16,20 @@ from bddrel.diagram.valued_operations import of_dependent
 from bddrel.graph.blocks import chained
 from bddrel.graph.distances import distances_in, shortest_distances
 from bddrel.graph.paths import Path, simple_paths, successors
+from bddrel.graph.remains import Remains
 from bddrel.model.system import System
 from bddrel.solvers.flow.budgets import Budgeted
 from bddrel.solvers.flow.demands import Demand
 from bddrel.solvers.planner import Route, announce, bounds_distance
 from bddrel.subjects.metrics.metric import Metric
+from bddrel.subjects.on_graph import OnGraph
 from bddrel.subjects.structures.connectivity import Connectivity
 from bddrel.subjects.structures.flow import parts_between
 from bddrel.subjects.structures.judged import Judged
 from bddrel.subjects.structures.logic import AtLeast, graph_order, negation
 from bddrel.subjects.structures.set_family import certainty
-from bddrel.subjects.structures.structure import Folded, Rank, Structure
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.subject import Rank, Subject
 from bddrel.support.errors import listing
 from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.numbers import Value, common_unit, is_infinite
@@ -36,10 +38,10 @@ from bddrel.support.progress import report
 _ADVICE = "compare it with a lower limit, cap it with minimum(), ask bounds() or estimate(), or raise limits()"
 
 
-class Distance(Metric):
+class Distance(OnGraph, Metric):
     """Lengths are whole numbers of ``unit``. A path longer than ``limit`` of those counts as none."""
 
-    antitone = from_graph = has_flat = True
+    antitone = has_flat = True
 
     def __init__(
         self,
@@ -61,7 +63,7 @@ class Distance(Metric):
 
     @cached_property
     def components(self) -> frozenset[int]:
-        """Those on some walk that is short enough."""
+        """The components on some walk that is short enough."""
         system, behind = self.system, shortest_distances(self.system, self.sources, self.wholes)
         links = {
             link
@@ -75,12 +77,11 @@ class Distance(Metric):
     def order(self) -> list[int]:
         return list(dict.fromkeys([*graph_order(self.system, used := sorted(self.components)), *used]))
 
-    def without(self, states: Mapping[int, int]) -> Metric:
-        ends, limit = (self.sources, self.sinks), self.limit * self.unit
-        return self._on_remains(states, False, lambda remains: Distance(remains.system, *ends, self.lengths, limit))
+    def moved_to(self, remains: Remains) -> Metric:
+        return Distance(remains.system, self.sources, self.sinks, self.lengths, self.limit * self.unit)
 
     def compiles_within(self, seconds: float) -> bool:
-        """It takes at least as long as whether its links join the ends."""
+        """A distance takes at least as long as the event that its links join the ends."""
         links = [i for i in self.system.links if i in self.components]
         joined = Connectivity(self.system, [self.sources[0], self.sinks[0]], links)
         return self._form is not None or joined.compiles_within(seconds)
@@ -95,7 +96,7 @@ class Distance(Metric):
     def arrivals(self, algebra: Algebra) -> Iterator[tuple[int, Function]]:
         """Each length that can be the shortest, rising, with the states in which the path is no longer.
 
-        It is the A* search on all states at once: a node is settled again for each length that adds states to it.
+        This is the A* search on all states at once: a node is settled again for each length that adds states to it.
         """
         system, sinks, sure = self.system, set(self.sinks), self.system.sure or ()
         reached, arrived = dict.fromkeys(self._ahead, algebra.false), algebra.false
@@ -163,9 +164,7 @@ class Distance(Metric):
 
 
 class Within(Judged):
-    """That a distance is within its limit."""
-
-    may_fold = True
+    """The event that a distance is within its limit."""
 
     def __init__(self, distance: Distance) -> None:
         super().__init__(distance.system, distance.text)
@@ -177,16 +176,12 @@ class Within(Judged):
     def usable(self) -> list[int]:
         return sorted(self.distance.components)
 
-    def without(self, states: Mapping[int, int]) -> Folded:
-        distance: Any = self.distance.folded(states)
-        return Folded(self, {}) if distance is self.distance else Folded(Within(distance), self.own_states(states))
-
     @property
-    def bulk(self) -> int:
-        return self.distance.bulk
+    def ingredients(self) -> Sequence[Subject]:
+        return [self.distance]
 
-    def compiles_within(self, seconds: float) -> bool:
-        return self.is_compiled or self.distance.compiles_within(seconds)
+    def made_of(self, ingredients: Sequence[Distance]) -> Structure:
+        return Within(ingredients[0])
 
     def embed(self, algebra: Algebra) -> Function:
         arrived = algebra.false
@@ -205,7 +200,7 @@ class Within(Judged):
 
     @cached_property
     def _load(self) -> Budgeted | None:
-        """One unit that must get through within a cost."""
+        """The event as a load: one unit that must get through within a cost."""
         system, distance = self.system, self.distance
         links = [i for i in self.usable() if i < len(system.ends)]
         if not (parts := parts_between(system, distance.sources, distance.sinks, links)):

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bddrel.subjects.narrowing import Narrowing
+from bddrel.subjects.structures.mass_narrowing import MassNarrowing
 from bddrel.subjects.structures.structure import Structure
 from bddrel.support.numbers import Value
 
@@ -14,18 +14,14 @@ _MOST_LEVELS = 2000  # If so many leave a gap, halving will not close it, and on
 _ROUNDING = 1e-12  # Relative, and far more than a sum of some thousands of terms loses.
 
 
-class _Level(Narrowing):
+class _Level(MassNarrowing):
     """Bounds on the chance of reaching a value."""
 
     def __init__(self, value: Value, event: Structure, weights: np.ndarray) -> None:
         super().__init__(event, weights)
-        self.value, self.lower, self.upper = value, 0.0, 1.0
+        self.value = value
         self.tighten()
         self.is_easy = self.is_final
-
-    def tighten(self) -> None:
-        bounds = self.tighter()
-        self.lower, self.upper = max(self.lower, bounds.lower), min(self.upper, bounds.upper)
 
 
 def integral_bounds(
@@ -39,8 +35,8 @@ def integral_bounds(
     while len(levels) < _SETTLED or not all(level.is_easy for level in levels):
         widths = np.array([b.value - a.value for a, b in zip(levels, levels[1:])], float)
         # The chance falls as the level rises, so each level bounds its neighbours too.
-        lower = np.maximum.accumulate([level.lower for level in levels[::-1]])[::-1]
-        upper = np.minimum.accumulate([level.upper for level in levels])
+        lower = np.maximum.accumulate([level.bounds.lower for level in levels[::-1]])[::-1]
+        upper = np.minimum.accumulate([level.bounds.upper for level in levels])
         low, high = widths @ lower[1:], widths @ upper[:-1]
         slack = _ROUNDING * (abs(least) + high)
         yield float(least + low - slack), float(least + high + slack)

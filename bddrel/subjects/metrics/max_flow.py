@@ -18,13 +18,16 @@ from bddrel.diagram.spec import Spec
 from bddrel.diagram.valued import Valued, ValuedDiagram
 from bddrel.diagram.valued_operations import of_independent
 from bddrel.graph.blocks import Blocks, Piece, chained
+from bddrel.graph.remains import Remains
 from bddrel.model.system import System
 from bddrel.solvers.flow.bundles import Bundled, bundled, flow_order
 from bddrel.solvers.flow.cut_tables import FIXED, LARGEST_CAP, CutTables, unpacked_flows
 from bddrel.solvers.flow.demands import Demand
 from bddrel.solvers.flow_bounds.likely_cuts import shortfall_bounds
 from bddrel.solvers.planner import Route, announce, folds_flow
-from bddrel.subjects.metrics.metric import Interval, Metric, widened
+from bddrel.subjects.metrics.metric import Metric, widened
+from bddrel.subjects.narrowing import Interval
+from bddrel.subjects.on_graph import OnGraph
 from bddrel.subjects.structures.flow import Flow, always_up, capacities_of, flow_parts, in_units, whole_capacities
 from bddrel.subjects.structures.graph_structure import sweeping
 from bddrel.subjects.structures.set_family import certainty
@@ -33,10 +36,10 @@ from bddrel.support.errors import listing
 from bddrel.support.numbers import ZERO, Value, common_unit, is_infinite
 
 
-class MaxFlow(Metric):
-    """The least of the flows through its blocks, which are independent."""
+class MaxFlow(OnGraph, Metric):
+    """The maximum flow is the least of the flows through the blocks, which are independent."""
 
-    monotone = from_graph = True
+    monotone = True
 
     def __init__(self, system: System, sources: Sequence[int], sinks: Sequence[int]) -> None:
         start, end = (listing(system.nodes[v] for v in side) for side in (sources, sinks))
@@ -61,8 +64,8 @@ class MaxFlow(Metric):
             return ValuedDiagram([], [], [ZERO]).compiled()
         return self._least(list(map(self._compiled, self.parts.pieces)))
 
-    def without(self, states: Mapping[int, int]) -> Metric:
-        return self._on_remains(states, False, lambda remains: MaxFlow(remains.system, self.sources, self.sinks))
+    def moved_to(self, remains: Remains) -> Metric:
+        return MaxFlow(remains.system, self.sources, self.sinks)
 
     def compiles_within(self, seconds: float) -> bool:
         return self._form is not None or self.exceeds(self.span()[1]).compiles_within(seconds)
@@ -74,7 +77,7 @@ class MaxFlow(Metric):
         return set(self.components)
 
     def distribution(self, weights: np.ndarray, arithmetic: Arithmetic) -> Mapping[Value, Any]:
-        """On its own, in floats, it keeps no diagram, which takes half the time and memory."""
+        """A lone distribution in floats keeps no diagram, which takes half the time and memory."""
         pieces = self.parts.pieces if self.parts else []
         if self._form or arithmetic is not FLOATS or not pieces or self.grain()[1] >= LARGEST_CAP * self.grain()[0]:
             return super().distribution(weights, arithmetic)
@@ -170,6 +173,6 @@ class MaxFlow(Metric):
         return (endless.demand - lacking) * unit if lacking else math.inf
 
     def _demand(self, piece: Piece) -> tuple[Demand, Fraction]:
-        """One that only links without a limit can meet."""
+        """A demand that only links without a limit can meet."""
         capacities, endless, unit = whole_capacities(self.system, piece, math.inf)
         return Demand(piece, capacities, endless), unit

@@ -1,8 +1,7 @@
 """The base of all metrics, and the event that one passes a level."""
 
 import math
-import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,44 +18,35 @@ from bddrel.diagram.mdd import TRUE, Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.diagram.valued import Valued, ValuedDiagram
 from bddrel.diagram.valued_operations import of_dependent
-from bddrel.graph.remains import Remains, remains_of
 from bddrel.model.system import System
-from bddrel.solvers.planner import folds, pays_to_fold
 from bddrel.subjects.metrics.integral import integral_bounds
+from bddrel.subjects.narrowing import Interval, MeanNarrowing, Narrowing
 from bddrel.subjects.structures.set_family import certainty
-from bddrel.subjects.structures.structure import KEPT_FOLDS, Folded, Rank, Structure
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.subject import Rank, Subject
 from bddrel.support.errors import InputError, shortened
 from bddrel.support.limits import working_on
 from bddrel.support.numbers import Value, common_unit, is_infinite, plain
 from bddrel.support.progress import listening, report
 
-Interval = tuple[float, float]
 _SMALL = 5000  # States. A level of a smaller metric is compiled as one diagram, which every analysis is quickest on.
 _FEW_VALUES, _SEARCHED = 30, 600  # With no more values and states, formulas are worth a search for each level.
 _CLEAR = 2**36  # Units. Below this, even thousands of operations in floats lose far less than one.
 _ADVICE = "round the sizes to a coarser unit, ask bounds() or estimate(), or raise the cap with limits()"
 
 
-class Metric:
-    """A subclass gives `order` and `compile`, and may answer some questions without compiling.
+class Metric(Subject):
+    """A subject whose value is a number. A subclass gives `order`, and `compile` or `flat`; all else has a default.
 
-    The answers take ``weights[component, state]`` in any arithmetic. Threads may race to fill the caches.
+    The answers take ``weights[component, state]`` in any arithmetic.
     """
 
-    monotone = antitone = False  # Whether, by construction, no repair can lower it; or raise it.
-    from_graph = False  # Whether it is compiled from the graph, and so may be too large for that.
     has_flat = False  # Whether `flat` is built directly, rather than from the events of its levels.
     operands: Sequence["Metric"] = ()
-    depth = 0
     _form: Valued | None = None
-    _folds: "tuple[tuple[Mapping[int, int], Metric | None], ...]" = ()
 
     def __init__(self, system: System, text: str) -> None:
-        self.system, self.text = system, shortened(text)
-
-    def order(self) -> list[int]:
-        """Every component that it may depend on, in a good order."""
-        raise NotImplementedError
+        super().__init__(system, shortened(text))
 
     def compile(self) -> Valued:
         return self.flat({i: place for place, i in enumerate(self.order())}).compiled()
@@ -69,93 +59,61 @@ class Metric:
         return self._form
 
     def keep(self) -> None:
-        """Before many means, compile what a single one would do without."""
+        """Compile and keep what many means will need, although a single mean would do without it."""
         for operand in self.operands:
             operand.keep()
 
-    def folded(self, certain: Mapping[int, int]) -> "Metric":
-        """One that agrees with it while these components keep these states; itself, unless that saves much."""
-        if not certain or self._form is not None:
-            return self
-        for states, kept in self._folds:
-            if states == certain:
-                return kept or self
-        twin = self.without(certain)
-        self._folds = ((dict(certain), None if twin is self else twin), *self._folds)[:KEPT_FOLDS]
-        return twin
-
-    def without(self, states: Mapping[int, int]) -> "Metric":
-        operands = [operand.folded(states) for operand in self.operands]
-        return self if all(map(operator.is_, operands, self.operands)) else self.made_of(operands)
-
-    def made_of(self, operands: Sequence["Metric"]) -> "Metric":
-        """The same operation on other operands."""
-        raise NotImplementedError
-
-    def _on_remains(self, states: Mapping[int, int], contracts: bool, moved: Callable[[Remains], "Metric"]) -> "Metric":
-        """`without`, for a metric of the graph."""
-        if self.system.sure is not None or not folds(len(self.components), len(self.components.intersection(states))):
-            return self
-        twin = moved(remains_of(self.system, states, contracts))
-        return twin if pays_to_fold(len(self.components), twin.bulk) else self
+    @property
+    def is_compiled(self) -> bool:
+        return self._form is not None
 
     @property
-    def bulk(self) -> int:
-        """How many components are left to compile."""
-        return len(self.components.difference(self.system.sure or ()))
-
-    def compiles_within(self, seconds: float) -> bool:
-        """Whether its mean and gains should, by a rough prediction."""
-        return self._form is not None or all(operand.compiles_within(seconds) for operand in self.operands)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_folds"}
+    def ingredients(self) -> Sequence[Subject]:
+        return self.operands
 
     def flat(self, rank: Rank) -> ValuedDiagram:
-        """One diagram in this order, for combining it with what shares its components."""
+        """The metric as one diagram in this order, to be combined with a metric that shares its components."""
         least, *others = self.form().values
         levels = [ValuedDiagram.of_event(self.exceeds(value).diagram(rank), least, value) for value in others]
         return of_dependent(np.maximum, [ValuedDiagram([], [], [least]), *levels], rank)
 
     @cached_property
     def components(self) -> frozenset[int]:
-        """Those of `order` that are still open."""
         return frozenset(self.order())
 
     def support(self) -> set[int]:
-        """The components whose chances its mean needs."""
+        """The components whose chances the mean needs."""
         return set(self.form().decomposition.variables.tolist())
 
     def inputs(self) -> list[Value]:
-        """Its other numbers that may hold symbols."""
         return [value for operand in self.operands for value in operand.inputs()]
 
     def span(self) -> tuple[Value, Value]:
-        """No value lies outside."""
+        """Two numbers between which every value of the metric lies."""
         return self.form().values[0], self.form().values[-1]
 
     def grain(self) -> tuple[Value, Value]:
-        """A unit of which its finite values are multiples, and a bound on the size of those and of their terms."""
+        """A unit that divides each finite value, and a bound on the size of those values and of their terms."""
         values = [value for value in self.form().values if not is_infinite(value)]
         return common_unit(values), max(map(abs, values), default=0)
 
     def capped(self, level: Value) -> "Metric":
-        """One that may be cheaper, and differs only where both are above this level."""
+        """A metric that may be cheaper, and that differs from this one only where both are above the level."""
         return self
 
     def exceeds(self, level: Value, strictly: bool = False) -> Structure:
-        """The event that it is at least this, or above it."""
+        """The event that the metric is at least this level, or strictly above it."""
         return Threshold(self, level, strictly)
 
     def indicators(self) -> Iterator[tuple[Value, Structure]]:
-        """It is the sum of these numbers, each where its event holds."""
+        """Pairs of a size and an event. The metric is the sum of the sizes whose events hold."""
         values = finite(self, self.form().values)
         yield values[0], certainty(self.system, True)
         for below, value in zip(values, values[1:]):
             yield value - below, self.exceeds(value)
 
     def terms(self) -> list["Metric"]:
-        """It is their sum."""
+        """The metrics whose sum this metric is."""
         return [self]
 
     def distribution(self, weights: np.ndarray, arithmetic: Arithmetic) -> Mapping[Value, Any]:
@@ -172,7 +130,7 @@ class Metric:
         return expectation.mean_of(self.distribution(weights, arithmetic))
 
     def gains(self, weights: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
-        """``result[component, state]``: the mean with it in that state, less that with it in the one below."""
+        """``result[component, state]``: the mean with the component in that state, less the mean in the state below."""
         values = finite(self, self.form().values)
         if not self._by_levels(weights, arithmetic):
             return expectation.gains(self.form(), weights, arithmetic, self.system.arities)
@@ -181,8 +139,10 @@ class Metric:
         return sum(parts, arithmetic.zeros(*weights.shape))
 
     def values_in(self, states: np.ndarray) -> np.ndarray:
-        """Its value, as a float, for each row of component states."""
         return np.array(self.form().values, float)[final_states(self.form().decomposition, states)]
+
+    def narrowing(self, weights: np.ndarray) -> Narrowing:
+        return MeanNarrowing(self.enclosures(weights))
 
     def enclosures(self, weights: np.ndarray) -> Iterator[Interval]:
         """Ever tighter bounds on the mean. They end with the exact value, give or take rounding, or in a LimitError."""
@@ -193,7 +153,7 @@ class Metric:
         yield widened(mean := expectation.mean_of(chances), mean, size * len(form.decomposition.table))
 
     def beyond(self, level: Value, sign: int, weights: np.ndarray) -> Iterator[Interval] | None:
-        """As `enclosures`, for the mean of ``max(sign * (it - level), 0)``, if there is a direct way to that."""
+        """As `enclosures`, for the mean of ``max(sign * (value - level), 0)``; None if there is no direct way."""
         return None
 
     def _by_levels(self, weights: np.ndarray, arithmetic: Arithmetic) -> bool:
@@ -224,7 +184,7 @@ def finite(metric: Metric, values: list[Value]) -> list[Value]:
 
 
 def widened(low: float, high: float, size: float) -> Interval:
-    """``size`` is the magnitude of the terms behind them, times the number of operations on any one."""
+    """``size`` is the magnitude of the terms behind the two bounds, times the number of operations on any one."""
     slack = 2.0**-50 * size  # At least four steps between floats, so it covers its own rounding.
     return low - slack, high + slack
 
@@ -234,9 +194,7 @@ def passes(value: Value, level: Value, strictly: bool) -> bool:
 
 
 class Threshold(Structure):
-    """That a metric passes a level, from the metric's own compiled form."""
-
-    may_fold = True
+    """The event that a metric passes a level, from the metric's own compiled form."""
 
     def __init__(self, metric: Metric, level: Value, strictly: bool) -> None:
         super().__init__(metric.system, f"({metric.text} {'>' if strictly else '>='} {plain(level)})")
@@ -244,22 +202,19 @@ class Threshold(Structure):
         self.monotone, self.antitone = metric.monotone, metric.antitone
 
     def order(self) -> list[int]:
-        own = self.metric.order()
-        return own if self.metric.has_flat else list(dict.fromkeys([*leaf_order(self.tree()), *own]))
+        order = self.metric.order()
+        return order if self.metric.has_flat else list(dict.fromkeys([*leaf_order(self.tree()), *order]))
 
     @property
     def components(self) -> list[int]:
         return list(self.metric.components)
 
-    def without(self, states: Mapping[int, int]) -> Folded:
-        if (metric := self.metric.folded(states)) is self.metric:
-            return Folded(self, {})
-        twin = Threshold(metric, self.level, self.strictly)
-        twin.may_fold = False
-        return Folded(twin, self.own_states(states))
+    @property
+    def ingredients(self) -> Sequence[Subject]:
+        return [self.metric]
 
-    def compiles_within(self, seconds: float) -> bool:
-        return self.is_compiled or self.metric.compiles_within(seconds)
+    def made_of(self, ingredients: Sequence[Metric]) -> Structure:
+        return Threshold(ingredients[0], self.level, self.strictly)
 
     def compile(self) -> Tree:
         form, first = self.metric.form(), len(self.system.components)

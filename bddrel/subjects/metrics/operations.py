@@ -12,11 +12,13 @@ from bddrel.analysis.evaluation.arithmetic import Arithmetic
 from bddrel.diagram.valued import Valued, ValuedDiagram
 from bddrel.diagram.valued_operations import NEUTRAL, joined, of_dependent, of_independent
 from bddrel.graph.blocks import separate_parts
-from bddrel.subjects.metrics.metric import Interval, Metric, passes, widened
+from bddrel.subjects.metrics.metric import Metric, passes, widened
 from bddrel.subjects.metrics.simple import Constant, Indicator
+from bddrel.subjects.narrowing import Interval
 from bddrel.subjects.structures.logic import AtLeast, graph_order, negation
 from bddrel.subjects.structures.set_family import certainty
-from bddrel.subjects.structures.structure import Rank, Structure
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.subject import Rank
 from bddrel.support.errors import InputError, brief
 from bddrel.support.numbers import ONE, Value, common_unit, is_infinite, is_sympy, plain
 
@@ -38,7 +40,7 @@ def scaled(metric: Metric, factor: Value) -> Metric:
 
 
 class Scaled(Metric):
-    """The factor is finite and not 0. It may be a symbol, as long as only the mean is asked."""
+    """A multiple of a metric. The factor is finite and not 0; it may be a symbol if only the mean is asked."""
 
     def __init__(self, inner: Metric, factor: Value) -> None:
         shown = f"({factor})" if is_sympy(factor) and factor.is_Add else plain(factor)
@@ -64,8 +66,8 @@ class Scaled(Metric):
     def components(self) -> frozenset[int]:
         return self.inner.components
 
-    def made_of(self, operands: Sequence[Metric]) -> Metric:
-        return Scaled(operands[0], self.factor)
+    def made_of(self, ingredients: Sequence[Metric]) -> Metric:
+        return Scaled(ingredients[0], self.factor)
 
     def compile(self) -> Valued:
         return self.inner.form().mapped(lambda value: value * self.number)
@@ -125,8 +127,8 @@ def _mapped(enclosures: Iterator[Interval], factor: Value, offset: Value = 0) ->
         yield widened(low + offset, 0, _size([low, offset]))[0], widened(0, high + offset, _size([high, offset]))[1]
 
 
-class Fold(Metric):
-    """Operands that share no component are compiled on their own, and joined by convolution."""
+class Operation(Metric):
+    """One operation on many metrics. Operands that share no component are compiled apart, and then convolved."""
 
     operation: np.ufunc
     spelling: tuple[str, str]  # Before the brackets, and between the operands.
@@ -137,7 +139,7 @@ class Fold(Metric):
             raise InputError(
                 "these belong to different networks; make them all from one Network, or one dict of blocks"
             )
-        operands = [part for own in operands for part in (own.operands if isinstance(own, type(self)) else [own])]
+        operands = [part for item in operands for part in (item.operands if isinstance(item, type(self)) else [item])]
         numbers = [operand.value for operand in operands if isinstance(operand, Constant)]
         self.constant = self._folded(numbers)
         self.variable = [operand for operand in operands if not isinstance(operand, Constant)]
@@ -150,15 +152,15 @@ class Fold(Metric):
             raise InputError(
                 f"this is nested more than {_DEEPEST} deep; give minimum(), maximum() or sum() all at once"
             )
-        self.monotone, self.antitone = (all(getattr(own, way) for own in operands) for way in ("monotone", "antitone"))
+        self.monotone, self.antitone = (all(getattr(x, way) for x in operands) for way in ("monotone", "antitone"))
         self.from_graph, self.has_flat = any(operand.from_graph for operand in operands), True
 
     def _folded(self, values: Sequence[Value]) -> Value:
         start = np.array([NEUTRAL[self.operation]], object)
         return reduce(partial(joined, self.operation), values, start)[0]
 
-    def made_of(self, operands: Sequence[Metric]) -> Metric:
-        return type(self)(operands)
+    def made_of(self, ingredients: Sequence[Metric]) -> Metric:
+        return type(self)(ingredients)
 
     @cached_property
     def groups(self) -> list[list[Metric]]:
@@ -207,9 +209,9 @@ class Fold(Metric):
 
 
 def grouped(metrics: Sequence[Metric], components: Sequence[frozenset[int]]) -> list[list[Metric]]:
-    """Those that have some of these components in common go together."""
+    """The metrics in groups, such that two metrics with a component in common are in one group."""
     first: dict[int, int] = {}
-    ties = [(first.setdefault(i, k), k) for k, own in enumerate(components) for i in own]
+    ties = [(first.setdefault(i, k), k) for k, members in enumerate(components) for i in members]
     return [[metrics[k] for k in sorted(part)] for part in sorted(separate_parts(len(metrics), ties), key=min)]
 
 
@@ -224,8 +226,8 @@ def _size(values: Sequence[float]) -> float:
     return len(values) * math.fsum(abs(value) for value in values if not is_infinite(value))
 
 
-class Sum(Fold):
-    """Its mean is that of its terms, and needs no joint diagram."""
+class Sum(Operation):
+    """The mean of a sum is the sum of its terms' means, and needs no joint diagram."""
 
     operation, spelling = np.add, ("", " + ")
 
@@ -282,7 +284,7 @@ class Sum(Fold):
         return self.variable[0].beyond(level - self.constant, sign, weights) if is_shifted else None
 
 
-class Product(Fold):
+class Product(Operation):
     operation, spelling = np.multiply, ("", " * ")
 
     def __init__(self, operands: Sequence[Metric]) -> None:
@@ -292,8 +294,8 @@ class Product(Fold):
 
     @cached_property
     def _factors(self) -> list[Metric]:
-        """Independent ones, whose means multiply; none if it does not split, or if 0 may meet infinity."""
-        if len(self.groups) == 1 or any(is_infinite(end) for own in self.operands for end in own.span()):
+        """The independent factors, whose means multiply. There are none if 0 may meet infinity."""
+        if len(self.groups) == 1 or any(is_infinite(end) for operand in self.operands for end in operand.span()):
             return []
         return [Product(group) if group[1:] else group[0] for group in self.groups]
 
@@ -317,14 +319,14 @@ class Product(Fold):
             return super().gains(weights, arithmetic)
         gains, mean = arithmetic.zeros(*weights.shape), arithmetic.one
         for factor in self._factors:
-            own = arithmetic.number(factor.mean(weights, arithmetic))
-            gains, mean = gains * own + factor.gains(weights, arithmetic) * mean, mean * own
+            value = arithmetic.number(factor.mean(weights, arithmetic))
+            gains, mean = gains * value + factor.gains(weights, arithmetic) * mean, mean * value
         return gains
 
 
 def _is_never_negative(metric: Metric) -> bool:
-    """As far as can be told without compiling."""
-    if isinstance(metric, Fold):
+    """Whether the metric is known, without compiling, to have no negative value."""
+    if isinstance(metric, Operation):
         return (any if isinstance(metric, Maximum) else all)(map(_is_never_negative, metric.operands))
     if isinstance(metric, Scaled):
         return not is_sympy(metric.factor) and metric.factor > 0 and _is_never_negative(metric.inner)
@@ -333,7 +335,7 @@ def _is_never_negative(metric: Metric) -> bool:
     return _is_never_negative(metric.inner) if hasattr(metric, "inner") else True
 
 
-class _Extreme(Fold):
+class _Extreme(Operation):
     def exceeds(self, level: Value, strictly: bool = False) -> Structure:
         """Events of the graph have bounds, and better ways to compile than by all their values."""
         every = self.operation is np.minimum

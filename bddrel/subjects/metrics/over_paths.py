@@ -14,7 +14,8 @@ from bddrel.subjects.metrics.metric import Metric
 from bddrel.subjects.structures.delivery import Delivery
 from bddrel.subjects.structures.logic import negation
 from bddrel.subjects.structures.set_family import certainty
-from bddrel.subjects.structures.structure import Rank, Structure
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.subject import Rank
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import ZERO, Value, is_infinite
 

@@ -1,4 +1,4 @@
-"""Formulas that are known only by asking a function of the user's about one state at a time."""
+"""Structures that are known only by asking a function of the user's about one state at a time."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,8 @@ from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, reduced
 from bddrel.model.system import System
 from bddrel.subjects.structures.judged import Judged
 from bddrel.subjects.structures.logic import graph_order
-from bddrel.subjects.structures.structure import Rank, Structure, with_risks
+from bddrel.subjects.structures.structure import Structure, with_risks
+from bddrel.subjects.subject import Rank
 from bddrel.support.errors import InputError, TooLargeError, brief, listing
 from bddrel.support.limits import checkpoint, reserve, working_on
 from bddrel.support.progress import report

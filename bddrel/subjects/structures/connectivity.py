@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Container, Iterable, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -61,10 +62,11 @@ class Connectivity(GraphStructure):
         links = {i: (leader[ends[i][0]], leader[ends[i][1]]) for i in self.links}
         return decompose(self.system, links, list(dict.fromkeys(leader[v] for v in terminals)), vital, self.two_way)
 
-    def move_to(self, remains: Remains) -> None:
-        super().move_to(remains)
+    def moved_to(self, remains: Remains) -> Self:
+        twin = super().moved_to(remains)
         first, others = self.terminals[: bool(self.sources)], self.terminals[bool(self.sources) :]
-        self.terminals, self.sources = [*remains.nodes(first), *remains.nodes(others)], remains.nodes(self.sources)
+        twin.terminals, twin.sources = [*remains.nodes(first), *remains.nodes(others)], remains.nodes(self.sources)
+        return twin
 
     def possible_support(self) -> list[int]:
         return self.components

@@ -19,7 +19,8 @@ from bddrel.graph.gate_order import sweep_order
 from bddrel.model.system import System
 from bddrel.model.weights import certain_in, certain_states, require
 from bddrel.solvers.planner import Route, announce, folds, pays_to_fold
-from bddrel.subjects.structures.structure import Folded, Rank, Structure
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.subject import Folded, Rank, States
 from bddrel.support.limits import ADVICE, watched
 
 _NODES_A_SECOND = 1e6  # In CUDD, on the machine of docs/performance.md.
@@ -67,7 +68,6 @@ class SharedCircuit:
 
 
 class Gates(Structure):
-    is_folded = False
     _refused = -1.0  # The most seconds that have proved too few.
 
     def __init__(self, system: System, text: str, shared: SharedCircuit, root: int) -> None:
@@ -112,7 +112,7 @@ class Gates(Structure):
         if effort is None or self.is_compiled:
             return super().mass(weights)
         if (fold := self.folded(certain_in(weights))).states:
-            return fold.structure.mass(weights, effort)
+            return fold.subject.mass(weights, effort)
         self.needs(weights)
         return bounded_mass(self.circuit, self.root, weights, effort)
 
@@ -131,19 +131,17 @@ class Gates(Structure):
         return value(self.root)
 
     @property
-    def may_fold(self) -> bool:  # type: ignore[override]
-        return not self.is_folded and folds(self.circuit.variables)
+    def may_fold(self) -> bool:
+        return folds(self.circuit.variables)
 
-    def without(self, states: Mapping[int, int]) -> Folded:
+    def without(self, states: States) -> Folded | None:
         if states == certain_states(self.system, {}):  # The usual case, which all events of the circuit share.
             shared, literals, above = self.shared.without_flags(states)
             root, matters = image(self.root, literals), self.root >> 1 in above
         else:
             circuit, root = self.circuit.cone(self.root, states)
             shared, matters = SharedCircuit(circuit), not states.keys().isdisjoint(self.components)
-        folded = Gates(self.system, self.text, shared, root)
-        folded.is_folded = True
-        return Folded(folded, states) if matters else Folded(self, {})
+        return Folded(Gates(self.system, self.text, shared, root), states) if matters else None
 
     @cached_property
     def bulk(self) -> int:
@@ -152,7 +150,7 @@ class Gates(Structure):
     @property
     def patience(self) -> float:
         """Where flags switch off little, the whole should cost about what the rest does."""
-        rest = self.kept_fold(certain_states(self.system, {})).structure
+        rest = self.folded(certain_states(self.system, {})).subject
         return _ATTEMPT if pays_to_fold(self.bulk, rest.bulk) else super().patience
 
     def compiles_within(self, seconds: float) -> bool:

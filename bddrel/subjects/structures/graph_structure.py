@@ -1,10 +1,10 @@
 """What connectivity and flow share: they are compiled straight from the graph, piece by piece."""
 
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,21 +16,20 @@ from bddrel.diagram.mdd import Diagram, all_working, conjunction, constant
 from bddrel.diagram.tree import Tree
 from bddrel.graph.blocks import Blocks, Piece
 from bddrel.graph.order import frontier_width
-from bddrel.graph.remains import Remains, remains_of
+from bddrel.graph.remains import Remains
 from bddrel.model.weights import certain_in, require
 from bddrel.solvers.flow.demands import piece_states
-from bddrel.solvers.planner import folds
-from bddrel.subjects.structures.structure import Folded, Rank, Stored, Structure
+from bddrel.subjects.on_graph import OnGraph
+from bddrel.subjects.structures.structure import Stored, Structure
+from bddrel.subjects.subject import Rank
 from bddrel.support.limits import checkpoint, working_on
 
 _SMALL_PIECE = 12  # Links. Such pieces often repeat in shape, and dd reorders them faster than they are built anew.
-_CACHES = "_memo", "parts", "components", "planner", "_folds"
 
 
-class GraphStructure(Structure):
-    monotone = from_graph = may_be_large = True
-    links: Sequence[int]
-    contracts = False  # Whether a link that is sure to work makes its ends one node.
+class GraphStructure(OnGraph, Structure):
+    monotone = may_be_large = True
+    CACHES = (*Structure.CACHES, "_memo", "parts", "components", "planner")
 
     def decompose(self) -> Blocks | None:
         raise NotImplementedError
@@ -44,7 +43,7 @@ class GraphStructure(Structure):
         raise NotImplementedError
 
     def piece_seconds(self, piece: Piece, at_stake: float) -> float:
-        """Roughly how long it takes to compile. The more seconds are at stake, the closer the look."""
+        """Roughly how long the piece takes to compile. The more seconds are at stake, the closer the look."""
         raise NotImplementedError
 
     def piece_truncated(self, piece: Piece, order: int, counted: Container[int]) -> Diagram:
@@ -74,28 +73,11 @@ class GraphStructure(Structure):
     def components(self) -> list[int]:
         return [] if self.parts is None else self.parts.components
 
-    @property
-    def may_fold(self) -> bool:  # type: ignore[override]
-        return self.system.sure is None and folds(len(self.links))
-
-    def without(self, states: Mapping[int, int]) -> Folded:
-        """All of the states shape its graph, so that events which are combined still share one."""
-        own = self.own_states(states)
-        if not own or not folds(len(self.links), len(own)):
-            return Folded(self, {})
+    def moved_to(self, remains: Remains) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(self.__getstate__(), _tree=None, _diagram=None, _stated=None)
-        # A link that it does not have, such as one that a design leaves out, must join nothing.
-        absent = set(self.system.links).difference(self.links) if self.contracts else ()
-        twin.move_to(remains_of(self.system, {i: s for i, s in states.items() if i not in absent}, self.contracts))
-        return Folded(twin, own)
-
-    def move_to(self, remains: Remains) -> None:
-        self.system, self.links = remains.system, sorted(set(self.links).intersection(remains.links))
-
-    @property
-    def bulk(self) -> int:
-        return len(set(self.components).difference(self.system.sure or ()))
+        twin.system, twin.links = remains.system, sorted(set(self.links).intersection(remains.links))
+        return twin
 
     def compiles_within(self, seconds: float) -> bool:
         pieces = self.parts.pieces if self.parts and not self.is_compiled else ()
@@ -156,8 +138,8 @@ class GraphStructure(Structure):
             # Only the diagram can tell whether the event really depends on the links that lack a value.
             return super().mass(weights)
         self.needs(weights)
-        if self.may_fold and (fold := self.kept_fold(certain_in(weights))).states:
-            return fold.structure.mass(weights, effort)
+        if self.may_fold and (fold := self.kept_fold(certain_in(weights))).states:  # No compiled form is at stake.
+            return fold.subject.mass(weights, effort)
         total = all_working_mass(weights, self.parts.required)
         for piece in self.parts.pieces:
             checkpoint()
@@ -185,9 +167,6 @@ class GraphStructure(Structure):
         links, diagram = self.remembered(shape, lambda: (piece.links, self.piece_diagram(self.arrange(piece))))
         rename: Mapping[int, int] = dict(zip(links, piece.links))
         return replace(diagram, variables=np.array([rename[i] for i in diagram.variables.tolist()], np.int64))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key not in _CACHES}
 
 
 def sure_links(piece: Piece, counted: Container[int]) -> list[bool]:

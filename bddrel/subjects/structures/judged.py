@@ -1,8 +1,7 @@
-"""Monotone formulas that can judge a state directly."""
+"""Monotone structures that can judge a state directly."""
 
 import threading
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from bddrel.graph.blocks import Piece
 from bddrel.solvers.flow.by_cuts import holding
 from bddrel.solvers.flow.demands import Load
 from bddrel.solvers.planner import Route, announce
-from bddrel.subjects.structures.structure import Rank, Structure
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.subject import Rank
 from bddrel.support.limits import working_on
 from bddrel.support.progress import report
 
@@ -60,8 +60,9 @@ class Judged(Structure):
 
 
 class Carried(Judged):
-    """That the links of a piece carry a load which is judged by a routing, and refuted by an inequality."""
+    """The event that the links of a piece carry a load which is judged by a routing, and refuted by an inequality."""
 
+    CACHES = (*Judged.CACHES, "_kept")
     piece: Piece  # In a good order.
 
     def new_load(self) -> Load:
@@ -103,6 +104,3 @@ class Carried(Judged):
     def _kept(self) -> threading.local:
         """A load may learn from the states that it judges."""
         return threading.local()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_kept"}

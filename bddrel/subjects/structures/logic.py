@@ -1,4 +1,4 @@
-"""Formulas made of other formulas: not, and k of n, which covers and and or."""
+"""Structures made of other structures: not, and k of n, which covers and and or."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -21,8 +21,9 @@ from bddrel.model.weights import certain_in
 from bddrel.solvers.planner import Route, announce, combination_route, may_condition
 from bddrel.subjects.structures.combining import SharedBranches, frechet_bounds, mass_by_cases
 from bddrel.subjects.structures.gates import Gates, SharedCircuit
-from bddrel.subjects.structures.structure import Folded, Rank, Structure
-from bddrel.subjects.structures.view import Given
+from bddrel.subjects.structures.structure import Structure
+from bddrel.subjects.structures.structure_view import StructureView
+from bddrel.subjects.subject import Rank, States
 from bddrel.support.errors import InputError, shortened
 from bddrel.support.limits import working_on
 from bddrel.support.walk import children_first
@@ -34,13 +35,12 @@ _ORDER_WORK = 1e8  # States. Combining is taken to cost this much at most, when 
 
 
 class _Connective(Structure):
-    """Walks its operands without recursion, since loops in user code nest events thousands deep."""
+    """Logic over structures. It is walked without recursion, since a user's loop may nest events thousands deep."""
 
     k: int | None = None  # How many operands must hold; None for a negation.
-    is_folded = False
 
     def parts(self) -> Iterator[Any]:
-        """Every distinct formula below, operands first, and then this one."""
+        """Every distinct structure below, operands first, and then this one."""
         return children_first(list[Structure]([self]), lambda structure: structure.operands)
 
     def reduce(self, leaf: Callable[[Structure], T], negate: Callable[[T], T], count: Callable[[int, list[T]], T]) -> T:
@@ -71,7 +71,7 @@ class _Connective(Structure):
 
     @cached_property
     def gates(self) -> Gates | None:
-        """It as a circuit, if every leaf can be."""
+        """The logic as a circuit of gates, or None unless every leaf can be part of one."""
         circuit = Circuit(len(self.system.components))
         literals: dict[Structure, Any] = {leaf: leaf.literal(circuit) for leaf in self.leaves}
         if None in literals.values():
@@ -85,37 +85,26 @@ class _Connective(Structure):
         return self._tree is not None or bool(gates and gates.is_compiled)
 
     @property
-    def patience(self) -> float:
-        return min(leaf.patience for leaf in (*self.leaves, self.gates) if leaf)
-
-    def folded(self, certain: Mapping[int, int]) -> Folded:
-        gates = certain and not self.is_compiled and self._route() == Route.GATES and self.gates
-        return fold if gates and (fold := gates.folded(certain)).states else super().folded(certain)
+    def components(self) -> list[int]:
+        return list(dict.fromkeys(i for leaf in self.leaves for i in leaf.components))
 
     @property
-    def may_fold(self) -> bool:  # type: ignore[override]
-        return not self.is_folded and any(not leaf.is_compiled for leaf in self._large)
+    def ingredients(self) -> Sequence[Structure]:
+        """The logic as a circuit, if it is compiled so; otherwise the leaves that may be large."""
+        return [self.gates] if self.gates and self._route() == Route.GATES else self._large
 
     @cached_property
     def _large(self) -> list[Structure]:
         return [leaf for leaf in self.leaves if any(origin.from_graph or origin.may_fold for origin in leaf.origins())]
 
-    def without(self, states: Mapping[int, int]) -> Folded:
-        folds = {leaf: leaf.folded(states) for leaf in self._large}
-        if not (used := {i: state for fold in folds.values() for i, state in fold.states.items()}):
-            return Folded(self, {})
-        twin: Any = self.reduce(lambda leaf: folds[leaf].structure if leaf in folds else leaf, Not, AtLeast)
+    def made_of(self, ingredients: Sequence[Structure]) -> Structure:
+        if self._route() == Route.GATES:
+            return ingredients[0]
+        others = dict(zip(self._large, ingredients))
+        twin = self.reduce(lambda leaf: others.get(leaf, leaf), Not, AtLeast)
         systems = (origin.system for origin in twin.origins() if origin.system.sure is not None)
-        twin.text, twin.system, twin.is_folded = self.text, next(systems, self.system), True
-        return Folded(twin, used)
-
-    @property
-    def bulk(self) -> int:
-        return sum(origin.bulk for leaf in self._large for origin in leaf.origins())
-
-    def compiles_within(self, seconds: float) -> bool:
-        parts = [self.gates] if self.gates else self._large
-        return self.is_compiled or all(part.compiles_within(seconds) for part in parts)
+        twin.text, twin.system = self.text, next(systems, self.system)
+        return twin
 
     @property
     def is_combination(self) -> bool:
@@ -190,7 +179,7 @@ class _Connective(Structure):
         if self.is_compiled:
             return super().mass(weights)
         if self.graphs and (fold := self.folded(certain_in(weights))).states:
-            return fold.structure.mass(weights, effort)
+            return fold.subject.mass(weights, effort)
         if len(self.graphs) == 1 and may_condition():
             others = [leaf for leaf in self.leaves if leaf not in self.graphs]
             if mass := mass_by_cases(self.graphs[0], others, self.function, weights, effort):
@@ -222,16 +211,12 @@ class Not(_Connective):
     def compile(self) -> Tree:
         return self.complement().tree().negated()
 
-    def folded(self, certain: Mapping[int, int]) -> Folded:
-        inner, states = (self, {}) if self.is_compiled else self.complement().folded(certain)
-        return Folded(Not(inner) if states else self, states)
-
-    def compiles_within(self, seconds: float) -> bool:
-        return self.complement().compiles_within(seconds)
-
     @property
-    def patience(self) -> float:
-        return self.complement().patience
+    def ingredients(self) -> Sequence[Structure]:
+        return self.operands
+
+    def made_of(self, ingredients: Sequence[Structure]) -> Structure:
+        return Not(ingredients[0])
 
     def flatten(self, rank: Rank | None) -> Diagram:
         return self.complement().diagram(rank).negated()
@@ -270,27 +255,30 @@ class AtLeast(_Connective):
         self.antitone = all(operand.antitone for operand in operands)
         self.lacks_perfect_links = all(operand.lacks_perfect_links for operand in operands)
 
-    def terms(self, every: bool) -> Sequence[Structure]:
-        same = self.k == (len(self.operands) if every else 1)
-        return self.operands if same and len(self.operands) < _LONGEST_RUN else [self]
-
 
 def negation(structure: Structure) -> Structure:
     return structure.complement() or Not(structure)
 
 
 def joined(a: Structure, b: Structure, every: bool) -> Structure:
-    """And, or or. Short runs of one operator are flattened, so that they read well."""
-    operands = [*a.terms(every), *b.terms(every)]
+    """The conjunction of two structures, or their disjunction if ``every`` is false."""
+    operands = [*_run_of(a, every), *_run_of(b, every)]
     return AtLeast(len(operands) if every else 1, operands)
 
 
-def conditioned(structure: Structure, states: Mapping[int, int]) -> Structure:
-    """Each view costs stack frames, so where they pile up the states go down to the leaves instead."""
-    inner, earlier = structure.unconditioned()
+def _run_of(structure: Structure, every: bool) -> Sequence[Structure]:
+    """The operands of a short run of the same operator, so that a & b & c reads so; otherwise the structure alone."""
+    is_same = isinstance(structure, AtLeast) and structure.k == (len(structure.operands) if every else 1)
+    return structure.operands if is_same and len(structure.operands) < _LONGEST_RUN else [structure]
+
+
+def conditioned(structure: Structure, states: States) -> Structure:
+    """The structure with these states fixed. Views cost stack frames, so deep logic fixes its leaves instead."""
+    inner, earlier = structure.peeled()
     if inner.depth < _DEEPEST or not isinstance(inner, _Connective):
-        return Given(structure, states)
-    return inner.reduce(lambda leaf: conditioned(leaf, {**states, **earlier}), negation, AtLeast)
+        return StructureView.given(structure, states)
+    logic = inner.reduce(lambda leaf: conditioned(leaf, {**states, **earlier}), negation, AtLeast)
+    return logic if structure.system is inner.system else StructureView(logic, {}, structure.system, logic.text)
 
 
 def graph_order(system: System, components: Sequence[int]) -> list[int]:

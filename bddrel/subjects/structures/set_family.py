@@ -19,7 +19,8 @@ from bddrel.graph.set_order import close_together, set_order
 from bddrel.model.system import System
 from bddrel.subjects.structures.gates import Gates, SharedCircuit
 from bddrel.subjects.structures.logic import graph_order
-from bddrel.subjects.structures.structure import Rank, Structure, with_risks
+from bddrel.subjects.structures.structure import Structure, with_risks
+from bddrel.subjects.subject import Rank
 from bddrel.support.limits import watched
 
 _REFUSALS = 8  # Sets that prove too large before the rest are left open. Each more costs a failed trial.

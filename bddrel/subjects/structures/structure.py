@@ -1,8 +1,7 @@
 """What an event is made of: a recipe for its structure function, and shortcuts that answer without compiling it."""
 
 import math
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Container, Iterable, Sequence
 
 import numpy as np
 
@@ -17,51 +16,38 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
 from bddrel.model.system import System
-from bddrel.model.weights import certain_in, certain_states, float_weights, require
+from bddrel.model.weights import certain_in, float_weights, require
 from bddrel.solvers.connectivity.joint import Question
-from bddrel.solvers.planner import pays_to_fold
-from bddrel.support.limits import working_on
+from bddrel.subjects.structures.mass_narrowing import MassNarrowing
+from bddrel.subjects.subject import Rank, Subject
+from bddrel.support.limits import LimitError, working_on
 
-Rank = Mapping[int, int]  # Each variable's place in an order.
-PATIENCE = 100.0  # Predicted seconds. Past this, a whole that folding can avoid is not compiled unasked.
-KEPT_FOLDS = 4  # Each may hold a compiled form.
-
-
-class Folded(NamedTuple):
-    """A formula that agrees with another while components are in these states, and is quicker to compile."""
-
-    structure: "Structure"
-    states: Mapping[int, int]
+_FLAT = (
+    "This question needs the event as one flat diagram, unlike its probability, importance, polynomial and "
+    "likeliest cuts, which can reach further"
+)
 
 
-class Structure:
-    """A subclass gives `order` and `embed`, and may `compile` in a better way than through dd.
+class Structure(Subject):
+    """A subject that is true or false. A subclass gives `order` and `embed`; all else has a default."""
 
-    Threads may race to fill the caches; all of them write equal values.
-    """
-
-    monotone = antitone = False  # Whether, by construction, no repair can make it fail; or make it hold.
-    from_graph = False  # Whether it is compiled from the graph, and so brings its own order.
+    always_folds_flags = True  # A few flags can switch off all that is hard in a fault tree.
     may_be_large = False  # Whether it may be too large to compile, and then has bounds.
     lacks_perfect_links = False  # Whether it is known not to depend on the links that never fail.
     fixed_order = False  # Whether it exists only as a diagram, whose order others should follow.
-    operands: tuple["Structure", ...] = ()
-    depth = 0  # Of views within views.
-    may_fold = False  # Whether `without` can make it smaller.
-    _folds: tuple[tuple[Mapping[int, int], Folded], ...] = ()
+    operands: tuple["Structure", ...] = ()  # Of logic over structures.
     _tree: Tree | None = None
     _diagram: Diagram | None = None
     _stated: Mass | None = None
 
-    def __init__(self, system: System, text: str) -> None:
-        self.system, self.text = system, text
+    @property
+    def components(self) -> list[int]:
+        return self.order()
 
-    def order(self) -> list[int]:
-        """Every component that the formula may depend on, in a good order."""
-        raise NotImplementedError
+    # Compiling.
 
     def embed(self, algebra: Algebra) -> Function:
-        """The formula in an algebra that has all of its components."""
+        """The structure in an algebra that has all of its components."""
         raise NotImplementedError
 
     def compile(self) -> Tree:
@@ -80,25 +66,34 @@ class Structure:
         return self._tree
 
     def diagram(self, rank: Rank | None = None) -> Diagram:
-        """One flat diagram, for what the compiled form cannot serve. In the formula's own order, it is kept."""
+        """One flat diagram, for what the compiled form cannot serve. In the structure's own order, it is kept."""
         if rank is not None:
             return self.flatten(rank)
         if self._diagram is None:
             self._diagram = self.flatten(None)
         return self._diagram
 
+    def adopt(self, tree: Tree) -> None:
+        """Take this as the compiled form, as when it is read from a file."""
+        self._tree = tree
+
     @property
     def is_compiled(self) -> bool:
         return self._tree is not None
 
+    # Answers that a subclass may find without compiling.
+
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         """The probability of true and of false. With ``effort``, about that many states a level, some may stay open."""
-        tree = self._tree or self.folded(certain_in(weights)).structure.tree()
+        tree = self._tree or self.folded(certain_in(weights)).subject.tree()
         require(self.system, weights, tree.variables)
         return mass_of(tree, weights)
 
+    def narrowing(self, weights: np.ndarray) -> MassNarrowing:
+        return MassNarrowing(self, weights)
+
     def partial(self, weights: np.ndarray) -> Partial | None:
-        """A way to bounds that keeps what it has learnt, for a monotone formula. Ask only if `is_open_to_bounds`."""
+        """A way to bounds that keeps what it has learnt, for a monotone structure. Ask only if `is_open_to_bounds`."""
         return None
 
     def is_open_to_bounds(self, weights: np.ndarray) -> bool:
@@ -127,7 +122,7 @@ class Structure:
         return graded_counts(self.tree(), classes, weights(self.tree().variables.tolist()))
 
     def truncated(self, order: int, counted: Container[int]) -> Diagram:
-        """A diagram that agrees with the formula wherever at most ``order`` counted components are below their best."""
+        """A diagram that is right wherever at most ``order`` counted components are below their best."""
         return self.diagram()
 
     def flat_seconds(self) -> float:
@@ -135,7 +130,7 @@ class Structure:
         return sum(origin.flat_seconds() for origin in self.origins() if origin is not self)
 
     def possible_support(self) -> list[int]:
-        """Every component that it depends on, and few others."""
+        """Every component that the structure depends on, and few others."""
         return list(self.tree().variables.tolist())
 
     def needs(self, weights: np.ndarray) -> None:
@@ -143,96 +138,33 @@ class Structure:
         require(self.system, weights, self.tree().variables)
 
     def holds(self, states: np.ndarray) -> np.ndarray:
-        """Whether the formula holds for each row of component states."""
+        """Whether the structure holds for each row of component states."""
         return holds_in(self.tree(), states)
 
-    # Folding: what certain components switch off is never compiled.
+    def values_in(self, states: np.ndarray) -> np.ndarray:
+        return self.holds(states).astype(float)
 
-    def folded(self, certain: Mapping[int, int]) -> Folded:
-        """For a question in which these components keep these states. The system's own flags are always folded."""
-        if self.is_compiled or not certain or not self.may_fold:
-            return Folded(self, {})
-        flags = dict(certain.items() & certain_states(self.system, {}).items())
-        usual = self.kept_fold(flags)
-        if len(flags) == len(certain) or usual.structure.is_compiled:
-            return usual
-        smaller = self.kept_fold(certain)
-        return smaller if pays_to_fold(usual.structure.bulk, smaller.structure.bulk) else usual
-
-    def kept_fold(self, states: Mapping[int, int]) -> Folded:
-        if not states:
-            return Folded(self, {})
-        kept = next((fold for key, fold in self._folds if key == states), None)
-        if not (fold := kept or self.without(states)).states:
-            return Folded(self, {})
-        others = (entry for entry in self._folds if entry[1] is not fold)
-        self._folds = ((dict(states), fold), *others)[:KEPT_FOLDS]
-        return fold
-
-    def without(self, states: Mapping[int, int]) -> Folded:
-        """With all of these folded that can be. The result folds no further."""
-        return Folded(self, {})
-
-    def own_states(self, states: Mapping[int, int]) -> dict[int, int]:
-        return {i: states[i] for i in self.components if i in states}
-
-    @property
-    def bulk(self) -> int:
-        """How much there is to compile, in a measure of its own kind."""
-        return len(self.components)
-
-    @property
-    def patience(self) -> float:
-        """Predicted seconds for compiling it whole, where only a lesser part of an answer needs that."""
-        return PATIENCE
-
-    def compiles_within(self, seconds: float) -> bool:
-        """Whether it should, as a whole. The seconds are predicted; no clock is read."""
-        return True
-
-    # What logic over formulas asks of its operands.
-
-    @property
-    def components(self) -> list[int]:
-        """Those of `order`, without the work of ordering them."""
-        return self.order()
+    # What logic asks of its operands.
 
     @property
     def is_combination(self) -> bool:
         return False
 
     def origins(self) -> list["Structure"]:
-        """The formulas in it that are neither logic nor views."""
+        """The structures within this one that are neither logic nor views."""
         return [self]
 
     def literal(self, circuit: Circuit) -> int | None:
-        """The formula in a circuit of gates, if it is a plain conjunction of working components."""
+        """The structure in a circuit of gates, if it is a plain conjunction of working components."""
         return None
 
     def question(self) -> Question | None:
-        """The formula as undirected connectivity, if it is that."""
+        """The structure as undirected connectivity, if it is that."""
         return None
-
-    def unconditioned(self) -> tuple["Structure", Mapping[int, int]]:
-        """It is this formula, given these states."""
-        return self, {}
-
-    def terms(self, every: bool) -> Sequence["Structure"]:
-        """It is the and of these, or else their or."""
-        return [self]
 
     def complement(self) -> "Structure | None":
-        """If there is one at hand."""
+        """The negation of this structure, if it is known without compiling; otherwise None."""
         return None
-
-    def __copy__(self) -> "Structure":
-        """It shares all that has been compiled."""
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_folds"}
 
 
 class Stored(Structure):
@@ -242,7 +174,7 @@ class Stored(Structure):
 
     def __init__(self, system: System, text: str, tree: Tree) -> None:
         super().__init__(system, text)
-        self._tree = tree
+        self.adopt(tree)
 
     def order(self) -> list[int]:
         return leaf_order(self.tree())
@@ -255,6 +187,14 @@ class Stored(Structure):
 
     def flatten(self, rank: Rank | None) -> Diagram:
         return flattened(self.tree(), self.system.arities) if rank is None else super().flatten(rank)
+
+
+def flat_diagram(structure: Structure) -> Diagram:
+    """The structure's `diagram`. A refusal says which questions would not need it."""
+    try:
+        return structure.diagram()
+    except LimitError as refusal:
+        raise LimitError(f"{refusal}. {_FLAT}") from None
 
 
 def with_risks(system: System, components: Sequence[int]) -> list[int]:

@@ -17,9 +17,11 @@ from bddrel.model.system import System
 from bddrel.solvers.supply.outages import TooManySumsError, on_grid
 from bddrel.solvers.supply.regions import narrow
 from bddrel.solvers.supply.service import Service, TooWideError
-from bddrel.subjects.metrics.metric import Interval, Metric, Threshold, passes, widened
+from bddrel.subjects.metrics.metric import Metric, Threshold, passes, widened
 from bddrel.subjects.metrics.operations import Sum, scaled
 from bddrel.subjects.metrics.simple import Constant, Indicator
+from bddrel.subjects.narrowing import Interval
+from bddrel.subjects.on_graph import OnGraph
 from bddrel.subjects.structures.logic import graph_order, negation
 from bddrel.subjects.structures.set_family import certainty
 from bddrel.subjects.structures.structure import Structure
@@ -33,10 +35,11 @@ from bddrel.support.progress import report
 _GAPS = (0.5, 0.1, 0.01, 1e-3, 1e-6)  # For each node, in turn. The mean's gap is smaller than the widest of those.
 
 
-class Lost(Metric):
-    antitone = from_graph = True
-    cap: Value = math.inf  # Its compiled form tells no losses above this apart.
-    leaders: Sequence[int] = ()  # Once it is folded: the node that each has become part of.
+class Lost(OnGraph, Metric):
+    antitone = contracts = True
+    CACHES = (*Metric.CACHES, "service")
+    cap: Value = math.inf  # The compiled form tells no losses above this apart.
+    leaders: Sequence[int] = ()  # In a fold: the node that each has become part of.
 
     def __init__(self, system: System, sources: Sequence[int], loads: Mapping[int, Value]) -> None:
         super().__init__(system, f"lost load({len(loads):,} consumers)")
@@ -49,18 +52,23 @@ class Lost(Metric):
         return OneWayService(system, self.sources) if system.directed else Service(system, self.sources, system.links)
 
     def share_with(self, other: "Lost") -> None:
-        """All that this one compiles serves the other too."""
+        """Let a copy use the passes that this metric plans."""
         other.service = self.service
-        if other.cap == self.cap:
-            other._folds = self._folds
 
-    def without(self, states: Mapping[int, int]) -> Metric:
-        def moved(remains: Remains) -> Lost:
-            twin = Lost(remains.system, remains.nodes(self.sources), gathered(self.loads, remains.leaders))
-            twin.cap, twin.leaders = self.cap, remains.leaders
-            return twin
+    def moved_to(self, remains: Remains) -> "Lost":
+        twin = Lost(remains.system, remains.nodes(self.sources), gathered(self.loads, remains.leaders))
+        twin.cap, twin.leaders = self.cap, remains.leaders
+        return twin
 
-        return self._on_remains(states, True, moved)
+    @property
+    def is_compiled(self) -> bool:
+        """The passes serve every question but a comparison, which has a cap."""
+        service = vars(self).get("service")
+        return self._form is not None or (is_infinite(self.cap) and isinstance(service, Service) and service.is_planned)
+
+    def keep(self) -> None:
+        if isinstance(self.service, Service):
+            self.service.is_in_reach()
 
     def compiles_within(self, seconds: float) -> bool:
         if isinstance(self.service, Service):
@@ -121,7 +129,7 @@ class Lost(Metric):
         return frozenset(self.service.components)
 
     def order(self) -> list[int]:
-        """With all that the events of its levels may test, such as links that never fail or lead nowhere."""
+        """The order has all that a level's event may test, such as links that never fail or lead nowhere."""
         perfect = (i for i in self.system.perfect if len({*self.system.ends[i]}) > 1)
         used = sorted(self.components.union(perfect, self.event(list(self.loads)).components))
         return list(dict.fromkeys([*graph_order(self.system, used), *used]))
@@ -154,6 +162,7 @@ class Lost(Metric):
     def capped(self, level: Value) -> "Lost":
         capped = copy(self)
         capped.cap, capped._form = min(level, self.cap), None
+        capped._folds = ()
         self.share_with(capped)
         vars(capped).pop("_levels", None)
         return capped
@@ -206,6 +215,3 @@ class Lost(Metric):
             if refusal:
                 raise refusal
         raise LimitError("the regions that can be solved leave the bounds this wide")
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in super().__getstate__().items() if key != "service"}

@@ -16,7 +16,7 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram, all_working
 from bddrel.diagram.tree import LEAF, NO_VARIABLE, Part, Tree
 from bddrel.diagram.valued import Valued
-from bddrel.model.laws.stages import staged
+from bddrel.model.laws.transitions import Transitions
 from bddrel.model.system import System
 from bddrel.model.weights import require
 from bddrel.solvers.supply.overlaps import apart_from_overlaps
@@ -32,19 +32,21 @@ from bddrel.support.numbers import amount
 
 def under_switching(system: System, switching_time: Any) -> System:
     """Each repaired component gets a third state, unless faults are isolated at once."""
-    repaired = {i: component for i, component in enumerate(system.components) if component.repair_cycle}
+    repaired = {i: component for i, component in enumerate(system.components) if component.law.cycle}
     if switching_time is None and repaired:
         raise InputError(
             "the network has breakers, switches or ties, and repair data, so it needs the mean time to isolate a "
             "fault; give that as switching_time=1 or the like, or 0 if it takes no time"
         )
     time = amount(switching_time or 0, "switching_time", symbolic=True)
-    if time != 0 and (moving := [component.name for component in system.components if component.transitions]):
+    if time != 0 and (moving := [c.name for c in system.components if isinstance(c.law, Transitions)]):
         raise InputError(f"a switching time cannot follow the transitions of {listing(moving)}; give mttf and mttr")
-    return system.changed({i: staged(component, time) for i, component in repaired.items()}) if time != 0 else system
+    return system.changed({i: component.staged(time) for i, component in repaired.items()}) if time != 0 else system
 
 
 class SwitchedLost(Lost):
+    CACHES = (*Lost.CACHES, "segments", "plain")
+
     @cached_property
     def segments(self) -> Segments:
         return Segments(self.system, self.sources)
@@ -56,9 +58,13 @@ class SwitchedLost(Lost):
     def share_with(self, other: Any) -> None:
         other.segments, other.plain = self.segments, self.plain
 
-    def without(self, states: Mapping[int, int]) -> Lost:
-        """Its graph is that of the segments, in which a component has no place of its own."""
-        return self
+    @property
+    def may_fold(self) -> bool:
+        """The graph that is solved is that of the segments, in which a component has no place of its own."""
+        return False
+
+    def keep(self) -> None:
+        self.plain.keep()
 
     def compiles_within(self, seconds: float) -> bool:
         return self.plain.compiles_within(seconds)
@@ -101,9 +107,6 @@ class SwitchedLost(Lost):
         require(self.system, weights, sorted(self.components))
         return Weighed(self.segments, weights, 1.0 if arithmetic is FLOATS else arithmetic.number(1))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in super().__getstate__().items() if key not in ("segments", "plain")}
-
 
 class _SwitchedFigures(Figures):
     def __init__(self, lost: SwitchedLost, weighed: Weighed, arithmetic: Arithmetic, loads: np.ndarray) -> None:
@@ -130,7 +133,7 @@ class _SwitchedFigures(Figures):
 
 
 class Switched(Structure):
-    """That some nodes are supplied, over the network's own components."""
+    """The event that some nodes are supplied, over the network's own components."""
 
     monotone = may_be_large = True
 
@@ -152,20 +155,20 @@ class Switched(Structure):
     def embed(self, algebra: Algebra) -> Function:
         diagram, least = self.inner.diagram(), self.segments.least_state
         members = {k: self.segments.members[k] for k in diagram.variables.tolist()}
-        tests = {k: [algebra.all_of(algebra.reaches(own[0], least(own)) for own in members[k])] for k in members}
+        tests = {k: [algebra.all_of(algebra.reaches(m[0], least(m)) for m in members[k])] for k in members}
         return algebra.embed(diagram, tests)
 
     def compile(self) -> Tree:
         """Where no component has a fault of its own, each plain one is a module."""
-        if any(self.system.components[i].switching is not None for i in self.components):
+        if any(self.system.components[i].is_staged for i in self.components):
             return super().compile()
         tree, first = self.inner.tree().given(self.segments.plain.perfect), len(self.system.components)
         numbers, modules = np.zeros(tree.first + len(tree.parts), np.int64), list[Part]()
         for k in tree.variables.tolist():
-            own = [i for i, _ in self.segments.members[k]]
-            if (arities := [self.system.arities[i] for i in own]) != [2]:
-                modules.append(all_working(own, arities))
-            numbers[k] = own[0] if arities == [2] else first + len(modules) - 1
+            members = [i for i, _ in self.segments.members[k]]
+            if (arities := [self.system.arities[i] for i in members]) != [2]:
+                modules.append(all_working(members, arities))
+            numbers[k] = members[0] if arities == [2] else first + len(modules) - 1
         numbers[tree.first :] = first + len(modules) + np.arange(len(tree.parts))
 
         def renamed(part: Any) -> Any:
