@@ -1,6 +1,6 @@
 """An example of every kind of event and performance, each with its definition in one state.
 
-Only public names are used, so that a released bddrel can make them too.
+Where a public name can make the example, it does, so that a released bddrel can make it too.
 """
 
 import math
@@ -76,9 +76,25 @@ def with_near_paths(mixed):
     return copy
 
 
-def delivers(world, mixed, paths, time):
+def cost_in(world, mixed, paths, time):
     working = {name: capacity for *_, name, capacity in world.graph.edges(keys=True, data="capacity")}
-    return delivery_cost(mixed, paths, working, 4, time, 1) < math.inf
+    return delivery_cost(mixed, paths, working, 4, time, 1)
+
+
+def delivers(world, mixed, paths, time):
+    return cost_in(world, mixed, paths, time) < math.inf
+
+
+def cheapest_delivery(net, mixed):
+    """The public function gives only this performance's distribution."""
+    from bddrel.events.performance import performance_of
+    from bddrel.graph.paths import find_groups
+    from bddrel.model.network import system_of
+    from bddrel.solvers.delivery.allocation import make_request
+    from bddrel.subjects.metrics import over_paths
+
+    paths, request = find_groups(system := system_of(net), [near_paths(mixed)])[0], make_request(4, 6, None, 1)
+    return br.minimum(performance_of(over_paths.OverPaths(system, paths, request, over_paths.least_cost, True)), 30)
 
 
 def any_delivers(world, mixed):
@@ -266,6 +282,9 @@ PERFORMANCES = {
         lambda w, m: next((time for time in range(9) if delivers(w, m, near_paths(m), time)), 9),
         30,
         with_near_paths,
+    ),
+    "delivery cost": Example(
+        cheapest_delivery, lambda w, m: min(cost_in(w, m, near_paths(m), 6), 30), 30, with_near_paths
     ),
     "lost load": Example(lambda net, m: supply(net, m).lost(), lambda w, m: lost_in(w.graph, m), 100),
     "lost load past breakers": Example(

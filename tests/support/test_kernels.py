@@ -7,10 +7,10 @@ import pkgutil
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import psutil
 import pytest
+from places import TESTS
 from precision import approx
 from samples import grid
 
@@ -44,7 +44,7 @@ def total(n):
     return found
 """
 MANY, SUM = 10**6, 10**6 * (10**6 - 1) // 2
-AUTO = {"BDDREL_JIT": "auto", "NUMBA_DISABLE_JIT": "0", "PYTHONPATH": str(Path(__file__).parent)}
+AUTO = {"BDDREL_JIT": "auto", "NUMBA_DISABLE_JIT": "0", "PYTHONPATH": str(TESTS)}
 
 
 @pytest.fixture

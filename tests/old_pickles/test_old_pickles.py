@@ -2,13 +2,13 @@
 
 import lzma
 import pickle
-from pathlib import Path
 
 import pytest
+from places import STORED
 from precision import approx
 from stored.catalogue import answers
 
-RECORDS = pickle.loads(lzma.decompress((Path(__file__).parents[1] / "stored" / "catalogue-v3.pickle.xz").read_bytes()))
+RECORDS = pickle.loads(lzma.decompress((STORED / "catalogue-v3.pickle.xz").read_bytes()))
 
 
 def agree(found, recorded):
@@ -25,3 +25,8 @@ def test_it_opens_and_answers_as_it_did(name):
     for packed in pickles:
         assert agree(answers(thing := pickle.loads(packed)), recorded)
     assert agree(answers(pickle.loads(pickle.dumps(thing))), recorded)
+
+
+def test_a_lifetime_whose_heavy_tail_had_been_tabulated():
+    life = pickle.loads((STORED / "heavy-tail-v3.pickle").read_bytes())
+    assert life.sf(1e9) == approx(1 / (1 + 1e9**1.5), 1e-7)

@@ -13,10 +13,10 @@ import sympy
 from hypothesis import strategies as st
 from oracle import Case, cases, joined, max_flow, often
 from precision import approx
+from routes_taken import taken
 from samples import grid
 from scipy import stats
-from test_fault_trees import models, occurring
-from test_routes import taken
+from studies.test_fault_trees import models, occurring
 
 import bddrel as br
 from bddrel.diagram.boolean import copying

@@ -7,7 +7,6 @@ import re
 import shutil
 import subprocess
 from contextlib import redirect_stdout
-from pathlib import Path
 
 import mpmath
 import pytest
@@ -15,6 +14,7 @@ import sympy
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from oracle import questions
+from places import EXAMPLES
 from precision import approx
 from sympy.parsing.sympy_parser import parse_expr
 from typeset import latex_value
@@ -28,7 +28,7 @@ from bddrel.support.html import html_table
 from bddrel.symbolic.printing import readable
 from bddrel.symbolic.values import tidy
 
-PAIR = str(Path(__file__).parent.parent / "examples" / "pair.csv")
+PAIR = str(EXAMPLES / "pair.csv")
 a, b, rate, mu, t = SYMBOLS = sympy.symbols("a b lambda mu t", positive=True)
 POINT = {symbol: sympy.Rational(2 + k, 7 + 2 * k) for k, symbol in enumerate(SYMBOLS)}
 NUMBERS = st.sampled_from(list(map(sympy.Rational, ["-1", "1", "2", "-3", "1/2", "-2/3", "10"])))

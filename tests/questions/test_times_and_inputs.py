@@ -192,7 +192,7 @@ def test_delivery_is_bounded_and_sampled_without_its_diagram(effort, demand):
 def check_without_diagram(event, twin, effort):
     from bddrel.analysis.evaluation.evaluator import holds_in
     from bddrel.model.weights import float_weights
-    from bddrel.subjects.narrowing import enclosure
+    from bddrel.subjects.structures.mass_narrowing import enclosure
 
     states = np.array(list(itertools.product([0, 1], repeat=6)))
     assert (event._structure.holds(states) == holds_in(twin._tree, states)).all()

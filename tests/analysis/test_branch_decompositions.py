@@ -6,7 +6,6 @@ import random
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cache
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -14,6 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined
+from places import STORED
 from precision import approx
 from samples import backbone, graph_of, grid, shuffle
 
@@ -110,7 +110,7 @@ def test_time_questions_and_saving_need_no_single_diagram(tmp_path):
 def test_saved_trees(tmp_path, monkeypatch):
     monkeypatch.setattr("bddrel.io.archive._LARGE", 0)
     net = br.Network(backbone("sndlib/cost266"), p=0.9)
-    stored = br.load(Path(__file__).parent / "stored" / "grid-v2.bddrel")
+    stored = br.load(STORED / "grid-v2.bddrel")
     assert stored._tree.has_decomposition
     assert stored.counts()[24] == 557568000  # The spanning trees of the 5x5 grid, OEIS A007341.
     for event in (br.connected(net), ~br.connected(net, [0, 9])):

@@ -5,12 +5,12 @@ import math
 import pickle
 from fractions import Fraction
 from itertools import count, product
-from pathlib import Path
 
 import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import often
+from places import STORED
 from precision import approx
 from test_fault_trees import basic, floats, group, model, read
 
@@ -237,7 +237,7 @@ def test_commands_speak_of_top_events_and_labels(plant, capsys, monkeypatch):
 
 
 def test_a_released_pickle_has_its_sequences():
-    tree, event = pickle.loads((Path(__file__).parent / "stored" / "cooling-v1.pickle").read_bytes())
+    tree, event = pickle.loads((STORED / "cooling-v1.pickle").read_bytes())
     assert tree.sequences(720)["probability"]["damaged"] == approx(0.000508992, rel=1e-5)
     assert tree.cuts("damaged").count() == 4 and tree.labels == {}
     assert (event & tree.event("no-spray")).equivalent(event)

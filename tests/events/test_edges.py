@@ -3,7 +3,6 @@
 import math
 import pickle
 from fractions import Fraction
-from pathlib import Path
 
 import networkx as nx
 import pytest
@@ -11,6 +10,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined
+from places import STORED
 from precision import approx
 from samples import bridge, grid
 from scipy import stats
@@ -18,8 +18,6 @@ from scipy import stats
 import bddrel as br
 from bddrel.model.laws.time_expression import apply
 from bddrel.subjects.structures.structure import Structure
-
-STORED = Path(__file__).parent / "stored"
 
 
 @pytest.mark.parametrize("gate", ["pump", "constant", "sequence"])

@@ -3,13 +3,13 @@
 import json
 import pickle
 from fractions import Fraction
-from pathlib import Path
 
 import networkx as nx
 import pytest
 import sympy
 from hypothesis import example, given
 from hypothesis import strategies as st
+from places import EXAMPLES, STORED
 from precision import approx
 from samples import backbone, bridge, graph_of, grid
 from scipy import stats
@@ -23,7 +23,6 @@ from bddrel.solvers.planner import Route, forcing
 from bddrel.subjects.structures.structure import Stored
 
 a, b, p, q, r, t, rate, mu = sympy.symbols("a b p q r t lambda mu", positive=True)
-EXAMPLES, STORED = Path(__file__).parent.parent / "examples", Path(__file__).parent / "stored"
 
 
 def pair(**data):

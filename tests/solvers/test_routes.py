@@ -1,9 +1,7 @@
 """Every analysis against brute force, on every route that the planner can take."""
 
-import logging
 import math
 import pickle
-from contextlib import contextmanager
 from fractions import Fraction
 from itertools import product
 
@@ -14,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import cases, joined, max_flow
 from precision import approx
+from routes_taken import taken
 from samples import backbone, bridge, grid
 from scipy import stats
 
@@ -28,20 +27,6 @@ from bddrel.solvers.planner import Patience, Route, forcing
 
 def close(value):
     return approx(value, rel=1e-9)
-
-
-@contextmanager
-def taken():
-    """The routes that the planner reports."""
-    routes, logger, handler = [], logging.getLogger("bddrel.planner"), logging.Handler()
-    handler.emit = lambda record: record.route and routes.append(record.route)
-    logger.addHandler(handler)
-    logger.setLevel(logging.INFO)
-    try:
-        yield routes
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(logging.NOTSET)
 
 
 def on_route(route, *strategies):

@@ -5,7 +5,6 @@ import math
 import pickle
 from fractions import Fraction
 from functools import cache
-from pathlib import Path
 from unittest.mock import patch
 
 import networkx as nx
@@ -16,6 +15,7 @@ import sympy
 import topohub
 from hypothesis import strategies as st
 from oracle import cases, often
+from places import STORED
 from precision import approx
 from samples import full_bridge, graph_of
 from scipy.optimize import linprog
@@ -219,7 +219,7 @@ def test_demands_that_cannot_be_followed_are_named(old, new, warning, tmp_path):
 
 @pytest.mark.parametrize("name", ["ring-v2.csv", "ring-v3.json"])
 def test_stored_units_and_demands_open(name):
-    net = br.read(Path(__file__).parent / "stored" / name)
+    net = br.read(STORED / name)
     assert br.carries(net).probability(exact=True) == Fraction("0.81")
     assert br.adequacy(net).event().probability(exact=True) == Fraction("0.95") * Fraction("0.981")
 

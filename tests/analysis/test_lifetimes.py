@@ -4,7 +4,6 @@ import math
 import pickle
 from fractions import Fraction
 from itertools import product
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -12,6 +11,7 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import often
+from places import EXAMPLES, STORED
 from precision import approx
 from scipy import linalg, stats
 
@@ -251,7 +251,7 @@ def test_transitions_are_stored_supply_and_generate(tmp_path):
     net = br.Network(nx.Graph([("s", "t", {"transitions": rates})], time_unit="h"))
     for name in ("derated-v2.csv", "derated-v3.json"):
         br.write(net, tmp_path / name)
-        assert br.read(tmp_path / name) == net == br.read(Path(__file__).parent / "stored" / name)
+        assert br.read(tmp_path / name) == net == br.read(STORED / name)
     (tmp_path / "a.csv").write_text(
         "source,target,transitions (1/d),mttr (h),capacity\ns,t,100 -> 50: 0.048; 50→0: 0.096; 0>100: 0.48,,\nt,u,,1,5"
     )
@@ -349,7 +349,7 @@ def test_galileo_spares_and_dependencies(tmp_path, gates, works):
 
 
 def test_common_causes_and_quicker_clocks_are_lifetimes(tmp_path):
-    works = br.read_tree(Path(__file__).parent.parent / "examples" / "cooling.xml").event("no-cooling")
+    works = br.read_tree(EXAMPLES / "cooling.xml").event("no-cooling")
     life, times = works.lifetime(), [720, 1e5]
     assert life.sf(times) == approx([works.at(t).probability() for t in times])
     assert life.pdf(720) == approx((life.cdf(721) - life.cdf(719)) / 2, rel=1e-6)

@@ -5,7 +5,6 @@ import os
 import pickle
 import zipfile
 from fractions import Fraction
-from pathlib import Path
 
 import networkx as nx
 import openpyxl
@@ -14,6 +13,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import questions
+from places import STORED
 from precision import approx
 from samples import bridge, full_bridge, graph_of
 from scipy import stats
@@ -104,7 +104,7 @@ def test_saved_events_load_whole(tmp_path_factory, question, negate):
 
 
 def test_format_1_still_opens():
-    stored = Path(__file__).parent / "stored"
+    stored = STORED
     event = br.load(stored / "bridge-v1.bddrel")
     assert event.probability(exact=True) == Fraction("0.99") * Fraction("0.97848")
     assert br.read(stored / "bridge-v1.json") == br.read(stored / "bridge-v1.csv") == event.network
@@ -153,7 +153,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 def test_released_pickles_of_every_result():
-    stored = pickle.loads((Path(__file__).parent / "stored" / "objects-v1.pickle").read_bytes())
+    stored = pickle.loads((STORED / "objects-v1.pickle").read_bytes())
     exact = {"connected": "0.97848", "flow": "0.72171", "delivery": "0.6561", "routing": "0.9639", "mixed": "0.0981"}
     assert {name: stored[name].probability(exact=True) for name in exact} == {n: Fraction(x) for n, x in exact.items()}
     assert stored["connected"].importance().loc["ab", "birnbaum"] == approx(0.0162)
@@ -167,7 +167,7 @@ def test_released_pickles_of_every_result():
 
 
 def test_the_second_json_format_opens():
-    net = br.read(Path(__file__).parent / "stored" / "feeder-v2.json")
+    net = br.read(STORED / "feeder-v2.json")
     assert (net.time_unit, net.to_networkx().nodes["town"]) == ("d", {"load": 2.5, "customers": 40})
     assert br.connected(net).availability().downtime_per_year == approx(1)
 
@@ -179,7 +179,7 @@ def with_spares():
 @pytest.mark.parametrize("is_stored", [False, True])
 def test_a_loaded_event_is_asked_at_another_time_or_says_why_not(is_stored, tmp_path):
     br.save(br.from_paths(with_spares(), [["a", "b"]]).at(2), tmp_path / "both.bddrel")
-    both = br.load(Path(__file__).parent / "stored" / "spares-v1.bddrel" if is_stored else tmp_path / "both.bddrel")
+    both = br.load(STORED / "spares-v1.bddrel" if is_stored else tmp_path / "both.bddrel")
     assert both.probability() == both.at(2).probability() == approx(3 * math.exp(-4))
     with pytest.raises(br.InputError, match="could not hold the lifetime of 'b'"):
         both.at(1).probability()

@@ -6,14 +6,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from places import EXAMPLES
 from precision import approx
 from samples import backbone
 
 import bddrel as br
 from bddrel.cli import output
 from bddrel.cli.main import COMMANDS, main
-
-EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 @pytest.fixture

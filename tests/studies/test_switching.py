@@ -5,7 +5,6 @@ import pickle
 from collections import Counter
 from fractions import Fraction
 from itertools import product
-from pathlib import Path
 
 import networkx as nx
 import pandas as pd
@@ -13,6 +12,7 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import often
+from places import EXAMPLES, STORED
 from precision import approx
 
 import bddrel as br
@@ -22,7 +22,7 @@ from bddrel.solvers.supply.overlaps import apart_from_overlaps
 from bddrel.solvers.supply.segments import Segments, Weighed
 
 pytestmark = pytest.mark.filterwarnings("ignore:no source reaches")
-EXAMPLES, FAULTED, ISOLATED, WORKING = Path(__file__).parent.parent / "examples", 0, 1, 2
+FAULTED, ISOLATED, WORKING = 0, 1, 2
 CYCLES = st.sampled_from([(Fraction(1, 10), 4), (Fraction(1, 3), 1), (Fraction(1, 50), 7)]).map(
     lambda pair: dict(zip(("failure_rate", "mttr"), pair))
 )
@@ -203,7 +203,7 @@ def test_files_carry_devices(suffix, tmp_path):
     graph = line()
     graph.add_edge("b", "s", name="tie", p=1, normally_open=True, one_way_from="s", switch_at=["b", "s"])
     br.write(net := br.Network(graph), path := tmp_path / f"out.{suffix}")
-    stored = Path(__file__).parent / "stored" / ("devices-v2.csv" if suffix == "csv" else "devices-v3.json")
+    stored = STORED / ("devices-v2.csv" if suffix == "csv" else "devices-v3.json")
     assert br.read(path) == net == br.read(stored) != br.Network(line())
 
 

@@ -4,7 +4,6 @@ import itertools
 import json
 import math
 from fractions import Fraction
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -13,6 +12,7 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 from oracle import CHANCES, cases, max_flow, often
+from places import EXAMPLES
 from precision import approx
 from samples import rts_profile, rts_units
 from scipy import stats
@@ -22,7 +22,6 @@ from bddrel.cli.main import main
 from bddrel.studies.adequacy import outage_table
 from bddrel.studies.adequacy.profile import ProfileBounds
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
 THREE = {f"G{k}": {"capacity": 50, "q": 0.1} for k in (1, 2, 3)}
 CASE = """function mpc = tiny
 mpc.bus = [1 3 0 0; 2 1 70 0; 3 1 -10 0; 4 4 5 0];

@@ -21,7 +21,6 @@ from bddrel.solvers.flow import bundles, cut_tables
 from bddrel.solvers.flow_bounds import corridors
 from bddrel.solvers.flow_bounds.likely_cuts import LikelyCuts
 from bddrel.solvers.planner import Route, forcing
-from bddrel.subjects.narrowing import Narrowing
 
 SIZES = st.sampled_from([3, 5, 8, 9, 14, 20])
 FINE = st.sampled_from([1, Fraction(10**19 + 1, 10**19), Fraction(3, 2), 2])  # Too fine for machine words.
@@ -40,9 +39,10 @@ def forgetting(cutoff, cells, grain=0):
 
 def check_bounds(case, event, table):
     """Returns whether the first round left a gap."""
-    exact, narrowing = case.probability(table), Narrowing(event._structure, float_weights(event._system))
+    exact, narrowing = case.probability(table), event._structure.narrowing(float_weights(event._system))
     while not narrowing.is_final:
-        found = narrowing.tighter()
+        narrowing.tighten()
+        found = narrowing.bounds
         assert found.lower <= exact <= found.upper
         assert (~found).lower <= 1 - exact <= (~found).upper
     assert found.upper - found.lower < 1e-9

@@ -7,7 +7,6 @@ import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 from multiprocessing import get_context
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -16,6 +15,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import joined, questions
+from places import EXAMPLES
 from precision import approx
 from samples import FOUR_STATES, bridge, candidates, full_bridge, grid
 from scipy import stats
@@ -122,7 +122,7 @@ def test_a_refusal_and_the_planner_say_that_cudd_is_missing(monkeypatch, capsys)
     algebra = Algebra(range(80), [2] * 80)
     with br.limits(seconds=0.2), pytest.raises(br.TooLargeError, match=r"dd\.cudd is not in use"):
         algebra.any_of(algebra.all_of(map(algebra.reaches, members)) for members in sets)
-    assert main(["reliability", str(Path(__file__).parent.parent / "examples/backbone.csv"), "--verbose"]) == 0
+    assert main(["reliability", str(EXAMPLES / "backbone.csv"), "--verbose"]) == 0
     assert "dd.cudd is not in use" in capsys.readouterr().err
 
 
