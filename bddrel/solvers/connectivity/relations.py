@@ -32,26 +32,30 @@ _DONE, _NO_STATES, _NO_ORIGINS, _NO_DEBTS = range(4)
 
 
 class _Cluster(NamedTuple):
+    """The states of a cluster, one in each row. The origins of state s are ``origins[s, :counts[s]]``."""
+
     states: np.ndarray
-    origins: np.ndarray  # [state, :count]
+    origins: np.ndarray
     counts: np.ndarray
 
 
 class _Rule(NamedTuple):
-    shared: int
-    staying: int
+    """What one merge does with the slots. Each set of slots is a bit mask."""
+
+    shared: int  # The slots on both boundaries, apart from the source.
+    staying: int  # The slots on the child's boundary, and the source.
     marked: int  # The terminals on either side's boundary.
-    only_sound: bool
+    only_sound: bool  # Whether to drop the states that have failed.
 
 
 class _Output(NamedTuple):
-    """Row 0 is unused. ``at`` has the number of rows, and of items in ``follows``."""
+    """What a merge writes beside the child cluster, whose row 0 is scratch space and holds no state."""
 
-    words: np.ndarray  # The states again, as the hash table takes them.
-    slots: np.ndarray
-    table: np.ndarray
-    follows: np.ndarray
-    at: np.ndarray
+    words: np.ndarray  # The child's states, viewed as the 64-bit words that the hash table takes.
+    slots: np.ndarray  # The hash table of the child's states.
+    table: np.ndarray  # The child of left state i and right state j, at j * (number of left states) + i.
+    follows: np.ndarray  # See `Tracks.follows`.
+    at: np.ndarray  # The number of the child's rows in use, and the number of items in ``follows``.
 
 
 class Tracks(NamedTuple):
@@ -189,7 +193,7 @@ def _merged(a: _Cluster, b: _Cluster, rule: _Rule) -> tuple[_Cluster, np.ndarray
         output = _Output(child.states.view(np.uint64), slots, table, follows, np.array([1, 0]))
         for first in range(0, len(b.states), run):
             checkpoint()
-            if status := _merge(*a, *b, first, min(first + run, len(b.states)), *rule, *child, *output):
+            if status := _merge(a, b, first, min(first + run, len(b.states)), rule, child, output):
                 break
         if status == _NO_DEBTS:
             return None
@@ -234,33 +238,19 @@ def _leading_to(states: np.ndarray, row: int, slots: int) -> np.int64:
 
 
 @borrowing
-@kernel_of(lambda a, _origins, _counts, _b, _theirs, _their_counts, first, stop, *_: 100 * len(a) * (stop - first))
+@kernel_of(lambda left, _right, first, stop, *_: 100 * len(left.states) * (stop - first))
 def _merge(
-    a: np.ndarray,
-    a_origins: np.ndarray,
-    a_counts: np.ndarray,
-    b: np.ndarray,
-    b_origins: np.ndarray,
-    b_counts: np.ndarray,
-    first: int,
-    stop: int,
-    shared: int,
-    staying: int,
-    marked: int,
-    only_sound: bool,
-    states: np.ndarray,
-    origins: np.ndarray,
-    counts: np.ndarray,
-    words: np.ndarray,
-    slots: np.ndarray,
-    table: np.ndarray,
-    follows: np.ndarray,
-    at: np.ndarray,
+    left: _Cluster, right: _Cluster, first: int, stop: int, rule: _Rule, merged: _Cluster, output: _Output
 ) -> int:
-    """Merge all of a with some rows of b. The arrays come singly, since there is a call for each small merge too.
+    """Merge every left state with the right states from ``first`` to ``stop``. Returns _DONE, or what ran out of room.
 
-    Row 0 of ``states`` holds the pair's relation before any slot leaves.
+    Row 0 of the merged states holds the current pair's relation before any slot leaves.
     """
+    a, a_origins, a_counts = left
+    b, b_origins, b_counts = right
+    shared, staying, marked, only_sound = rule
+    states, origins, counts = merged
+    words, slots, table, follows, at = output
     for j in range(first, stop):
         for i in range(len(a)):
             table[j * len(a) + i], row = VOID, at[0]

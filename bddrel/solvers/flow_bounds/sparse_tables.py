@@ -26,6 +26,8 @@ _FIRST_RUN, _LONGEST_RUN = 2000, 1 << 22  # Entries between two checks of the li
 
 
 class Task(NamedTuple):
+    """The inputs of a sweep, which stay the same whatever its cut-off."""
+
     placings: Placings
     outcomes: Outcomes
     risks: Risks
@@ -77,7 +79,7 @@ def sweep(task: Task, cutoff: float, keep: bool = False, most_work: float = math
     pool.starts[0, 1], pool.mass[0, 0], pool.rows[0, 0], pool.needs[0, 0] = 1, 1.0, 0, task.demand
     at, totals, run = np.zeros(8, np.int64), np.zeros(4), _FIRST_RUN
     trail, at[_PARENTS] = _Trail(np.empty(4096 * keep, np.int32), np.zeros(levels, np.int64)), 1
-    while (status := _forward(*task, cutoff, pool, draft, trail, at, totals, run)) != _ENDED:
+    while (status := _forward(task, cutoff, pool, draft, trail, at, totals, run)) != _ENDED:
         checkpoint()
         if at[_WORK] > most_work:
             return None
@@ -132,21 +134,10 @@ def _rehash(old: np.ndarray, slots: np.ndarray) -> None:
 @borrowing
 @kernel_of(lambda *arguments: 4 * arguments[-1])
 def _forward(
-    placings: Placings,
-    outcomes: Outcomes,
-    risks: Risks,
-    swings: np.ndarray,
-    demand: int,
-    is_mean: bool,
-    cutoff: float,
-    pool: _Pool,
-    draft: _Draft,
-    trail: _Trail,
-    at: np.ndarray,
-    totals: np.ndarray,
-    run: int,
+    task: Task, cutoff: float, pool: _Pool, draft: _Draft, trail: _Trail, at: np.ndarray, totals: np.ndarray, run: int
 ) -> int:
-    """Go on for about ``run`` entries, or until room is lacking. It stops only between two parents."""
+    """Continue the sweep for about ``run`` entries, or until an array is full. It stops only between two parents."""
+    placings, outcomes, risks, swings, demand, is_mean = task
     stop, keep = at[_WORK] + run, len(trail.children) > 0
     while at[_LEVEL] < len(placings.branches) and at[_PARENTS]:
         level, side = at[_LEVEL], at[_SIDE]
