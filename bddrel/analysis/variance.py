@@ -80,7 +80,7 @@ def variance_by_corners(
         factors = np.multiply.outer(factors, np.fromiter([1, variance], weights.dtype))
     squares = np.asarray(terms * terms * factors)
     with_each = {i: squares.take([1], axis) for axis, i in enumerate(variances)}
-    return sum(squares.flat[1:]), {i: (own.flat[0], own.sum()) for i, own in with_each.items()}
+    return sum(squares.flat[1:]), {i: (squared.flat[0], squared.sum()) for i, squared in with_each.items()}
 
 
 def _pairs_pay(diagram: Diagram, inputs: int) -> bool:

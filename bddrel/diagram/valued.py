@@ -28,8 +28,8 @@ class Valued(NamedTuple):
             if (step := next(remaining, None)) is None:
                 stack.pop()
                 if stack:
-                    own = np.arange(len(states))[:, None]
-                    table = np.where(states[:, None] == [FALSE, TRUE], own, VOID)
+                    leaf_states = np.arange(len(states))[:, None]
+                    table = np.where(states[:, None] == [FALSE, TRUE], leaf_states, VOID)
                     stack[-1][1].append(steps.merge(numbers[-1], steps.certain(len(states)), len(states), table))
             elif step[0] == LEAF and step[1] >= tree.first:
                 stack.append((as_decomposition(tree.parts[step[1] - tree.first]).steps(), [], step[3]))

@@ -47,6 +47,6 @@ def remains_of(system: System, states: Mapping[int, int], contracts: bool) -> Re
 def gathered(amounts: Mapping[int, Any], leaders: Sequence[int]) -> dict[int, Any]:
     """The nodes' amounts, added up at the node that each has become part of."""
     sums: dict[int, Any] = {}
-    for v, own in amounts.items():
-        sums[leaders[v]] = sums.get(leaders[v], 0) + own
+    for v, amount in amounts.items():
+        sums[leaders[v]] = sums.get(leaders[v], 0) + amount
     return sums

@@ -227,12 +227,12 @@ def name_by_labels(draft: Draft) -> Draft:
     draft.aliases = {key: names[key] for key in draft.aliases if key not in taken}
     draft.nodes = [Record(names[key], {**attributes, "label": None}, place) for key, attributes, place in draft.nodes]
     for i, ((u, v), attributes, place) in enumerate(draft.links):
-        own = {str(u): names[u], str(v): names[v]}
+        end_names = {str(u): names[u], str(v): names[v]}
         for key in ("breaker_at", "switch_at"):
             if isinstance(attributes.get(key), list):
-                attributes = {**attributes, key: [own.get(str(end), end) for end in attributes[key]]}
+                attributes = {**attributes, key: [end_names.get(str(end), end) for end in attributes[key]]}
         if (tail := attributes.get("one_way_from")) is not None:
-            attributes = {**attributes, "one_way_from": own.get(str(tail), tail)}
+            attributes = {**attributes, "one_way_from": end_names.get(str(tail), tail)}
         draft.links[i] = Record((names[u], names[v]), attributes, place)
     return draft
 

@@ -29,7 +29,7 @@ def normalise(draft: Draft, options: Options, title: str) -> None:
     with located(title):
         one_of("time_unit", draft.time_unit or "h", HOURS)
         defaults = {key: _with_units(key, given, options) for key, given in options.defaults.items()}
-        if has_units := any(type(own) is Quantity for values in defaults.values() for own in values):
+        if has_units := any(type(value) is Quantity for values in defaults.values() for value in values):
             _fill_in(draft, defaults, options.q_per_length)
     in_one_unit(draft, options.defaults.get("length"))
     _tell_names_apart(draft)
@@ -134,7 +134,9 @@ def _fill_in(draft: Draft, defaults: Mapping[str, list[Any]], q_per_length: Any)
     for key in defaults.keys() & _AGEING if q_per_length is not None else ():
         raise InputError(f"a default {key} and q_per_length both say how links fail; give one of them")
     usual = {key: values[0] for key, values in defaults.items() if values}
-    for_lumped = {key: own for key, values in defaults.items() for own in values[::-1] if not _is_per_length(own)}
+    for_lumped = {
+        key: default for key, values in defaults.items() for default in values[::-1] if not _is_per_length(default)
+    }
     if usual.keys() & _AGEING and not for_lumped.keys() & _AGEING:
         for_lumped.pop("mttr", None)  # On its own it would keep them from taking a p.
     for i, (ends, attributes, place) in enumerate(draft.links if defaults else ()):
@@ -175,8 +177,10 @@ def _fail_by_length(draft: Draft, q_per_length: Any) -> None:
 
 def _warn_of_lumped(draft: Draft, options: Options, title: str, is_rate_per_length: bool) -> None:
     is_settled = options.p is not None or options.q is not None or options.perfect_links
-    lumped = (own for _, own, _ in draft.links if _is_lumped(draft, own))
-    bare = [own["name"] for own in lumped if not can_fail(own) and not own.get("never_fails")]
+    lumped = (attributes for _, attributes, _ in draft.links if _is_lumped(draft, attributes))
+    bare = [
+        attributes["name"] for attributes in lumped if not can_fail(attributes) and not attributes.get("never_fails")
+    ]
     if bare and not is_settled and (is_rate_per_length or options.q_per_length is not None):
         mend = "a second default failure_rate that is not per length" if is_rate_per_length else "q= for them"
         draft.warnings.append(

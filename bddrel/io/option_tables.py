@@ -69,22 +69,22 @@ def read_options(source: Any, system: System, options: Options) -> list[PlacedOp
         if VAGUE in table.meanings(FAILING).values():
             raise InputError("a column of probabilities may mean working or failing; call it p or q")
         allowed = FAILING | {"states", *_HEADERS}
-        draft = Draft(units=[Record(None, *own) for own in records_of(table._replace(cells=cells), allowed)])
+        draft = Draft(units=[Record(None, *record) for record in records_of(table._replace(cells=cells), allowed)])
         in_one_unit(draft, base=system.time_unit)
     for header in (
-        own
-        for own, meaning in table.mapping.items()
-        if meaning == "unit_cost" and "km" in squeezed(split_unit(str(own))[0])
+        heading
+        for heading, meaning in table.mapping.items()
+        if meaning == "unit_cost" and "km" in squeezed(split_unit(str(heading))[0])
     ):
         draft.warnings.append(f"{brief(header)} is taken for each unit of the network's length; see that this is km")
     for remark in draft.warnings:
         warn(f"{title}: {remark}")
     spelt, found = {str(name): name for name in system.index}, []
-    for (_, attributes, place), own in zip(draft.units, factors):
+    for (_, attributes, place), row_factors in zip(draft.units, factors):
         values = {"parallel" if key == "circuits" else key: plain(value) for key, value in attributes.items()}
         if (name := values.pop("name", None)) is None:
             raise InputError(f"{title}: {place}: the option has no name; give a component's, or * for every link")
         costs = values.pop("cost", None), values.pop("unit_cost", None)
         name = spelt.get(str(name), spelt.get(str(name).removesuffix(".0"), name))
-        found.append(option_of(name, values, own, *costs, f"{title}: {place}"))
+        found.append(option_of(name, values, row_factors, *costs, f"{title}: {place}"))
     return found

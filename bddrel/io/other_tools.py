@@ -46,7 +46,8 @@ def from_pandapower(net: Any, p: Number | None = None, **options: Any) -> Networ
     def make(options: Options) -> Draft:
         frames = {name: net[name].astype(object).where(net[name].notna(), None) for name in TABLES if name in net}
         tables = {
-            name: table_of(own.index.tolist(), own.columns, own.to_numpy().tolist()) for name, own in frames.items()
+            name: table_of(frame.index.tolist(), frame.columns, frame.to_numpy().tolist())
+            for name, frame in frames.items()
         }
         return read_pandapower(tables, options)
 

@@ -67,7 +67,7 @@ def read_units(source: Any, time_unit: str, options: Options) -> Draft:
             if {str(node).casefold(), str(name).casefold()} & {"total", "sum"}:
                 raise InputError(f"{place}: this looks like a row of totals; remove it, or rename the unit")
             names = [name] if count == 1 else [f"{name}#{k + 1}" for k in range(int(count))]
-            draft.units += [Record(node, {"name": own, **attributes}, f"{title}: {place}") for own in names]
+            draft.units += [Record(node, {"name": unit_name, **attributes}, f"{title}: {place}") for unit_name in names]
     draft.units = in_service(draft, draft.units, "unit")[0]
     in_one_unit(draft, base=time_unit)
     return draft
@@ -143,7 +143,7 @@ def find_table(
         for start, (_, headers) in enumerate(islice(rows, HEADER_ROWS)):
             mapping = _mapping(headers, names)
             meanings = {column.meaning for h in headers if h is not None and (column := recognise(h, mapping))}
-            if any(own <= meanings for own in needed):
+            if any(required <= meanings for required in needed):
                 body = [row for row in rows[start + 1 :] if row[1] != headers]
                 return _table(headers, body, mapping, semicolons, options)
     rows = readings[-1][0]

@@ -36,9 +36,9 @@ def terms_of(formula: sympy.Expr, t: sympy.Symbol) -> tuple[Terms, Any] | None:
     def collected(polynomial: Any) -> Terms:
         sums: dict[tuple[Any, Any], list[Any]] = {}
         for powers, factor in watched(polynomial.terms()):
-            present = [(int(k), own) for k, own in zip(powers, factors) if k]
-            a, r = (sympy.Add(*(k * own[side] for k, own in present)).expand() for side in (1, 2))
-            sums.setdefault((a, r), []).append(sympy.Mul(int(factor), *(own[0] ** k for k, own in present)))
+            present = [(int(k), atom_term) for k, atom_term in zip(powers, factors) if k]
+            a, r = (sympy.Add(*(k * atom_term[side] for k, atom_term in present)).expand() for side in (1, 2))
+            sums.setdefault((a, r), []).append(sympy.Mul(int(factor), *(atom_term[0] ** k for k, atom_term in present)))
         return {key: total for key, parts in sums.items() if (total := sympy.Add(*parts)) != 0}
 
     if len(shapes) > 1 or len(bottom := collected(quotient.bottom)) > 1:
@@ -78,7 +78,7 @@ def time_at_which(formula: sympy.Expr, t: sympy.Symbol, value: sympy.Expr) -> sy
         polynomial = sympy.Add(*(c * x ** (ratios[r] / unit) for (_, r), c in terms.items()), -value).as_poly(x)
         if not all(c.is_Rational for c in polynomial.coeffs()) or polynomial.degree() > 200:
             return None
-        root = next((own for own in polynomial.real_roots() if 0 < own <= 1), None)
+        root = next((candidate for candidate in polynomial.real_roots() if 0 < candidate <= 1), None)
     if root is None or root.is_positive is False or (root - 1).is_positive:
         return None
     return (-sympy.log(root) / (rates[0] * unit)) ** (1 / shape)
@@ -92,10 +92,10 @@ def inverse_laplace(transform: sympy.Expr, s: sympy.Symbol, t: sympy.Expr) -> sy
         checkpoint()
         if not factor.has(s):
             continue
-        if (own := sympy.Poly(factor, s)).degree() == 1:
+        if (divisor := sympy.Poly(factor, s)).degree() == 1:
             root, rest = (
-                -own.nth(0) / own.nth(1),
-                top.as_expr() / bottom.exquo(own**times).as_expr() / own.nth(1) ** times,
+                -divisor.nth(0) / divisor.nth(1),
+                top.as_expr() / bottom.exquo(divisor**times).as_expr() / divisor.nth(1) ** times,
             )
             for k in range(times):
                 weight = tidy(rest.subs(s, root) / (math.factorial(k) * math.factorial(times - 1 - k)))
@@ -103,13 +103,13 @@ def inverse_laplace(transform: sympy.Expr, s: sympy.Symbol, t: sympy.Expr) -> sy
                 rest = sympy.cancel(rest.diff(s)) if k + 1 < times else rest
         elif times > 1:
             return None
-        elif own.degree() > 2:
+        elif divisor.degree() > 2:
             residue = top.as_expr() / bottom.diff().as_expr() * sympy.exp(s * t)
-            total += sympy.RootSum(own, sympy.Lambda(s, residue), auto=False)
+            total += sympy.RootSum(divisor, sympy.Lambda(s, residue), auto=False)
         else:
-            part = (top * bottom.exquo(own).invert(own)).rem(own).quo_ground(own.nth(2))
-            decay = own.nth(1) / (2 * own.nth(2))
-            gap = sympy.sqrt(tidy(decay**2 - own.nth(0) / own.nth(2)))
+            part = (top * bottom.exquo(divisor).invert(divisor)).rem(divisor).quo_ground(divisor.nth(2))
+            decay = divisor.nth(1) / (2 * divisor.nth(2))
+            gap = sympy.sqrt(tidy(decay**2 - divisor.nth(0) / divisor.nth(2)))
             even, odd = tidy(part.nth(1)), tidy(part.nth(0) - decay * part.nth(1)) / gap
             if gap.is_imaginary:
                 total += sympy.exp(-decay * t) * (even * sympy.cosh(gap * t) + odd * sympy.sinh(gap * t))

@@ -30,9 +30,9 @@ class SumOverRoots(sympy.RootSum):
 
 def _sum_of(polynomial: sympy.Expr, summand: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:
     """The sum of g(x) / f'(x) over the roots of a monic f is the leading coefficient of g modulo f."""
-    given = [to_sympy(exact(own, "a value")) for own in (polynomial, summand)]
+    given = [to_sympy(exact(expression, "a value")) for expression in (polynomial, summand)]
     atoms = Atoms(given)
-    f, g = (atoms.quotient(atoms.value(own)) for own in (given[0], given[1] * given[0].diff(x)))
+    f, g = (atoms.quotient(atoms.value(expression)) for expression in (given[0], given[1] * given[0].diff(x)))
     if not f or not g or any(atom.has(x) for atom in atoms.listed if atom != x):
         return None
     modulus, top, bottom = (atoms.coefficients(side, x) for side in (f.top, *g))
@@ -42,8 +42,8 @@ def _sum_of(polynomial: sympy.Expr, summand: sympy.Expr, x: sympy.Symbol) -> sym
         quotient, rest = _divided(a, b)
         taken = [*times_a, *[0] * (len(quotient) + len(times_b))]
         for j, factor in enumerate(quotient):
-            for k, own in enumerate(times_b):
-                taken[j + k] = taken[j + k] - factor * own
+            for k, coefficient in enumerate(times_b):
+                taken[j + k] = taken[j + k] - factor * coefficient
         (a, times_a), (b, times_b) = (b, times_b), (rest, _divided(taken, modulus)[1])
     if not b:
         return sympy.nan
@@ -58,8 +58,8 @@ def _divided(top: Sequence[Any], bottom: Sequence[Any]) -> tuple[list[Any], list
     while len(rest) >= len(bottom):
         checkpoint()
         quotient.append(factor := rest.pop() / bottom[-1])
-        for k, own in enumerate(bottom[:-1], len(rest) + 1 - len(bottom)):
-            rest[k] = rest[k] - factor * own
+        for k, coefficient in enumerate(bottom[:-1], len(rest) + 1 - len(bottom)):
+            rest[k] = rest[k] - factor * coefficient
     while rest and rest[-1] == 0:
         rest.pop()
     return quotient[::-1], rest

@@ -91,7 +91,7 @@ class Atoms:
         found: list[dict[tuple[int, ...], Any]] = [{} for _ in range(max(0, polynomial.degrees()[place]) + 1)]
         for powers, factor in polynomial.terms():
             found[powers[place]][(*powers[:place], 0, *powers[place + 1 :])] = factor
-        return [self.divided(self.ring.from_dict(own), self.ring.constant(1)) for own in found]
+        return [self.divided(self.ring.from_dict(terms), self.ring.constant(1)) for terms in found]
 
     def quotient(self, value: "Fraction | int | Symbolic") -> Quotient | None:
         if not isinstance(value, Symbolic):

@@ -24,14 +24,16 @@ class Border:
         """If it holds, so do all above it; if it fails, so do all below."""
         levels = state.tolist()
         implied = (self.reaches[i][levels[i]] if holds else ~self.reaches[i][levels[i] + 1] for i in self.order[::-1])
-        self.add(self.algebra.all_of(own for own in implied if own != self.algebra.true), holds)
+        self.add(self.algebra.all_of(condition for condition in implied if condition != self.algebra.true), holds)
 
     def add(self, function: Function, holds: bool) -> None:
         self.known[holds] = self.algebra.either(self.known[holds], function)
         self.undecided = self.algebra.both(self.undecided, ~function)
 
     def verdict(self, state: np.ndarray) -> bool | None:
-        return next((holds for holds, own in self.known.items() if self._below(own, state) == self.algebra.true), None)
+        return next(
+            (holds for holds, region in self.known.items() if self._below(region, state) == self.algebra.true), None
+        )
 
     def extreme(self, highest: bool) -> np.ndarray | None:
         """A highest or a lowest state that is undecided."""

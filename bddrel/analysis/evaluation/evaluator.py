@@ -44,8 +44,8 @@ def conditionals(tree: Tree, weights: np.ndarray, arithmetic: Arithmetic) -> Con
     """The values of FALSE and TRUE given each state of each variable, from one pass up and one down."""
     given = _both_passes(tree, weights, arithmetic)
     for variable, turned in tree.turned.items() if isinstance(tree, FoldedTree) else ():
-        for table, own in zip(given[:3], _both_passes(turned, weights, arithmetic)):
-            table[variable] = own[variable]
+        for table, turned_table in zip(given[:3], _both_passes(turned, weights, arithmetic)):
+            table[variable] = turned_table[variable]
     return given
 
 

@@ -50,9 +50,11 @@ class Series(Arithmetic):
             here = self.zeros(len(layer))
             for degree in range(lanes):
                 nodes = np.flatnonzero(spare >= degree)
-                for state, own in zip(*np.nonzero(row[: layer.shape[1], : degree + 1] != 0)):
+                for state, weight_degree in zip(*np.nonzero(row[: layer.shape[1], : degree + 1] != 0)):
                     checkpoint()
-                    here[nodes, degree] += below[layer[nodes, state], degree - own] * row[state, own]
+                    here[nodes, degree] += (
+                        below[layer[nodes, state], degree - weight_degree] * row[state, weight_degree]
+                    )
             _check(here[:1].flat)
             below = np.concatenate([terminals, here])
         outcomes = self.zeros(2)

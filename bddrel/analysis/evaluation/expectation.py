@@ -37,8 +37,8 @@ def gains(form: Valued, weights: np.ndarray, arithmetic: Arithmetic, arities: Se
         (values,), (unit,), _ = arithmetic.cleared(boxed(form.values)[None])
         outside = outside_values(decomposition, inside_values(decomposition, integers, ring), values, ring)
         given, scale = given_each_state(decomposition, outside, weights.shape[1], ring), math.prod(scales, start=unit)
-        for variable, row, own in zip(variables, given, scales):
-            result[variable, 1:] = boxed([arithmetic.divided(step, scale // own) for step in np.diff(row)])
+        for variable, row, row_scale in zip(variables, given, scales):
+            result[variable, 1:] = boxed([arithmetic.divided(step, scale // row_scale) for step in np.diff(row)])
     else:
         inside = decompositions.inside_values(decomposition, weights)
         # Measured from the likeliest value, the means are small, and so their differences are precise.

@@ -99,13 +99,13 @@ def _starts(classes: Sequence[Sequence[int]], behaviours: Mapping[int, Behaviour
     ways = []
     for members in classes:
         chances = behaviours[members[0]][0]
-        own: dict[tuple[int, ...], Value] = {(0,) * len(chances): ONE}
+        chance_by_counts: dict[tuple[int, ...], Value] = {(0,) * len(chances): ONE}
         for _ in members:
-            before, own = own, {}
+            before, chance_by_counts = chance_by_counts, {}
             for (counts, chance), state in product(before.items(), np.flatnonzero(np.array(chances) != 0).tolist()):
                 key = (*counts[:state], counts[state] + 1, *counts[state + 1 :])
-                own[key] = own.get(key, 0) + chance * chances[state]
-        ways.append(own.items())
+                chance_by_counts[key] = chance_by_counts.get(key, 0) + chance * chances[state]
+        ways.append(chance_by_counts.items())
         if math.prod(map(len, ways)) > MOST_STATES // 10:
             raise _too_many()
     starts = list(product(*ways))
@@ -151,7 +151,7 @@ def _least_states(tree: Tree, behaviours: Mapping[int, Behaviour], groups: Seque
         state[i] = 0
         state[i] = not holds_in(tree, state[None])[0]
         down[home[i]] += not state[i]
-        if (count := math.prod(own + 1 for own in down.values())) > MOST_STATES:
+        if (count := math.prod(failed + 1 for failed in down.values())) > MOST_STATES:
             return count
     return 0
 
@@ -168,7 +168,7 @@ def _swappable(tree: Tree, behaviours: Mapping[int, Behaviour], groups: Sequence
     def can_turn(members: list[int]) -> bool:
         order = np.arange(tree.first)
         order[members] = np.roll(members, 1)
-        return all(evaluate(tree, own[order], ring)[TRUE] % ring.prime == value for ring, own, value in points)
+        return all(evaluate(tree, table[order], ring)[TRUE] % ring.prime == value for ring, table, value in points)
 
     classes = []
     for group in groups:

@@ -28,7 +28,9 @@ _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 def table_of(index: Any, columns: Any, rows: Any) -> Table:
     cells = (zip(columns, row) for row in watched(rows))
-    return {key: {name: x for name, x in own if x is not None and x == x} for key, own in zip(index, cells)}
+    return {
+        key: {name: x for name, x in named_cells if x is not None and x == x} for key, named_cells in zip(index, cells)
+    }
 
 
 def tables_in_json(document: Mapping[str, Any], parse: Callable[[str], Any]) -> dict[str, Table]:
@@ -54,27 +56,29 @@ def _draft(tables: Mapping[str, Table], options: Options) -> Draft:
     draft, buses = Draft(directed=False, format="pandapower"), dict(_in_service(tables, "bus"))
     fitted, rest = _fittings(tables), list[dict[str, Any]]()
     draft.nodes = [Record(bus, _failure_data(row, options), f"bus {bus}") for bus, row in buses.items()]
-    for kind, row, ends, own in _branches(tables, fitted):
+    for kind, row, ends, attributes in _branches(tables, fitted):
         if all(end in buses or isinstance(end, str) for end in ends):
-            name = own["name"]
-            draft.links.append(Record(ends, {} if own.get("never_fails") else _failure_data(row, options), name))
+            name = attributes["name"]
+            draft.links.append(Record(ends, {} if attributes.get("never_fails") else _failure_data(row, options), name))
             with located(name):
-                rest.append(own | _ratings(kind, row, buses[ends[0]]))
+                rest.append(attributes | _ratings(kind, row, buses[ends[0]]))
             draft.lumped.update([name] * (kind != "line"))
     stars = dict.fromkeys(link.key[1] for link in draft.links if isinstance(link.key[1], str))
     draft.nodes += [
         Record(star, _failure_data(tables["trafo3w"][int(star.split()[1])], options), star) for star in stars
     ]
     translate(draft, options)
-    draft.links = [Record(ends, own | dict(given), place) for (ends, given, place), own in zip(draft.links, rest)]
+    draft.links = [
+        Record(ends, attributes | dict(given), place) for (ends, given, place), attributes in zip(draft.links, rest)
+    ]
     slack = [row for _, row in _in_service(tables, "gen") if row.get("slack")]
     sources, loads = {row["bus"] for row in [*slack, *dict(_in_service(tables, "ext_grid")).values()]}, dict[Any, Any]()
     for index, row in _in_service(tables, "load"):
         with located(f"load {index}"):
             loads[row["bus"]] = loads.get(row["bus"], 0) + max(0, _number(row, "p_mw") * _number(row, "scaling", 1))
     for k, (bus, given, place) in enumerate(draft.nodes):
-        own = {"load": loads.get(bus) or None, "is_source": bus in sources or None, **_shown(buses.get(bus, {}))}
-        draft.nodes[k] = Record(bus, own | dict(given), place)
+        attributes = {"load": loads.get(bus) or None, "is_source": bus in sources or None, **_shown(buses.get(bus, {}))}
+        draft.nodes[k] = Record(bus, attributes | dict(given), place)
     draft.columns |= {"length_km": "length", "parallel": "circuits", "p_mw": "load", "ext_grid": "is_source"}
     return draft
 
@@ -103,14 +107,16 @@ def _branches(tables: Mapping[str, Table], fitted: Mapping[Any, list]) -> Iterat
     """Each link's table, row and ends, and its name and devices. Three windings meet at a node of their own."""
 
     def devices(kind: str, index: Any, ends: tuple, name: str) -> dict[str, Any]:
-        own: dict[str, Any] = {"name": name}
+        attributes: dict[str, Any] = {"name": name}
         for switch in fitted.get((kind, index), ()):
             if switch["bus"] in ends:
-                own.setdefault("breaker_at" if switch.get("type") == "CB" else "switch_at", []).append(switch["bus"])
-                own |= {} if switch.get("closed", True) else {"normally_open": True}
+                attributes.setdefault("breaker_at" if switch.get("type") == "CB" else "switch_at", []).append(
+                    switch["bus"]
+                )
+                attributes |= {} if switch.get("closed", True) else {"normally_open": True}
             elif kind != "trafo3w":
                 raise InputError(f"a switch of {name} is at bus {brief(switch['bus'])}, which is no end of it; move it")
-        return own
+        return attributes
 
     for kind, columns in _ENDS.items():
         for index, row in _in_service(tables, kind):
@@ -118,8 +124,8 @@ def _branches(tables: Mapping[str, Table], fitted: Mapping[Any, list]) -> Iterat
             if kind != "trafo3w":
                 yield kind, row, ends, devices(kind, index, ends, name)
             for column, bus in zip(columns, ends) if kind == "trafo3w" else ():
-                own = devices(kind, index, (bus,), f"{name} {column[:2]}") | {"never_fails": True}
-                yield kind, {"sn_mva": row.get(f"sn_{column[:2]}_mva", math.inf)}, (bus, name), own
+                attributes = devices(kind, index, (bus,), f"{name} {column[:2]}") | {"never_fails": True}
+                yield kind, {"sn_mva": row.get(f"sn_{column[:2]}_mva", math.inf)}, (bus, name), attributes
     for index, row in tables.get("switch", {}).items():
         if row["et"] == "b":
             ends = row["bus"], row["element"]

@@ -54,7 +54,9 @@ def read_sndlib_xml(text: str, options: Options) -> Draft:
             _link(link.required("id"), (link.required("source"), link.required("target")), figures, link.place)
         )
     fields = ("source", "target", "demandValue", "maxPathLength")
-    _add_demands(draft, [(own.place, [own.text_of(key) for key in fields]) for own in root.all("demands", "demand")])
+    _add_demands(
+        draft, [(demand.place, [demand.text_of(key) for key in fields]) for demand in root.all("demands", "demand")]
+    )
     return _without_blanks(check_ids(draft), options)
 
 

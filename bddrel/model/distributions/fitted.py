@@ -44,7 +44,7 @@ def _inner(model: Any) -> Any:
 
 def _method(model: Any, names: tuple[str, ...]) -> Callable[..., Any] | None:
     for name in names:
-        method = getattr(own := getattr(model, name, None), "evaluate", own)  # As in SciPy's ecdf.
+        method = getattr(member := getattr(model, name, None), "evaluate", member)  # As in SciPy's ecdf.
         if callable(method):
             return partial(method, show_plot=False) if name.isupper() else method
     return None

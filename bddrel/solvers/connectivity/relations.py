@@ -107,10 +107,10 @@ def _run(plan: Plan, only_sound: bool, tracked: int, width: int) -> Related | No
             (a, ours, our_marks), (b, theirs, their_marks) = done.pop(left), done.pop(right)
             for node, slot in leavers.get(step, ()):
                 if ours >> slot & 1:
-                    a, own = _with_origins_of(a, slot)
+                    a, node_origins = _with_origins_of(a, slot)
                 else:
-                    b, own = _with_origins_of(b, slot)
-                tracks.leavers.append((left if ours >> slot & 1 else right, node, own))
+                    b, node_origins = _with_origins_of(b, slot)
+                tracks.leavers.append((left if ours >> slot & 1 else right, node, node_origins))
             present = (ours | theirs) & ~_slots_with(leaving, MARK)
             rule = _Rule(ours & theirs & ~1, present | 1, our_marks | their_marks, only_sound)
             if not (found := _merged(a, b, rule)):
@@ -153,7 +153,7 @@ def _leaf(
 
 
 def _subsets(mask: int) -> list[int]:
-    return [sum(own) for own in product(*((0, 1 << slot) for slot in range(SLOTS) if mask >> slot & 1))]
+    return [sum(bits) for bits in product(*((0, 1 << slot) for slot in range(SLOTS) if mask >> slot & 1))]
 
 
 def _fresh(states: np.ndarray, origins: int) -> _Cluster:
@@ -167,11 +167,11 @@ def _more_origins(room: int) -> int:
 
 
 def _with_origins_of(cluster: _Cluster, slot: int) -> tuple[_Cluster, np.ndarray]:
-    own = np.empty(len(cluster.states), np.uint8)
-    while not _add_origins(*cluster, slot, own):
+    numbers = np.empty(len(cluster.states), np.uint8)
+    while not _add_origins(*cluster, slot, numbers):
         room = cluster.origins.shape[1]
         cluster = cluster._replace(origins=np.pad(cluster.origins, ((0, 0), (0, _more_origins(room) - room))))
-    return cluster, own
+    return cluster, numbers
 
 
 def _merged(a: _Cluster, b: _Cluster, rule: _Rule) -> tuple[_Cluster, np.ndarray, np.ndarray] | None:
@@ -204,12 +204,12 @@ def _merged(a: _Cluster, b: _Cluster, rule: _Rule) -> tuple[_Cluster, np.ndarray
 
 @borrowing
 @kernel
-def _add_origins(states: np.ndarray, origins: np.ndarray, counts: np.ndarray, slot: int, own: np.ndarray) -> bool:
+def _add_origins(states: np.ndarray, origins: np.ndarray, counts: np.ndarray, slot: int, numbers: np.ndarray) -> bool:
     for state in range(len(states)):
         number = _origin_number(origins, counts, state, np.int64(states[state, slot]))
         if number < 0:
             return False
-        own[state] = number
+        numbers[state] = number
     return True
 
 

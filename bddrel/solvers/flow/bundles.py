@@ -137,7 +137,7 @@ class _Folder:
             if (middle := waiting.pop()) in FIXED or len(self.at_node[middle]) != 2:
                 continue
             pair = (self.bundles[variable] for variable in self.at_node[middle])
-            before, after = sorted(pair, key=lambda own: own.one_way * (1 if own.ends[1] != middle else -1))
+            before, after = sorted(pair, key=lambda bundle: bundle.one_way * (1 if bundle.ends[1] != middle else -1))
             u, v = sum(before.ends) - middle, sum(after.ends) - middle
             if u == v or (before.one_way and before.ends[1] != middle) or (after.one_way and after.ends[0] != middle):
                 continue
@@ -158,14 +158,14 @@ class _Folder:
                 bundle = self._merged(np.add, twin, bundle)
         self.bundles[bundle.variable], self.last_between[key] = bundle, bundle.variable
         for index, keys in ((self.at_node, bundle.ends), (self.at_risk, bundle.shared_risks)):
-            for own in keys:
-                index.setdefault(own, {})[bundle.variable] = None
+            for place in keys:
+                index.setdefault(place, {})[bundle.variable] = None
 
     def _detach(self, bundle: _Bundle) -> None:
         del self.bundles[bundle.variable]
         for index, keys in ((self.at_node, bundle.ends), (self.at_risk, bundle.shared_risks)):
-            for own in keys:
-                del index[own][bundle.variable]
+            for place in keys:
+                del index[place][bundle.variable]
 
     def _absorb(self, risk: int) -> None:
         """A risk of just one bundle is in series with it."""

@@ -46,7 +46,9 @@ def cuts_diagram(piece: Piece, capacities: Sequence[Sequence[int]], demand: int,
     inequalities = (
         Inequality(np.bincount(np.array(cut, int), minlength=len(capacities)).tolist(), demand) for cut in cuts
     )
-    return algebra.diagram(algebra.all_of(holding(algebra, piece, capacities, own) for own in inequalities))
+    return algebra.diagram(
+        algebra.all_of(holding(algebra, piece, capacities, inequality) for inequality in inequalities)
+    )
 
 
 def holding(algebra: Algebra, piece: Piece, capacities: Sequence[Sequence[int]], inequality: Inequality) -> Function:

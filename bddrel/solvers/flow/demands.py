@@ -126,7 +126,9 @@ class Demand(Load):
     def coarser(self, bits: int, easier: bool) -> "Demand":
         """In units of 2^bits. The demand is rounded up."""
         need, sign = -(-self.demand >> bits), -1 if easier else 1
-        capacities = [[need if c >= self.demand else sign * (sign * c >> bits) for c in own] for own in self.capacities]
+        capacities = [
+            [need if c >= self.demand else sign * (sign * c >> bits) for c in levels] for levels in self.capacities
+        ]
         return Demand(self.piece, capacities, need)
 
     def holds(self, states: np.ndarray) -> np.ndarray:

@@ -63,7 +63,7 @@ class Corridors(Partial):
             chosen, self.nodes = {*FIXED, *self.ranked[: self.nodes]}, math.ceil(self.nodes * _GROWTH)
             inner = [pair for pair in piece.ends if chosen.issuperset(pair)]
             if FIXED[1] in (kept := next(set(part) for part in separate_parts(piece.size, inner) if FIXED[0] in part)):
-                sides = (likely_cuts(own, self.weights, self.arities) for own in _sides(self.demand, kept))
+                sides = (likely_cuts(side, self.weights, self.arities) for side in _sides(self.demand, kept))
                 self.corridor = Between(*sides)
         self.is_exhausted = not self.corridor
 

@@ -174,7 +174,7 @@ class LikelyCuts(Partial):
         self.seconds += _ENTRY_SECONDS * self.work
         roundings = 4 * (self.work + self.bundles.roundings + self.weights.size)
         slack = EPSILON * roundings
-        gap, known = high.gap * (1 + slack), [own.lacking if self.is_mean else own.failed for own in (low, high)]
+        gap, known = high.gap * (1 + slack), [swept.lacking if self.is_mean else swept.failed for swept in (low, high)]
         between = max(0.0, known[1] * (1 + slack) - known[0]) * (high is not low)
         self.shortfall = known[0] * (1 - slack), (known[1] + gap) * (1 + slack) + 1e-300 * bool(gap)
         self.mass = Mass(max(0.0, high.passed - gap), low.failed, min(gap, high.passed or gap) + between, roundings)

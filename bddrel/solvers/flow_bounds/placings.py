@@ -62,14 +62,14 @@ def _stages(piece: Piece) -> Iterator[Stage]:
             reach.setdefault(digit, []).append(link)
     # A risk of just the links of one node shares that node's digit: three placings in place of four.
     groups = {tuple(links): digit for digit, links in reach.items() if digit[0] == "group"}
-    own = {
+    node_digits = {
         groups.pop(tuple(links)): digit
         for digit, links in reach.items()
         if digit[0] == "node" and tuple(links) in groups
     }
     radices = dict[Digit, int]()
     for link, (pair, risks) in enumerate(zip(piece.ends, piece.shared_risks)):
-        digits = [own.get(("group", risk), ("group", risk)) for risk in risks]
+        digits = [node_digits.get(("group", risk), ("group", risk)) for risk in risks]
         for risk, digit in zip(risks, digits):
             if digit not in radices:
                 entering = {digit: 3 if digit[0] == "node" else 2}

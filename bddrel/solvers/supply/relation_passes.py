@@ -31,8 +31,8 @@ class _Layout(NamedTuple):
     follows: np.ndarray
     leaver_starts: np.ndarray  # By step: the first of the nodes that leave just after it.
     leavers: np.ndarray
-    own_starts: np.ndarray  # By leaver: where its origin in each state begins in ``own``.
-    own: np.ndarray
+    origin_starts: np.ndarray  # By leaver: where its origin in each state begins in ``own``.
+    leaver_origins: np.ndarray
 
 
 class _Below(NamedTuple):
@@ -55,7 +55,7 @@ class _Above(NamedTuple):
 class OneWayReach(Reach):
     def __init__(self, plan: Plan, count: int) -> None:
         self.decomposition, _, (counts, follows, leavers) = related(plan, tracked=count)
-        steps, nodes, own = zip(*sorted(leavers, key=lambda leaver: leaver[0]))
+        steps, nodes, origins = zip(*sorted(leavers, key=lambda leaver: leaver[0]))
         reserve(sum(map(len, follows)))
         self.count, self.places = count, np.cumsum([0, *self.decomposition.sizes])
         self.tracks = _Layout(
@@ -66,8 +66,8 @@ class OneWayReach(Reach):
             np.concatenate(follows),
             np.searchsorted(steps, np.arange(len(counts) + 1)),
             np.array(nodes),
-            np.cumsum([0, *map(len, own)]),
-            np.concatenate(own),
+            np.cumsum([0, *map(len, origins)]),
+            np.concatenate(origins),
         )
 
     def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
@@ -137,7 +137,7 @@ def _rise(tracks: _Layout, below: _Below, first: int, stop: int) -> None:
                         at += 1
         for k in range(tracks.leaver_starts[step], tracks.leaver_starts[step + 1]):
             for state in range(here, here + tracks.sizes[step]):
-                origin = tracks.own[tracks.own_starts[k] + state - here]
+                origin = tracks.leaver_origins[tracks.origin_starts[k] + state - here]
                 _carry(tracks, below, state, origin, below.loads[tracks.leavers[k]] * inside[state])
 
 
@@ -155,7 +155,7 @@ def _descend(tracks: _Layout, below: _Below, above: _Above, first: int, stop: in
         left, right, here = tracks.left[step], tracks.right[step], tracks.places[step]
         for k in range(tracks.leaver_starts[step], tracks.leaver_starts[step + 1]):
             for state in range(here, here + tracks.sizes[step]):
-                fate = _fate(tracks, above, state, tracks.own[tracks.own_starts[k] + state - here])
+                fate = _fate(tracks, above, state, tracks.leaver_origins[tracks.origin_starts[k] + state - here])
                 above.chances[tracks.leavers[k]] += fate * inside[state]
                 if has_loads:
                     lost[state] += fate * below.loads[tracks.leavers[k]]

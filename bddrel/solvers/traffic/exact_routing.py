@@ -83,7 +83,9 @@ def exact_routing(piece: Piece, capacities: Sequence[int], demands: Demands) -> 
             if (found := metric_inequality(piece, lengths, demands)).is_violated(capacities):
                 return found
             options += [(tree, 0) for tree in trees(lengths)]
-        column, cost = min(options, key=lambda own: own[1] * scale - sum(a * b for a, b in zip(own[0], prices) if a))
+        column, cost = min(
+            options, key=lambda option: option[1] * scale - sum(a * b for a, b in zip(option[0], prices) if a)
+        )
         slopes = (inverse * fmpq_mat([column]).transpose()).entries()
         leaving = min((k for k in range(size) if slopes[k] > 0), key=lambda k: [x / slopes[k] for x in tableau[k]])
         basis[leaving], costs[leaving] = column, cost

@@ -47,8 +47,8 @@ class Traffic(Load):
         demands = {u: {v: sign * (sign * x >> bits) for v, x in sinks.items()} for u, sinks in self.demands.items()}
         total = sum(amount for sinks in demands.values() for amount in sinks.values())
         capacities = [
-            [total if c >= self.total else min(total, -sign * (-sign * c >> bits)) for c in own]
-            for own in self.capacities
+            [total if c >= self.total else min(total, -sign * (-sign * c >> bits)) for c in levels]
+            for levels in self.capacities
         ]
         return Traffic(self.piece, capacities, demands)
 
@@ -74,7 +74,7 @@ class Traffic(Load):
         return holds, loads
 
     def violated(self, capacities: np.ndarray) -> Inequality:
-        known = (own for own in self.inequalities if own.is_violated(capacities.tolist()))
+        known = (inequality for inequality in self.inequalities if inequality.is_violated(capacities.tolist()))
         found = next(known, None) or self._exactly(capacities)
         assert isinstance(found, Inequality)
         return found

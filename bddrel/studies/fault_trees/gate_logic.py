@@ -77,7 +77,9 @@ class Outcome(NamedTuple):
         joined: dict[tuple[int, ...], tuple[Sequence[TimeExpression], list[Any]]] = {}
         for factors, formula in self.paths:
             joined.setdefault(tuple(map(id, factors)), (factors, ["or"]))[1].append(formula)
-        return [(factors, own if self.cause is None else ("and", self.cause, own)) for factors, own in joined.values()]
+        return [
+            (factors, union if self.cause is None else ("and", self.cause, union)) for factors, union in joined.values()
+        ]
 
 
 class GateTable:
@@ -167,8 +169,8 @@ def circuit_of(
         for name in watched(names):
             kind, numbers, inputs = gates[name]
             if kind == _SET:
-                own = flavours.get(numbers) or flavours.setdefault(numbers, leaves(numbers))
-                literals[name] = add(list(_below(gates, inputs, own)), own)[inputs[0]]
+                flavoured = flavours.get(numbers) or flavours.setdefault(numbers, leaves(numbers))
+                literals[name] = add(list(_below(gates, inputs, flavoured)), flavoured)[inputs[0]]
             else:
                 literals[name] = _connective(circuit, kind, numbers, [literals[item] for item in inputs])
         return literals

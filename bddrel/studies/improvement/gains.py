@@ -139,7 +139,7 @@ class Curve(NamedTuple):
             steps.append((places[taken], costs[taken], gains[taken]))
             owner = taken[np.cumsum(is_first) - 1]
             costs, gains = np.maximum(costs - costs[owner], 0.0), gains - gains[owner]
-            places, costs, gains, components = (own[gains > 0] for own in (places, costs, gains, components))
+            places, costs, gains, components = (column[gains > 0] for column in (places, costs, gains, components))
         places, costs, gains = map(np.concatenate, zip(*steps))
         curve = cls.of_steps(costs, gains)
         return curve._replace(order=places[curve.order])

@@ -53,8 +53,8 @@ class Search:
 
     @property
     def bound(self) -> Any:
-        own = self.cost if self.aim is not None else max(0.0, self.least - self.loss.error(self.least))
-        return min(own, self.heap[0].bound) if self.heap else own
+        best = self.cost if self.aim is not None else max(0.0, self.least - self.loss.error(self.least))
+        return min(best, self.heap[0].bound) if self.heap else best
 
     @property
     def is_done(self) -> bool:
@@ -117,7 +117,9 @@ class Search:
 
     def _settle_ties(self) -> None:
         """By the exact loss, and then by the cost."""
-        close = {own: loss for own, loss in self.rivals.items() if loss <= self.least + 2 * self.loss.error(self.least)}
+        close = {
+            rival: loss for rival, loss in self.rivals.items() if loss <= self.least + 2 * self.loss.error(self.least)
+        }
         if len(close) > 1:
             ranks = {}
             for chosen in close:
@@ -208,8 +210,8 @@ class Search:
         bound = left if self.aim is None else spent + math.ceil(Fraction(least_cost / _ROOM) / self.unit) * self.unit
         # At the knapsack's price of money, an option that loses more than the room there is cannot be in a better set.
         worth = figures - curve.slopes[curve.step_at(funds)] * costs
-        np.maximum.at(own_best := np.zeros(len(gains.weights)), components, worth)
-        is_viable = own_best[components] - worth <= (gain - (loss - goal)) + 1e-9 * gain
+        np.maximum.at(best_worth := np.zeros(len(gains.weights)), components, worth)
+        is_viable = best_worth[components] - worth <= (gain - (loss - goal)) + 1e-9 * gain
         if not is_viable.any():
             return []
         places = np.flatnonzero(is_viable)

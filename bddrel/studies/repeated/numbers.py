@@ -18,7 +18,7 @@ class InFloats:
         self.exact = [_shares(row, size, transfer.step) for row in transfer.rows]
         self.matrix = np.array([*self.exact, [0] * size + [1]], float)
         self.first = np.array(_shares(dict(enumerate(transfer.first)), size, transfer.scale / closing), float)
-        self.last = np.array([*(_shares({0: own}, 1, closing) for own in transfer.last), [0, 1]], float)
+        self.last = np.array([*(_shares({0: weight}, 1, closing) for weight in transfer.last), [0, 1]], float)
 
     def sides(self, steps: int) -> list[float]:
         """The chances of holding and of failing, with so many copies between the first and the last."""

@@ -72,8 +72,11 @@ class Pattern:
             for link, (u, v) in zip(system.components, system.ends):
                 links.append(Record((names[u], names[v]), {**link.attributes(), "name": (link.name, k)}))
             for i, members in system.risk_links.items():
-                own = {"links": [(name, k) for name in system.names(members)], **system.components[i].attributes()}
-                groups.append(Record((system.components[i].name, k), own))
+                attributes = {
+                    "links": [(name, k) for name in system.names(members)],
+                    **system.components[i].attributes(),
+                }
+                groups.append(Record((system.components[i].name, k), attributes))
             return names
 
         origin = ends = [cell.nodes[u] if u == v else (cell.nodes[u], 0) for u, v in zip(self.left, self.right)]
@@ -89,7 +92,7 @@ class Pattern:
             names = add(cell, {**closing, **dict(zip(self.left, ends))}, k)
             ends = [names[v] for v in self.right]
             terminals += [names[v] for v, at in zip(self.terminals or (), (1, copies)) if at == k]
-        records = [Record(name, own.attributes() if own else {}) for name, own in nodes.items()]
+        records = [Record(name, component.attributes() if component else {}) for name, component in nodes.items()]
         system = assemble(records, links, groups, False, time_unit=cell.time_unit)
         return system, list(dict.fromkeys(map(system.find_node, terminals))) or None
 
@@ -115,7 +118,7 @@ def _with_chances(system: System, what: str, *others: System) -> System:
         raise InputError(f"{listing(ageing)} in {what} has no probability; give it a p, such as exp(-rate*t)")
     if not bare:
         return system
-    p = symbol_called(replace(system, components=sum((own.components for own in (system, *others)), ())), "p")
+    p = symbol_called(replace(system, components=sum((part.components for part in (system, *others)), ())), "p")
     return system.changed({i: replace(component, chances=(1 - p, p)) for i, component in bare.items()})
 
 

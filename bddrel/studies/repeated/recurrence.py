@@ -46,7 +46,7 @@ class Series:
             terms.append(transfer.ended(vector))
             vector = transfer.onward(vector)
         top, bottom = (
-            sum((own * self.z**k * step ** (size - k) for k, own in enumerate(side)), 0 * step)
+            sum((coefficient * self.z**k * step ** (size - k) for k, coefficient in enumerate(side)), 0 * step)
             for side in (_product(bottom, terms, size), bottom)
         )
         later = lowest(top * self.z**2, bottom * transfer.scale)
@@ -59,12 +59,13 @@ class Series:
 
     def recurrence(self) -> list[Any]:
         first, *others = self.coefficients(self.bottom)
-        return [-own / first for own in others]
+        return [-coefficient / first for coefficient in others]
 
     def function(self, z: sympy.Expr) -> sympy.Expr:
         first = self.coefficients(self.bottom)[0]
         top, bottom = (
-            _written([own / first for own in self.coefficients(side)], z) for side in (self.top, self.bottom)
+            _written([coefficient / first for coefficient in self.coefficients(side)], z)
+            for side in (self.top, self.bottom)
         )
         return top / bottom
 
@@ -76,21 +77,25 @@ class Series:
     def factors(self) -> Iterator[tuple[list[Any], int]]:
         """Those of the characteristic polynomial, monic and by the power of x, each with how often it occurs."""
         for factor, times in self._factored(self.bottom):
-            if len(own := self.coefficients(factor)[::-1]) > 1:
-                yield [coefficient / own[-1] for coefficient in own], times
+            if len(coefficients := self.coefficients(factor)[::-1]) > 1:
+                yield [coefficient / coefficients[-1] for coefficient in coefficients], times
 
     def _factored(self, polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
         try:
             return [(factor, int(times)) for factor, times in polynomial.factor()[1]]
         except OverflowError:  # python-flint cannot sort factors whose coefficients pass 31 bits.
             names = sympy.symbols(f"x:{len(polynomial.degrees())}")
-            factors = sympy.Poly.from_dict({own: int(c) for own, c in polynomial.terms()}, *names).factor_list()[1]
-            return [(self.atoms.ring.from_dict({own: int(c) for own, c in f.terms()}), times) for f, times in factors]
+            factors = sympy.Poly.from_dict({powers: int(c) for powers, c in polynomial.terms()}, *names).factor_list()[
+                1
+            ]
+            return [
+                (self.atoms.ring.from_dict({powers: int(c) for powers, c in f.terms()}), times) for f, times in factors
+            ]
 
     def closed_form(self, n: sympy.Expr) -> sympy.Expr:
         """The sum of the residues of x^(n - 1) G(1 / x), apart from that at 0."""
         top, bottom = (self.coefficients(side)[::-1] for side in (self.top, self.bottom))
-        top, bottom = ([own / bottom[-1] for own in side] for side in (top, bottom))
+        top, bottom = ([coefficient / bottom[-1] for coefficient in side] for side in (top, bottom))
         total, shift = sympy.Integer(0), len(bottom) - len(top) - 1
         for factor, times in self.factors():
             checkpoint()
@@ -98,7 +103,9 @@ class Series:
             if len(factor) > 3:
                 x = bound_symbol("x", [*self.atoms.listed, n])
                 root, polynomial = self.atoms.divided(self.z, self.z**0), _written(factor, x)
-                weights = [shown(own).xreplace({self.symbol: x}) for own in _weights(top, bottom, root, times, shift)]
+                weights = [
+                    shown(weight).xreplace({self.symbol: x}) for weight in _weights(top, bottom, root, times, shift)
+                ]
                 total += SumOverRoots(polynomial, sympy.Lambda(x, _written(weights, n) * x**n), x)
                 continue
             root = (
@@ -106,8 +113,8 @@ class Series:
                 if len(factor) == 2
                 else _Surd(-factor[1] / 2, Fraction(1), factor[1] * factor[1] / 4 - factor[0])
             )
-            for own in zip(*map(self.conjugates, [root, *_weights(top, bottom, root, times, shift)])):
-                total += _written(own[1:], n) * own[0] ** n
+            for conjugate in zip(*map(self.conjugates, [root, *_weights(top, bottom, root, times, shift)])):
+                total += _written(conjugate[1:], n) * conjugate[0] ** n
         return total
 
     def roots(self) -> list[sympy.Expr] | None:
@@ -116,10 +123,10 @@ class Series:
         if any(len(factor) > 3 for factor in factors):
             return None
         return [
-            shown(-own[0])
-            if len(own) == 2
-            else shown(-own[1] / 2) + sympy.sqrt(shown(own[1] * own[1] - 4 * own[0])) / 2
-            for own in factors
+            shown(-factor[0])
+            if len(factor) == 2
+            else shown(-factor[1] / 2) + sympy.sqrt(shown(factor[1] * factor[1] - 4 * factor[0])) / 2
+            for factor in factors
         ]
 
     def conjugates(self, value: Any) -> list[sympy.Expr]:
@@ -139,7 +146,7 @@ class Series:
 def _work(transfer: Transfer, states: list[int]) -> float:
     """Of the characteristic polynomial of these states."""
     entries = [entry for state in states for entry in transfer.rows[state].values()]
-    degrees = [int(max(own)) for own in zip(*(entry.degrees() for entry in entries))]
+    degrees = [int(max(atom_degrees)) for atom_degrees in zip(*(entry.degrees() for entry in entries))]
     monomials = len({powers for entry in entries for powers in entry.monoms()})
     terms = min(
         math.prod(len(states) * degree + 1 for degree in degrees), math.comb(len(states) + monomials, monomials)
@@ -148,7 +155,7 @@ def _work(transfer: Transfer, states: list[int]) -> float:
 
 
 def _written(coefficients: Sequence[Any], x: sympy.Expr) -> sympy.Expr:
-    return sympy.Add(*(shown(own) * x**k for k, own in enumerate(coefficients)))
+    return sympy.Add(*(shown(coefficient) * x**k for k, coefficient in enumerate(coefficients)))
 
 
 def _product(a: Sequence[Any], b: Sequence[Any], count: int) -> list[Any]:
@@ -164,11 +171,11 @@ def _characteristic(matrix: list[list[Polynomial]]) -> list[Polynomial]:
     """The coefficients of det(1 - z matrix), without dividing (Berkowitz, 1984)."""
     found = [matrix[0][0] ** 0]
     for size, row in enumerate(matrix):
-        column, returns = [own[size] for own in matrix[:size]], [found[0], -row[size]]
+        column, returns = [upper_row[size] for upper_row in matrix[:size]], [found[0], -row[size]]
         for _ in range(size):
             checkpoint()
             returns.append(-sum(a * short(b) for a, b in zip(row, column)))
-            column = [sum(a * b for a, b in zip(own, column)) for own in matrix[:size]]
+            column = [sum(a * b for a, b in zip(upper_row, column)) for upper_row in matrix[:size]]
         found = _product(found, returns, size + 2)
     return found
 

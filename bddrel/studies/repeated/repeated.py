@@ -88,7 +88,7 @@ class Repeated:
         if not exact and not self._is_symbolic:
             return self._floats.sides(copies - 2)[bool(failure)]
         transfer = self._transfer
-        if copies * max(int(own).bit_length() for own in transfer.step.coeffs()) > _MOST_BITS:
+        if copies * max(int(coefficient).bit_length() for coefficient in transfer.step.coeffs()) > _MOST_BITS:
             raise TooLargeError(
                 f"the exact value for {copies:,} copies is too long; ask in floats, or ask closed_form()"
             )
@@ -119,7 +119,7 @@ class Repeated:
         >>> family.recurrence()
         [2*p, -p**2]
         """
-        return [self._shown(own, True) for own in self._series.recurrence()]
+        return [self._shown(coefficient, True) for coefficient in self._series.recurrence()]
 
     def generating_function(self, z: sympy.Expr) -> sympy.Expr:
         """The sum of R(n) z^n from n = 1, in lowest terms.
@@ -210,7 +210,7 @@ class Repeated:
     @cached_property
     def _chances(self) -> list[Any]:
         systems = filter(None, (self._pattern.cell, self._pattern.start))
-        return [own for system in systems for component in system.components for own in component.chances or ()]
+        return [chance for system in systems for component in system.components for chance in component.chances or ()]
 
     @cached_property
     def _is_symbolic(self) -> bool:
@@ -252,7 +252,7 @@ class Repeated:
     def _variable(self, given: Any, what: str) -> sympy.Expr:
         if not is_sympy(given) or not given.free_symbols:
             raise InputError(f"{what} must be a sympy symbol, not {brief(given)}; for one size, ask probability(n)")
-        if any(is_sympy(own) and own.free_symbols & given.free_symbols for own in self._chances):
+        if any(is_sympy(chance) and chance.free_symbols & given.free_symbols for chance in self._chances):
             raise InputError(f"{given} is in a probability already; use another symbol for {what}")
         return given
 

@@ -115,11 +115,11 @@ class _Section:
         before, places = len(state) - len(self.entry), dict[int | None, int]()
         places |= {v: before + k for k, v in enumerate(self.entry) if v is not None}
         places |= {v: k for k, v in enumerate(self.exit) if closing and v not in places}
-        fresh = [(v, own) for v, own in zip(self.exit, new) if v is not None and v not in places]
+        fresh = [(v, component) for v, component in zip(self.exit, new) if v is not None and v not in places]
         places |= {v: len(state) + k for k, (v, _) in enumerate(fresh)}
         staying = [*range(before), *(before + k if v is None else places[v] for k, v in enumerate(self.exit))]
         kept, found = np.array([places[v] for v in self.kept], int), dict[State, Polynomial]()
-        for added, weight in entering([own for _, own in fresh], len(state), self.atoms):
+        for added, weight in entering([component for _, component in fresh], len(state), self.atoms):
             entries = (*state, *added)
             if (down := frozenset(v for v in self.kept if entries[places[v]] == DOWN)).isdisjoint(self.terminals):
                 checkpoint()
@@ -141,7 +141,7 @@ def weights_of(component: Component | None, atoms: Atoms) -> tuple[Polynomial, P
 def entering(nodes: Sequence[Component | None], first: int, atoms: Atoms) -> Iterator[tuple[State, Polynomial]]:
     """The entries that new nodes may have from this place on, with their weights."""
     ways = [zip((DOWN, 2 * (first + k)), weights_of(node, atoms)) for k, node in enumerate(nodes)]
-    for chosen in product(*([way for way in own if way[1] != 0] for own in ways)):
+    for chosen in product(*([way for way in node_ways if way[1] != 0] for node_ways in ways)):
         yield (
             tuple(entry for entry, _ in chosen),
             math.prod((weight for _, weight in chosen), start=atoms.ring.constant(1)),
@@ -152,14 +152,14 @@ def _joined(
     entries: State, partitions: np.ndarray, places: np.ndarray, staying: Sequence[int] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The partitions that do not part the terminals for good, and the state after each; at the end that is HOLDS."""
-    own, ways = np.array(entries), np.arange(len(partitions))
-    leaders = np.tile(own >> 1, (len(ways), 1))
+    state, ways = np.array(entries), np.arange(len(partitions))
+    leaders = np.tile(state >> 1, (len(ways), 1))
     for place, first in zip(places, places[partitions >> 1].T):
         a, b = leaders[:, place, None], leaders[ways, first, None]
         leaders = np.where(leaders == np.maximum(a, b), np.minimum(a, b), leaders)
     blocks = 1 << leaders + 1  # A set of blocks is a bit mask.
     marked = np.bitwise_or.reduce(
-        np.hstack([blocks * (own & 1) * (own != DOWN), blocks[:, places] * (partitions & 1)]), 1
+        np.hstack([blocks * (state & 1) * (state != DOWN), blocks[:, places] * (partitions & 1)]), 1
     )
     if staying is None:
         ways = ways[(marked != 0) & (marked & marked - 1 == 0)]
@@ -195,7 +195,10 @@ def transfer_of(pattern: Pattern, atoms: Atoms) -> Transfer:
     middle = section(range(len(cell.nodes)) if ends is None else ())
     opening, closing = (middle, middle) if ends is None else (section(ends[:1]), section(ends[1:]))
     vector = {entries * (1 + pattern.ring): weight for entries, weight in entering(pattern.first, 0, atoms)}
-    scale, joints = scale_of(pattern.first), scale_of([own for own, moves in zip(pattern.joints, moving) if moves])
+    scale, joints = (
+        scale_of(pattern.first),
+        scale_of([component for component, moves in zip(pattern.joints, moving) if moves]),
+    )
     if start := pattern.start:
         inside = range(len(start.nodes)) if ends is None else ()
         vector = after(
@@ -205,14 +208,16 @@ def transfer_of(pattern: Pattern, atoms: Atoms) -> Transfer:
         )
         scale *= begun.scale
     vector = after(vector, opening, pattern.joints)
-    ending = closing.scale * scale_of([own for own, moves in zip(pattern.last, moving) if moves and not pattern.ring])
+    ending = closing.scale * scale_of(
+        [component for component, moves in zip(pattern.last, moving) if moves and not pattern.ring]
+    )
     scale *= opening.scale * joints * ending
     states, numbers, rows = list(vector), {state: k for k, state in enumerate(vector)}, []
     for state in states:
         _require_few(len(states), middle)
         row = middle.onward(state, pattern.joints)
         states += [target for target in row if target not in numbers]
-        numbers = {own: k for k, own in enumerate(states)} if len(states) > len(numbers) else numbers
+        numbers = {known: k for k, known in enumerate(states)} if len(states) > len(numbers) else numbers
         rows.append({numbers[target]: entry for target, entry in row.items() if entry != 0})
     zero = 0 * scale
     last = [closing.onward(state, pattern.last, pattern.ring).get(HOLDS, zero) for state in states]

@@ -39,7 +39,7 @@ def make_static(
         triggers.setdefault(name, []).extend(triggers.get(units[0], ()))
 
     def with_triggers(item: Any, formula: Any) -> Any:
-        _, *causes = reached_from(item, lambda own: triggers.get(own, ()))
+        _, *causes = reached_from(item, lambda cause: triggers.get(cause, ()))
         return ("or", formula, *causes) if causes else formula
 
     for name, (kind, *inputs) in gates.items() if dependencies else ():

@@ -75,9 +75,9 @@ class EventTrees:
                 for branch in branches:
                     if branch.inputs is None:
                         fractions.settle(branch.fork or [branch])
-                inputs = [*_flavoured(walk.collected, occurred), *(own for b in branches for own in b.inputs or ())]
+                inputs = [*_flavoured(walk.collected, occurred), *(item for b in branches for item in b.inputs or ())]
                 paths.setdefault(walk.end, []).append(
-                    ([own for b in branches for own in b.scales], ("and", True, *inputs))
+                    ([scale for b in branches for scale in b.scales], ("and", True, *inputs))
                 )
             for name, sequence in self._all("sequence").items():
                 if name in paths:
@@ -90,7 +90,7 @@ class EventTrees:
         trees: dict[Element, Element] = {}
         for element in [*self._all("initiating-event-group").values(), *self._all("initiating-event").values()]:
             if "event-tree" in element.attributes:
-                members = (own for own in self._members(element) if own.tag == "define-initiating-event")
+                members = (member for member in self._members(element) if member.tag == "define-initiating-event")
                 trees |= dict.fromkeys(members, self._find(element, "event-tree", attribute="event-tree"))
         starts = [(name_of(initiator), initiator, tree) for initiator, tree in trees.items()]
         return [*starts] or [(name, None, tree) for name, tree in self._all("event-tree").items()]
@@ -146,7 +146,9 @@ class EventTrees:
 
     def _walks(self, start: str, initiator: Element | None, tree: Element) -> Iterator[_Walk]:
         first = [child for child in content(initiator) if child.tag not in _ITEMS] if initiator else []
-        walks = [_Walk([(own, name_of(tree), ()) for own in (*first, self._start(tree))], Branch(start, ""))]
+        walks = [
+            _Walk([(instruction, name_of(tree), ()) for instruction in (*first, self._start(tree))], Branch(start, ""))
+        ]
         for _ in range(_MOST_STEPS):
             if not walks:
                 return
@@ -183,7 +185,10 @@ class EventTrees:
                 raise InputError(f"{element.place}: the fork has no path; add one")
             earlier, fork = (*branch.earlier, branch), list[Branch]()
             fork += [Branch(name, path.attributes.get("state", "").strip(), earlier, fork) for path in paths]
-            return [_Walk([(path, home, trail), *todo], own, collected, end) for path, own in zip(paths, fork)]
+            return [
+                _Walk([(path, home, trail), *todo], path_branch, collected, end)
+                for path, path_branch in zip(paths, fork)
+            ]
         elif element.tag in ("initial-state", "path", "block"):
             inside = content(element)
         elif element.tag in _CALLS:
@@ -204,7 +209,7 @@ class EventTrees:
                 with located(test.place):
                     raise unknown(kind.replace("-", " "), name, known)
             if kind == "functional-event":
-                states = {own.functional_event: own.state for own in (*branch.earlier, branch)}
+                states = {taken.functional_event: taken.state for taken in (*branch.earlier, branch)}
                 return states.get(name) == name_of(test, "state")
             group = self._all("initiating-event-group").get(name)
             return start in (map(name_of, self._members(group)) if group else [name])
@@ -235,11 +240,13 @@ class EventTrees:
 
 def _flavoured(collected: tuple[Any, ...], occurred: dict[str, bool]) -> Iterator[Any]:
     """Each formula under the settings that reach it. One that is made later has the last word."""
-    settings = [(place, own) for place, own in enumerate(collected) if isinstance(own, _Setting)]
+    settings = [(place, item) for place, item in enumerate(collected) if isinstance(item, _Setting)]
     for place, formula in enumerate(collected):
         if not isinstance(formula, _Setting):
-            reaching = (own for at, own in settings if own.direction != ("backward" if at < place else "forward"))
-            values = occurred | {own.house: own.value for own in reaching}
+            reaching = (
+                setting for at, setting in settings if setting.direction != ("backward" if at < place else "forward")
+            )
+            values = occurred | {setting.house: setting.value for setting in reaching}
             yield Flavoured(tuple(sorted(values.items())), formula) if values else formula
 
 

@@ -93,9 +93,9 @@ class Values:
         self.remarks, self._converted = dict[str, str](), dict[Element, list[Element]]()
 
     def on_path(self, test: Callable[[Element], bool]) -> "Values":
-        own = Values(self.parameter, test)
-        own.remarks = self.remarks
-        return own
+        values = Values(self.parameter, test)
+        values.remarks = self.remarks
+        return values
 
     def warn(self) -> None:
         """Each remark once, with the first place that called for it."""
@@ -117,7 +117,7 @@ class Values:
         steps, place, faults = list[Step](), dict[Element, int](), list[InputError]()
         for element in self.check(expression):
             inputs = [] if element in self.constants else self._inputs(element)
-            if element not in self.constants and element.tag != TIME and all(own in self.constants for own in inputs):
+            if element not in self.constants and element.tag != TIME and all(item in self.constants for item in inputs):
                 try:
                     self.constants[element] = self._value(element, [self.constants[operand] for operand in inputs])
                 except InputError as fault:

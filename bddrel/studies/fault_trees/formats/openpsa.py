@@ -133,7 +133,7 @@ class _Model:
             return name
         with located(reference.place):
             raise unknown(
-                reference.tag.replace("-", " "), name, (own for kind, own in self.definitions if kind == space)
+                reference.tag.replace("-", " "), name, (defined for kind, defined in self.definitions if kind == space)
             )
 
     def event(self, reference: Element, wanted: str, scope: str = "") -> tuple[str, Element | None]:

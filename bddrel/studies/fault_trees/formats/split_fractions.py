@@ -82,9 +82,9 @@ def _chances(factors: Sequence[TimeExpression]) -> list[float] | None:
 
 def _given_none_of(branch: Branch, others: Sequence[Branch]) -> Any:
     every = [branch, *others]
-    if all(factor.is_constant for own in every for factor in own.factors):
-        chance, *taken = (math.prod(Fraction(exact(f.at(0.0), "a factor")) for f in own.factors) for own in every)
+    if all(factor.is_constant for path in every for factor in path.factors):
+        chance, *taken = (math.prod(Fraction(exact(f.at(0.0), "a factor")) for f in path.factors) for path in every)
         rest = 1 - sum(taken)
         return {"q": 1 if others and rest - chance <= _ROUNDING * rest else chance / rest}
-    products = [TimeExpression.of("mul", *own.factors) for own in every]
+    products = [TimeExpression.of("mul", *path.factors) for path in every]
     return TimeExpression.of(SHARE, *products) if others else products[0]
