@@ -6,7 +6,7 @@ from bddrel.diagram.mdd import FALSE, TRUE, Diagram
 from bddrel.model.system import System
 from bddrel.support.errors import TooLargeError
 
-_MOST_NODES = 5000  # More can neither be laid out nor read.
+_MOST_NODES = 5000  # A drawing with more nodes can neither be laid out nor read.
 
 
 class Edge(NamedTuple):

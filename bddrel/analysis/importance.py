@@ -29,7 +29,7 @@ def as_floats(values: np.ndarray) -> np.ndarray:
 def probabilistic(
     weights: np.ndarray, given: Conditionals, arities: Sequence[int], wanted: Collection[str]
 ) -> dict[str, np.ndarray]:
-    """Long fractions are slow, so their rows are taken a run at a time."""
+    """The wanted measures that depend on probabilities. Long fractions are slow, so their rows go a run at a time."""
     runs, length = [], FRACTIONS.run // 4 if weights.dtype == object else max(1, len(weights))
     for start in range(0, max(1, len(weights)), length):
         checkpoint()
@@ -81,7 +81,7 @@ def joint(
             checkpoint()
             given = conditionals(tree, pinned(weights, {variable: state}), arithmetic)
             rows[row] += sign * birnbaum(given.gain, arities)[variables]
-    # Floats come out a little different on the two sides.
+    # In floats the matrix is not quite symmetric.
     return (rows + rows.T) / 2 if arithmetic is FLOATS else rows
 
 

@@ -24,7 +24,7 @@ def can_fall(diagram: Diagram) -> bool:
 
 
 def switching_rate(diagram: Diagram, weights: np.ndarray, flows: Mapping[int, Mapping[tuple[int, int], Any]]) -> Any:
-    """How often the diagram changes, either way, if each variable goes between two states this often."""
+    """How often the diagram's outcome changes, either way. ``flows`` tells how often each variable makes each move."""
     pairs = np.empty((0, 2), np.int64)
     mass: np.ndarray = np.empty(0, weights.dtype)
     reach: np.ndarray = np.ones(1, weights.dtype)

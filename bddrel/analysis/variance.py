@@ -23,9 +23,11 @@ from bddrel.support.progress import report
 # Corners are always tried for this many inputs of one part. For more, only up to this many products, a few seconds'
 # worth, since on a small network the pairs of nodes of one flat diagram then cost less.
 _FEW_INPUTS, _MOST_PRODUCTS = 14, 4e9
-_MOST_INPUTS = 22  # The corners take 8 bytes for each input.
-_MOST_EXACT, _MOST_CORNERED = 12, 18  # Inputs, exactly and in floats. Each further one doubles the evaluations.
-_CHEAP_PAIRS = 1e7  # Up to here pairs of nodes serve even where corners would be faster, as they lose less to rounding.
+_MOST_INPUTS = 22  # Each corner takes 8 bytes for each input.
+# The most inputs, exactly and in floats. Each further input doubles the evaluations.
+_MOST_EXACT, _MOST_CORNERED = 12, 18
+# Up to this many pairs of nodes are used even where corners would be faster, as they lose less to rounding.
+_CHEAP_PAIRS = 1e7
 
 
 def suits(tree: Tree, variances: Mapping[int, float]) -> bool:
@@ -39,7 +41,7 @@ def suits(tree: Tree, variances: Mapping[int, float]) -> bool:
 
 
 def variance_shares(tree: Tree, means: np.ndarray, variances: Mapping[int, float]) -> tuple[float, dict[int, float]]:
-    """The variance, and for each uncertain two-state variable the part of it that is gone once that is known."""
+    """The variance, and for each uncertain two-state variable the part that would vanish if its p were known."""
     means, variances = np.pad(means, ((0, len(tree.parts) + 1), (0, 0))), dict(variances)
     within: dict[int, dict[int, float]] = {}
     for variable, part in [*tree.live, (-1, tree.top)]:
@@ -61,7 +63,7 @@ def variance_shares(tree: Tree, means: np.ndarray, variances: Mapping[int, float
 def variance_by_corners(
     mean: Callable[[np.ndarray], Any], weights: np.ndarray, variances: Mapping[int, Any]
 ) -> tuple[Any, dict[int, tuple[Any, Any]]]:
-    """In any arithmetic: the variance of a mean, and for each input what it adds alone and what it has a part in."""
+    """The variance of a mean, in any arithmetic, and each input's share: alone, and with all its interactions."""
     if len(variances) > (most := _MOST_EXACT if weights.dtype == object else _MOST_CORNERED):
         raise TooLargeError(
             f"this variance takes at most {most} uncertain inputs that act together; give fewer, or draw their values "
@@ -91,7 +93,10 @@ def _pairs_pay(diagram: Diagram, inputs: int) -> bool:
 def _by_corners(
     part: Part, means: np.ndarray, variances: Mapping[int, float], outcome: int
 ) -> tuple[float, dict[int, float]]:
-    """From the outcome with each input at 0 or 1: every set of inputs adds the square of its mixed difference."""
+    """The variance and its shares, from the outcome with each input at 0 or 1.
+
+    Every set of inputs adds the square of its mixed difference.
+    """
     reserve(40.0 * (len(variances) + 1) * 2 ** len(variances))
     top = all_working([len(means)], [2])
     tree = Tree(top.negated() if outcome == FALSE else top, len(means), (part,))
@@ -108,7 +113,7 @@ def _by_corners(
 
 
 def _by_pairs(diagram: Diagram, means: np.ndarray, variances: Mapping[int, float]) -> tuple[float, dict[int, float]]:
-    """Second moments follow the pairs of nodes that lie on one level."""
+    """The variance and its shares, from the second moments of each pair of nodes on one level."""
     sides = (FIRST + diagram.widths).astype(float)
     reserve(8 * (sides**2).sum() + 48 * sides.max(initial=0) ** 2)
     values, covariance, steps = np.eye(FIRST), np.zeros((FIRST, FIRST)), []
@@ -137,7 +142,7 @@ def _by_pairs(diagram: Diagram, means: np.ndarray, variances: Mapping[int, float
 
 
 def _transition(layer: np.ndarray, weights: np.ndarray, below: int, stay: float) -> Any:
-    """From a level's terminals and nodes to those of the next."""
+    """The sparse matrix of weights from a level's terminals and nodes to the next level's."""
     from scipy import sparse
 
     nodes, arity = layer.shape

@@ -13,7 +13,7 @@ from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count
 
-_BATCH_WORDS = 1 << 19  # A batch's children. More spares Python calls, but leaves the second cache.
+_BATCH_WORDS = 1 << 19  # Words in a batch's children. More saves Python calls, but overflows the second-level cache.
 _THREADED_WORDS = 1 << 15  # In a smaller level, handing work to threads costs more than it saves.
 _NO_TARGETS = np.empty(0, np.int32)
 
@@ -55,7 +55,7 @@ def build_truncated(spec: Spec, counted: Container[int], order: int) -> Diagram:
 
 
 def build_likeliest(spec: Spec, weights: np.ndarray, width: int) -> tuple[Diagram, float]:
-    """A diagram with this many states a level, and the chance of the others, in which it holds."""
+    """A diagram of the ``width`` likeliest states of each level, and the chance of the others, which lead to TRUE."""
     frontier, layers, mass, dropped = _Frontier(spec), [], np.ones(1), 0.0
     for level, (variable, outcomes) in frontier.levels():
         layer = frontier.advance(level, np.ones(max(outcomes) + 1), keep=True)[:, outcomes]
@@ -132,7 +132,7 @@ class _Frontier:
         self.size = sum(shard.count for shard in shards)
         if keep:
             for part in self.parts:
-                part.mass.fill(0.0)  # Unweighted, it would count paths and overflow.
+                part.mass.fill(0.0)  # Without weights, the mass would count paths and overflow.
             if threads > 1:
                 targets = _renumbering([shard.count for shard in shards])[targets]
             if idle is not None:
@@ -188,6 +188,6 @@ class _Frontier:
 
 
 def _renumbering(counts: list[int]) -> np.ndarray:
-    """From rows interleaved by shard, as the table writes them, to one shard after another."""
+    """The map from node numbers interleaved by shard, as the table writes them, to numbers that run shard by shard."""
     rows = np.arange(max(counts), dtype=np.int32)[:, None] + (FIRST + np.cumsum([0, *counts[:-1]])).astype(np.int32)
     return np.concatenate((np.arange(FIRST, dtype=np.int32), rows.ravel()))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-EPSILON = 2.0**-52  # What one rounding may change a term by, twice over.
+EPSILON = 2.0**-52  # Twice the relative error of one rounding.
 
 
 class Mass(NamedTuple):

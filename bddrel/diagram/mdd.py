@@ -50,7 +50,7 @@ class Diagram:
 
     @cached_property
     def by_level(self) -> Flat:
-        """The same, for weights that have a row for each level."""
+        """The flat form with levels in place of variables, for weights that have a row for each level."""
         return self.flat._replace(variables=np.arange(len(self.variables)))
 
     def __getstate__(self) -> dict[str, object]:
@@ -100,7 +100,7 @@ class Diagram:
         return self.restricted(fixed) if fixed else self
 
     def dual(self) -> "Diagram":
-        """The negation with every variable's states reversed. Its minimal solutions are the cuts of this one."""
+        """The negation with every variable's states reversed. Its minimal solutions are this diagram's cuts."""
         layers = [layer[:, ::-1] for _, layer in self.negated().downward()]
         return packed(self.variables.tolist(), layers, self.root ^ (self.root < FIRST))
 
@@ -128,7 +128,7 @@ def constant(value: bool) -> Diagram:
 
 
 def all_working(variables: Sequence[int], arities: Sequence[int]) -> Diagram:
-    """True when none of the variables is in state 0."""
+    """The diagram that is true when none of the variables is in state 0."""
     counts = np.array(arities, dtype=np.int64)
     if not len(counts):
         return constant(True)
@@ -139,7 +139,7 @@ def all_working(variables: Sequence[int], arities: Sequence[int]) -> Diagram:
 
 
 def conjunction(parts: Sequence[Diagram]) -> Diagram:
-    """True when all parts are. They must share no variable."""
+    """The diagram that is true when all parts are true. The parts must share no variable."""
     if any(part.root == FALSE for part in parts):
         return constant(False)
     parts = [part for part in parts if part.root != TRUE]
@@ -170,7 +170,10 @@ def reduced(variables: Sequence[int], layers: list[np.ndarray], root: int = FIRS
 def merged_layers(
     variables: Sequence[int], layers: list[np.ndarray], terminals: np.ndarray
 ) -> tuple[list[int], list[np.ndarray], np.ndarray]:
-    """What `reduced` keeps, and the new numbers of the first level. ``terminals`` renames the last's children."""
+    """The variables and layers that `reduced` keeps, and the new numbers of the first level's nodes.
+
+    ``terminals`` gives the new numbers of the last level's children.
+    """
     rename = terminals.astype(np.int32)
     kept_variables, kept = [], []
     while layers:

@@ -1,4 +1,4 @@
-"""Logic over branch decompositions of one shape. It is to them what `product` is to diagrams."""
+"""Logic over branch decompositions of one shape, as `product` is logic over diagrams."""
 
 from collections.abc import Sequence
 
@@ -25,9 +25,10 @@ def combined(
     algebra: Algebra,
     aligned: bool,
 ) -> BranchDecomposition | None:
-    """``logic`` reads a stand-in for each operand, and any variables of the ``shape``. None if it takes too many cases.
+    """The branch decomposition of ``logic`` over the operands, or None if the logic takes too many cases.
 
-    If ``aligned``, the operands' leaves make the same guesses in the same order.
+    ``logic`` reads a stand-in for each operand, and any variables of the ``shape``. If ``aligned``, the operands'
+    leaves make the same guesses in the same order.
     """
     if not (following := _following(shape, logic, algebra)):
         return None
@@ -47,8 +48,12 @@ def combined(
 def _following(
     shape: BranchDecomposition, logic: Function, algebra: Algebra
 ) -> tuple[BranchDecomposition, list[Function]] | None:
-    """One whose state is what is left of the logic, once the cluster's variables are known; and its last states."""
-    rows, tables, cases = [], [], list[dict[Function, dict[int, int]]]()  # Each case with some states that give it.
+    """A decomposition that tracks the logic, and the functions that its last states stand for; None if too large.
+
+    A cluster's state is what is left of the logic once the cluster's variables are known.
+    """
+    # For each step, each case with some variable states that give it.
+    rows, tables, cases = [], [], list[dict[Function, dict[int, int]]]()
     for left, right, _, _ in shape.steps():
         checkpoint()
         if left == LEAF and right not in algebra.rank:
@@ -74,7 +79,7 @@ def _following(
 def _paired(
     one: BranchDecomposition, two: BranchDecomposition, aligned: bool
 ) -> tuple[BranchDecomposition, np.ndarray]:
-    """A state is one of each that can occur together. Also gives those two for each state of the last step."""
+    """The product of two decompositions, and the pair of their states that each of its last states stands for."""
     rows, tables, states = [], [], dict[int, np.ndarray]()
     for step, ((left, right, size, table), (other_left, other_right, other_size, other)) in enumerate(
         zip(one.steps(), two.steps())
@@ -101,7 +106,7 @@ def _paired(
 def _merged(
     tables: tuple[np.ndarray, np.ndarray], left: np.ndarray, right: np.ndarray, expected: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The table of one merge, and its states. Each state is a row: one of each decomposition."""
+    """The table of one merge, and its states. Each state is a row with a state of each decomposition."""
     reserve(8.0 * len(left) * len(right))
     table, room = np.empty((len(right), len(left)), np.int32), 4 << expected.bit_length()
     while True:
@@ -127,7 +132,7 @@ def _fill(
     count: int,
     table: np.ndarray,
 ) -> int:
-    """Returns the next free row of ``states``. It stops if there is none."""
+    """Fill the table of a merge. Returns the next free row of ``states``, and stops early if they are full."""
     for b in range(len(right)):
         for a in range(len(left)):
             if count == len(states):

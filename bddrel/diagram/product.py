@@ -1,4 +1,4 @@
-"""And, or and k of n on diagrams whose variables follow one order. It spares large diagrams the trip through dd."""
+"""And, or and k of n on diagrams whose variables follow one order, which spares large diagrams the trip through dd."""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -16,7 +16,7 @@ _LOW = np.uint64(0xFFFFFFFF)
 
 
 def at_least(k: int, diagrams: Sequence[Diagram], rank: Mapping[int, int], most: float = np.inf) -> Diagram:
-    """It raises FullError if one step passes ``most`` states."""
+    """The diagram that holds when at least k of the diagrams do. Raises FullError if a step passes ``most`` states."""
     if k in (1, len(diagrams)) and k <= len(diagrams):
         by_size = sorted(diagrams, key=lambda diagram: diagram.size)
         return reduce(lambda a, b: _combined(a, b, TRUE if k == 1 else FALSE, rank, most), by_size)
@@ -30,7 +30,7 @@ def at_least(k: int, diagrams: Sequence[Diagram], rank: Mapping[int, int], most:
 
 
 def _combined(a: Diagram, b: Diagram, decisive: int, rank: Mapping[int, int], most: float) -> Diagram:
-    """``decisive`` is the value that settles it on its own: FALSE for and, TRUE for or."""
+    """The "and" or the "or" of two diagrams. ``decisive`` is the value that settles it: FALSE for and, TRUE for or."""
     for one, other in ((a, b), (b, a)):
         if one.root < FIRST:
             return one if one.root == decisive else other
@@ -38,7 +38,7 @@ def _combined(a: Diagram, b: Diagram, decisive: int, rank: Mapping[int, int], mo
 
 
 class _Pairs:
-    """A state is a node of each diagram."""
+    """The spec of the product of two diagrams. A state is a node of each diagram."""
 
     def __init__(self, a: Diagram, b: Diagram, decisive: int, rank: Mapping[int, int], most: float) -> None:
         self.room = most

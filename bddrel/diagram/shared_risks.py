@@ -9,7 +9,7 @@ from bddrel.support.kernels.jit import kernel
 
 
 def under_shared_risks(spec: Spec, shared_risks: Sequence[Sequence[int]]) -> Spec:
-    """``shared_risks[i]`` are those of level i. Each is decided just before the first level that it takes down."""
+    """The spec with ``shared_risks[i]`` able to take down level i. A risk is decided just before its first level."""
     return _UnderSharedRisks(spec, shared_risks) if any(shared_risks) else spec
 
 
@@ -32,7 +32,7 @@ class Slots:
 
 
 class _UnderSharedRisks:
-    """The state is the inner state, then a bit for each shared risk that has failed and still has levels to come."""
+    """A spec with shared risks. Its state is the inner state, then a bit for each failed risk with levels to come."""
 
     def __init__(self, inner: Spec, shared_risks: Sequence[Sequence[int]]) -> None:
         reach: dict[int, tuple[int, ...]] = {}

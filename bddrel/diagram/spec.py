@@ -16,13 +16,13 @@ class Level(NamedTuple):
 
 
 class Step(NamedTuple):
-    """``expand(states, children, verdicts)`` fills in a child of ``words`` words and a verdict for each outcome.
+    """A level's transition. ``expand(states, children, verdicts)`` fills in a child and a verdict for each outcome.
 
     ``states`` is ``uint64[n, _]``, ``children`` is ``uint64[n, outcomes, words]``, ``verdicts`` is
-    ``uint8[n, outcomes]``. Only OPEN children are read. It is called from several threads at once.
+    ``uint8[n, outcomes]``. Only OPEN children are read. ``expand`` is called from several threads at once.
 
-    If one of two outcomes leaves every state open and as it is, ``idle`` may name it. Then ``expand`` must also take
-    arrays with room for the other outcome alone.
+    If one of two outcomes leaves every state open and unchanged, ``idle`` may name that outcome. Then ``expand`` must
+    also take arrays with room for the other outcome alone.
     """
 
     words: int

@@ -1,4 +1,4 @@
-"""The hash table that merges equal states. Unlike the shared one, it takes batches, so it can hide cache misses."""
+"""The hash table that merges equal states. Unlike the table in `hashing`, it takes batches, to hide cache misses."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _SLICE = 1 << 22  # Items between two checks of the limits.
 
 
 def slices(length: int) -> Iterator[slice]:
-    """Touching gigabytes takes seconds, so limits and Ctrl-C get a turn in between."""
+    """Yield slices of a long array, checking the limits and Ctrl-C between them: touching gigabytes takes seconds."""
     for start in range(0, length, _SLICE):
         checkpoint()
         yield slice(start, min(start + _SLICE, length))

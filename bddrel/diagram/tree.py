@@ -15,14 +15,16 @@ ALWAYS = -2
 
 
 class BranchDecomposition(NamedTuple):
-    """Steps that each sum up some variables as one with many states. The last has the states FALSE and TRUE.
+    """Steps that each sum up some variables as one variable with many states. The last step has FALSE and TRUE.
 
-    A merge reads the steps ``left`` and ``right``, and ``table[start + b * sizes[left] + a]`` is its state when theirs
-    are a and b, or VOID if those cannot go together. Where ``left`` is LEAF, ``right`` is a variable, and the table
-    gives the state of it that each of the step's own stands for; or ALWAYS, or VOID. A step is read once, and the two
-    that a merge reads are the last that have not been.
+    A merge reads the steps ``left`` and ``right``. When their states are a and b, its state is
+    ``table[start + b * sizes[left] + a]``, or VOID if a and b cannot go together.
 
-    A diagram is the case in which every merge takes in one leaf.
+    Where ``left`` is LEAF, ``right`` is a variable. The table then gives, for each state of the step, the state of the
+    variable that it stands for, or ALWAYS, or VOID.
+
+    Each step is read once, and a merge reads the last two steps that are still unread. A diagram is the case in which
+    every merge takes in one leaf.
     """
 
     left: np.ndarray
@@ -33,19 +35,19 @@ class BranchDecomposition(NamedTuple):
 
     @classmethod
     def of(cls, steps: Sequence[tuple[int, int, int]], tables: Sequence[np.ndarray]) -> "BranchDecomposition":
-        """From each step's left, right and size, and its table."""
+        """A decomposition from each step's left, right and size, and its table."""
         left, right, sizes = np.array(steps, np.int64).T.copy()
         reserve(4 * sum(map(len, tables)))
         return cls(left, right, sizes, np.cumsum([0, *map(len, tables)]), np.concatenate(tables, dtype=np.int32))
 
     def steps(self) -> Iterator[tuple[int, int, int, np.ndarray]]:
-        """Each one's left, right, size and table."""
+        """Each step's left, right, size and table."""
         starts = self.starts.tolist()
         tables = (self.table[start:stop] for start, stop in zip(starts, starts[1:]))
         return zip(self.left.tolist(), self.right.tolist(), self.sizes.tolist(), tables)
 
     def renumbered(self) -> "BranchDecomposition":
-        """With the variables 0, 1, 2 and so on, for weights that have a row for each of its own."""
+        """A copy whose variables are 0, 1, 2 and so on, for weights that have a row for each of its variables."""
         reads = (self.left == LEAF) & (self.right != NO_VARIABLE)
         return self._replace(right=np.where(reads, np.cumsum(reads) - 1, self.right))
 
@@ -59,7 +61,7 @@ class BranchDecomposition(NamedTuple):
 
     @property
     def most_states(self) -> int:
-        """No variable has more."""
+        """An upper bound on the number of states of any variable."""
         return max(2, int(self.sizes[self.left == LEAF].max()))
 
     def given(self, states: Mapping[int, int]) -> "BranchDecomposition":
@@ -93,9 +95,9 @@ def as_decomposition(part: Part) -> BranchDecomposition:
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """``parts[k]`` defines the two-state variable ``first + k``, which one later part or the top reads.
+    """A compiled event in parts. ``parts[k]`` defines the two-state variable ``first + k``.
 
-    No two of them share a variable, so they are independent.
+    One later part, or the top, reads that variable. No two parts share a variable, so they are independent.
     """
 
     top: Diagram
@@ -120,13 +122,13 @@ class Tree:
 
     @cached_property
     def variables(self) -> np.ndarray:
-        """Those that are no parts."""
+        """The variables that stand for components, and not for parts."""
         every = np.concatenate([self.top.variables, *(part.variables for _, part in self.live)])
         return every[every < self.first]
 
     @cached_property
     def decomposed(self) -> "Tree":
-        """The same with every part as a branch decomposition, for an arithmetic that would convert them each time."""
+        """This tree with every part as a branch decomposition, for an arithmetic that would convert them each time."""
         parts = {variable - self.first: as_decomposition(part) for variable, part in self.live}
         top = all_working([self.first + len(self.parts)], [2])
         every = (*(parts.get(k, part) for k, part in enumerate(self.parts)), as_decomposition(self.top))
@@ -150,7 +152,7 @@ class Tree:
         return replace(self, top=self.top.negated())
 
     def given(self, states: Mapping[int, int]) -> "Tree":
-        """It may keep variables that no longer matter."""
+        """This tree with some variables fixed. The result may keep variables that no longer matter."""
         return Tree(self.top.given(states), self.first, tuple(part.given(states) for part in self.parts))
 
     def __getstate__(self) -> dict[str, object]:
@@ -159,9 +161,9 @@ class Tree:
 
 @dataclass(frozen=True, eq=False)
 class FoldedTree(Tree):
-    """The event while some variables keep the states of which they are certain.
+    """The event with its certain variables fixed at their states.
 
-    ``turned[variable]`` is the event while the others do, for the effects of that one.
+    ``turned[variable]`` is the event with all of them fixed but that variable, and gives that variable's effects.
     """
 
     turned: Mapping[int, Tree] = field(default_factory=dict)

@@ -19,7 +19,7 @@ class Valued(NamedTuple):
 
     @classmethod
     def of_event(cls, tree: Tree) -> "Valued":
-        """Each part takes the place of the leaf that reads it."""
+        """The event as a performance with the values 0 and 1. Each part takes the place of the leaf that reads it."""
         steps = Steps()
         # For each open part: its steps to come, the new number of each so far, and the leaf that it stands for.
         stack: list[tuple[Iterator, list[int], Any]] = [(as_decomposition(tree.top).steps(), [], None)]
@@ -38,7 +38,7 @@ class Valued(NamedTuple):
         return steps.finished([0, 1])
 
     def relabelled(self, states: np.ndarray, size: int) -> BranchDecomposition:
-        """With ``states[k]`` in place of the k-th value."""
+        """The decomposition with the last state ``states[k]`` in place of the k-th value."""
         left, right, sizes, starts, table = self.decomposition
         reserve(table.nbytes)
         last = np.append(states, VOID).astype(np.int32)[table[starts[-2] :]]
@@ -64,7 +64,7 @@ class Steps:
         return self.leaf(NO_VARIABLE, np.full(size, ALWAYS))
 
     def merge(self, left: int, right: int, size: int, table: np.ndarray) -> int:
-        """``table[right state, left state]``."""
+        """Add a merge, whose states are ``table[right state, left state]``."""
         checkpoint()
         reserve(4 * table.size)
         self.rows.append((left, right, size))
@@ -101,7 +101,10 @@ class ValuedDiagram(NamedTuple):
     def of(
         cls, variables: Sequence[int], layers: list[np.ndarray], values: Sequence[Value], root: int = 0
     ) -> "ValuedDiagram":
-        """From layers that need not be reduced, nor all be reached. Empties ``layers``."""
+        """A diagram from layers that need not be reduced, and whose nodes need not all be reached.
+
+        Empties ``layers``.
+        """
         reached = np.array([root])
         for level, layer in enumerate(layers):
             checkpoint()
@@ -122,7 +125,7 @@ class ValuedDiagram(NamedTuple):
     def of_open(
         cls, variables: Sequence[int], layers: list[np.ndarray], values: Sequence[Value], root: int = FIRST
     ) -> "ValuedDiagram":
-        """From layers in the manner of a Diagram. The first two values are those of FALSE and TRUE."""
+        """A diagram from layers numbered as in a Diagram. The first two values belong to FALSE and TRUE."""
         for level, layer in enumerate(layers):
             layers[level] = np.concatenate([np.repeat([[FALSE], [TRUE]], layer.shape[1], 1), layer], dtype=np.int32)
         return cls.of(variables, layers, values, root)
@@ -140,7 +143,7 @@ class ValuedDiagram(NamedTuple):
         children: Callable[[int, Any], list[Any]],
         value: Callable[[Any], Value],
     ) -> "ValuedDiagram":
-        """A frontier sweep in plain Python. ``children(level, state)`` has one for each state of that variable."""
+        """A diagram from a sweep in plain Python. ``children(level, state)`` lists a child for each variable state."""
         states, layers = [root], []
         for level in range(len(variables)):
             reserve(400 * len(states))

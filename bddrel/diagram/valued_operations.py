@@ -18,7 +18,7 @@ _EXACT = 2**53  # Floats hold every whole number up to here.
 
 
 def joined(operation: np.ufunc, a: Any, b: Any) -> np.ndarray:
-    """0 times infinity is 0, so that an event can switch an unlimited capacity."""
+    """Apply the operation. 0 times infinity is 0, so that an event can switch an unlimited capacity."""
     with np.errstate(invalid="ignore"):
         result = np.asarray(operation(a, b))
     if (undefined := result != result).any():
@@ -66,7 +66,7 @@ def _distinct(items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def of_independent(operation: np.ufunc, operands: Sequence[Valued]) -> Valued:
-    """Each merge is a convolution, so no operand's steps grow."""
+    """The operation over operands that share no variable. Each merge is a convolution, so no operand's steps grow."""
     operands = sorted(operands, key=lambda operand: abs(operand.values[-1]) * (len(operand.values) > 1))
     whole, steps = _Whole(operation, [operand.values for operand in operands]), Steps()
     last, totals = steps.certain(), whole.neutral
@@ -79,7 +79,10 @@ def of_independent(operation: np.ufunc, operands: Sequence[Valued]) -> Valued:
 
 
 def of_dependent(operation: np.ufunc, operands: Sequence[ValuedDiagram], rank: Mapping[int, int]) -> ValuedDiagram:
-    """A state is the result of the operands that have ended, and a row with a node of each that is under way."""
+    """The operation over operands that share variables, in one sweep over their diagrams.
+
+    A state is the result of the operands that have ended, and a row with a node of each operand that is under way.
+    """
     whole, reading = _Whole(operation, [operand.values for operand in operands]), dict[int, list[tuple[int, int]]]()
     totals, row_of = whole.neutral, np.zeros(1, np.int64)
     for k, operand in enumerate(operands):

@@ -95,7 +95,7 @@ def decompose(
 
 
 def _piece(system: System, links: Links, terminals: Sequence[int], skip: set[int], one_way: set[int]) -> Piece:
-    """Among two-way links, one that leaves the root may as well be two-way, which is quicker to solve."""
+    """The piece of these links. Unless the system is directed, a link out of the root counts as two-way, for speed."""
     number = {v: i for i, v in enumerate(dict.fromkeys([*terminals, *(v for pair in links.values() for v in pair)]))}
     return Piece(
         tuple(links),
@@ -120,7 +120,7 @@ def reachable(arcs: Collection[tuple[int, int]], seeds: Collection[int]) -> set[
 
 
 def separate_parts(nodes: int, ends: Collection[tuple[int, int]]) -> list[list[int]]:
-    """The nodes that links join, whatever their direction."""
+    """The groups of nodes that the links join, whatever their direction."""
     leaders = list(range(nodes))
 
     def leader(v: int) -> int:
@@ -137,13 +137,13 @@ def separate_parts(nodes: int, ends: Collection[tuple[int, int]]) -> list[list[i
 
 
 def leaders_of(nodes: int, ends: Collection[tuple[int, int]]) -> list[int]:
-    """For each node, the first of those that these links join it to."""
+    """For each node, the lowest-numbered node that these links join it to."""
     first = {v: part[0] for part in separate_parts(nodes, ends) for v in part}
     return [first[v] for v in range(nodes)]
 
 
 def _useful_links(links: Links, one_way: set[int], terminals: Sequence[int]) -> Links:
-    """Those on some walk from the first terminal to another."""
+    """The links that lie on some walk from the first terminal to another."""
     root = terminals[0]
     last = terminals[1] if len(terminals) == 2 else None
     ways = [(i, u, v) for i, ends in links.items() for u, v in (ends, ends[::-1])[: 2 - (i in one_way)]]

@@ -19,12 +19,13 @@ from bddrel.support.limits import checkpoint, reserve, watched
 from bddrel.support.threads import side_by_side
 
 SLOTS = 16  # The most nodes that one merge may see.
-_WIDEST = 32  # Boundary nodes. A first tree that is wider cannot be annealed into a usable one.
-_STAGES = 20  # Temperatures. Each is one kernel call, after which the limits are checked.
-_HOT = 0.3  # The log of a rise in cost that is often accepted: at the start, to leave a bad tree,
-_WARM = 0.15  # or to improve a good one without losing it,
-_COLD = 0.06  # and at the end.
-_TOO_WIDE = 1e4  # What each node beyond that multiplies a cost by.
+_WIDEST = 32  # The most boundary nodes. A first tree that is wider cannot be annealed into a usable one.
+_STAGES = 20  # The number of temperatures. Each is one kernel call, after which the limits are checked.
+# A temperature is the log of a rise in cost that is often accepted.
+_HOT = 0.3  # The starting temperature that leaves a bad tree.
+_WARM = 0.15  # The starting temperature that improves a good tree without losing it.
+_COLD = 0.06  # The final temperature.
+_TOO_WIDE = 1e4  # The factor by which each node beyond the model's slots multiplies the cost of a merge.
 
 
 def _partitions(crossing: float) -> np.ndarray:
@@ -46,9 +47,9 @@ class BranchTree(NamedTuple):
     right: np.ndarray
     boundary: np.ndarray  # [cluster, :width]
     width: np.ndarray
-    leaves: np.ndarray  # How many it holds.
-    states: np.ndarray  # Predicted.
-    cost: np.ndarray  # Of its own merge.
+    leaves: np.ndarray  # The number of leaves in the cluster.
+    states: np.ndarray  # The predicted number of states.
+    cost: np.ndarray  # The cost of the merge that makes the cluster.
 
     @property
     def work(self) -> float:
@@ -78,7 +79,7 @@ class Model(NamedTuple):
 
 
 def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> BranchTree | None:
-    """``leaves`` lists the nodes that each one touches. None if the graph is hopelessly wide."""
+    """A tree over ``leaves``, each a list of the nodes that it touches. None if the graph is hopelessly wide."""
     nodes = len(model.factors)
     if (rank := _elimination_ranks(leaves, nodes, seed)) is None:
         return None
@@ -114,7 +115,10 @@ def first_tree(leaves: Sequence[Sequence[int]], model: Model, seed: int = 0) -> 
 
 
 def _elimination_ranks(leaves: Sequence[Sequence[int]], nodes: int, seed: int) -> list[int] | None:
-    """Next goes the node whose neighbours lack the fewest links among them."""
+    """Each node's rank in a min-fill elimination, or None if that is too wide.
+
+    The next node to go is always the node whose neighbours lack the fewest links among them.
+    """
     near = [set[int]() for _ in range(nodes)]
     for leaf in watched(leaves):
         for v in leaf:
@@ -150,7 +154,7 @@ def _elimination_ranks(leaves: Sequence[Sequence[int]], nodes: int, seed: int) -
 
 
 def annealed(tree: BranchTree, model: Model, moves: float, turn: int, whole: bool) -> BranchTree:
-    """The best of the tree and of two seeded runs of this many moves. Unless ``whole``, of the costly clusters."""
+    """The best of the tree and two seeded annealing runs. Unless ``whole``, only the costly clusters are annealed."""
     costly = (tree.width > 2) & (tree.cost >= tree.cost.max() * (0 if whole else 10.0 ** -(3 + turn % 3)))
     _mark_ancestors(tree.left, tree.right, costly, np.empty_like(tree.left))
     if len(active := np.flatnonzero(costly)) < 2:
@@ -172,7 +176,7 @@ def annealed(tree: BranchTree, model: Model, moves: float, turn: int, whole: boo
 @borrowing
 @kernel
 def _mark_ancestors(left: np.ndarray, right: np.ndarray, marked: np.ndarray, order: np.ndarray) -> None:
-    """Leave marked the merges that are, or lie above one that is."""
+    """Mark every merge that lies above a marked merge, and unmark the leaves."""
     order[0], count = len(order) - 1, 1
     for at in range(len(order)):
         if left[order[at]] != LEAF:
@@ -192,7 +196,7 @@ def _states(model: Model, boundary: np.ndarray, cluster: int, width: int, leaves
 
 @inlined
 def _merge_cost(model: Model, first: float, second: float, widths: int) -> float:
-    """Each node of a merge lies on two of its three boundaries, whose ``widths`` are summed."""
+    """The predicted cost of a merge. ``widths`` sums its three boundaries, which counts each node twice."""
     cost = first * second + model.upkeep * (first + second)
     for _ in range(widths // 2 - model.slots):
         cost *= _TOO_WIDE

@@ -12,8 +12,8 @@ from bddrel.support.limits import checkpoint
 def contracted(piece: Piece, sure: Sequence[int], demand: int, order: int) -> Piece | None:
     """A smaller piece that fails in the same states with at most ``order`` links down; None if it never does.
 
-    ``sure`` is the capacity that each link has unless it is one of those. With capacities capped at some level, a
-    cut that is short of the demand after such failures has less than ``demand + order * level`` before them.
+    ``sure`` is each link's capacity while the link is not down. With capacities capped at some level, a cut that is
+    short of the demand after such failures has less than ``demand + order * level`` before them.
     """
     levels = sorted({min(capacity, demand) for capacity in sure} - {0}) or [1]
     for level in dict.fromkeys([levels[-1], levels[len(levels) // 2], levels[0]]):

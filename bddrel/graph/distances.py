@@ -15,7 +15,7 @@ from bddrel.support.numbers import Value
 def shortest_distances(
     system: System, starts: Sequence[int], lengths: Sequence[Value], backward: bool = False, down: Sequence[bool] = ()
 ) -> dict[int, Value]:
-    """Exact, for the nodes that are reached. ``down`` flags links."""
+    """The exact distance from the starts to each node that they reach. ``down`` flags the links that have failed."""
     onward = successors(system)
     if backward and system.has_one_way:
         onward = [[] for _ in system.nodes]

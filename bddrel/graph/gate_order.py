@@ -6,7 +6,7 @@ from bddrel.diagram.gates.circuit import Gate, leaves_of
 from bddrel.graph.order_search import node_order
 from bddrel.support.limits import LimitError, checkpoint
 
-_FEWEST_INPUTS = 12  # Of the top gate. With fewer, the orders that follow the gates down are as good.
+_FEWEST_INPUTS = 12  # Inputs of the top gate. With fewer, the orders that follow the gates down are as good.
 _MOST_NODES = 20_000  # Gates and variables. With more, the search takes seconds.
 _SEARCH_WORK = 1e7  # States. The search costs about a tenth of what building this many would.
 _WIDEST = 40  # Wires across the frontier. The diagram of a wider order is seldom the smallest.

@@ -65,7 +65,7 @@ def reaches_all(graph: Arcs, states: np.ndarray, terminals: int) -> np.ndarray:
 @borrowing
 @kernel
 def push_along(tails: np.ndarray, spare: np.ndarray, arrival: np.ndarray, start: int, goal: int, most: Any) -> Any:
-    """As much as fits on the path that a search found."""
+    """Send as much flow as fits, up to ``most``, along the path that a search found. Returns the amount."""
     v = goal
     while v != start:
         most, v = min(most, spare[arrival[v]]), tails[arrival[v]]

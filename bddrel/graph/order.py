@@ -10,8 +10,8 @@ from bddrel.graph.branch_tree import PARTITIONS, SLOTS, Model, first_tree
 from bddrel.graph.order_search import node_order
 
 Ends = Sequence[tuple[int, int]]
-_DEAR = 1e4  # States. Only a dearer sweep is worth a second kind of order,
-_HUB = 6  # and only round a node with this many neighbours.
+_DEAR = 1e4  # Only a sweep with more states than this is worth a second kind of order.
+_HUB = 6  # The second kind of order is tried only if some node has this many neighbours.
 _LINK, _SERIES, _PARALLEL = range(3)
 
 
@@ -57,7 +57,10 @@ def link_order(ends: Ends, growth: float = 3.0, fixed: Collection[int] = (), mos
 
 
 def _by_clusters(ends: Ends, growth: float, fixed: Collection[int]) -> Order:
-    """One cluster after another. This finds the narrow way round hubs, which growing a set of nodes does not."""
+    """An order that takes one cluster after another.
+
+    Unlike growing a set of nodes, it finds the narrow way round hubs.
+    """
     number = {v: i for i, v in enumerate(last_links(ends))}
     touched = [[number[v] for v in pair if v not in fixed] for pair in ends]
     tree = first_tree(touched, Model(PARTITIONS, np.ones(len(number)), SLOTS))

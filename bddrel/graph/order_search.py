@@ -12,10 +12,10 @@ from bddrel.support.kernels.jit import borrowing, inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, working_on
 from bddrel.support.threads import side_by_side
 
-_HUB = 64  # Unplaced neighbours. A node with more is scanned only when no other has any.
+_HUB = 64  # A node with more unplaced neighbours is a hub, and is scanned only when no other node has any.
 # One step of one beam state takes about as long as the builder needs for this many states.
 _STEP_COST = 25
-_MOST_STEPS = 2e7  # Of all searches together: some seconds. More seldom narrows the frontier.
+_MOST_STEPS = 2e7  # Steps of all searches together: some seconds. More seldom narrows the frontier.
 _HOPELESS = 1e15  # States. A sweep so large will be refused or cut short, so its order gets little effort.
 
 
@@ -26,13 +26,13 @@ class _Graph(NamedTuple):
     offsets: np.ndarray
     neighbours: np.ndarray
     room: np.ndarray  # What each node takes in the frontier: 1, or 0 if it is fixed.
-    keys: np.ndarray  # Random, to hash sets of nodes.
+    keys: np.ndarray  # Random numbers, for hashing sets of nodes.
 
 
 class _Beam(NamedTuple):
     """A row for each partial order. A row passes to its first surviving child without a copy."""
 
-    left: np.ndarray  # [row, node]: its unplaced neighbours.
+    left: np.ndarray  # [row, node]: the number of the node's unplaced neighbours.
     placed: np.ndarray
     front: np.ndarray  # [row, :length]: the placed nodes that have unplaced neighbours.
     length: np.ndarray
@@ -59,8 +59,8 @@ class _Near(NamedTuple):
 
     nodes: np.ndarray
     stamp: np.ndarray
-    links: np.ndarray  # To the front.
-    frees: np.ndarray  # The room that placing it would free.
+    links: np.ndarray  # The number of the node's links to the front.
+    frees: np.ndarray  # The room that placing the node would free.
 
 
 class _Trail(NamedTuple):
@@ -258,7 +258,7 @@ def _select(
 
 @inlined
 def _precedes(score: np.ndarray, move: int, other: int) -> bool:
-    """Ties go to the better parent. On grids, where many moves tie, that keeps the beam on one straight frontier."""
+    """Whether a move ranks before another. Ties go to the better parent, which keeps a grid's frontier straight."""
     return score[move] < score[other] or (score[move] == score[other] and move < other)
 
 

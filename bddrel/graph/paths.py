@@ -111,7 +111,7 @@ def successors(system: System) -> list[list[tuple[int, int]]]:
 def simple_paths(
     system: System, source: int, sink: int, fits: Callable[[int, Value], bool], lengths: Sequence[Value] = ()
 ) -> Iterator[Path]:
-    """The paths all of whose beginnings fit: ``fits(last node, length so far)``, by default in lead time."""
+    """The simple paths whose every prefix passes ``fits(last node, length)``. Lengths are lead times by default."""
     lengths = lengths or [link.lead_time for link in system.components]
     onward = successors(system)
     stack: list[tuple[tuple[int, ...], Path, Value]] = [((source,), (), 0)]

@@ -9,7 +9,7 @@ from bddrel.graph.blocks import Piece
 
 
 class Reduced(NamedTuple):
-    """The piece holds with the chance that ``factor`` and this smaller piece, under these weights, both do."""
+    """A reduced piece. The original's chance is ``factor`` times the chance of ``piece`` under ``weights``."""
 
     factor: Mass
     piece: Piece
@@ -26,7 +26,7 @@ class _Link(NamedTuple):
 
 
 def reduce_piece(piece: Piece, weights: np.ndarray, node_risks: set[int]) -> Reduced:
-    """``node_risks`` are the shared risks that stand for a node, and so take down just its links."""
+    """Reduce a piece as far as possible. ``node_risks`` are the shared risks that stand for a failing node."""
     rows, directed = weights[list(piece.links)], any(piece.one_way)
     links: dict[tuple, _Link] = {}
     around: list[dict[tuple, None]] = [{} for _ in range(piece.size)]

@@ -16,7 +16,7 @@ class Remains(NamedTuple):
 
     @property
     def links(self) -> list[int]:
-        """Those that can still matter."""
+        """The links that can still matter."""
         return [i for i, (u, v) in enumerate(self.system.ends) if u != v]
 
     def nodes(self, nodes: Sequence[int]) -> list[int]:
@@ -24,9 +24,9 @@ class Remains(NamedTuple):
 
 
 def remains_of(system: System, states: Mapping[int, int], contracts: bool) -> Remains:
-    """Shared risks that never strike go, and a dead link becomes a loop. So may a sure two-way link, by contraction.
+    """The system with these states fixed. Shared risks that never strike are removed, and a dead link becomes a loop.
 
-    The ends of a sure link never fail, so no node that can fail is merged.
+    With ``contracts``, a sure two-way link is contracted. Its ends never fail, so no node that can fail is merged.
     """
     plain = replace(
         system,

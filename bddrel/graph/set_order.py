@@ -21,7 +21,7 @@ def set_order(sets: Sequence[Sequence[int]]) -> list[int]:
 
 
 def _finishing_first(sets: Sequence[Sequence[int]]) -> list[int]:
-    """Each time the member of the most sets that are nearly finished. Members are numbered from 0 without gaps."""
+    """An order that always takes the member of the most nearly finished sets. Members count from 0 without gaps."""
     from scipy import sparse
 
     sizes = np.array(list(map(len, sets)))

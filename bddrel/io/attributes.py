@@ -30,18 +30,19 @@ from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import watched
 from bddrel.support.numbers import is_sympy
 
-Cells = Mapping[Any, Sequence[Any]]  # By header.
+Cells = Mapping[Any, Sequence[Any]]  # Each column's cells, by header.
 _SAMPLE = 100  # Cells by which an unknown column is judged. More would slow every large table.
 _SPECIAL = {"length_unit", *SERVICE}
 DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 _NAMES = ("source", "target", "name", "label", "record", "one_way_from")
-_LENIENT = {"x", "y", "pos", "length_unit", "circuits", *SERVICE, *SUPPLY_KEYS}  # Most questions need none of them.
+# Most questions need none of these columns.
+_LENIENT = {"x", "y", "pos", "length_unit", "circuits", *SERVICE, *SUPPLY_KEYS}
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d].*|/.*)")
 _MADE_UP_ID = re.compile(r"(.*::)?n?\d+")
 
 
 class _BlankOrName(str):
-    """A word such as NA in a column of nodes. It is a name only if an end of its link is called so."""
+    """A word such as NA in a column of nodes. The word is a name only if an end of its link has that name."""
 
 
 class Converter:
@@ -53,7 +54,7 @@ class Converter:
     def records(
         self, cells: Cells, columns: Mapping[Any, Column], places: Sequence[str], ends: Sequence[Any] = ()
     ) -> list[dict[str, Any]]:
-        """``ends`` are those of each link, unless the columns hold them."""
+        """The attributes of each row. ``ends`` gives each link's ends, unless the columns hold them."""
         records: list[dict[str, Any]] = [{} for _ in places]
         for header, column in sorted(columns.items(), key=lambda item: item[1].meaning == "length_unit"):
             key, values = (
@@ -78,7 +79,7 @@ class Converter:
         return records
 
     def column(self, header: Any, cells: Sequence[Any], column: Column, places: Sequence[str]) -> Sequence[Any]:
-        """Each distinct text is read once."""
+        """The values of a column's cells. Each distinct text is read once."""
         texts = set(map(type, cells)) <= {str, NoneType}
         if texts and column.meaning in _NAMES and "'" not in "".join(filter(None, cells)):
             return cells
@@ -133,7 +134,10 @@ class Converter:
 def columns_of(
     cells: Cells, headers: Sequence[Any], options: Options, allowed: set[str], nodes: bool = False
 ) -> dict[Any, Column]:
-    """By their headers, and for a column of Directed and Undirected by its values."""
+    """The meanings of the columns, found from their headers.
+
+    A column of Directed and Undirected is found by its cells.
+    """
     columns = interpret(headers, options.columns, allowed, nodes)
     if "directed" in allowed and all(column.meaning != "directed" for column in columns.values()):
         for header in _unclaimed(headers, columns, options):

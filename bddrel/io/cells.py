@@ -41,7 +41,7 @@ class Literal(str):
 
 
 class Unreadable(NamedTuple):
-    """A spreadsheet cell that holds neither text nor a number. It is refused only if its column is used."""
+    """A spreadsheet cell that holds neither text nor a number. The cell is refused only if its column is used."""
 
     what: str
 
@@ -60,7 +60,7 @@ def read_name(cell: Any) -> Any:
 
 
 def write_name(name: Any) -> str:
-    """An apostrophe keeps spreadsheets from running a name. What a cell would not keep is quoted as in JSON."""
+    """A name as a cell. An apostrophe keeps spreadsheets from running it, and what a cell would lose is JSON-quoted."""
     text = str(name)
     if not text or text != text.strip(_SPACE) or not text.isprintable() or _WORKBOOK_ESCAPE.search(text):
         return "'" + _WORKBOOK_ESCAPE.sub(r"\\u005f", json.dumps(text))
@@ -145,7 +145,7 @@ def _pairs(cell: Any, what: str) -> list[Any]:
     pairs = list(cell.items()) if isinstance(cell, Mapping) else cell
     if isinstance(cell, str):
         text = re.sub(r" ?([:=]) ?| (?=%)", lambda match: ":" if match[1] else "", " ".join(cell.strip("{} ").split()))
-        text = re.sub(r" ?([-+*/^>]) ?|(\() | (\))", r"\1\2\3", text)  # Spaces in arithmetic part nothing.
+        text = re.sub(r" ?([-+*/^>]) ?|(\() | (\))", r"\1\2\3", text)  # Spaces within arithmetic separate nothing.
         pairs = [part.split(":") for part in re.split(r"[|;]|,? ", text) if part]
     if not isinstance(pairs, list) or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
         raise InputError(f"{brief(cell)} is not a list of {what}")
@@ -162,7 +162,7 @@ def _read_states(cell: Any, number: Callable[..., Value]) -> dict[Value, Value]:
 
 def _read_transitions(cell: Any, number: Callable[..., Value]) -> dict[tuple[Value, ...], Value]:
     what, rates = "transitions; write from>to:rate, as in 10>0:0.001|0>10:0.1", {}
-    if isinstance(cell, str):  # Also with arrows, or as Python writes the keys.
+    if isinstance(cell, str):  # Transitions may also be written with arrows, or as Python writes tuple keys.
         cell = re.sub(r"(?<![\w(])\(([^(),]+),([^(),]+)\)(?= ?:)", r"\1>\2", re.sub("[-=]>|\u2192", ">", cell))
     for ends, rate in _pairs(cell, what):
         if not isinstance(ends := ends.split(">") if isinstance(ends, str) else ends, list | tuple) or len(ends) != 2:

@@ -12,11 +12,12 @@ _MOST = 100  # A larger number is no count of circuits.
 
 
 def split_circuits(draft: Draft) -> None:
-    """The first circuit keeps the row's name."""
+    """Replace each row that stands for several circuits by that many links. The first keeps the row's name."""
     headers = {meaning: header for header, meaning in draft.columns.items()}
     if "circuits" not in headers:
         return
-    shared = squeezed(str(headers.get("capacity"))).startswith(("snom", "pnom"))  # PyPSA's rating is of all together.
+    # PyPSA's rating covers all circuits together.
+    shared = squeezed(str(headers.get("capacity"))).startswith(("snom", "pnom"))
     links, several, odd, twins = list[Record](), list[str](), dict[str, str](), draft.circuits
     taken = {name for link in draft.links if hashable(name := link.attributes.get("name"))}
     for ends, attributes, place in watched(draft.links):
@@ -52,7 +53,7 @@ def split_circuits(draft: Draft) -> None:
 
 
 def with_circuits(draft: Draft, names: Any) -> Any:
-    """A risk group that lists a row takes down all of its circuits."""
+    """The names with their rows' further circuits, since a risk group that lists a row takes down all its circuits."""
     if not draft.circuits or not isinstance(names, list | tuple | set):
         return names
     return [*names, *(twin for name in filter(hashable, names) for twin in draft.circuits.get(name, ()))]

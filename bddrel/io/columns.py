@@ -27,7 +27,7 @@ _UNIT = re.compile(
     r"(.*?)(?:\s*[(\[](.*)[)\]]|[\s_]*(?:in\s+)?(%)|[\s_]+(?:in[\s_]+)?"
     r"(pct|percent|km|m|miles|[kmgt]?bps|[kmgt]bit(?:/s)?|ms|s|min|minutes|h|hrs|hours|days|years|usd|eur|gbp|[mk]w|mva))"
 )
-# These say what they mean only with a unit, as in "failures per year".
+# These words have a meaning only with a unit, as in "failures per year".
 _WITH_A_UNIT = dict.fromkeys(("failures", "outages", "faults", "breaks", "interruptions"), "failure_rate")
 _WITH_A_UNIT |= {"repair": "mttr", "outage": "mttr"}
 _IMPLIED = {"km": "km", "permoutrate": "1/yr"}
@@ -126,7 +126,7 @@ def interpret(
 
 
 def _refuse_unknown_units(columns: Mapping[Any, Column]) -> None:
-    """One plain word that all of them share, such as cycles, needs no converting."""
+    """Refuse unknown units, unless all columns share one plain word, such as cycles, which needs no converting."""
     units = {re.sub(r"^(1 ?/|per ) ?|s$", "", column.unit) for column in columns.values()}
     for header, column in columns.items():
         if not unit_of(column.unit, column.meaning) and (len(units) > 1 or not min(units).isalpha()):
@@ -135,7 +135,10 @@ def _refuse_unknown_units(columns: Mapping[Any, Column]) -> None:
 
 
 def _refuse_near_miss(header: Any, unclaimed: set[str], has_failure_data: bool) -> None:
-    """Other absent values are named when a question needs them. These would leave a plausible, wrong answer."""
+    """Refuse an unknown column that looks like a misspelt critical one.
+
+    Other absent values are named when a question needs them, but ignoring these would give a plausible, wrong answer.
+    """
     name, critical = split_unit(str(header))[0], unclaimed & {*FAILING, "states", "risk_groups", "directed", *FITTINGS}
     word = squeezed(name)
     words = [

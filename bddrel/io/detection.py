@@ -38,7 +38,7 @@ READERS: dict[str, Callable[[str, Options], Draft]] = {
 }
 _SUFFIXES = {".csv": "csv", ".tsv": "csv", ".json": "json", ".geojson": "json", ".gml": "gml", ".graphml": "graphml"}
 _SUFFIXES |= {".g6": "graph6", ".s6": "graph6", ".gexf": "gexf", ".mtx": "matrix-market"}
-# Those that are not among the readers are refused by name.
+# The patterns that identify each format. A format that has no reader is refused by name.
 _SIGNS = {
     "graphml": r"\A\s*(?=<)(?s:.*?)<graphml",
     "gexf": r"\A\s*(?=<)(?s:.*?)<gexf",
@@ -74,6 +74,6 @@ def format_of(text: str, suffix: str, options: Options) -> str:
             return format
     if suffix in (".lgl", ".adjlist"):
         raise InputError("LGL files and adjacency lists cannot be read; save the links as a table")
-    # A commented header is the edge list's to judge.
+    # Comments are dropped, since the edge list reader judges a commented header.
     plain = re.sub(r"(?m)^[ \t]*[#%].*", "", text[:200_000])
     return "csv" if find_delimiter(plain, options) else "edgelist"

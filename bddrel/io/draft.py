@@ -31,7 +31,7 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
-    symbols: Mapping[str, Any] = field(default_factory=dict)  # By name.
+    symbols: Mapping[str, Any] = field(default_factory=dict)  # The declared symbols, by name.
     perfect_links: bool = False
     source_kinds: Any = None
     keep_closed: bool = False
@@ -44,7 +44,7 @@ class Draft:
     nodes: list[Record] = field(default_factory=list)
     links: list[Record] = field(default_factory=list)
     groups: list[Record] = field(default_factory=list)
-    units: list[Record] = field(default_factory=list)  # Of generation. A key is a node.
+    units: list[Record] = field(default_factory=list)  # Generating units, each with its node as the key.
     demands: dict[tuple[Any, Any], Any] = field(default_factory=dict)
     lumped: set[Any] = field(default_factory=set)  # Links such as pumps, which do not fail by their length.
     directed: bool | None = None
@@ -67,7 +67,7 @@ class Draft:
 
 
 class Drafted(NamedTuple):
-    """In place of a file: another tool's object."""
+    """Another tool's object, which is read in place of a file."""
 
     title: str
     make: Callable[[Options], Draft]

@@ -8,13 +8,13 @@ from bddrel.support.errors import brief
 
 
 def as_drawn(ends: tuple[str, str], at_source: Any, at_target: Any) -> tuple[tuple[str, str], bool]:
-    """yEd stores every line as directed. It is one-way only if it has an arrowhead at one end."""
+    """A yEd line's ends and whether it is one-way. yEd stores all lines as directed, so the arrowheads decide."""
     back, forth = (head not in (None, "none") for head in (at_source, at_target))
     return (ends[1], ends[0]) if back and not forth else ends, back != forth
 
 
 def without_frames(draft: Draft, frames: Collection[Any]) -> Draft:
-    """A frame around a group of nodes is no node, unless a link ends at it."""
+    """The draft without the frames drawn around groups of nodes, except any frame at which a link ends."""
     used = {end for link in draft.links for end in link.key if end in frames}
     if used:
         draft.warnings.append(

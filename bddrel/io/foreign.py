@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bddrel.io.text import read_bytes, suffix_of
 from bddrel.support.errors import InputError
 
-_SEARCHED = 100_000  # Letters.
+_SEARCHED = 100_000  # Characters searched for the sign of a format.
 _AS_GATES = "write its logic as Open-PSA XML for read_tree, or pass its gates and events to FaultTree"
 
 
@@ -80,7 +80,7 @@ class _Foreign(InputError):
 
 @contextmanager
 def naming_foreign(path: Path) -> Iterator[None]:
-    """A file that could not be read is judged by its suffix too, which alone proves little."""
+    """If reading fails, name the file's foreign format. Only then does the suffix count, as alone it proves little."""
     try:
         yield
     except _Foreign:

@@ -7,14 +7,14 @@ from bddrel.io.draft import MOST_DEPTH
 from bddrel.support.errors import InputError
 from bddrel.support.limits import checkpoint
 
-_CHUNK = 1 << 18  # Letters between two checks of the limits.
+_CHUNK = 1 << 18  # Characters between two checks of the limits.
 
 
 class Element:
     __slots__ = "attributes", "children", "line", "prefix", "raw_text", "tag"
 
     def __init__(self, tag: str, attributes: dict[str, str], prefix: str = "", line: int = 0) -> None:
-        self.tag = tag  # Without its namespace.
+        self.tag = tag  # The tag has no namespace.
         self.attributes, self.prefix, self.line, self.raw_text = attributes, prefix, line, ""
         self.children: list[Element] = []
 
@@ -57,7 +57,7 @@ def parse_xml(text: str, prefix: str = "") -> Element:
         return f"{prefix}line {skipped + parser.CurrentLineNumber}"
 
     def keep_text() -> None:
-        """Indentation is most of the text, and is no part of any."""
+        """Add the pending text to the open element, unless it is only indentation, as most is."""
         if len(texts) > 1 or not texts[0].isspace() or stack[-1].raw_text:
             stack[-1].raw_text += "".join(texts)
         texts.clear()

@@ -75,7 +75,7 @@ def _normalise_direction(draft: Draft, wanted: bool | None, title: str) -> None:
 
 
 def _tell_names_apart(draft: Draft) -> None:
-    """The stretches of a street share its name. The same name on the same ends is a row that was entered twice."""
+    """Number the links that share a name, as the stretches of a street do. Refuse the same name on the same ends."""
     names = Counter(
         name for link in draft.links if (name := link.attributes.get("name")) is not None and hashable(name)
     )
@@ -103,7 +103,7 @@ def _tell_names_apart(draft: Draft) -> None:
 
 
 def match_risk_groups(links: list[Record], defined: list[Any]) -> None:
-    """A cell may hold a group's name as text or as a float, or a mark that means none."""
+    """Match the links' risk groups to the defined names. A cell may hold a name as text or as a float, or be blank."""
     known = {_as_text(name): name for name in defined} | {name: name for name in defined}
     for i, (ends, attributes, place) in enumerate(links):
         if isinstance(names := attributes.get("risk_groups"), list) and all(map(hashable, names)):
@@ -117,7 +117,7 @@ def _as_text(name: Any) -> str:
 
 
 def _with_units(key: str, given: Any, options: Options) -> list[Any]:
-    """A default may be a list, and may be text with a unit."""
+    """A default as a list of values. It may be given as a list, and a value may be text with a unit."""
     one_of("a default", key, ("capacity", "lead_time", "unit_cost", "cost", "length", "mttr", *_AGEING))
     values = list(given) if isinstance(given, list | tuple) else [given]
     if key not in (*TIMED, "length") or not any(isinstance(value, str) for value in values):
@@ -138,7 +138,7 @@ def _fill_in(draft: Draft, defaults: Mapping[str, list[Any]], q_per_length: Any)
         key: default for key, values in defaults.items() for default in values[::-1] if not _is_per_length(default)
     }
     if usual.keys() & _AGEING and not for_lumped.keys() & _AGEING:
-        for_lumped.pop("mttr", None)  # On its own it would keep them from taking a p.
+        for_lumped.pop("mttr", None)  # An mttr alone would keep lumped links from taking a p.
     for i, (ends, attributes, place) in enumerate(draft.links if defaults else ()):
         stated = {key: value for key, value in attributes.items() if value is not None}
         offered = for_lumped if _is_lumped(draft, attributes) else usual

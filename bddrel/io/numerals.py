@@ -11,12 +11,13 @@ from bddrel.support.limits import watched
 from bddrel.support.numbers import Value
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?0*\d{1,3})?|\d+/0*[1-9]\d*", re.ASCII)
-_SIMPLE = re.compile(r"0\.\d{1,30}|\d{1,30}(\.(?!\d{3}$)\d{1,30})?", re.ASCII)  # The same under any decimal mark.
+# Numbers that read the same under any decimal mark.
+_SIMPLE = re.compile(r"0\.\d{1,30}|\d{1,30}(\.(?!\d{3}$)\d{1,30})?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '])\d{3}((?P=group)\d{3})*(?P<rest>(?!(?P=group))[.,]\d*)?")
 _SPELLING = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _INFINITE = {"inf", "+inf", "infinity", "infinite", "unlimited", "∞"}
 _CURRENCIES = "$€£¥"
-_LONGEST = 2000  # Letters. Python takes quadratic time over longer numbers.
+_LONGEST = 2000  # Characters in a number. Python takes quadratic time over longer numbers.
 
 
 def strict_number(text: str) -> Value:
@@ -31,7 +32,7 @@ def strict_number(text: str) -> Value:
 
 
 def is_readable(number: int | Fraction) -> bool:
-    """Whether `strict_number` takes its text back."""
+    """Whether `strict_number` can read the number's text back."""
     bits = number.numerator.bit_length() + number.denominator.bit_length()
     return -1e300 <= number <= 1e300 and bits < 4 * _LONGEST and len(str(number)) <= _LONGEST
 
@@ -62,7 +63,7 @@ class Numerals:
         )
 
     def read(self, cell: str, small: bool = False) -> Value:
-        """``small`` says that it is a probability, so that 1,000 cannot be a thousand."""
+        """The number in a cell. ``small`` says that it is a probability, so that 1,000 cannot be a thousand."""
         if _SIMPLE.fullmatch(cell):
             return _simple(cell)
         text = cell.translate(_SPELLING).strip()

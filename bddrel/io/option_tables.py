@@ -32,7 +32,7 @@ class PlacedOption(tuple[Any, Any, Any]):
 
 
 def factor_in(cell: Any, numerals: Numerals) -> Value | None:
-    """That of a cell such as x0.5, which stands for half of the present value."""
+    """The factor in a cell such as x0.5, which stands for half of the present value; None for any other cell."""
     match = _FACTOR.fullmatch(cell) if isinstance(cell, str) else None
     return match and amount(numerals.read(match[1]), "a factor")
 
@@ -56,7 +56,7 @@ def option_of(
 
 
 def read_options(source: Any, system: System, options: Options) -> list[PlacedOption]:
-    """Times are turned into the system's unit."""
+    """The options in a table, with times converted to the system's unit."""
     with located(title := title_of(source)):
         table = find_table(source, "options", _HEADERS, [{"name", "cost"}, {"name", "unit_cost"}], options)
         factors: list[dict[str, Value]] = [{} for _ in table.places]

@@ -127,7 +127,7 @@ def read(
 
 
 def understand(path: Any, options: Options) -> tuple[Network, Draft]:
-    """`read`, and also how the file was understood."""
+    """The Network that `read` gives, and the draft that tells how the file was understood."""
     one_of("format", options.format, (None, *FORMATS))
     one_of("decimal", options.decimal, (None, ".", ","))
     for meaning in options.columns.values():
@@ -234,7 +234,7 @@ def _add_nodes(draft: Draft, table: Draft) -> None:
 
 
 def _merged(records: list[Record], kind: str) -> list[Record]:
-    """One record a name. Several may add to each other, but not disagree."""
+    """The records merged into one for each name. Records of one name may add to each other, but not disagree."""
     by_name: dict[Any, Record] = {}
     for key, attributes, place in records:
         earlier = by_name[key].attributes if key in by_name else {}

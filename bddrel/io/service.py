@@ -29,7 +29,7 @@ class Service(NamedTuple):
 
 
 def leave_out_of_service(draft: Draft) -> None:
-    """Nodes stay when their links go, so that one which is cut off is seen to be."""
+    """Drop whatever is out of service. A node stays when its links go, so that it is seen to be cut off."""
     if not SERVICE.intersection(draft.columns.values()):
         return
     nodes, lost = in_service(draft, draft.nodes, "node")

@@ -47,20 +47,20 @@ class _Table(NamedTuple):
     numerals: Numerals
 
     def meanings(self, allowed: set[str]) -> dict[Any, str]:
-        """Of its headers."""
+        """The meaning of each of the table's headers."""
         columns = columns_of(self.cells, list(self.cells), Options(columns=self.mapping), allowed)
         return {header: column.meaning for header, column in columns.items()}
 
 
 def read_units(source: Any, time_unit: str, options: Options) -> Draft:
-    """Its units, each with its node as the key. Their times are in ``time_unit``, if there is one."""
+    """A draft of the table's units, each with its node as the key. Times are in ``time_unit``, if that is given."""
     with located(title := title_of(source)):
         table = find_table(source, "units", _UNITS, [{"capacity"}, {"states"}, {"transitions"}], options)
         allowed = FAILING | SERVICE | {"capacity", "states", "source", "name", "circuits", "never_fails"}
         draft = Draft()
         for number, (attributes, place) in enumerate(records_of(table, allowed), 1):
             if all(getattr(attributes.get(key), "value", attributes.get(key)) == 0 for key in ("mttf", "mttr")):
-                del attributes["mttf"], attributes["mttr"]  # As published tables say that there are none.
+                del attributes["mttf"], attributes["mttr"]  # Published tables write 0 for "no data".
             if (count := attributes.pop("circuits", 1)) not in range(_MOST_ALIKE):
                 raise InputError(f"{place}: {count} is no count of units; give a whole number")
             node, name = attributes.pop("source", None), attributes.pop("name", f"G{number}")
@@ -85,7 +85,7 @@ def read_demands(source: Any, options: Options) -> dict[tuple[Any, Any], Value]:
 
 
 def read_valves(source: Any, options: Options) -> list[tuple[Any, Any, str]]:
-    """Each one's link, node and place."""
+    """Each valve's link, node and place in the table."""
     if hasattr(source, "itertuples") and not len(source):
         return []
     with located(title := title_of(source)):
@@ -96,7 +96,7 @@ def read_valves(source: Any, options: Options) -> list[tuple[Any, Any, str]]:
 
 
 def read_frequencies(source: Any, options: Options) -> dict[str, Value]:
-    """Of initiating events, by name. They stay in the unit that they are written in."""
+    """The frequencies of initiating events, by name, in the unit that they are written in."""
     frequencies: dict[str, Value] = {}
     with located(title_of(source)):
         table = find_table(source, "frequencies", _FREQUENCIES, [{"name", "capacity"}], options)
@@ -168,7 +168,7 @@ def _table(headers: Sequence[Any], rows: list[Row], mapping: dict, semicolons: b
 
 
 def _mapping(headers: Sequence[Any], names: Mapping[str, str]) -> dict[Any, str | None]:
-    """The rivals of a chosen header are ignored."""
+    """The meaning of each known header. Where several headers mean the same, all but the best are ignored."""
     words = {header: squeezed(split_unit(str(header))[0]) for header in headers[:1000] if header is not None}
     mapping: dict[Any, str | None] = {}
     for meaning, known in names.items():
@@ -178,7 +178,7 @@ def _mapping(headers: Sequence[Any], names: Mapping[str, str]) -> dict[Any, str 
 
 
 def _readings(source: Any, what: str, options: Options) -> list[tuple[list[Row], bool]]:
-    """Its rows under each delimiter or sheet that may be meant, and whether they were parted by semicolons."""
+    """The source's rows under each delimiter or sheet that may be meant, and whether semicolons separated them."""
     if hasattr(source, "itertuples"):
         is_named = source.index.name is not None or source.index.dtype.kind not in "iu"
         frame = source.rename_axis(source.index.name or "id").reset_index(allow_duplicates=True) if is_named else source

@@ -19,7 +19,7 @@ from bddrel.support.errors import InputError, brief, listing, many, unknown
 from bddrel.support.interrupts import interruptible
 from bddrel.support.numbers import Value, exact, is_sympy
 
-Symbols = Mapping[str, Any]  # By name.
+Symbols = Mapping[str, Any]  # The declared symbols, by name.
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{{1,3}}\b)?)|(?P<word>{_NAME})|(\*\*|\S))"
@@ -27,18 +27,18 @@ _TOKEN = re.compile(
 _FUNCTIONS = ("exp", "sqrt")
 _RESERVED = {*_FUNCTIONS, "inf", "infinity", "infinite", "unlimited", "na", "nan", "none", "null"}
 _KINDS = ("positive", "nonnegative", "negative", "nonpositive", "nonzero", "real", "integer", "rational", "finite")
-_LONGEST, _DEEPEST = 1000, 30  # Letters, and brackets.
+_LONGEST, _DEEPEST = 1000, 30  # The most characters, and the deepest brackets.
 _LARGEST = 20_000  # Symbols and bits of numbers, if every power were written as a product.
 
 
 def declared(given: Iterable[Any]) -> dict[str, Any]:
-    """From names, which make positive symbols, or from sympy's own."""
+    """The symbols by name. Each is given as a sympy symbol, or as a name, which makes a positive symbol."""
     symbols = [item if is_sympy(item) else symbol_of(item, "positive") for item in many("symbols", given)]
     return {_checked_name(getattr(symbol, "name", symbol)): symbol for symbol in symbols}
 
 
 def symbol_of(name: Any, kinds: Any) -> Any:
-    """``kinds`` are its assumptions, as words."""
+    """The symbol of this name. ``kinds`` are its assumptions, as words."""
     import sympy
 
     if odd := [word for word in str(kinds).split() if word not in _KINDS]:
@@ -73,7 +73,7 @@ def declarations(records: Iterable[Record]) -> dict[str, str]:
 
 
 def kinds_of(symbol: Any) -> str:
-    """The fewest words that give its assumptions."""
+    """The fewest words that give the symbol's assumptions."""
     kinds = [kind for kind in _KINDS if symbol.assumptions0.get(kind)]
     for kind in kinds[::-1]:
         if symbol_of("x", " ".join(other for other in kinds if other != kind)).assumptions0 == symbol.assumptions0:
@@ -92,13 +92,13 @@ def _formulas(values: Iterable[Any]) -> Iterator[Any]:
 
 
 def is_formula(text: str, symbols: Symbols) -> bool:
-    """Whether it has words, and all are symbols or functions."""
+    """Whether the text has words, all of which are symbols or functions."""
     words = {token["word"] for token in _TOKEN.finditer(text[:_LONGEST])} - {None} if symbols else set()
     return bool(words) and words <= {*symbols, *_FUNCTIONS}
 
 
 def formula_text(formula: Any) -> str:
-    """What `read_formula` takes back exactly. It has no space, and starts with nothing that a spreadsheet runs."""
+    """Text that `read_formula` takes back exactly. It has no space, and starts with nothing that a spreadsheet runs."""
     import sympy
 
     from bddrel.symbolic.printing import readable
@@ -167,7 +167,7 @@ class _Parser:
         return self.power(base, self.signed(depth + 1).value) if self.taken("^", "**") else base
 
     def power(self, base: _Sized, exponent: Any) -> _Sized:
-        """sympy works out powers of numbers at once, also where they stand in a product or under a root."""
+        """The power, unless it is too large: sympy works out powers of numbers at once, even inside a product."""
         if exponent.is_Rational and not base.value.is_number and (base.value.is_Add or base.value.is_Symbol):
             times = abs(Fraction(int(exponent.p), int(exponent.q)))
         else:

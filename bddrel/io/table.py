@@ -99,7 +99,7 @@ def by_header(headers: Sequence[Any], rows: Sequence[Row]) -> Cells:
 
 
 def _own_symbols(cells: Cells, columns: Mapping[Any, Column], places: Sequence[str]) -> dict[str, Any]:
-    """Those that the table declares, in rows whose record is such as "symbol" or "positive symbol"."""
+    """The symbols that the table declares, in rows whose record is such as "symbol" or "positive symbol"."""
     by_meaning, symbols = {column.meaning: cells[header] for header, column in columns.items()}, {}
     for place, record, name in zip(places, by_meaning.get("record", ()), by_meaning.get("name") or repeat(None)):
         if (words := str(record).lower().split())[-1:] == ["symbol"]:

@@ -24,7 +24,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
-    """Unpacked, if it is compressed."""
+    """The file's bytes, unpacked if it is compressed."""
     parts, size = [], 0
     try:
         with path.open("rb") as raw:
@@ -49,7 +49,7 @@ def read_bytes(path: Path) -> bytes:
 
 @contextmanager
 def without_collection() -> Iterator[None]:
-    """Reading makes many objects and few cycles, and the collector would take a third of the time."""
+    """Pause the garbage collector, which would take a third of the time: reading makes many objects and few cycles."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -60,7 +60,7 @@ def without_collection() -> Iterator[None]:
 
 
 def suffix_of(path: Path) -> str:
-    """That of the file inside, if it is compressed."""
+    """The path's suffix, or the suffix of the file inside if it is compressed."""
     return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
 
 

@@ -35,7 +35,7 @@ _TOKEN = re.compile(r"10\^-?\d{1,2}|\d{1,9}(?:\.\d{1,9})?(?:e-?\d{1,2})?|[^\W\d_
 
 
 class Unit(NamedTuple):
-    """For a rate, the time and the length are what it is per."""
+    """A unit of measure. For a rate, ``time`` and ``length`` are the denominators, as in "per km per year"."""
 
     scale: Fraction = Fraction(1)
     time: str = ""
@@ -49,7 +49,7 @@ class Quantity(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def unit_of(text: str, meaning: str) -> Unit | None:
-    """None if the text is no unit for this meaning."""
+    """The unit that the text names, or None if it names no unit that suits this meaning."""
     text = re.sub(r"^in\s+|(?<=\d),(?=000)", "", text.casefold().replace("\u2212", "-"))
     scale, units, below, rate = Fraction(1), {}, False, meaning in RATES
     for token in _TOKEN.findall(re.sub(r"\bf(its?|pmh)\b", lambda match: _NAMED_RATES[match[0]], text)):

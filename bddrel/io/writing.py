@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class HasNetwork(Protocol):
-    """Such as a `Design`."""
+    """Anything that holds a network, such as a `Design`."""
 
     @property
     def network(self) -> "Network": ...

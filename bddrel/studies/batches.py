@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
-_CHUNKS = 32  # Jobs for an executor. More balance the load, and each sends the network again.
-_FEW = 4  # Nodes. With no more, a pair at a time beats planning a row.
-_ROW_SECONDS = 30.0  # Predicted for a row, past which its pairs are solved one by one.
+_CHUNKS = 32  # Jobs for an executor. More balance the load, but each job sends the network again.
+_FEW = 4  # With no more nodes than this, solving a pair at a time beats planning a row.
+_ROW_SECONDS = 30.0  # If a row is predicted to take longer, its pairs are solved one by one.
 
 
 def all_pairs(
@@ -122,7 +122,7 @@ def spread(
 
 
 class _Job:
-    """One opaque object, since some executors look inside the lists and tuples that they are given."""
+    """A chunk of work as one opaque object, since some executors look inside the lists and tuples they are given."""
 
     def __init__(self, work: Callable[..., Any], shared: tuple, items: Sequence[Any]) -> None:
         self.work, self.shared, self.items, self.caps = work, shared, items, remaining()

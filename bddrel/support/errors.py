@@ -34,7 +34,7 @@ class TooLargeError(BddrelError):
 
 
 class FormulaTooLong(TooLargeError):
-    """It can still be given in parts."""
+    """A formula is too long to write out whole. It can still be given in parts."""
 
 
 def brief(value: object, most: int = 80) -> str:
@@ -65,7 +65,7 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
-    """The error for a name that does not exist, with the closest ones that do."""
+    """The error for a name that does not exist, with the closest names that do."""
     by_text = {str(other).casefold(): other for other in known}
     close = difflib.get_close_matches(str(name).casefold()[:200], by_text, n=3, cutoff=0.6)
     if close:
@@ -103,5 +103,5 @@ class located:
 
 
 def printable(text: str) -> str:
-    """Control characters spelt out, so that a name can neither drive a terminal nor break a picture."""
+    """The text with control characters spelt out, so that a name can neither drive a terminal nor break a picture."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -6,11 +6,11 @@ from typing import Any
 
 from bddrel.support.numbers import is_sympy
 
-_LONGEST = 4000  # Letters of LaTeX in one cell. More would stall the browser.
+_LONGEST = 4000  # Characters of LaTeX in one cell. More would stall the browser.
 
 
 def html_table(caption: str, rows: Sequence[Mapping[str, Any]], total: int = 0) -> str:
-    """Formulas are typeset, and every other value stays text. ``total`` is the number of rows before they were cut."""
+    """A table in HTML, with formulas typeset. ``total`` is the number of rows before they were cut."""
     columns = list(dict.fromkeys(key for row in rows for key in row))
     lines = ["".join(f"<th>{escape(column)}</th>" for column in columns)]
     lines += ["".join(f"<td>{_cell(row.get(column, ''))}</td>" for column in columns) for row in rows]
@@ -37,7 +37,7 @@ def _typeset(value: Any) -> str:
 
 
 class Typeset:
-    """For a record of figures: a notebook typesets it if they are formulas."""
+    """A base class for a record of figures, which a notebook typesets if they are formulas."""
 
     def _repr_html_(self) -> str | None:
         rows = [{"figure": name, "value": value} for name, value in vars(self).items() if is_sympy(value)]

@@ -18,7 +18,7 @@ _is_watched = ContextVar("is_watched", default=False)
 
 
 class _Interrupt(BaseException):
-    """Like Ctrl-C, it passes every ``except Exception``."""
+    """The exception that ends the work. Like Ctrl-C, it passes every ``except Exception``."""
 
 
 def interruptible(work: Callable[P, T]) -> Callable[P, T]:
@@ -73,7 +73,7 @@ class _Watcher(threading.Thread):
 
 
 def _is_importing(frame: FrameType | None) -> bool:
-    """A package whose import is cut short stays broken."""
+    """Whether the frame is inside an import, which must not be cut short, or the package stays broken."""
     while frame and "importlib._bootstrap" not in frame.f_code.co_filename:
         frame = frame.f_back
     return frame is not None

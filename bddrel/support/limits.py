@@ -18,7 +18,7 @@ T = TypeVar("T")
 ADVICE = "try bounds() for guaranteed bounds or estimate() for a simulation, or raise the cap with limits()"
 GRACE = 0.3  # Seconds that a search may run over, to finish an evaluation rather than lose it.
 _POLL_SECONDS = 0.05  # Between two looks at the memory, each of which takes some system calls.
-_SMALL = 4 << 20  # Bytes. A smaller allocation is left to those looks.
+_SMALL = 4 << 20  # An allocation of fewer bytes is left to the regular looks at the memory.
 
 
 class LimitError(TooLargeError):
@@ -32,7 +32,7 @@ class Stopped(Exception):
 class _Caps(NamedTuple):
     deadline: float = math.inf
     seconds: float = math.inf
-    ceiling: float = math.inf  # Of the whole process, in bytes.
+    ceiling: float = math.inf  # The most memory of the whole process, in bytes.
     memory: float = math.inf
 
 
@@ -156,7 +156,7 @@ def checkpoint() -> None:
 
 
 def until_abandoned(causes: Sized, work: Callable[[Any], T], item: Any) -> T:
-    """For a thread, in a context of its own: `checkpoint` ends the work once ``causes`` is not empty."""
+    """Run a thread's work, in a context of its own. `checkpoint` ends the work once ``causes`` is not empty."""
     _abandoned.set((*_abandoned.get(), causes))
     return work(item)
 
@@ -209,7 +209,7 @@ def _bytes(memory: int | str) -> float:
 
 
 def watched(items: Iterable[T]) -> Iterator[T]:
-    """The items, with the caps checked on the way. Some are fetched ahead."""
+    """The items, with the caps checked on the way. Some items are fetched ahead."""
 
     def runs(source: Iterator[T]) -> Iterator[list[T]]:
         while run := list(islice(source, 256)):

@@ -18,7 +18,7 @@ _JUDGED_DEGREE = 40  # Past this, sympy can take minutes over a formula's sign.
 
 def is_sympy(value: object) -> bool:
     # Nobody can hold a sympy object before sympy is imported, so the slow import is never needed here.
-    # Another thread may be halfway through it.
+    # Another thread may be halfway through that import.
     return isinstance(value, getattr(sys.modules.get("sympy.core.expr"), "Expr", ()))
 
 
@@ -86,12 +86,12 @@ def chance(value: Any, what: str, *, symbolic: bool = True) -> Value:
 
 @lru_cache(maxsize=4096)
 def _is_negative(formula: Any) -> bool:
-    """For all values of its symbols, as far as sympy can quickly tell. It looks for the roots of a polynomial."""
+    """Whether a formula is negative for all values of its symbols, as far as sympy can quickly tell."""
     return bool((formula.is_number or _degree(formula) <= _JUDGED_DEGREE) and formula.is_negative)
 
 
 def _degree(formula: Any) -> int:
-    """No polynomial in it has a higher one, once it is over one denominator."""
+    """An upper bound on the degree of any polynomial in the formula, once it is over one denominator."""
     if formula.is_Pow and formula.exp.is_Rational:
         return _degree(formula.base) * abs(int(formula.exp.p))
     return sum(map(_degree, formula.args)) if formula.args else int(formula.is_Symbol)
@@ -119,7 +119,7 @@ def amount(value: Any, what: str, *, infinite: bool = False, positive: bool = Fa
 
 
 def whole(value: Any, what: str, least: int = 0) -> int:
-    """A count."""
+    """The value as an int, which must be a whole number of at least ``least``."""
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {brief(value)}")
     return int(value)
@@ -142,7 +142,7 @@ def common_unit(values: Iterable[Value]) -> Fraction:
 
 
 def shown(value: Value) -> str:
-    """For a message. A Fraction of very many digits is rounded."""
+    """The value as text for a message. A Fraction of very many digits is rounded."""
     if isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) > 10**60 and plain(value) is value:
         near_one = 0 < 1 - value < 1e-9
         rest = 1 - value if near_one else value

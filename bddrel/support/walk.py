@@ -32,7 +32,7 @@ def children_first(roots: Iterable[T], children: Callable[[T], Iterable[T]]) -> 
 
 
 def reached_from(start: T, onward: Callable[[T], Iterable[T]]) -> list[T]:
-    """The start first. There may be cycles."""
+    """Everything that the start reaches, the start first. There may be cycles."""
     found = [start]
     for node in found:
         found += (other for other in onward(node) if other not in found)

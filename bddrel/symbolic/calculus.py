@@ -1,4 +1,4 @@
-"""Integrals and inverses of formulas in time. sympy's general ones have no bound on their work; these know one form."""
+"""Integrals and inverses of formulas in time, of one form only, since sympy's general methods may never end."""
 
 import math
 from typing import Any
@@ -10,12 +10,12 @@ from bddrel.support.limits import checkpoint, watched
 from bddrel.symbolic.printing import bound_symbol
 from bddrel.symbolic.values import Atoms, tidy, too_long
 
-_TIDIED = 12  # Terms. A longer sum over one denominator is no shorter.
+_TIDIED = 12  # With more terms, a sum is no shorter over one denominator.
 Terms = dict[tuple[Any, Any], Any]  # {(a, r): c} for c * t**a * exp(-r * t**shape).
 
 
 def terms_of(formula: sympy.Expr, t: sympy.Symbol) -> tuple[Terms, Any] | None:
-    """Its terms and their one shape, if it is such a sum."""
+    """The formula as `Terms`, and their common shape; None if it is not such a sum."""
     atoms = Atoms([formula])
     if not (quotient := atoms.quotient(atoms.value(formula))):
         raise too_long()
@@ -64,7 +64,10 @@ def over_all_time(formula: sympy.Expr, t: sympy.Symbol) -> Any:
 
 @interruptible
 def time_at_which(formula: sympy.Expr, t: sympy.Symbol, value: sympy.Expr) -> sympy.Expr | None:
-    """For a falling formula that is a polynomial in one exponential. None if it is not, or never has the value."""
+    """The time at which a falling formula has this value.
+
+    None if it never does, or is no polynomial in one exponential.
+    """
     terms, shape = terms_of(formula, t) or ({}, 1)
     if not (rates := [r for _, r in terms if r != 0]) or any(a != 0 for a, _ in terms):
         return None
@@ -85,7 +88,10 @@ def time_at_which(formula: sympy.Expr, t: sympy.Symbol, value: sympy.Expr) -> sy
 
 
 def inverse_laplace(transform: sympy.Expr, s: sympy.Symbol, t: sympy.Expr) -> sympy.Expr | None:
-    """Of a proper quotient of polynomials in s. Symbols count as unequal. None if an irrational root repeats."""
+    """The inverse Laplace transform of a proper quotient of polynomials in s; None if an irrational root repeats.
+
+    Different symbols count as unequal.
+    """
     top, bottom = (sympy.Poly(side, s) for side in sympy.fraction(sympy.cancel(transform)))
     total = sympy.Integer(0)
     for factor, times in sympy.factor_list(bottom.as_expr())[1]:

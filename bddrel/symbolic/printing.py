@@ -14,7 +14,7 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-_COMPARED_NAMES = 30  # Of each term. More would seldom change the order, and would slow long formulas.
+_COMPARED_NAMES = 30  # Names compared in each term. More would seldom change the order, and would slow long formulas.
 
 
 class _ReadingOrder:
@@ -56,7 +56,7 @@ class _ReadingOrder:
         return sorted(terms, key=self._monomial_key) if all(map(_is_monomial, terms)) else terms
 
     def _monomial_key(self, term: sympy.Expr) -> tuple:
-        """A polynomial reads best by rising degree, with its leading terms first. exp(-2*x) counts as a square."""
+        """A sort key that puts a polynomial's terms in rising degree. exp(-2*x) counts as a square."""
         number, rest = term.as_coeff_Mul()
         powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(rest) if rest != 1]
         degrees = sorted((self._key(base * n.as_coeff_Mul()[1])[1], -abs(n.as_coeff_Mul()[0])) for base, n in powers)
@@ -124,7 +124,7 @@ class _Readable:
         return self.func, self.args
 
 
-# They bear sympy's class names, since it orders and prints by those.
+# The classes bear sympy's class names, since sympy orders and prints by name.
 _KINDS = {kind: type(kind.__name__, (_Readable, kind), {"func": kind}) for kind in (sympy.Add, sympy.Mul, sympy.Pow)}
 
 

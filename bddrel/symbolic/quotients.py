@@ -12,7 +12,7 @@ class TooManyTerms(Exception):
 
 
 class Quotient(NamedTuple):
-    """Each operation raises TooManyTerms rather than make a polynomial of more than ``most`` terms."""
+    """A quotient of polynomials. An operation raises TooManyTerms rather than make more than ``most`` terms."""
 
     top: Polynomial
     bottom: Polynomial
@@ -51,7 +51,7 @@ def lowest(top: Polynomial, bottom: Polynomial) -> Quotient:
 
 
 def _product(a: Polynomial, b: Polynomial, most: int) -> Polynomial:
-    """flint cannot be interrupted, so what would take long is not begun."""
+    """The product, unless it has too many terms. flint cannot be interrupted, so a long product is not begun."""
     if (
         len(a) * len(b) > _PAIRS_A_TERM * most
         and math.prod(int(x + y) + 1 for x, y in zip(a.degrees(), b.degrees())) > 4 * most

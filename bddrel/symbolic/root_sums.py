@@ -13,9 +13,9 @@ from bddrel.symbolic.values import Atoms, shown
 
 
 class SumOverRoots(sympy.RootSum):
-    """sympy works out a sum of a rational function by symmetric polynomials, which takes minutes from degree 4 on."""
+    """A RootSum that avoids sympy's symmetric polynomials, which take minutes from degree 4 on."""
 
-    precedence = PRECEDENCE["Mul"] + 1  # So that a power of it is typeset with brackets.
+    precedence = PRECEDENCE["Mul"] + 1  # A power of the sum is then typeset with brackets.
 
     def __new__(cls, expr: Any, func: Any, x: Any) -> Any:
         total = _sum_of(expr, func(x), x) if func.expr.is_rational_function(*func.variables) else None

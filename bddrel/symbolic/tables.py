@@ -1,4 +1,4 @@
-"""pandas tables whose cells are formulas. They differ from pandas' own only in how they are shown."""
+"""pandas tables whose cells are formulas. These tables differ from plain pandas tables only in how they are shown."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 from bddrel.support.html import html_table
 from bddrel.support.numbers import is_sympy
 
-_WIDEST = 200  # Letters in a cell. pandas' own 50 would cut most formulas short.
+_WIDEST = 200  # Characters in a cell. The 50 of pandas would cut most formulas short.
 
 
 class FormulaSeries(pd.Series):

@@ -1,8 +1,8 @@
 """A value that holds symbols, and can be used like a Fraction.
 
-It is kept in up to two ways. As a **quotient** of polynomials it cancels and collects, but with many symbols that has
-exponentially many terms. As a **form**, the expression that its operations spell out, it keeps the structure that it
-came with. Each is dropped once it is far the longer, and the shorter is what the user gets.
+The value is kept in up to two ways. As a **quotient** of polynomials it cancels and collects, but with many symbols a
+quotient has exponentially many terms. As a **form**, the expression that its operations spell out, it keeps the
+structure that it came with. Either is dropped once it is far longer than the other, and the user gets the shorter.
 """
 
 from collections.abc import Callable, Iterable
@@ -36,7 +36,7 @@ def too_long() -> FormulaTooLong:
 class Atoms:
     """The variables of the polynomials: symbols, and all else that is no sum, product or whole power, such as exp(x).
 
-    They are taken as unrelated, which can only leave something uncancelled.
+    Atoms are taken as unrelated, which can only leave something uncancelled.
     """
 
     def __init__(self, expressions: Iterable[Any] = (), rounded: bool = False) -> None:
@@ -49,7 +49,7 @@ class Atoms:
 
     @property
     def listed(self) -> list[sympy.Expr]:
-        """In the order of the ring's variables."""
+        """The atoms, in the order of the ring's variables."""
         return list(self._atoms)
 
     def value(self, given: Any) -> "Fraction | Symbolic":
@@ -65,7 +65,10 @@ class Atoms:
         return self._values[given]
 
     def chances(self, row: tuple[Any, ...]) -> tuple[Any, ...]:
-        """The values of a component's states. They may be symbols that sum to 1 only by the user's word."""
+        """The values of a component's states.
+
+        State 0 gets what is left, since symbols sum to 1 only by the user's word.
+        """
         if row not in self._rows:
             upper = list(map(self.value, row[1:]))
             self._rows[row] = collected(1 - sum(upper)), *upper
@@ -86,7 +89,7 @@ class Atoms:
         return self.made(lowest(self.ring.constant(0) + top, self.ring.constant(0) + bottom))
 
     def coefficients(self, polynomial: Polynomial, atom: sympy.Expr) -> list[Any]:
-        """By the rising power of one atom."""
+        """The polynomial's coefficients, by rising power of one atom."""
         place = self._numbers[atom]
         found: list[dict[tuple[int, ...], Any]] = [{} for _ in range(max(0, polynomial.degrees()[place]) + 1)]
         for powers, factor in polynomial.terms():
@@ -140,7 +143,7 @@ def _operands(expression: sympy.Expr) -> tuple[sympy.Expr, ...]:
 
 
 class Symbolic:
-    """It is never a plain number: an operation that gives one gives a Fraction."""
+    """A value with symbols. It is never a plain number: an operation whose result has no symbols gives a Fraction."""
 
     __slots__ = ("atoms", "form", "quotient")
 
@@ -208,7 +211,7 @@ def _is(value: Any, number: int) -> bool:
 
 
 def _sum(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
-    """With the factors that they share in front."""
+    """The sum, with the factors that both terms share taken out in front."""
     ours, theirs = sympy.Mul.make_args(a), sympy.Mul.make_args(b)
     if not (shared := {factor for factor in set(ours).intersection(theirs) if not factor.is_Number}):
         return a + b
@@ -217,7 +220,7 @@ def _sum(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
 
 
 def _product(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
-    """x*(1 - 1/x) becomes x - 1."""
+    """The product, with reciprocals cancelled where that is shorter: x*(1 - 1/x) becomes x - 1."""
     factors = set(sympy.Mul.make_args(product := a * b))
     for total in (factor for factor in sympy.Mul.make_args(product) if factor.is_Add and len(factor.args) == 2):
         below = (part**-1 for term in total.args for part in sympy.Mul.make_args(term) if is_reciprocal(part))
@@ -228,14 +231,14 @@ def _product(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
 
 
 def collected(value: Any) -> Any:
-    """The same value with its shortest form, where that is quick to find."""
+    """The value with its shortest form, where that is quick to find."""
     if isinstance(value, Symbolic) and value.quotient and value.quotient.terms <= _BESIDE_A_FORM // 5:
         return Symbolic(value.atoms, value.quotient, value.shortest())
     return value
 
 
 def shown(value: Any) -> sympy.Expr:
-    """As users get it."""
+    """The value as the sympy expression that users get."""
     return readable(value.shortest()) if isinstance(value, Symbolic) else sympy.sympify(value, strict=True)
 
 

@@ -11,8 +11,9 @@ import sympy
 from bddrel.support.limits import watched
 from bddrel.symbolic.quotients import Polynomial, Quotient
 
-_MOST_FACTORED = 300  # Terms, and degree. Past this, factoring is slow and seldom shortens anything.
-_MOST_WORK = 600  # The same for terms times atoms, where a form shows the factors anyway.
+# The most terms, and the highest degree, that are factored. Beyond, factoring is slow and seldom shortens anything.
+_MOST_FACTORED = 300
+_MOST_WORK = 600  # The most terms times atoms that are factored, where a form shows the factors anyway.
 _DIGITS = 8  # A number of this many digits is as long as two symbols.
 _ROUNDED_BITS = 40  # Only a float makes a coefficient longer.
 
@@ -26,13 +27,13 @@ class Layout(NamedTuple):
 
 
 def is_clearly_shorter(length: float, than: float) -> bool:
-    """A plainer way of writing gives way only to this."""
+    """Whether a length is so much shorter than another that a plainer way of writing should give way to it."""
     return 1.1 * length + 1 < than
 
 
 @lru_cache(maxsize=1 << 15)
 def length_of(expression: sympy.Basic) -> int:
-    """How many symbols and numbers it has when written out."""
+    """How many symbols and numbers the expression has when written out."""
     if expression.is_Rational:
         return (expression != -1) + int(expression.p * expression.q).bit_length() * 3 // (10 * _DIGITS)
     return sum(map(length_of, expression.args)) or 1
@@ -43,7 +44,7 @@ def is_reciprocal(factor: sympy.Basic) -> bool:
 
 
 def is_tower(expression: sympy.Basic) -> bool:
-    """Whether it has a fraction within a fraction."""
+    """Whether the expression has a fraction within a fraction."""
     return _storeys(expression) > 1
 
 
@@ -59,7 +60,7 @@ def _storeys(expression: sympy.Basic) -> int:
 
 
 class Writer:
-    """``atoms`` are the variables of the polynomials. If some inputs were ``rounded``, long numbers become floats."""
+    """Writes polynomials in these ``atoms``. If some inputs were ``rounded``, long numbers become floats."""
 
     def __init__(self, atoms: Sequence[sympy.Expr], rounded: bool) -> None:
         self.atoms, self.rounded = atoms, rounded
@@ -67,7 +68,7 @@ class Writer:
         self._narrowed: dict[tuple[int, ...], Writer] = {}
 
     def narrowed(self, quotient: Quotient) -> tuple["Writer", Quotient]:
-        """For just the atoms that it holds. flint's time to factor grows with all of its variables."""
+        """A writer and the quotient in just the atoms that it holds, since flint factors slowly with many variables."""
         used = tuple(
             k for k, pair in enumerate(zip(quotient.top.degrees(), quotient.bottom.degrees())) if max(pair) > 0
         )
@@ -88,7 +89,7 @@ class Writer:
                 length = self.length(layout := Layout(number * plain.number, factors + plain.factors[1:], complement))
                 # Books multiply out a polynomial in one symbol, and little else.
                 in_factors = not complement and (plain.factors[1:] or len(self.atoms) > 1)
-                # As 1 less something it would also hide its leading terms.
+                # Written as 1 less something, such a polynomial would also hide its leading terms.
                 hides = complement and len(self.atoms) == 1 and self.atoms[0].is_Symbol and not plain.factors[1:]
                 if is_clearly_shorter(length * (1 + hides), least) or (length <= least and in_factors):
                     best, least = layout, length
@@ -121,7 +122,7 @@ class Writer:
         return 1 - product if layout.complement else product
 
     def terms(self, quotient: Quotient) -> list[sympy.Expr]:
-        """Those of its numerator, each over the denominator."""
+        """The terms of the quotient's numerator, each over the denominator."""
         writer, quotient = self.narrowed(quotient)
         layout = writer.multiplied_out(quotient)
         terms = [writer._term(powers, int(n) * layout.number) for powers, n in watched(quotient.top.terms())]
@@ -139,7 +140,7 @@ class Writer:
         factors = sympy.Mul.make_args(monomial)
         if number == 1 or factors[0].is_Number or monomial.is_Add:
             return self.number(number) * monomial
-        return sympy.Mul._from_args((self.number(number), *factors), True)  # It spares most of sympy's time.
+        return sympy.Mul._from_args((self.number(number), *factors), True)  # This shortcut saves most of sympy's time.
 
 
 def _factored(polynomial: Polynomial) -> tuple[Fraction, list[tuple[Polynomial, int]]]:

@@ -10,7 +10,7 @@ from bddrel.diagram.mdd import Diagram
 
 
 class Border:
-    """A state is a row with an item for every component. Those outside ``order`` do not matter."""
+    """The states known to hold and to fail. A state has an item for each component; only those in ``order`` matter."""
 
     def __init__(self, order: Sequence[int], arities: Sequence[int]) -> None:
         self.order, self.best = order, np.array(arities, np.int16) - 1
@@ -21,7 +21,7 @@ class Border:
         self.bits = {f"x{i}_{j}": (i, j) for i in order for j in range(1, arities[i])}
 
     def learn(self, state: np.ndarray, holds: bool) -> None:
-        """If it holds, so do all above it; if it fails, so do all below."""
+        """Record a verdict. If the state holds, so does every higher state; if it fails, so does every lower state."""
         levels = state.tolist()
         implied = (self.reaches[i][levels[i]] if holds else ~self.reaches[i][levels[i] + 1] for i in self.order[::-1])
         self.add(self.algebra.all_of(condition for condition in implied if condition != self.algebra.true), holds)
@@ -51,7 +51,7 @@ class Border:
         return self.algebra.diagram(self.known[True])
 
     def _below(self, function: Function, state: np.ndarray, only: int | None = None) -> Function:
-        """What is left of it under these states: of all variables, or only of its first."""
+        """The function with all variables fixed at their ``state``, or just its first variable, ``only``."""
         while function.var is not None and only in (None, (bit := self.bits[function.var])[0]):
             child = function.high if state[bit[0]] >= bit[1] else function.low
             function = ~child if function.negated else child

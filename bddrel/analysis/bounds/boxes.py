@@ -19,31 +19,36 @@ from bddrel.support.progress import report
 # From rows of worst and of best corners: whether each best corner holds, and if so a state that suffices.
 Judge = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _FIRST_BOXES = 16
-_BATCH_CELLS = 1 << 17  # Boxes times components. More spares calls, but leaves the second cache.
+# Boxes times components in one batch. A larger batch saves calls, but overflows the second-level cache.
+_BATCH_CELLS = 1 << 17
 
 
 class _Records(NamedTuple):
-    """A row a box. It is its parent with its ``variable`` below ``state``, and those of its elder siblings not."""
+    """The boxes, one in each row.
+
+    A box is the part of its parent in which its ``variable`` is below its ``state``, and in which the variable of each
+    elder sibling is at or above that sibling's state.
+    """
 
     parent: np.ndarray
     variable: np.ndarray
     state: np.ndarray
-    share: np.ndarray  # Its chance while it is open, and then 0.
+    share: np.ndarray  # The box's chance while it is open, and then 0.
 
 
 class Boxes(Partial):
     def __init__(
         self, weights: np.ndarray, arities: Sequence[int], judge: Judge, state_seconds: float, most: float = math.inf
     ) -> None:
-        """After ``most`` boxes it is exhausted."""
+        """The search counts as exhausted once it has judged more than ``most`` boxes."""
         super().__init__(weights, arities)
         self.judge, self.state_seconds, self.most = judge, state_seconds, most
-        self.weights[~self.weights.any(axis=1), 1] = 1.0  # These have no data, and do not matter.
+        self.weights[~self.weights.any(axis=1), 1] = 1.0  # Components without data do not matter.
         possible = self.weights > 0
         self.root = np.array([possible.argmax(1), possible.shape[1] - 1 - possible[:, ::-1].argmax(1)], np.int32)
         self.records, self.count = _Records._make([*np.zeros((3, 1), np.int32), np.ones(1)]), 1
         self.judged, self.true, self.false = 0, 0.0, 0.0
-        self.failed = list[tuple[np.ndarray, np.ndarray]]()  # Boxes, and their chances.
+        self.failed = list[tuple[np.ndarray, np.ndarray]]()  # The boxes that fail, and their chances.
 
     @property
     def next_seconds(self) -> float:
@@ -88,7 +93,7 @@ class Boxes(Partial):
         return low, high
 
     def _settle(self, boxes: np.ndarray) -> float:
-        """Returns the chance that is no longer open."""
+        """Judge these boxes, and split each whose best corner holds. Returns the chance that is no longer open."""
         low, high = self._corners(boxes)
         holds, need = self.judge(low, high)
         low, high, need = low[holds], high[holds], need[holds].astype(np.int32)
@@ -130,7 +135,7 @@ class Boxes(Partial):
 
 @kernel_of(lambda records, boxes, low, high: low.size)
 def _narrow(records: _Records, boxes: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-    """From the corners of the root to those of each box."""
+    """Narrow each row of ``low`` and ``high`` from the root's corners to the corners of its box."""
     parents, variables, states, _ = records
     for row in range(len(boxes)):
         box = boxes[row]
@@ -173,7 +178,7 @@ def _split(
 def nearest_holding(
     holds: Callable[[np.ndarray], bool], free: list[int], end: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """From a state that holds, as far toward ``end`` as it goes on holding.
+    """Move from ``start``, a state that holds, as far toward ``end`` as the event goes on holding.
 
     Whole runs of variables are moved where that can be done, and the runs are halved where it cannot.
     """

@@ -20,7 +20,7 @@ from bddrel.support.limits import checkpoint
 from bddrel.support.progress import report
 
 Guesses = tuple[dict[int, float], dict[int, float]]
-_FEWEST = 30  # Nodes that any gate may keep, since one that is guessed to be unimportant may not be.
+_FEWEST = 30  # Nodes that any gate may keep, since a gate that is guessed to be unimportant may still matter.
 _TRIAL = 1024  # Nodes with which each order is tried. Fewer rank the orders badly, and more cost as much as the bound.
 
 
@@ -35,7 +35,7 @@ def bounded_mass(circuit: Circuit, root: int, weights: np.ndarray, effort: int) 
 
 
 def _module_mass(piece: dict[int, Gate], masses: dict[int, Mass], effort: int) -> Mass:
-    """The order that does best with little effort gets all of it."""
+    """Bounds on one module. Each order is tried with little effort, and the best order then gets the full effort."""
     trials, guesses = [], _guesses(piece, masses)
     for order in islice(orders(piece), None if effort > _TRIAL else 1):
         trials.append((_bounded(piece, order, masses, guesses, min(effort, _TRIAL)), order))
@@ -62,7 +62,10 @@ def _guesses(piece: dict[int, Gate], masses: dict[int, Mass]) -> Guesses:
 
 
 def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], guesses: Guesses, effort: int) -> Mass:
-    """A module that is not settled is two variables: whether it is, and its value if so."""
+    """Bounds on a module, in one order.
+
+    An unsettled input takes two variables: whether it is settled, and its value.
+    """
     place, rows = dict[int, int](), list[tuple[float, float]]()
     for v in order:
         up, down, doubt, _ = masses[v]
@@ -70,7 +73,8 @@ def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], 
         rows += [(down / known, up / known) if known else (0.5, 0.5), (doubt, known)] if doubt else [(down, up)]
     weights, algebra = np.array(rows), Algebra(range(len(rows)), [2] * len(rows))
     sure: dict[int, Function] = {}  # For each literal, where it is known to hold.
-    swayed: dict[int, list[int]] = {}  # And a bit for each variable that can help it, and that can harm it.
+    # For each literal, bit masks of the variables that can help it and that can harm it.
+    swayed: dict[int, list[int]] = {}
     for v, at in place.items():
         settled, bit = (algebra.reaches(at + 1), 2 << at) if masses[v].open else (algebra.true, 0)
         sure[2 * v], swayed[2 * v] = algebra.both(algebra.reaches(at), settled), [1 << at | bit, 0]
@@ -97,7 +101,7 @@ def _bounded(piece: dict[int, Gate], order: list[int], masses: dict[int, Mass], 
             )
 
     (true, not_true), (false, not_false) = (_chances(sure[2 * node + side], weights) for side in range(2))
-    # The smaller pair loses nothing that counts by being subtracted.
+    # Subtract within the smaller pair of chances, which loses the least precision.
     doubt = 0.0 if sure[2 * node] == ~sure[2 * node + 1] else not_true - false if false < true else not_false - true
     return Mass(true, false, max(0.0, doubt), 6 * len(rows) + sum(2 * masses[v].roundings + 4 for v in order))
 
@@ -145,9 +149,12 @@ def _heirs(
     weights: np.ndarray,
     keep: int,
 ) -> np.ndarray:
-    """What stands for each node, once all have gone that lose less than some amount. It bisects for that amount."""
+    """The node that replaces each node, once the nodes that matter least are dropped.
+
+    A node is dropped if that loses less probability than a threshold, which is bisected until ``keep`` nodes are left.
+    """
     values, reach = _values(upward, levels, lows, highs, weights), np.empty(len(levels))
-    heirs, too_low, enough = np.arange(len(levels)), -300.0, 0.0  # In logs.
+    heirs, too_low, enough = np.arange(len(levels)), -300.0, 0.0  # The logs of the thresholds.
     for turn in range(13):
         tried = (too_low + enough) / 2 if turn < 12 else enough
         reach[:], least, count = 0.0, np.exp(tried), 0

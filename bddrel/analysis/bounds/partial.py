@@ -12,20 +12,20 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.tree import Tree
 from bddrel.support.limits import LimitError, seconds_left
 
-FIRST_EFFORT = 256  # States a level. With fewer, the first rounds are all overhead.
+FIRST_EFFORT = 256  # States kept on each level. With fewer, the first rounds are all overhead.
 _LEAD = 16  # The route that is ahead gets this many times the work of another. Less would slow the usual winner.
 
 
 class Partial:
-    """Some states are known to fail. Those that fail and are not known to have at most ``mass.open`` for their chance.
+    """A set of states that are known to fail. All other failing states together have a chance of at most ``mass.open``.
 
     All times are predicted from counts of work, so that no result depends on a clock.
     """
 
     mass = Mass(0.0, 0.0, 1.0)
-    seconds = 0.0  # Spent so far.
-    state_seconds = 0.0  # To judge one state, where that is more than it takes to draw it.
-    odds = 1.0  # How much sooner than others it is tried, since it wins more often.
+    seconds = 0.0  # The time spent so far.
+    state_seconds = 0.0  # The time to judge one state, where that is longer than drawing it.
+    odds = 1.0  # How much sooner than others this route is tried, since it wins more often.
     is_exhausted = False  # Whether what is still open can only be settled by compiling the event.
 
     def __init__(self, weights: np.ndarray, arities: Sequence[int]) -> None:
@@ -36,15 +36,18 @@ class Partial:
         return self.seconds
 
     def refine(self, aim: float = math.inf) -> None:
-        """About double the work. It would be enough to divide the gap by ``aim``."""
+        """Tighten the bounds, about doubling the work done.
+
+        The caller needs the gap divided by no more than ``aim``.
+        """
         raise NotImplementedError
 
     def tree(self) -> Tree:
-        """An event that fails in just the states that are known to."""
+        """An event that fails in exactly the states that are known to fail."""
         raise NotImplementedError
 
     def improvements(self) -> np.ndarray:
-        """Those of `tree`, by component."""
+        """The improvement potential of each component in the event that `tree` gives."""
         return improvement(conditionals(self.tree(), self.weights, FLOATS).gain, self.weights, self.arities)
 
     @property
@@ -53,12 +56,12 @@ class Partial:
         return 1.0
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Of this many rows of component states, those that are not known to fail."""
+        """Draw ``count`` rows of component states, and return the rows that are not known to fail."""
         states = drawn_states(self.weights, self.arities, rng, count)
         return states[holds_in(self.tree(), states)] if self.mass.false else states
 
     def at_effort(self, effort: int) -> Mass:
-        """Four times the effort is two more rounds."""
+        """The bounds after refining for this effort. Four times the effort means two more rounds."""
         for _ in range(1 + (effort // FIRST_EFFORT).bit_length()):
             if self.mass.open and not self.is_exhausted:
                 self.refine()
@@ -86,14 +89,14 @@ class Portfolio(Partial):
         except LimitError:
             if seconds_left() <= 0 or not self.routes[1:]:
                 raise
-            self.routes.remove(route)  # It lacks memory, and another may not.
+            self.routes.remove(route)  # This route lacks memory, but another route may have enough.
         self.seconds += route.seconds - before
         self.leader = min(self.leader, route, key=lambda route: route.mass.open)
         self.routes = [route for route in self.routes if not route.is_exhausted]
         self.mass, self.is_exhausted = self.leader.mass, not self.routes
 
     def at_effort(self, effort: int) -> Mass:
-        """Only the rounds that lower the gap count."""
+        """The bounds after refining for this effort, counting only the rounds that lower the gap."""
         rounds = 1 + (effort // FIRST_EFFORT).bit_length()
         while rounds and (gap := self.mass.open) and not self.is_exhausted:
             self.refine()
@@ -101,7 +104,7 @@ class Portfolio(Partial):
         return self.mass
 
     def _next(self) -> Partial:
-        """A route that has not been tried may be the best, so it is not held back."""
+        """The route whose turn is next. An untried route may be the best, so it is not held back."""
 
         def turn(route: Partial) -> float:
             is_behind = route is not self.leader and route.mass.open < 1

@@ -18,7 +18,8 @@ from bddrel.support.limits import checkpoint, reserve, watched
 
 _UP, _DOWN, _WANTED = range(3)
 _NONE, _WHOLE = -1, -2
-_MOST_COMPARED = 2000  # Nodes of a level. Comparing them merges states, but takes their square in time and memory.
+# The most nodes of a level that are compared. Comparing merges states, but takes quadratic time and memory.
+_MOST_COMPARED = 2000
 _ONE = np.uint64(1)
 
 
@@ -27,12 +28,12 @@ class _Moves(NamedTuple):
 
     without: np.ndarray
     holding: np.ndarray
-    covered: np.ndarray  # For each bit of the next level, the others that cannot complete a cut unless it does.
-    words: int  # Of a state of the next level.
+    covered: np.ndarray  # For each bit of the next level, the bits that cannot complete a cut unless it does.
+    words: int  # The number of words in a state of the next level.
 
 
 def cut_unions(cuts: Sets, order: Sequence[int], weights: np.ndarray) -> Iterator[tuple[int, Any]]:
-    """``weights`` may be Fractions."""
+    """Yield each variable with the chance that a minimal cut containing it is down. ``weights`` may be Fractions."""
     start, steps = int(cuts.root >= FIRST), []
     before, after, reach = np.ones((start, 1), np.uint64), np.ones((0, 1), np.uint64), np.ones(start, weights.dtype)
     for variable, moves in zip(order, _levels(cuts, order)):
@@ -76,7 +77,10 @@ def _levels(cuts: Sets, order: Sequence[int]) -> list[_Moves]:
 
 
 def _least_relation(count: int) -> np.ndarray:
-    """Whether one node's having a cut wholly down implies another's. The last two are _WHOLE and _NONE."""
+    """The trivial part of the relation "if node i has a cut wholly down, so has node j".
+
+    The last two rows and columns stand for _WHOLE and _NONE.
+    """
     implies = np.eye(count + 2, dtype=bool)
     implies[_NONE] = implies[:, _WHOLE] = True
     return implies

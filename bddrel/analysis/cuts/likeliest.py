@@ -21,8 +21,9 @@ from bddrel.support.limits import checkpoint
 
 # Costs are whole numbers of this unit, and at least 1. Ties are then exact, and a set costs more than its subsets.
 _UNIT = 2.0**-32
-_GROWTH = 3  # Of the states that count as cheap, in each round. More saves rounds, but the last may be far too large.
-_SET_SECONDS = 1e-5  # To make one set and compare it with its rivals.
+# The factor by which the cheap states grow each round. More saves rounds, but the last may be far too large.
+_GROWTH = 3
+_SET_SECONDS = 1e-5  # The time to make one set and compare it with its rivals.
 Costed = tuple[float, frozenset[int]]
 
 
@@ -64,7 +65,7 @@ def likeliest_cuts(
 
 
 class _Ways:
-    """The ways in which a part changes its outcome, and for each of its states the cheapest that passes it."""
+    """The ways in which a part changes its outcome, with the cost of the cheapest way through each of its states."""
 
     def __init__(self, changing: Changing, costs: Mapping[int, float], on_work: Callable[[float], None]) -> None:
         self.on_work = on_work
@@ -83,7 +84,10 @@ class _Ways:
         return costs[costs < math.inf]
 
     def minimal_sets(self, limit: float, kept: int) -> tuple[Sets, float]:
-        """Some sets, and a cost: they include all that are cheaper, and those up to it are minimal."""
+        """A family of sets, and a cost.
+
+        The family has every cheaper minimal set, and its sets up to that cost are minimal.
+        """
         finite = min(limit, np.finfo(float).max)
         if self.least > finite:
             return _family([]), limit
@@ -94,9 +98,9 @@ class _Ways:
         return _family(members for _, members in _minimal(sets)), min(limit, dropped)
 
     def _cheapest(self, decomposition: BranchDecomposition, limit: float, kept: int) -> tuple[list[Costed], float]:
-        """Each state keeps the cheapest sets that lead to it and hold no other that does.
+        """The cheapest cuts of a decomposition, and the least cost of a way that was dropped.
 
-        Also gives the least cost of a way that was dropped to keep so few.
+        Each state keeps only the ``kept`` cheapest minimal sets that lead to it.
         """
         cuts, dropped, states = list[Costed](), math.inf, dict[int, dict[int, list[Costed]]]()
         for step, (left, right, _, table) in enumerate(decomposition.steps()):
@@ -118,7 +122,7 @@ class _Ways:
                     dropped = min(dropped, beyond + onward[state])
             states[step] = {}
             for state, sets in candidates.items():
-                if not onward[state]:  # They are cuts already, so nothing need be added to them.
+                if not onward[state]:  # These sets are cuts already, so nothing need be added to them.
                     cuts += sets
                 elif sets := _minimal(sets):
                     states[step][state] = sets[:kept]
@@ -127,7 +131,7 @@ class _Ways:
 
 
 def _unions(ours: list[Costed], theirs: list[Costed], limit: float, kept: int) -> tuple[list[Costed], float]:
-    """Those within the limit that can be among the cheapest ``kept``, and the least cost of the others."""
+    """The unions within the limit that can be among the ``kept`` cheapest, and the least cost of a union left out."""
     checkpoint()
     unions, beyond = [], math.inf
     for rank, (cost, members) in enumerate(ours, 1):
@@ -142,7 +146,7 @@ def _unions(ours: list[Costed], theirs: list[Costed], limit: float, kept: int) -
 
 
 def _minimal(sets: list[Costed]) -> list[Costed]:
-    """Those that hold no other, the cheapest first."""
+    """The sets that contain no other set, the cheapest first."""
     minimal, by_member = list[Costed](), dict[int, list[frozenset[int]]]()
     for cost, members in sorted(sets, key=lambda costed: costed[0]):
         if not members:
@@ -167,11 +171,11 @@ def _family(sets: Iterable[frozenset[int]]) -> Sets:
 
 
 def _by_cost(sets: Sets, costs: Mapping[int, float]) -> Iterator[tuple[float, list[int]]]:
-    """Best first: follow the cheaper side of each node, and queue the other."""
+    """Yield each set with its cost, cheapest first. The search follows a node's cheaper side and queues the other."""
     least, parts = [math.inf, 0.0], sets.parts
     for variable, _, low, high in sets.inner():
         least.append(min(least[low], least[high] + (least[parts[variable]] if variable in parts else costs[variable])))
-    # An entry has its least total, that without the node in hand, the nodes still to visit, and its members.
+    # An entry holds its least total cost, that total without the current node, the nodes to visit, and its members.
     heap: list[tuple[float, float, tuple[int, ...], tuple[int, ...]]] = [(least[sets.root], 0.0, (sets.root,), ())]
     while heap and heap[0][0] < math.inf:
         checkpoint()

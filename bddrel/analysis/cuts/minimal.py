@@ -12,9 +12,9 @@ from bddrel.diagram.mdd import FALSE, FIRST, TRUE, Diagram, Flat
 from bddrel.support.kernels.jit import inlined, kernel, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
-EMPTY, UNIT = FALSE, TRUE  # No set at all, and only the empty set.
+EMPTY, UNIT = FALSE, TRUE  # The family with no sets, and the family with only the empty set.
 Item = tuple[int, int]  # A variable, and its state above 0.
-_STEPS = 1_000_000  # Between two checks of the limits.
+_STEPS = 1_000_000  # Steps between two checks of the limits.
 _ITEM, _LOW, _HIGH, _RESULT = range(4)  # The columns of a node; the memo's key is as long, and its result follows.
 _NODE_COLUMNS = 3
 _NEW, _LOW_ASKED, _HIGH_ASKED = range(3)
@@ -22,7 +22,10 @@ _NEW, _LOW_ASKED, _HIGH_ASKED = range(3)
 
 @dataclass(frozen=True)
 class Sets:
-    """Node n is ``(variable, state, without, with)``: the sets that lack its item, and the rest of those that have it.
+    """A family of sets, as a zero-suppressed diagram.
+
+    A node is ``(variable, state, without, with)``. Its children are the sets that lack its item, and the sets that have
+    the item, with the item removed.
 
     Children come before their parents. A variable in ``parts`` stands for any one set of the earlier node given there.
     """
@@ -72,7 +75,7 @@ class Sets:
 
 
 def _sums(a: int, b: int) -> int:
-    """The sums of a member of each of two sets, all as bits."""
+    """Every sum of a member of ``a`` and a member of ``b``. All three sets are bit masks."""
     sums, (a, b) = 0, (a, b) if a.bit_count() > b.bit_count() else (b, a)
     while b:
         sums, b = sums | a * (b & -b), b & b - 1
@@ -80,9 +83,10 @@ def _sums(a: int, b: int) -> int:
 
 
 def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> Sets:
-    """A solution through state s is minimal if its rest is, and the rest does not also solve state s - 1.
+    """The minimal solutions of a monotone diagram.
 
-    With ``kept``, a flag per level and node, only the sets that pass through such nodes alone.
+    A solution through state s is minimal if its rest is minimal and does not also solve state s - 1. ``kept`` has a
+    flag for each level and node; if it is given, only the sets whose nodes are all flagged are found.
     """
     nodes, memo = Table(_NODE_COLUMNS), Table(_NODE_COLUMNS + 1)
     nodes.rows[:FIRST] = -1, EMPTY, EMPTY
@@ -103,7 +107,7 @@ def minimal_sets(diagram: Diagram, kept: Sequence[np.ndarray] | None = None) -> 
 
 
 def sets_of(rows: np.ndarray, root: int, variables: np.ndarray, radix: int) -> Sets:
-    """A row's item is its level times the radix, plus its state."""
+    """The family below ``root`` in a table of nodes. A row's item is its level times the radix, plus its state."""
     keep = np.zeros(len(rows), bool)
     keep[[EMPTY, UNIT, root]] = True
     _mark_descendants(rows, keep)
@@ -114,7 +118,7 @@ def sets_of(rows: np.ndarray, root: int, variables: np.ndarray, radix: int) -> S
 
 
 class _Stack(NamedTuple):
-    """A frame asks for those of the ``sets`` that do not solve a ``node`` of a ``level``."""
+    """The stack of the recursion. A frame asks which of the ``sets`` do not solve a ``node`` of a ``level``."""
 
     sets: np.ndarray
     level: np.ndarray

@@ -13,7 +13,7 @@ from bddrel.diagram.tree import Part, Tree
 from bddrel.support.kernels.jit import kernel_of
 from bddrel.support.limits import checkpoint
 
-_STEPS = 1_000_000  # Between two checks of the limits.
+_STEPS = 1_000_000  # Steps between two checks of the limits.
 _LEVEL, _LOW, _HIGH, _RESULT = range(4)
 _SETS, _BANNED, _PHASE, _KEPT = range(4)
 _TASK, _DEPTH, _LAST = range(3)
@@ -32,7 +32,7 @@ class Changing(NamedTuple):
 
 
 def changing_parts(tree: Tree, arities: Sequence[int]) -> Iterator[tuple[int, Changing]]:
-    """Each with its variable, the top last as -1. There it is failure that counts as the change."""
+    """Yield each part's variable and its `Changing`. The top comes last, as -1, and its change is to fail."""
     usual: dict[int, int] = {}
     for variable, part in [*tree.live, (-1, tree.top)]:
         states = {i: usual[i] if i in usual else arities[i] - 1 for i in part.variables.tolist()}
@@ -52,13 +52,16 @@ def changing_parts(tree: Tree, arities: Sequence[int]) -> Iterator[tuple[int, Ch
 
 
 def nested_cuts(tree: Tree, arities: Sequence[int], monotone: bool) -> Sets:
-    """For a tree of diagrams. A part counts as failed when it differs from what it is with nothing down."""
+    """The minimal cuts of a tree of diagrams.
+
+    A part counts as failed when it differs from its value with nothing down.
+    """
     minimal: Any = minimal_sets if monotone else _minimal_points
     return nested((variable, minimal(changing.part)) for variable, changing in changing_parts(tree, arities))
 
 
 def nested(parts: Iterable[tuple[int, Sets]]) -> Sets:
-    """One family from those of the parts, the top last."""
+    """Join the families of the parts, of which the top comes last, into one family."""
     nodes, roots = [(-1, 0, EMPTY, EMPTY)] * FIRST, dict[int, int]()
     for variable, sets in parts:
         shift = len(nodes) - FIRST
@@ -72,7 +75,10 @@ def nested(parts: Iterable[tuple[int, Sets]]) -> Sets:
 
 
 def _minimal_points(diagram: Diagram) -> Sets:
-    """A solution with a variable is minimal if its rest is, and holds no solution without it (Rauzy, 1993)."""
+    """The minimal solutions of any diagram (Rauzy, 1993).
+
+    A solution with a variable is minimal if its rest is minimal and contains no solution without that variable.
+    """
     nodes, memo = Table(3), Table(4)
     nodes.rows[:FIRST] = len(diagram.variables), EMPTY, EMPTY
     below, stack = np.array([EMPTY, UNIT]), np.zeros((2 * len(diagram.variables) + 4, 4), np.int64)
@@ -91,7 +97,11 @@ def _minimal_points(diagram: Diagram) -> Sets:
 def _subsume(
     level: int, sides: np.ndarray, here: np.ndarray, nodes: Triples, memo: Triples, stack: np.ndarray, at: np.ndarray
 ) -> None:
-    """A frame asks for those of its sets that hold no banned set. ``at`` keeps the node, depth and last result."""
+    """Fill ``here`` with the minimal solutions of each node of a level.
+
+    A stack frame asks which of its sets contain no banned set. Between calls, ``at`` keeps the node, the depth and the
+    last result.
+    """
     task, depth, result, rows = at[_TASK], at[_DEPTH], at[_LAST], nodes.rows
     for _ in range(_STEPS):
         if task == len(sides) or nodes.used[0] + 4 > len(rows) or memo.used[0] + 4 > len(memo.rows):

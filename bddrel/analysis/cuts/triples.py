@@ -9,14 +9,14 @@ from bddrel.support.kernels.hashing import intern, probe
 from bddrel.support.kernels.jit import inlined, kernel
 from bddrel.support.limits import checkpoint, reserve
 
-_KEY = 3  # Columns.
+_KEY = 3  # The number of columns in a key.
 _STEPS = 1_000_000  # Rows between two checks of the limits.
 
 
 class Triples(NamedTuple):
     rows: np.ndarray
     slots: np.ndarray
-    used: np.ndarray  # One item, so that kernels can change it.
+    used: np.ndarray  # The number of rows in use, in an array of one item so that kernels can change it.
 
 
 class Table:

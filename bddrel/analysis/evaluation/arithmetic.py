@@ -1,6 +1,6 @@
 """The arithmetics that a compiled event can be evaluated in.
 
-A new one says what its zero, one, sum and product are. It may also override `outcomes` or `effects` with a fast path.
+A new arithmetic defines its zero, one, sum and product. It may also override `outcomes` or `effects` with a fast path.
 """
 
 import math
@@ -75,7 +75,7 @@ class Arithmetic:
 
 
 class Floats(Arithmetic):
-    """Both outcomes are sums of products, so that each keeps its relative precision."""
+    """Plain floats. Both outcomes are sums of products, so that each keeps its relative precision."""
 
     def outcomes(self, part: Part, weights: np.ndarray) -> np.ndarray:
         if isinstance(part, Diagram):
@@ -118,7 +118,7 @@ class Ring(Arithmetic):
     dtype, run = object, 2048
 
     def check(self, value: Any) -> None:
-        """It sees values on the way, and may refuse a large one."""
+        """A hook that is called with intermediate values, and may raise if a value is too large."""
 
     def accumulate(self, totals: np.ndarray, places: np.ndarray, terms: np.ndarray) -> None:
         np.add.at(totals, places, terms)
@@ -128,7 +128,7 @@ class Ring(Arithmetic):
     def outcomes(self, part: Part, weights: np.ndarray) -> np.ndarray:
         if not isinstance(part, Diagram):
             return super().outcomes(part, weights)
-        # From the terminals, each value is the result with some variables fixed, and so has no more terms than that.
+        # Working up from the terminals, each value is the result with some variables fixed, so it has no more terms.
         below, rows = boxed([self.zero, self.one]), reversed(weights)
         for _, layer in part.upward():
             row = next(rows)[: layer.shape[1]]
@@ -142,7 +142,7 @@ class Ring(Arithmetic):
 
 
 class Fractions(Arithmetic):
-    """Each variable's weights sum to 1. Parts are evaluated in integers, since reducing a fraction is slow."""
+    """Exact fractions, where each variable's weights sum to 1. Parts are evaluated in integers, as reducing is slow."""
 
     dtype, zero, one, run = object, Fraction(0), Fraction(1), 64
 
@@ -174,7 +174,7 @@ class Fractions(Arithmetic):
         return Effects(boxed([self.divided(count, scale) for count in inside[-1]]), given, gain)
 
     def cleared(self, weights: np.ndarray) -> tuple[np.ndarray, list[Any], Ring]:
-        """Each row without its denominators, the scale that made it so, and the ring that they lie in."""
+        """The rows with denominators cleared, the factor that each was scaled by, and the scaled rows' ring."""
         return *as_integers(weights), Ring()
 
     def divided(self, count: Any, scale: Any) -> Any:
@@ -206,7 +206,7 @@ def boxed(items: Sequence[Any]) -> np.ndarray:
 
 
 def as_integers(fractions: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """Each row as integers, and the scale that made it so."""
+    """The rows scaled to integers, and the factor that each row was scaled by."""
     rows = fractions.tolist()
     scales = [math.lcm(*(weight.denominator for weight in row)) for row in rows]
     integers = [weight.numerator * (scale // weight.denominator) for row, scale in zip(rows, scales) for weight in row]

@@ -36,7 +36,7 @@ def graded_counts(tree: Tree, classes: Sequence[Sequence[int]], weights: Exact) 
 
 
 def _interpolated(tree: Tree, classes: list[list[int]], integers: np.ndarray, scale: int) -> np.ndarray:
-    """Multiplying polynomials at each merge would be slow, so they are evaluated at points modulo primes."""
+    """The graded counts, interpolated from points modulo primes, as multiplying polynomials at each merge is slow."""
     costs = np.zeros(integers.shape)
     costs[[i for members in classes for i in members], FALSE] = -1
     most_down = -evaluate(tree.decomposed, costs, LEAST_COST)
@@ -60,7 +60,7 @@ def _interpolated(tree: Tree, classes: list[list[int]], integers: np.ndarray, sc
 
 
 def integer_table(tree: Tree, weights: Exact) -> tuple[np.ndarray, int]:
-    """The weights as integers, and the product of the scales that made them so."""
+    """The weights scaled to integers, and the product of the rows' scale factors."""
     table = table_of(tree, weights, FRACTIONS)
     integers = np.zeros(table.shape, object)
     integers[list(weights)], scales = as_integers(table[list(weights)])
@@ -72,7 +72,7 @@ def complement_counts(counts: np.ndarray, scale: int) -> np.ndarray:
 
 
 def with_free(counts: np.ndarray, free: Sequence[int]) -> np.ndarray:
-    """The counts once each class has this many more members, which do not matter."""
+    """The counts after adding ``free[c]`` members to each class c. The new members do not affect the event."""
     for axis, more in enumerate(free):
         old, ways = np.moveaxis(counts, axis, 0), 1
         new = np.zeros((len(old) + more, *old.shape[1:]), object)

@@ -19,7 +19,7 @@ from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count
 
-_THREADED = 1e6  # Nodes times points. Below this, starting a thread costs more than it saves.
+_THREADED = 1e6  # Nodes times points. For less work, starting a thread costs more than it saves.
 
 
 class Conditionals(NamedTuple):
@@ -73,7 +73,7 @@ def _both_passes(tree: Tree, weights: np.ndarray, arithmetic: Arithmetic) -> Con
 
 
 def table_of(tree: Tree, rows: Mapping[int, Sequence[Any]], arithmetic: Arithmetic) -> np.ndarray:
-    """Weights from ``{variable: a weight for each state}``."""
+    """A table of weights from ``{variable: a weight for each state}``."""
     table = arithmetic.zeros(tree.first, max(map(len, rows.values()), default=2))
     for variable, row in rows.items():
         table[variable, : len(row)] = boxed(row)

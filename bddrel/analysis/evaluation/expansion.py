@@ -20,7 +20,7 @@ from bddrel.symbolic.values import MOST_TERMS, Atoms, Symbolic
 
 
 class Series(Arithmetic):
-    """A value has a lane for its terms of each degree."""
+    """Truncated power series. A value has one lane for each degree, which holds the terms of that degree."""
 
     dtype, run = object, 64
 
@@ -36,7 +36,10 @@ class Series(Arithmetic):
         return np.stack([(a[..., : d + 1] * b[..., d::-1]).sum(axis=-1) for d in range(self.lanes[0])], axis=-1)
 
     def outcomes(self, part: Part, weights: np.ndarray) -> np.ndarray:
-        """A node that takes k failures to reach needs k fewer degrees, which is what keeps its terms few."""
+        """The series of FALSE and TRUE.
+
+        A node that takes k failures to reach keeps k fewer degrees, and so few terms.
+        """
         if not isinstance(part, Diagram):
             return super().outcomes(part, weights)
         (lanes,), spares = self.lanes, [np.array(self.lanes) - 1]
@@ -76,7 +79,7 @@ def leading_terms(
     atoms, arithmetic = Atoms((term for terms in series.values() for term in terms), rounded), Series(order)
 
     def plain(term: sympy.Expr) -> Any:
-        """Whole numbers are far quicker than Fractions, and a form would only be dropped again."""
+        """The term's value in its cheapest type: an int is faster than a Fraction, and a written form is not needed."""
         _check([value := atoms.value(term)])
         return atoms.made(value.quotient) if isinstance(value, Symbolic) else int(value) if value % 1 == 0 else value
 
@@ -102,18 +105,19 @@ def is_rare(chances: Sequence[Value], small: frozenset[sympy.Symbol]) -> bool:
             Atoms().value(taylor(value, small, 0)[0]) == 0 if is_sympy(value) else not value for value in chances
         )
     except InputError:
-        return False  # It is refused later, if it matters.
+        return False  # A chance with no Taylor series is refused later, if it matters.
 
 
 def taylor(value: Value, small: frozenset[sympy.Symbol], order: int) -> tuple[sympy.Expr, ...]:
-    """Its terms of each degree."""
+    """The value's Taylor terms in the small symbols, one for each degree up to ``order``."""
     expression = to_sympy(value)
     return _taylor(expression, small.intersection(expression.free_symbols), order)
 
 
 @lru_cache(maxsize=4096)
 def _taylor(expression: sympy.Expr, small: frozenset[sympy.Symbol], order: int) -> tuple[sympy.Expr, ...]:
-    if not small or (1 - expression).is_Symbol:  # The second is a plain q, of which there may be thousands.
+    # A shortcut for constants and for 1 - q, of which there may be thousands.
+    if not small or (1 - expression).is_Symbol:
         return (*((1, expression - 1) if small else (expression,)), *[sympy.Integer(0)] * order)[: order + 1]
     size = sympy.Dummy(positive=True)
     scaled = sympy.factor_terms(sympy.together(expression.xreplace({symbol: size * symbol for symbol in small})))

@@ -13,7 +13,7 @@ from bddrel.diagram.valued import Valued
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import Value, is_infinite
 
-_ROUNDING = 1e-13  # A smaller share of two conditional means is no difference between them.
+_ROUNDING = 1e-13  # Two conditional means that differ by a smaller share count as equal.
 
 
 def masses(form: Valued, weights: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:

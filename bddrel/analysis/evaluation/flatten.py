@@ -14,7 +14,7 @@ from bddrel.support.limits import working_on
 
 
 class Functions(Arithmetic):
-    """Boolean functions in dd, under or and and."""
+    """Boolean functions in dd, with "or" as the sum and "and" as the product."""
 
     dtype, run = object, 16
 
@@ -31,7 +31,7 @@ class Functions(Arithmetic):
 
 
 def leaf_order(tree: Tree) -> list[int]:
-    """Each part's variables stand in the place of its own."""
+    """The tree's components in order, with the variable of each part replaced by the variables inside that part."""
     order, stack = [], tree.top.variables.tolist()[::-1]
     while stack:
         if (variable := stack.pop()) < tree.first:

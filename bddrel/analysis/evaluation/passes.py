@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def inside_values(
     decomposition: BranchDecomposition, weights: np.ndarray, arithmetic: "Arithmetic", keep: bool = True
 ) -> list[np.ndarray]:
-    """By step. Unless ``keep``, each is dropped once it has been read."""
+    """The inside values of each step. Unless ``keep``, a step's values are dropped once they have been read."""
     reserve(8 * decomposition.size * keep)
     constants = np.concatenate([arithmetic.ones(1), arithmetic.zeros(1)])  # ALWAYS and VOID count from the end.
     inside, rows = list[np.ndarray](), iter(weights)
@@ -40,7 +40,7 @@ def inside_values(
 def outside_values(
     decomposition: BranchDecomposition, inside: list[np.ndarray], outcome: int | np.ndarray, arithmetic: "Arithmetic"
 ) -> list[np.ndarray]:
-    """Toward one outcome, or toward all of them, each with its own value."""
+    """The outside values of each step. ``outcome`` is one last state, or an array with a value for every last state."""
     reserve(8 * decomposition.size)
     outside = [arithmetic.zeros(len(values)) for values in inside]
     if isinstance(outcome, np.ndarray):

@@ -20,7 +20,7 @@ _COUNTED = 2000  # Nodes or pairs of states. In a smaller part the polynomials a
 
 
 class Polynomials(Ring):
-    """A value of more than ``most`` terms raises the ``refusal``."""
+    """A ring of polynomials. A value of more than ``most`` terms raises the ``refusal``."""
 
     run = 64
 
@@ -33,7 +33,7 @@ class Polynomials(Ring):
             raise self.refusal()
 
     def cleared(self, weights: np.ndarray) -> tuple[np.ndarray, list[Polynomial]]:
-        """Each row without its denominators, and the scale that made it so. Equal rows share their polynomials."""
+        """The rows with denominators cleared, and the factor that each was scaled by. Equal rows share polynomials."""
         rows: dict[tuple, tuple[list[Polynomial], Polynomial]] = {}
         for row in dict.fromkeys(map(tuple, weights)):
             quotients, scale = [quotient for value in row if (quotient := self.atoms.quotient(value))], self.one
@@ -46,7 +46,7 @@ class Polynomials(Ring):
         return boxed([top for tops, _ in made for top in tops]).reshape(weights.shape), [scale for _, scale in made]
 
     def outcomes(self, part: Part, weights: np.ndarray) -> np.ndarray:
-        """Where the variables fall into a few classes of like ones, the states are counted by class instead."""
+        """The values of FALSE and TRUE. If the variables fall into a few like classes, states are counted by class."""
         classes, numbers = dict[tuple, list[int]](), dict[int, list[int]]()
         for k, row in enumerate(weights):
             if all(weight.is_constant() for weight in row):

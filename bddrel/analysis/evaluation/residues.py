@@ -14,7 +14,7 @@ from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count
 
 _TOP = 1 << 26  # The product of two residues must be exact in a float.
-# From the points (a row for each variable of the polynomial) and the prime of each, its values there.
+# Maps points (a row for each variable of the polynomial) and each point's prime to the polynomial's values.
 Evaluator = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -24,7 +24,7 @@ def residue(value: float, modulus: float, inverse: float) -> float:
 
 
 def coefficients(evaluate: Evaluator, shape: Sequence[int], bound: int) -> np.ndarray:
-    """Those of a polynomial with this many powers of each variable, which all lie from 0 to ``bound``."""
+    """The coefficients, each from 0 to ``bound``, of a polynomial with ``shape[k]`` powers of its k-th variable."""
     primes, count = _primes(bound), math.prod(shape)
     reserve(40.0 * count * len(primes))
     values = np.empty(-(-count * len(primes) // LANES) * LANES, np.int64)
@@ -67,7 +67,7 @@ def _interpolate(rows: np.ndarray, primes: np.ndarray) -> None:
 
 
 def _primes(bound: int) -> np.ndarray:
-    """Enough that their product is above the bound."""
+    """Enough primes that their product is above the bound."""
     return _largest_primes(bound.bit_length() // 25 + 1)
 
 

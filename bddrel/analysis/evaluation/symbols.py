@@ -28,9 +28,10 @@ from bddrel.symbolic.writing import length_of
 
 _SMALL = 300  # Nodes. A search in a larger diagram takes long, and seldom beats a polynomial in few symbols.
 _LARGEST_SEARCHED = 20_000  # Nodes or states. No larger part has a formula that can be written out.
-_WIDEST = 100  # States of one cluster, about five nodes on its boundary. Nor has a wider part.
+# States of one cluster, about five nodes on its boundary. No wider part has a formula that can be written out.
+_WIDEST = 100
 _VARIED = 3  # Kinds of component. With fewer, factoring finds what a search for each effect would.
-_DEEPEST = 90  # Brackets. sympy takes up to ten stack frames for each.
+_DEEPEST = 90  # The deepest nesting of brackets. sympy takes up to ten stack frames for each level.
 
 
 class Symbols(Fractions):

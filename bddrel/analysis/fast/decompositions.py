@@ -8,7 +8,7 @@ from bddrel.support.kernels.instructions import LANES
 from bddrel.support.kernels.jit import kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
-_SLICE = 1 << 24  # Pairs between two checks of the limits: some tens of milliseconds.
+_SLICE = 1 << 24  # Pairs of states between two checks of the limits: some tens of milliseconds.
 
 
 def places_of(decomposition: BranchDecomposition) -> np.ndarray:
@@ -26,7 +26,7 @@ def runs_of(decomposition: BranchDecomposition, cost: int = 1) -> list[tuple[int
 
 
 def inside_values(decomposition: BranchDecomposition, weights: np.ndarray) -> np.ndarray:
-    """Those of all steps in a row, by ``weights[variable, state]``, which may be complex."""
+    """The inside values of all steps, end to end, from ``weights[variable, state]``, which may be complex."""
     reserve(decomposition.size * weights.itemsize)
     values, places = np.zeros(decomposition.size, weights.dtype), places_of(decomposition)
     for run in runs_of(decomposition):
@@ -49,9 +49,9 @@ def given_each_state(
 
 
 def at_points(decomposition: BranchDecomposition, weights: np.ndarray, moduli: np.ndarray) -> np.ndarray:
-    """The last step at LANES points. A variable has ``weights[variable, state, point]``.
+    """The last step's values at LANES points. A variable has ``weights[variable, state, point]``.
 
-    Unless ``moduli`` is empty, each point is worked modulo its own.
+    Unless ``moduli`` is empty, each point is computed modulo its item of ``moduli``.
     """
     places, room = _stacked(decomposition)
     reserve(8 * LANES * room)
@@ -116,7 +116,10 @@ def _descend(
 
 @kernel_of(lambda decomposition: 2 * len(decomposition.left))
 def _stacked(decomposition: BranchDecomposition) -> tuple[np.ndarray, int]:
-    """Places that reuse memory: steps of even and of odd depth have a stack each, so none overlaps its parts."""
+    """Where each step's values start, when memory is reused, and the room that they need.
+
+    Steps of even and of odd depth have separate stacks, so that no step overlaps its two parts.
+    """
     left, right, sizes = decomposition.left, decomposition.right, decomposition.sizes
     odd, places, tops = np.zeros(len(left), np.int64), np.empty(len(left), np.int64), np.zeros(2, np.int64)
     for step in range(len(left) - 1, -1, -1):

@@ -1,4 +1,4 @@
-"""A diagram in floats, and in batches of floats. As a branch decomposition it would take two or three times as long."""
+"""A diagram in floats, and in batches of floats: two or three times as fast as its branch decomposition."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from bddrel.support.kernels.instructions import LANES, weighted_pair
 from bddrel.support.kernels.jit import kernel, kernel_of
 from bddrel.support.limits import reserve
 
-GAIN = 2  # With FALSE and TRUE, the ``planes`` of `condition`.
+GAIN = 2  # The ``planes`` of `condition` are indexed by FALSE, TRUE and GAIN.
 _SLICE = 2_000_000  # Nodes, each at LANES points, between two checks of the limits: some tens of milliseconds.
 
 
@@ -84,7 +84,10 @@ def _at_points(
     start: int,
     stop: int,
 ) -> None:
-    """Each node holds a run of points side by side, so that one vector instruction serves several."""
+    """Evaluate a diagram at many points.
+
+    A node holds a run of points, so that one vector instruction serves several.
+    """
     variables, arities, widths, starts, children, root = diagram
     column, down, up = varied
     lanes = np.uint64(LANES)
@@ -119,7 +122,10 @@ def _at_points(
 def condition(
     diagram: Flat, weights: np.ndarray, values: np.ndarray, reaches: np.ndarray, planes: np.ndarray
 ) -> tuple[float, float]:
-    """``values`` holds each level's terminals and nodes in turn; ``reaches`` the chance of arriving at each node."""
+    """Fill ``planes`` with the outcomes given each state of each variable. Returns the chances of true and false.
+
+    ``values`` holds each level's terminals and nodes in turn, and ``reaches`` the chance of arriving at each node.
+    """
     variables, arities, widths, starts, children, root = diagram
     at = len(values) - FIRST
     values[at + FALSE, FALSE] = values[at + TRUE, TRUE] = 1.0

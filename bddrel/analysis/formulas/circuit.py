@@ -15,9 +15,9 @@ ZERO, ONE = 0, 1
 class Node(NamedTuple):
     kind: int
     parts: tuple[int, ...]  # For a symbol, its variable and state.
-    symbols: int  # When written out.
-    depth: int  # Of brackets.
-    products: int  # When multiplied out.
+    symbols: int  # The number of symbols when the node is written out.
+    depth: int  # How deeply its brackets nest.
+    products: int  # The number of products when the node is multiplied out.
     flat_symbols: int
 
 
@@ -43,7 +43,7 @@ class Circuit:
         return ONE - part if part in (ZERO, ONE) else self._node(COMPLEMENT, [part])
 
     def not_all(self, parts: Sequence[tuple[int, int]]) -> int:
-        """From each independent part's chance of holding and of failing, without subtraction."""
+        """The chance that not all independent parts hold, without subtraction. A part is its chances (holds, fails)."""
         any_fails = ZERO
         for holds, fails in reversed(parts):
             any_fails = self.sum([fails, self.product([holds, any_fails])])
@@ -87,7 +87,7 @@ class Circuit:
 
 
 def compact(circuit: Circuit, terms: Terms, root: int) -> int:
-    """In the chances of working alone."""
+    """The compact form, which is written in the chances of working alone."""
 
     def negated(term: int, value: Callable[[int], Steps[int]]) -> Steps[int]:
         return circuit.complement((yield value(-term)))
@@ -96,7 +96,7 @@ def compact(circuit: Circuit, terms: Terms, root: int) -> int:
 
 
 def nested(circuit: Circuit, terms: Terms, root: int, longest_run: int = 40) -> int:
-    """Without subtraction. A run of more parts than ``longest_run`` is cut into groups, to keep brackets shallow."""
+    """The form without subtraction. More than ``longest_run`` parts are cut into groups, to keep brackets shallow."""
 
     def not_all(parts: list[tuple[int, int]]) -> int:
         parts.sort(key=lambda part: circuit[part[0]].symbols)  # The last part's chance of holding is not needed.
@@ -110,7 +110,10 @@ def nested(circuit: Circuit, terms: Terms, root: int, longest_run: int = 40) -> 
 
 
 def disjoint(circuit: Circuit, terms: Terms, root: int, grouped: int | None) -> int:
-    """With few products when multiplied out. Symbols of the state ``grouped``, 0 or 1, may be inverted together."""
+    """The form with few products when multiplied out.
+
+    Symbols of the state ``grouped``, 0 or 1, are inverted together.
+    """
 
     def not_all(parts: list[tuple[int, int]]) -> int:
         group = [
@@ -142,7 +145,7 @@ def _by_states(circuit: Circuit, terms: Terms, root: int, not_all: Callable[[lis
 
 
 def _arithmetic(circuit: Circuit, terms: Terms, root: int, negated: Callable[[int, Any], Steps[int]]) -> int:
-    """The forms differ only in how they write that a literal, or a run of parts, does not hold."""
+    """The circuit of a term. ``negated`` writes that a literal or a run of parts fails, which is where forms differ."""
 
     @remembered
     def value(term: int) -> Steps[int]:

@@ -46,7 +46,7 @@ LANGUAGES = {
 
 
 def source_code(circuit: Circuit, root: int, names: Mapping[int, Sequence[str]], language: str) -> str:
-    """``names[variable][state]`` must be plain ASCII words. The formula must have no subtraction."""
+    """The source of a formula that has no subtraction. Each ``names[variable][state]`` must be a plain ASCII word."""
     syntax, lines = LANGUAGES[language], list[str]()
     used = sorted(circuit[number].parts for number in circuit.below(root) if circuit[number].kind == SYMBOL)
     items = {key: syntax.item.format(place) for place, key in enumerate(used, syntax.first)}

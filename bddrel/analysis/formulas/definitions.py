@@ -8,7 +8,7 @@ from bddrel.analysis.formulas.circuit import COMPLEMENT, PRODUCT, SYMBOL, Circui
 from bddrel.support.limits import checkpoint
 
 T = TypeVar("T")
-_LINE = 16  # Symbols.
+_LINE = 16  # Symbols in one definition, above which its longer parts are named.
 _LONGEST_RUN = 200  # Operands in one line. Longer ones overflow the parsers of some languages.
 
 
@@ -42,7 +42,7 @@ def written(
                 define(combine(node.kind, parts[i : i + _LONGEST_RUN])) for i in range(0, len(parts), _LONGEST_RUN)
             ]
         made[number], length[number] = combine(node.kind, parts), size
-        # A name saves the other uses, and costs one symbol at each and one to define.
+        # A name saves writing the part again, but costs one symbol at each use and one to define.
         if define and ((uses[number] - 1) * (size - 1) > 2 or (number in independent and size > 1)):
             made[number], length[number] = define(made[number]), 1
     return made[root]

@@ -90,10 +90,10 @@ def expanded(tree: Tree, weights: Weights, limit: int) -> sympy.Expr:
 
 
 def weighted_sum(parts: Iterable[tuple[Any, sympy.Expr]], form: str, limit: int) -> sympy.Expr:
-    """Of formulas in one form, each with its factor. Forms that are sums of products stay so."""
+    """The sum of formulas in one form, each times its factor. A sum of products stays a sum of products."""
     terms, length = list[sympy.Expr](), 0
     for factor, formula in parts:
-        if (length := length + length_of(formula := plain(formula))) > 2 * limit:  # It counts numbers too.
+        if (length := length + length_of(formula := plain(formula))) > 2 * limit:  # The length counts numbers too.
             raise FormulaTooLong(
                 f"the {form} formula of this mean has over {limit:,} symbols; ask mean() with one symbol as p, or "
                 "expansion(), or raise limit"
@@ -103,7 +103,7 @@ def weighted_sum(parts: Iterable[tuple[Any, sympy.Expr]], form: str, limit: int)
 
 
 def as_quotient(tree: Tree, weights: Weights, atoms: Atoms, limit: int) -> Quotient:
-    """The sum, over the states in which the event holds, of the product of their weights. Those need not sum to 1."""
+    """The sum, over the states in which the event holds, of the product of their weights. Weights need not sum to 1."""
     values = table_of(tree, {i: list(map(atoms.value, row)) for i, row in weights.items()}, FRACTIONS)
     # Parts may be larger than the whole, so the early test is lenient.
     ring = Polynomials(atoms, limit, lambda: _too_long("expanded", limit))
@@ -112,7 +112,7 @@ def as_quotient(tree: Tree, weights: Weights, atoms: Atoms, limit: int) -> Quoti
 
 
 def _products(circuit: Circuit, diagram: Diagram, form: str, limit: int) -> int:
-    """The fewer of those from the minimal sets, where the event has them, and those from its terms."""
+    """The shorter of two sums of disjoint products: from the event's minimal sets, if it has any, or from its terms."""
     rises, options = not can_fall(diagram), []
     falls = not rises and not can_fall(diagram.negated())
     if (rises or falls) and diagram.arities.max(initial=0) == 2:

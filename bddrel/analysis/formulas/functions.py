@@ -23,7 +23,7 @@ _GROWTH = 1.27  # How much longer a formula gets with each variable that cannot 
 
 
 class Point(NamedTuple):
-    """Chances by variable and state, which sum to 1 modulo the prime; and a second draw of them."""
+    """Chances by variable and state, which sum to 1 modulo the prime. ``others`` is a second, independent draw."""
 
     chances: np.ndarray
     others: np.ndarray
@@ -41,7 +41,7 @@ def balanced(draw: np.ndarray, arities: list[int]) -> np.ndarray:
 
 
 def function_of(diagram: Diagram) -> np.ndarray:
-    """Its variables are the diagram's levels."""
+    """The diagram as a function, whose variables are the diagram's levels."""
     width = int(diagram.arities.max())
     blocks, start = [np.full((FIRST, 1 + width), FREE)], FIRST
     for level in reversed(range(len(diagram.variables))):

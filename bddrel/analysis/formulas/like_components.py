@@ -19,13 +19,13 @@ from bddrel.symbolic.printing import readable
 from bddrel.symbolic.values import MOST_TERMS, Atoms, shown
 from bddrel.symbolic.writing import length_of
 
-_SEARCHED = 300  # Nodes or states. In a larger event the structure is seldom shorter than a polynomial.
+_SEARCHED = 300  # Nodes or states. In a larger event a searched formula is seldom shorter than a polynomial.
 
 
 def collected_formula(
     tree: Tree, weights: Weights, form: str, limit: int, searched: Callable[[], sympy.Expr]
 ) -> sympy.Expr:
-    """The "compact" or "nested" form. ``searched`` gives it as if all components were different."""
+    """The "compact" or "nested" form. ``searched`` gives that form as if all components were different."""
     rows = [tuple(row) for row in weights.values() if any(weight.free_symbols for weight in row)]
     if len(set(rows)) < len(rows):
         with suppress(FormulaTooLong):
@@ -33,7 +33,7 @@ def collected_formula(
             if form == "nested" and tree.size <= _SEARCHED:
                 with suppress(FormulaTooLong):
                     formula = min(searched(), formula, key=length_of)
-            if length_of(formula) <= 2 * limit:  # It counts numbers too.
+            if length_of(formula) <= 2 * limit:  # The length counts numbers too.
                 return formula
     return searched()
 

@@ -2,7 +2,7 @@
 
 import sympy
 
-_SHOWN = 200  # Definitions that a notebook typesets. More would stall the browser.
+_SHOWN = 200  # The most definitions that a notebook typesets. More would stall the browser.
 
 
 class Subexpressions(tuple):

@@ -11,9 +11,9 @@ from bddrel.analysis.formulas.terms import Steps, remembered, unwind
 from bddrel.diagram.mdd import Diagram
 from bddrel.support.kernels.jit import kernel
 
-Family = tuple[int, ...]  # Sets as bits, sorted, of which none holds another.
-_FEW_SETS = 400  # Up to this many, further orders of the sets are tried, each at the full cost.
-_PIVOTS_TRIED = 3  # For a small family. Each more multiplies the search.
+Family = tuple[int, ...]  # Sorted bit masks of sets, of which none contains another.
+_FEW_SETS = 400  # Up to this many sets, further orders of the sets are tried, each at the full cost.
+_PIVOTS_TRIED = 3  # Pivots tried for a small family. Each further pivot multiplies the search.
 
 
 def from_sets(
@@ -40,7 +40,7 @@ def from_sets(
 
 
 def _alike(sets: list[list[int]]) -> list[list[int]]:
-    """Next comes the smallest set that has most in common with those before."""
+    """The sets in greedy order: next comes the smallest set that has most in common with the earlier sets."""
     waiting, groups, uses = list(sets), [], Counter[int]()
     while waiting:
         groups.append(min(waiting, key=lambda members: (len(members), -sum(map(uses.__getitem__, members)))))
@@ -115,7 +115,7 @@ def _independent(family: Family) -> list[Family]:
 
 
 def _pivots(family: Family) -> list[int]:
-    """Members that lie in exactly the same sets, as one. Those in the most sets, and the smallest, come first."""
+    """Masks of the members that lie in exactly the same sets. Members of many sets, and of small sets, come first."""
     holders, weight = Counter[int](), Counter[int]()
     for k, mask in enumerate(family):
         share = 100 + 100 // mask.bit_count()
@@ -130,7 +130,7 @@ def _pivots(family: Family) -> list[int]:
 
 @kernel
 def _minimal(sets: np.ndarray) -> np.ndarray:
-    """Of rows of bits in order of size, those that hold no other."""
+    """The sets that contain no other set. Each set is a row of bits, and the rows come in order of size."""
     count = 0
     for row in range(len(sets)):
         minimal = True

@@ -23,14 +23,14 @@ from bddrel.support.limits import checkpoint, reserve
 _POLISH = 10_000  # About how many symbols the trials of other pivots may make at each depth.
 _MOST_TRIED = 8  # Pivots that are followed to the end at one place. Each costs a whole greedy formula.
 _MOST_SCORED = 64  # Pivots that are scored, each by a pass over the function.
-_MOST_RANKED = 300  # Variables. With more, ties in their order are left, since breaking one costs a pass.
+_MOST_RANKED = 300  # With more variables, ties in their order are left, since breaking a tie costs a pass.
 _GLANCE = 150  # The work allowed where a short formula is not likely, in the unit of the limit.
 _SLACK = 30  # The short formula reads better, so it may have this many more parts.
 _MOST_NODES = 20_000  # A larger function has no short formula, and each pass over it is slow.
 
 
 class _Merged(NamedTuple):
-    """A variable that stands for a run of them: ``term`` holds in these states."""
+    """A variable that stands for a run of variables: ``term`` holds in these states."""
 
     states: tuple[int, ...]
     term: int
@@ -53,7 +53,7 @@ class Structure(NamedTuple):
 
 
 def structure_of(diagram: Diagram, limit: int) -> Structure:
-    """The search gives up on a part that is clearly longer than ``limit``, and follows its diagram instead."""
+    """The terms of a diagram. A part that is clearly longer than ``limit`` is not searched, but follows its diagram."""
     variables = diagram.variables.tolist()
     terms = Terms(dict(zip(variables, diagram.arities.tolist())))
     if not variables:
@@ -187,7 +187,7 @@ class _Search:
         return iter(branches.values())
 
     def _in_order(self, function: np.ndarray, meanings: Meanings) -> int:
-        """A pivot for each node of the diagram."""
+        """The term that pivots at each node of the function's diagram."""
         made = [NEVER, ALWAYS]
         for variable, *children in function[FIRST:].tolist():
             checkpoint()

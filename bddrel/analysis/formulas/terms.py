@@ -21,7 +21,7 @@ class Literal(NamedTuple):
 
 
 class All(NamedTuple):
-    """Parts that share no variable all hold."""
+    """A conjunction of parts that share no variable."""
 
     parts: tuple[int, ...]
 
@@ -34,7 +34,10 @@ class Cases(NamedTuple):
 
 
 class Terms:
-    """A term is a number, and its negation is minus that. ``size`` counts the symbols of its compact formula."""
+    """A store of terms.
+
+    A term is a number, whose negative is its negation. ``size`` counts its compact form's symbols.
+    """
 
     def __init__(self, arities: dict[int, int]) -> None:
         self.arities = arities
@@ -54,7 +57,7 @@ class Terms:
         return self._number(Literal(variable, possible), len(possible))
 
     def states(self, term: int) -> list[int]:
-        """Those in which a literal holds."""
+        """The states in which a literal holds."""
         node = self[term]
         assert isinstance(node, Literal)
         return [s for s in range(self.arities[node.variable]) if (s in node.states) == (term > 0)]
@@ -125,7 +128,7 @@ def unwind(steps: Steps[T]) -> T:
 
 
 def remembered(make: Callable[[Any], Steps[T]]) -> Callable[[Any], Steps[T]]:
-    """A cache for such a generator function of one argument."""
+    """Cache a generator function of one argument that `unwind` runs."""
     known: dict[Any, T] = {}
 
     def steps(key: Any) -> Steps[T]:

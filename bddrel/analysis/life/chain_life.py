@@ -15,10 +15,10 @@ from bddrel.support.interrupts import interruptible
 from bddrel.support.limits import checkpoint, reserve, working_on
 from bddrel.support.numbers import ZERO, Value, is_sympy, to_sympy
 
-_DENSE = 300  # States. With more, steps of the sparse matrix are tried first,
-_MOST_DENSE = 2500  # and with more than this nothing else is.
-_MOST_EXACT, _MOST_FOR_A_FORMULA = 400, 40  # States, for a mean in Fractions or symbols, and for R(t).
-_MOST_STEPS = 20_000  # Of the sparse matrix. Where repairs are quick, a few hundred serve.
+_DENSE = 300  # With more states, steps of the sparse matrix are tried before the dense matrix.
+_MOST_DENSE = 2500  # With more states, the dense matrix is never used.
+_MOST_EXACT, _MOST_FOR_A_FORMULA = 400, 40  # The most states for an exact or symbolic mean, and for a formula of R(t).
+_MOST_STEPS = 20_000  # Steps of the sparse matrix. Where repairs are quick, a few hundred serve.
 _SETTLED = 1e-13
 
 
@@ -32,7 +32,7 @@ class Chain(NamedTuple):
     kinds: np.ndarray
     rates: Sequence[Value]
     start: Mapping[int, Value]
-    resting: np.ndarray  # The states in which no repair is under way, those of the start among them.
+    resting: np.ndarray  # The states in which no repair is under way. Every starting state is among them.
 
 
 class ChainLife(Lifetime):
@@ -43,7 +43,10 @@ class ChainLife(Lifetime):
 
     @property
     def _width(self) -> int:  # type: ignore[override]
-        """A sparse chain has a high cost for each call, so it gets the largest batches."""
+        """The numbers held for each time.
+
+        A sparse chain costs much for each call, so it claims 1 and gets large batches.
+        """
         return 1 + self._chain.size if self._chain.size <= _DENSE else 1
 
     @cached_property
@@ -60,7 +63,7 @@ class ChainLife(Lifetime):
 
     @cached_property
     def _readings(self) -> np.ndarray:
-        """From the chances of the states to those of down and up, and the density."""
+        """The matrix that maps the chances of the states to the chance of down, the chance of up and the density."""
         is_down = np.arange(len(self._start)) == self._chain.size
         return np.column_stack([is_down, ~is_down, self._matrix[:, [-1]].toarray()])
 
@@ -88,9 +91,9 @@ class ChainLife(Lifetime):
 
     @cached_property
     def _steps(self) -> tuple[float, np.ndarray, float, bool]:
-        """Uniformisation: the rate of steps, the readings after each, and the time up to which those serve.
+        """Uniformisation: the rate of steps, the readings after each step, and the time up to which the readings serve.
 
-        And whether by then the working states keep their proportions, so that the hazard is constant.
+        The last item tells whether the working states keep their proportions by then, so that the hazard is constant.
         """
         leaving = self._matrix.sum(axis=1)
         speed = 1.1 * leaving.max()
@@ -130,7 +133,10 @@ class ChainLife(Lifetime):
         return float(_mean_from(*censored))
 
     def _censored(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """The chain as seen only when it rests: where it next rests or fails, and after how long. Each is a series."""
+        """The chain as seen only in its resting states, or None if that is too large or does not converge.
+
+        Returns where each resting state next rests or fails, the mean time until then, and the starting chances.
+        """
         resting, leaving = np.flatnonzero(self._chain.resting), self._matrix.sum(axis=1)
         if len(resting) > _MOST_DENSE or not leaving[:-1].all():
             return None
@@ -150,7 +156,7 @@ class ChainLife(Lifetime):
         return None
 
     def _exactly(self, most: int) -> tuple[np.ndarray, np.ndarray]:
-        """Its rates and its start, with failure as the last column."""
+        """The chain's exact rates and starting chances, with failure as the last column."""
         size, sources, targets, counts, kinds, values, start, _ = self._chain
         self._require(most, "an exact answer is wanted")
         rates = np.full((size, size + 1), ZERO)
@@ -159,7 +165,10 @@ class ChainLife(Lifetime):
 
     @interruptible
     def _moment(self, order: int) -> Any:
-        """Both come from the Laplace transform of R(t), which is the mean when every state also exits at the rate s."""
+        """The first or second moment, from the Laplace transform of R(t).
+
+        That transform is the mean when every state also exits at the rate s.
+        """
         import sympy
 
         from bddrel.symbolic.values import Atoms, shown
@@ -193,7 +202,7 @@ class ChainLife(Lifetime):
 
 
 def _mean_from(rates: np.ndarray, stays: np.ndarray, start: np.ndarray) -> Any:
-    """The start is one more state, which takes no time."""
+    """The mean time to failure from these starting chances. The start is added as a state that takes no time."""
     table = np.vstack([start, rates])
     between = np.column_stack([0 * table[:, -1], table[:, :-1]])
     found = reward_until_exit(between, table[:, -1], np.append(0 * start[:1], stays))

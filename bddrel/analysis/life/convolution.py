@@ -16,16 +16,17 @@ from bddrel.model.distributions.life_distribution import Horizon
 from bddrel.support.errors import InputError
 
 Curves = Callable[[np.ndarray], np.ndarray]  # For each time a row: the chances of down and up, and the density.
-_BELOW_HALF = np.array([0.0, 0.35, 1, 2, 4, 7, 10, 14, 20, 28])  # Panel edges in log t. Past the last, t - x is t.
-_BATCH = 256  # Times, to bound the memory.
+# Panel edges in log t. Past the last edge, t - x rounds to t.
+_BELOW_HALF = np.array([0.0, 0.35, 1, 2, 4, 7, 10, 14, 20, 28])
+_BATCH = 256  # Times in one batch, to bound the memory.
 _ACCURACY = 1e-7  # How far down and up may be from a sum of 1.
 _NODES = chebyshev.chebpts1(14)
 _FITTING = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-_FIT, _NARROWEST, _LEAST = 1e-9, 1e-7, -600.0  # In logs: the error of a table, its shortest piece, its least value.
+_FIT, _NARROWEST, _LEAST = 1e-9, 1e-7, -600.0  # In logs: a table's error, its shortest piece and its least value.
 
 
 class ColdSpares(Lifetime):
-    """Units that are used one after the other. It is a mixture of the sums of the first few."""
+    """The life of units that are used one after the other: a mixture of the sums of the first few units' lives."""
 
     def __init__(self, units: Sequence[Component], switch: float, text: str) -> None:
         super().__init__()
@@ -34,7 +35,7 @@ class ColdSpares(Lifetime):
 
     @cached_property
     def _sums(self) -> list[tuple[Curves, list[float]]]:
-        """Each with its marks. Those that others are built on are tabulated, or the work would multiply."""
+        """The curves and marks of each partial sum. All but the last sum are tabulated, or the work would multiply."""
         sums: list[tuple[Curves, list[float]]] = [(_Unit(self._units[0]).at, _thinned(self._units[0].marks()))]
         for count, unit in enumerate(self._units[1:], 2):
             total = _Sum(sums[-1], (_Unit(unit).at, _thinned(unit.marks())))
@@ -74,7 +75,7 @@ class ColdSpares(Lifetime):
         return sum(np.where(shares < chance, life, 0.0) for chance, life in zip(self._used, lives))
 
     def _float_variance(self, mean: float) -> float:
-        """The units' own, and that of how many get their turn."""
+        """The variance within the units, plus the variance from how many units get their turn."""
         units = [(chance, _Unit(unit)) for chance, unit in zip(self._used, self._units) if chance]
         sums = np.cumsum([unit.mean() for _, unit in units])
         return float(
@@ -119,7 +120,7 @@ class _Sum:
         return found
 
     def _inside(self, times: np.ndarray) -> np.ndarray:
-        """In each half of the range, the variable is the shorter of the two lives, on a log scale."""
+        """The curves of the sum at these times. Each half of the integral runs over the log of the shorter life."""
         top = np.log(times / 2)[:, None]
         with np.errstate(all="ignore"):
             corners = np.log(np.minimum(self.corners, np.abs(times[:, None] - self.corners)))
@@ -168,7 +169,7 @@ class _Table:
         self.ends = curves(np.array([0.0, math.inf]))
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        """Beyond the table, each curve goes on as a power of t."""
+        """The curves at these times. Beyond the table, each curve goes on as a power of t."""
         with np.errstate(divide="ignore"):
             u = np.clip(np.log(times), -745, 710)
         inside = np.clip(u, self.edges[0], self.edges[-1])

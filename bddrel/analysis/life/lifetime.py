@@ -16,8 +16,8 @@ from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import amount, chance, is_infinite, is_sympy, to_sympy
 from bddrel.support.numbers import exact as exact_number
 
-_FACTORED = 100  # Operations. A longer formula may take long to factor.
-_BATCH, _FEWEST_POINTS = 200_000, 256  # Numbers in hand at once, which take some 20 MB; and times, however wide.
+_FACTORED = 100  # A formula with more operations may take long to factor.
+_BATCH, _FEWEST_POINTS = 200_000, 256  # The numbers in one batch, some 20 MB; and the fewest times in a batch.
 
 
 class Lifetime(LifeDistribution):
@@ -27,7 +27,7 @@ class Lifetime(LifeDistribution):
     """
 
     _text = ""
-    _width = 1  # How many numbers it works with for each time.
+    _width = 1  # How many numbers the lifetime works with for each time.
 
     def sf(self, t: Any, *, exact: bool = False) -> Any:
         """The chance of lasting past t, which is R(t).
@@ -358,7 +358,7 @@ class Lifetime(LifeDistribution):
         in_floats: Callable[[np.ndarray], np.ndarray],
         formula: Callable[[Any], Any],
     ) -> Any:
-        """``before`` is its value before time 0."""
+        """A function of time at t, in floats or as a formula. ``before`` is its value before time 0."""
         if exact or self._has_symbols or _holds_symbols(t):
             return _each(t, lambda time: formula(amount(time, "t", infinite=True, symbolic=True)))
         times = _floats(t, "t must be a time")
@@ -396,7 +396,7 @@ class Lifetime(LifeDistribution):
 
 
 def _holds_symbols(given: Any) -> bool:
-    is_plain = isinstance(given, np.ndarray) and not given.dtype.hasobject  # It can hold none, and may be long.
+    is_plain = isinstance(given, np.ndarray) and not given.dtype.hasobject  # A numeric array holds no symbols.
     return not is_plain and any(map(is_sympy, np.asarray(given, object).flat))
 
 

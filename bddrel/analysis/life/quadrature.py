@@ -9,13 +9,13 @@ from bddrel.model.distributions.life_distribution import Horizon
 from bddrel.support.errors import InputError, warn
 from bddrel.support.limits import checkpoint
 
-_TOLERANCE = 1e-11  # For each panel, so that their sum is good to about nine digits.
-_MOST_PANELS = 50_000  # Of one integral. With more, the integrand is noise and will never converge.
-_GRAIN = 1e-14  # A panel of width w has points that floats can place only to a share of this over w.
-_NEGLIGIBLE = 1e-11  # Of the greatest height.
-# In log t, past the last mark. A tail that suddenly ends out there has only become too small for floats.
+_TOLERANCE = 1e-11  # The tolerance of each panel, so that their sum is good to about nine digits.
+_MOST_PANELS = 50_000  # Panels of one integral. With more, the integrand is noise and will never converge.
+_GRAIN = 1e-14  # Floats place the points of a panel of width w only to within this / w of its width.
+_NEGLIGIBLE = 1e-11  # A share of the integrand's greatest height.
+# A distance in log t past the last mark. A tail that ends suddenly that far out has only underflowed.
 _UNDERFLOWS = 100
-_PROMISED, _USELESS = 1e-8, 1e-3  # Shares of an integral that are missing: more gets a warning, or else a refusal.
+_PROMISED, _USELESS = 1e-8, 1e-3  # The missing shares of an integral above which it is warned of, and refused.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -97,7 +97,7 @@ def _too_heavy(what: str) -> InputError:
 
 
 def _share_beyond(horizon: Horizon, before: float, at: float, what: str) -> float:
-    """Of the integral, if its height goes on falling as it does from one unit of log t before the horizon to there."""
+    """The share of the integral beyond the horizon, if the height keeps falling as over the last unit of log t."""
     share = at and (at / math.log(before / at) if before > at else math.inf)
     if share > _USELESS:
         raise InputError(

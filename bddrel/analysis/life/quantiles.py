@@ -7,12 +7,12 @@ import numpy as np
 from bddrel.model.distributions.life_distribution import LifeDistribution
 from bddrel.support.limits import checkpoint
 
-_CLOSE = 2e-15  # In log t, and in the log of the odds.
-_FAR = np.array([25.0, 50, 100, 200, 400, 800])  # In log t, beyond its marks.
+_CLOSE = 2e-15  # The tolerance in log t, and in the log of the odds.
+_FAR = np.array([25.0, 50, 100, 200, 400, 800])  # Distances in log t beyond the lifetime's marks.
 
 
 def quantiles(law: LifeDistribution, down: np.ndarray, up: np.ndarray) -> np.ndarray:
-    """The first times at which it has ended with these chances, given with their complements.
+    """The first times at which the lifetime has ended with the chances ``down``, whose complements are ``up``.
 
     The log of the odds is nearly straight in log t, and is precise in both tails. So secants serve, with a halving
     at every third step for where it jumps.

@@ -19,14 +19,14 @@ from bddrel.support.numbers import ONE, Value, exact
 
 Behaviour = tuple[tuple[Value, ...], tuple[tuple[int, int, Value], ...]]  # The chances at the start, and the moves.
 MOST_STATES = 200_000
-_MOST_CELLS = 4e8  # States that are tried, times components.
+_MOST_CELLS = 4e8  # The most states tried, times components.
 _MOST_TESTED = 16  # Classes that a component is tried against. Each trial is a pass through the event.
-_MOST_DOWN = 200  # Components, in the look for a state that shows early how many there are.
+_MOST_DOWN = 200  # Components that are failed in the early check for a chain with too many states.
 ADVICE = "ask availability().mean_uptime, which is close to the MTTF where repairs are quick"
 
 
 def chain_of(tree: Tree, behaviours: Mapping[int, Behaviour], is_monotone: bool) -> Chain:
-    """A state counts, in each class of components that can be swapped, how many are in each of their states."""
+    """The event's chain. A state counts how many components of each swappable class are in each component state."""
     groups = _alike(tree, behaviours)
     if is_monotone and _least_states(tree, behaviours, groups) > MOST_STATES:
         raise _too_many()
@@ -45,7 +45,7 @@ def chain_of(tree: Tree, behaviours: Mapping[int, Behaviour], is_monotone: bool)
     steps, numbers, edges, resting = codes[gained] - codes[lost], dict[int, int](), [], list[bool]()
 
     def enter(states: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """Number those in which the event holds; the others are -1."""
+        """Number the states in which the event holds, and give the others -1. Returns where it holds."""
         holds = np.concatenate(
             [_holds(tree, classes, firsts, run) for run in np.array_split(states, 1 + states.size // 10**7)]
         )
@@ -129,7 +129,7 @@ def _existing(tree: Tree, behaviours: Mapping[int, Behaviour]) -> np.ndarray:
 
 
 def _alike(tree: Tree, behaviours: Mapping[int, Behaviour]) -> list[list[int]]:
-    """Those that behave alike and have equal effects. Only they may be swapped."""
+    """Groups of components that behave alike and have equal effects. Only members of one group can be swappable."""
     even = (exists := _existing(tree, behaviours)) * (1.0 + 9 * np.arange(exists.shape[1]))
     effects = conditionals(tree, even / even.sum(axis=1, keepdims=True), FLOATS).gain.sum(axis=1)
     groups: dict[tuple[Behaviour, str], list[int]] = {}
@@ -139,7 +139,10 @@ def _alike(tree: Tree, behaviours: Mapping[int, Behaviour]) -> list[list[int]]:
 
 
 def _least_states(tree: Tree, behaviours: Mapping[int, Behaviour], groups: Sequence[Sequence[int]]) -> int:
-    """If the event holds with some components down, it holds with any fewer."""
+    """A lower bound on a monotone event's states if it finds one above MOST_STATES, and otherwise 0.
+
+    If the event holds with some components down, it holds with any subset of them down.
+    """
     home = {i: k for k, group in enumerate(groups) for i in group}
     failing = [
         i
@@ -172,7 +175,8 @@ def _swappable(tree: Tree, behaviours: Mapping[int, Behaviour], groups: Sequence
 
     classes = []
     for group in groups:
-        if len(group) == 1 or (can_turn(group[:2]) and can_turn(group)):  # Those two make every permutation.
+        # A swap and a rotation generate every permutation.
+        if len(group) == 1 or (can_turn(group[:2]) and can_turn(group)):
             classes.append(group)
             continue
         found: list[list[int]] = []
@@ -184,9 +188,10 @@ def _swappable(tree: Tree, behaviours: Mapping[int, Behaviour], groups: Sequence
 
 
 def lumped(chain: Chain) -> Chain:
-    """States are one if they move at the same rates to states that are one, as mirror images in a network do.
+    """The chain with equivalent states merged, such as mirror images in a network.
 
-    They are told apart by two sums of random 64-bit words, which agree by accident with a chance far below 1e-20.
+    States are equivalent if they move at the same rates to equivalent states. States are told apart by two sums of
+    random 64-bit words, which agree by accident with a chance far below 1e-20.
     """
     size, sources, targets, counts, kinds, rates, start, resting = chain
     blocks, known, rng = np.append(resting.astype(int), 2), 0, np.random.default_rng(0)
@@ -202,7 +207,8 @@ def lumped(chain: Chain) -> Chain:
             )
             words.append(word)
         _, examples, blocks = np.unique(np.column_stack([blocks.astype(np.uint64), *words]), True, True, axis=0)
-        blocks = np.argsort(np.argsort(examples))[blocks.ravel()]  # In the order of their first states.
+        # Number the blocks in the order of their first states.
+        blocks = np.argsort(np.argsort(examples))[blocks.ravel()]
     examples = np.sort(examples)[:-1]
     kept, merged = np.isin(sources, examples), dict[int, Value]()
     for state, chance in start.items():

@@ -34,7 +34,7 @@ class Algebra:
         return self._bits[variable]
 
     def given(self, function: Function, states: Mapping[int, int]) -> Function:
-        """With some variables fixed. Those that the algebra lacks cannot occur in it."""
+        """The function with some variables fixed. Variables that the algebra lacks are ignored."""
         bits = {f"x{i}_{j}": j <= s for i, s in states.items() if i in self.rank for j in range(1, self.arities[i])}
         return self.backend.given(function, {name: bool(bit) for name, bit in bits.items()}) if bits else function
 
@@ -82,7 +82,7 @@ class Algebra:
         return function
 
     def select(self, variable: int, options: Sequence[Function]) -> Function:
-        """``options[state]``."""
+        """The function that equals ``options[state]`` in each state of the variable."""
         return self.choose(self._bits[variable], options)
 
     def embed(

@@ -18,13 +18,13 @@ from bddrel.support.limits import LimitError, advise, checkpoint, reserve, secon
 
 Function = Any  # A node of dd.cudd or dd.autoref.
 _SLICE = 16 << 20  # Bytes that CUDD may take between two checks of the limits. Less means more restarts.
-_BYTES_A_VARIABLE = 8192  # What CUDD takes for one, with room to spare.
-_BYTES_A_NODE = 64  # The same, with its share of the tables.
+_BYTES_A_VARIABLE = 8192  # What CUDD takes for one variable, with room to spare.
+_BYTES_A_NODE = 64  # What CUDD takes for one node, with its share of the tables.
 _SLOW = 0.1  # Seconds. A longer operation makes the next ones split, so that Ctrl-C is answered.
-_MOST_SPLITS = 14  # Top variables. Each doubles the calls from Python.
+_MOST_SPLITS = 14  # The most top variables that an operation is split on. Each doubles the calls from Python.
 _TURN = 0.5  # Seconds that an operation may run before the limits are checked. Less means more restarts.
 _LARGEST_CACHE = 256 << 20  # Bytes. An operation that is slow with this much is slow for another reason.
-_DEEP = 10_000  # Variables. With more, CUDD's recursion could overrun the usual stack.
+_DEEP = 10_000  # With more variables, CUDD's recursion could overrun the usual stack.
 _WITHOUT_CUDD = (
     "dd.cudd is not in use, so logic and fault trees are compiled in pure Python, 4 to 24 times as slowly; dd ships it "
     "only for Linux on x86-64 with Python 3.11 to 3.13"
@@ -139,10 +139,10 @@ def _checked_manager() -> type:
 
 
 class _Cudd(Backend):
-    """Limits and Ctrl-C get their turn only between operations.
+    """The dd.cudd back end, in which limits and Ctrl-C get their turn only between operations.
 
-    These are kept short: each time one is slow or meets the memory allowance, all later ones are first split on
-    one more of their top variables. An operation that outlasts its turn is begun again, with twice the cache.
+    Operations are therefore kept short. Each time one is slow or meets the memory allowance, all later operations are
+    first split on one more top variable. An operation that outlasts its turn is begun again, with twice the cache.
     """
 
     def __init__(self, variables: int) -> None:
@@ -188,7 +188,10 @@ class _Cudd(Backend):
         return result
 
     def _in_turns(self, operands: tuple[Function, ...]) -> Function:
-        """The timer runs on from one operation to the next, since starting it for each would cost more than most do."""
+        """Run an if-then-else under the timer, and restart it whenever the timer runs out.
+
+        The timer runs on from one operation to the next, since starting it costs more than most operations do.
+        """
         if self.timer and not self.is_timed:
             self.timer.start(_TURN)
             self.is_timed = True
@@ -244,7 +247,7 @@ class _Cudd(Backend):
     def release(self) -> None:
         self._stop_timer()
         self.manager.configure(max_memory=sys.maxsize)
-        # A manager complains if it is freed before its nodes, as in a reference cycle. So it is kept until it is alone.
+        # A manager complains if it is freed before its nodes, as in a cycle, so it is kept until nothing else uses it.
         with _settings:
             _released[:] = [manager for manager in _released if sys.getrefcount(manager) > 3] + [self.manager]
 

@@ -21,7 +21,7 @@ _LEVEL, _WIDTH, _USED, _TRUE = range(4)
 
 
 def diagram_of(function: Function, variables: Sequence[int], arities: Sequence[int]) -> Diagram:
-    """The manager has ``arity - 1`` adjacent bits for each of these variables, in this order, and no others."""
+    """The diagram of a function. Its manager has just ``arity - 1`` adjacent bits for each variable, in this order."""
     if function.var is None:
         return reduced([], [], FALSE if function.negated else TRUE)
     if type(function).__module__ == "dd.cudd" and cudd_is_readable():
@@ -68,7 +68,7 @@ def _copy_levels(
     children: np.ndarray,
     at: np.ndarray,
 ) -> None:
-    """Go on while there is room. ``here`` holds the edges of the level in hand, in the order in which they were met.
+    """Copy levels while there is room. ``here`` holds the current level's edges, in the order in which they were met.
 
     ``at`` keeps that level, its width, the children written so far, and the edge to true.
     """
@@ -111,8 +111,8 @@ def walk(function: Function) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     flipped = function.negated
     stack = [] if function.var is None else [(~function if flipped else function, 1)]
     number, rows, count = {int(function.bdd.true): 0}, [0, -1, 0, 0, 0], 1 + len(stack)
-    # Only regular nodes are visited. A high child is always one, and a node's complement is added afterwards.
-    # None is kept, or the garbage collector would take as long as the walk.
+    # Only regular nodes are visited. A high child is always regular, and complements are added afterwards.
+    # No node object is kept, or the garbage collector would take as long as the walk.
     while stack:
         node, index = stack.pop()
         if not index & 4095:

@@ -6,7 +6,7 @@ from typing import Any
 
 from bddrel.support.kernels.instructions import word_at
 
-# A node of CUDD is four words, and an edge is its address, plus 1 for the complement. These are offsets in bytes.
+# A CUDD node is four words, and an edge is its address, plus 1 for the complement. Offsets are in bytes.
 # The low half of the first word is the variable's index, which is its level while nothing is reordered.
 HIGH, LOW, NODE, INDEX = 16, 24, 32, 0xFFFFFFFF
 _SHIFT = 2  # dd adds this to an edge, to make a function's integer.
@@ -19,7 +19,7 @@ def address_of(function: Any) -> int:
 
 @cache
 def cudd_is_readable() -> bool:
-    """Whether its nodes are laid out as we expect, which a small function shows."""
+    """Whether CUDD's nodes are laid out as expected, which is tested on a small function."""
     from dd import cudd
 
     if ctypes.sizeof(ctypes.c_void_p) != 8:

@@ -14,7 +14,7 @@ from bddrel.support.kernels.instructions import word_at
 
 _FIELDS = (16, 24)  # Where in dd's object the address of CUDD's manager may lie, in bytes.
 _ONE = 32  # Where in that manager the address of the node for true lies.
-_ENTRY_BYTES = 32  # Of the cache.
+_ENTRY_BYTES = 32  # The size of one entry of CUDD's cache.
 _SIGNATURES: dict[str, tuple[Any, ...]] = {  # The result, and the arguments after the manager.
     "Cudd_SetTimeLimit": (ctypes.c_ulong, ctypes.c_ulong),
     "Cudd_ResetStartTime": (None,),
@@ -40,7 +40,7 @@ def _library() -> ctypes.CDLL | None:
 
 
 def timer_of(manager: Any) -> "Timer | None":
-    """None where this build of dd hides CUDD's functions, or lays its objects out otherwise."""
+    """The manager's timer, or None if this build of dd hides CUDD's functions or lays its objects out otherwise."""
     if not cudd_is_readable() or not (library := _library()):
         return None
     for offset in _FIELDS:
@@ -51,13 +51,13 @@ def timer_of(manager: Any) -> "Timer | None":
 
 
 class Timer:
-    """Once it has run out, the manager's operations fail until it is started again or stopped."""
+    """CUDD's time limit. Once it has run out, the manager's operations fail until it is restarted or stopped."""
 
     def __init__(self, library: ctypes.CDLL, manager: int) -> None:
         self._cudd, self._manager = library, manager
 
     def start(self, seconds: float) -> None:
-        """CUDD counts the processor time of the whole process."""
+        """Start the timer, which counts the processor time of the whole process."""
         self._cudd.Cudd_ClearErrorCode(self._manager)
         self._cudd.Cudd_ResetStartTime(self._manager)
         self._cudd.Cudd_SetTimeLimit(self._manager, int(1000 * seconds))

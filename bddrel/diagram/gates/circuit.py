@@ -11,12 +11,12 @@ from bddrel.support.limits import watched
 from bddrel.support.walk import children_first
 
 TRUE, FALSE = -2, -1
-_ROUNDS = 8  # Of merging and factoring. Each is a pass over all gates, and later ones change little.
+_ROUNDS = 8  # Rounds of merging and factoring. Each is a pass over all gates, and later rounds change little.
 Gate = tuple[int, tuple[int, ...]]
 
 
 class Circuit:
-    """It only grows, and a gate has a higher number than its inputs."""
+    """A store of gates. Gates are only ever added, and a gate has a higher number than its inputs."""
 
     def __init__(self, variables: int) -> None:
         self.variables, self.gates, self._known = variables, dict[int, Gate](), dict[Gate, int]()
@@ -56,7 +56,7 @@ class Circuit:
         return new
 
     def cone(self, root: int, states: Mapping[int, int]) -> tuple["Circuit", int]:
-        """What lies under a literal as a circuit of its own, with some variables fixed; and its root."""
+        """A new circuit of the gates under a literal, with some variables fixed, and that circuit's root."""
         cone = Circuit(self.variables)
         return cone, image(root, cone.take(self, self.below(root), states))
 
@@ -81,7 +81,7 @@ class Circuit:
         return sorted(node for node in nodes if 0 <= node < self.variables)
 
     def simplified(self, root: int) -> tuple["Circuit", int]:
-        """This one stays as it is, since other events and threads may read it."""
+        """A simplified copy and its root. This circuit stays as it is, since other events and threads may read it."""
         circuit, root = self.cone(root, {})
         for _ in range(_ROUNDS):
             merged = circuit._merged(root)
@@ -90,7 +90,7 @@ class Circuit:
         return circuit, circuit._grouped(circuit._merged(root))
 
     def _rewritten(self, root: int, nodes: list[int], rewrite: Callable[[int, list[int]], int]) -> int:
-        """``nodes`` are those below the root. ``rewrite(node, new literals)`` gives what replaces an AND."""
+        """The root after rewriting ``nodes``, the gates below it. ``rewrite(node, new literals)`` replaces an AND."""
         new: dict[int, int] = {}
         for node in watched(nodes):
             k, literals = self.gates[node]
@@ -102,7 +102,7 @@ class Circuit:
         return Counter([literal >> 1 for literal in chain.from_iterable(self.gates[node][1] for node in nodes)])
 
     def _merged(self, root: int) -> int:
-        """An AND takes in the ANDs that only it reads."""
+        """The root after each AND has absorbed the ANDs that no other gate reads."""
         uses = self._uses(nodes := self.below(root))
         ands = list(filter(self.is_and, nodes))
         alone = {2 * node for node in ands if uses[node] == 1}
@@ -111,7 +111,7 @@ class Circuit:
 
         def merge(node: int, literals: list[int]) -> int:
             for run in [waiting.pop(old) for old in self.gates[node][1] if old in absorbed]:
-                if len(run) > len(literals):  # Or a long chain would take quadratic time.
+                if len(run) > len(literals):  # Extend the longer list, or a long chain takes quadratic time.
                     run, literals = literals, run
                 literals += run
             if 2 * node in absorbed:
@@ -122,7 +122,10 @@ class Circuit:
         return self._rewritten(root, nodes, merge) if absorbed else root
 
     def _factored(self, root: int) -> int:
-        """Use what an AND knows in the ORs that only it reads, and take common terms out of those."""
+        """The root after simplifying the ORs that only one AND reads.
+
+        The AND's other inputs are assumed true within those ORs, and their common terms are factored out.
+        """
         uses, gates = self._uses(nodes := self.below(root)), self.gates
 
         def factor(node: int, literals: list[int]) -> int:
@@ -140,7 +143,7 @@ class Circuit:
         return self._rewritten(root, nodes, factor)
 
     def _common(self, terms: list[set[int]]) -> Iterator[int]:
-        """Literals whose OR is that of these ANDs."""
+        """Literals whose OR equals the OR of these ANDs, with common inputs factored out."""
         if len(set().union(*terms)) == sum(map(len, terms)):
             yield from map(self.all_of, terms)
             return
@@ -157,7 +160,7 @@ class Circuit:
         yield from (self.all_of(terms[place]) for place in sorted(left))
 
     def _grouped(self, root: int) -> int:
-        """Inputs that always go into the same ANDs become one."""
+        """The root after joining into one gate the inputs that always go into the same ANDs."""
         readers: dict[int, list[int]] = {}
         for node in (nodes := self.below(root)):
             for literal in self.gates[node][1]:
@@ -200,7 +203,10 @@ class Circuit:
         return modules
 
     def pieces(self, root: int) -> Iterator[dict[int, Gate]]:
-        """The gates of each module without those of the modules in it. Inputs come first, in both senses."""
+        """Yield each module's gates, without its inner modules' gates.
+
+        Gates and modules both come after their inputs.
+        """
         modules = self.modules(root)
         for top in (node for node in self.below(root) if node in modules):
             inner_gates = children_first(
@@ -210,7 +216,7 @@ class Circuit:
 
 
 def image(literal: int, new: Mapping[int, int]) -> int:
-    """The literal, where these stand for some nodes."""
+    """The literal after replacing each node in ``new`` by the literal given there."""
     return new.get(literal >> 1, literal & ~1) ^ literal & 1
 
 

@@ -10,12 +10,15 @@ from bddrel.diagram.gates.circuit import Gate, leaves_of
 from bddrel.support.kernels.jit import kernel_of
 from bddrel.support.walk import children_first
 
-_FEW = 12  # Gates. With no more, any order is good enough.
-_MOST_WEIGHED = 3000  # Variables. Weighing takes time in their square.
+_FEW = 12  # With no more gates than this, any order is good enough.
+_MOST_WEIGHED = 3000  # The most variables that are ordered by weight, which takes quadratic time.
 
 
 def orders(piece: dict[int, Gate], swept: Callable[[], list[int] | None] = lambda: None) -> Iterator[list[int]]:
-    """``swept`` may offer one more order. It is asked only if the first does not serve."""
+    """Yield variable orders for a module.
+
+    ``swept`` may offer one more, and is asked only if the first is not enough.
+    """
     inputs = {node: [literal >> 1 for literal in literals] for node, (_, literals) in piece.items()}
     top, leaves, uses = (
         next(reversed(piece)),
@@ -23,7 +26,7 @@ def orders(piece: dict[int, Gate], swept: Callable[[], list[int] | None] = lambd
         Counter(v for children in inputs.values() for v in children),
     )
     support = {v: 1 << k for k, v in enumerate(leaves)}
-    shape = {v: uses[v] for v in leaves}  # It breaks ties, so that the order in the file seldom does.
+    shape = {v: uses[v] for v in leaves}  # The shape breaks ties, so that the order in the file seldom does.
     for node, children in inputs.items():
         support[node] = 0
         shape[node] = hash((piece[node][0], uses[node], *sorted(shape[v] for v in children)))

@@ -24,18 +24,22 @@ from bddrel.support.progress import report
 Sweep = Callable[[dict[int, Gate]], list[int] | None]  # Gives an order from the graph of the wires, if that is narrow.
 # Nodes for each order's first turn. More spares easy modules a second order, and delays hard ones.
 _HEAD_START = 100_000
-_FAVOURED = 2  # The first order gets this many times that, as it is most often the best.
-_LARGE = 1_000_000  # Nodes. Past this, one attempt near its end goes on to products without waiting for a second.
-_NODES_A_STEP = 20.0  # More for the first turn, for each operation in the module.
-_LAST_GATES = 60  # The gates whose sizes rank the attempts. Within half as many, products may take over,
-_LAST_STEPS = 300  # if this few operations are left, since each product is slow to start.
-_STATES = 1e6  # For the first turn of products. More wastes longer on a bad order; less starts a good one more often.
+_FAVOURED = 2  # The first order gets this many times the head start, as it is most often the best.
+_LARGE = 1_000_000  # Past this many nodes, one attempt near its end goes on to products without waiting for a second.
+_NODES_A_STEP = 20.0  # Extra nodes in the first turn, for each operation in the module.
+_LAST_GATES = 60  # The last gates, whose sizes rank the attempts. Products may take over within half as many.
+_LAST_STEPS = 300  # Products take over only if fewer operations are left, since each product is slow to start.
+# States in the first turn of products. More wastes time on a bad order; fewer restarts a good order more often.
+_STATES = 1e6
 
 
 def compile_gates(
     circuit: Circuit, root: int, arities: Sequence[int], sweep: Sweep, most: float = np.inf, advice: str = ADVICE
 ) -> Tree:
-    """A variable is true in every state but 0. It raises FullError if a module needs over about ``most`` nodes."""
+    """The tree of the gates under ``root``, in which a variable is true in every state but 0.
+
+    Raises FullError if a module needs more than about ``most`` nodes.
+    """
     (circuit, root), first = circuit.simplified(root), len(arities)
     if root < 0:
         return Tree(constant(root == TRUE), first)
@@ -82,7 +86,7 @@ class _Attempt:
         self.values, self.inputs = {v: self.algebra.reaches(v) for v in order}, deque[Function]()
 
     def run(self, budget: float) -> Diagram | None:
-        """Go on until the diagram is whole, or needs more nodes than this."""
+        """Go on compiling. Returns the diagram, or None if that needs more than ``budget`` nodes."""
         if budget <= self.budget:
             return None
         algebra, values, inputs, self.budget = self.algebra, self.values, self.inputs, budget

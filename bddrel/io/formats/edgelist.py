@@ -61,7 +61,7 @@ def read_edge_list(text: str, options: Options) -> Draft:
 
 
 def _split(lines: list[tuple[str, str]]) -> list[Row]:
-    """By tabs, commas or the like if every line has them, and else by spaces."""
+    """Split the lines at tabs, commas or the like if every line has them, and otherwise at spaces."""
     by_spaces: list[Row] = [(place, _fields(line)) for place, line in watched(lines)]
     for delimiter in "\t,;|":
         if all(delimiter in line.strip(" ") for _, line in lines[len(lines) > 2 :]):
@@ -71,7 +71,7 @@ def _split(lines: list[tuple[str, str]]) -> list[Row]:
                 and not any(delimiter in cell for cell in ends)
                 and len(by_spaces[-1:] and by_spaces[-1][1]) < 4
             ):
-                continue  # It is a decimal comma, or part of a name.
+                continue  # The delimiter is a decimal comma, or part of a name.
             if delimiter != "\t" and lines and lines[-1][1].rstrip().endswith("}"):
                 continue
             rows = list(filled((place, next(delimited_rows(line, delimiter))[1]) for place, line in lines))
@@ -93,7 +93,7 @@ def _is_chance(cell: str | None) -> bool:
 
 
 def _header(rows: list[Row], options: Options) -> int | None:
-    """Words such as "start end" can be a link, but not if neither occurs again."""
+    """The number of the header row, or None. Words such as "start end" are a link only if one of them occurs again."""
     start = find_header(rows, options)
     if start is None or any(_NUMBER.fullmatch(cell or "") for cell in rows[start][1][2:]):
         return None
@@ -121,7 +121,7 @@ def _commented_header(comments: list[tuple[str, str]], rows: list[Row], options:
 
 
 def _with_data(place: str, cells: Sequence[str]) -> Record:
-    """As networkx writes it: ``u v {'p': 0.9}``."""
+    """The link of a row as networkx writes it: ``u v {'p': 0.9}``."""
     try:
         # Only constants are taken, so nothing is run.
         literal = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", cells[-1][:100_000])
@@ -136,7 +136,7 @@ def _with_data(place: str, cells: Sequence[str]) -> Record:
 
 
 def _without_preamble(rows: list[Row], warnings: list[str]) -> list[Row]:
-    """Without the title or the counts that may come first."""
+    """The rows without the title or the counts that may come first."""
     for _ in range(3):
         if len(rows) < 3:
             break

@@ -18,12 +18,13 @@ _IN_FEET, _IN_METRES = ("CFS", "GPM", "MGD", "IMGD", "AFD"), ("LPS", "LPM", "MLD
 _FIELDS = {"JUNCTIONS": 1, "RESERVOIRS": 1, "TANKS": 1, "PIPES": 3, "PUMPS": 3, "VALVES": 3, "DEMANDS": 2, "STATUS": 2}
 _OTHERS = """TITLE CONTROLS RULES SOURCES EMITTERS PATTERNS CURVES QUALITY ROUGHNESS ENERGY REACTIONS MIXING REPORT
 TIMES OPTIONS COORDINATES VERTICES LABELS BACKDROP TAGS LEAKAGE END"""
-_SECTIONS = {name[:4]: name for name in (*_FIELDS, *_OTHERS.split())}  # EPANET itself reads only so much of a word.
+# EPANET itself reads only the first four letters.
+_SECTIONS = {name[:4]: name for name in (*_FIELDS, *_OTHERS.split())}
 _PADDING = re.compile(rb"(?im)^[ \t]*\[END\][^\0]*(?=\0)")
 
 
 def without_padding(data: bytes) -> bytes:
-    """Some programs fill the last block of the file with zeros."""
+    """The data without the zeros with which some programs fill the last block of the file."""
     end = _PADDING.search(data, max(0, data.find(b"\0") - 4096)) if b"\0" in data else None
     return data[: end.end()] if end else data
 
@@ -59,7 +60,7 @@ def _nodes(sections: Sections, multiplier: Any) -> Iterator[Record]:
             raise InputError(f"{place}: {unknown('junction', words[0], known)}")
     for section, kind in {"JUNCTIONS": None, "RESERVOIRS": "reservoir", "TANKS": "tank"}.items():
         for place, words in sections[section]:
-            # [DEMANDS] replaces the junction's own.
+            # [DEMANDS] replaces the demand that is given with the junction.
             load = 0 if kind else listed.get(words[0], _number(words, 2, place)) * multiplier
             source = {"is_source": True, "source_kind": kind or "inflow"} if kind or load < 0 else {}
             yield Record(words[0], {"pos": spots.get(words[0]), **source} | ({"load": load} if load > 0 else {}), place)
@@ -101,7 +102,7 @@ def _statuses(sections: Sections, names: Sequence[str]) -> dict[str, str]:
     for place, (first, *last, status) in sections["STATUS"]:
         if not last and first not in known:
             raise InputError(f"{place}: {unknown('link', first, known)}")
-        if last:  # A range: of numbers, or else by the alphabet.
+        if last:  # A range of links, by number or else alphabetical.
             key: Any = (lambda name: int(name) if name.isdecimal() else -1) if (first + last[0]).isdecimal() else str
             statuses |= {name: status.upper() for name in names if key(first) <= key(name) <= key(last[0])}
         else:

@@ -60,7 +60,7 @@ def read_geojson(document: dict[str, Any], options: Options) -> Draft:
 
 
 def _names(feature: dict[str, Any], properties: dict[str, Any]) -> list[str]:
-    """Those by which a line may refer to a point."""
+    """The names by which a line may refer to a point."""
     named = (
         value
         for key, value in properties.items()
@@ -70,7 +70,7 @@ def _names(feature: dict[str, Any], properties: dict[str, Any]) -> list[str]:
 
 
 def _end_spots(links: list[Record], lines: list[list[Spot]], points: dict[str, Spot]) -> dict[str, Spot]:
-    """A line may be drawn from either end, so a named node lies at its point, or else where its lines meet."""
+    """Where each node lies: at its point, or else where its lines meet, since a line may be drawn from either end."""
     touching: dict[str, list[tuple[str, Spot, Spot]]] = {}
     for ((u, v), _, _), line in zip(links, lines):
         touching.setdefault(u, []).append((v, line[0], line[-1]))
@@ -89,7 +89,7 @@ def _describe_nodes(draft: Draft, spots: dict[str, Spot]) -> None:
     """Turn the points into the nodes. A point belongs to the node that it names, or else to the one where it lies."""
     named = {key for key, spot in spots.items() if key != _name(spot)}
     owners = [next((name for name in point.key[1] if name in named), None) for point in draft.nodes]
-    # Of two nodes in one place, the one that has no point of its own takes any other.
+    # Of two nodes in one place, the node that no point names takes any unclaimed point there.
     by_spot = {spots[key]: key for key in sorted(spots, key=set(owners).__contains__, reverse=True)}
     places = {key: link.place for link in draft.links for key in link.key}
     nodes, astray = {key: Record(key, {}, places[key]) for key in spots}, []

@@ -56,7 +56,7 @@ def _values(element: Element, declared: dict[str, Element], inline: str) -> dict
 
 
 def _typed(text: str, kind: str) -> Any:
-    """A list is written [a, 'b, c'] from version 1.3, and a|b before that."""
+    """An attribute's value in its declared type. A list is written [a, 'b, c'] from version 1.3, and a|b before."""
     if kind.startswith("list") and (text := text.strip())[:1] + text[-1:] == "[]":
         items = (
             re.sub(r"\\(.)", r"\1", double + single) or bare.strip()

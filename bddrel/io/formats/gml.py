@@ -83,7 +83,7 @@ def read_gml(text: str, options: Options) -> Draft:
 
 
 def _attributes(entries: Any) -> dict[str, Any]:
-    """A repeated key gives a list, which is how networkx writes one."""
+    """The entries as a dict. A repeated key gives a list, which is how networkx writes lists."""
     if not isinstance(entries, list):
         raise InputError("expected '[' after node, edge or risk_groups")
     found: dict[str, list[Any]] = {}
@@ -96,7 +96,7 @@ def _attributes(entries: Any) -> dict[str, Any]:
 
 
 def _text(quoted: str, tokens: re.Pattern[str]) -> str:
-    """Only an entity with its semicolon is one, so that R&regional keeps its letters."""
+    """The text of a quoted string. An entity needs its semicolon, so that R&regional keeps its letters."""
     text = re.sub(r'\\(["\\])', r"\1", quoted[1:-1]) if tokens is _ESCAPING_TOKEN else quoted[1:-1]
     return re.sub(r"&(#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|\w{1,32});", _entity, text)
 

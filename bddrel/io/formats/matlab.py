@@ -15,7 +15,7 @@ from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import watched
 from bddrel.support.numbers import exact
 
-Statement = list[tuple[str, str]]  # Its text on each line, with that line's place.
+Statement = list[tuple[str, str]]  # A statement's lines, each as its place and its text.
 
 # An apostrophe right after a value transposes it. Any other opens a string.
 _NO_CODE = re.compile(r"""(?<![\w\])}.'])'(?:[^']|'')*'|"(?:[^"]|"")*"|(\.\.\.|[%#]).*""")
@@ -36,11 +36,11 @@ _OPERATORS: dict[type, Any] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_LONGEST = 200  # Letters in one element's arithmetic, which keeps the parser's recursion shallow.
+_LONGEST = 200  # Characters in one element's arithmetic, which keeps the parser's recursion shallow.
 
 
 def statements(text: str) -> Iterator[Statement]:
-    """Without comments, and with every string made empty."""
+    """Yield the script's statements, without comments, and with every string made empty."""
     lines, depth = Statement(), 0
     for place, line in _code_lines(text):
         start = 0

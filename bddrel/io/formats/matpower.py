@@ -58,7 +58,7 @@ def read_matpower(text: str, _: Options) -> Draft:
 
 
 def _links(tables: dict[str, list[Row]], draft: Draft) -> list[tuple[Row, Any]]:
-    """Those in service, each with its capacity."""
+    """The rows of the links in service, each with its capacity."""
     branches, lines, switches = (
         [row for row in tables.get(table, ()) if _number(row, status) > 0]
         for table, status in (("branch", _STATUS), ("dcline", _DC_STATUS), ("switch", _SWITCH_STATUS))
@@ -153,7 +153,8 @@ def _assignments(text: str) -> tuple[dict[str, matlab.Statement], list[tuple[str
 
 
 def _number(row: Row, column: int) -> Any:
-    if (element := row[1][column]).isascii() and element.isdigit() and len(element) < 16:  # As most are.
+    # A shortcut for plain integers, the usual case.
+    if (element := row[1][column]).isascii() and element.isdigit() and len(element) < 16:
         return int(element)
     with located(row[0]):
         return matlab.number(element)

@@ -20,8 +20,8 @@ _NUMBERS = re.compile(r"\s*([-+]?(\d{1,18}(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?(\s+
 
 
 def read_matrix(rows: Sequence[Row], options: Options) -> Draft | None:
-    """None if the rows are no square matrix. It may have the same names along its top and its side."""
-    rows = list(dropwhile(lambda row: sum(cell is not None for cell in row[1]) < 2, rows))  # A title.
+    """The draft of a square adjacency matrix, or None. The matrix may have the same names along its top and side."""
+    rows = list(dropwhile(lambda row: sum(cell is not None for cell in row[1]) < 2, rows))  # Skip any title.
     if len(rows) < 2:
         return None
     top, side = [str(cell) for cell in rows[0][1] if cell is not None], [str(cells[0]) for _, cells in rows[1:]]

@@ -12,7 +12,7 @@ from bddrel.support.errors import InputError, brief, located
 
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist")
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
-# Pajek's own keys. So are p, for a line's pattern, and q, for a diamond's proportions.
+# Pajek's keys for drawing. It also uses p for a line's pattern, and q for a diamond's proportions.
 _DRAWING = {"s_size", "x_fact", "y_fact", "phi", "r", "ic", "bc", "bw", "lc", "la", "lr", "lphi", "fos", "font", "url"}
 _DRAWING |= {"w", "c", "s", "a", "ap", "l", "lp", "h1", "h2", "a1", "k1", "a2", "k2", "id", "x", "y"}
 

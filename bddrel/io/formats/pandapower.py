@@ -88,7 +88,7 @@ def _in_service(tables: Mapping[str, Table], kind: str) -> Iterator[tuple[Any, d
 
 
 def _failure_data(row: Mapping[str, Any], options: Options) -> dict[str, Any]:
-    """The columns that the user has added. pandapower's own, such as p_mw, are no chances."""
+    """The failure data in the columns that the user has added. pandapower's p_mw and q_mvar are not probabilities."""
     columns = {name: recognise(name, options.columns) for name in row if name not in ("p_mw", "q_mvar")}
     wanted = {*FAILING, "states", "risk_groups", "customers"}
     return {name: row[name] for name, column in columns.items() if column and column.meaning in wanted}
@@ -134,7 +134,7 @@ def _branches(tables: Mapping[str, Table], fitted: Mapping[Any, list]) -> Iterat
 
 
 def _ratings(kind: str, row: Mapping[str, Any], bus: Mapping[str, Any]) -> dict[str, Any]:
-    """Capacities are in MVA, for each circuit."""
+    """A branch's capacity, length and number of circuits. The capacity is in MVA, for each circuit."""
     if kind == "line" and "max_i_ka" in row:
         capacity = round(3**0.5 * _number(bus, "vn_kv") * _number(row, "max_i_ka") * _number(row, "df", 1), 3)
     else:

@@ -61,7 +61,7 @@ def read_sndlib_xml(text: str, options: Options) -> Draft:
 
 
 def _add_demands(draft: Draft, rows: list[Row]) -> None:
-    """Most questions need no demands, so faulty ones are no error."""
+    """Add the demands to the draft. Most questions need none, so faulty demands give only a warning."""
     limited = [place for place, cells in rows if cells[3:] and cells[3] not in (None, "", "UNLIMITED")]
     for place, cells in rows:
         try:
@@ -84,7 +84,10 @@ def _link(name: str, ends: tuple[str, str], figures: list[Any], place: str) -> R
 
 
 def _without_blanks(draft: Draft, options: Options) -> Draft:
-    """A cost of 0 is a cost, unless every link has it and the caller has a default."""
+    """The draft without the zeros that mean "not given".
+
+    A capacity of 0 is always dropped. A cost of 0 is dropped only if every link has it and the caller has a default.
+    """
     unset = [key for key in options.defaults if not any(link.attributes.get(key) for link in draft.links)]
     for i, (ends, attributes, place) in enumerate(draft.links):
         draft.links[i] = Record(

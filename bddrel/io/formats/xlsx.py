@@ -143,7 +143,7 @@ def workbook_bytes(rows: Sequence[Sequence[Any]]) -> bytes:
         cells: list[Any] = [repr(c) if isinstance(c, int | float) and float(f"{c:.15g}") != c else c for c in row]
         for i in (i for i, cell in enumerate(cells) if isinstance(cell, str) and cell.startswith("#")):
             cells[i] = _openpyxl().cell.WriteOnlyCell(sheet, cells[i])
-            cells[i].data_type = "s"  # Or "#N/A" would be an error.
+            cells[i].data_type = "s"  # Otherwise "#N/A" would be stored as an error.
         sheet.append(cells)
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()

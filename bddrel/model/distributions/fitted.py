@@ -1,4 +1,4 @@
-"""A model that was fitted to failure data elsewhere, as a lifetime. It needs a survival function, and may have more."""
+"""A model that was fitted to failure data elsewhere, as a lifetime. Only its survival function is required."""
 
 import copy
 import math
@@ -26,8 +26,8 @@ _ALL_TIME = np.concatenate([np.geomspace(1e-300, 1e-13, 50), _PROBES, np.geomspa
 # A survival function that levels out below this is clipped. A higher level is a share that never fails.
 _HIGHEST_FLOOR = 1e-12
 _UNDERFLOW = 1e-290
-_TRUSTED = 30  # Times the least survival above 0. A lower survival is noise.
-_HALVINGS = 56  # They narrow all of log t to 14 digits.
+_TRUSTED = 30  # A survival below this multiple of the least survival above 0 is noise.
+_HALVINGS = 56  # This many halvings narrow all of log t to 14 digits.
 _TAIL = 1e-4  # The survival at which the density takes over from a rounded survival function.
 
 
@@ -36,7 +36,7 @@ def has_survival_function(model: Any) -> bool:
 
 
 def _inner(model: Any) -> Any:
-    """A fitter may hold its distribution."""
+    """The distribution that a fitter holds, or else the model itself."""
     if type(model).__name__ == "FitResult" and hasattr(model, "_dist"):
         return model._dist(*model.params)
     return model if _method(model, _NAMES[0]) else getattr(model, "distribution", model)
@@ -82,7 +82,7 @@ class Fitted(LifeDistribution):
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
                 try:
                     values = np.asarray(method(distinct), float).reshape(distinct.shape)
-                except (TypeError, ValueError):  # It takes one time.
+                except (TypeError, ValueError):  # The method takes only one time a call.
                     values = np.array([float(method(time)) for time in distinct.tolist()])
         except NotImplementedError:
             return None
@@ -99,7 +99,10 @@ class Fitted(LifeDistribution):
 
     @cached_property
     def _reach(self) -> _Reach:
-        """Far from its data a model may overflow, stay at a floor, or lose its digits to rounding."""
+        """The times between which the model is trusted.
+
+        Beyond them it may overflow, stay at a floor, or lose digits.
+        """
         up = self._stated_survival(_ALL_TIME)
         begun = np.flatnonzero(~np.isnan(up))
         first = _ALL_TIME[begun[0]] if begun.size and begun[0] and up[begun[0]] > 1 - _HIGHEST_FLOOR else 0.0
@@ -110,7 +113,7 @@ class Fitted(LifeDistribution):
             least, overflows = self._stated_survival(end)[0], np.isnan(up[ended[0] :]).any()
             if np.isnan(up[ended[0]]) and not least < _HIGHEST_FLOOR:
                 raise self._not_a_number(end[0])
-            if not _UNDERFLOW < least < _HIGHEST_FLOOR:  # It truly ends, or floats do.
+            if not _UNDERFLOW < least < _HIGHEST_FLOOR:  # The lifetime truly ends, or floats underflow.
                 return _Reach(first, end[0] if overflows else math.inf, "")
             flaw = "loses its tail to rounding"
         else:
@@ -148,7 +151,8 @@ class Fitted(LifeDistribution):
     @property
     def _horizons(self) -> list[Horizon]:  # type: ignore[override]
         _, last, flaw = self._reach
-        if not flaw or self._tail or self._stated_survival(np.array([last]))[0] > _TAIL:  # A step down to its floor.
+        # The last case is a step down to the model's floor.
+        if not flaw or self._tail or self._stated_survival(np.array([last]))[0] > _TAIL:
             return []
         return [Horizon(last * (1 - 1e-9), f"the survival function of {self} {flaw}")]
 
@@ -162,12 +166,12 @@ class Fitted(LifeDistribution):
             start, tail = self._tail
             with np.errstate(all="ignore"):
                 up[times > start] = tail.sf(times[times > start])
-        # A stray method of such a name must not count.
+        # The model's cdf counts only where it matches, since an unrelated method may have such a name.
         return 1 - up if down is None else np.where(np.abs(down + up - 1) < 1e-9, down, 1 - up), up
 
     @cached_property
     def _has_density(self) -> bool:
-        """Whether it has a method for one that is the slope of its survival function, and not the size of a jump."""
+        """Whether the model has a density that is the slope of its survival function, and not the size of a jump."""
         first, last, _ = self._reach
         top, bottom = self._stated_survival(np.array([first, last]))
         times = self._last_time_above(top - (top - bottom) * np.linspace(0.1, 0.9, 9), first, last)
@@ -179,7 +183,7 @@ class Fitted(LifeDistribution):
 
     @cached_property
     def _jumps(self) -> list[float]:  # type: ignore[override]
-        """Without a density it may be a staircase, as Kaplan and Meier's is."""
+        """The times of the steps of a model without a density, such as a Kaplan-Meier estimate."""
         curve = getattr(self.model, "sf", None)
         steps = getattr(curve, "quantiles", getattr(self.model, "timeline", getattr(self.model, "x", ())))
         with suppress(TypeError, ValueError):

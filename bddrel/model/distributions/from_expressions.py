@@ -13,7 +13,7 @@ from bddrel.support.numbers import ONE, Value, exact, to_sympy
 
 
 class Share(LifeDistribution):
-    """With this chance it has the lifetime, and otherwise it never fails."""
+    """A mixture: with the chance ``share`` a component has the given lifetime, and otherwise it never fails."""
 
     def __init__(self, share: Value, law: ClosedForm) -> None:
         self.share, self.law, self.frozen, self._key = share, law, in_numbers(law), f"{share} of {law}"
@@ -37,11 +37,11 @@ class Share(LifeDistribution):
 
 
 def lifetime_of(expression: TimeExpression) -> ClosedForm | Share | None:
-    """The law may take a multiple of the time."""
+    """The lifetime that a formula in time describes, or None. The law may take a multiple of the time."""
     steps = expression.steps
 
     def unscaled(step: Step) -> tuple[Value, Step]:
-        """A product with one factor that varies: the constant, and that factor."""
+        """The constant and the varying factor of a product in which just one factor varies."""
         scale = ONE
         while isinstance(step, tuple) and step[0] == "mul":
             varying, constant = ([steps[k] for k in step[1] if isinstance(steps[k], tuple) == side] for side in (1, 0))

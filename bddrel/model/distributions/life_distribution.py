@@ -9,7 +9,7 @@ import numpy as np
 
 from bddrel.support.numbers import Value
 
-_MOST_JUMPS = 20_000  # Each is a panel of quadrature. Among more, it must find the steps by itself.
+_MOST_JUMPS = 20_000  # Each jump is a panel of quadrature. With more jumps, the quadrature must find them by itself.
 
 
 def whole_steps(first: float, last: float) -> list[float]:
@@ -25,17 +25,17 @@ class Horizon(NamedTuple):
 
 
 class LifeDistribution:
-    """It may end at time 0, and may never end. Times are a flat array, from 0 to infinity."""
+    """The base class of lifetimes, which may end at time 0 or never. Times are a flat array, from 0 to infinity."""
 
     _has_symbols = False
     _jumps: Sequence[float] = ()  # The times at which its chances jump, if they are known.
     _horizons: Sequence[Horizon] = ()
 
     def __init__(self) -> None:
-        self._key = uuid.uuid4().hex  # It equals only itself and its copies.
+        self._key = uuid.uuid4().hex  # A lifetime equals only itself and its copies.
 
     def _sides(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The chances that it has ended and that it has not, each to its own precision."""
+        """The chances that the life has ended and that it has not, each to full precision."""
         raise NotImplementedError
 
     def _density(self, times: np.ndarray) -> np.ndarray:
@@ -43,9 +43,9 @@ class LifeDistribution:
 
     @cached_property
     def _marks(self) -> list[float]:
-        """Some times around which its chances change most."""
+        """Some times around which the lifetime's chances change most."""
         raise NotImplementedError
 
     def _formula(self, t: Value, failure: bool = False) -> Any:
-        """Its exact chance of lasting, or else of having ended; None if no formula is known."""
+        """The exact chance of lasting past t, or with ``failure`` of having ended; None if no formula is known."""
         return None

@@ -26,7 +26,7 @@ _SURVIVALS: dict[str, Callable[..., Any]] = {
     "invweibull": lambda sympy, x, c: 1 - sympy.exp(-(x**-c)),
     "uniform": lambda sympy, x: sympy.Max(0, 1 - x),
 }
-# From the name and arguments of a distribution in sympy.stats to SciPy's.
+# Converters from the name and arguments of a distribution in sympy.stats to SciPy's.
 _IN_SCIPY: dict[str, Callable[..., tuple[str, dict[str, Any]]]] = {
     "Exponential": lambda _, rate: ("expon", {"scale": 1 / rate}),
     "Weibull": lambda _, scale, shape: ("weibull_min", {"c": shape, "scale": scale}),
@@ -87,7 +87,7 @@ def is_lifetime(value: Any) -> bool:
 
 
 def checked_lifetime(given: Any) -> Any:
-    """A ClosedForm, an LifeDistribution, or a frozen distribution of SciPy's."""
+    """The lifetime as a ClosedForm, a LifeDistribution, or a frozen SciPy distribution."""
     if isinstance(given, ClosedForm | LifeDistribution):
         return given
     if is_sympy(given):
@@ -118,7 +118,7 @@ def checked_lifetime(given: Any) -> Any:
 
 
 def lifetime_key(lifetime: Any) -> Any:
-    """Something to compare it by."""
+    """A hashable key by which lifetimes are compared."""
     if isinstance(lifetime, ClosedForm):
         return lifetime
     if isinstance(lifetime, LifeDistribution):
@@ -126,14 +126,14 @@ def lifetime_key(lifetime: Any) -> Any:
     key = lifetime.dist.name, lifetime.args, tuple(sorted(lifetime.kwds.items()))
     if is_standard(lifetime):
         return key
-    # A histogram, or a class of the user's own, keeps its shape to itself.
+    # The name and arguments of a histogram, or of a user's class, do not tell its shape.
     data = (value for value in vars(lifetime.dist).values() if isinstance(value, np.ndarray | int | float))
     probes = lifetime.cdf(np.geomspace(1e-6, 1e12, 73))
     return *key, type(lifetime.dist).__qualname__, *(np.asarray(values, float).tobytes() for values in (*data, probes))
 
 
 def is_standard(lifetime: Any) -> bool:
-    """Whether SciPy's name and arguments say all about it."""
+    """Whether SciPy's name and arguments fully describe the lifetime."""
     from scipy import stats
 
     return type(vars(stats).get(lifetime.dist.name)) is type(lifetime.dist)
@@ -162,7 +162,7 @@ def closed_form(lifetime: Any) -> ClosedForm | None:
 
 
 def failure_formula(lifetime: Any, t: Value) -> Any:
-    """Its exact chance of having ended by t, if a formula is known."""
+    """The lifetime's exact chance of having ended by t, or None if no formula is known."""
     if isinstance(lifetime, LifeDistribution):
         return lifetime._formula(t, failure=True)
     return (law := closed_form(lifetime)) and 1 - law.survival(t)

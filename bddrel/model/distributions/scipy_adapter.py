@@ -14,11 +14,11 @@ from bddrel.support.errors import InputError
 def adapted(law: Any) -> Any:
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__):
         return Discrete(law)
-    return Adapted(law)(scale=1.0)  # So that it has a parameter to be sensitive to.
+    return Adapted(law)(scale=1.0)  # The scale is a parameter for sensitivities to vary.
 
 
 class Discrete(LifeDistribution):
-    """A life of a whole number of time units. Between those SciPy interpolates its cdf, so it is not asked there."""
+    """A life of a whole number of time units. SciPy interpolates its cdf, so it is asked only at whole times."""
 
     def __init__(self, law: Any) -> None:
         if np.isnan(law.support()[0]):
@@ -49,7 +49,7 @@ class Discrete(LifeDistribution):
 
 
 class Adapted(stats.rv_continuous):
-    """A continuous one, behind the interface of SciPy's frozen distributions."""
+    """A continuous distribution of SciPy's newer kind, behind the interface of its frozen distributions."""
 
     def __init__(self, law: Any, **options: Any) -> None:
         self.law, (low, high) = law, map(float, law.support())

@@ -8,11 +8,11 @@ import sys
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-_DEEPEST = 12  # Objects within objects, as in a mixture of truncated laws.
+_DEEPEST = 12  # The depth of objects within objects, as in a mixture of truncated laws.
 
 
 def restored(copy: T) -> T:
-    """The same object, with every distribution within it mended in place."""
+    """Mend every distribution within the copy, in place, and return the copy."""
     wave: list[Any] = [copy]
     seen = set[int]()
     for _ in range(_DEEPEST if "scipy.stats" in sys.modules else 0):
@@ -29,7 +29,7 @@ def _mend(law: Any) -> None:
     normal = sys.modules["scipy.stats"].Normal
     if type(law).__name__ == "StandardNormal" and law._original_parameters:
         law.__class__ = normal
-        law.reset_cache()  # It holds methods of the wrong class.
+        law.reset_cache()  # The cache holds methods of the wrong class.
     if type(getattr(law, "_tol", None)) is object:  # The mark for "no tolerance" is known by its identity.
         law._tol = normal()._tol
 

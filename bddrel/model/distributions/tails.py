@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-_STEP = 0.5  # In log t, for integrating a tail,
-_LAST = 700.0  # up to where floats end.
+_STEP = 0.5  # The step in log t for integrating a tail.
+_LAST = 700.0  # The log t at which floats end.
 _AGREED = 1e-8  # How closely the integral must match the survival function where the tail starts.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 LogDensity = Callable[[np.ndarray], np.ndarray]
@@ -23,10 +23,10 @@ class Tail:
 
     @classmethod
     def of(cls, log_density: LogDensity, start: float, survival: float) -> "Tail | None":
-        """None if the density gives out too early, or does not add up to the survival at the start."""
+        """The tail from ``start`` on; None if the density gives out too early, or does not add up to ``survival``."""
         heights = _heights(log_density, grid := np.arange(np.log(start), _LAST, _STEP))
         slopes = np.diff(heights) / _STEP
-        # It is followed until it is a pure power law, or negligible, since a density gives out further on.
+        # The density is followed until it is a pure power law, or negligible, since it gives out further on.
         steady = np.abs(slopes[8:] - slopes[:-8]) < 1e-11
         done = np.flatnonzero(steady | (heights + grid < grid[0] - 80)[9:] & (slopes[8:] < -1.5))
         if not len(done) or not np.isfinite(heights[: done[0] + 10]).all():

@@ -10,7 +10,7 @@ import numpy as np
 from bddrel.support.interrupts import interruptible
 from bddrel.support.limits import checkpoint, reserve
 
-_KEPT = 300  # States. With more, the powers of a matrix take too much memory to keep.
+_KEPT = 300  # With more states, the powers of a matrix take too much memory to keep.
 _EPSILON = 2.0**-56
 
 
@@ -60,7 +60,7 @@ class Transient:
         self.jumps = rates * self.step + np.diag(1 - leaving * self.step)
 
     def at(self, start: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """A row for each time."""
+        """The chances of the states, in a row for each time."""
         reserve(32 * len(start) * (len(times) + len(start)))
         with np.errstate(over="ignore"):
             part, steps = np.modf(np.minimum(times / self.step, 2.0**1000))
@@ -83,7 +83,7 @@ class Transient:
         return np.asarray(total * np.exp(-parts)[:, None])
 
     def _powers(self) -> Iterator[np.ndarray]:
-        """For 1, 2, 4 and more steps, until they settle. Rows are kept at a sum of 1, or errors would double."""
+        """Yield the matrices for 1, 2, 4 and more steps, until they settle. Rows are normalised, or errors double."""
         power, before = self._within_a_step(np.eye(len(self.jumps)), np.ones(len(self.jumps))), None
         for _ in range(1001):
             checkpoint()

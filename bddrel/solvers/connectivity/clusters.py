@@ -19,20 +19,22 @@ from bddrel.graph.order import Ends, frontier_widths
 
 MARK, DOWN, CUT_OFF = 1, 2, 4
 SOURCE = -1  # A node that is on every boundary, in slot 0.
-PAIR_SECONDS = 2e-8  # To merge one pair of states. The planner weighs routes by the ratios of these five.
+# The time to merge one pair of states. The planner weighs routes by the ratios of these five times.
+PAIR_SECONDS = 2e-8
 LEVEL_SECONDS = 8e-5  # The Python around one level of a frontier sweep.
 _STATE_SECONDS = 2e-8  # One state of that sweep.
 _MOVE_SECONDS = 6e-8  # One rotation in annealing.
-_LEAF_SECONDS = 2e-5  # Each leaf of a first tree.
+_LEAF_SECONDS = 2e-5  # Building a first tree, for each leaf.
 _RELATIONS = 3.0  # How many times as long a pair takes where some links are one-way.
-_GUESS = 1.6  # What a bit on the boundary multiplies the states by.
+_GUESS = 1.6  # The factor by which a bit on the boundary multiplies the states.
 _UPKEEP = 8.0  # Supply keeps a column for each slot of a state, which costs about this many pairs.
-_SHARE = 0.5  # Of the predicted time, for the search. More finds little, and less leaves trees far from their best.
-_MOST_SECONDS = 8.0  # The most that it gets, so that a hopeless graph is refused soon.
+# The tree search's share of the predicted time. More finds little, and less leaves trees far from their best.
+_SHARE = 0.5
+_MOST_SECONDS = 8.0  # The most time that the tree search gets, so that a hopeless graph is refused soon.
 
 
 class Leaf(NamedTuple):
-    """A link between two nodes, which may fail with a third; or the weight of the ``bit`` of its one node."""
+    """A link between two nodes, which may fail with a third; or a leaf that weighs the ``bit`` of a single node."""
 
     variable: int
     arity: int
@@ -62,7 +64,10 @@ class Problem:
     def add_link(
         self, u: int, v: int, variable: int, arity: int, shared_risks: Sequence[int] = (), one_way: bool = False
     ) -> None:
-        """Further shared risks go on sure links in series with it, so that no leaf is wide."""
+        """Add a link's leaf.
+
+        Each shared risk after the first goes on a sure link in series, so that no leaf is wide.
+        """
         if v == SOURCE and one_way:
             return
         u, v, one_way = (v, u, False) if u == SOURCE else (u, v, one_way)
@@ -80,7 +85,7 @@ class Problem:
         )
 
     def pad(self) -> None:
-        """Nodes leave only at a merge."""
+        """Add a second leaf to a sourced problem that has just one, since nodes leave the boundary only at a merge."""
         if len(self.leaves) == 1 and self.sourced:
             self.add_link(self.add_node(), SOURCE, NO_VARIABLE, 2)
 
@@ -97,7 +102,7 @@ class Problem:
 
 
 def problem_of(piece: Piece, arities: Iterable[int]) -> Problem:
-    """One-way links need a source, which node 0 then is."""
+    """The piece as leaves. If any link is one-way, node 0 becomes the source."""
     problem = Problem(piece.size, sourced := any(piece.one_way))
     risk_nodes = {risk: v for risk, v in node_risks(piece).items() if v or not sourced}
     for v in piece.terminals[sourced:]:
@@ -112,7 +117,7 @@ def problem_of(piece: Piece, arities: Iterable[int]) -> Problem:
 
 
 def node_risks(piece: Piece) -> dict[int, int]:
-    """The shared risks of just the links at one node, each with that node."""
+    """The shared risks that take down exactly the links at one node, each with that node."""
     if not any(piece.shared_risks):
         return {}
     degree, total = (
@@ -142,13 +147,16 @@ class TreeSearch:
     def improve(
         self, share: float = _SHARE, rival: float = np.inf, turns: float = np.inf, patience: float = np.inf
     ) -> "TreeSearch":
-        """``rival`` is the time that another method would take, and ``patience`` the search allowed to beat it."""
+        """Go on searching.
+
+        ``rival`` is another method's predicted time, and ``patience`` the search allowed to beat it.
+        """
         while self.tree is not None and self.turn < turns and (self.spent < patience or self.seconds <= rival):
             step = max(1e-5 * np.count_nonzero(self.tree.width > 2), self.spent / 8, 1e-4)
             left = min(share * min(self.seconds, rival), _MOST_SECONDS) - self.spent
             if step > left or (self.turn > 3 and self.seconds > 1e4 * min(rival, 100)):
                 break
-            # Annealing stays near its start, so every other turn makes a new one if there is time for that.
+            # Annealing stays near its start, so every other turn builds a new first tree if there is time.
             restart = _LEAF_SECONDS * len(self.touched)
             if self.turn and self.turn % 2 == 0 and left > 2 * restart + 2 * step:
                 step = max(step, restart / 2)
@@ -177,13 +185,13 @@ class Steps(NamedTuple):
 
     left: np.ndarray
     right: np.ndarray
-    arity: np.ndarray  # For a leaf, as are the next three.
-    ends: np.ndarray  # Two slots.
+    arity: np.ndarray  # Only for a leaf, as are the next three fields.
+    ends: np.ndarray  # The slots of the leaf's two ends.
     bits: np.ndarray
     weighed: np.ndarray
     shared: np.ndarray  # For a merge: the bits of the nodes on both sides.
     leaving: np.ndarray
-    complete: np.ndarray  # Whether it touches every terminal.
+    complete: np.ndarray  # Whether the cluster touches every terminal.
     one_way: np.ndarray  # For a leaf.
 
 
@@ -195,7 +203,7 @@ class Plan(NamedTuple):
 
 
 def plan_of(problem: Problem, tree: BranchTree) -> Plan | None:
-    """None if some merge needs too many slots."""
+    """The tree as steps for the kernels, or None if some merge needs too many slots."""
     order, left, right = tree.bottom_up(), tree.left.tolist(), tree.right.tolist()
     number = np.argsort(order).tolist()
     boundaries = [

@@ -19,7 +19,7 @@ from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 from bddrel.support.threads import thread_count
 
-MOST_NODES = 24  # Each more doubles the memory, which is a gigabyte here.
+MOST_NODES = 24  # Each further node doubles the memory, which is a gigabyte at this size.
 _CHUNK = 20_000_000  # Subsets between two checks of the limits.
 
 
@@ -39,7 +39,7 @@ def dense_work(nodes: int) -> float:
 
 
 def suits(piece: Piece) -> bool:
-    """Whether this undirected piece is small, and its only shared risks are its nodes'."""
+    """Whether this undirected piece is small, and its only shared risks are failing nodes that are not terminals."""
     if piece.size > MOST_NODES:
         return False
     risk_nodes = node_risks(piece)
@@ -51,7 +51,7 @@ def suits(piece: Piece) -> bool:
 
 
 def dense_mass(piece: Piece, weights: np.ndarray) -> Mass:
-    """The piece must `suit`."""
+    """The chances that the terminals are joined and parted, for a piece that `suits`."""
     n = piece.size
     reserve(64 << n)
     down, up = np.ones((n, n)), np.zeros((n, n))
@@ -84,9 +84,10 @@ def dense_mass(piece: Piece, weights: np.ndarray) -> Mass:
 
 
 def dense_counts(piece: Piece, integers: np.ndarray) -> np.ndarray:
-    """The states that hold, by their working links. Shared risks count with their weights in ``integers``.
+    """The number of states that hold, for each number of working links. Shared risks have weights in ``integers``.
 
-    Integers may subtract: a set's connected ways are all its ways, less those in which node 0's part is smaller.
+    Integers may be subtracted: a set's connected ways are all its ways, less the ways in which node 0's part is
+    smaller.
     """
     n, nodes = piece.size, {v: integers[shared_risk, :2].tolist() for shared_risk, v in node_risks(piece).items()}
     reserve((8 * LANES * thread_count() + 2 * n) << n)
@@ -124,7 +125,10 @@ def dense_counts(piece: Piece, integers: np.ndarray) -> np.ndarray:
 
 @kernel_of(lambda inside, *_: LANES * len(inside) ** 1.6)
 def _connected_ways(inside: np.ndarray, ways: np.ndarray, moduli: np.ndarray, connected: np.ndarray, start: int) -> int:
-    """Row k is for node 0 and the nodes above it in the bits of k. Returns the row to go on from."""
+    """Count the connected ways of each node set, from row ``start``. Returns the row to go on from.
+
+    Row k is for the set of node 0 and the higher nodes in the bits of k.
+    """
     total, inverses, work = np.empty(LANES), 1 / moduli, 0
     for whole in range(start, len(connected)):
         for lane in range(LANES):

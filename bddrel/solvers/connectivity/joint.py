@@ -18,7 +18,7 @@ class Question(NamedTuple):
     """Whether these links join the terminals and the ``vital`` components work, with some states ``fixed``."""
 
     terminals: Sequence[int]
-    sources: frozenset[int]  # They act as one node.
+    sources: frozenset[int]  # The sources act as one node.
     links: Sequence[int]
     vital: Sequence[int]
     fixed: Mapping[int, int]
@@ -58,7 +58,7 @@ class Joint:
     def compiled(
         self, search: TreeSearch, stand_ins: Sequence[int], logic: Function, algebra: Algebra
     ) -> BranchDecomposition | None:
-        """``logic`` reads a stand-in for each question's joining of its terminals."""
+        """The decomposition of ``logic``, which reads a stand-in for each question's terminals being joined."""
         assert search.tree
         operands = []
         for terminals in self.terminals:

@@ -17,15 +17,15 @@ from bddrel.support.progress import report
 from bddrel.support.threads import side_by_side, thread_count
 
 LABELS, BITS = 0, 1
-# A state that is settled keeps only its shared risks' bits, and one of these.
+# A settled state keeps only its shared risks' bits, and one of these two flags.
 FAILED, HELD = np.uint64(8), np.uint64(8 << 4)
 _DOWN_BITS, _CUT_BITS = ONES * np.uint64(DOWN), ONES * np.uint64(CUT_OFF)
 _GUESSED = _DOWN_BITS | _CUT_BITS
 _0, _1, _2, _4, _15 = map(np.uint64, (0, 1, 2, 4, 15))
-_NOWHERE = ~_0  # As a signed number it is VOID.
+_NOWHERE = ~_0  # As a signed number, this value is VOID.
 _RUN = 256  # Pairs at a time: enough to vectorise, and few enough to stay in the first cache.
-_CACHED = 20_000  # States. A smaller table is in the cache already, so fetching ahead only costs.
-_SMALL, _SLICE = 1 << 16, 1 << 22  # Pairs: in a merge that needs no help from Python, and in one call.
+_CACHED = 20_000  # A table with fewer states is in the cache already, so fetching ahead only costs.
+_SMALL, _SLICE = 1 << 16, 1 << 22  # The most pairs in a merge that needs no help from Python, and in one kernel call.
 
 
 class Rows(NamedTuple):
@@ -41,7 +41,7 @@ class _Rule(NamedTuple):
 
 
 class _Store(NamedTuple):
-    """The states of the steps, each from its ``place``. Unless all are kept, they form a stack."""
+    """The states of the steps, each from its item of ``places``. Unless all steps are kept, they form a stack."""
 
     states: np.ndarray
     mass: np.ndarray
@@ -71,7 +71,7 @@ def merged_mass(plan: Plan, weights: np.ndarray) -> Mass:
 
 
 def merged(plan: Plan, only_sound: bool = False) -> Merged:
-    """With every table and every state."""
+    """Run the plan, keeping every table and every state."""
     store = _run(plan.steps, np.zeros((0, 0)), True, only_sound)
     table = store.table[: store.starts[-1]]
     return Merged(
@@ -143,7 +143,7 @@ class _Output:
 
 
 def _large_step(steps: Steps, store: _Store, step: int, only_sound: bool) -> _Store:
-    """Each thread takes a share of the smaller side."""
+    """Run one large merge in threads, each of which takes a share of the smaller side."""
     a, b = (_rows(store, side[step]) for side in (store.left, store.right))
     keep, length = len(store.table) > 0, len(a.mass)
     reserve(4 * keep * length * len(b.mass))
@@ -185,7 +185,7 @@ def _rows(store: _Store, step: int) -> Rows:
 def _small_steps(
     steps: Steps, store: _Store, weights: np.ndarray, first: int, least: int, only_sound: bool
 ) -> tuple[int, bool]:
-    """Go on while there is room. Returns the step that it stopped at, and whether that is a large merge."""
+    """Run steps while there is room. Returns the step at which it stopped, and whether that is a large merge."""
     work = 0
     for step in range(first, len(steps.left)):
         at, table = store.places[step], store.table[store.starts[step] :]
@@ -262,7 +262,7 @@ def _leaf(steps: Steps, step: int, weights: np.ndarray, output: Rows, table: np.
 def joined_run(
     states: np.ndarray, first: int, other: np.ndarray, shared: np.uint64, labels: np.ndarray, marks: np.ndarray
 ) -> None:
-    """Join a run of states with one other. Each pass does one thing to all of them, so that it vectorises."""
+    """Join a run of states with one other state. Each pass does one thing to the whole run, so that it vectorises."""
     unsure = other[BITS] & ONES & ~shared  # A terminal on both sides is marked already.
     for i in range(len(labels)):
         labels[i], marks[i] = states[first + i, LABELS], states[first + i, BITS] & ONES
@@ -335,7 +335,7 @@ def _collect(
     slots: np.ndarray,
     count: int,
 ) -> int:
-    """Add a run to the output, and turn its hash ``places`` into state numbers. This is `intern` with loads ahead."""
+    """Add a run to the output, and turn its hash ``places`` into state numbers, as `intern` does but prefetching."""
     states, totals, mask = output.states, output.mass, np.uint64(len(slots) - 1)
     if count > _CACHED:
         for i in range(len(places)):

@@ -26,7 +26,7 @@ class OpenEnds(NamedTuple):
 
 
 def open_ends(system: System, kept: Sequence[int], terminals: Collection[int]) -> OpenEnds:
-    """Every terminal must be a kept node or have a link."""
+    """Sweep a system, keeping the ``kept`` nodes open. Every terminal must be a kept node or have a link."""
     links = [i for i in system.links if system.ends[i][0] != system.ends[i][1]]
     links = [links[k] for k in link_order([system.ends[i] for i in links]).links] if links else []
     ends, beyond = [system.ends[i] for i in links], len(system.nodes)

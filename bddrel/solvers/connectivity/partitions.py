@@ -23,19 +23,19 @@ _0, _1, _2, _4, _15 = map(np.uint64, (0, 1, 2, 4, 15))
 
 
 class Move(NamedTuple):
-    """A link between the slots a and b. If they are one, the node there leaves and a new one takes its place."""
+    """A link between the slots a and b. If a equals b, the node there leaves and a new node takes its place."""
 
     a: int
     b: int
-    a_marked: bool  # It is a terminal, and enters with this link.
+    a_marked: bool  # Whether the node at a is a terminal that enters with this link.
     b_marked: bool
     a_leaves: bool
     b_leaves: bool
-    complete: bool  # Every terminal has entered.
+    complete: bool  # Whether every terminal has entered.
 
 
 class Partitions:
-    """Up to 16 slots are packed four bits each in a word; wider frontiers take an array item a slot."""
+    """The spec of undirected connectivity. Up to 16 slots are packed in a word; wider frontiers take an item a slot."""
 
     def __init__(self, levels: Sequence[Level], ends: Ends, terminals: Collection[int]) -> None:
         self.levels, self.everyone = levels, len(set(terminals)) == len(last_links(ends))
@@ -164,7 +164,7 @@ def _expand_packed(
 
 @kernel_of(lambda states, *_: 3 * states.size)
 def _expand_wide(states: np.ndarray, children: np.ndarray, verdicts: np.ndarray, move: Move) -> None:
-    """Here a slot holds twice its leader, plus 1 if the block is marked."""
+    """Expand unpacked states, in which a slot holds twice its leader, plus 1 if the block is marked."""
     a, b, a_marked, b_marked, a_leaves, b_leaves, complete = move
     slots = states.shape[1]
     for i in range(len(states)):

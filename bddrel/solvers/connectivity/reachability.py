@@ -22,8 +22,8 @@ from bddrel.support.kernels.jit import inlined, kernel_of
 
 class _End(NamedTuple):
     slot: int
-    root: bool  # It enters as the root.
-    debt: bool  # It enters as a terminal to reach.
+    root: bool  # Whether the node enters as the root.
+    debt: bool  # Whether the node enters as a terminal to reach.
     no_more_out: bool
     no_more_in: bool
 
@@ -111,7 +111,7 @@ def _expand(
     complete: bool,
     rooted: bool,
 ) -> None:
-    """``table`` is the working copy of a state, a row per set. Its last row stays empty, to compare with."""
+    """Fill in each state's children. ``table`` is a working copy with a row per set, and an empty last row."""
     flat, empty = table.reshape(-1), len(table) - 1
     length = empty * table.shape[1]
     for i in range(len(states)):

@@ -1,8 +1,9 @@
-"""Runs the steps of `clusters` where some links are one-way, so that a boundary has a relation in place of a partition.
+"""Runs the steps of `clusters` where some links are one-way, so that a boundary has a relation, not a partition.
 
-A state is a row of sets of slots. For each slot it has those that lead to it, or slot 0 once the source does. Then
-come the slots that are guessed to be down, those guessed to be cut off, and the **debts**: for each terminal that has
-left the boundary unreached, the slots that lead to it. No debt holds another: paying the smaller pays both.
+A state is a row of sets of slots. For each slot it has the slots that lead there, or just slot 0 once the source does.
+Then come the slots that are guessed to be down, the slots guessed to be cut off, and the **debts**: for each terminal
+that has left the boundary unreached, the slots that lead to that terminal. No debt contains another, since paying the
+smaller pays both.
 
 For supply, each state also lists the **origins** of the nodes that have left: the sets of slots that lead to them.
 """
@@ -25,8 +26,8 @@ from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
 _DOWN, _CUT, _DEBTS = SLOTS, SLOTS + 1, SLOTS + 2  # Columns of a state.
-_FAILED = 1  # In the first of those, since the source is never down.
-LOST, REACHED = 254, 255  # In place of the number of an origin: none is left, or the source is one.
+_FAILED = 1  # The source's bit in the _DOWN column marks a failed state, since the source is never down.
+LOST, REACHED = 254, 255  # Special origin numbers: no slot leads to the node any more, or the source does.
 _SLICE = 1 << 21  # Pairs between two checks of the limits.
 _DONE, _NO_STATES, _NO_ORIGINS, _NO_DEBTS = range(4)
 
@@ -62,18 +63,19 @@ class Tracks(NamedTuple):
     """Where the nodes that have left go, step by step."""
 
     counts: list[np.ndarray]  # Each state's number of origins.
-    follows: list[np.ndarray]  # For each sound pair, and each origin of its left and then its right: that in the child.
+    # For each sound pair, and each origin of its left and then its right state: that origin's number in the child.
+    follows: list[np.ndarray]
     leavers: list[tuple[int, int, np.ndarray]]  # The last step that has a node, the node, and its origin in each state.
 
 
 class Related(NamedTuple):
     decomposition: BranchDecomposition
-    failed: np.ndarray  # By state of the last step.
+    failed: np.ndarray  # Whether each state of the last step has failed.
     tracks: Tracks
 
 
 def related_decomposition(plan: Plan) -> BranchDecomposition:
-    """Of the event that the source reaches every terminal."""
+    """The branch decomposition of the event that the source reaches every terminal."""
     decomposition, failed, _ = related(plan)
     last = decomposition.table[decomposition.starts[-2] :]
     last[:], decomposition.sizes[-1] = np.append(np.where(failed, FALSE, TRUE), VOID)[last], FIRST
@@ -81,7 +83,7 @@ def related_decomposition(plan: Plan) -> BranchDecomposition:
 
 
 def related(plan: Plan, only_sound: bool = False, tracked: int = 0) -> Related:
-    """The nodes below ``tracked`` are followed. With ``only_sound``, the states that have failed are dropped."""
+    """Run the plan, tracking the nodes numbered below ``tracked``. With ``only_sound``, failed states are dropped."""
     debts = 2
     while not (found := _run(plan, only_sound, tracked, _DEBTS + debts)):
         debts = 2 * debts + 2
@@ -89,7 +91,7 @@ def related(plan: Plan, only_sound: bool = False, tracked: int = 0) -> Related:
 
 
 def _run(plan: Plan, only_sound: bool, tracked: int, width: int) -> Related | None:
-    """None if a state needs more columns."""
+    """Run the plan with states of ``width`` columns. Returns None if a state needs more columns."""
     steps, leavers = plan.steps, dict[int, list[tuple[int, int]]]()
     for step, node, slot in plan.leavers:
         leavers.setdefault(step, []).extend([(node, slot)] * (node < tracked))
@@ -133,7 +135,7 @@ def _slots_with(nibbles: int, bit: int) -> int:
 def _leaf(
     u: int, v: int, bits: int, weighed: int, arity: int, is_sure: bool, one_way: bool, width: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """A state for each guess and each state of the variable that agree; those of the variable; and the slots."""
+    """A leaf's states, the variable's state in each, and its slots. Each state is a guess that fits the variable."""
     may_be_down, may_be_cut = _slots_with(bits, DOWN), _slots_with(bits, CUT_OFF)
     downs, cuts = _subsets(may_be_down), _subsets(may_be_cut)
     rows, table = [], []
@@ -175,7 +177,10 @@ def _with_origins_of(cluster: _Cluster, slot: int) -> tuple[_Cluster, np.ndarray
 
 
 def _merged(a: _Cluster, b: _Cluster, rule: _Rule) -> tuple[_Cluster, np.ndarray, np.ndarray] | None:
-    """It starts again, with more room, whenever that runs out."""
+    """The merged cluster, its table and where its origins go; None if a state needs more columns for its debts.
+
+    The merge starts again, with more room, whenever its states or origins do not fit.
+    """
     pairs, width = len(a.states) * len(b.states), a.states.shape[1]
     followed = int(a.counts.sum()) * len(b.states) + int(b.counts.sum()) * len(a.states)
     room, origins = (
@@ -215,7 +220,7 @@ def _add_origins(states: np.ndarray, origins: np.ndarray, counts: np.ndarray, sl
 
 @inlined
 def _origin_number(origins: np.ndarray, counts: np.ndarray, state: int, slots: int) -> int:
-    """It is listed if it is new. -1 if there is no room for that."""
+    """The number of the origin ``slots`` in a state, which lists it if it is new. -1 if there is no room."""
     if slots & 1 or not slots:
         return REACHED if slots else LOST
     for number in range(counts[state]):
@@ -282,7 +287,7 @@ def _merge(
 def _join(
     a: np.ndarray, i: int, b: np.ndarray, j: int, shared: int, staying: int, states: np.ndarray, row: int
 ) -> None:
-    """Each side is closed already, so a path can only turn at a slot that both have."""
+    """Join two relations. Each side is transitively closed already, so a path can only turn at a shared slot."""
     whole, child = states[0], states[row]
     for column in range(_DEBTS):
         whole[column] = a[i, column] | b[j, column]
@@ -305,7 +310,7 @@ def _join(
 def _settle_debts(
     a: np.ndarray, i: int, b: np.ndarray, j: int, staying: int, marked: int, states: np.ndarray, row: int
 ) -> bool:
-    """Those of both sides, and of the terminals that leave. False if they do not fit."""
+    """Write the debts of both sides, and of the terminals that leave. Returns False if they do not fit."""
     terminals, fits = np.int64(marked) & ~np.int64(states[0, _CUT]), True
     for column in range(_DEBTS, a.shape[1]):
         if a[i, column]:
@@ -320,7 +325,10 @@ def _settle_debts(
 
 @inlined
 def _owe(states: np.ndarray, row: int, debt: int, terminals: int) -> bool:
-    """Add a debt, keeping them in falling order. One that a terminal on the boundary leads to is paid with it."""
+    """Add a debt to a state, keeping its debts in falling order. Returns False if there is no room.
+
+    A debt that contains the source, or a terminal on the boundary, is paid with that node and is left out.
+    """
     if not debt:
         states[row, _DOWN] |= _FAILED
     if not debt or debt & (terminals | 1):

@@ -1,7 +1,7 @@
 """Connectivity of a small graph in one compiled call: the sweep of `partitions`, without the builder's Python.
 
-It serves `connected` on small parts, and the design search, which asks it millions of times. Its greedy order costs
-microseconds, where the beam search would cost more than the sweep.
+This sweep serves `connected` on small parts, and the design search, which calls it millions of times. Its greedy order
+costs microseconds, where the beam search would cost more than the sweep.
 """
 
 from typing import NamedTuple
@@ -18,9 +18,9 @@ from bddrel.support.kernels.instructions import trailing_zeros
 from bddrel.support.kernels.jit import borrowing, kernel, kernel_of
 
 MOST_NODES = 63  # A set of nodes is one signed word.
-MOST_STATES = 1 << 16  # Each takes 80 bytes of scratch in every thread of a design search.
+MOST_STATES = 1 << 16  # Each state takes 80 bytes of scratch in every thread of a design search.
 UNKNOWN = -1.0
-_WORTHWHILE = 1 << 15  # States. Past this the builder's better order wins, so the work so far is lost.
+_WORTHWHILE = 1 << 15  # Past this many states the builder's better order wins, so the work so far is given up.
 
 
 class Scratch(NamedTuple):
@@ -32,8 +32,8 @@ class Scratch(NamedTuple):
     order: np.ndarray  # The links by level, and last the number of levels.
     starts: np.ndarray  # Where each level's states begin.
     keys: np.ndarray
-    near: np.ndarray  # By node, as are the rest: its neighbours as bits.
-    left: np.ndarray  # Its links still to come.
+    near: np.ndarray  # Each node's neighbours, as bits. The remaining fields are by node too.
+    left: np.ndarray  # The number of the node's links that are still to come.
     slot: np.ndarray
     rank: np.ndarray
 
@@ -49,7 +49,7 @@ def suits(piece: Piece) -> bool:
 
 
 def small_mass(piece: Piece, weights: np.ndarray) -> Mass | None:
-    """The piece must be undirected and `suit`. None if it proves too wide for this to be faster."""
+    """The mass of an undirected piece that `suits`, or None if the piece proves too wide for this sweep to pay."""
     ends, chances, present = np.array(piece.ends), weights[list(piece.links), :2], np.ones(len(piece.links), bool)
     terminals, scratch = sum(1 << v for v in piece.terminals), new_scratch(len(ends), _WORTHWHILE)
     true, false = sweep(ends, chances, present, terminals, piece.size, _WORTHWHILE, scratch)

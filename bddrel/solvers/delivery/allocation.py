@@ -89,7 +89,7 @@ class Group:
         self.disjoint = all(len(paths) == 1 for paths in self.users)
 
     def cost(self, split: Sequence[Any]) -> Any:
-        """In units of ``cost_unit`` a packet."""
+        """The cost of sending these packets over the paths, in units of ``cost_unit`` for each packet."""
         return sum(cost * packets for cost, packets in zip(self.costs, split))
 
     def allowance(self, request: Request) -> float:
@@ -133,7 +133,10 @@ class Group:
         return self._path_by_path(request) if self.disjoint else self._by_boundary(request)
 
     def _path_by_path(self, request: Request) -> Diagram:
-        """Fill the cheapest path first. A state is the packets and the budget that are left."""
+        """The diagram for disjoint paths, filled cheapest first.
+
+        A state is the packets and the budget that are left.
+        """
         rooms = [[packets_in_time(c, lead, request) for c in levels] for levels, lead in zip(self.levels, self.leads)]
         most, sums = [path_rooms[-1] for path_rooms in rooms], [[0]]
         for path_rooms in rooms[:0:-1]:
@@ -167,7 +170,10 @@ class Group:
         return reduced(range(len(layers)), layers)
 
     def _by_boundary(self, request: Request) -> Diagram:
-        """Try a highest undecided vector: it fails with all below it, or its split shows a vector that works."""
+        """The diagram for paths that share links, learnt by trying a highest undecided vector until none is left.
+
+        Either that vector fails, with all vectors below it, or its split shows a vector that works.
+        """
         arities = [len(levels) for levels in self.levels]
         algebra = Algebra(range(len(arities)), arities)
         reaches = [[algebra.reaches(j, s) for s in range(arity + 1)] for j, arity in enumerate(arities)]

@@ -10,14 +10,14 @@ from bddrel.solvers.flow.demands import Demand, Inequality, Load
 from bddrel.support.kernels.jit import borrowing, kernel, kernel_of
 
 _WORD = 2**55  # The most that a flow may cost, with room for the surcharges.
-# What a link that may yet fail costs in each try, as a multiple. Those that are sure leave fewer boxes open.
+# The price of a link that may yet fail, as a multiple, in each try. Sure links leave fewer boxes open.
 _SURCHARGES = (16, 3, 1)
 
 
 class _Work(NamedTuple):
-    spare: np.ndarray  # By arc, at its present price.
+    spare: np.ndarray  # Each arc's spare capacity at its present price.
     prices: np.ndarray
-    flows: np.ndarray  # By link, along it.
+    flows: np.ndarray  # Each link's flow, from its first end to its second.
     distance: np.ndarray
     arrival: np.ndarray
     queue: np.ndarray
@@ -37,17 +37,17 @@ class Budgeted(Load):
         return find(self.graph, sure, capacities, costs, *limits, self._work(), loads), loads
 
     def rounded(self, easier: bool) -> "Budgeted":
-        """The demand gets up to half of a word's bits, and the costs the rest."""
+        """This load rounded to machine words. The demand gets up to half of a word's bits, and the costs the rest."""
         flow_bits = max(0, self.demand.demand.bit_length() - 26)
         demand = self.demand.coarser(flow_bits, easier)
         cost_bits = max(0, demand.demand.bit_length() + sum(self.costs).bit_length() - 53)
         sign, budget = 1 if easier else -1, self.budget >> (flow_bits + cost_bits)
         costs = [sign * (sign * cost >> cost_bits) for cost in self.costs]
-        # Its demand was rounded up, and the last fraction of a unit may take the dearest path.
+        # The demand was rounded up, and the last fraction of a unit may take the dearest path.
         return Budgeted(demand, costs, budget + sum(costs) * (easier and flow_bits > 0))
 
     def violated(self, capacities: np.ndarray) -> Inequality:
-        """A short cut; or else, by duality, what the prices of the nodes say that the flow must cost."""
+        """An inequality that the capacities break: a short cut, or else the dual bound from the nodes' prices."""
         work, demand, costs = self._work(), self.demand.demand, np.array(self.costs, capacities.dtype)
         sent = _cheapest.for_items(costs.dtype)(self.graph, capacities, costs, demand, work)
         is_far, prices = (work.arrival < 0).tolist(), work.distance.tolist()

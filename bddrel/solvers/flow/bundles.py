@@ -13,10 +13,10 @@ from bddrel.graph.order import link_order
 from bddrel.solvers.flow.cut_tables import FIXED
 from bddrel.support.limits import checkpoint
 
-# States of a bundle. A larger one removes more nodes, but a sweep tries each of its states from each table.
+# States of a bundle. A larger bundle removes more nodes, but a sweep tries each of its states from each table.
 _MOST_STATES = 64
-_HUB = 10  # Nodes. With fewer at the source and the sink, an order does well to start there.
-_ORDER_WORK = 1e8  # States. A sweep is taken to cost this much at most, when its order is sought.
+_HUB = 10  # With fewer nodes next to the source and the sink, an order does well to start there.
+_ORDER_WORK = 1e8  # The most states that a sweep is taken to cost when its order is sought.
 
 
 class _Merge(NamedTuple):
@@ -34,7 +34,7 @@ class _Bundle(NamedTuple):
 
 
 class Bundled(NamedTuple):
-    """A flow from node 0 to node 1. Variable ``first + k`` is ``merges[k]``; the lower ones are components."""
+    """A flow from node 0 to node 1. Variable ``first + k`` is ``merges[k]``; lower variables are components."""
 
     piece: Piece
     capacities: list[list[int]]
@@ -42,7 +42,7 @@ class Bundled(NamedTuple):
     first: int
 
     def weights(self, weights: np.ndarray) -> np.ndarray:
-        """With a row for each merge too."""
+        """The components' weights, with a further row for each merge."""
         sizes = [int(merge.table.max()) + 1 for merge in self.merges]
         table = np.zeros((self.first + len(sizes), max([weights.shape[1], *sizes])))
         table[: self.first, : weights.shape[1]] = weights[: self.first]
@@ -56,7 +56,7 @@ class Bundled(NamedTuple):
         return float(sum(merge.table.size + 3 for merge in self.merges))
 
     def unfolded(self, decomposition: BranchDecomposition) -> BranchDecomposition:
-        """That of a diagram over the bundles, in terms of the components."""
+        """A decomposition over the bundles, rewritten in terms of the components."""
         steps, numbers = Steps(), list[int]()
         for step in decomposition.steps():
             is_bundle = step[0] == LEAF and step[1] >= self.first
@@ -79,7 +79,7 @@ class Bundled(NamedTuple):
 
 
 def bundled(piece: Piece, capacities: Sequence[Sequence[int]], cap: int, first: int, folds: bool = True) -> Bundled:
-    """Links in series carry the least of their capacities, and links in parallel the sum, up to ``cap``."""
+    """The piece in bundles. Links in series carry their least capacity, and in parallel their sum, up to ``cap``."""
     if not folds:
         return Bundled(flow_order(piece), [list(capacities[k]) for k in _order(piece.ends)], [], first)
     folder = _Folder(cap, first)
@@ -107,7 +107,10 @@ def flow_order(piece: Piece) -> Piece:
 
 @lru_cache(maxsize=16)  # Searches ask about one graph under many capacities.
 def _order(ends: tuple[tuple[int, int], ...]) -> list[int]:
-    """Where the source and the sink are hubs, as of units and loads, a node's links to them follow its first link."""
+    """The order of links for a flow sweep.
+
+    Where the source and the sink are hubs, as of units and loads, a node's links to them follow its first other link.
+    """
     inner = [link for link, pair in enumerate(ends) if min(pair) not in FIXED]
     fed = {max(pair) for pair in ends if min(pair) in FIXED}
     if len(fed) < max(_HUB, len({v for pair in ends for v in pair}) // 3):
@@ -168,7 +171,7 @@ class _Folder:
                 del index[place][bundle.variable]
 
     def _absorb(self, risk: int) -> None:
-        """A risk of just one bundle is in series with it."""
+        """Merge a shared risk into its bundle, in series, if it threatens just one bundle."""
         if len(self.at_risk[risk]) == 1:
             self._detach(bundle := self.bundles[next(iter(self.at_risk[risk]))])
             switch = _Bundle(bundle.ends, risk, np.array([0, self.cap]), frozenset())

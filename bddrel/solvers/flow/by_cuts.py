@@ -1,4 +1,4 @@
-"""Flow by way of dd: every minimal cut must have enough capacity. It suits wide graphs with few cuts."""
+"""Flow by way of dd, for wide graphs with few cuts: every minimal cut must have enough capacity."""
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate

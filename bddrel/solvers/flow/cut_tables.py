@@ -21,8 +21,9 @@ from bddrel.support.limits import checkpoint, reserve
 
 LARGEST_CAP = 2**61  # Two capacities must add up within 63 bits.
 FIXED = (0, 1)  # The source and the sink, which take no room in a table.
-_MANY_TABLES, _MOST_SUMS = 1000, 1 << 24  # With fewer tables, or more entries times values, finding the sums is a loss;
-_DENSE_SUMS = 0.9  # as it is where this share of all values are sums.
+# Finding the attainable sums does not pay with fewer tables, or with more entries times values.
+_MANY_TABLES, _MOST_SUMS = 1000, 1 << 24
+_DENSE_SUMS = 0.9  # Finding the attainable sums does not pay once this share of all values are sums.
 _CACHE_BYTES = 1 << 18  # Tables are worked side by side for vector instructions, as far as they fit the second cache.
 
 
@@ -39,11 +40,11 @@ class _Move(NamedTuple):
 
 
 class _Plan(NamedTuple):
-    sources: np.ndarray  # [new entry, k]: the old entries that it is the least of.
-    added: np.ndarray  # [outcome, new entry, k]: what the link adds to each.
+    sources: np.ndarray  # [new entry, k]: the old entries of which the new entry is the least.
+    added: np.ndarray  # [outcome, new entry, k]: what the link adds to each old entry.
     prospect: np.ndarray
     swing: np.ndarray
-    alike: np.ndarray  # [entry, value]: the highest value that acts the same. It may have no rows.
+    alike: np.ndarray  # [entry, value]: the highest value that acts the same. The array may have no rows.
     floor: Any
     cap: Any
     mask: Any
@@ -58,7 +59,7 @@ class _Lanes(NamedTuple):
 
 
 class CutTables:
-    """Accepts a flow of ``cap`` or more and rejects one below ``floor``. Others stay open, and end as their value."""
+    """The flow spec. It accepts a flow of ``cap`` or more, rejects a flow below ``floor``, and leaves others open."""
 
     def __init__(
         self,
@@ -96,7 +97,11 @@ class CutTables:
         return tables[::-1]
 
     def _alike(self, level: int) -> np.ndarray:
-        """Near the end few sums can still be added, and an entry matters only by which of them meet the demand."""
+        """For each entry and value, the highest value that acts the same after this level.
+
+        Near the end few sums can still be added, and a value matters only by which of those sums bring it to the
+        demand.
+        """
         if self._sums is None:
             self._sums = [np.arange(self.cap)[None] == 0]
             for move, values in zip(self.moves[:0:-1], self.values[:0:-1]):
@@ -213,7 +218,7 @@ def unpacked_flows(piece: Piece, capacities: Sequence[Sequence[int]], cap: int) 
 def _expand(
     states: np.ndarray, children: np.ndarray, verdicts: np.ndarray, plan: _Plan, bits: int, per_item: int, work: _Lanes
 ) -> None:
-    """Tables are unpacked side by side, a row per entry and a column per state, so every inner loop vectorises."""
+    """Fill in each table's children. Tables are unpacked into a column each, so every inner loop vectorises."""
     sources, added, prospect, swing, alike, floor, cap, mask = plan
     old, new, packed, worst, best = work
     item = old.dtype.type

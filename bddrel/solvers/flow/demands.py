@@ -10,19 +10,19 @@ from bddrel.graph.blocks import Piece
 from bddrel.graph.max_flow import Arcs, arc_lists, arcs_of, route_flows, shortfalls
 from bddrel.support.limits import checkpoint
 
-LARGEST_DEMAND = 2**58  # Several of them must add up within 63 bits.
-_SEARCH_SECONDS = 1e-8  # For each link.
+LARGEST_DEMAND = 2**58  # Several demands must add up within 63 bits.
+_SEARCH_SECONDS = 1e-8  # The time of one search, for each link.
 _RUN_CELLS = 1 << 21  # Samples times links, between two checks of the limits.
 
 
 def capacity_table(capacities: Sequence[Sequence[int]], kind: Any = np.int64) -> np.ndarray:
-    """A row per link, padded with its highest capacity."""
+    """The capacities as an array with a row per link, padded with the link's highest capacity."""
     arity = max(map(len, capacities))
     return np.array([[*levels, *[levels[-1]] * (arity - len(levels))] for levels in capacities], kind)
 
 
 def piece_states(piece: Piece, states: np.ndarray) -> np.ndarray:
-    """For each row of component states, those of the piece's links, which are down where a shared risk is."""
+    """The states of the piece's links in each row of component states. A link is down where a shared risk of it is."""
     link_states = states.take(piece.links, axis=1)
     for column, shared_risks in enumerate(piece.shared_risks):
         if shared_risks:
@@ -43,26 +43,26 @@ class Inequality(NamedTuple):
 class Load:
     """Something that the links of a piece must carry. A subclass gives `route`."""
 
-    fits = True  # Whether its numbers fit in machine words.
+    fits = True  # Whether the load's numbers fit in machine words.
 
     def __init__(self, piece: Piece, capacities: Sequence[Sequence[int]]) -> None:
         self.piece, self.capacities = piece, capacities
 
     def route(self, sure: np.ndarray, capacities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each row of capacities: whether it is carried, and if so each link's load, within ``sure`` if it can."""
+        """For each row of capacities: whether the load is carried, and each link's flow, within ``sure`` if it can."""
         raise NotImplementedError
 
     def rounded(self, easier: bool) -> "Load":
-        """One that fits in machine words, and is carried whenever this is; or else only when this is."""
+        """A load that fits in machine words. If ``easier`` it is carried whenever this load is, and else only then."""
         raise NotImplementedError
 
     def violated(self, capacities: np.ndarray) -> Inequality:
-        """Why these capacities do not carry it."""
+        """An inequality that shows why these capacities do not carry the load."""
         raise NotImplementedError
 
     @property
     def seconds(self) -> float:
-        """To judge a state. A flow takes about one search for each link at its source or its sink."""
+        """The time to judge a state. A flow takes about one search for each link at its source or its sink."""
         return _SEARCH_SECONDS * (len(self.piece.links) + 20) * (6 + sum(min(pair) < 2 for pair in self.piece.ends))
 
     @cached_property
@@ -87,7 +87,7 @@ class Load:
         return np.concatenate([np.empty(0, bool), *(self.judge(np.zeros_like(run), run)[0] for run in runs)])
 
     def judge(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As boxes ask. Python's own integers are slow, so they judge only what rounding leaves in doubt."""
+        """A judge for `Boxes`. Python's integers are slow, so they judge only what rounding leaves in doubt."""
         if self.fits:
             return self._judge(low, high)
         holds, need = self.sides[0].judge(low, high)
@@ -110,7 +110,7 @@ class Load:
 
 
 class Demand(Load):
-    """No capacity is above the demand."""
+    """A single demand from node 0 to node 1. No capacity is above the demand."""
 
     def __init__(self, piece: Piece, capacities: Sequence[Sequence[int]], demand: int) -> None:
         super().__init__(piece, capacities)
@@ -124,7 +124,7 @@ class Demand(Load):
         return self.coarser(self.demand.bit_length() - 57, easier)
 
     def coarser(self, bits: int, easier: bool) -> "Demand":
-        """In units of 2^bits. The demand is rounded up."""
+        """This demand and its capacities in units of 2^bits. The demand is rounded up."""
         need, sign = -(-self.demand >> bits), -1 if easier else 1
         capacities = [
             [need if c >= self.demand else sign * (sign * c >> bits) for c in levels] for levels in self.capacities

@@ -17,9 +17,10 @@ from bddrel.solvers.flow.demands import Demand
 from bddrel.solvers.flow_bounds.likely_cuts import Between, likely_cuts
 from bddrel.solvers.planner import Route, announce
 
-_TIMES, _HOP = 2, 2  # The demands in the flow that it starts from; and what a hop from that divides a current by.
-_GROWTH = 1.3  # Of its nodes. Its width then grows by a node or two.
-_LINK_SECONDS = 3e-4  # To set a corridor up, for each link of the whole.
+# A corridor starts from a flow of _TIMES the demand. Each hop away from that flow divides a node's score by _HOP.
+_TIMES, _HOP = 2, 2
+_GROWTH = 1.3  # The factor by which a corridor's nodes grow. Its width then grows by a node or two.
+_LINK_SECONDS = 3e-4  # The time to set a corridor up, for each link of the whole piece.
 
 
 class Corridors(Partial):
@@ -43,7 +44,7 @@ class Corridors(Partial):
         before = corridor.seconds
         corridor.refine(aim * corridor.mass.open / self.mass.open)
         self.seconds += corridor.seconds - before
-        # A corridor that goes on changes its tree, so its mass must be the one that counts.
+        # Refining a corridor changes its tree, so its mass must then replace the old mass.
         if corridor.mass.open < self.mass.open or self.best == corridor.tree:
             self.mass, self.best = corridor.mass, corridor.tree
         if corridor.is_exhausted:
@@ -71,7 +72,7 @@ class Corridors(Partial):
 def _ranked(demand: Demand) -> tuple[list[int], int]:
     """The nodes, the most useful first, and how many of them carry a flow with room to spare.
 
-    Of the others, those count most that are near that flow, and that most of an electric current would pass.
+    The other nodes rank by how near they are to that flow, and by how much of an electric current would pass them.
     """
     from scipy import sparse
     from scipy.sparse.csgraph import dijkstra
@@ -93,7 +94,7 @@ def _ranked(demand: Demand) -> tuple[list[int], int]:
 
 
 def _sides(demand: Demand, kept: set[int]) -> tuple[Demand, Demand]:
-    """The easier one, and the harder."""
+    """The easier demand, with the outside regions shrunk to nodes, and the harder demand, with them deleted."""
     piece = demand.piece
     inside = [k for k, pair in enumerate(piece.ends) if kept.issuperset(pair)]
     touching = [k for k, pair in enumerate(piece.ends) if not kept.isdisjoint(pair)]

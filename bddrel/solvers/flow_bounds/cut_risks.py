@@ -12,8 +12,8 @@ from bddrel.solvers.flow_bounds.placings import Placings
 from bddrel.support.kernels.jit import inlined, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 
-_ROUND_UP = 1 + 2.0**-22  # More than is lost in a level's sums, and in storing them in four bytes.
-_LEAST_RISK = 1e-36  # A smaller one could be stored as 0.
+_ROUND_UP = 1 + 2.0**-22  # A factor that covers what is lost in a level's sums, and in storing them in four bytes.
+_LEAST_RISK = 1e-36  # A smaller risk could be stored as 0.
 _RUN = 1 << 23  # Cells between two checks of the limits.
 
 
@@ -23,7 +23,7 @@ class Outcomes(NamedTuple):
     starts: np.ndarray
     capacities: np.ndarray
     chances: np.ndarray
-    tails: np.ndarray  # The chance of this state or a higher one.
+    tails: np.ndarray  # The chance of this state or a higher state.
 
 
 class Risks(NamedTuple):
@@ -32,14 +32,15 @@ class Risks(NamedTuple):
     The phase puts the row's prospect on the grid, so that only failures and detours from the best cut are rounded.
     """
 
-    prospects: np.ndarray  # The most that the links to come can add to the least of its cuts, if less than the demand.
+    # The most that the links to come can add to the placing's least cut, if that is less than the demand.
+    prospects: np.ndarray
     phases: np.ndarray
     cells: np.ndarray
     step: int
 
 
 def risks_of(placings: Placings, outcomes: Outcomes, demand: int, cells: int, summed: bool) -> Risks:
-    """With about this many cells a row. If ``summed``, each bounds the mean of what is lacking, in steps."""
+    """The risks, with about ``cells`` cells a row. If ``summed``, a cell bounds the mean shortfall, in steps."""
     rows, step = int(placings.row_starts[-1]), -(-demand // cells)
     cells = -(-demand // step) + (step > 1)
     reserve(rows * (16 + 4 * cells))
@@ -85,7 +86,8 @@ def _back(placings: Placings, outcomes: Outcomes, risks: Risks, demand: int, sta
                     ahead, into = source[max(0, shift) :], union[skipped:]
                     for j in range(width - abs(shift)):
                         into[j] += ahead[j]
-                    if shift > 0:  # By one cell at most. No need is above the demand, which the last cell covers.
+                    # The shift is one cell at most. No need is above the demand, which the last cell covers.
+                    if shift > 0:
                         union[width - 1] += source[width - 1]
                 is_same = not crosses and not placings.is_risk[level]
                 chance = 1.0 if is_same else chances[outcome]
@@ -100,7 +102,7 @@ def _back(placings: Placings, outcomes: Outcomes, risks: Risks, demand: int, sta
 
 @inlined
 def branches_taken(is_risk: bool, capacity: int, branches: int) -> tuple[int, int]:
-    """A shared risk has the capacity 0 while it is down."""
+    """The range of branches that an outcome takes. A shared risk has the capacity 0 while it is down."""
     if not is_risk:
         return 0, branches
     return (1, branches) if capacity else (0, 1)

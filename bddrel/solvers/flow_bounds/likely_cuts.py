@@ -23,14 +23,15 @@ from bddrel.support.limits import working_on
 from bddrel.support.threads import side_by_side
 
 # Measured on the machine of docs/performance.md. Only their ratios to other predictions matter.
-_CELL_SECONDS, _ENTRY_SECONDS, _ORDER_SECONDS = 2.5e-9, 2e-8, 5e-7  # The last is for each pair of links.
-_QUICK_ORDER = 300  # Links. The order of so few is found before anything else is tried.
-_MOST_CELLS = 1 << 28  # Of all risks: a gigabyte.
-_COARSEST, _FIRST_CELLS, _FIRST_GRID_SECONDS = 16, 256, 0.1  # Cells a row; the first grid has what this time allows.
-_SLOWEST_GRID_SECONDS = 10.0  # For a mean. Past this, bounds on each level by boxes are the better hope.
-_EXACT_WORK = 10_000  # Entries. A sweep that forgets nothing is tried first, for this long.
-_LEAST_STEP, _FIRST_STEP, _LONGEST_STEP = 2.0, 16.0, 50.0  # By which the cut-off falls.
-_GROWTH = 3  # Of the work from one sweep to the next. Less repeats more work, and more overshoots.
+_CELL_SECONDS, _ENTRY_SECONDS, _ORDER_SECONDS = 2.5e-9, 2e-8, 5e-7  # The last time is for each pair of links.
+_QUICK_ORDER = 300  # With no more links than this, the order is found before anything else is tried.
+_MOST_CELLS = 1 << 28  # Cells of all risks together: a gigabyte.
+# The fewest cells a row, the most in the first grid, and the time that the first grid may take.
+_COARSEST, _FIRST_CELLS, _FIRST_GRID_SECONDS = 16, 256, 0.1
+_SLOWEST_GRID_SECONDS = 10.0  # If a mean's grid takes longer, bounds on each level by boxes are the better hope.
+_EXACT_WORK = 10_000  # A sweep that forgets nothing is tried first, for this many entries.
+_LEAST_STEP, _FIRST_STEP, _LONGEST_STEP = 2.0, 16.0, 50.0  # Factors by which the cut-off falls.
+_GROWTH = 3  # The factor by which work grows from one sweep to the next. Less repeats more work, and more overshoots.
 _MANY_ENTRIES, _FIRST_GRAINS = 5e6, 4096  # The work from which rounding is tried, and the most grains in the demand.
 _GAP_POWER = 0.7  # The gap falls about as this power of the cut-off.
 
@@ -65,7 +66,7 @@ def shortfall_bounds(
 
 
 class LikelyCuts(Partial):
-    """With ``is_mean``, `shortfall` bounds the mean of what the flow lacks, and `mass` tells only if a gap is left."""
+    """Bounds from likely cuts. With ``is_mean``, `shortfall` has the bounds, and `mass` tells only if a gap is left."""
 
     odds = 4.0
 
@@ -165,7 +166,7 @@ class LikelyCuts(Partial):
         return self.task
 
     def _sweep(self, cutoff: float, most_work: float = math.inf) -> bool:
-        """False if it takes more work than that."""
+        """Sweep with this cut-off and update the bounds. Returns False if that takes more than ``most_work``."""
         with working_on(f"the likely cuts of {len(self.demand.piece.links):,} links"):
             found = side_by_side(lambda task: sweep(task, cutoff, most_work=most_work), self._tasks())
         if not (low := found[0]) or not (high := found[-1]):
@@ -182,9 +183,10 @@ class LikelyCuts(Partial):
         return True
 
     def _tasks(self, grain: int | None = None) -> list[Task]:
-        """With a grain, what the units lose is rounded down to it, and up, so that their many sums merge.
+        """The task to sweep, or with a grain two tasks, in which what the units lose is rounded down and up.
 
-        The risks stay those of the true capacities: they are asked only about needs that are no lower than the true.
+        Rounding makes the units' many sums merge. The risks stay those of the true capacities, since they are asked
+        only about needs that are no lower than the true needs.
         """
         assert self.task
         outcomes, grain = self.task.outcomes, self.grain if grain is None else grain
@@ -196,7 +198,7 @@ class LikelyCuts(Partial):
 
     @cached_property
     def _unit_losses(self) -> np.ndarray:
-        """For each outcome of a link at the source or the sink, where that has more than the demand: what it lacks."""
+        """The capacity that each outcome loses, for links at a source or sink that has more than the demand; else 0."""
         assert self.task
         piece, (starts, capacities, *_) = self.bundles.piece, self.task.outcomes
         best = np.repeat(capacities[starts[1:] - 1], np.diff(starts))
@@ -207,7 +209,7 @@ class LikelyCuts(Partial):
         return np.asarray((best - capacities) * np.repeat(is_unit, np.diff(starts)))
 
     def _choose_grain(self) -> None:
-        """A coarse one is tried once. It stays if it halves the work, and shrinks whenever it is the larger gap."""
+        """Try a coarse grain once. Keep it if it halves the work, and shrink it whenever it causes most of the gap."""
         unit = int(np.gcd.reduce(self._unit_losses))
         if self.is_too_coarse:
             self.grain, self.step = self.grain // 4 * (self.grain > 4 * unit), _LEAST_STEP
@@ -218,7 +220,10 @@ class LikelyCuts(Partial):
                 self.grain = 0
 
     def tree(self) -> Tree:
-        """The last sweep is made again, keeping its levels. A state that has no chance is not known to fail."""
+        """The known failures, from repeating the last sweep with its levels kept.
+
+        An impossible state is not among them.
+        """
         if not self._tree:
             swept = sweep(self._tasks(self.swept_grain)[0], self.cutoff, keep=True)
             assert swept
@@ -233,7 +238,7 @@ class LikelyCuts(Partial):
 
 
 class Between(Partial):
-    """A demand that is held between an easier one and a harder one."""
+    """Bounds on a demand that lies between an easier demand and a harder demand."""
 
     odds = 2.0
 

@@ -27,8 +27,8 @@ class Stage(NamedTuple):
     """A level: a link, or a shared risk that is decided just before its first link."""
 
     variable: int
-    link: int  # Its place in the piece, or -1 for a shared risk.
-    radices: dict[Digit, int]  # Of those in play before it, the lowest digit first.
+    link: int  # The link's place in the piece, or -1 for a shared risk.
+    radices: dict[Digit, int]  # The radix of each digit in play before this level, the lowest digit first.
     entering: dict[Digit, int]
     leaving: list[Digit]
 
@@ -104,10 +104,10 @@ _kept_placings = lru_cache(maxsize=1)(_new_placings)
 
 
 def swings_of(piece: Piece, most: Sequence[int], demand: int) -> np.ndarray:
-    """``result[level, k]``, after the level, for each node that has little capacity left; then zeros.
+    """The nodes that have little capacity left after each level: ``result[level, k]``, padded with zeros.
 
-    It holds the stride and radix of the node's digit, and the most that a cut can gain when the node leaves the sink's
-    side, and the source's.
+    A row holds the stride and radix of the node's digit, and the most that a cut can gain when the node leaves the
+    sink's side, and when it leaves the source's side.
     """
     stages, outward, inward = stages_of(piece), Counter[int](), Counter[int]()
     swings = np.zeros((len(stages), max(len(stage.radices) for stage in stages), 4), np.int64)

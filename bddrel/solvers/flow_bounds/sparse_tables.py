@@ -1,8 +1,8 @@
-"""The sweep of cut tables that keep only their likely cuts, and pay for each that they forget.
+"""The sweep of cut tables that keep only their likely cuts, and pay for each cut that they forget.
 
 A table is a set of entries: a placing of the frontier, and the greatest need of a cut with that placing. An entry is
-forgotten if the chance of its table times its risk is below a cut-off. That product goes to the gap, so the failures
-that the sweep finds are true ones, and those that it misses have at most the gap for their chance.
+forgotten if the chance of its table times its risk is below a cut-off. That product goes to the gap. So every failure
+that the sweep finds is a true failure, and the chance of the missed failures is at most the gap.
 """
 
 import math
@@ -19,8 +19,8 @@ from bddrel.support.kernels.jit import borrowing, inlined, kernel_of
 from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
-_LEVEL, _SIDE, _PARENT, _PARENTS, _TABLES, _MASK, _WRITTEN, _WORK = range(8)  # Where the sweep stands.
-_FAILED, _PASSED, _GAP, _LACKING = range(4)  # The totals.
+_LEVEL, _SIDE, _PARENT, _PARENTS, _TABLES, _MASK, _WRITTEN, _WORK = range(8)  # Places in ``at``.
+_FAILED, _PASSED, _GAP, _LACKING = range(4)  # Places in ``totals``.
 _PAUSED, _ENDED, _NO_TABLES, _NO_ENTRIES, _NO_CHILDREN = range(5)
 _FIRST_RUN, _LONGEST_RUN = 2000, 1 << 22  # Entries between two checks of the limits. A small sweep stays uncompiled.
 
@@ -42,7 +42,7 @@ class Swept(NamedTuple):
     gap: float
     lacking: float
     work: int  # Entries visited.
-    layers: list[np.ndarray]  # If they were kept: the child of each table and outcome, as in a Diagram.
+    layers: list[np.ndarray]  # The child of each table and outcome, as in a Diagram. Empty unless the layers were kept.
 
 
 class _Pool(NamedTuple):
@@ -59,21 +59,21 @@ class _Pool(NamedTuple):
 
 
 class _Draft(NamedTuple):
-    """One table in the making. ``needs`` is by placing, and 0 for those that are not in ``rows``."""
+    """One table in the making. ``needs`` is by placing, and 0 for a placing that is not in ``rows``."""
 
     rows: np.ndarray
     needs: np.ndarray
 
 
 class _Trail(NamedTuple):
-    """The layers, end to end. With no room for children, none is kept."""
+    """The layers, end to end. If ``children`` is empty, no layer is kept."""
 
     children: np.ndarray
     widths: np.ndarray
 
 
 def sweep(task: Task, cutoff: float, keep: bool = False, most_work: float = math.inf) -> Swept | None:
-    """None if it takes more work than that."""
+    """Sweep the tables under this cut-off. Returns None if that visits more than ``most_work`` entries."""
     levels, widest = len(task.placings.branches), int(np.diff(task.placings.row_starts).max())
     pool, draft = _pool(1024, 8192), _Draft(np.empty(widest, np.int32), np.zeros(widest, np.int64))
     pool.starts[0, 1], pool.mass[0, 0], pool.rows[0, 0], pool.needs[0, 0] = 1, 1.0, 0, task.demand
@@ -243,7 +243,7 @@ def _pruned(
 
 @inlined
 def _is_beaten(swings: np.ndarray, level: int, needs: np.ndarray, row: int) -> bool:
-    """Whether moving one node across gives a cut that fails whenever this one does."""
+    """Whether moving one node across gives a cut that fails whenever the cut of this placing does."""
     for k in range(swings.shape[1]):
         stride, radix = swings[level, k, 0], swings[level, k, 1]
         if not stride:
@@ -256,7 +256,7 @@ def _is_beaten(swings: np.ndarray, level: int, needs: np.ndarray, row: int) -> b
 
 @inlined
 def _merged(pool: _Pool, side: int, draft: _Draft, count: int, mass: float, at: np.ndarray) -> Any:
-    """The table that equals the draft, which is then cleared. Entries are in no order, so their hashes are added."""
+    """The number of the table that equals the draft, which is then cleared. Unordered entries' hashes are added."""
     code = np.uint64(0)
     for k in range(count):
         mixed = (np.uint64(draft.needs[draft.rows[k]]) * MIX + np.uint64(draft.rows[k])) * MIX

@@ -1,7 +1,8 @@
 """The distribution of the load that is cut off.
 
-Each node guesses whether it is, and the merges drop the wrong guesses. A state then carries a weight for each sum.
-With a step, a cluster that has more sums than grid points shares each sum between the two points around it.
+Each node guesses whether it is cut off, and the merges drop the wrong guesses. A state then carries a weight for each
+sum of loads. With a step, a cluster that has more sums than grid points shares each sum between the two points around
+it.
 """
 
 import math
@@ -24,11 +25,11 @@ _OFFERED_POINTS, _OFFERED_WORK = 1500, 4e9  # The finest grid that is offered, a
 
 class TooManySumsError(Exception):
     def __init__(self, step: int) -> None:
-        self.step = step  # One that works, or 0 if none does.
+        self.step = step  # A step that works, or 0 if none does.
 
 
 class _Sums(NamedTuple):
-    """Those that a cluster can lose, and where each pair of its two sides' sums goes."""
+    """The sums of load that a cluster can lose, and where each pair of its two sides' sums goes."""
 
     values: np.ndarray
     places: np.ndarray
@@ -38,7 +39,10 @@ class _Sums(NamedTuple):
 def outage_masses(
     decomposition: BranchDecomposition, weights: np.ndarray, units: Mapping[int, int], step: int
 ) -> dict[Any, Any]:
-    """``units`` has the whole load of each variable that is down just if its node is cut off."""
+    """The chance of each total outage.
+
+    ``units`` has the load of each variable that is down when its node is cut off.
+    """
     left, right, sizes, starts, table = decomposition
     pairs = np.array(
         [0 if a == LEAF else np.count_nonzero(entries != VOID) for a, *_, entries in decomposition.steps()]
@@ -65,7 +69,7 @@ def outage_masses(
 
 
 def with_sums(decomposition: BranchDecomposition, units: Mapping[int, int], cap: int) -> Valued:
-    """The same without guesses: each state becomes one for each sum, up to the cap, that can go with it."""
+    """The lost load as a compiled performance. Each state becomes one state for each of its sums, up to the cap."""
     steps, done = Steps(), list[tuple[int, np.ndarray, np.ndarray]]()  # A step's number, old states and sums.
     kind = np.int64 if (cap + 1) * int(decomposition.sizes.max()) < 2**61 else object
     for left, right, size, table in decomposition.steps():
@@ -87,7 +91,7 @@ def with_sums(decomposition: BranchDecomposition, units: Mapping[int, int], cap:
 
 
 def on_grid(masses: Mapping[Any, Any], loads: Collection[int], step: int) -> dict[int, Any]:
-    """Each total is shared between the two around it of 0, the least load, the multiples of the step and the sum."""
+    """The masses on a grid of 0, the least load, the step's multiples and the whole load, shared between neighbours."""
     gridded, least, most = dict[int, Any](), min(loads), sum(loads)
     for total, mass in masses.items():
         total = min(max(total, least), most) if total else 0
@@ -151,7 +155,7 @@ def _products(decomposition: BranchDecomposition, pairs: np.ndarray, points: np.
 
 
 def _offered_step(decomposition: BranchDecomposition, pairs: np.ndarray, units: Mapping[int, int]) -> int:
-    """The finest that takes some seconds at most."""
+    """The finest step that takes some seconds at most, or 0 if no step works."""
     total = sum(units.values())
     step = total // _OFFERED_POINTS + 1
     while (

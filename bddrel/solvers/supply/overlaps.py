@@ -13,14 +13,15 @@ from bddrel.support.limits import watched
 
 
 def apart_from_overlaps(weighed: Weighed, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """On each node's chance of being cut off.
+    """Lower and upper bounds on each node's chance of being cut off.
 
-    From below, a fault cuts off only whom it would on its own. From above, any fault keeps every tie open.
+    For the lower bound, a fault cuts off only the nodes that it would alone. For the upper bound, any fault keeps every
+    tie open.
     """
     segments = weighed.segments
     calm = Weighed(Segments(segments.system, segments.fed, with_faults=False), weights, 1.0)
     spared, quiet, usual = np.zeros(len(segments.of_node)), 1.0, segments.normal_supply(()) >= 0
-    # Otherwise a node that only a tie supplies may feed those whom a fault has cut off.
+    # Otherwise a node that only a tie supplies may feed the nodes that a fault has cut off.
     is_sealed = all(usual[tail] or not usual[head] for tail, head in segments.system.arcs(segments.system.one_way))
     for zones, members in watched(segments.faults.items()):
         with np.errstate(divide="ignore"):

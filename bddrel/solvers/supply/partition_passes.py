@@ -35,17 +35,17 @@ class _Layout(NamedTuple):
     starts: np.ndarray
     table: np.ndarray
     states: np.ndarray
-    places: np.ndarray  # By step: its first state.
+    places: np.ndarray  # The place of each step's first state.
     shared: np.ndarray
     staying: np.ndarray  # A bit in the nibble of each slot on the step's boundary.
     columns: np.ndarray  # By step and slot.
-    widths: np.ndarray  # By step: its number of columns,
-    offsets: np.ndarray  # and its first.
+    widths: np.ndarray  # Each step's number of columns.
+    offsets: np.ndarray  # The place of each step's first column.
     leavers: np.ndarray  # By step and slot: the node that leaves the boundary, or -1.
 
 
 class _Below(NamedTuple):
-    """What the pass up gives. Without loads, the last two are empty."""
+    """What the pass up gives. Without loads, the last two fields are empty."""
 
     inside: np.ndarray  # By state.
     loads: np.ndarray  # By node.
@@ -53,7 +53,7 @@ class _Below(NamedTuple):
 
 
 class _Above(NamedTuple):
-    """What the pass down fills in. With ``supplied``, it follows being supplied in place of being cut off."""
+    """What the pass down fills in. With ``supplied``, the pass follows being supplied in place of being cut off."""
 
     supplied: bool
     fates: np.ndarray  # By column.
@@ -73,19 +73,19 @@ class _Pairs(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """An item for each of those pairs."""
+    """Working memory, with an item for each pair of a `_Pairs`."""
 
-    labels: np.ndarray  # Once joined.
+    labels: np.ndarray  # The labels of the joined partition.
     marks: np.ndarray
     children: np.ndarray
-    targets: np.ndarray  # For one slot: the column that it goes on as, in the child,
-    factors: np.ndarray  # and 0 where it has none.
+    targets: np.ndarray  # The child's column in which the current slot goes on.
+    factors: np.ndarray  # 0 where the current slot has no such column, and otherwise 1.
     sound: np.ndarray  # 0 where the pair has no child.
     fate: np.ndarray
 
 
 class Reach:
-    """For a sourced problem in which the nodes below ``count`` are wanted."""
+    """The two passes over a sourced problem, for the nodes numbered below ``count``."""
 
     def __init__(self, plan: Plan, count: int) -> None:
         self.decomposition, states, places = merged(plan)
@@ -108,7 +108,7 @@ class Reach:
         )
 
     def chances(self, weights: np.ndarray, supplied: bool = False) -> np.ndarray:
-        """Of being cut off, or else supplied. The weights may be complex, or objects of any ring."""
+        """Each node's chance of being cut off, or else supplied. The weights may be complex, or objects of any ring."""
         none = np.zeros(0, weights.dtype)
         return self._down(_Below(self._inside(weights), none, none), supplied).chances[: self.count]
 
@@ -229,7 +229,7 @@ def _joined(layout: _Layout, step: int, run: int, scratch: _Scratch) -> _Pairs:
 
 @inlined
 def _follow(layout: _Layout, pairs: _Pairs, slot: int, supplied: bool, scratch: _Scratch) -> None:
-    """A slot that leaves goes on as one that stays and is joined to it. With none, it is cut off."""
+    """Find the child's column for a slot. A leaving slot goes on as a staying slot of its block, or else is cut off."""
     step, shift = pairs.step, np.uint64(4 * slot)
     first, width, staying = np.uint64(layout.offsets[step]), np.uint64(layout.widths[step]), layout.staying[step]
     if _has(staying, slot):
@@ -240,7 +240,7 @@ def _follow(layout: _Layout, pairs: _Pairs, slot: int, supplied: bool, scratch: 
     for i in range(pairs.length):
         leader = scratch.labels[i] >> shift & _15
         same = members(scratch.labels[i], leader) & staying
-        # The column of the first slot that is the same, by counting the slots before it.
+        # The column of the block's first staying slot, found by counting the slots before it.
         before = staying & (same - _1) & ~same if same else _0
         before = (before + (before >> _4)) & _BYTES
         scratch.targets[i] = first + scratch.children[i] * width + (before * _BYTE_ONES >> _56)
@@ -254,7 +254,7 @@ def _column(layout: _Layout, step: int, state: int, slot: int) -> np.uint64:
 
 @inlined
 def _partner_load(layout: _Layout, pairs: _Pairs, slot: int, below: _Below) -> float:
-    """What the right side brings to a slot: the load that it carries there, and the node's own if that leaves."""
+    """The load that the right side carries to a slot, plus the load of the slot's node if that node leaves."""
     weight, load = below.inside[layout.places[pairs.right] + pairs.partner], 0 * below.inside[0]
     if not _has(layout.staying[pairs.step], slot):
         load += below.loads[layout.leavers[pairs.step, slot]] * weight

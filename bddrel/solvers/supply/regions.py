@@ -17,10 +17,10 @@ from bddrel.support.limits import checkpoint
 from bddrel.support.progress import listening, report
 
 _FIRST = 40  # Nodes in the first regions. Fewer settle too few nodes to be worth a round.
-_GROWTH = 2  # Of a region from round to round. More saves rounds, but overshoots.
+_GROWTH = 2  # The factor by which a region grows from round to round. More saves rounds, but overshoots.
 _CORE = 5  # One node in this many, round the centre, needs no region of its own.
 _SECONDS_A_NODE = 2e-3  # Predicted time that a region may take, so that a dense one does not starve the others.
-ROUNDING = 1e-10  # Relative, and far more than any pass over a region loses.
+ROUNDING = 1e-10  # A relative error, far larger than any pass over a region makes.
 Neighbours = list[list[tuple[int, int]]]
 
 
@@ -90,7 +90,7 @@ def _around_source(
 
 
 def _ball(near: Neighbours, centre: int, size: int, fed: Collection[int]) -> list[int]:
-    """The nearest nodes first. What lies behind a sure source cannot matter."""
+    """The nodes nearest the centre, in order. The search stops at a sure source, since nothing behind it matters."""
     ball, seen = [centre], {centre}
     for v in ball:
         for u, _ in near[v]:

@@ -1,4 +1,4 @@
-"""Every node's chance of being cut off where some links are one-way: the passes of `reach`, over `relations`.
+"""Every node's chance of being cut off where some links are one-way: `partition_passes`, over `relations`.
 
 Each state has a column for each of its origins. On the way up a column holds the expected load that has that origin
 (`carried`), and on the way down the weight of the outside under which the source reaches none of it (`fates`).
@@ -25,18 +25,18 @@ class _Layout(NamedTuple):
     sizes: np.ndarray
     starts: np.ndarray
     table: np.ndarray
-    places: np.ndarray  # By step: its first state.
-    columns: np.ndarray  # By state: its first.
+    places: np.ndarray  # The place of each step's first state.
+    columns: np.ndarray  # The place of each state's first column.
     follow_starts: np.ndarray
     follows: np.ndarray
     leaver_starts: np.ndarray  # By step: the first of the nodes that leave just after it.
     leavers: np.ndarray
-    origin_starts: np.ndarray  # By leaver: where its origin in each state begins in ``own``.
+    origin_starts: np.ndarray  # By leaver: where its items begin in ``leaver_origins``.
     leaver_origins: np.ndarray
 
 
 class _Below(NamedTuple):
-    """Without loads, the last three are empty."""
+    """What the pass up gives. Without loads, the last three fields are empty."""
 
     inside: np.ndarray
     loads: np.ndarray

@@ -14,7 +14,7 @@ from bddrel.graph.blocks import Piece
 from bddrel.solvers.flow.demands import Inequality
 from bddrel.support.limits import checkpoint, watched
 
-Demands = Mapping[int, Mapping[int, int]]  # By source and sink. Every sink can be reached.
+Demands = Mapping[int, Mapping[int, int]]  # Amounts by source and sink. Every sink can be reached.
 
 
 def metric_inequality(piece: Piece, lengths: Sequence[int], demands: Demands) -> Inequality:
@@ -41,7 +41,7 @@ def _tree_loads(piece: Piece, lengths: Sequence[int], demands: Demands) -> Itera
         checkpoint()
         before, distances = nx.dijkstra_predecessor_and_distance(graph, source)
         loads, passing = [0] * len(piece.ends), dict(sinks)
-        for v in reversed(list(distances)[1:]):  # In the order in which they were settled.
+        for v in reversed(list(distances)[1:]):  # The distances are in the order in which the nodes were settled.
             if amount := passing.get(v, 0):
                 u = before[v][0]
                 loads[graph[u][v]["link"]], passing[u] = amount, passing.get(u, 0) + amount

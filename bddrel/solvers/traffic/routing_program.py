@@ -16,7 +16,7 @@ class Proposal(NamedTuple):
 
 
 class RoutingProgram:
-    """The least overload, with a flow for each source. Only capacities change, so each solve starts from the last."""
+    """The program of the least overload, with a flow for each source. Each solve starts from the last solution."""
 
     def __init__(self, piece: Piece, sources: np.ndarray, amounts: np.ndarray) -> None:
         import highspy

@@ -20,15 +20,18 @@ from bddrel.solvers.traffic.routing_program import RoutingProgram
 from bddrel.support.kernels.jit import inlined, kernel_of
 from bddrel.support.limits import checkpoint
 
-_LARGEST_TOTAL = 2**34  # Of all demands. It leaves a word's other bits for fractions of a unit, and for lengths.
+# The largest sum of all demands. A word's other bits are left for fractions of a unit, and for lengths.
+_LARGEST_TOTAL = 2**34
 _FRACTIONS = 720_720  # Parts of a unit. A routing that only just fits mostly has such denominators.
-_MARGIN, _CUSHION = 1e-6, 1e-10  # Left free of each capacity; and of all demand, added to each flow for its rounding.
-_STATE_SECONDS = 3e-7  # For each link and source, with the linear programs that some states take.
+# The share of each capacity that is left free, and the share of all demand added to each flow for rounding.
+_MARGIN, _CUSHION = 1e-6, 1e-10
+# The time to judge a state, for each link and source, with the linear programs that some states take.
+_STATE_SECONDS = 3e-7
 _DETOURED = 48  # Routings from which detours are tried. Each try costs about a thousandth of a linear program.
 
 
 class Traffic(Load):
-    """It learns as it goes, so it belongs to one thread. No capacity is above the total demand."""
+    """A traffic matrix as a load. It learns as it goes, so it belongs to one thread. No capacity exceeds the total."""
 
     def __init__(self, piece: Piece, capacities: Sequence[Sequence[int]], demands: Demands) -> None:
         super().__init__(piece, capacities)
@@ -84,7 +87,7 @@ class Traffic(Load):
         return found if isinstance(found, Inequality) else list(map(math.ceil, found))
 
     def _solved(self, capacities: np.ndarray) -> Any:
-        """The loads, or an inequality; or None if neither proposal stands the check."""
+        """The loads or an inequality, from the linear program; None if neither of its proposals stands the check."""
         for margin in (_MARGIN, 0.0):
             if not (proposal := self._program.solve(capacities * (1 - margin), is_frugal=margin > 0)):
                 continue
@@ -100,7 +103,10 @@ class Traffic(Load):
         return None
 
     def _checked_inequality(self, lengths: np.ndarray, capacities: np.ndarray) -> Inequality | None:
-        """Any lengths give a true inequality. Coarse ones are tried first, since they make smaller diagrams."""
+        """An inequality from these lengths that the capacities break, or None.
+
+        Coarse lengths go first, for small diagrams.
+        """
         finest = min(2**40, 2**62 // (self.total * len(lengths) + 1))
         for scale in (840, finest) if lengths.max() > 0 else ():
             wholes = np.rint(np.maximum(lengths, 0) / lengths.max() * min(scale, finest)).astype(np.int64)
@@ -113,7 +119,7 @@ class Traffic(Load):
 
     @cached_property
     def _scale(self) -> int:
-        """Routings are kept in this many parts of a unit."""
+        """The number of parts of a unit in which routings are kept."""
         return _FRACTIONS << max(0, 50 - (_FRACTIONS * self.total).bit_length())
 
     @cached_property

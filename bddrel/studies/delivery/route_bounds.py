@@ -17,17 +17,17 @@ from bddrel.support.numbers import common_unit
 
 
 class Profile(NamedTuple):
-    """A path, or the best that an unfinished one can become. ``tail[j]`` is its chance of level j or more."""
+    """A path, or the best that an unfinished path can become. ``tail[j]`` is its chance of level j or more."""
 
     lead: int
     cost: int
     tail: np.ndarray
-    # For an unfinished path: a tail that is best given that the rest of it is up.
+    # For an unfinished path: the best tail, given that the rest of the path is up.
     tail_if_up: np.ndarray | None = None
 
 
 class RouteBounds:
-    """Times and costs are whole multiples of their common units."""
+    """Upper bounds on the reliability of routing rules. Times and costs are whole multiples of their common units."""
 
     def __init__(self, system: System, source: int, sink: int, request: Request) -> None:
         self.sink, self.request, self.nodes = sink, request, len(system.nodes)
@@ -66,14 +66,17 @@ class RouteBounds:
         self.empty = Profile(0, 0, np.ones(len(self.levels)))
 
     def extended(self, profile: Profile, link: int, charged: Collection[int]) -> Profile:
-        """Each shared risk counts against the first path that meets it. Ignoring it elsewhere only raises the bound."""
+        """The profile with one more link.
+
+        A shared risk counts only on the first path that meets it, raising the bound.
+        """
         up = math.prod(self.up[shared_risk] for shared_risk in self.shared_risks[link] if shared_risk not in charged)
         return Profile(
             profile.lead + self.leads[link], profile.cost + self.costs[link], profile.tail * self.tails[link] * up
         )
 
     def distances(self, links: Collection[int], nodes: Collection[int]) -> np.ndarray:
-        """From each node to the sink without these links and nodes, in every measure on its own."""
+        """The distance from each node to the sink without these links and nodes, in each measure separately."""
         closed_links, closed_nodes = np.zeros(len(self.leads), np.bool_), np.zeros(self.nodes, np.bool_)
         closed_links[list(links)] = closed_nodes[list(nodes)] = True
         distance = np.full((self.nodes, self.lengths.shape[1]), np.inf)
@@ -90,7 +93,10 @@ class RouteBounds:
         return Profile(profile.lead + lead, profile.cost + cost, profile.tail * best, profile.tail * if_up * best[0])
 
     def rule(self, groups: Sequence[Sequence[Profile]], blocking: bool) -> float:
-        """With ``blocking``, groups are independent and a backup waits until its group is wholly down."""
+        """A bound on a rule.
+
+        With ``blocking``, groups are independent, and a backup waits until a group is wholly down.
+        """
         value = 0.0
         for place, group in enumerate(reversed(groups)):
             delivers = min([self._delivers(group), *self.proved[:1]])
@@ -110,7 +116,7 @@ class RouteBounds:
         return value * self.ends_up
 
     def _delivers(self, group: Sequence[Profile]) -> float:
-        """Fill the cheapest path first, over all combinations of levels at once."""
+        """The chance that a group delivers, filling the cheapest path first, over all combinations of levels."""
         left, spent, chance = np.array([self.request.packets], self.item), np.zeros(1, self.item), np.ones(1)
         for path in sorted(group, key=lambda path: path.cost):
             masses = np.empty(len(self.levels) + 1)

@@ -192,7 +192,7 @@ def _ends(system: System, path: Path) -> set[int]:
 
 
 class _Partial(NamedTuple):
-    """Finished paths, then one that has reached ``nodes[-1]``. Without nodes, the rule is complete."""
+    """Finished paths, then a path that has reached ``nodes[-1]``. Without nodes, the rule is complete."""
 
     bound: float
     paths: tuple[Path, ...]
@@ -217,7 +217,7 @@ class _Search:
         self.onward, self.interrupted = successors(system), False
         self.best = self._any_paths(self.k * self.level) if disjoint else self._any_paths(self.k) * self.level
         self.bounds = bounds or RouteBounds(system, *ends, request)
-        # Then the bound of a complete rule is its value.
+        # If the groups are independent, the bound of a complete rule is its value.
         self.independent = (disjoint or self.level == 1) and not any(self.bounds.shared_risks)
         self.value = self._exact(self.best)
 
@@ -225,9 +225,9 @@ class _Search:
         return [items[start : start + self.k] for start in range(0, len(items), self.k)]
 
     def run(self, deadline: float) -> float | None:
-        """Returns a bound if it was cut short.
+        """Search for the best rule. Returns an upper bound if the search was cut short, and otherwise None.
 
-        The best shorter rule comes first. It bounds the backups, and with one more group it is a strong start.
+        The best shorter rule is found first. It bounds the backups, and with one more group it is a strong start.
         """
         root = _Partial(1.0, ((),), (self.bounds.empty,), (self.source,), frozenset())
         if self.level > 1:
@@ -250,7 +250,7 @@ class _Search:
         return self._descend(root, deadline)
 
     def _descend(self, start: _Partial, deadline: float) -> float | None:
-        """Depth first, the most promising link first."""
+        """Search depth first, the most promising link first. Returns an upper bound if the search was cut short."""
         stack, cut_short = [start], True
         with until(deadline):
             while stack and not passed(deadline) and not self.interrupted:

@@ -16,13 +16,13 @@ from bddrel.studies.design.problem import risk_of
 from bddrel.support.kernels.hashing import HALF, MIX
 from bddrel.support.kernels.jit import borrowing, expecting, inlined, kernel, kernel_of
 
-_NEAR = 12  # Each node's cheapest links, among which most moves choose.
+_NEAR = 12  # The number of each node's cheapest links, among which most moves choose.
 _STAGES = 16  # Temperatures in one run.
-_MOVES = 2000  # In one kernel call, after which the clock and the penalty are looked at.
-_HOT = 0.25  # The rise in cost that is often accepted, as a share of a link's: at the start,
-_COLD = 0.03  # and at the end.
-_DOUBT = 1.05  # A design whose estimated risk is within this factor of the target is evaluated,
-_QUICK_STATES = 1500  # by a sweep of at most this many states, since annealing meets many.
+_MOVES = 2000  # Moves in one kernel call, after which the clock and the penalty are looked at.
+_HOT = 0.25  # The rise in cost that is often accepted at the start, as a share of a link's cost.
+_COLD = 0.03  # The rise in cost that is often accepted at the end.
+_DOUBT = 1.05  # A design whose estimated risk is within this factor of the target is evaluated.
+_QUICK_STATES = 1500  # The most states in the sweep that evaluates a design, since annealing meets many designs.
 _ADD, _DROP, _SWING, _TRADE, _CROSS, _SPLICE = range(6)
 
 
@@ -43,13 +43,13 @@ class _Aim(NamedTuple):
     budget: float
     by_risk: float
     limit: float
-    ratio: float  # Of the true risk to the estimate.
+    ratio: float  # The ratio of the true risk to the estimate.
     record: float  # The cost to beat, or when climbing the risk.
     exact: bool  # Whether the oracle can judge a design.
 
 
 def anneal(goal: Goal, meanwhile: Iterator[bool | None]) -> Iterator[bool | None]:
-    """As `heuristic.improve`. It is of no use uncompiled, so the other heuristic runs until it is ready."""
+    """Offer designs to the goal, as `heuristic.improve` does. ``meanwhile`` runs until the kernel is compiled."""
     problem, graph = goal.problem, goal.problem.graph
     (tree, groups), sketch, oracle = cheapest_tree(graph), new_sketch(graph), problem.oracle
     order, between = np.argsort(graph.costs, kind="stable"), np.full((graph.nodes, graph.nodes), -1)
@@ -137,7 +137,7 @@ def _partner(ends: np.ndarray, members: np.ndarray, node: int, start: int, shunn
 @borrowing
 @kernel
 def _propose(graph: Graph, walk: _Walk, members: np.ndarray, move: np.ndarray) -> bool:
-    """Three links to add, and three to drop. A place that is not used holds -2."""
+    """Draw a move: three links to add, then three to drop, with -2 for none. Returns whether the move is valid."""
     ends, between, random = graph.ends, walk.between, walk.random
     kind, a, start = _draw(random, 6), _draw(random, graph.nodes), _draw(random, len(members))
     new = walk.near[a, _draw(random, 1 + _draw(random, _NEAR if _draw(random, 4) else 4 * _NEAR))]
@@ -167,7 +167,7 @@ def _propose(graph: Graph, walk: _Walk, members: np.ndarray, move: np.ndarray) -
 def _apply(
     graph: Graph, walk: _Walk, move: np.ndarray, members: np.ndarray, size: int, counts: np.ndarray, downs: np.ndarray
 ) -> int:
-    """Doing it again undoes it."""
+    """Toggle the move's links, and return the design's new size. Applying a move twice undoes it."""
     for link in move:
         if link >= 0:
             walk.choice[link] = not walk.choice[link]
@@ -186,7 +186,7 @@ def _apply(
 def _walk(
     graph: Graph, walk: _Walk, sketch: Sketch, oracle: Oracle, aim: _Aim, heat: float, moves: int
 ) -> tuple[float, float]:
-    """Returns the record, and the share of the time in which the design met its constraint."""
+    """Anneal for some moves. Returns the record, and the share of the moves in which the design met its constraint."""
     members, size, cost, move = np.empty(len(walk.choice) + 1, np.int64), 0, 0.0, np.empty(6, np.int64)
     for link in range(len(walk.choice)):
         members[size], size, cost = link, size + int(walk.choice[link]), cost + graph.costs[link] * walk.choice[link]

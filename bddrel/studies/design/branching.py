@@ -17,18 +17,18 @@ from bddrel.studies.design.degree_bound import Work, ascend, survey
 from bddrel.support.kernels.jit import borrowing, kernel, kernel_of
 
 NO_ORACLE, SMALL_GRAPH, DIAGRAM = range(3)
-_LIVE_STATES = 3000  # For a sweep that only bounds. With more it prunes more, but costs more than the steps saved.
+_LIVE_STATES = 3000  # States of a sweep that only bounds. More states prune more, but cost more than the steps saved.
 _WHOLE = 1.0  # The demand, of which capacities are shares.
 _PART = 1e-4  # A link's value this far from 0 and 1 counts as fractional.
 _ROUNDS = 8  # Subgradient steps at a node, which starts from its parent's prices.
-_ROOT_ROUNDS = 300  # At the root, which starts from none.
+_ROOT_ROUNDS = 300  # Subgradient steps at the root, which starts from no prices.
 
 
 class Oracle(NamedTuple):
     """How the search finds the reliability of a set of links without leaving compiled code."""
 
     kind: int
-    exact: bool  # Otherwise it only gives an upper bound.
+    exact: bool  # If False, the oracle gives only an upper bound.
     scratch: Scratch
     diagram: Flat  # The diagram of all candidates. Its variable i is link i; other components come after.
     weights: np.ndarray
@@ -49,8 +49,8 @@ class Stack(NamedTuple):
     fresh: np.ndarray  # Whether the links that are in have not been judged yet.
     depth: np.ndarray
     live: np.ndarray  # How many links were not out when they were last judged together.
-    link: np.ndarray  # The link that was decided last, if the linear program had it in part; else -1.
-    moved: np.ndarray  # How far that was from its value.
+    link: np.ndarray  # The link that was decided last, if its value in the linear program was fractional; else -1.
+    moved: np.ndarray  # How far the decision moved that link from its value.
 
 
 class Linear(NamedTuple):
@@ -68,7 +68,7 @@ def new_linear(graph: Graph, terms: CutTerms) -> Linear:
 
 
 def no_linear() -> Linear:
-    """A placeholder of the same type, so that one compiled search serves with and without it."""
+    """A placeholder of the same type, so that one compiled search serves with and without the linear program."""
     return Linear(False, CutTerms(0.0, False, 0.0, 0.0, 0.0, 0.0, 0.0), new_cuts(1, 1), *np.zeros((2, 2, 1)))
 
 
@@ -198,7 +198,7 @@ def _examine(
             return math.inf
         forced = False
         for link in range(len(status) if true != UNKNOWN else 0):
-            # These come from differences, so they get the benefit of the doubt.
+            # These chances come from differences, so they get the benefit of the doubt.
             without_true, without_false = oracle.planes[TRUE, link, 0] + 1e-13 * true, oracle.planes[FALSE, link, 0]
             if status[link] == FREE and _short(demands, without_true, without_false):
                 status[link], stack.fresh[row], forced = IN, True, True
@@ -209,7 +209,7 @@ def _examine(
 
 @kernel
 def _branch_link(graph: Graph, status: np.ndarray, work: Work) -> int:
-    """Finish the node with the fewest undecided links, starting from a link that the relaxation took."""
+    """The link to branch on: at the node with the fewest undecided links, preferably one that the relaxation took."""
     counts = work.counts
     counts[:] = 0
     for link in range(len(status)):
@@ -288,7 +288,7 @@ def descend(
                     alone = candidate.astype(np.int8)
                     promising = cut_ascent(graph, demands, alone, cutoff, work.reduced) <= cutoff
             link = _branch_by_pseudocost(graph, status, linear) if linear.active else _branch_link(graph, status, work)
-            for sure in graph.sure:  # They come first, since each one built rules out many others.
+            for sure in graph.sure:  # Sure links come first, since each one built rules out many others.
                 link = sure if status[sure] == FREE else link
             if link >= 0:
                 stack.depth[height] += 1

@@ -14,7 +14,10 @@ from bddrel.support.kernels.jit import kernel
 
 @kernel
 def cut_ascent(graph: Graph, demands: Demands, status: np.ndarray, cutoff: float, left: np.ndarray) -> float:
-    """Returns the bound, and shuts out the links whose cost that is ``left`` no longer fits under the cutoff."""
+    """The bound on cost.
+
+    Also rules out each link whose remaining cost, in ``left``, no longer fits under the cutoff.
+    """
     ends, bound = graph.ends, 0.0
     for link in range(len(status)):
         left[link] = graph.costs[link] * (status[link] == FREE)

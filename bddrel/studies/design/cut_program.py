@@ -23,26 +23,28 @@ from bddrel.studies.design.simplex import (
 )
 from bddrel.support.kernels.jit import borrowing, inlined, kernel
 
-_COUNT, _BUDGET, _FIRST_CUT = range(3)  # Rows.
-_PARTS = 16.0  # Of the allowed risk, so that risk variables are of the size of links.
-_BIG_M = 100.0  # Times the dearest design. The slack must never pay, but a larger cost loses more to rounding.
+_COUNT, _BUDGET, _FIRST_CUT = range(3)  # Rows of the program.
+_PARTS = 16.0  # The allowed risk is split into this many parts, so that risk variables are of the size of links.
+# The slack's cost, as a multiple of the dearest design. It must never pay, but more loses more to rounding.
+_BIG_M = 100.0
 _HIGHEST_ORDER = 12  # Each order tried costs a pass over the cut, and few designs need this many links across one.
-_WORK, _TURNS = 1e8, 200  # For one bound, so that the search can mind the clock.
-_VIOLATED = 0.05  # In links. A row that is violated by less would cost more than it raises the bound.
+_WORK, _TURNS = 1e8, 200  # The most work and turns for one bound, so that the search can mind the clock.
+_VIOLATED = 0.05  # A row that is violated by fewer links than this would cost more than it raises the bound.
 _CALLS, _STAMP, _UNFINISHED = range(3)
 
 
 class Cuts(NamedTuple):
     program: Program
-    risk_variables: np.ndarray  # By row, or -1.
+    risk_variables: np.ndarray  # Each row's risk variable, or -1.
     keys: np.ndarray  # By risk variable: its cut's key, or 0 if it is unused.
-    node_keys: np.ndarray  # A group's key is the XOR of these, and they XOR to 0, so both sides have one key.
+    # A group's key is the XOR of its nodes' keys. All keys XOR to 0, so both sides of a cut have one key.
+    node_keys: np.ndarray
     seen: np.ndarray
     counters: np.ndarray
     support: np.ndarray  # The links that the solution uses.
     crossing: np.ndarray
-    weights: np.ndarray  # [node, node]: those links' values.
-    thinning: np.ndarray  # By node: how much thinner the group's cut gets by taking it.
+    weights: np.ndarray  # [node, node]: the values of the links that the solution uses.
+    thinning: np.ndarray  # By node: how much thinner the group's cut gets by taking that node.
     degrees: np.ndarray
     inside: np.ndarray
 
@@ -65,7 +67,7 @@ def new_cuts(nodes: int, links: int) -> Cuts:
 
 
 def forget(cuts: Cuts) -> None:
-    """The next bound starts afresh, as it must once the terms change."""
+    """Make the next bound start afresh, as it must once the terms change."""
     cuts.counters[_CALLS] = 0
 
 
@@ -95,7 +97,7 @@ def _start(graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts) -> None:
 @borrowing
 @kernel
 def _prune(cuts: Cuts, links: int) -> None:
-    """Drop what is idle, to keep the table small. It comes back when it is needed."""
+    """Drop the idle rows and columns, to keep the table small. They come back when they are needed."""
     program, first = cuts.program, len(cuts.program.costs)
     for row in range(_FIRST_CUT, len(cuts.risk_variables)):
         if program.places[first + row] > 0 and program.values[first + row] > program.lower[first + row] - 1e-6:
@@ -130,7 +132,7 @@ def _price(graph: Graph, program: Program) -> bool:
 def _shortfall(
     graph: Graph, demands: Demands, terms: CutTerms, cuts: Cuts, inequality: Inequality, crossing: int
 ) -> float:
-    """By how much the ``crossing`` links of the solution leave it unmet."""
+    """By how much the ``crossing`` links of the solution leave the inequality unmet."""
     short = inequality.least
     for k in range(crossing):
         link = cuts.crossing[k]
@@ -142,7 +144,7 @@ def _shortfall(
 
 @inlined
 def _risk_variable(cuts: Cuts, links: int, key: int) -> int:
-    """That of the cut with this key, or for the key 0 one that is unused. -1 if there is none."""
+    """The risk variable of the cut with this key, or for the key 0 an unused variable. -1 if there is none."""
     for k in range(len(cuts.keys)):
         if cuts.keys[k] == key:
             return links + k

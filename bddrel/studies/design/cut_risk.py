@@ -16,7 +16,7 @@ from bddrel.support.kernels.jit import borrowing, kernel
 
 class Sketch(NamedTuple):
     labels: np.ndarray
-    odds: np.ndarray  # Of each link's failing.
+    odds: np.ndarray  # Each link's odds of failing.
     by_node: np.ndarray
     slots: np.ndarray
     keys: np.ndarray  # By chain: its label, and its slot.
@@ -41,7 +41,7 @@ def _slot(slots: np.ndarray, keys: np.ndarray, label: int) -> int:
 @borrowing
 @kernel
 def small_cut_risk(graph: Graph, members: np.ndarray, sketch: Sketch, most: float) -> float:
-    """Of the cuts of up to three links. It may stop once it is above ``most``."""
+    """The estimated risk from the cuts of up to three links. The sum may stop once it is above ``most``."""
     ends, (labels, odds, by_node, slots, keys, chains) = graph.ends, sketch
     groups, degree, way, sums = by_node[0], by_node[1], by_node[2], by_node[3]
     for v in range(graph.nodes):

@@ -23,12 +23,12 @@ from bddrel.support.kernels.jit import inlined
 
 
 class CutTerms(NamedTuple):
-    need: float  # The strength of every cut.
-    small: bool  # Which of the two sums is used.
-    allowed: float  # The most that it may be.
+    need: float  # The strength that every cut needs.
+    small: bool  # Whether the sum over small cuts is used, rather than the sum over any cuts.
+    allowed: float  # The most that this sum may be.
     bridge_share: float
-    node_share: float  # For two links around one node.
-    group_share: float  # For any other two.
+    node_share: float  # The share for a cut of two links around one node.
+    group_share: float  # The share for any other cut of two links.
     most_cost: float  # The terms hold for designs up to this cost.
 
 
@@ -64,7 +64,10 @@ def cut_terms(graph: Graph, demands: Demands, most_cost: float) -> CutTerms:
 
 
 def _equal_shares(down: float, risk: float, nodes: int, ring: bool) -> tuple[float, float]:
-    """For equal links. Unless the design is a ring, at most k - 1 cuts of a class of k are around one node."""
+    """The node share and the group share, where all links are equal.
+
+    Unless the design is a ring, at most k - 1 cuts of a class of k are around one node.
+    """
     group = 1.0
     for k in range(3, nodes + 1):
         if (class_risk := -(k - 1) * math.log1p(-down) - math.log1p((k - 1) * down)) > risk * (1 + 1e-6):
@@ -81,7 +84,7 @@ def cover_inequality(order: int) -> Inequality:
 
 @inlined
 def risk_inequality(terms: CutTerms, order: int, level: float, around_one_node: bool) -> Inequality:
-    """There is none if its ``risk`` is not positive."""
+    """The risk inequality of this order and level. It is void if its ``risk`` is not positive."""
     share = terms.bridge_share if order == 1 else terms.node_share if around_one_node else terms.group_share
     full = share * level ** float(order)
     if terms.small:
@@ -96,7 +99,7 @@ def coefficient(terms: CutTerms, inequality: Inequality, strength: float, down: 
     cover = min(float(order), np.floor(strength * (order - 1) / terms.need + 1e-12) + 1)
     if not risk:
         return cover
-    # A link that can serve in a smaller cut satisfies it alone, unless that cut is a bridge that takes more risk.
+    # A link that can serve in a smaller cut is enough alone, unless that cut is a bridge that takes more risk.
     if cover > 1 and not (terms.small and terms.bridge_share * down >= 2 * risk):
         return least
     return min(least, 1 + slope * max(0.0, 1 - down / level))

@@ -26,7 +26,7 @@ class Work(NamedTuple):
     reduced: np.ndarray
     chosen: np.ndarray  # The relaxed design.
     groups: np.ndarray  # Each node's part under the links that are in.
-    joined: np.ndarray  # A working copy of that.
+    joined: np.ndarray  # A working copy of ``groups``.
     counts: np.ndarray  # Each node's undecided links.
     options: np.ndarray  # [node, links added, column]
     have: np.ndarray  # Each node's W from the links that are in.
@@ -36,7 +36,7 @@ class Work(NamedTuple):
 
 
 class Survey(NamedTuple):
-    cost: float  # Of the links that are in.
+    cost: float  # The cost of the links that are in.
     built: int
     undecided: int
 
@@ -199,7 +199,7 @@ def ascend(
         counted += everyone or counts[v] > 0
     risk = demands.risk if everyone else risk
     if not graph.directed:
-        # Any of them may be the root, so the sum holds without its least term.
+        # Any terminal may be the root, so the sum holds without its least term.
         risk = risk * counted / (counted - 1) if counted > 1 else demands.risk
     # The penalty moves on a scale where it weighs like one price.
     scale = demands.typical * math.sqrt(counted + 1.0) / (2 * risk + 1e-300) * 2
@@ -252,7 +252,7 @@ def ascend(
 @borrowing
 @kernel
 def _shut_out(graph: Graph, status: np.ndarray, work: Work, undecided: int, room: float, filler: float) -> None:
-    """Adding a link saves at most the dearest link on its cycle, or the dearest filler."""
+    """Rule out the links that cost too much. Adding a link saves at most the dearest link on its cycle, or filler."""
     ends, free, reduced, groups = graph.ends, work.free, work.reduced, work.joined
     for v in range(graph.nodes):
         groups[v] = work.groups[v]

@@ -236,7 +236,7 @@ def _cheapest(
 def _highest(goal: Goal, bound: float, deadline: float) -> float:
     """A bound on reliability within the budget: the lowest target found that the search rules out at its root."""
     explorer, problem = Explorer(goal), goal.problem
-    low, high = -40.0, 40.0  # In log odds of failure.
+    low, high = -40.0, 40.0  # Bounds on the log odds of failure.
     deadline = (4 * clock() + deadline) / 5
     for _ in range(12):
         if passed(deadline) or goal.perfect:
@@ -260,7 +260,7 @@ def _design(
     counters: Mapping[str, int],
     cut_short: Goal | None = None,
 ) -> Design:
-    """Without a ``bound``, the design's own reliability is the bound."""
+    """The `Design` of a choice. Without a ``bound``, the design's own reliability is the bound."""
     system = problem.stated
     with listening(None):
         mass = _in_time(cut_short) if cut_short else problem.structure(choice).stated_mass()
@@ -286,7 +286,7 @@ def _in_time(goal: Goal) -> Mass:
     if not known or known.open:
         with suppress(LimitError), limits(seconds=GRACE):
             return problem.structure(goal.best).stated_mass()
-    # With no design found, it is that of all links, which were shown to reach the target.
+    # With no design found, the best design is all links, which were shown to reach the target.
     least = Mass(float(goal.relative), 0.0, float(1 - goal.relative))
     known = known or max(least, attached_mass(problem, goal.best) or least, key=lambda mass: -mass.open)
     return known.both(Mass(float(problem.scale), float(1 - problem.scale)))

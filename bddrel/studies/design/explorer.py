@@ -82,7 +82,10 @@ class Explorer:
             goal.offer(self.candidate)
 
     def _aim(self, demands: Demands) -> None:
-        """Keep the linear program's terms valid. Those for a higher cost are, and new ones mean a cold start."""
+        """Keep the linear program's terms valid.
+
+        Terms for a higher cost stay valid, and new terms mean a cold start.
+        """
         goal, graph, linear = self.goal, self.goal.problem.graph, self.linear
         most = float(goal.cutoff if goal.climbing else goal.problem.cost(goal.best))
         if not linear.active:
@@ -109,10 +112,10 @@ class Explorer:
 
 
 class Pool:
-    """Subproblems on their way to threads that have run dry. It works too if the threads run one after another."""
+    """Subproblems on their way to threads that have run dry. The threads may also run one after another."""
 
     def __init__(self) -> None:
-        self.waiting, self._open = 0, 1  # Threads, and subproblems that are not finished.
+        self.waiting, self._open = 0, 1  # The waiting threads, and the subproblems that are not finished.
         self._lock, self._nodes = threading.Lock(), SimpleQueue[Node | None]()
 
     def give(self, node: Node) -> None:
@@ -121,7 +124,7 @@ class Pool:
         self._nodes.put(node)
 
     def take(self, finished: bool) -> Node | None:
-        """None once all is done."""
+        """Wait for the next subproblem. Returns None once all are finished."""
         with self._lock:
             self.waiting, self._open = self.waiting + 1, self._open - finished
             if not self._open:

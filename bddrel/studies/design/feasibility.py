@@ -15,7 +15,8 @@ from bddrel.subjects.structures.connectivity import Connectivity
 from bddrel.support.errors import InfeasibleError
 from bddrel.support.numbers import ONE, shown
 
-_SMALL_CORE, _CORE = 5, 12  # Nodes. A larger core gives a tighter bound; the small one needs nothing compiled.
+# Nodes of a core. A larger core gives a tighter bound; the small core needs nothing compiled.
+_SMALL_CORE, _CORE = 5, 12
 
 
 def reaches(problem: Problem, target: Fraction, strict: bool, choice: Choice | None = None) -> bool:
@@ -77,7 +78,10 @@ def attached_mass(problem: Problem, choice: Choice, core: int = _CORE, order: li
 
 
 def attached_design(problem: Problem, risk: float) -> tuple[Choice, Mass | None]:
-    """A design of that form within about this risk, for an instant start: nodes join by cost, as in Prim's tree."""
+    """An instant design of the form that `attached_mass` bounds, within about this risk.
+
+    Nodes join as in Prim's tree.
+    """
     graph, order = problem.graph, list[int]()
     by_cost = np.argsort(graph.costs, kind="stable")
     ends, strengths = graph.ends[by_cost], strengths_of(graph)[by_cost]

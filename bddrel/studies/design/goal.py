@@ -25,11 +25,11 @@ class Goal:
         self.problem, self.strict, self.climbing, self.best = problem, strict, climbing, best
         self.cutoff: float = math.inf
         self._lock = threading.Lock()
-        self.mass: Mass | None = None  # Of the best design, given that the required nodes work.
+        self.mass: Mass | None = None  # The best design's mass, given that the required nodes work.
         self.linear = False  # Whether the search uses the linear program.
         self.target, self._rounded = target, False
         self._aim()
-        self.perfect = climbing and self._is_perfect()  # Then the search is over.
+        self.perfect = climbing and self._is_perfect()  # A perfect design ends the search.
 
     def _is_perfect(self) -> bool:
         """Whether the best design is as reliable as all links together. Floats could say so by underflow."""
@@ -37,7 +37,7 @@ class Goal:
         return (self.relative == 1 and problem.always_holds(self.best)) or problem.bypasses_the_rest(self.best)
 
     def offer(self, choice: Choice, mass: Mass | None = None) -> bool:
-        """Take this design if it is better than the best. Of a ``mass`` that is given, what is open counts as false."""
+        """Take this design if it beats the best so far. The open part of a given ``mass`` counts as failure."""
         cost = self.problem.cost(choice)
         with self._lock:
             if cost > (self.cutoff if self.climbing else self.problem.cost(self.best) - 1):
@@ -55,7 +55,10 @@ class Goal:
         return True
 
     def _weighed(self, choice: Choice) -> Mass:
-        """Bounds settle most wide designs. A rising target needs the exact value of one that passes it."""
+        """The design's mass, as bounds if those settle it.
+
+        A rising target needs the exact value of a design above it.
+        """
         for effort in _EFFORTS:
             if not (mass := self.problem.mass(choice, effort)).open:
                 return mass

@@ -19,7 +19,7 @@ def cheapest_tree(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
 
 
 def distinct(groups: np.ndarray) -> np.ndarray:
-    """One row for each cut, in the same order, without those around a single node."""
+    """The groups with one row for each cut, in the same order, leaving out the cuts around a single node."""
     groups = groups ^ groups[:, :1]
     groups = groups[np.minimum(groups.sum(axis=1), (~groups).sum(axis=1)) > 1]
     return np.asarray(groups[np.sort(np.unique(groups, axis=0, return_index=True)[1])])
@@ -30,7 +30,7 @@ def crossings(graph: Graph, groups: np.ndarray) -> np.ndarray:
 
 
 def thin_groups(graph: Graph, choice: np.ndarray) -> np.ndarray:
-    """Cuts of a design by rising number of links. The first is a least one."""
+    """Cuts of a design by rising number of links. The first is a minimum cut."""
     weights = np.zeros((graph.nodes, graph.nodes))
     np.add.at(weights, tuple(graph.ends[choice].T), 1.0)
     groups = distinct(_phase_cuts(weights + weights.T))

@@ -13,7 +13,7 @@ from bddrel.studies.design.branching import judge
 from bddrel.studies.design.goal import Goal
 from bddrel.studies.design.problem import Choice, Problem, risk_of
 
-_SHORTLIST = 12  # Links that are evaluated for each one added. More choose better, and leave fewer rounds.
+_SHORTLIST = 12  # Links that are evaluated for each link added. More choose better, but leave fewer rounds.
 _FEW = 24  # With so few candidates, or under two a node, the search ends before annealing has paid.
 
 
@@ -29,7 +29,7 @@ def _greedy(goal: Goal) -> Iterator[bool | None]:
     problem, rng = goal.problem, random.Random(0)
     choice = problem.free.copy()
     while True:
-        # Uncompiled, each evaluation is dear, and more rounds beat more careful ones.
+        # Uncompiled, each evaluation is dear, and many quick rounds beat a few careful rounds.
         shortlist = _SHORTLIST if judge.ready else 1 if goal.mass is None or not choice.any() else 3
         noise = np.array([rng.uniform(1, 1.6) for _ in problem.links])
         banned = np.zeros_like(choice)

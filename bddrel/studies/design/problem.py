@@ -33,7 +33,7 @@ from bddrel.support.numbers import ONE, ZERO, amount, common_unit
 from bddrel.support.types import Name
 
 Choice = np.ndarray  # A flag for each of the problem's links.
-# Nodes. Every step of the search passes over it, so a larger one is slower than weak bounds.
+# Nodes. Every step of the search passes over the diagram, so a larger diagram is slower than weak bounds.
 _LARGEST_DIAGRAM = 300_000
 _EFFORT = 30_000  # States a level with which the heuristics judge a wide design.
 _threads = threading.local()
@@ -45,7 +45,7 @@ def risk_of(mass: Mass) -> float:
 
 
 class Problem:
-    """``links`` are the candidates that can matter. Costs are whole multiples of ``unit``."""
+    """A design problem. ``links`` are the candidates that can matter. Costs are whole multiples of ``unit``."""
 
     def __init__(self, net: Network, terminals: Iterable[Name] | None, demand: Any, built: Iterable[Name]) -> None:
         self.stated = system = system_of(net)
@@ -79,7 +79,7 @@ class Problem:
         self.costs = [int(price / self.unit) for price in prices]
         self.everything: Choice = np.ones(len(self.links), bool)
         self.free: Choice = np.array([not cost for cost in self.costs], bool)
-        # The chance that the nodes which must work do. It scales every design alike.
+        # The chance that all required nodes work, which scales every design alike.
         required = exact_weights(system, whole.parts.required if whole.parts else [])
         self.scale = math.prod((up for _, up in required.values()), start=ONE)
         self.required, self._exact = set(required), dict[frozenset[int], Fraction]()
@@ -98,14 +98,14 @@ class Problem:
         return self._exact[key]
 
     def always_holds(self, choice: Choice) -> bool:
-        """Whether it does in the worst state that can occur, given that the required nodes work."""
+        """Whether the design holds in the worst state that can occur, given that the required nodes work."""
         worst = np.zeros((1, len(self.system.components)), np.int32)
         for i, chances in exact_weights(self.system, self.links + self.others).items():
             worst[0, i] = i in self.required or next(state for state, chance in enumerate(chances) if chance)
         return bool(self.structure(choice).holds(worst)[0])
 
     def bypasses_the_rest(self, choice: Choice) -> bool:
-        """Whether its sure links leave no other candidate able to help."""
+        """Whether the design's sure links leave no other candidate able to help."""
         if not (sure := [self.links[k] for k in self.graph.sure.tolist() if choice[k]]):
             return False
         blocks = Connectivity(self.system, self.terminals, self.links).decompose(sure)
@@ -118,7 +118,7 @@ class Problem:
         return len(self.terminals) == self.graph.nodes and not self.keeps_direction and self.demand is None
 
     def bounded(self, choice: Choice) -> Mass:
-        """Its mass, of which some may stay open if the design is wide."""
+        """The design's mass, of which some may stay open if the design is wide."""
         return self.mass(choice, _EFFORT)
 
     def mass(self, choice: Choice, effort: int | None = None) -> Mass:
@@ -131,7 +131,7 @@ class Problem:
         return self.structure(choice).mass(self.weights, effort) if true == small_graph.UNKNOWN else Mass(true, false)
 
     def demands(self, target: Fraction) -> Demands:
-        """``target`` is given that the required nodes work."""
+        """What a target implies for a design. ``target`` is the reliability given that the required nodes work."""
         least_true, most_false = max(float(target), 1e-300) * (1 - TOLERANCE), float(1 - target) * (1 + TOLERANCE)
         risk = -math.log1p(-most_false) if most_false < 0.5 else -math.log(least_true)
         plenty = 10 - math.log(min(1.0, max(risk, 1e-100)))
@@ -152,14 +152,17 @@ class Problem:
 
     @property
     def oracle(self) -> Oracle:
-        """Its arrays are working memory, so each thread has its own."""
+        """This thread's oracle. Threads cannot share one, since its arrays are working memory."""
         if getattr(_threads, "graph", None) is not self.graph:
             _threads.graph, _threads.oracle = self.graph, self._oracle()
         return _threads.oracle
 
     @cached_property
     def _compiled(self) -> tuple[int, bool, Diagram]:
-        """Plain connectivity is swept on the spot. It also bounds any other event whose diagram is too large."""
+        """The oracle's kind, whether it is exact, and its diagram.
+
+        Plain connectivity is swept on the spot. That sweep also bounds any other event whose diagram is too large.
+        """
         plain = self.demand is None and not self.keeps_direction and self.required.issuperset(self.others)
         if plain and self.graph.nodes <= small_graph.MOST_NODES:
             return SMALL_GRAPH, True, constant(False)

@@ -19,18 +19,18 @@ from bddrel.support.kernels.jit import expecting
 from bddrel.support.limits import Stopped, checkpoint, clock, deadline_after, passed
 from bddrel.support.threads import side_by_side, thread_count
 
-_SUBPROBLEMS = 128  # For an executor. More balance the load better, but share a new best design later.
-_EARLY_SHARE = 0.15  # The heuristic's extra share of the first seconds, while it still finds better designs,
-_LATE_SHARE = 0.05  # and of all the time, which is otherwise taken from the proof.
-_EARLY = 2.0  # Those first seconds.
-_EASY = 12  # Nodes. With no more, the other bounds end the search before the linear program pays.
-_BEYOND_PROOF = 40  # Nodes. With more, the time goes to good designs rather than to the bound.
-_LARGE_SHARE = 0.85  # Its share where proof is out of reach.
-_COLD_SHARE = 0.7  # The heuristic's, while the search is being compiled. The rest goes to a bound.
+_SUBPROBLEMS = 128  # Subproblems for an executor. More balance the load better, but share a new best design later.
+_EARLY_SHARE = 0.15  # The heuristic's extra share of the first seconds, while it still finds better designs.
+_LATE_SHARE = 0.05  # The heuristic's share of all the time, which is taken from the proof.
+_EARLY = 2.0  # How many seconds count as the first.
+_EASY = 12  # With no more nodes than this, the other bounds end the search before the linear program pays.
+_BEYOND_PROOF = 40  # With more nodes, the time goes to good designs rather than to the bound.
+_LARGE_SHARE = 0.85  # The heuristic's share where proof is out of reach.
+_COLD_SHARE = 0.7  # The heuristic's share while the search is being compiled. The rest goes to a bound.
 _UNCOMPILED_LINKS = 50  # With more candidates, one bound takes seconds as plain Python.
 _HARD = 5e6  # Steps times the square of the nodes, after which a round gets the linear program.
-_MOST_LINEAR = 150  # Nodes. The linear program is dense.
-_MOST_TURNS = 100  # Of the root's linear program, before branching starts anyway.
+_MOST_LINEAR = 150  # The most nodes for the linear program, which is dense.
+_MOST_TURNS = 100  # Turns of the root's linear program, before branching starts anyway.
 
 
 class Search:
@@ -51,7 +51,7 @@ class Search:
         return {"steps": sum(explorer.steps for explorer in self.explorers)}
 
     def cheapest(self) -> None:
-        """Try cutoffs from below. Low ones prune hard, and each that fails is a proved bound."""
+        """Try cutoffs from below. A low cutoff prunes hard, and each cutoff that fails is a proved bound."""
         goal, problem = self.goal, self.goal.problem
         goal.cutoff = problem.cost(goal.best) - 1
         if problem.spanning and (problem.graph.nodes > _BEYOND_PROOF or self.cold):
@@ -107,7 +107,7 @@ class Search:
         self.guessing += clock() - start
 
     def _guess_while_compiling(self) -> None:
-        """Uncompiled, the heuristic makes far better use of the time than the search would."""
+        """Run the heuristic until the search is compiled, since an uncompiled search would waste that time."""
         self.cold, end = False, clock() + _COLD_SHARE * (self.deadline - clock())
         with expecting():
             self.explorers[0].advance(0)

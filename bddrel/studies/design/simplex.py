@@ -1,8 +1,8 @@
 """A dense dual simplex for a small linear program whose bounds, rows and columns change between solves.
 
-It minimises ``costs @ x`` with ``matrix @ x >= sides``. Every variable is boxed, so any basis can start a solve, and a
-search need not store bases. Variable ``len(costs) + r`` is the left side of row r. Nothing rests on its accuracy:
-`proved_bound` holds for any prices.
+The program minimises ``costs @ x`` with ``matrix @ x >= sides``. Every variable is boxed, so any basis can start a
+solve, and a search need not store bases. Variable ``len(costs) + r`` is the left side of row r. Nothing rests on the
+solver's accuracy: `proved_bound` holds for any prices.
 """
 
 import math
@@ -22,10 +22,10 @@ _TIE = 1e-10  # Keeps ties in the ratio test from cycling.
 class Program(NamedTuple):
     matrix: np.ndarray
     costs: np.ndarray
-    lower: np.ndarray  # By variable, as are the next three. A row's lower limit is its side.
+    lower: np.ndarray  # By variable, as are the next three fields. A row's lower limit is its side.
     upper: np.ndarray
     values: np.ndarray
-    places: np.ndarray  # Its row of the table, or minus its column, or ABSENT.
+    places: np.ndarray  # The variable's row of the table, or minus its column, or ABSENT.
     table: np.ndarray  # From 1: the basic variables in terms of the others. Row 0 is the cost; column 0 holds values.
     basic: np.ndarray
     nonbasic: np.ndarray
@@ -102,7 +102,7 @@ def add_row(program: Program, constraint: int, side: float) -> None:
 
 @kernel
 def drop(program: Program, variable: int) -> None:
-    """Take out a row's variable that is basic, or another that is not and stands at 0."""
+    """Remove a row's variable that is basic, or a column's variable that is nonbasic and stands at 0."""
     table, place, rows, columns = program.table, program.places[variable], program.size[_ROWS], program.size[_COLUMNS]
     if place > 0:
         for column in range(columns + 1):
@@ -145,7 +145,7 @@ def _leaving(program: Program) -> tuple[int, float]:
 
 @kernel
 def _entering(program: Program, row: int, change: float) -> int:
-    """The column that makes that change most cheaply; 0 if none can."""
+    """The column that changes the row by ``change`` most cheaply; 0 if no column can."""
     table, best, chosen = program.table, math.inf, 0
     for column in range(1, program.size[_COLUMNS] + 1):
         variable, slope = program.nonbasic[column], table[row, column] if change > 0 else -table[row, column]
@@ -180,7 +180,7 @@ def _exchange(program: Program, row: int, column: int, change: float) -> None:
 @borrowing
 @kernel
 def solve(program: Program, cutoff: float, work: float) -> tuple[float, float]:
-    """Pivot until it is solved, costs over ``cutoff``, or has used up the work. Returns the cost and the work left."""
+    """Pivot until the program is solved, costs over ``cutoff``, or uses up the work. Returns the cost and work left."""
     table, values, rows, columns = program.table, program.values, program.size[_ROWS], program.size[_COLUMNS]
     for row in range(rows + 1):
         table[row, 0] = 0.0

@@ -30,13 +30,13 @@ class Gate(NamedTuple):
 
 @dataclass(frozen=True, init=False)
 class Inner:
-    """The name of a formula inside another. It is no tuple, so that no name of a user's equals it."""
+    """The name of a formula inside another formula. It is not a tuple, so that it can equal no user's name."""
 
     owner: Name
     number: int
 
     def __new__(cls, owner: Name, number: int) -> "Inner":
-        made = super().__new__(cls)  # A pickle may hash it before it restores any state.
+        made = super().__new__(cls)  # A pickle may hash the name before it restores any state.
         made.__dict__.update(owner=owner, number=number)
         return made
 
@@ -73,7 +73,7 @@ class Outcome(NamedTuple):
         return self.frequency is not None or self.cause is not None
 
     def terms(self) -> list[tuple[Sequence[TimeExpression], Any]]:
-        """Paths that share their factors may overlap, so their formulas are joined. The terms add up."""
+        """The sequence as a sum of terms. Paths that share their factors may overlap, so their formulas are joined."""
         joined: dict[tuple[int, ...], tuple[Sequence[TimeExpression], list[Any]]] = {}
         for factors, formula in self.paths:
             joined.setdefault(tuple(map(id, factors)), (factors, ["or"]))[1].append(formula)
@@ -111,7 +111,7 @@ class GateTable:
                 self.gates[name] = Gate(kind, numbers, tuple(inputs))
 
     def _is_plain(self, formula: Any) -> bool:
-        """Nearly all gates of a large model are an AND or an OR of names."""
+        """Whether a formula is an AND or an OR of names, as nearly all gates of a large model are."""
         try:
             is_gate = type(formula) is tuple and len(formula) > 1 and formula[0] in ("and", "or")
             return is_gate and self._words.issuperset(formula[1:]) and formula not in self.known

@@ -12,9 +12,9 @@ from bddrel.support.progress import report
 
 Choice = tuple[int, ...]
 _ROUNDS = 16  # Cutoffs up to the first answer. More give a finer bound when cut short, and repeat more work.
-_NARROW = 16  # With so few options left, a link's are tried one by one; halving would prune less.
+_NARROW = 16  # With so few options left, a link's options are tried one by one; halving would prune less.
 _HARD = 60  # Tests in one round, after which improving the best answer pays.
-_LIKELY = 6  # Links that improving always tries, beside those in use.
+_LIKELY = 6  # The number of links that improving always tries, beside the links in use.
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class OptionSearch:
         return sum((options.costs[k] * options.unit for options, k in zip(self.upgrades, choice) if k), ZERO)
 
     def run(self) -> bool:
-        """Whether ``best`` is proved."""
+        """Run the search. Returns whether ``best`` is proved to be the cheapest choice."""
         unit = common_unit(cost * options.unit for options in self.upgrades for cost in _generators(options.costs))
         with until(self.deadline):
             for i in reversed(range(len(self.upgrades))):
@@ -102,7 +102,7 @@ class OptionSearch:
                 self.best = min(self.best, trial, key=self.cost)
 
     def _affordable(self, low: Choice, high: Choice, slack: Value) -> Choice:
-        """The high corner, without the options that cost the slack or more above the low one."""
+        """The high corner, without the options that cost the slack or more above the low corner."""
         return tuple(
             min(most, bisect_left(options.costs, options.costs[least] + slack / options.unit) - 1)
             if least < most
@@ -131,7 +131,7 @@ class OptionSearch:
 
 
 def _generators(costs: Sequence[Value]) -> Sequence[Value]:
-    """Costs that have the same common unit as all. A range may be very long."""
+    """A few costs that have the same common unit as all the costs, since a range may be very long."""
     return costs[:2] if isinstance(costs, range) else costs
 
 

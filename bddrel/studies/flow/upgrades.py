@@ -28,7 +28,7 @@ from bddrel.support.types import Name, Nodes, Number, Quantity
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_STEPS = 10**12  # Options of one link. They are bisected, so each tenfold costs three more evaluations.
+_MOST_STEPS = 10**12  # Options of one link. Options are bisected, so ten times as many cost three more evaluations.
 
 
 @dataclass(frozen=True)
@@ -213,7 +213,7 @@ class _Question:
     def flow(self, extra: Mapping[int, Value]) -> Flow:
         grown = {}
         for link, added in extra.items():
-            # Above the demand all capacities act alike, and finite ones keep the states apart.
+            # Above the demand all capacities act alike, and finite capacities keep the states apart.
             added = self.demand if added == math.inf else added
             down, *working = capacities_of(self.system, link)
             grown[link] = replace(self.system.components[link], capacities=(down, *(c + added for c in working)))

@@ -12,17 +12,17 @@ import numpy as np
 from bddrel.studies.improvement.losses import Loss
 from bddrel.studies.improvement.options import Option
 
-_ENDLESS = 1e3  # A gain in logs that leaves nothing of the loss.
+_ENDLESS = 1e3  # A gain in logs so large that it leaves nothing of the loss.
 
 
 class Point(NamedTuple):
     """The loss with some options taken, and for each option what follows from the importance there."""
 
     loss: float
-    alone: np.ndarray  # Its exact gain if no other is added.
-    steady: np.ndarray  # The same for the best that it gives in every state.
-    most: np.ndarray  # Its gain, whichever others are added.
-    in_logs: np.ndarray  # These add up to no less than the fall in the log of the loss.
+    alone: np.ndarray  # The option's exact gain if no other option is added.
+    steady: np.ndarray  # The option's gain alone, counting only what it improves in each state.
+    most: np.ndarray  # A bound on the option's gain, whichever other options are added.
+    in_logs: np.ndarray  # Figures whose sum is at least the fall in the log of the loss.
 
 
 class Gains:
@@ -32,7 +32,7 @@ class Gains:
         self.components = np.array([option.component for option in options], int)
         self.costs = np.array([option.cost for option in options], float)
         self.old, self.new = self.weights[self.components], np.zeros((len(options), self.weights.shape[1]))
-        self.lifts = np.zeros_like(self.new)  # How much likelier it is to be in each state or above.
+        self.lifts = np.zeros_like(self.new)  # By option: the rise in the chance of each state or a higher state.
         for k, option in enumerate(options):
             self.new[k, : len(option.chances)] = option.chances
             below = np.cumsum(np.subtract(loss.system.components[option.component].chances or (), option.chances))
@@ -40,13 +40,13 @@ class Gains:
         rises = np.maximum(self.lifts, 0.0)
         moved = rises - np.pad(rises[:, 1:], ((0, 0), (0, 1)))
         with np.errstate(all="ignore"):
-            # The importance of another is a sum of products of chances, so it grows by this factor at most.
+            # Another component's importance is a sum of products of chances, so it grows by this factor at most.
             self.growth = np.minimum(_ENDLESS, np.log1p(np.where(moved > 0, moved / self.old, 0.0).max(axis=1)))
             self.log_ratios = np.where(self.old > 0, np.log(self.old / self.new), 0.0)
         self.least, self.floors = 0.0, np.zeros(len(options))
 
     def look_at_the_best(self) -> None:
-        """With every component as good as any option makes it, the loss is least, also given each one's best state."""
+        """Find the least loss, with each component as good as any option makes it; also given each one's best state."""
         tails = np.cumsum(self.weights, axis=1)
         np.minimum.at(tails, self.components, np.cumsum(self.new, axis=1))
         loss, drops = self._slopes(best := np.diff(tails, prepend=0.0))
@@ -70,7 +70,7 @@ class Gains:
         if self.loss.is_monotone:
             steady = (rises * np.maximum(drops, 0.0)).sum(axis=1)
             most = (rises[:, 1:] * np.maximum(0.0, given[:, :-1] - self.floors[:, None])).sum(axis=1)
-        else:  # At best, all that the states which become rarer hold of the loss goes.
+        else:  # At best, the states that become rarer give up all their share of the loss.
             steady = most = (np.maximum(self.old - self.new, 0.0) * given).sum(axis=1)
         shares = self.old * given / (loss or 1.0)
         with np.errstate(invalid="ignore"):  # Jensen's inequality, over the states weighed by their loss.
@@ -78,14 +78,18 @@ class Gains:
         return Point(loss, (self.lifts * drops).sum(axis=1), steady, most, in_logs)
 
     def may_help(self, point: Point, free: np.ndarray) -> np.ndarray:
-        """Of a monotone subject, the free options that are worth taking next.
+        """The free options that are worth taking next, for a monotone subject.
 
-        The others gain nothing that floats can tell. They may once the loss has fallen, or a new state is possible.
+        The other options gain nothing that floats can tell. They may gain later, once the loss has fallen or a new
+        state is possible.
         """
         return free if (self.growth[free] >= _ENDLESS).any() else free[point.steady[free] > 0]
 
     def additive(self, point: Point, free: np.ndarray, money: float) -> np.ndarray:
-        """For the free options. Think of a set as added from its largest gain down: only those before can raise one."""
+        """A figure for each free option, such that a set's figures add up to at least its gain.
+
+        Think of a set as added from its largest gain down: only the earlier options can raise an option's gain.
+        """
         if not self.loss.is_monotone:
             return point.most[free]
         steady, growth, costs = point.steady[free], self.growth[free], self.costs[free]
@@ -105,7 +109,7 @@ def _given(loss: float, drops: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 class Curve(NamedTuple):
-    """The most gain for any money, if options could be taken in part. ``order`` is that of its steps."""
+    """The most gain for any money, if options could be taken in part. ``order`` gives the option of each step."""
 
     costs: np.ndarray
     gains: np.ndarray
@@ -125,7 +129,7 @@ class Curve(NamedTuple):
 
     @classmethod
     def of(cls, components: np.ndarray, costs: np.ndarray, gains: np.ndarray) -> "Curve":
-        """With one option at most for each component. The components are sorted; their steps follow a convex hull."""
+        """The curve with at most one option a component. ``components`` is sorted; their steps follow a convex hull."""
         places = np.flatnonzero(gains > 0)
         costs, gains, components = costs[places], gains[places], components[places]
         if (np.diff(components) > 0).all():

@@ -1,4 +1,4 @@
-"""Best-first branch and bound over the options. Taking one costs an importance pass; leaving one out costs none."""
+"""Best-first branch and bound over the options. Taking an option costs an importance pass; leaving it out is free."""
 
 import heapq
 import math
@@ -19,14 +19,14 @@ from bddrel.support.numbers import ZERO, common_unit
 
 Chosen = tuple[int, ...]
 _ROOM = 1 + 1e-12  # For sums of costs in floats. Fractions decide what is really affordable.
-_WEAK = 0.3  # Once the gains may take this share of the loss, the bound in logs can be the better one.
+_WEAK = 0.3  # Once the gains may take this share of the loss, the bound in logs can be the tighter bound.
 _BATCH = 8  # The greedy fill takes one in this many of the options that it still expects, on one pass.
-_SHARE = 4  # One pass in this many goes to the heuristic at first,
-_PATIENT = 40  # and ever fewer once it has failed this often.
+_SHARE = 4  # One pass in this many goes to the heuristic at first.
+_PATIENT = 40  # The heuristic's share of the passes shrinks each time that it has failed this often.
 
 
 class Node(NamedTuple):
-    """All sets that hold the chosen options, and any of the free ones. ``bound`` is on their loss, or their cost."""
+    """All sets that hold the chosen options and any free options. ``bound`` is on their loss, or their cost."""
 
     bound: Any
     number: int
@@ -37,14 +37,14 @@ class Node(NamedTuple):
 
 
 class Search:
-    """For the least loss within a budget, or with an ``aim`` for the least cost at which the loss is that at most."""
+    """A search for the least loss within a budget, or for the least cost at which the loss is at most an ``aim``."""
 
     def __init__(self, loss: Loss, options: Sequence[Option], deadline: float) -> None:
         self.loss, self.options, self.deadline = loss, options, deadline
         self.gains, self.unit = Gains(loss, options), common_unit(option.cost for option in options)
         self.root, self.passes, self.tick = self.gains.point(()), 1, lambda: None
         self.best, self.least, self.cost = Chosen(), self.root.loss, ZERO
-        self.rivals: dict[Chosen, float] = {}  # Those that floats cannot tell from the best.
+        self.rivals: dict[Chosen, float] = {}  # The sets whose loss floats cannot tell from the best loss.
         self.aim: Fraction | None = None
         self.budget, self.heap, self.numbers = ZERO, list[Node](), count()
         self.exact_loss: Callable[[Chosen], Fraction] = cache(
@@ -61,7 +61,7 @@ class Search:
         return not self.heap and not self.rivals
 
     def start(self, budget: Fraction, aim: Fraction | None = None) -> None:
-        """With an aim, the best so far must meet it."""
+        """Begin a search. With an aim, the best set so far must meet that aim."""
         self.budget, self.aim, self.rivals = budget // self.unit * self.unit, aim, {}
         self.heap = [Node(0, next(self.numbers), (), ZERO, np.arange(len(self.options)), self.root)]
 
@@ -69,7 +69,7 @@ class Search:
         return loss < aim if abs(loss - aim) > self.loss.error(loss) else self.exact_loss(chosen) <= aim
 
     def run(self, enough: Fraction | None = None) -> None:
-        """To the end, or until the best has a loss that is low ``enough``."""
+        """Search to the end, or until the best set has a loss that is low ``enough``."""
         rng, for_heuristic, failures = random.Random(0), 0, 0
         self._expand()
         self._fill((), self.root, at_once=True)
@@ -116,7 +116,7 @@ class Search:
                 self.best, self.least, self.cost = chosen, loss, self._cost(chosen)
 
     def _settle_ties(self) -> None:
-        """By the exact loss, and then by the cost."""
+        """Choose among the sets that floats cannot tell apart, by exact loss and then by cost."""
         close = {
             rival: loss for rival, loss in self.rivals.items() if loss <= self.least + 2 * self.loss.error(self.least)
         }
@@ -139,7 +139,7 @@ class Search:
         return np.asarray(free[(gains.costs[free] <= float(money) * _ROOM) & ~is_taken[gains.components[free]]])
 
     def _fill(self, chosen: Chosen, point: Point | None, banned: Sequence[int] = (), at_once: bool = False) -> None:
-        """Add the best buys while there is money, and look again after every few. At once, it is the plain ranking."""
+        """Add the best buys while there is money, ranking again after every few; with ``at_once``, only once."""
         gains, free = self.gains, np.setdiff1d(np.arange(len(self.options)), banned)
         while True:
             point, money = point or self._point(chosen), self._money(self._cost(chosen))
@@ -165,7 +165,7 @@ class Search:
             self._check()
 
     def _expand(self) -> None:
-        """The node stays in the heap until its children are ready, so that the bound holds if this is cut short."""
+        """Replace the best node by its children. It is removed last, so that the bound holds if this is cut short."""
         if not self.heap:
             return
         node = self.heap[0]
@@ -225,7 +225,7 @@ class Search:
         return children
 
     def _all_the_best(self, free: np.ndarray, money: Fraction) -> list[int] | None:
-        """For each component an option that is as good in every state as its others, if the money buys all of those."""
+        """For each component, an option that is best in every state; None unless the money buys all of them."""
         gains = self.gains
         is_last = np.append(np.diff(gains.components[free]) > 0, True)[: len(free)]
         best = free[is_last]

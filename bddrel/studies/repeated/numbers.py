@@ -9,7 +9,7 @@ from bddrel.studies.repeated.transfer import Transfer
 from bddrel.support.limits import checkpoint
 from bddrel.symbolic.quotients import Polynomial
 
-_SQUARINGS = 200  # At most. The proportions of the states settle long before.
+_SQUARINGS = 200  # The most squarings. The proportions of the states settle long before.
 
 
 class InFloats:
@@ -27,16 +27,16 @@ class InFloats:
             checkpoint()
             steps, is_odd = divmod(steps, 2)
             chances, power = chances @ power if is_odd else chances, power @ power
-            power /= power.sum(axis=1)[:, None]  # Or its errors would double each time.
+            power /= power.sum(axis=1)[:, None]  # Otherwise errors would double each time.
         return [min(1.0, float(side)) for side in chances @ self.last]
 
     def growth(self) -> tuple[float, float]:
-        """The largest eigenvalue and 1 less it: what a class of states keeps and loses in its steady proportions."""
+        """The largest eigenvalue and its complement: what a class of states keeps and loses once it is steady."""
         found = [(0.0, 1.0)]
         for states in self.classes:
             inside = self.matrix[np.ix_(states, states)]
             losses = np.array([1 - sum(self.exact[a][b] for b in states) for a in states], float)
-            power = inside + np.eye(len(states)) * inside.max()  # So that it cannot oscillate.
+            power = inside + np.eye(len(states)) * inside.max()  # The shift stops oscillation.
             for _ in range(_SQUARINGS if inside.any() else 0):
                 checkpoint()
                 before = power / power.max()
@@ -49,7 +49,7 @@ class InFloats:
 
 
 def _shares(weights: Mapping[int, Polynomial], size: int, scale: Polynomial) -> list[Fraction]:
-    """With what is left as one more."""
+    """The weights as shares of the scale, followed by the share that is left for failure."""
     shares = [Fraction(0)] * size
     for state, weight in weights.items():
         shares[state] = Fraction(int(weight.leading_coefficient()), int(scale.leading_coefficient()))

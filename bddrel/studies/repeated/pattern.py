@@ -62,7 +62,7 @@ class Pattern:
         self.first = list(map(_one_of, starts, self.joints if ring else lefts))
 
     def system(self, copies: int) -> tuple[System, list[int] | None]:
-        """And its terminals. See `Repeated.event` for the names."""
+        """The system of this many copies, and its terminals. See `Repeated.event` for the names."""
         cell, nodes, links, groups = self.cell, dict[Name, Component | None](), list[Record](), list[Record]()
         reserve(_BYTES_A_LINK * copies * len(cell.ends))
 

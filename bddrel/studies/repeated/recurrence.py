@@ -20,7 +20,7 @@ from bddrel.symbolic.quotients import Polynomial, Quotient, lowest
 from bddrel.symbolic.root_sums import SumOverRoots
 from bddrel.symbolic.values import Atoms, shown
 
-_MOST_WORK = 5e8  # Operations on terms, which is about a quarter of a minute.
+_MOST_WORK = 5e8  # Operations on terms: about a quarter of a minute.
 _CALL = 100  # Terms that one call from Python is worth.
 
 
@@ -75,7 +75,7 @@ class Series:
         return range(1, self.top.degrees()[self.place] - self.bottom.degrees()[self.place] + 1)
 
     def factors(self) -> Iterator[tuple[list[Any], int]]:
-        """Those of the characteristic polynomial, monic and by the power of x, each with how often it occurs."""
+        """Yield the characteristic polynomial's monic factors, by rising power of x, each with its multiplicity."""
         for factor, times in self._factored(self.bottom):
             if len(coefficients := self.coefficients(factor)[::-1]) > 1:
                 yield [coefficient / coefficients[-1] for coefficient in coefficients], times
@@ -118,7 +118,7 @@ class Series:
         return total
 
     def roots(self) -> list[sympy.Expr] | None:
-        """For each factor the root that may be the largest; None if some factor has no short ones."""
+        """For each factor, the root that may be the largest; None if some factor has a degree above 2."""
         factors = [factor for factor, _ in self.factors()]
         if any(len(factor) > 3 for factor in factors):
             return None
@@ -130,7 +130,7 @@ class Series:
         ]
 
     def conjugates(self, value: Any) -> list[sympy.Expr]:
-        """With all that is square taken out of the radical."""
+        """The value and, for a surd, its conjugate, with every square factor taken out of the radical."""
         if not isinstance(value, _Surd):
             return [shown(value)]
         square = self.atoms.quotient(value.square)
@@ -144,7 +144,7 @@ class Series:
 
 
 def _work(transfer: Transfer, states: list[int]) -> float:
-    """Of the characteristic polynomial of these states."""
+    """The predicted work of finding the characteristic polynomial of these states."""
     entries = [entry for state in states for entry in transfer.rows[state].values()]
     degrees = [int(max(atom_degrees)) for atom_degrees in zip(*(entry.degrees() for entry in entries))]
     monomials = len({powers for entry in entries for powers in entry.monoms()})
@@ -181,7 +181,7 @@ def _characteristic(matrix: list[list[Polynomial]]) -> list[Polynomial]:
 
 
 def _weights(top: list[Any], bottom: list[Any], root: Any, times: int, shift: int) -> list[Any]:
-    """By the power of n: the residue of x^(n + shift) top / bottom at a root that occurs so often, over root^n."""
+    """The residue of x^(n + shift) top / bottom at a root of multiplicity ``times``, over root^n, by power of n."""
 
     def taylor(coefficients: list[Any], order: int) -> Any:
         value = 0 * root

@@ -20,7 +20,7 @@ from bddrel.support.numbers import is_sympy, to_sympy, whole
 from bddrel.support.types import Name
 from bddrel.symbolic.values import Atoms, shown, too_long
 
-_MOST_BITS = 2e6  # Of one exact value. The work grows with the square of its length.
+_MOST_BITS = 2e6  # Bits of one exact value. The work grows with the square of its length.
 _ADVICE = "use fewer symbols or a narrower cell, or raise the cap with limits()"
 
 
@@ -227,7 +227,7 @@ class Repeated:
 
     @cached_property
     def _atoms(self) -> Atoms:
-        """All are known from the start, so that every polynomial lies in one ring."""
+        """The atoms, all listed from the start so that every polynomial lies in one ring."""
         return Atoms([*self._chances, self._only, self._z])
 
     @cached_property

@@ -1,7 +1,7 @@
 """The transfer matrix of a cell, exactly.
 
-A state has an entry for each node at the open end, and in a ring for each at the first end too. It is -1 if the node is
-down; else twice the first place of its block, plus 1 if the block holds a terminal.
+A state has an entry for each node at the open end, and in a ring for each node at the first end too. The entry is -1 if
+the node is down; otherwise twice the first place of its block, plus 1 if the block holds a terminal.
 """
 
 import math
@@ -25,7 +25,7 @@ from bddrel.symbolic.values import MOST_TERMS, Atoms, too_long
 
 State = tuple[int, ...]
 DOWN, HOLDS = -1, ()
-WIDEST = 7  # Nodes in a state. The states grow about fourfold with each.
+WIDEST = 7  # Nodes in a state. The states grow about fourfold with each further node.
 _MOST_JOINS = 300_000  # States, times ways for the cell to join its ends. Each takes about a microsecond.
 _ADVICE = "ask event(n), which solves one size"
 
@@ -92,7 +92,7 @@ class _Section:
         self.rows |= dict.fromkeys(inner, (0, 1))
 
     def outcomes(self, down: frozenset[int]) -> tuple[np.ndarray, list[Polynomial]]:
-        """The partitions of its ends while these of them are down, and their weights."""
+        """The partitions of the section's ends while the nodes in ``down`` have failed, and their weights."""
         if down not in self._known:
             pinned = {
                 i: (1, 0) if v in down else (0, 1) for v, i in self.system.node_component.items() if v in self.kept
@@ -111,7 +111,10 @@ class _Section:
     def onward(
         self, state: State, new: Sequence[Component | None], closing: bool | None = None
     ) -> dict[State, Polynomial]:
-        """``new`` says how the exit's nodes fail. With ``closing``, it is the last: of a ring, or else of a chain."""
+        """The states that follow this state, with their weights. ``new`` says how the exit's nodes fail.
+
+        For the last section, ``closing`` is True in a ring and False in a chain.
+        """
         before, places = len(state) - len(self.entry), dict[int | None, int]()
         places |= {v: before + k for k, v in enumerate(self.entry) if v is not None}
         places |= {v: k for k, v in enumerate(self.exit) if closing and v not in places}
@@ -131,7 +134,7 @@ class _Section:
 
 
 def weights_of(component: Component | None, atoms: Atoms) -> tuple[Polynomial, Polynomial]:
-    """Of down and up, without their denominator."""
+    """A component's weights of down and up, without their common denominator."""
     chances = component and component.chances
     if not (down := atoms.quotient(atoms.value(chances[0] if chances else 0))):
         raise too_long()
@@ -232,7 +235,7 @@ def _require_few(states: int, section: _Section) -> None:
 
 
 def _least(transfer: Transfer) -> Transfer:
-    """Without the states that cannot lead to success, and with those of the same future as one."""
+    """The transfer matrix without the states that cannot lead to success, and with states of equal futures merged."""
     first, rows, last, *scales = transfer
     back = nx.DiGraph([(-1, state) for state, weight in enumerate(last) if weight != 0])
     back.add_edges_from((target, state) for state, row in enumerate(rows) for target in row)

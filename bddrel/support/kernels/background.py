@@ -20,13 +20,13 @@ from typing import Any
 from bddrel.support.kernels.signatures import TupleType
 from bddrel.support.threads import thread_count
 
-_MOST_PROCESSES = 4  # Each takes up to 500 MB, and few questions need more kernels at once.
+_MOST_PROCESSES = 4  # Each process takes up to 500 MB, and few questions need more kernels at once.
 _IDLE_SECONDS = 5.0  # A process is kept this long for the next kernel, since starting one takes about a second.
 _SERVE = "import sys; sys.path[:] = sys.argv[1:]; from bddrel.support.kernels.background import serve; serve()"
 
 
 class Job:
-    """``code`` will hold the kernel's machine code for one signature."""
+    """One compile. ``code`` will hold the kernel's machine code for one signature."""
 
     def __init__(self, kernel: Any, signature: TupleType, seconds: float) -> None:
         self.kernel, self.signature, self.seconds = kernel, signature, seconds
@@ -34,7 +34,7 @@ class Job:
         _queue().add(self)
 
     def hurry(self) -> None:
-        """Someone waits for it, so it goes first."""
+        """Move this job to the front of the queue, since a caller is waiting for it."""
         queue = _queue()
         with queue.changed:
             if self in queue.jobs:
@@ -42,7 +42,7 @@ class Job:
                 queue.jobs.appendleft(self)
 
     def seconds_left(self) -> float:
-        """A guess. One that has run over is taken to need a quarter more."""
+        """A guess at the time left. A job that has run over is taken to need a quarter more."""
         elapsed = time.monotonic() - self.started if self.started else 0.0
         return max(self.seconds - elapsed, elapsed / 4)
 
@@ -91,7 +91,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def _started() -> subprocess.Popen | None:
-    """None where Python is embedded or frozen, or may start no process. A thread compiles then."""
+    """A new compiling process; None where Python is embedded or frozen, or may start none. A thread compiles then."""
     if getattr(sys, "frozen", False) or not Path(sys.executable or "").name.lower().startswith("python"):
         return None
     try:
@@ -109,7 +109,10 @@ def _started() -> subprocess.Popen | None:
 
 
 def _asked(process: Any, job: Job) -> bytes | None:
-    """None if the process failed. Compiling here then gives the code, or shows the error."""
+    """The machine code from the other process, or None if it failed.
+
+    Compiling here then gives the code or the error.
+    """
     with suppress(OSError, pickle.PickleError):
         _send(process.stdin, pickle.dumps((job.kernel.entry, job.signature)))
         return _received(process.stdout)
@@ -135,7 +138,7 @@ def _received(pipe: Any) -> bytes:
 
 
 def serve() -> None:
-    """The other process."""
+    """The main loop of a compiling process."""
     with open(0, "rb", 0) as requests, open(os.dup(1), "wb", 0) as replies, suppress(OSError):
         os.dup2(2, 1)  # numba can be told to print.
         from bddrel.support.kernels.compiler import skip_work_on_helpers

@@ -1,4 +1,4 @@
-"""All that touches numba's internals. Because of it, pyproject.toml pins numba from above."""
+"""All code that touches numba's internals. Because of this module, pyproject.toml pins numba from above."""
 
 import gc
 import hashlib
@@ -19,7 +19,8 @@ from bddrel.support.kernels.signatures import ArrayType, TupleType
 
 def function(source: Any, key: str, inline: bool, counting: bool) -> Any:
     """A numba function that compiles when it is first needed."""
-    source.__qualname__ += f"_{key}"  # It names the symbol, which another version of the kernel must not share.
+    # The qualified name becomes the symbol, which another version of the kernel must not share.
+    source.__qualname__ += f"_{key}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": inline, "_nrt": counting}
     compiled = numba.njit(source, **options)
     template = compiled.get_call_template
@@ -45,7 +46,7 @@ def _numba_type(described: Any) -> Any:
 
 
 def dispatcher(source: Any, otherwise: Callable[..., Any]) -> Any:
-    """It runs the machine code that `load` gave it, and for any other types of argument calls ``otherwise``."""
+    """A dispatcher that runs the machine code that `load` gives it, and calls ``otherwise`` for other types."""
     made = registry.CPUDispatcher(source, targetoptions={"nopython": True})
     made._compile_for_args = lambda *_: otherwise
     return made
@@ -76,7 +77,7 @@ class _Nesting(event.Listener):
 
 
 def skip_work_on_helpers() -> None:
-    """Halves the time to compile. It changes numba itself, so it is only for a process that does nothing else.
+    """Halve the time to compile. This patches numba itself, so it is only for a process that does nothing else.
 
     numba would wrap each helper for Python, optimise it and make its machine code, though its caller takes in only
     its intermediate code, and optimises that again. Optimising the kernel's own wrapper, which only unpacks the

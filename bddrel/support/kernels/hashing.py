@@ -24,7 +24,7 @@ def place_of(code: np.uint64, mask: int) -> np.uint64:
 
 @inlined
 def probe(slots: np.ndarray, mask: int, rows: np.ndarray, row: int, columns: int) -> np.uint64:
-    """The slot of the member that starts with the same ``columns`` as ``row``, or the free one where it belongs."""
+    """The slot of the member that starts with the same ``columns`` as ``row``, or the free slot where it belongs."""
     code = np.uint64(0)
     for column in range(columns):
         code = fold(code, np.uint64(rows[row, column]))
@@ -41,7 +41,7 @@ def probe(slots: np.ndarray, mask: int, rows: np.ndarray, row: int, columns: int
 
 @inlined
 def intern(slots: np.ndarray, mask: int, rows: np.ndarray, row: int, columns: int) -> np.int64:
-    """The member that equals ``row``, which becomes one if there is none."""
+    """The member that equals ``row``. If there is none, ``row`` becomes a member."""
     slot = probe(slots, mask, rows, row, columns)
     if not slots[slot]:
         slots[slot] = row

@@ -63,7 +63,7 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
 
 @Instruction
 def weighted_pair(target: np.ndarray, at: int, source: np.ndarray, low: int, high: int, weights: np.ndarray) -> None:
-    """numba does not vectorise so short a loop on its own."""
+    """Write the weighted sum of two runs of lanes. numba does not vectorise so short a loop by itself."""
     first, second = weights[:LANES], weights[LANES : 2 * LANES]
     target[at : at + LANES] = first * source[low : low + LANES] + second * source[high : high + LANES]
 

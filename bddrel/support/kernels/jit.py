@@ -27,11 +27,12 @@ from bddrel.support.kernels.background import Job
 from bddrel.support.kernels.signatures import TupleType, digest, type_of
 from bddrel.support.limits import checkpoint, paused, seconds_left
 
-# These five are measured on the machine of docs/performance.md. Only their ratios matter.
-_SECONDS_A_STEP = 3e-6  # Uncompiled.
-_SECONDS_A_BYTE = 3e-4  # To compile, by the length of the bytecode.
-_SECONDS_TO_START = 0.4  # Of any compile.
-_SECONDS_TO_IMPORT, _SECONDS_TO_LOAD = 0.8, 0.01  # numba with its first cached kernel, and then each further one.
+# These five times are measured on the machine of docs/performance.md. Only their ratios matter.
+_SECONDS_A_STEP = 3e-6  # One step, uncompiled.
+_SECONDS_A_BYTE = 3e-4  # To compile one byte of bytecode.
+_SECONDS_TO_START = 0.4  # The fixed cost of any compile.
+# To import numba with its first cached kernel, and to load each further kernel.
+_SECONDS_TO_IMPORT, _SECONDS_TO_LOAD = 0.8, 0.01
 # Compiling starts once this share of its time has gone on uncompiled work. Less would load a core for small questions.
 _PATIENCE = 0.25
 _NOTICED_SECONDS = 1.0  # A shorter compile needs no explaining.
@@ -67,21 +68,21 @@ class Kernel:
 
     @cached_property
     def uncompiled(self) -> Any:
-        """Limits are checked at the start of each loop."""
+        """The kernel as plain Python, which checks the limits at the start of each loop."""
         return self._bound(lambda inner: inner.uncompiled, range=_checked_range)
 
     def for_items(self, kind: np.dtype) -> Any:
-        """Arrays of Python's objects, such as polynomials, can only be worked on uncompiled."""
+        """The version for arrays of this dtype. Arrays of Python objects, such as polynomials, need it uncompiled."""
         return np.errstate(all="ignore")(self.uncompiled) if kind.hasobject else self
 
     @cached_property
     def helper(self) -> Any:
-        """As other kernels call it."""
+        """The version that other kernels call."""
         return self._numba_function()
 
     @cached_property
     def entry(self) -> kernel_cache.Entry:
-        """Its key covers all that the machine code is made from; numba's own would miss helpers and constants."""
+        """The kernel's cache entry. Unlike numba's key, its key covers the helpers and constants too."""
         names = _names(self.source.__code__)
         uses = [(name, _facts(value, names)) for name, value in self._uses().items()]
         facts = [_facts(self.source.__code__, names), self.inline, self.counting, uses]
@@ -90,7 +91,7 @@ class Kernel:
 
     @property
     def ready(self) -> bool:
-        """Whether it can run at full speed without the caller's clock running on a compile."""
+        """Whether the kernel can run at full speed without the caller's clock running on a compile."""
         done = any(job.code.done() for job in list(self._jobs.values()))
         return _mode() != "auto" or _insisting.get() or done or bool(self._loaded) or self._ever_cached
 
@@ -144,7 +145,8 @@ class Kernel:
     def _job(self, signature: TupleType) -> Job:
         with self._lock:
             job = self._jobs.get(signature)
-            if not job or not (job.owner == os.getpid() or job.code.done()):  # A fork has no thread to finish it.
+            # A forked process has no thread to finish the job.
+            if not job or not (job.owner == os.getpid() or job.code.done()):
                 job = self._jobs[signature] = Job(self, signature, self._compile_seconds)
         if job.seconds > _NOTICED_SECONDS:
             _give_notice()
@@ -153,7 +155,7 @@ class Kernel:
     def _load(self, signature: TupleType) -> None:
         cached = self.entry.has(f"code{digest(signature)}")
         if not cached:
-            self._job(signature)  # It starts while numba is imported here.
+            self._job(signature)  # The job starts while numba is imported here.
         from bddrel.support.kernels import compiler
 
         if not (code := cached and self.entry.read(_part(signature))):
@@ -183,7 +185,7 @@ class Kernel:
         )
 
     def family(self) -> set["Kernel"]:
-        """It, and all that it calls."""
+        """This kernel, and all kernels that it calls."""
         return {self}.union(*(inner.family() for inner in self._uses().values() if isinstance(inner, Kernel)))
 
     def _uses(self) -> dict[str, Any]:
@@ -203,7 +205,7 @@ class Kernel:
 
 @contextmanager
 def expecting() -> Iterator[None]:
-    """For a token call of kernels that will soon have large work: they start compiling, and nothing waits for them."""
+    """A context in which a token call starts compiling a kernel that will soon have large work, and does not wait."""
     token = _expecting.set(True)
     try:
         yield
@@ -257,12 +259,12 @@ class Instruction(Kernel):
 
 
 def kernel(source: Callable[..., Any]) -> Any:
-    """For a kernel whose work is about the size of its arrays."""
+    """Mark a kernel whose work is about the size of its arrays."""
     return Kernel(source)
 
 
 def kernel_of(steps: Callable[..., float]) -> Callable[[Callable[..., Any]], Any]:
-    """For any other: ``steps(*arguments)`` is roughly how often its inner loops run."""
+    """Mark a kernel whose inner loops run roughly ``steps(*arguments)`` times."""
     return lambda source: Kernel(source, steps)
 
 
@@ -272,9 +274,9 @@ def inlined(source: Callable[..., Any]) -> Any:
 
 
 def borrowing(made: Kernel) -> Any:
-    """Marks a kernel that neither makes nor returns an array, and calls none that returns one.
+    """Mark a kernel that neither makes nor returns an array, and calls no kernel that returns one.
 
-    It then need not count references to arrays, which can triple the time of a loop that passes them to helpers.
+    Such a kernel need not count references to arrays, which can triple the time of a loop that passes them to helpers.
     """
     made.counting = False
     return made
@@ -285,7 +287,10 @@ def _names(code: CodeType) -> list[str]:
 
 
 def _facts(value: Any, names: list[str]) -> Any:
-    """``names`` are those that the kernel mentions, and so may read from a module or a class."""
+    """What the cache key records of a value.
+
+    ``names`` are the names that the kernel may read from a module or class.
+    """
     if isinstance(value, Kernel):
         return value.entry
     if isinstance(value, CodeType):

@@ -21,14 +21,14 @@ import platformdirs
 
 import bddrel
 
-# Of the package, and of one kernel. More spare those who switch checkouts a compile; each takes about 10 MB.
+# Versions kept of the package, and of one kernel. More spare a compile on switching checkouts; each takes about 10 MB.
 _KEPT_VERSIONS, _KEPT_SECONDS = 4, 30 * 86400
 _charges: Counter["Entry"] = Counter()
 
 
 @cache
 def folder() -> Path | None:
-    """None if the user has no home, or if others could put code in it."""
+    """The cache folder; None if the user has no home, or if others could put code in the folder."""
     try:
         home = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir()
     except (RuntimeError, KeyError):
@@ -50,7 +50,10 @@ def folder() -> Path | None:
 
 
 def _is_private(path: Path, status: os.stat_result, is_shielded: bool = False) -> bool:
-    """Whether only this user, and root, can write to it. A file is shielded in a folder that others cannot enter."""
+    """Whether only this user and root can write to the path.
+
+    A file is shielded in a folder that others cannot enter.
+    """
     if not hasattr(os, "geteuid"):  # Windows keeps each user's folders private, and its modes mean nothing.
         return True
     is_shared = status.st_mode & stat.S_IWOTH or (status.st_mode & stat.S_IWGRP and _has_others(status.st_gid))
@@ -61,7 +64,7 @@ def _is_private(path: Path, status: os.stat_result, is_shielded: bool = False) -
 
 
 def _has_others(group: int) -> bool:
-    """Many systems give each user a group of their own, and let that group write."""
+    """Whether a group has other members than this user. Many systems give each user a private group that may write."""
     import grp
     import pwd
 
@@ -92,13 +95,13 @@ class Entry(NamedTuple):
         return any(path.name.startswith(f"{self.name}-{self.key}-{part}") for path in self._files())
 
     def spent(self) -> float:
-        """The seconds for which earlier processes ran it uncompiled."""
+        """The seconds for which earlier processes ran the kernel uncompiled."""
         return float(self.read("spent") or 0)
 
     def read(self, part: str) -> bytes | None:
         with suppress(OSError):
             path = self._path(part)
-            with path.open("rb") as file:  # It is checked while open, so that it cannot be swapped meanwhile.
+            with path.open("rb") as file:  # The file is checked while open, so that it cannot be swapped meanwhile.
                 is_shielded = not path.parent.stat().st_mode & (stat.S_IXGRP | stat.S_IXOTH)
                 data = file.read() if _is_private(path, os.fstat(file.fileno()), is_shielded) else b""
             if hashlib.sha256(data[32:]).digest() == data[:32]:

@@ -14,12 +14,12 @@ class ArrayType(NamedTuple):
 
 
 class TupleType(NamedTuple):
-    kind: Any  # tuple, or a named one.
+    kind: Any  # tuple, or a named tuple's class.
     items: tuple[Any, ...]
 
 
 def type_of(value: Any) -> Any:
-    """For a number, it is the name of its NumPy type."""
+    """The type of a kernel's argument. For a number, this is the name of its NumPy type."""
     if isinstance(value, np.ndarray):
         flags = value.flags
         layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"

@@ -14,7 +14,7 @@ _MOST_EVENTS = 50_000  # A group of n members can make 2^n.
 
 
 def common_causes(group: Element, members: list[str], values: Values) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Each set, with its failure data: a share of a member's whole chance of failing."""
+    """Yield each set of members with its failure data: a share of a member's whole chance of failing."""
     if len(laws := group.all("distribution")) != 1:
         raise InputError(f"{group.place}: a common-cause group needs one <distribution>")
     if (whole := values.time_expression(only(laws[0]))).is_constant and not 0 <= whole.at(0.0) <= 1:

@@ -8,16 +8,17 @@ from bddrel.studies.standby import standby
 from bddrel.support.errors import InputError, brief, listing, located, unknown, warn
 from bddrel.support.walk import reached_from
 
-SPARES = {"csp": 0.0, "wsp": None, "spare": None, "hsp": 1.0}  # Each with its dormancy, if that is fixed.
+# Each kind of spare gate with its dormancy, if that is fixed.
+SPARES = {"csp": 0.0, "wsp": None, "spare": None, "hsp": 1.0}
 DEPENDENCY = "fdep"
 
 
 def make_static(
     gates: dict[str, Any], events: dict[str, Any], dormancies: Mapping[str, float], places: Mapping[str, str], top: str
 ) -> str:
-    """A spare gate becomes one basic event, and what depends on a trigger is read as itself or that trigger.
+    """Turn each spare gate into one basic event, and read whatever depends on a trigger as "itself or that trigger".
 
-    Gives the top, which is a new gate if it was a basic event with a trigger.
+    Returns the top, which is a new gate if the old top was a basic event with a trigger.
     """
     dependencies = {name: gates.pop(name)[1:] for name in list(gates) if gates[name][0] == DEPENDENCY}
     triggers: dict[str, list[str]] = {}

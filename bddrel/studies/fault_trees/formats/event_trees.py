@@ -36,7 +36,10 @@ class _Setting(NamedTuple):
 
 
 class _Walk(NamedTuple):
-    """``todo`` holds elements, each with its event tree and the definitions that led to it."""
+    """A partial path.
+
+    ``todo`` holds the elements to come, each with its event tree and the definitions that led there.
+    """
 
     todo: list[tuple[Element, str, tuple[Element, ...]]]
     branch: Branch
@@ -65,7 +68,10 @@ class EventTrees:
         return {key[-1]: label for key, element in self.defined.items() if (label := label_of(element))}
 
     def outcomes(self, events: dict[str, Any], gates: Container[str]) -> list[Outcome]:
-        """``events`` gains those that the collected values stand for."""
+        """The sequences of all event trees.
+
+        The basic events that collected values stand for are added to ``events``.
+        """
         fractions, outcomes, end_states = SplitFractions(events, gates), [], self._end_states()
         for start, initiator, tree in self._starts():
             cause, frequency, occurred = self._initiator(initiator, events)
@@ -98,7 +104,7 @@ class EventTrees:
     def _initiator(
         self, initiator: Element | None, events: dict[str, Any]
     ) -> tuple[str | None, TimeExpression | None, dict[str, bool]]:
-        """The gate that it is, or else its frequency; and the basic event that has occurred with it."""
+        """The initiating event's gate, or else its frequency; and the basic event that has occurred with it."""
         item = next((child for child in content(initiator) if child.tag in _ITEMS[:3]), None) if initiator else None
         if item is None or item.tag == "gate":
             return self.event(item, "gate")[0] if item else None, None, {}
@@ -112,14 +118,14 @@ class EventTrees:
         if frequency.is_constant and frequency.at(0.0) < 0:
             raise InputError(f"{item.place}: the frequency of an initiating event cannot be negative; correct it")
         if occurred and frequency.is_constant and frequency.at(0.0) > 1:
-            events[name] = {}  # It is no probability.
+            events[name] = {}  # A frequency above 1 is not a probability.
         power, size = UNITS.get(self.values.unit(item) or "", (0, Fraction(1)))
         if power == -1:
             frequency = TimeExpression.of("mul", frequency, TimeExpression((float(size * UNITS["years"][1]),)))
         return None, frequency, occurred
 
     def _end_states(self) -> dict[tuple[str, str], list[str]]:
-        """The groups that hold each consequence; or, if none does, the consequence itself."""
+        """The end states of each sequence: the groups that hold its consequence, or else the consequence itself."""
         groups = {name: set(self._members(group)) for name, group in self._all("consequence-group").items()}
         states: dict[tuple[str, str], dict[str, None]] = {}
         for name, consequence in self._all("consequence").items():
@@ -131,7 +137,7 @@ class EventTrees:
         return {key: list(names) for key, names in states.items()}
 
     def _members(self, group: Element) -> list[Element]:
-        """Itself, and the definitions in it at any depth."""
+        """The group itself, and the definitions in it at any depth."""
 
         def inside(element: Element) -> Iterator[Element]:
             for child in content(element) if element.tag.endswith("-group") else ():
@@ -239,7 +245,7 @@ class EventTrees:
 
 
 def _flavoured(collected: tuple[Any, ...], occurred: dict[str, bool]) -> Iterator[Any]:
-    """Each formula under the settings that reach it. One that is made later has the last word."""
+    """Yield each collected formula under the settings that reach it. A later setting overrides an earlier setting."""
     settings = [(place, item) for place, item in enumerate(collected) if isinstance(item, _Setting)]
     for place, formula in enumerate(collected):
         if not isinstance(formula, _Setting):
@@ -251,7 +257,7 @@ def _flavoured(collected: tuple[Any, ...], occurred: dict[str, bool]) -> Iterato
 
 
 def _end_state(sequence: Element) -> str:
-    """Exporters state it as an attribute. Otherwise sequences of one name are one end state."""
+    """A sequence's end state: the attribute that exporters write, or else the sequence's name."""
     for attribute in sequence.all("attributes", "attribute"):
         if "".join(filter(str.isalpha, attribute.attributes.get("name", "").lower())) == "endstate":
             return name_of(attribute, "value")

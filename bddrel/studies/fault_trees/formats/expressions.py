@@ -17,7 +17,7 @@ _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 _NOTES = ("label", "attributes")
 TESTS = ("test-initiating-event", "test-functional-event")
 _YEAR = Fraction(HOURS["yr"])
-# Of each unit: the power of time in it, and its size in hours to that power.
+# For each unit: the power of time in it, and its size in hours to that power.
 UNITS = {
     "hours": (1, Fraction(1)),
     "years": (1, _YEAR),
@@ -98,12 +98,12 @@ class Values:
         return values
 
     def warn(self) -> None:
-        """Each remark once, with the first place that called for it."""
+        """Warn of each remark once, at the first place that called for it."""
         for remark, place in self.remarks.items():
             warn(f"{place}: {remark}")
 
     def check(self, expression: Element) -> list[Element]:
-        """Refuse a fault in its form. Gives its parts that are not yet known to be constant, inputs first."""
+        """Refuse a malformed expression. Returns its parts that are not yet known to be constant, inputs first."""
         try:
             return list(children_first([expression], lambda node: () if node in self.constants else self._inputs(node)))
         except CycleError as cycle:
@@ -113,7 +113,7 @@ class Values:
             ) from None
 
     def time_expression(self, expression: Element) -> TimeExpression:
-        """It has one step unless it depends on time."""
+        """The element as a TimeExpression, which has just one step unless it depends on time."""
         steps, place, faults = list[Step](), dict[Element, int](), list[InputError]()
         for element in self.check(expression):
             inputs = [] if element in self.constants else self._inputs(element)
@@ -123,7 +123,7 @@ class Values:
                 except InputError as fault:
                     if not inputs:
                         raise
-                    faults.append(fault)  # It may lie in a branch that is not taken.
+                    faults.append(fault)  # The fault may lie in a branch that is not taken.
             if element.tag == "parameter" and element not in self.constants:
                 place[element] = place[inputs[0]]
                 continue
@@ -147,8 +147,8 @@ class Values:
         return self.constants[expression]
 
     def failure(self, expression: Element) -> Any:
-        """A component's attributes, where they can say the same; they allow more analyses than a TimeExpression."""
-        if expression.tag == "float":  # By far the most usual.
+        """The failure data: a component's attributes if possible, which allow more analyses, or a TimeExpression."""
+        if expression.tag == "float":  # By far the most usual case.
             return {"q": self._value(expression, [])}
         time_expression = self.time_expression(expression)
         if expression in self.constants:
@@ -171,7 +171,7 @@ class Values:
         return time_expression
 
     def unit(self, element: Element) -> str | None:
-        """That of the mission time or of a parameter, which may take it from another that it stands for."""
+        """The unit of the mission time or of a parameter, which may inherit it from a parameter that it stands for."""
         units, seen = [element.attributes.get("unit")], set()
         while element.tag == "parameter" and element not in seen:
             seen.add(element)
@@ -214,7 +214,7 @@ class Values:
         return inputs
 
     def _in_one_unit(self, law: Element, inputs: list[Element], powers: tuple[int, ...]) -> list[Element]:
-        """The arguments in the unit of the last, which is hours unless it says otherwise."""
+        """A law's arguments in the unit of its last argument, which is hours unless stated otherwise."""
         units, converted = list(map(self.unit, inputs)), list(inputs)
         for k, (unit, power) in enumerate(zip(units, (*powers, 1))):
             if unit and UNITS[unit][0] != power:

@@ -1,4 +1,4 @@
-"""Galileo's text format, with static gates and those that can be made so."""
+"""Galileo's text format, with static gates and the dynamic gates that can be made static."""
 
 import re
 from collections.abc import Iterator

@@ -14,9 +14,9 @@ from bddrel.support.types import FilePath
 if TYPE_CHECKING:
     from bddrel.studies.fault_trees.fault_tree import FaultTree
 
-_MOST_FILES = 2000  # Far above real models; these two stop includes that never end.
+_MOST_FILES = 2000  # Far above real models. This limit and the next stop includes that never end.
 _MOST_NESTED = 20
-_ROOTS = "opsa-mef", "open-psa"  # The second is XFTA's.
+_ROOTS = "opsa-mef", "open-psa"  # The second root is XFTA's.
 _SIGN = re.compile(r"<opsa-mef|<open-psa|^[ \t]*toplevel[ \t].*;", re.MULTILINE)
 
 

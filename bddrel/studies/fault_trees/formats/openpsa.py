@@ -70,7 +70,7 @@ def read_openpsa(roots: list[Element]) -> FaultTree:
 
 
 class _Model:
-    """A public name is known as it is, and a private one by its whole path."""
+    """The definitions of a model. A public definition is known by its name, and a private one by its whole path."""
 
     def __init__(self) -> None:
         self.definitions: dict[tuple[str, str], Element] = {}
@@ -120,7 +120,7 @@ class _Model:
         return name
 
     def find(self, space: str, reference: Element, scope: str | None = None, is_basic: bool = False) -> str:
-        """In its own container first, then among the public names, and then in the containers around."""
+        """A reference's full name, sought in its container, then among the public names, then in outer containers."""
         name, scope = name_of(reference), self.scopes.get(reference, "") if scope is None else scope
         if (space, scope + name) not in self.by_path and (space, name) in self.definitions:
             return name
@@ -128,7 +128,7 @@ class _Model:
             scope = scope[: scope.rfind(".", 0, -1) + 1]
         if (space, scope + name) in self.by_path:
             return self.by_path[space, scope + name]
-        if is_basic:  # It needs no declaration.
+        if is_basic:  # A basic event needs no declaration.
             self.undeclared.setdefault(name, reference.place)
             return name
         with located(reference.place):
@@ -137,7 +137,7 @@ class _Model:
             )
 
     def event(self, reference: Element, wanted: str, scope: str = "") -> tuple[str, Element | None]:
-        """Its name, and its definition."""
+        """The name and the definition of the event that a reference means."""
         name = self.find("event", reference, scope, wanted == "basic-event")
         definition = self.definitions.get(("event", name))
         if definition and wanted not in ("event", kind := definition.tag.removeprefix("define-")):

@@ -10,8 +10,8 @@ from bddrel.model.laws.time_expression import SHARE, TimeExpression
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import exact
 
-_TIMES = (0.0, *(10.0**power for power in range(-2, 10)))  # Where a value that changes is tried.
-_ROUNDING = 1e-12  # Of fractions that are meant to sum to 1.
+_TIMES = (0.0, *(10.0**power for power in range(-2, 10)))  # The times at which a value that changes is tried.
+_ROUNDING = 1e-12  # The tolerance for fractions that are meant to sum to 1.
 
 
 @dataclass(eq=False)
@@ -21,9 +21,9 @@ class Branch:
     functional_event: str
     state: str
     earlier: tuple["Branch", ...] = ()
-    fork: list["Branch"] = field(default_factory=list)  # With itself.
+    fork: list["Branch"] = field(default_factory=list)  # The fork's branches, including this one.
     factors: list[TimeExpression] = field(default_factory=list)
-    # What `SplitFractions` makes of those: inputs of an AND, or else factors that are no probability.
+    # What `SplitFractions` makes of the factors: inputs of an AND, or else scales that are not probabilities.
     inputs: list[Any] | None = None
     scales: list[TimeExpression] = field(default_factory=list)
 
@@ -34,11 +34,14 @@ class Branch:
 
 class SplitFractions:
     def __init__(self, events: dict[str, Any], gates: Container[str]) -> None:
-        """It adds to ``events``."""
+        """The basic events that are made are added to ``events``."""
         self.events, self.gates, self._names = events, gates, dict[Any, str]()
 
     def settle(self, fork: Sequence[Branch]) -> None:
-        """The paths of a fork exclude each other if their fractions sum to 1 at most. Else each is on its own."""
+        """Set each branch's inputs.
+
+        Branches exclude each other if their fractions sum to at most 1, else are independent.
+        """
         tried = {}
         for branch in fork:
             branch.inputs = []
@@ -50,7 +53,7 @@ class SplitFractions:
                 branch.scales = factors
         is_split = all(sum(chances) <= 1 + _ROUNDING for chances in zip(*tried.values()))
         shape = tuple((branch.name, *branch.factors) for branch in tried)
-        # The likeliest comes last, so that it is the one which no event of its own stands for.
+        # The likeliest branch comes last, so that it is the branch that needs no event of its own.
         before: list[Branch] = []
         none_before: list[Any] = []
         for branch in sorted(tried, key=lambda branch: tried[branch][1]):
@@ -62,7 +65,7 @@ class SplitFractions:
             before += [branch] * is_split
 
     def _event(self, key: tuple[str, Any, int], failure: Any) -> str:
-        """The same fork with the same fractions is the same event on every path."""
+        """The name of a branch's basic event. A fork with equal fractions is the same event on every path."""
         if key not in self._names:
             name, count = key[0], 1
             while name in self.events or name in self.gates:
@@ -72,7 +75,7 @@ class SplitFractions:
 
 
 def _chances(factors: Sequence[TimeExpression]) -> list[float] | None:
-    """Their product at some times, if it is a probability at all of them."""
+    """The product of the factors at some times, or None unless it is a probability at all of them."""
     try:
         chances = [math.prod(factor.at(t) for factor in factors) for t in _TIMES]
     except InputError:
