@@ -182,7 +182,8 @@ def _merged(a: _Cluster, b: _Cluster, rule: _Rule) -> tuple[_Cluster, np.ndarray
     The merge starts again, with more room, whenever its states or origins do not fit.
     """
     pairs, width = len(a.states) * len(b.states), a.states.shape[1]
-    followed = int(a.counts.sum()) * len(b.states) + int(b.counts.sum()) * len(a.states)
+    # Most merges are tiny, and there Python's sum is faster than NumPy's.
+    followed = sum(a.counts.tolist()) * len(b.states) + sum(b.counts.tolist()) * len(a.states)
     room, origins = (
         min(pairs, 4 * (len(a.states) + len(b.states)) + 256),
         max(4, a.origins.shape[1], b.origins.shape[1]),
@@ -203,7 +204,9 @@ def _merged(a: _Cluster, b: _Cluster, rule: _Rule) -> tuple[_Cluster, np.ndarray
         if status == _NO_DEBTS:
             return None
         if status == _DONE:
-            return _Cluster(*(column[1 : output.at[0]].copy() for column in child)), table, follows[: output.at[1]]
+            rows, written = output.at.tolist()
+            used = _Cluster(child.states[1:rows].copy(), child.origins[1:rows].copy(), child.counts[1:rows].copy())
+            return used, table, follows[:written]
         room, origins = (4 * room, origins) if status == _NO_STATES else (room, _more_origins(origins))
 
 
