@@ -16,7 +16,7 @@ class Remains(NamedTuple):
 
     @property
     def links(self) -> list[int]:
-        """Those that can still matter."""
+        """The links that can still matter."""
         return [i for i, (u, v) in enumerate(self.system.ends) if u != v]
 
     def nodes(self, nodes: Sequence[int]) -> list[int]:
@@ -24,9 +24,9 @@ class Remains(NamedTuple):
 
 
 def remains_of(system: System, states: Mapping[int, int], contracts: bool) -> Remains:
-    """Shared risks that never strike go, and a dead link becomes a loop. So may a sure two-way link, by contraction.
+    """The system with these states fixed. Shared risks that never strike are removed, and a dead link becomes a loop.
 
-    The ends of a sure link never fail, so no node that can fail is merged.
+    With ``contracts``, a sure two-way link is contracted. Its ends never fail, so no node that can fail is merged.
     """
     plain = replace(
         system,
@@ -47,6 +47,6 @@ def remains_of(system: System, states: Mapping[int, int], contracts: bool) -> Re
 def gathered(amounts: Mapping[int, Any], leaders: Sequence[int]) -> dict[int, Any]:
     """The nodes' amounts, added up at the node that each has become part of."""
     sums: dict[int, Any] = {}
-    for v, own in amounts.items():
-        sums[leaders[v]] = sums.get(leaders[v], 0) + own
+    for v, amount in amounts.items():
+        sums[leaders[v]] = sums.get(leaders[v], 0) + amount
     return sums

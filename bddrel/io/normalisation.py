@@ -29,7 +29,7 @@ def normalise(draft: Draft, options: Options, title: str) -> None:
     with located(title):
         one_of("time_unit", draft.time_unit or "h", HOURS)
         defaults = {key: _with_units(key, given, options) for key, given in options.defaults.items()}
-        if has_units := any(type(own) is Quantity for values in defaults.values() for own in values):
+        if has_units := any(type(value) is Quantity for values in defaults.values() for value in values):
             _fill_in(draft, defaults, options.q_per_length)
     in_one_unit(draft, options.defaults.get("length"))
     _tell_names_apart(draft)
@@ -75,7 +75,7 @@ def _normalise_direction(draft: Draft, wanted: bool | None, title: str) -> None:
 
 
 def _tell_names_apart(draft: Draft) -> None:
-    """The stretches of a street share its name. The same name on the same ends is a row that was entered twice."""
+    """Number the links that share a name, as the stretches of a street do. Refuse the same name on the same ends."""
     names = Counter(
         name for link in draft.links if (name := link.attributes.get("name")) is not None and hashable(name)
     )
@@ -103,7 +103,7 @@ def _tell_names_apart(draft: Draft) -> None:
 
 
 def match_risk_groups(links: list[Record], defined: list[Any]) -> None:
-    """A cell may hold a group's name as text or as a float, or a mark that means none."""
+    """Match the links' risk groups to the defined names. A cell may hold a name as text or as a float, or be blank."""
     known = {_as_text(name): name for name in defined} | {name: name for name in defined}
     for i, (ends, attributes, place) in enumerate(links):
         if isinstance(names := attributes.get("risk_groups"), list) and all(map(hashable, names)):
@@ -117,7 +117,7 @@ def _as_text(name: Any) -> str:
 
 
 def _with_units(key: str, given: Any, options: Options) -> list[Any]:
-    """A default may be a list, and may be text with a unit."""
+    """A default as a list of values. It may be given as a list, and a value may be text with a unit."""
     one_of("a default", key, ("capacity", "lead_time", "unit_cost", "cost", "length", "mttr", *_AGEING))
     values = list(given) if isinstance(given, list | tuple) else [given]
     if key not in (*TIMED, "length") or not any(isinstance(value, str) for value in values):
@@ -134,9 +134,11 @@ def _fill_in(draft: Draft, defaults: Mapping[str, list[Any]], q_per_length: Any)
     for key in defaults.keys() & _AGEING if q_per_length is not None else ():
         raise InputError(f"a default {key} and q_per_length both say how links fail; give one of them")
     usual = {key: values[0] for key, values in defaults.items() if values}
-    for_lumped = {key: own for key, values in defaults.items() for own in values[::-1] if not _is_per_length(own)}
+    for_lumped = {
+        key: default for key, values in defaults.items() for default in values[::-1] if not _is_per_length(default)
+    }
     if usual.keys() & _AGEING and not for_lumped.keys() & _AGEING:
-        for_lumped.pop("mttr", None)  # On its own it would keep them from taking a p.
+        for_lumped.pop("mttr", None)  # An mttr alone would keep lumped links from taking a p.
     for i, (ends, attributes, place) in enumerate(draft.links if defaults else ()):
         stated = {key: value for key, value in attributes.items() if value is not None}
         offered = for_lumped if _is_lumped(draft, attributes) else usual
@@ -175,8 +177,10 @@ def _fail_by_length(draft: Draft, q_per_length: Any) -> None:
 
 def _warn_of_lumped(draft: Draft, options: Options, title: str, is_rate_per_length: bool) -> None:
     is_settled = options.p is not None or options.q is not None or options.perfect_links
-    lumped = (own for _, own, _ in draft.links if _is_lumped(draft, own))
-    bare = [own["name"] for own in lumped if not can_fail(own) and not own.get("never_fails")]
+    lumped = (attributes for _, attributes, _ in draft.links if _is_lumped(draft, attributes))
+    bare = [
+        attributes["name"] for attributes in lumped if not can_fail(attributes) and not attributes.get("never_fails")
+    ]
     if bare and not is_settled and (is_rate_per_length or options.q_per_length is not None):
         mend = "a second default failure_rate that is not per length" if is_rate_per_length else "q= for them"
         draft.warnings.append(

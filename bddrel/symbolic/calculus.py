@@ -1,4 +1,4 @@
-"""Integrals and inverses of formulas in time. sympy's general ones have no bound on their work; these know one form."""
+"""Integrals and inverses of formulas in time, of one form only, since sympy's general methods may never end."""
 
 import math
 from typing import Any
@@ -10,12 +10,12 @@ from bddrel.support.limits import checkpoint, watched
 from bddrel.symbolic.printing import bound_symbol
 from bddrel.symbolic.values import Atoms, tidy, too_long
 
-_TIDIED = 12  # Terms. A longer sum over one denominator is no shorter.
+_TIDIED = 12  # With more terms, a sum is no shorter over one denominator.
 Terms = dict[tuple[Any, Any], Any]  # {(a, r): c} for c * t**a * exp(-r * t**shape).
 
 
 def terms_of(formula: sympy.Expr, t: sympy.Symbol) -> tuple[Terms, Any] | None:
-    """Its terms and their one shape, if it is such a sum."""
+    """The formula as `Terms`, and their common shape; None if it is not such a sum."""
     atoms = Atoms([formula])
     if not (quotient := atoms.quotient(atoms.value(formula))):
         raise too_long()
@@ -36,9 +36,9 @@ def terms_of(formula: sympy.Expr, t: sympy.Symbol) -> tuple[Terms, Any] | None:
     def collected(polynomial: Any) -> Terms:
         sums: dict[tuple[Any, Any], list[Any]] = {}
         for powers, factor in watched(polynomial.terms()):
-            present = [(int(k), own) for k, own in zip(powers, factors) if k]
-            a, r = (sympy.Add(*(k * own[side] for k, own in present)).expand() for side in (1, 2))
-            sums.setdefault((a, r), []).append(sympy.Mul(int(factor), *(own[0] ** k for k, own in present)))
+            present = [(int(k), atom_term) for k, atom_term in zip(powers, factors) if k]
+            a, r = (sympy.Add(*(k * atom_term[side] for k, atom_term in present)).expand() for side in (1, 2))
+            sums.setdefault((a, r), []).append(sympy.Mul(int(factor), *(atom_term[0] ** k for k, atom_term in present)))
         return {key: total for key, parts in sums.items() if (total := sympy.Add(*parts)) != 0}
 
     if len(shapes) > 1 or len(bottom := collected(quotient.bottom)) > 1:
@@ -64,7 +64,10 @@ def over_all_time(formula: sympy.Expr, t: sympy.Symbol) -> Any:
 
 @interruptible
 def time_at_which(formula: sympy.Expr, t: sympy.Symbol, value: sympy.Expr) -> sympy.Expr | None:
-    """For a falling formula that is a polynomial in one exponential. None if it is not, or never has the value."""
+    """The time at which a falling formula has this value.
+
+    None if it never does, or is no polynomial in one exponential.
+    """
     terms, shape = terms_of(formula, t) or ({}, 1)
     if not (rates := [r for _, r in terms if r != 0]) or any(a != 0 for a, _ in terms):
         return None
@@ -78,24 +81,27 @@ def time_at_which(formula: sympy.Expr, t: sympy.Symbol, value: sympy.Expr) -> sy
         polynomial = sympy.Add(*(c * x ** (ratios[r] / unit) for (_, r), c in terms.items()), -value).as_poly(x)
         if not all(c.is_Rational for c in polynomial.coeffs()) or polynomial.degree() > 200:
             return None
-        root = next((own for own in polynomial.real_roots() if 0 < own <= 1), None)
+        root = next((candidate for candidate in polynomial.real_roots() if 0 < candidate <= 1), None)
     if root is None or root.is_positive is False or (root - 1).is_positive:
         return None
     return (-sympy.log(root) / (rates[0] * unit)) ** (1 / shape)
 
 
 def inverse_laplace(transform: sympy.Expr, s: sympy.Symbol, t: sympy.Expr) -> sympy.Expr | None:
-    """Of a proper quotient of polynomials in s. Symbols count as unequal. None if an irrational root repeats."""
+    """The inverse Laplace transform of a proper quotient of polynomials in s; None if an irrational root repeats.
+
+    Different symbols count as unequal.
+    """
     top, bottom = (sympy.Poly(side, s) for side in sympy.fraction(sympy.cancel(transform)))
     total = sympy.Integer(0)
     for factor, times in sympy.factor_list(bottom.as_expr())[1]:
         checkpoint()
         if not factor.has(s):
             continue
-        if (own := sympy.Poly(factor, s)).degree() == 1:
+        if (divisor := sympy.Poly(factor, s)).degree() == 1:
             root, rest = (
-                -own.nth(0) / own.nth(1),
-                top.as_expr() / bottom.exquo(own**times).as_expr() / own.nth(1) ** times,
+                -divisor.nth(0) / divisor.nth(1),
+                top.as_expr() / bottom.exquo(divisor**times).as_expr() / divisor.nth(1) ** times,
             )
             for k in range(times):
                 weight = tidy(rest.subs(s, root) / (math.factorial(k) * math.factorial(times - 1 - k)))
@@ -103,13 +109,13 @@ def inverse_laplace(transform: sympy.Expr, s: sympy.Symbol, t: sympy.Expr) -> sy
                 rest = sympy.cancel(rest.diff(s)) if k + 1 < times else rest
         elif times > 1:
             return None
-        elif own.degree() > 2:
+        elif divisor.degree() > 2:
             residue = top.as_expr() / bottom.diff().as_expr() * sympy.exp(s * t)
-            total += sympy.RootSum(own, sympy.Lambda(s, residue), auto=False)
+            total += sympy.RootSum(divisor, sympy.Lambda(s, residue), auto=False)
         else:
-            part = (top * bottom.exquo(own).invert(own)).rem(own).quo_ground(own.nth(2))
-            decay = own.nth(1) / (2 * own.nth(2))
-            gap = sympy.sqrt(tidy(decay**2 - own.nth(0) / own.nth(2)))
+            part = (top * bottom.exquo(divisor).invert(divisor)).rem(divisor).quo_ground(divisor.nth(2))
+            decay = divisor.nth(1) / (2 * divisor.nth(2))
+            gap = sympy.sqrt(tidy(decay**2 - divisor.nth(0) / divisor.nth(2)))
             even, odd = tidy(part.nth(1)), tidy(part.nth(0) - decay * part.nth(1)) / gap
             if gap.is_imaginary:
                 total += sympy.exp(-decay * t) * (even * sympy.cosh(gap * t) + odd * sympy.sinh(gap * t))

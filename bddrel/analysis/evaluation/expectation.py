@@ -13,7 +13,7 @@ from bddrel.diagram.valued import Valued
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import Value, is_infinite
 
-_ROUNDING = 1e-13  # A smaller share of two conditional means is no difference between them.
+_ROUNDING = 1e-13  # Two conditional means that differ by a smaller share count as equal.
 
 
 def masses(form: Valued, weights: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
@@ -37,8 +37,8 @@ def gains(form: Valued, weights: np.ndarray, arithmetic: Arithmetic, arities: Se
         (values,), (unit,), _ = arithmetic.cleared(boxed(form.values)[None])
         outside = outside_values(decomposition, inside_values(decomposition, integers, ring), values, ring)
         given, scale = given_each_state(decomposition, outside, weights.shape[1], ring), math.prod(scales, start=unit)
-        for variable, row, own in zip(variables, given, scales):
-            result[variable, 1:] = boxed([arithmetic.divided(step, scale // own) for step in np.diff(row)])
+        for variable, row, row_scale in zip(variables, given, scales):
+            result[variable, 1:] = boxed([arithmetic.divided(step, scale // row_scale) for step in np.diff(row)])
     else:
         inside = decompositions.inside_values(decomposition, weights)
         # Measured from the likeliest value, the means are small, and so their differences are precise.

@@ -1,8 +1,9 @@
-"""Runs the steps of `clusters` where some links are one-way, so that a boundary has a relation in place of a partition.
+"""Runs the steps of `clusters` where some links are one-way, so that a boundary has a relation, not a partition.
 
-A state is a row of sets of slots. For each slot it has those that lead to it, or slot 0 once the source does. Then
-come the slots that are guessed to be down, those guessed to be cut off, and the **debts**: for each terminal that has
-left the boundary unreached, the slots that lead to it. No debt holds another: paying the smaller pays both.
+A state is a row of sets of slots. For each slot it has the slots that lead there, or just slot 0 once the source does.
+Then come the slots that are guessed to be down, the slots guessed to be cut off, and the **debts**: for each terminal
+that has left the boundary unreached, the slots that lead to that terminal. No debt contains another, since paying the
+smaller pays both.
 
 For supply, each state also lists the **origins** of the nodes that have left: the sets of slots that lead to them.
 """
@@ -25,51 +26,56 @@ from bddrel.support.limits import checkpoint, reserve
 from bddrel.support.progress import report
 
 _DOWN, _CUT, _DEBTS = SLOTS, SLOTS + 1, SLOTS + 2  # Columns of a state.
-_FAILED = 1  # In the first of those, since the source is never down.
-LOST, REACHED = 254, 255  # In place of the number of an origin: none is left, or the source is one.
+_FAILED = 1  # The source's bit in the _DOWN column marks a failed state, since the source is never down.
+LOST, REACHED = 254, 255  # Special origin numbers: no slot leads to the node any more, or the source does.
 _SLICE = 1 << 21  # Pairs between two checks of the limits.
 _DONE, _NO_STATES, _NO_ORIGINS, _NO_DEBTS = range(4)
 
 
 class _Cluster(NamedTuple):
+    """The states of a cluster, one in each row. The origins of state s are ``origins[s, :counts[s]]``."""
+
     states: np.ndarray
-    origins: np.ndarray  # [state, :count]
+    origins: np.ndarray
     counts: np.ndarray
 
 
 class _Rule(NamedTuple):
-    shared: int
-    staying: int
+    """What one merge does with the slots. Each set of slots is a bit mask."""
+
+    shared: int  # The slots on both boundaries, apart from the source.
+    staying: int  # The slots on the child's boundary, and the source.
     marked: int  # The terminals on either side's boundary.
-    only_sound: bool
+    only_sound: bool  # Whether to drop the states that have failed.
 
 
 class _Output(NamedTuple):
-    """Row 0 is unused. ``at`` has the number of rows, and of items in ``follows``."""
+    """What a merge writes beside the child cluster, whose row 0 is scratch space and holds no state."""
 
-    words: np.ndarray  # The states again, as the hash table takes them.
-    slots: np.ndarray
-    table: np.ndarray
-    follows: np.ndarray
-    at: np.ndarray
+    words: np.ndarray  # The child's states, viewed as the 64-bit words that the hash table takes.
+    slots: np.ndarray  # The hash table of the child's states.
+    table: np.ndarray  # The child of left state i and right state j, at j * (number of left states) + i.
+    follows: np.ndarray  # See `Tracks.follows`.
+    at: np.ndarray  # The number of the child's rows in use, and the number of items in ``follows``.
 
 
 class Tracks(NamedTuple):
     """Where the nodes that have left go, step by step."""
 
     counts: list[np.ndarray]  # Each state's number of origins.
-    follows: list[np.ndarray]  # For each sound pair, and each origin of its left and then its right: that in the child.
+    # For each sound pair, and each origin of its left and then its right state: that origin's number in the child.
+    follows: list[np.ndarray]
     leavers: list[tuple[int, int, np.ndarray]]  # The last step that has a node, the node, and its origin in each state.
 
 
 class Related(NamedTuple):
     decomposition: BranchDecomposition
-    failed: np.ndarray  # By state of the last step.
+    failed: np.ndarray  # Whether each state of the last step has failed.
     tracks: Tracks
 
 
 def related_decomposition(plan: Plan) -> BranchDecomposition:
-    """Of the event that the source reaches every terminal."""
+    """The branch decomposition of the event that the source reaches every terminal."""
     decomposition, failed, _ = related(plan)
     last = decomposition.table[decomposition.starts[-2] :]
     last[:], decomposition.sizes[-1] = np.append(np.where(failed, FALSE, TRUE), VOID)[last], FIRST
@@ -77,7 +83,7 @@ def related_decomposition(plan: Plan) -> BranchDecomposition:
 
 
 def related(plan: Plan, only_sound: bool = False, tracked: int = 0) -> Related:
-    """The nodes below ``tracked`` are followed. With ``only_sound``, the states that have failed are dropped."""
+    """Run the plan, tracking the nodes numbered below ``tracked``. With ``only_sound``, failed states are dropped."""
     debts = 2
     while not (found := _run(plan, only_sound, tracked, _DEBTS + debts)):
         debts = 2 * debts + 2
@@ -85,7 +91,7 @@ def related(plan: Plan, only_sound: bool = False, tracked: int = 0) -> Related:
 
 
 def _run(plan: Plan, only_sound: bool, tracked: int, width: int) -> Related | None:
-    """None if a state needs more columns."""
+    """Run the plan with states of ``width`` columns. Returns None if a state needs more columns."""
     steps, leavers = plan.steps, dict[int, list[tuple[int, int]]]()
     for step, node, slot in plan.leavers:
         leavers.setdefault(step, []).extend([(node, slot)] * (node < tracked))
@@ -103,10 +109,10 @@ def _run(plan: Plan, only_sound: bool, tracked: int, width: int) -> Related | No
             (a, ours, our_marks), (b, theirs, their_marks) = done.pop(left), done.pop(right)
             for node, slot in leavers.get(step, ()):
                 if ours >> slot & 1:
-                    a, own = _with_origins_of(a, slot)
+                    a, node_origins = _with_origins_of(a, slot)
                 else:
-                    b, own = _with_origins_of(b, slot)
-                tracks.leavers.append((left if ours >> slot & 1 else right, node, own))
+                    b, node_origins = _with_origins_of(b, slot)
+                tracks.leavers.append((left if ours >> slot & 1 else right, node, node_origins))
             present = (ours | theirs) & ~_slots_with(leaving, MARK)
             rule = _Rule(ours & theirs & ~1, present | 1, our_marks | their_marks, only_sound)
             if not (found := _merged(a, b, rule)):
@@ -129,7 +135,7 @@ def _slots_with(nibbles: int, bit: int) -> int:
 def _leaf(
     u: int, v: int, bits: int, weighed: int, arity: int, is_sure: bool, one_way: bool, width: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """A state for each guess and each state of the variable that agree; those of the variable; and the slots."""
+    """A leaf's states, the variable's state in each, and its slots. Each state is a guess that fits the variable."""
     may_be_down, may_be_cut = _slots_with(bits, DOWN), _slots_with(bits, CUT_OFF)
     downs, cuts = _subsets(may_be_down), _subsets(may_be_cut)
     rows, table = [], []
@@ -149,7 +155,7 @@ def _leaf(
 
 
 def _subsets(mask: int) -> list[int]:
-    return [sum(own) for own in product(*((0, 1 << slot) for slot in range(SLOTS) if mask >> slot & 1))]
+    return [sum(bits) for bits in product(*((0, 1 << slot) for slot in range(SLOTS) if mask >> slot & 1))]
 
 
 def _fresh(states: np.ndarray, origins: int) -> _Cluster:
@@ -163,17 +169,21 @@ def _more_origins(room: int) -> int:
 
 
 def _with_origins_of(cluster: _Cluster, slot: int) -> tuple[_Cluster, np.ndarray]:
-    own = np.empty(len(cluster.states), np.uint8)
-    while not _add_origins(*cluster, slot, own):
+    numbers = np.empty(len(cluster.states), np.uint8)
+    while not _add_origins(*cluster, slot, numbers):
         room = cluster.origins.shape[1]
         cluster = cluster._replace(origins=np.pad(cluster.origins, ((0, 0), (0, _more_origins(room) - room))))
-    return cluster, own
+    return cluster, numbers
 
 
 def _merged(a: _Cluster, b: _Cluster, rule: _Rule) -> tuple[_Cluster, np.ndarray, np.ndarray] | None:
-    """It starts again, with more room, whenever that runs out."""
+    """The merged cluster, its table and where its origins go; None if a state needs more columns for its debts.
+
+    The merge starts again, with more room, whenever its states or origins do not fit.
+    """
     pairs, width = len(a.states) * len(b.states), a.states.shape[1]
-    followed = int(a.counts.sum()) * len(b.states) + int(b.counts.sum()) * len(a.states)
+    # Most merges are tiny, and there Python's sum is faster than NumPy's.
+    followed = sum(a.counts.tolist()) * len(b.states) + sum(b.counts.tolist()) * len(a.states)
     room, origins = (
         min(pairs, 4 * (len(a.states) + len(b.states)) + 256),
         max(4, a.origins.shape[1], b.origins.shape[1]),
@@ -189,29 +199,31 @@ def _merged(a: _Cluster, b: _Cluster, rule: _Rule) -> tuple[_Cluster, np.ndarray
         output = _Output(child.states.view(np.uint64), slots, table, follows, np.array([1, 0]))
         for first in range(0, len(b.states), run):
             checkpoint()
-            if status := _merge(*a, *b, first, min(first + run, len(b.states)), *rule, *child, *output):
+            if status := _merge(a, b, first, min(first + run, len(b.states)), rule, child, output):
                 break
         if status == _NO_DEBTS:
             return None
         if status == _DONE:
-            return _Cluster(*(column[1 : output.at[0]].copy() for column in child)), table, follows[: output.at[1]]
+            rows, written = output.at.tolist()
+            used = _Cluster(child.states[1:rows].copy(), child.origins[1:rows].copy(), child.counts[1:rows].copy())
+            return used, table, follows[:written]
         room, origins = (4 * room, origins) if status == _NO_STATES else (room, _more_origins(origins))
 
 
 @borrowing
 @kernel
-def _add_origins(states: np.ndarray, origins: np.ndarray, counts: np.ndarray, slot: int, own: np.ndarray) -> bool:
+def _add_origins(states: np.ndarray, origins: np.ndarray, counts: np.ndarray, slot: int, numbers: np.ndarray) -> bool:
     for state in range(len(states)):
         number = _origin_number(origins, counts, state, np.int64(states[state, slot]))
         if number < 0:
             return False
-        own[state] = number
+        numbers[state] = number
     return True
 
 
 @inlined
 def _origin_number(origins: np.ndarray, counts: np.ndarray, state: int, slots: int) -> int:
-    """It is listed if it is new. -1 if there is no room for that."""
+    """The number of the origin ``slots`` in a state, which lists it if it is new. -1 if there is no room."""
     if slots & 1 or not slots:
         return REACHED if slots else LOST
     for number in range(counts[state]):
@@ -234,33 +246,19 @@ def _leading_to(states: np.ndarray, row: int, slots: int) -> np.int64:
 
 
 @borrowing
-@kernel_of(lambda a, _origins, _counts, _b, _theirs, _their_counts, first, stop, *_: 100 * len(a) * (stop - first))
+@kernel_of(lambda left, _right, first, stop, *_: 100 * len(left.states) * (stop - first))
 def _merge(
-    a: np.ndarray,
-    a_origins: np.ndarray,
-    a_counts: np.ndarray,
-    b: np.ndarray,
-    b_origins: np.ndarray,
-    b_counts: np.ndarray,
-    first: int,
-    stop: int,
-    shared: int,
-    staying: int,
-    marked: int,
-    only_sound: bool,
-    states: np.ndarray,
-    origins: np.ndarray,
-    counts: np.ndarray,
-    words: np.ndarray,
-    slots: np.ndarray,
-    table: np.ndarray,
-    follows: np.ndarray,
-    at: np.ndarray,
+    left: _Cluster, right: _Cluster, first: int, stop: int, rule: _Rule, merged: _Cluster, output: _Output
 ) -> int:
-    """Merge all of a with some rows of b. The arrays come singly, since there is a call for each small merge too.
+    """Merge every left state with the right states from ``first`` to ``stop``. Returns _DONE, or what ran out of room.
 
-    Row 0 of ``states`` holds the pair's relation before any slot leaves.
+    Row 0 of the merged states holds the current pair's relation before any slot leaves.
     """
+    a, a_origins, a_counts = left
+    b, b_origins, b_counts = right
+    shared, staying, marked, only_sound = rule
+    states, origins, counts = merged
+    words, slots, table, follows, at = output
     for j in range(first, stop):
         for i in range(len(a)):
             table[j * len(a) + i], row = VOID, at[0]
@@ -292,7 +290,7 @@ def _merge(
 def _join(
     a: np.ndarray, i: int, b: np.ndarray, j: int, shared: int, staying: int, states: np.ndarray, row: int
 ) -> None:
-    """Each side is closed already, so a path can only turn at a slot that both have."""
+    """Join two relations. Each side is transitively closed already, so a path can only turn at a shared slot."""
     whole, child = states[0], states[row]
     for column in range(_DEBTS):
         whole[column] = a[i, column] | b[j, column]
@@ -315,7 +313,7 @@ def _join(
 def _settle_debts(
     a: np.ndarray, i: int, b: np.ndarray, j: int, staying: int, marked: int, states: np.ndarray, row: int
 ) -> bool:
-    """Those of both sides, and of the terminals that leave. False if they do not fit."""
+    """Write the debts of both sides, and of the terminals that leave. Returns False if they do not fit."""
     terminals, fits = np.int64(marked) & ~np.int64(states[0, _CUT]), True
     for column in range(_DEBTS, a.shape[1]):
         if a[i, column]:
@@ -330,7 +328,10 @@ def _settle_debts(
 
 @inlined
 def _owe(states: np.ndarray, row: int, debt: int, terminals: int) -> bool:
-    """Add a debt, keeping them in falling order. One that a terminal on the boundary leads to is paid with it."""
+    """Add a debt to a state, keeping its debts in falling order. Returns False if there is no room.
+
+    A debt that contains the source, or a terminal on the boundary, is paid with that node and is left out.
+    """
     if not debt:
         states[row, _DOWN] |= _FAILED
     if not debt or debt & (terminals | 1):

@@ -27,8 +27,8 @@ class Stage(NamedTuple):
     """A level: a link, or a shared risk that is decided just before its first link."""
 
     variable: int
-    link: int  # Its place in the piece, or -1 for a shared risk.
-    radices: dict[Digit, int]  # Of those in play before it, the lowest digit first.
+    link: int  # The link's place in the piece, or -1 for a shared risk.
+    radices: dict[Digit, int]  # The radix of each digit in play before this level, the lowest digit first.
     entering: dict[Digit, int]
     leaving: list[Digit]
 
@@ -62,14 +62,14 @@ def _stages(piece: Piece) -> Iterator[Stage]:
             reach.setdefault(digit, []).append(link)
     # A risk of just the links of one node shares that node's digit: three placings in place of four.
     groups = {tuple(links): digit for digit, links in reach.items() if digit[0] == "group"}
-    own = {
+    node_digits = {
         groups.pop(tuple(links)): digit
         for digit, links in reach.items()
         if digit[0] == "node" and tuple(links) in groups
     }
     radices = dict[Digit, int]()
     for link, (pair, risks) in enumerate(zip(piece.ends, piece.shared_risks)):
-        digits = [own.get(("group", risk), ("group", risk)) for risk in risks]
+        digits = [node_digits.get(("group", risk), ("group", risk)) for risk in risks]
         for risk, digit in zip(risks, digits):
             if digit not in radices:
                 entering = {digit: 3 if digit[0] == "node" else 2}
@@ -104,10 +104,10 @@ _kept_placings = lru_cache(maxsize=1)(_new_placings)
 
 
 def swings_of(piece: Piece, most: Sequence[int], demand: int) -> np.ndarray:
-    """``result[level, k]``, after the level, for each node that has little capacity left; then zeros.
+    """The nodes that have little capacity left after each level: ``result[level, k]``, padded with zeros.
 
-    It holds the stride and radix of the node's digit, and the most that a cut can gain when the node leaves the sink's
-    side, and the source's.
+    A row holds the stride and radix of the node's digit, and the most that a cut can gain when the node leaves the
+    sink's side, and when it leaves the source's side.
     """
     stages, outward, inward = stages_of(piece), Counter[int](), Counter[int]()
     swings = np.zeros((len(stages), max(len(stage.radices) for stage in stages), 4), np.int64)

@@ -14,7 +14,7 @@ from bddrel.graph.blocks import Piece
 from bddrel.solvers.flow.demands import Inequality
 from bddrel.support.limits import checkpoint, watched
 
-Demands = Mapping[int, Mapping[int, int]]  # By source and sink. Every sink can be reached.
+Demands = Mapping[int, Mapping[int, int]]  # Amounts by source and sink. Every sink can be reached.
 
 
 def metric_inequality(piece: Piece, lengths: Sequence[int], demands: Demands) -> Inequality:
@@ -41,7 +41,7 @@ def _tree_loads(piece: Piece, lengths: Sequence[int], demands: Demands) -> Itera
         checkpoint()
         before, distances = nx.dijkstra_predecessor_and_distance(graph, source)
         loads, passing = [0] * len(piece.ends), dict(sinks)
-        for v in reversed(list(distances)[1:]):  # In the order in which they were settled.
+        for v in reversed(list(distances)[1:]):  # The distances are in the order in which the nodes were settled.
             if amount := passing.get(v, 0):
                 u = before[v][0]
                 loads[graph[u][v]["link"]], passing[u] = amount, passing.get(u, 0) + amount
@@ -83,7 +83,9 @@ def exact_routing(piece: Piece, capacities: Sequence[int], demands: Demands) -> 
             if (found := metric_inequality(piece, lengths, demands)).is_violated(capacities):
                 return found
             options += [(tree, 0) for tree in trees(lengths)]
-        column, cost = min(options, key=lambda own: own[1] * scale - sum(a * b for a, b in zip(own[0], prices) if a))
+        column, cost = min(
+            options, key=lambda option: option[1] * scale - sum(a * b for a, b in zip(option[0], prices) if a)
+        )
         slopes = (inverse * fmpq_mat([column]).transpose()).entries()
         leaving = min((k for k in range(size) if slopes[k] > 0), key=lambda k: [x / slopes[k] for x in tableau[k]])
         basis[leaving], costs[leaving] = column, cost

@@ -1,7 +1,7 @@
 """The transfer matrix of a cell, exactly.
 
-A state has an entry for each node at the open end, and in a ring for each at the first end too. It is -1 if the node is
-down; else twice the first place of its block, plus 1 if the block holds a terminal.
+A state has an entry for each node at the open end, and in a ring for each node at the first end too. The entry is -1 if
+the node is down; otherwise twice the first place of its block, plus 1 if the block holds a terminal.
 """
 
 import math
@@ -25,7 +25,7 @@ from bddrel.symbolic.values import MOST_TERMS, Atoms, too_long
 
 State = tuple[int, ...]
 DOWN, HOLDS = -1, ()
-WIDEST = 7  # Nodes in a state. The states grow about fourfold with each.
+WIDEST = 7  # Nodes in a state. The states grow about fourfold with each further node.
 _MOST_JOINS = 300_000  # States, times ways for the cell to join its ends. Each takes about a microsecond.
 _ADVICE = "ask event(n), which solves one size"
 
@@ -92,7 +92,7 @@ class _Section:
         self.rows |= dict.fromkeys(inner, (0, 1))
 
     def outcomes(self, down: frozenset[int]) -> tuple[np.ndarray, list[Polynomial]]:
-        """The partitions of its ends while these of them are down, and their weights."""
+        """The partitions of the section's ends while the nodes in ``down`` have failed, and their weights."""
         if down not in self._known:
             pinned = {
                 i: (1, 0) if v in down else (0, 1) for v, i in self.system.node_component.items() if v in self.kept
@@ -111,15 +111,18 @@ class _Section:
     def onward(
         self, state: State, new: Sequence[Component | None], closing: bool | None = None
     ) -> dict[State, Polynomial]:
-        """``new`` says how the exit's nodes fail. With ``closing``, it is the last: of a ring, or else of a chain."""
+        """The states that follow this state, with their weights. ``new`` says how the exit's nodes fail.
+
+        For the last section, ``closing`` is True in a ring and False in a chain.
+        """
         before, places = len(state) - len(self.entry), dict[int | None, int]()
         places |= {v: before + k for k, v in enumerate(self.entry) if v is not None}
         places |= {v: k for k, v in enumerate(self.exit) if closing and v not in places}
-        fresh = [(v, own) for v, own in zip(self.exit, new) if v is not None and v not in places]
+        fresh = [(v, component) for v, component in zip(self.exit, new) if v is not None and v not in places]
         places |= {v: len(state) + k for k, (v, _) in enumerate(fresh)}
         staying = [*range(before), *(before + k if v is None else places[v] for k, v in enumerate(self.exit))]
         kept, found = np.array([places[v] for v in self.kept], int), dict[State, Polynomial]()
-        for added, weight in entering([own for _, own in fresh], len(state), self.atoms):
+        for added, weight in entering([component for _, component in fresh], len(state), self.atoms):
             entries = (*state, *added)
             if (down := frozenset(v for v in self.kept if entries[places[v]] == DOWN)).isdisjoint(self.terminals):
                 checkpoint()
@@ -131,7 +134,7 @@ class _Section:
 
 
 def weights_of(component: Component | None, atoms: Atoms) -> tuple[Polynomial, Polynomial]:
-    """Of down and up, without their denominator."""
+    """A component's weights of down and up, without their common denominator."""
     chances = component and component.chances
     if not (down := atoms.quotient(atoms.value(chances[0] if chances else 0))):
         raise too_long()
@@ -141,7 +144,7 @@ def weights_of(component: Component | None, atoms: Atoms) -> tuple[Polynomial, P
 def entering(nodes: Sequence[Component | None], first: int, atoms: Atoms) -> Iterator[tuple[State, Polynomial]]:
     """The entries that new nodes may have from this place on, with their weights."""
     ways = [zip((DOWN, 2 * (first + k)), weights_of(node, atoms)) for k, node in enumerate(nodes)]
-    for chosen in product(*([way for way in own if way[1] != 0] for own in ways)):
+    for chosen in product(*([way for way in node_ways if way[1] != 0] for node_ways in ways)):
         yield (
             tuple(entry for entry, _ in chosen),
             math.prod((weight for _, weight in chosen), start=atoms.ring.constant(1)),
@@ -152,14 +155,14 @@ def _joined(
     entries: State, partitions: np.ndarray, places: np.ndarray, staying: Sequence[int] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The partitions that do not part the terminals for good, and the state after each; at the end that is HOLDS."""
-    own, ways = np.array(entries), np.arange(len(partitions))
-    leaders = np.tile(own >> 1, (len(ways), 1))
+    state, ways = np.array(entries), np.arange(len(partitions))
+    leaders = np.tile(state >> 1, (len(ways), 1))
     for place, first in zip(places, places[partitions >> 1].T):
         a, b = leaders[:, place, None], leaders[ways, first, None]
         leaders = np.where(leaders == np.maximum(a, b), np.minimum(a, b), leaders)
     blocks = 1 << leaders + 1  # A set of blocks is a bit mask.
     marked = np.bitwise_or.reduce(
-        np.hstack([blocks * (own & 1) * (own != DOWN), blocks[:, places] * (partitions & 1)]), 1
+        np.hstack([blocks * (state & 1) * (state != DOWN), blocks[:, places] * (partitions & 1)]), 1
     )
     if staying is None:
         ways = ways[(marked != 0) & (marked & marked - 1 == 0)]
@@ -195,7 +198,10 @@ def transfer_of(pattern: Pattern, atoms: Atoms) -> Transfer:
     middle = section(range(len(cell.nodes)) if ends is None else ())
     opening, closing = (middle, middle) if ends is None else (section(ends[:1]), section(ends[1:]))
     vector = {entries * (1 + pattern.ring): weight for entries, weight in entering(pattern.first, 0, atoms)}
-    scale, joints = scale_of(pattern.first), scale_of([own for own, moves in zip(pattern.joints, moving) if moves])
+    scale, joints = (
+        scale_of(pattern.first),
+        scale_of([component for component, moves in zip(pattern.joints, moving) if moves]),
+    )
     if start := pattern.start:
         inside = range(len(start.nodes)) if ends is None else ()
         vector = after(
@@ -205,14 +211,16 @@ def transfer_of(pattern: Pattern, atoms: Atoms) -> Transfer:
         )
         scale *= begun.scale
     vector = after(vector, opening, pattern.joints)
-    ending = closing.scale * scale_of([own for own, moves in zip(pattern.last, moving) if moves and not pattern.ring])
+    ending = closing.scale * scale_of(
+        [component for component, moves in zip(pattern.last, moving) if moves and not pattern.ring]
+    )
     scale *= opening.scale * joints * ending
     states, numbers, rows = list(vector), {state: k for k, state in enumerate(vector)}, []
     for state in states:
         _require_few(len(states), middle)
         row = middle.onward(state, pattern.joints)
         states += [target for target in row if target not in numbers]
-        numbers = {own: k for k, own in enumerate(states)} if len(states) > len(numbers) else numbers
+        numbers = {known: k for k, known in enumerate(states)} if len(states) > len(numbers) else numbers
         rows.append({numbers[target]: entry for target, entry in row.items() if entry != 0})
     zero = 0 * scale
     last = [closing.onward(state, pattern.last, pattern.ring).get(HOLDS, zero) for state in states]
@@ -227,7 +235,7 @@ def _require_few(states: int, section: _Section) -> None:
 
 
 def _least(transfer: Transfer) -> Transfer:
-    """Without the states that cannot lead to success, and with those of the same future as one."""
+    """The transfer matrix without the states that cannot lead to success, and with states of equal futures merged."""
     first, rows, last, *scales = transfer
     back = nx.DiGraph([(-1, state) for state, weight in enumerate(last) if weight != 0])
     back.add_edges_from((target, state) for state, row in enumerate(rows) for target in row)
