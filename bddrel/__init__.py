@@ -6,8 +6,9 @@ import sys as _sys
 from importlib import import_module as _import_module
 
 from bddrel.old_pickles.finder import Finder as _Finder
+from bddrel.support.version import VERSION as _VERSION
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 # Names load on first use, so that importing the package costs nothing.
 with open(_os.path.join(_os.path.dirname(__file__), "__init__.pyi"), encoding="utf-8") as _stub:

@@ -49,6 +49,8 @@ def test_only_events_and_performances_import_each_other():
             if isinstance(node, ast.ImportFrom):
                 targets = (f"{node.module}.{alias.name}" for alias in node.names)
                 graph.add_edges_from((name, target if target in trees else node.module) for target in targets)
+            elif isinstance(node, ast.Import):
+                graph.add_edges_from((name, alias.name) for alias in node.names)
     circles = [members for members in nx.strongly_connected_components(graph) if len(members) > 1]
     assert circles == [{"bddrel.events.event", "bddrel.events.performance"}]
 

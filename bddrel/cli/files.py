@@ -51,7 +51,7 @@ def _show(args: Namespace) -> Result:
         "risk_groups": [{"risk group": group.key, **values(group.attributes)} for group in groups[:top]],
     }
     counts = {"nodes": len(nodes), "links": len(links), "separate_parts": len(separate_parts(len(nodes), system.ends))}
-    counts |= {key: len(own) for key, own in (("units", system.units), ("demands", system.demands)) if own}
+    counts |= {key: len(items) for key, items in (("units", system.units), ("demands", system.demands)) if items}
     return {
         "format": draft.format,
         "directed": net.directed,

@@ -90,7 +90,9 @@ def _run(args: Namespace) -> Result:
             "spent": _shown(spent),
             key: value,
         }
-        for name, cost, spent, value in zip(steps.index, *(steps[own].tolist() for own in ("cost", "spent", column)))
+        for name, cost, spent, value in zip(
+            steps.index, *(steps[label].tolist() for label in ("cost", "spent", column))
+        )
     ]
     return result | ({"chosen": rows} if rows or args.json else {})
 

@@ -180,7 +180,7 @@ def add_plot(parser: ArgumentParser, what: str) -> None:
 
 
 def _defaults(args: Namespace) -> dict[str, Any]:
-    """Those with a unit stay text. A plain one replaces any before it, unless those are per length."""
+    """The default attributes. A value with a unit stays text; a plain value replaces earlier plain ones."""
     defaults: dict[str, list[Any]] = {}
     for key, text in args.default:
         try:
@@ -189,7 +189,7 @@ def _defaults(args: Namespace) -> dict[str, Any]:
             if key not in (*TIMED, "length"):
                 raise
             value = text
-        defaults[key] = [own for own in defaults.get(key, ()) if isinstance(own, str)] + [value]
+        defaults[key] = [earlier for earlier in defaults.get(key, ()) if isinstance(earlier, str)] + [value]
     return {key: values if values[1:] else values[0] for key, values in defaults.items()}
 
 
@@ -276,7 +276,7 @@ def check_outputs(args: Namespace) -> None:
         inputs = filter(
             None, (getattr(args, name, None) for name in ("file", "units", "profile", "demands", "valves", "options"))
         )
-        if os.path.exists(path) and any(os.path.exists(own) and os.path.samefile(path, own) for own in inputs):
+        if os.path.exists(path) and any(os.path.exists(other) and os.path.samefile(path, other) for other in inputs):
             raise InputError(f"{path} is the input file; choose another name")
     if getattr(args, "plot", None) and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{args.plot}: a picture must end in .png, .svg or .pdf")

@@ -32,7 +32,7 @@ def sweep_order(piece: dict[int, Gate]) -> list[int] | None:
         order, work = node_order([sorted(place[j] for j in neighbours[k]) for k in wired], 2.0, most_work=_SEARCH_WORK)
     except LimitError:
         checkpoint()  # Refuses in the words of the gates, since the user knows of no frontier here.
-        raise
+        return None  # The search lacked memory, and another order may serve.
     if math.log2(work) > _WIDEST:
         return None
     swept = [leaves[wired[position]] for position in order if wired[position] < len(leaves)]

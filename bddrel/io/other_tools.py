@@ -1,6 +1,7 @@
 """Networks from the objects of pandapower and WNTR."""
 
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,10 @@ from bddrel.io.reading import read
 from bddrel.io.text import decode
 from bddrel.model.network import Network
 from bddrel.support.errors import InputError, brief
-from bddrel.support.types import Number
+from bddrel.support.types import Number, WaterModel
 
 
-def from_pandapower(net: Any, p: Number | None = None, **options: Any) -> Network:
+def from_pandapower(net: Mapping[str, Any], p: Number | None = None, **options: Any) -> Network:
     """A Network from a pandapower net, with its switches, parallel circuits, loads and external grids.
 
     Parameters
@@ -54,7 +55,7 @@ def from_pandapower(net: Any, p: Number | None = None, **options: Any) -> Networ
     return read(Drafted("the pandapower net", make), p, **options)
 
 
-def from_wntr(model: Any, p: Number | None = None, **options: Any) -> Network:
+def from_wntr(model: WaterModel, p: Number | None = None, **options: Any) -> Network:
     """A Network from a WNTR model, just as `read` gives it from the model's EPANET file.
 
     Parameters

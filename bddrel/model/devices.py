@@ -22,7 +22,7 @@ class Devices(NamedTuple):
 
     def attributes(self, link: int, ends: Sequence[int], nodes: Sequence[Name]) -> dict[str, Any]:
         kinds = {"breaker_at": self.breakers, "switch_at": self.switches}
-        stated = {key: [nodes[v] for v in dict.fromkeys(ends) if (link, v) in own] for key, own in kinds.items()}
+        stated = {key: [nodes[v] for v in dict.fromkeys(ends) if (link, v) in places] for key, places in kinds.items()}
         return {key: value for key, value in (stated | {"normally_open": link in self.ties}).items() if value}
 
 

@@ -16,7 +16,7 @@ from bddrel.model.vocabulary import VAGUE, meaning_of, squeezed
 from bddrel.support.errors import InputError, brief, one_of, warn
 from bddrel.support.html import html_table
 from bddrel.support.numbers import to_sympy
-from bddrel.support.types import Name
+from bddrel.support.types import Name, Number
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -70,10 +70,10 @@ class Network:
     def __init__(
         self,
         graph: "nx.Graph",
-        p: Any = None,
+        p: Number | None = None,
         risk_groups: Mapping[Any, Any] | None = None,
         *,
-        q: Any = None,
+        q: Number | None = None,
         perfect_links: bool = False,
     ) -> None:
         if not hasattr(graph, "is_multigraph"):

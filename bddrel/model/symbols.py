@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def symbol_called(system: System, name: str) -> "sympy.Symbol":
-    """The user's own if a component has one of this name, since a second would print just like it."""
+    """A symbol of this name. If a component has one, that is taken, since a second would print just like it."""
     import sympy
 
     return next((symbol for symbol in _in_chances(system) if symbol.name == name), sympy.Symbol(name))
@@ -29,7 +29,7 @@ def _in_chances(system: System) -> Iterator["sympy.Symbol"]:
 
 
 def own_symbols(system: System, wanted: Iterable[Any]) -> frozenset["sympy.Symbol"]:
-    """Those in the components' chances that have these names. Assumptions are not compared, as a file sets its own."""
+    """The symbols of these names in the components' chances. Assumptions are not compared, as a file sets its own."""
     symbols, names = set(_in_chances(system)), set(map(str, wanted))
     if missing := sorted(names - set(map(str, symbols))):
         raise unknown("symbol", missing[0], sorted(map(str, symbols)))

@@ -1,7 +1,7 @@
 """Reliability against p, demand, time, cost and parameters. Extra keywords, such as ``label``, go to matplotlib."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bddrel.studies.design.result import Design
 from bddrel.studies.improvement.improvement import Improvements, loss_behind
 from bddrel.support.errors import InputError, brief, printable
 from bddrel.support.numbers import whole
+from bddrel.support.types import Number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,7 +91,9 @@ def demand(distribution: Distribution, ax: "Axes | None" = None, **style: Any) -
     return chart(ax, "demand", "reliability")
 
 
-def survival(event: Event | Lifetime, t: Any = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+def survival(
+    event: Event | Lifetime, t: Iterable[Number] | None = None, ax: "Axes | None" = None, **style: Any
+) -> "Axes":
     """R(t), by default up to three times the MTTF.
 
     Parameters
@@ -123,7 +126,9 @@ def survival(event: Event | Lifetime, t: Any = None, ax: "Axes | None" = None, *
     return chart(ax, "time", "reliability")
 
 
-def hazard(event: Event | Lifetime, t: Any = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+def hazard(
+    event: Event | Lifetime, t: Iterable[Number] | None = None, ax: "Axes | None" = None, **style: Any
+) -> "Axes":
     """The hazard rate against time.
 
     Parameters

@@ -55,7 +55,7 @@ class Prepared(Generic[S]):
         }
 
     def turning(self, components: Iterable[int]) -> Self:
-        """The same question, with the gains of these components wanted."""
+        """A copy of the question in which the gains of these components are wanted."""
         twin = copy(self)
         twin.turned = components
         for name in ("_plan", "used", "tree"):
@@ -63,7 +63,7 @@ class Prepared(Generic[S]):
         return twin
 
     def unfolded(self) -> Self:
-        """The same question, answered from the whole subject."""
+        """A copy of the question that is answered from the whole subject."""
         twin = self.turning(())
         twin._plan = self.subject, []
         return twin

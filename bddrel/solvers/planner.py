@@ -102,14 +102,14 @@ def _forced_among(*possible: Route | bool) -> Route | None:
 
 
 class ConnectivityPlanner:
-    """For the pieces of one event. It remembers its searches, which changes no choice."""
+    """The planner for the pieces of one event. It remembers its searches, which changes no choice."""
 
     def __init__(self) -> None:
         self._orders: dict[tuple, Order] = {}
         self._choices: dict[tuple, Choice] = {}
 
     def tries_one_call(self, piece: Piece) -> bool:
-        """For an exact probability. That sweep gives up early if the piece proves too wide."""
+        """Whether an exact probability is tried by a sweep in one call, which gives up early on a wide piece."""
         forced = _forced_among(Route.SMALL_SWEEP, Route.FRONTIER, Route.NODE_SETS, Route.BRANCHES)
         return not any(piece.one_way) and small_graph.suits(piece) and forced in (None, Route.SMALL_SWEEP)
 
@@ -152,7 +152,7 @@ class ConnectivityPlanner:
         return self._choices[key]
 
     def is_out_of_reach(self, piece: Piece, arities: Sequence[int]) -> bool:
-        """Whether bounds should be quicker than compiling it."""
+        """Whether bounds should be quicker than compiling the piece."""
         if forced := _forced_among(Route.FRONTIER, Route.BRANCHES):
             return forced == Route.FRONTIER and len(piece.links) > 1
         return len(piece.links) > _FEW_LINKS and self.compile_seconds(piece, arities) > _LONG_SECONDS
@@ -167,7 +167,7 @@ class ConnectivityPlanner:
         return self.for_compiling(piece, arities, math.inf if at_stake > _SEARCHED_STAKE else _GLANCED_WORK).seconds
 
     def sweep_seconds(self, piece: Piece) -> float:
-        """Predicted in the order of a short search."""
+        """The time of a frontier sweep, predicted in the order that a short search finds."""
         return self._sweep(piece, self.order(piece, _GLANCED_WORK)).seconds
 
     def _sweep(self, piece: Piece, order: Order) -> Choice:
@@ -208,13 +208,13 @@ def flow_route(piece: Piece, demand: int, method: str) -> Route:
 
 
 def folds_flow(piece: Piece) -> bool:
-    """For cut tables, where no flat diagram is wanted."""
+    """Whether links in series and in parallel are bundled before a sweep of cut tables."""
     forced = _forced_among(Route.CUT_TABLES, Route.BUNDLES)
     return forced == Route.BUNDLES if forced else len(piece.links) > _FEW_FLOW_LINKS
 
 
 def bounds_routes(*possible: Route) -> list[Route]:
-    """Those that take turns at bounding an event."""
+    """The routes that take turns at bounding an event."""
     return [forced] if (forced := _forced_among(*possible)) else list(possible)
 
 
@@ -227,12 +227,12 @@ def flow_bounds_routes(piece: Piece) -> list[Route]:
 
 
 def bounds_distance(short_paths: Iterator[object]) -> bool:
-    """Rather than compile it, which is the quicker way where few paths are short enough."""
+    """Whether to bound a limit on distance. Compiling it is quicker where few paths are short enough."""
     return bool(_forced_among(Route.BOXES)) or len(list(islice(short_paths, _FEW_PATHS + 1))) > _FEW_PATHS
 
 
 def combination_route(is_gates: bool, graph_events: int, events: int, shares_branches: Callable[[], bool]) -> Route:
-    """For logic over events, of which some may be compiled from the graph."""
+    """The route for logic over events, of which some may be compiled from the graph."""
     flat = Route.PRODUCT if graph_events and events <= _FEW_EVENTS else Route.ALGEBRA
     if forced := _forced_among(Route.PRODUCT, Route.ALGEBRA):
         return forced

@@ -9,7 +9,7 @@ Progress = Callable[[Any, Any], None]
 
 
 def ticker(progress: Progress | None, task: str, state: Callable[[], tuple[Any, Any]]) -> Callable[[], None]:
-    """It tells of the best value and the bound, if either has moved."""
+    """A function that reports the best value and the bound, if either has moved."""
     seen = None
 
     def tick() -> None:

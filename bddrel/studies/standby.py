@@ -81,7 +81,9 @@ def _components(units: Any) -> Sequence[Component]:
         isinstance(unit, Mapping) or is_lifetime(unit) for unit in units.values()
     ):
         raise InputError(f"units must be a list, as in [{brief(units)}] * 2")
-    named = units if isinstance(units, Mapping) else {f"unit {k}": own for k, own in enumerate(many("units", units), 1)}
+    named = (
+        units if isinstance(units, Mapping) else {f"unit {k}": unit for k, unit in enumerate(many("units", units), 1)}
+    )
     for name, unit in named.items():
         if not isinstance(unit, Mapping) and not is_lifetime(unit):
             raise InputError(

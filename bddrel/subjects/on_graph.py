@@ -19,7 +19,7 @@ class OnGraph(Subject):
         return self.system.links
 
     def moved_to(self, remains: Remains) -> Any:
-        """The same question on what remains of the graph, with nothing compiled."""
+        """A copy of the subject on what remains of the graph, with nothing compiled."""
         raise NotImplementedError
 
     @property

@@ -141,7 +141,7 @@ class Subject:
         return ()
 
     def made_of(self, ingredients: Sequence[Any]) -> Any:
-        """The same recipe with other ingredients."""
+        """A subject with this recipe and other ingredients."""
         raise NotImplementedError
 
     @property

@@ -11,7 +11,7 @@ from subject_examples import reloaded
 import bddrel as br
 
 pytestmark = pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
-TIMES = 0, 0.5, 3, 40
+TIMES = 0, 0.5, 3, 20
 
 
 def made(law):

@@ -74,16 +74,18 @@ def test_required_values(mixed):
 def test_upgrades(mixed):
     offers = [(name, 2, 1 + k % 3) for k, name in enumerate(mixed.links) if name in mixed.having("capacity") and k < 8]
 
-    def carried(extra):
+    def carried(extra, demand):
         upgraded = deepcopy(mixed)
         for name, capacity in extra.items():
             upgraded.links[name][2]["capacity"] += capacity
-        return br.flow(upgraded.network(), 0, mixed.near, 4).probability(exact=True)
+        return br.flow(upgraded.network(), 0, mixed.near, demand).probability(exact=True)
 
-    target = (carried({}) + carried({name: extra for name, extra, _ in offers})) / 2
-    found = br.cheapest_upgrade(mixed.network(), 0, mixed.near, 4, target, offers)
-    assert found.extra and carried(found.extra) >= target
-    assert found.reliability == approx(carried(found.extra))
+    most = {name: extra for name, extra, _ in offers}
+    demand = next(demand for demand in range(1, 9) if carried({}, demand) < carried(most, demand))
+    target = (carried({}, demand) + carried(most, demand)) / 2
+    found = br.cheapest_upgrade(mixed.network(), 0, mixed.near, demand, target, offers)
+    assert found.extra and carried(found.extra, demand) >= target
+    assert found.reliability == approx(carried(found.extra, demand))
 
 
 @networks

@@ -45,7 +45,7 @@ class _GiveUp(Exception):
 
 
 class Structure(NamedTuple):
-    """The same event twice: with few symbols when written out, and with few when shared parts are named."""
+    """An event in two forms: with few symbols when written out, and with few when shared parts are named."""
 
     terms: Terms
     short: int

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.random import RandomState
 
 from bddrel.analysis.evaluation.arithmetic import boxed
 from bddrel.analysis.life.quadrature import over_all_time
@@ -15,6 +16,7 @@ from bddrel.support.interrupts import interruptible
 from bddrel.support.limits import checkpoint
 from bddrel.support.numbers import amount, chance, is_infinite, is_sympy, to_sympy
 from bddrel.support.numbers import exact as exact_number
+from bddrel.support.types import Numbers, Seed
 
 _FACTORED = 100  # A formula with more operations may take long to factor.
 _BATCH, _FEWEST_POINTS = 200_000, 256  # The numbers in one batch, some 20 MB; and the fewest times in a batch.
@@ -29,7 +31,7 @@ class Lifetime(LifeDistribution):
     _text = ""
     _width = 1  # How many numbers the lifetime works with for each time.
 
-    def sf(self, t: Any, *, exact: bool = False) -> Any:
+    def sf(self, t: Numbers, *, exact: bool = False) -> Any:
         """The chance of lasting past t, which is R(t).
 
         Parameters
@@ -55,7 +57,7 @@ class Lifetime(LifeDistribution):
         """
         return self._over(t, exact, 1.0, lambda times: self._side(times, False), self._known_formula)
 
-    def cdf(self, t: Any, *, exact: bool = False) -> Any:
+    def cdf(self, t: Numbers, *, exact: bool = False) -> Any:
         """The chance of having failed by t. It keeps its precision where it is small.
 
         Parameters
@@ -76,7 +78,7 @@ class Lifetime(LifeDistribution):
             t, exact, 0.0, lambda times: self._side(times, True), lambda at: self._known_formula(at, True)
         )
 
-    def pdf(self, t: Any, *, exact: bool = False) -> Any:
+    def pdf(self, t: Numbers, *, exact: bool = False) -> Any:
         """The density of the time to failure.
 
         Parameters
@@ -100,7 +102,7 @@ class Lifetime(LifeDistribution):
         """
         return self._over(t, exact, 0.0, self._density, lambda at: self._slope(at, False))
 
-    def hazard(self, t: Any, *, exact: bool = False) -> Any:
+    def hazard(self, t: Numbers, *, exact: bool = False) -> Any:
         """The rate of failure at t, having lasted until then. It is NaN where `sf` is 0, or too small for floats.
 
         Parameters
@@ -124,7 +126,7 @@ class Lifetime(LifeDistribution):
 
         return self._over(t, exact, 0.0, in_floats, lambda at: self._slope(at, True))
 
-    def ppf(self, q: Any) -> Any:
+    def ppf(self, q: Numbers) -> Any:
         """The time by which this share has failed. ``ppf(0.1)`` is the B10 life.
 
         Parameters
@@ -148,7 +150,7 @@ class Lifetime(LifeDistribution):
         """
         return self._inverse(q, False)
 
-    def isf(self, q: Any) -> Any:
+    def isf(self, q: Numbers) -> Any:
         """The time that this share outlasts.
 
         Parameters
@@ -253,7 +255,7 @@ class Lifetime(LifeDistribution):
         variance = self.var()
         return variance ** (to_sympy(1) / 2) if is_sympy(variance) else math.sqrt(variance)
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Any:
         """Random lifetimes.
 
         Parameters
@@ -280,8 +282,8 @@ class Lifetime(LifeDistribution):
         if self._has_symbols:
             raise InputError("a lifetime with symbols cannot be sampled; give numbers in place of the symbols")
         try:
-            is_legacy = isinstance(random_state, np.random.RandomState)
-            shares = (rng := random_state if is_legacy else np.random.default_rng(random_state)).random(size)
+            rng = random_state if isinstance(random_state, RandomState) else np.random.default_rng(random_state)
+            shares = rng.random(size)
         except (TypeError, ValueError) as error:
             raise InputError(f"size must be a count, and random_state a seed or a generator ({error})") from None
         return self._drawn(shares, rng)

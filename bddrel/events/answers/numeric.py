@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from bddrel.questions.simulation import Estimate, generator, simulate
 from bddrel.subjects.narrowing import Bounds, narrowed
 from bddrel.support.errors import InputError, brief, warn
 from bddrel.support.numbers import amount, chance, is_sympy, whole
-from bddrel.support.types import Number, Overrides, RandomVariable
+from bddrel.support.types import Number, Numbers, Overrides, RandomVariable
 
 if TYPE_CHECKING:
     import sympy
@@ -35,7 +35,7 @@ class NumericAnswers(Answers):
     @overload
     def probability(self, p: "sympy.Expr", exact: bool = False) -> "sympy.Expr": ...
 
-    def probability(self, p: Any = None, exact: bool = False) -> Any:
+    def probability(self, p: Numbers | Overrides = None, exact: bool = False) -> Any:
         """The probability that the event holds. Ask ``~event`` for failure; it keeps its relative precision.
 
         Parameters
@@ -71,7 +71,7 @@ class NumericAnswers(Answers):
                 return boxed([self.probability(value, exact) for value in values])
             down, up = (np.array([row], float) for row in ([1 - value for value in values], values))
             return self._at_points([two_state_links(self._system)], down, up)
-        return prepare(self._structure, p, exact).answers([TRUE])[0]
+        return prepare(self._structure, cast(Overrides, p), exact).answers([TRUE])[0]
 
     def bounds(self, rel_gap: float = 0.01, seconds: float | None = None, p: Overrides = None) -> Bounds:
         """Guaranteed lower and upper bounds, for an event that is too large to answer exactly.

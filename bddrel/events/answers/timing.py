@@ -24,7 +24,7 @@ from bddrel.subjects.structures.structure import flat_diagram
 from bddrel.support.errors import InputError, brief, listing, warn
 from bddrel.support.html import Typeset
 from bddrel.support.numbers import ONE, ZERO, Value, amount
-from bddrel.support.types import Number
+from bddrel.support.types import Number, Numbers
 
 if TYPE_CHECKING:
     import sympy
@@ -152,7 +152,7 @@ class TimeAnswers(Answers):
         self, t: Number, failure: bool = False, *, exact: bool = False, repair: bool | None = None
     ) -> "sympy.Expr": ...
 
-    def survival(self, t: Any, failure: bool = False, *, exact: bool = False, repair: bool | None = None) -> Any:
+    def survival(self, t: Numbers, failure: bool = False, *, exact: bool = False, repair: bool | None = None) -> Any:
         """The chance that the event has held without a break until t.
 
         A component with only a p has failed at time 0, or never does.

@@ -196,7 +196,7 @@ def _skips_links(system: System, path: list[Any]) -> bool:
 
 
 def _links_among(system: System, nodes: list[Any]) -> list[int]:
-    """Those that can fail, from each node to the next."""
+    """The links that can fail, from each of these nodes to the next."""
     if "fallible links" not in system.memo:
         system.memo["fallible links"] = {frozenset(system.ends[i]): i for i in system.links if i not in system.perfect}
     steps = map(frozenset, pairwise(map(system.find_node, nodes)))

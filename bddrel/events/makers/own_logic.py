@@ -19,6 +19,7 @@ from bddrel.subjects.structures.set_family import SetFamily
 from bddrel.subjects.structures.structure import Stored, Structure, with_risks
 from bddrel.support.errors import InputError, brief, shortened, unknown
 from bddrel.support.limits import watched
+from bddrel.support.types import Logic
 from bddrel.support.walk import children_first
 
 
@@ -48,7 +49,7 @@ _CONNECTIVES: dict[str, Callable[[list[Structure]], Structure]] = {  # By sympy'
 }
 
 
-def from_logic(net: Network | Mapping[Any, Any], expression: Any) -> Event:
+def from_logic(net: Network | Mapping[Any, Any], expression: Logic) -> Event:
     """The event that a Boolean expression is true. A component's name stands for `works`.
 
     Parameters
@@ -81,8 +82,8 @@ def from_logic(net: Network | Mapping[Any, Any], expression: Any) -> Event:
     if hasattr(expression, "bdd") and hasattr(expression, "negated"):
         return Event(_from_dd(system, names, expression))
     made: dict[Any, Structure] = {}
-    expression = expression if hashable(expression) else str(expression)
-    for part in watched(children_first([expression], lambda part: part.args if _is_connective(part) else ())):
+    whole: Any = expression if hashable(expression) else str(expression)
+    for part in watched(children_first([whole], lambda part: part.args if _is_connective(part) else ())):
         if _is_connective(part):
             made[part] = _CONNECTIVES[type(part).__name__]([made[operand] for operand in part.args])
         elif is_flag(part) or type(part).__name__ in ("BooleanTrue", "BooleanFalse"):
@@ -96,7 +97,7 @@ def from_logic(net: Network | Mapping[Any, Any], expression: Any) -> Event:
             raise unknown("component", part.name, system.index)
         else:
             made[part] = SetFamily(system, part.name, [working(system, [names[part.name]])])
-    return Event(made[expression])
+    return Event(made[whole])
 
 
 def _is_connective(part: Any) -> bool:
@@ -107,15 +108,15 @@ def _from_dd(system: System, names: Mapping[str, Any], function: Function) -> St
     variables = sorted(function.support, key=function.bdd.level_of_var)
     bits = {}  # Each variable's component, and which of its bits it is; None for all that it takes to work.
     for variable in variables:
-        own = re.fullmatch(r"x(\d+)_([1-9]\d*)", variable)
+        parsed = re.fullmatch(r"x(\d+)_([1-9]\d*)", variable)
         if variable in names and names[variable] in system.index:
             bits[variable] = system.index[names[variable]], None
-        elif own and int(own[1]) < len(system.components) and int(own[2]) < system.arities[int(own[1])]:
-            bits[variable] = int(own[1]), int(own[2]) - 1  # type: ignore[assignment]
+        elif parsed and int(parsed[1]) < len(system.components) and int(parsed[2]) < system.arities[int(parsed[1])]:
+            bits[variable] = int(parsed[1]), int(parsed[2]) - 1  # type: ignore[assignment]
         else:
             raise unknown("component", variable, system.index)
     needs = {variable: with_risks(system, [i]) if bit is None else [i] for variable, (i, bit) in bits.items()}
-    algebra = Algebra(list(dict.fromkeys(i for own in needs.values() for i in own)), system.arities)
+    algebra = Algebra(list(dict.fromkeys(i for members in needs.values() for i in members)), system.arities)
     tests = {
         variable: algebra.all_of(map(algebra.reaches, needs[variable])) if bit is None else algebra.bits(i)[bit]
         for variable, (i, bit) in bits.items()

@@ -1,6 +1,6 @@
 """The makers of performances."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bddrel.events.event import Event
@@ -21,6 +21,9 @@ from bddrel.support.numbers import ONE
 from bddrel.support.types import Name, Nodes, Number
 
 WEIGHTS = ("length", "lead_time", "unit_cost", "cost")
+
+
+Operand = Performance | Event | Number
 
 
 def capacity_of(net: Network | Mapping[Any, Any], name: Name) -> Performance:
@@ -148,7 +151,7 @@ def delivery_time(
     return performance_of(DeliveryTime(system, find_groups(system, [paths])[0], request))
 
 
-def minimum(*operands: Any) -> Performance:
+def minimum(*operands: Operand | Iterable[Operand]) -> Performance:
     """The least of some performances, events and numbers, as of stages in series.
 
     Parameters
@@ -173,7 +176,7 @@ def minimum(*operands: Any) -> Performance:
     return Performance(Minimum(_metrics(operands)))
 
 
-def maximum(*operands: Any) -> Performance:
+def maximum(*operands: Operand | Iterable[Operand]) -> Performance:
     """The greatest of some performances, events and numbers. ``maximum(demand - output, 0)`` is a shortfall.
 
     Parameters

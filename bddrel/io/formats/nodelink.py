@@ -41,9 +41,11 @@ def read_json(text: str, options: Options) -> Draft:
     if (version := str(graph.get("bddrel_format", 1)).removesuffix(".0")) not in VERSIONS:
         raise InputError(f"it is in format {brief(graph['bddrel_format'])}, from a newer bddrel; upgrade to read it")
     if version == "3":
-        if not isinstance(own := graph.get("symbols", {}), dict):
-            raise InputError(f'its "symbols" must look like {{"lambda": "positive"}}, not {brief(own)}')
-        options = replace(options, symbols={**options.symbols, **{name: symbol_of(name, own[name]) for name in own}})
+        if not isinstance(declared := graph.get("symbols", {}), dict):
+            raise InputError(f'its "symbols" must look like {{"lambda": "positive"}}, not {brief(declared)}')
+        options = replace(
+            options, symbols={**options.symbols, **{name: symbol_of(name, declared[name]) for name in declared}}
+        )
     draft = Draft(
         directed=read_flag(document["directed"]) if "directed" in document else None,
         time_unit=str(graph.get("time_unit", "")),
@@ -158,7 +160,7 @@ def json_text(system: System) -> str:
     nodes, links, groups = system.records()
     symbols = declarations([*nodes, *links, *groups, *system.units])
     is_third = symbols or system.perfect or system.units or system.demands or system.one_way or system.devices
-    has_kinds = any("source_kind" in own for own in system.supply.values())
+    has_kinds = any("source_kind" in stated for stated in system.supply.values())
     has_transitions = any(isinstance(component.law, Transitions) for component in system.components)
     version = 3 if is_third or has_kinds or has_transitions else 2 if system.time_unit or system.supply else 1
     graph: dict[str, Any] = {"bddrel_format": version, "risk_groups": [_item(group, id=group.key) for group in groups]}

@@ -219,7 +219,7 @@ class TimeExpression:
         return (TIME, ()) not in self.steps
 
     def formula(self, t: Value) -> Any:
-        """The same in sympy; None if it has an operation that is not a formula, such as a periodic test."""
+        """The expression in sympy; None if it has an operation that is no formula, such as a periodic test."""
         import sympy
 
         values: list[Any] = []

@@ -55,7 +55,7 @@ class Segments:
         # A source that no risk cuts off needs no link to feed it.
         guarded = sorted({k for links in at_links for k in links if k >= len(ends)})
         place = {k: k for k in range(len(ends))} | {k: at for at, k in enumerate(guarded, len(ends))}
-        self.sources = [root] * bool(guarded) + [own for k, own in enumerate(feeds, len(ends)) if k not in place]
+        self.sources = [root] * bool(guarded) + [feed for k, feed in enumerate(feeds, len(ends)) if k not in place]
         ends += [(root, feeds[k - len(self.crossing)]) for k in guarded]
         groups = {links: members for links, members in at_links.items() if len(links) > 1}
         self.members = [*(at_links.get(frozenset([k]), []) for k in place), *in_segments.values(), *groups.values()]
@@ -83,7 +83,7 @@ class Segments:
         for k, pair in enumerate(ends):
             for segment in pair:
                 around.setdefault(segment, set()).add(k)
-        own = {self.of_link[i]: {k} for k, i in enumerate(self.crossing) if self.of_link[i] >= root}
+        crossed = {self.of_link[i]: {k} for k, i in enumerate(self.crossing) if self.of_link[i] >= root}
         in_segments, at_links = dict[int, list[Member]](), dict[frozenset[int], list[Member]]()
         faults, nodes = self.faults, {i: v for v, i in system.node_component.items()}
 
@@ -100,7 +100,7 @@ class Segments:
             segments = set[int]().union(*map(pieces.__getitem__, touched(i, whole)))
             if len(segments) == 1 and min(segments) < root:
                 in_segments.setdefault(min(segments), []).append((i, False))
-            elif links := frozenset(k for s in segments for k in (around if s < root else own).get(s, ())):
+            elif links := frozenset(k for s in segments for k in (around if s < root else crossed).get(s, ())):
                 at_links.setdefault(links, []).append((i, False))
             if self.with_faults and system.components[i].is_staged:
                 faults.setdefault(touched(i, self.zones), []).append((i, True))
@@ -167,7 +167,7 @@ class Segments:
         return np.asarray(csgraph.breadth_first_order(graph, count)[1][:-1])
 
     def least_state(self, member: Member) -> int:
-        """At which a member is up. A faulted component takes out its segment too, so it may count as isolated."""
+        """The least state at which a member is up. A faulted component takes out its segment, as if isolated."""
         return 2 if self.system.components[member[0]].is_staged and not member[1] else 1
 
     def states(self, states: np.ndarray) -> np.ndarray:
@@ -206,7 +206,7 @@ class Weighed:
         return [a * b for a, b in zip(before, after[::-1])]
 
     def _shares(self, i: int) -> tuple[Any, Any]:
-        """Of a component that is not faulted: its chance of being isolated; and 1 over the chance of that condition."""
+        """The chance that a component is isolated given that it is not faulted, and 1 over that of not faulted."""
         rest = self._sides((i, True))[1]
         return self._sides((i, False))[0], self.one / rest if rest != 0 else self.one
 

@@ -83,7 +83,7 @@ def studied(
     if not records:
         raise InputError("there are no units; give units= as {name: attributes} or as a table")
     if network and loads is None:
-        loads = {network.nodes[v]: own["load"] for v, own in network.supply.items() if "load" in own}
+        loads = {network.nodes[v]: stated["load"] for v, stated in network.supply.items() if "load" in stated}
     if network and has_lines:
         network.require("capacities", network.links)
     power = power_system(network if has_lines else None, records, loads, defaults, time_unit)

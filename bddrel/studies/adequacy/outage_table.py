@@ -24,13 +24,13 @@ def outage_bounds(
     peak = max(loads)
     capped = [[min(capacity, peak) for capacity in levels] for levels in capacities]
     outages = [[levels[-1] - capacity for capacity in levels] for levels in capped]
-    installed, unit = sum(levels[-1] for levels in capped), common_unit(x for own in outages for x in own)
+    installed, unit = sum(levels[-1] for levels in capped), common_unit(x for sizes in outages for x in sizes)
     margins, states = [installed - load for load in loads], sum(map(len, outages))
     rows = max(1000, int(_FIRST_WORK / (1 + states)))
     while True:
         step = unit * max(1, math.ceil(installed / unit / rows))
         roundings = (math.floor, math.ceil)[: 1 + (step > unit)]
-        tables = [_table([[rounded(x / step) for x in own] for own in outages], weights) for rounded in roundings]
+        tables = [_table([[rounded(x / step) for x in sizes] for sizes in outages], weights) for rounded in roundings]
         found = [_read(table, step, margins, is_mean) for table in tables]
         slack = EPSILON * (2 * len(tables[-1]) + 2 * states + 8)
         yield found[0] * (1 - slack), found[-1] * (1 + slack) + _UNDERFLOW
@@ -43,10 +43,10 @@ def _table(outages: list[list[int]], weights: np.ndarray) -> np.ndarray:
     """The chance of each outage, in steps."""
     reserve(40 * sum(map(max, outages)))
     table = np.ones(1)
-    for own, chances in sorted(zip(outages, weights.tolist())):
+    for sizes, chances in sorted(zip(outages, weights.tolist())):
         checkpoint()
-        table, before = np.zeros(len(table) + max(own)), table
-        for outage, chance in zip(own, chances):
+        table, before = np.zeros(len(table) + max(sizes)), table
+        for outage, chance in zip(sizes, chances):
             table[outage : outage + len(before)] += chance * before
     return table
 

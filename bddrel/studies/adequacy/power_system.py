@@ -32,7 +32,7 @@ class PowerSystem(NamedTuple):
         return sum(map(self._size, self.units), ZERO)
 
     def served(self, share: Fraction) -> Flow:
-        """That all is served when each load is this share of its own."""
+        """The event that all is served when each load is this share of its own."""
         system = self._scaled(share)
         return Flow(system, *self._ends, self.total * share, system.links)
 

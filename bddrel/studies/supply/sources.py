@@ -71,7 +71,9 @@ def supply(
         if sources is not None:
             raise InputError("sources= and source_kinds= both say which nodes supply; give only one of them")
         kinds = checked_kinds(source_kinds)
-        if not (sources := [system.nodes[v] for v, own in system.supply.items() if own.get("source_kind") in kinds]):
+        if not (
+            sources := [system.nodes[v] for v, stated in system.supply.items() if stated.get("source_kind") in kinds]
+        ):
             raise InputError(f"no node has the source_kind {listing(kinds)}; choose other kinds, or give sources=")
     return supply_of(system, sources, loads, switching_time)
 

@@ -29,7 +29,7 @@ _ADVICE = "ask bounds() or estimate(), or raise the cap with limits()"
 
 
 class BlackBox(Structure):
-    """It is asked about every state."""
+    """A function of the user's that is asked about every state."""
 
     def __init__(self, system: System, text: str, function: Callable[[dict[Any, Any]], Any]) -> None:
         super().__init__(system, text)
@@ -101,7 +101,7 @@ class BlackBox(Structure):
 
 
 class MonotoneBlackBox(BlackBox, Judged):
-    """It is asked about no state twice, and while it is compiled about none whose answer follows from earlier ones."""
+    """A monotone function of the user's. Compiling asks it about no state whose answer follows from earlier ones."""
 
     most_boxes = math.inf
 

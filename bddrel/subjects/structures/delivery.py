@@ -135,7 +135,7 @@ class AnyDelivery(Judged):
         return sorted(self.paths, key=lambda path: sum(self.system.components[i].lead_time for i in path))
 
     def _groups(self, paths: list[Path]) -> Iterator[list[Path]]:
-        """Those that no later path can join, the ones with the earliest paths first."""
+        """The groups of disjoint paths that no later path can join, starting with the earliest paths."""
         stack = [(list[Path](), paths, 0)]
         while stack:
             checkpoint()

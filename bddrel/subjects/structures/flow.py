@@ -67,11 +67,11 @@ def whole_capacities(system: System, piece: Piece, demand: Value) -> tuple[list[
 
 
 def in_units(system: System, piece: Piece, most: Value, *others: Value) -> tuple[list[list[int]], int, Fraction]:
-    """Where what is carried counts, and not just whether it is enough: ``most`` and the others are whole too."""
+    """As `whole_capacities`, where the amount carried counts. The unit also divides ``most`` and the others."""
     given = [capacities_of(system, i) for i in piece.links]
     capped = {levels: [min(c, most) for c in levels] for levels in set(given)}
     unit = common_unit([most, *others, *(c for levels in capped.values() for c in levels)])
-    whole = {levels: [int(c / unit) for c in own] for levels, own in capped.items()}
+    whole = {levels: [int(c / unit) for c in kept] for levels, kept in capped.items()}
     return [whole[levels] for levels in given], int(most / unit), unit
 
 
@@ -187,7 +187,7 @@ class Flow(GraphStructure):
         return self.remembered("load", make)
 
     def _bundles(self, piece: Piece) -> Bundled | None:
-        """If the piece is to be folded, and then swept."""
+        """The piece with its links bundled, if it is to be swept so; otherwise None."""
 
         def make() -> Bundled | None:
             capacities, demand = self._whole(piece)

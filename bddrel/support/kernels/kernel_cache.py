@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import platformdirs
 
-import bddrel
+from bddrel.support.version import VERSION
 
 # Versions kept of the package, and of one kernel. More spare a compile on switching checkouts; each takes about 10 MB.
 _KEPT_VERSIONS, _KEPT_SECONDS = 4, 30 * 86400
@@ -36,7 +36,7 @@ def folder() -> Path | None:
     if home.startswith("~") and (home := os.path.expanduser(home)).startswith("~"):
         return None
     root = Path(home, "bddrel", "kernels").absolute()
-    current = root / f"{bddrel.__version__}-numba{version('numba')}-{sys.implementation.cache_tag}"
+    current = root / f"{VERSION}-numba{version('numba')}-{sys.implementation.cache_tag}"
     with suppress(OSError):
         current.mkdir(0o700, parents=True, exist_ok=True)
         if not _is_private(current, current.stat()):
