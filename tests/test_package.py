@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 import networkx as nx
@@ -26,6 +27,7 @@ def test_dd_without_cudd_falls_back():
     assert run.stdout == "dd.autoref\n"
 
 
+@cache
 def modules():
     """The syntax tree of each module of the package, by its dotted name."""
     root = Path(bddrel.__file__).parent

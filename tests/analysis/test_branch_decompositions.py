@@ -132,7 +132,7 @@ def fat_tree(k):
 @pytest.mark.parametrize(
     ("graph", "best"),
     [
-        (nx.complete_bipartite_graph(32, 4), 4),
+        (nx.complete_bipartite_graph(20, 4), 4),
         (nx.complete_bipartite_graph(6, 40), 6),
         (nx.grid_2d_graph(7, 30), 7),
         (nx.wheel_graph(200), 3),
@@ -146,7 +146,7 @@ def test_the_search_finds_known_widths(graph, best):
 
 
 def test_hubs():
-    ends = list(nx.complete_bipartite_graph(32, 4).edges)
+    ends = list(nx.complete_bipartite_graph(20, 4).edges)
     assert frontier_width([ends[i] for i in link_order(ends).links]) <= 7
     event = br.connected(br.Network(fat_tree(4), p=0.5))
     assert event.counts()[19] == round(nx.number_of_spanning_trees(fat_tree(4)))

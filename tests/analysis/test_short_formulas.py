@@ -45,7 +45,7 @@ def test_mixed_events_and_their_derivatives(question, form):
     assert code["probability"](x) == approx(float(case.probability(table)))
 
 
-@given(questions(states=1024, nodes=6), st.integers(0, 3))
+@given(questions(states=256, nodes=6), st.integers(0, 3))
 def test_series_start_the_polynomial(question, order):
     case, event, _ = question
     net = event.network

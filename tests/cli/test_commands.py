@@ -30,10 +30,14 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("line", [f"{command.name} {example}" for command in COMMANDS for example in command.examples])
+# The tests of the kernels run `warm`, which is slow.
+LINES = [f"{command.name} {example}" for command in COMMANDS if command.name != "warm" for example in command.examples]
+
+
+@pytest.mark.parametrize("line", LINES)
 def test_every_example_in_the_help_runs(line, run):
     assert run(line)
-    assert line == "warm " or run(line + " --json")  # That one is slow, and the tests of the kernels ask for its JSON.
+    assert run(line + " --json")
 
 
 def test_germany50(run):

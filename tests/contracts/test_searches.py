@@ -42,8 +42,8 @@ def joins(mixed, names):
 def test_designs(mixed):
     mixed, ends = with_costs(mixed), [0, mixed.sink]
     target = joins(mixed, mixed.links) * Fraction(7, 10)
-    cheapest = br.cheapest_design(mixed.network(), target, ends, seconds=2)
-    safest = br.most_reliable_design(mixed.network(), cheapest.cost + 2, ends, seconds=0.5)
+    cheapest = br.cheapest_design(mixed.network(), target, ends, seconds=0.5)
+    safest = br.most_reliable_design(mixed.network(), cheapest.cost + 2, ends, seconds=0.2)
     for design in cheapest, safest:
         assert design.reliability == approx(joins(mixed, design.links))
         assert design.cost == sum(mixed.links[name][2]["cost"] for name in design.links)

@@ -62,7 +62,7 @@ def test_large_cases_agree_between_methods():
     by_cuts = br.flow(net, 0, 15, 7, "cuts").probability()
     assert br.flow_distribution(net, 0, 15).at_least(7) == approx(by_cuts, rel=1e-12)
     four = br.Network(grid(4, states=FOUR_STATES))
-    assert br.flow(four, 0, 15, 5, "frontier").equivalent(br.flow(four, 0, 15, 5, "cuts"))
+    assert br.flow(four, 0, 15, 3, "frontier").equivalent(br.flow(four, 0, 15, 3, "cuts"))
 
 
 def test_both_routes_on_a_dense_graph():

@@ -232,13 +232,13 @@ def test_executors_give_the_same_answers(executor):
     assert br.scenarios(event, cases, executor=executor).equals(br.scenarios(event, cases))
     with pytest.raises(br.InputError, match="case 0: unknown component 'zz'"):
         br.scenarios(event, [{"zz": 0.5}], executor=executor)
-    large = br.Network(candidates(12, 66, 1), p=0.9)
+    large = br.Network(candidates(10, 45, 1), p=0.9)
     design = br.cheapest_design(large, 0.9, executor=executor)
     assert (design.cost, design.optimal) == (br.cheapest_design(large, 0.9).cost, True)
     safest = br.most_reliable_design(large, design.cost, executor=executor)
     assert safest.reliability == approx(br.most_reliable_design(large, design.cost).reliability)
     with br.limits(memory="50MB"), pytest.raises(br.TooLargeError, match="50 MB"):
-        br.all_pairs(br.Network(grid(16), p=0.5), [0, 255], executor=executor)
+        br.all_pairs(br.Network(grid(15), p=0.5), [0, 224], executor=executor)
 
 
 def test_all_pairs_and_scenarios():

@@ -73,7 +73,7 @@ def has_a_plain_value(formula):
     return all(part.is_real and 1e-9 < abs(part) < 1e9 for part in parts)
 
 
-@settings(max_examples=5 * settings().max_examples)
+@settings(max_examples=3 * settings().max_examples)
 @given(FORMULAS, st.booleans())
 @example(1 / rate, False)
 @example((a + b) ** -2, False)

@@ -23,7 +23,7 @@ _ADVICE = "ask in floats, use fewer symbols, or raise the cap with limits()"
 
 
 class Figures:
-    """In floats."""
+    """The figures in floats."""
 
     def __init__(
         self, service: Service | OneWayService, weights: np.ndarray, arithmetic: Arithmetic, loads: np.ndarray
@@ -80,14 +80,28 @@ class Figures:
 
 
 class ByEvents(Figures):
-    """Exactly, from an event for each consumer. It serves any number of symbols."""
+    """Exact figures from an event for each consumer, which serves any number of symbols."""
 
     service: OneWayService
 
     @cached_property
     def cut_off(self) -> np.ndarray:
-        nodes = range(len(self.system.nodes))
-        return boxed([self._asked(v, lambda tree: evaluate(tree, self.weights, self.arithmetic)[FALSE]) for v in nodes])
+        return boxed(list(map(self._cut_off_at, range(len(self.system.nodes)))))
+
+    @property
+    def unserved(self) -> Any:
+        """Only the nodes with a load are asked."""
+        loaded = np.flatnonzero(self.loads != 0).tolist()
+        return sum((self.loads[v] * self._cut_off_at(v) for v in loaded), self.arithmetic.zero)
+
+    def _cut_off_at(self, node: int) -> Any:
+        if node not in self._chances:
+            self._chances[node] = self._asked(node, lambda tree: evaluate(tree, self.weights, self.arithmetic)[FALSE])
+        return self._chances[node]
+
+    @cached_property
+    def _chances(self) -> dict[int, Any]:
+        return {}
 
     @cached_property
     def supplied(self) -> np.ndarray:
@@ -121,7 +135,7 @@ class ByEvents(Figures):
 
 
 class InRing(ByEvents):
-    """Exactly, from the passes that floats take, in integers or in polynomials of a few symbols."""
+    """Exact figures from the passes that floats take, in integers or in polynomials of a few symbols."""
 
     service: Service  # type: ignore[assignment]
     arithmetic: Fractions
@@ -131,6 +145,9 @@ class InRing(ByEvents):
         weights, scales = self._cleared(self.weights)
         with working_on("exact supply", _ADVICE):
             return self._divided(self.service.chances(weights), math.prod(scales.values()))
+
+    def _cut_off_at(self, node: int) -> Any:
+        return self.cut_off[node]
 
     def effects(self) -> np.ndarray:
         (loads,), (unit,), _ = self.arithmetic.cleared(self.loads[None])
