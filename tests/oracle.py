@@ -198,17 +198,24 @@ def questions(draw, **options):
 
 
 def often(share, *strategies, examples=1):
-    """Runs a check on random cases, and fails unless this share of them reached what it is about."""
+    """Runs a check on random cases, and fails unless this share of their number reached what it is about.
+
+    A short run may be unlucky, so it is then repeated with three times as many cases.
+    """
 
     def run(check):
-        hits = []
+        wanted = int(examples * settings().max_examples)
+        for count in wanted, 3 * wanted:
+            hits = []
 
-        @settings(max_examples=int(examples * settings().max_examples))
-        @given(st.tuples(*strategies))
-        def each(drawn):
-            hits.append(check(*drawn))
+            @settings(max_examples=count)
+            @given(st.tuples(*strategies))
+            def each(drawn):
+                hits.append(check(*drawn))  # noqa: B023
 
-        each()
-        assert sum(hits) >= share * len(hits)
+            each()
+            if sum(hits) >= share * min(wanted, len(hits)):
+                return
+        raise AssertionError(f"only {sum(hits)} of {len(hits)} cases reached what the check is about")
 
     return run

@@ -14,6 +14,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 from numpydoc.docscrape import NumpyDocString
 
@@ -75,6 +76,13 @@ def test_pages(page, capsys):
         assert doctest.OutputChecker().check_output(expected, shown := capsys.readouterr().out, FLAGS), shown
     for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
+
+
+@pytest.fixture(autouse=True)
+def numpy_as_it_starts():
+    """WNTR, which other tests import, changes how NumPy prints."""
+    with np.printoptions(precision=8, threshold=1000, linewidth=75):
+        yield
 
 
 def test_docstrings():

@@ -111,7 +111,8 @@ def test_limits_hold_in_the_builder(limit):
 @pytest.mark.parametrize(("sets", "subject"), [(500, "a module of .* gates"), (2500, "Boolean algebra")])
 def test_limits_hold_in_dd(limit, sets, subject, backend):
     event = eval(TANGLE.replace("500", str(sets)), {"br": br, "random": random})
-    with br.limits(**limit), pytest.raises(br.TooLargeError, match=subject) as refusal:
+    cause = subject if "memory" in limit else "0.3 seconds"  # Time may run out before dd has begun.
+    with br.limits(**limit), pytest.raises(br.TooLargeError, match=cause) as refusal:
         event.probability()
     assert backend == "autoref" or "dd.cudd is not in use" not in str(refusal.value)
 
