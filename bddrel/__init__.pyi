@@ -13,6 +13,7 @@ from bddrel.events.makers.families import at_least as at_least
 from bddrel.events.makers.families import from_cuts as from_cuts
 from bddrel.events.makers.families import from_paths as from_paths
 from bddrel.events.makers.families import from_vectors as from_vectors
+from bddrel.events.makers.families import route as route
 from bddrel.events.makers.families import works as works
 from bddrel.events.makers.flows import carries as carries
 from bddrel.events.makers.flows import flow as flow
@@ -38,6 +39,8 @@ from bddrel.questions.uncertainty import Uncertainty as Uncertainty
 from bddrel.studies.adequacy.adequacy import Adequacy as Adequacy
 from bddrel.studies.adequacy.fleet import adequacy as adequacy
 from bddrel.studies.batches import all_pairs as all_pairs
+from bddrel.studies.block_diagrams import block as block
+from bddrel.studies.block_diagrams import common_cause as common_cause
 from bddrel.studies.delivery.outcomes import backup_gains as backup_gains
 from bddrel.studies.delivery.outcomes import cost_distribution as cost_distribution
 from bddrel.studies.delivery.outcomes import demand_distribution as demand_distribution

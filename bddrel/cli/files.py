@@ -48,6 +48,8 @@ def _show(args: Namespace) -> Result:
             {"source": link.key[0], "target": link.key[1], **values(link.attributes)} for link in links[:top]
         ],
         "failing_nodes": [{"node": nodes[v].key, **values(nodes[v].attributes)} for v in system.node_component][:top],
+        "other_nodes": [{"node": nodes[v].key, **values(nodes[v].attributes)} for v in system.perfect_nodes][:top],
+        "blocks": [{"block": block.key, **values(block.attributes)} for block in system.block_records()[:top]],
         "risk_groups": [{"risk group": group.key, **values(group.attributes)} for group in groups[:top]],
     }
     counts = {"nodes": len(nodes), "links": len(links), "separate_parts": len(separate_parts(len(nodes), system.ends))}

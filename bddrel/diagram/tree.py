@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,12 @@ class BranchDecomposition(NamedTuple):
         """A copy whose variables are 0, 1, 2 and so on, for weights that have a row for each of its variables."""
         reads = (self.left == LEAF) & (self.right != NO_VARIABLE)
         return self._replace(right=np.where(reads, np.cumsum(reads) - 1, self.right))
+
+    def renamed(self, numbers: np.ndarray) -> "BranchDecomposition":
+        """A copy that reads variable ``numbers[k]`` in place of variable k."""
+        right = self.right.copy()
+        right[(self.left == LEAF) & (right != NO_VARIABLE)] = numbers[self.variables]
+        return self._replace(right=right)
 
     @property
     def variables(self) -> np.ndarray:
@@ -157,6 +163,21 @@ class Tree:
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+def renamed(tree: Tree, first: int, meanings: Mapping[int, int | Diagram]) -> Tree:
+    """The tree over ``first`` other variables. Each of its own means one of those, or a diagram over some of them."""
+    numbers, modules = np.zeros(tree.first + len(tree.parts), np.int64), list[Part]()
+    for variable, meaning in meanings.items():
+        if isinstance(meaning, Diagram):
+            modules.append(meaning)
+        numbers[variable] = first + len(modules) - 1 if isinstance(meaning, Diagram) else meaning
+    numbers[tree.first :] = first + len(modules) + np.arange(len(tree.parts))
+
+    def moved(part: Any) -> Any:
+        return replace(part, variables=numbers[part.variables]) if isinstance(part, Diagram) else part.renamed(numbers)
+
+    return Tree(moved(tree.top), first, (*modules, *map(moved, tree.parts)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from bddrel.questions.prepared import prepare
 from bddrel.subjects.structures.logic import conditioned, joined, negation
 from bddrel.subjects.structures.structure import Structure
 from bddrel.subjects.structures.structure_view import StructureView
+from bddrel.subjects.together import structures_together
 from bddrel.support.errors import BddrelError, InputError, brief
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, TimeAnswers, RequirementAnswers):
     """Something that holds in some states of a network. Nothing is compiled until it is asked a question.
 
-    Events come from `connected`, `flow`, `delivery` and the like, and combine with ``&``, ``|`` and ``~``. In
+    Events come from `connected`, `flow`, `block` and the like, and combine with ``&``, ``|`` and ``~``. In
     arithmetic an event counts as 1 or 0, and gives a `Performance`.
     """
 
@@ -218,16 +219,16 @@ class Event(NumericAnswers, FormulaAnswers, SensitivityAnswers, InputAnswers, Ti
         return dot_text(drawing_of(self._diagram, self._system))
 
     def __and__(self, other: "Event") -> "Event":
-        return (
-            Event(joined(self._structure, other._structure, every=True)) if isinstance(other, Event) else NotImplemented
-        )
+        return self._joined(other, every=True)
 
     def __or__(self, other: "Event") -> "Event":
-        return (
-            Event(joined(self._structure, other._structure, every=False))
-            if isinstance(other, Event)
-            else NotImplemented
-        )
+        return self._joined(other, every=False)
+
+    def _joined(self, other: Any, every: bool) -> "Event":
+        if not isinstance(other, Event):
+            return NotImplemented
+        first, second = structures_together([self._structure, other._structure])
+        return Event(joined(first, second, every))
 
     def __invert__(self) -> "Event":
         return Event(negation(self._structure))

@@ -12,6 +12,7 @@ from bddrel.events.event import Event
 from bddrel.model.network import Network, network_of
 from bddrel.model.system import System
 from bddrel.model.weights import fixed_states
+from bddrel.questions.averages import average_of
 from bddrel.questions.parameters import parameter_table
 from bddrel.questions.prepared import prepare
 from bddrel.questions.simulation import Estimate, mean_estimate
@@ -24,6 +25,7 @@ from bddrel.subjects.metrics.simple import Constant, Indicator
 from bddrel.subjects.narrowing import Bounds, narrowed
 from bddrel.subjects.structures.logic import negation
 from bddrel.subjects.subject import Subject
+from bddrel.subjects.together import metrics_together
 from bddrel.support.errors import BddrelError, InputError, one_of, shortened
 from bddrel.support.html import html_table
 from bddrel.support.limits import limits, watched
@@ -313,6 +315,33 @@ class Performance:
         level, count = float(chance(confidence, "confidence", symbolic=False)), whole(samples, "samples", 2)
         return mean_estimate(self._metric, prepare(self._metric, p).numeric_weights(), count, seed, level)
 
+    def average(self, t: Number, *, exact: bool = False) -> "float | sympy.Expr":
+        """The mean of ``at(x).mean()`` for x from 0 to t.
+
+        Parameters
+        ----------
+        t
+            The length of the mission. It may be a sympy symbol, or with proof tests a multiple of their interval.
+        exact
+            Give sympy's exact number.
+
+        Returns
+        -------
+        float or sympy.Expr
+            The float comes from quadrature, good to about nine digits.
+
+        Raises
+        ------
+        InputError
+            If t is not above 0, or a formula is needed and some lifetime has none.
+
+        Examples
+        --------
+        >>> round((50 * br.block("pump", failure_rate=0.01)).average(100), 4)
+        31.606
+        """
+        return average_of(self._metric, t, exact)
+
     def given(self, states: Mapping[Any, Any]) -> "Performance":
         """The performance with some components fixed: at True (their best state), False (down) or a capacity.
 
@@ -357,11 +386,15 @@ class Performance:
 
     def __add__(self, other: Any) -> "Performance":
         operand = metric_of(other, self._system)
-        return NotImplemented if operand is None else Performance(Sum([self._metric, operand]))
+        return NotImplemented if operand is None else Performance(Sum(metrics_together([self._metric, operand])))
 
     def __sub__(self, other: Any) -> "Performance":
         operand = metric_of(other, self._system)
-        return NotImplemented if operand is None else Performance(Sum([self._metric, scaled(operand, -1)]))
+        return (
+            NotImplemented
+            if operand is None
+            else Performance(Sum(metrics_together([self._metric, scaled(operand, -1)])))
+        )
 
     def __rsub__(self, other: Any) -> "Performance":
         return (-self).__add__(other)
@@ -373,7 +406,7 @@ class Performance:
         if _is_number(other):
             return Performance(scaled(self._metric, exact(other, "a factor")))
         operand = metric_of(other, self._system)
-        return NotImplemented if operand is None else Performance(Product([self._metric, operand]))
+        return NotImplemented if operand is None else Performance(Product(metrics_together([self._metric, operand])))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -415,7 +448,7 @@ class Performance:
         if isinstance(operand, Constant):
             structure = self._metric.exceeds(operand.value, strictly)
         else:
-            structure = Sum([self._metric, scaled(operand, -1)]).exceeds(0, strictly)
+            structure = Sum(metrics_together([self._metric, scaled(operand, -1)])).exceeds(0, strictly)
         structure = copy(negation(structure) if sign[0] == "<" else structure)  # It may be the user's own event.
         structure.text = shortened(f"({self._metric.text} {sign} {operand.text})")
         return Event(structure)

@@ -68,7 +68,7 @@ def decompose(
     if len(needed) > 1 + sum(len(block_terminals) - 1 for _, block_terminals in blocks):
         return None
     must_work = sorted(needed.difference(terminals).union(vital))
-    required = [system.node_component[v] for v in must_work if v in system.node_component]
+    required = list(dict.fromkeys(i for v in must_work for i in system.node_needs(v)))
 
     skip, pieces, joint = set(required), [], []
     merged = {terminals[0]: terminals[0]}

@@ -40,12 +40,7 @@ def distances_in(system: System, states: np.ndarray, starts: Sequence[int], leng
     count, works = len(system.nodes), states[:, : len(system.ends)] > 0
     for link in system.links if len(system.components) > len(system.ends) else ():
         works[:, link] &= states[:, system.shared_risks(link)].all(axis=1)
-    begins = np.column_stack(
-        [
-            states[:, system.node_component[v]] > 0 if v in system.node_component else [True] * len(states)
-            for v in starts
-        ]
-    )
+    begins = np.column_stack([states[:, list(system.node_needs(v))].all(axis=1) for v in starts])
     if sum(lengths) >= 2**53:  # Floats would round.
         rows = (
             shortest_distances(system, np.array(starts)[b].tolist(), lengths, False, (~w).tolist())

@@ -32,6 +32,7 @@ def remains_of(system: System, states: Mapping[int, int], contracts: bool) -> Re
         system,
         node_component={v: i for v, i in system.node_component.items() if not states.get(i)},
         risk_links={i: links for i, links in system.risk_links.items() if not states.get(i)},
+        risk_nodes={i: nodes for i, nodes in system.risk_nodes.items() if not states.get(i)},
     )
     sure = {i: state for i, state in states.items() if state and i in system.links and not plain.shared_risks(i)}
     joins = [system.ends[i] for i in sure if contracts and not system.is_one_way(i)]

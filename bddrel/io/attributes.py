@@ -13,11 +13,14 @@ from bddrel.io.columns import (
     LINK_COLUMNS,
     LINK_VALUES,
     NODE_COLUMNS,
+    NODE_FIGURES,
     PHYSICAL,
     SERVICE,
     Column,
     interpret,
     is_called,
+    recognise,
+    split_unit,
 )
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
@@ -25,7 +28,7 @@ from bddrel.io.service import Service
 from bddrel.io.symbols import is_formula
 from bddrel.io.units import TIMED, Quantity, unit_of
 from bddrel.model.system import Record
-from bddrel.model.vocabulary import SUPPLY_KEYS, VAGUE
+from bddrel.model.vocabulary import SUPPLY_KEYS, VAGUE, squeezed
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import watched
 from bddrel.support.numbers import is_sympy
@@ -128,7 +131,7 @@ class Converter:
             return read_names(cell) if isinstance(cell, str) else cell
         if meaning in ("directed", "is_source"):
             return DIRECTIONS[word] if (word := str(cell).lower()) in DIRECTIONS else read_flag(cell)
-        return cell if meaning == "links" else str(cell)
+        return cell if meaning in ("links", "nodes") else str(cell)
 
 
 def columns_of(
@@ -143,6 +146,20 @@ def columns_of(
         for header in _unclaimed(headers, columns, options):
             if (words := {str(cell).lower() for cell in _sample(cells[header])}) and words <= set(DIRECTIONS):
                 columns[header] = Column("directed")
+    return columns
+
+
+def node_columns(
+    cells: Cells, headers: Sequence[Any], options: Options, allowed: set[str], nodes: bool
+) -> dict[Any, Column]:
+    """As `columns_of`, for records that are all nodes. A column is a node's capacity only if it says just that."""
+    columns = columns_of(cells, headers, options, allowed, nodes)
+    for header in headers:
+        column = None if header in columns else recognise(header, options.columns, nodes)
+        if column and column.meaning in NODE_FIGURES and all(column.meaning != c.meaning for c in columns.values()):
+            is_named = squeezed(split_unit(str(header))[0]) == squeezed(column.meaning)
+            if is_named or any(is_called(header, mapped) for mapped in options.columns):
+                columns[header] = column
     return columns
 
 
@@ -177,6 +194,7 @@ def note_columns(draft: Draft, headers: Sequence[Any], columns: Mapping[Any, Col
                 f"column {brief(header)} is taken as the chance of working; call it p or q to be sure"
             )
         draft.columns[prefix + str(header)] = meaning
+        draft.has_degrees |= meaning == "y" and "lat" in str(header).casefold()
 
 
 def translate(draft: Draft, options: Options) -> Draft:
@@ -187,14 +205,18 @@ def translate(draft: Draft, options: Options) -> Draft:
         (draft.nodes, NODE_COLUMNS, "node ", "label"),
         (draft.groups, FAILING, "group ", "links"),
         (draft.units, FAILING | {"capacity", "states", "never_fails"}, "unit ", "name"),
+        (draft.blocks, LINK_VALUES | {"never_fails"}, "block ", "name"),
     )
     for records, allowed, prefix, kept in kinds:
         headers = list(dict.fromkeys(key for record in records for key in record.attributes))
         cells = {header: [attributes.get(header) for _, attributes, _ in records] for header in watched(headers)}
-        columns = columns_of(cells, headers, options, allowed | {kept} & set(options.columns.values()))
+        find = node_columns if records is draft.nodes else columns_of
+        columns = find(cells, headers, options, allowed | {kept} & set(options.columns.values()), False)
         # Ids in these formats need not be unique, so only the exact attribute names a link.
         if kept in headers and kept not in options.columns and all(c.meaning != kept for c in columns.values()):
             columns[kept] = Column(kept)
+        if records is draft.groups and "nodes" in headers:
+            columns["nodes"] = Column("nodes")
         note_columns(draft, headers, columns, prefix)
         if records is draft.links:
             warn_of_chances(draft, cells, columns, options)

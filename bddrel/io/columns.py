@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from bddrel.io.units import RATES, TIMED, unit_of
+from bddrel.model.attributes import FIGURES
 from bddrel.model.devices import FITTINGS
 from bddrel.model.vocabulary import MEANING, SUPPLY_KEYS, VAGUE, YIELDING, meaning_of, squeezed
 from bddrel.support.errors import InputError, brief
@@ -16,6 +17,8 @@ FAILING = {"p", "q", VAGUE, *TIMED}
 SERVICE = {"in_service", "out_of_service"}
 LINK_VALUES = FAILING | {"capacity", "states", "lead_time", "unit_cost", "cost", "length"}
 LINK_COLUMNS = LINK_VALUES | SERVICE | {"risk_groups", "directed", "length_unit", "circuits", "never_fails", *FITTINGS}
+# A node takes these only under their own names. In a file of nodes, "bandwidth" or "pnom" may mean anything.
+NODE_FIGURES = {"capacity", "states", *FIGURES, "risk_groups", "never_fails"}
 NODE_COLUMNS = FAILING | SERVICE | {"x", "y", "pos", *SUPPLY_KEYS}
 # Electrical and hydraulic data, which may well lie between 0 and 1 or start with p or q.
 PHYSICAL = re.compile(

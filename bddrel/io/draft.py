@@ -45,8 +45,10 @@ class Draft:
     links: list[Record] = field(default_factory=list)
     groups: list[Record] = field(default_factory=list)
     units: list[Record] = field(default_factory=list)  # Generating units, each with its node as the key.
+    blocks: list[Record] = field(default_factory=list)
     demands: dict[tuple[Any, Any], Any] = field(default_factory=dict)
     lumped: set[Any] = field(default_factory=set)  # Links such as pumps, which do not fail by their length.
+    has_degrees: bool = False  # Whether the positions of the nodes are longitudes and latitudes.
     directed: bool | None = None
     format: str = ""
     columns: dict[Any, str | None] = field(default_factory=dict)  # What each column or attribute was taken for.

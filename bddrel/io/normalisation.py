@@ -3,21 +3,23 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bddrel.io.attributes import Converter
 from bddrel.io.cells import BLANK
 from bddrel.io.circuits import split_circuits
-from bddrel.io.columns import Column
+from bddrel.io.columns import LINK_VALUES, Column
+from bddrel.io.coordinates import lengths_from_degrees
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
 from bddrel.io.service import leave_out_of_service
 from bddrel.io.units import TIMED, Quantity, in_one_unit
-from bddrel.model.component import FAILURE_KEYS, can_fail
+from bddrel.model.attributes import FAILURE_KEYS, TESTS
+from bddrel.model.component import can_fail
 from bddrel.model.system import Record, hashable
 from bddrel.model.vocabulary import HOURS, SOURCE_KINDS
-from bddrel.support.errors import InputError, brief, listing, located, many, one_of
+from bddrel.support.errors import InputError, brief, listing, located, many, one_of, warn
 from bddrel.support.numbers import amount, chance, is_sympy, to_sympy
 
 _AGEING = ("mttf", "failure_rate")
@@ -29,6 +31,8 @@ def normalise(draft: Draft, options: Options, title: str) -> None:
     with located(title):
         one_of("time_unit", draft.time_unit or "h", HOURS)
         defaults = {key: _with_units(key, given, options) for key, given in options.defaults.items()}
+        if options.q_per_length is not None or any(map(_is_per_length, _rates(draft, defaults))):
+            lengths_from_degrees(draft, title, "length" in defaults)
         if has_units := any(type(value) is Quantity for values in defaults.values() for value in values):
             _fill_in(draft, defaults, options.q_per_length)
     in_one_unit(draft, options.defaults.get("length"))
@@ -44,6 +48,24 @@ def normalise(draft: Draft, options: Options, title: str) -> None:
         draft.warnings.append(
             f"{title}: the {given} that was given serves no link, since each has failure data of its own"
         )
+
+
+def in_hours(attributes: Mapping[str, Any], place: str) -> tuple[dict[str, Any], str]:
+    """Attributes whose times and rates may be text with a unit, as numbers; and "h" if any unit was stated."""
+    converter, data = Converter(Numerals("."), False), dict(attributes)
+    for key, value in attributes.items():
+        if isinstance(value, str) and key in LINK_VALUES:
+            [data[key]] = converter.column(key, [value], Column(key), [place])
+    in_one_unit(draft := Draft(blocks=[Record(None, data, place)]), base="h")
+    for warning in draft.warnings:
+        warn(warning)
+    return data, draft.time_unit if any(isinstance(attributes.get(key), str) for key in TIMED) else ""
+
+
+def _rates(draft: Draft, defaults: Mapping[str, list[Any]]) -> Iterator[Any]:
+    yield from defaults.get("failure_rate", ())
+    if "failure_rate" in draft.columns.values():
+        yield from (attributes.get("failure_rate") for _, attributes, _ in draft.links)
 
 
 def _normalise_direction(draft: Draft, wanted: bool | None, title: str) -> None:
@@ -103,7 +125,7 @@ def _tell_names_apart(draft: Draft) -> None:
 
 
 def match_risk_groups(links: list[Record], defined: list[Any]) -> None:
-    """Match the links' risk groups to the defined names. A cell may hold a name as text or as a float, or be blank."""
+    """Match the records' risk groups to the defined names. A cell may hold a name as text or as a float, or be blank."""
     known = {_as_text(name): name for name in defined} | {name: name for name in defined}
     for i, (ends, attributes, place) in enumerate(links):
         if isinstance(names := attributes.get("risk_groups"), list) and all(map(hashable, names)):
@@ -145,7 +167,8 @@ def _fill_in(draft: Draft, defaults: Mapping[str, list[Any]], q_per_length: Any)
         if attributes.get("never_fails"):
             unwanted: Any = FAILURE_KEYS
         else:
-            unwanted = _AGEING * can_fail({key: value for key, value in stated.items() if key != "mttr"})
+            unwanted = _AGEING * can_fail({key: value for key, value in stated.items() if key not in ("mttr", *TESTS)})
+            unwanted += ("mttr",) * ("test_interval" in stated)
         attributes = {key: value for key, value in offered.items() if key not in unwanted} | stated
         if "transitions" in stated and "mttr" not in stated:
             attributes.pop("mttr", None)

@@ -148,10 +148,19 @@ def finish(draft: Draft, options: Options) -> Network:
         Record(name, {**group, "links": with_circuits(draft, group["links"])} if "links" in group else group, place)
         for name, group, place in groups
     ]
-    match_risk_groups(draft.links, [group.key for group in groups])
     nodes = _merged(draft.nodes, "node")
+    for records in (draft.links, nodes):
+        match_risk_groups(records, [group.key for group in groups])
     system = assemble(
-        nodes, draft.links, groups, bool(draft.directed), options.p, options.q, draft.time_unit, options.perfect_links
+        nodes,
+        draft.links,
+        groups,
+        bool(draft.directed),
+        options.p,
+        options.q,
+        draft.time_unit,
+        options.perfect_links,
+        draft.blocks,
     )
     return network_of(replace(system, aliases=draft.aliases, units=tuple(draft.units), demands=draft.demands))
 
@@ -176,7 +185,7 @@ def _draft(source: Any, options: Options, nodes: bool) -> Draft:
         else:
             with naming_foreign(Path(source)):
                 draft = _from_file(Path(source), options, nodes)
-    for records in (draft.nodes, draft.links, draft.groups, draft.units):
+    for records in (draft.nodes, draft.links, draft.groups, draft.units, draft.blocks):
         records[:] = [
             tuple.__new__(Record, (key, attributes, f"{title}: {place}")) for key, attributes, place in records
         ]
@@ -229,6 +238,7 @@ def _add_nodes(draft: Draft, table: Draft) -> None:
             with located(place):
                 raise unknown("node", key, known)
         draft.nodes.append(Record(key if key in known else by_text[str(key)], attributes, place))
+    draft.has_degrees |= table.has_degrees
     draft.columns |= table.columns
     draft.warnings += table.warnings
 
@@ -246,7 +256,7 @@ def _merged(records: list[Record], kind: str) -> list[Record]:
 
 
 def _check(draft: Draft, options: Options) -> None:
-    if not draft.links and not draft.nodes:
+    if not draft.links and not draft.nodes and not draft.blocks:
         raise InputError("it holds no links; add a row for each")
     headers = [name for header in draft.columns for name in (header, header.removeprefix("node "))]
     for mapped, meaning in options.columns.items():

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice, repeat, zip_longest
 from typing import Any
 
-from bddrel.io.attributes import Cells, Converter, columns_of, note_columns, warn_of_chances
+from bddrel.io.attributes import Cells, Converter, columns_of, node_columns, note_columns, warn_of_chances
 from bddrel.io.cells import trimmed
 from bddrel.io.columns import LINK_COLUMNS, LINK_VALUES, NODE_COLUMNS, Column, recognise
 from bddrel.io.draft import Draft, Options, Row
@@ -19,6 +19,8 @@ from bddrel.support.limits import watched
 from bddrel.support.numbers import amount
 
 HEADER_ROWS = 50  # Rows that may stand above the header. Each is tried with every delimiter.
+# A row with this record, and a number, makes an earlier release refuse a table whose columns it would ignore.
+VERSION_ROW, VERSION = "bddrel table", 3
 _NODE_COLUMNS = NODE_COLUMNS | {"name", "label"}
 _LINK_COLUMNS = LINK_COLUMNS | _NODE_COLUMNS | {"source", "target", "record"}
 _NEEDED = {"link": ("source", "target"), "unit": ("name", "source"), "demand": ("source", "target", "load")}
@@ -60,7 +62,8 @@ def read_table(rows: Sequence[Row], options: Options, nodes: bool = False, semic
     rows = [row for row in rows[start + 1 :] if row[1] != headers]
     cells, named = by_header(headers, rows), [header for header in headers if header is not None]
     with located(place):
-        columns = columns_of(cells, named, options, _NODE_COLUMNS if nodes else _LINK_COLUMNS, nodes)
+        find, allowed = (node_columns, _NODE_COLUMNS) if nodes else (columns_of, _LINK_COLUMNS)
+        columns = find(cells, named, options, allowed, nodes)
     note_columns(draft, named, columns, "node " * nodes)
     numeric = {
         cell
@@ -114,8 +117,12 @@ def _add(draft: Draft, place: str, attributes: dict[str, Any], nodes: bool) -> N
     kind = "node" if nodes else str(attributes.pop("record", "link")).lower()
     if kind.split()[-1:] == ["symbol"]:
         return
+    if kind.startswith(VERSION_ROW):
+        if kind != f"{VERSION_ROW} {VERSION}":
+            raise InputError(f"it is in {kind}, from a newer bddrel; upgrade to read it")
+        return
     if kind != "link":
-        one_of("column 'record'", kind, ("link", "node", "risk group", "unit", "demand", "symbol"))
+        one_of("column 'record'", kind, ("link", "node", "block", "risk group", "unit", "demand", "symbol"))
     for key in _NEEDED.get(kind, ("name",)):
         if key not in attributes:
             raise InputError(f"the {kind} has no {key}; fill it in, or remove the row")
@@ -130,7 +137,8 @@ def _add(draft: Draft, place: str, attributes: dict[str, Any], nodes: bool) -> N
         draft.units.append(Record(attributes.pop("source"), attributes, place))
     else:
         draft.directed = attributes.pop("directed", draft.directed)
-        (draft.nodes if kind == "node" else draft.groups).append(Record(attributes.pop("name"), attributes, place))
+        records = {"node": draft.nodes, "block": draft.blocks, "risk group": draft.groups}[kind]
+        records.append(Record(attributes.pop("name"), attributes, place))
 
 
 def _warn_of_slips(draft: Draft, options: Options) -> None:

@@ -6,12 +6,13 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from bddrel.io.draft import Draft
+from bddrel.model.attributes import TESTS
 from bddrel.model.distributions.lifetimes import ClosedForm
 from bddrel.model.vocabulary import HOURS
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import watched
 
-TIMED = ("mttf", "mttr", "failure_rate", "lifetime", "transitions")
+TIMED = ("mttf", "mttr", "failure_rate", "lifetime", "transitions", *TESTS)
 RATES = ("failure_rate", "transitions")
 KM: dict[str, Any] = {
     "km": 1,
@@ -71,7 +72,7 @@ def unit_of(text: str, meaning: str) -> Unit | None:
 
 def in_one_unit(draft: Draft, default_length: Any = None, base: str = "") -> None:
     """Turn every Quantity into a plain value, and set the draft's unit of time, to ``base`` if there is one."""
-    records = [*draft.links, *draft.nodes, *draft.groups, *draft.units]
+    records = [*draft.links, *draft.nodes, *draft.groups, *draft.units, *draft.blocks]
     stated = {
         (key, v.unit) for _, attributes, _ in watched(records) for key, v in attributes.items() if type(v) is Quantity
     }

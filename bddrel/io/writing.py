@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
 
 from bddrel.io.cells import write_name, write_names, write_value
-from bddrel.io.formats.nodelink import json_text
+from bddrel.io.formats.nodelink import json_text, needs_version_4
 from bddrel.io.formats.xlsx import workbook_bytes
 from bddrel.io.symbols import declarations
+from bddrel.io.table import VERSION, VERSION_ROW
 from bddrel.io.units import RATES, TIMED
 from bddrel.model.network import system_of
 from bddrel.model.system import Record, System
@@ -102,21 +103,29 @@ def _table(system: System) -> list[list[Any]]:
         by_text = {str(name): name for name in names}
         if clash := [name for name in names if by_text[str(name)] != name]:
             raise InputError(f"a table cannot tell {brief(clash[0])} from {brief(by_text[str(clash[0])])}; write JSON")
+    blocks = [Record(link.attributes["name"], link.attributes) for link in links if system.is_block_diagram]
+    nodes, links, blocks = ([], [], blocks) if blocks else (nodes, links, system.block_records())
     rows = [_row(link, source=link.key[0], target=link.key[1]) for link in links]
     for link, link_groups in system.risks.items():
-        rows[link]["risk_groups"] = write_names(system.names(link_groups))
+        if link in system.links:
+            rows[link]["risk_groups"] = write_names(system.names(link_groups))
+    for v, zones in system.node_groups.items():
+        nodes[v] = Record(nodes[v].key, {**nodes[v].attributes, "risk_groups": system.names(zones)})
     # Rows for nodes are needed only if the links do not already give them all, in order.
     implied = list(dict.fromkeys(v for pair in system.ends for v in pair)) == list(range(len(nodes)))
     if not implied or any(node.attributes for node in nodes):
         rows += [{"record": "node", **_row(node, name=node.key)} for node in nodes]
     rows += [{"record": "risk group", **_row(group, name=group.key)} for group in groups]
+    rows += [{"record": "block", **_row(block, name=block.key)} for block in blocks]
     rows += [{"record": "unit", **_row(unit, source=unit.key)} for unit in system.units]
-    for (u, v), demand in system.demands.items():
-        rows.append({"record": "demand", **_row(Record((u, v), {"load": demand}), source=u, target=v)})
-    for name, kinds in declarations([*nodes, *links, *groups, *system.units]).items():
+    for ends, demand in system.demands.items():
+        rows.append({"record": "demand", **_row(Record(ends, {"load": demand}), source=ends[0], target=ends[1])})
+    for name, kinds in declarations([*nodes, *links, *groups, *blocks, *system.units]).items():
         rows.append({"record": f"{kinds} symbol".strip(), "name": name})
     if system.directed:
         rows = [{**row, "directed": "true"} for row in rows]
+    if needs_version_4(system):
+        rows.append({"record": f"{VERSION_ROW} {VERSION}"})
     headers = list(dict.fromkeys(["name", "source", "target", *(key for row in rows for key in row)]))
     unit = system.time_unit
     titles = [f"{h} ({'1/' * (h in RATES)}{unit})" if unit and h in TIMED else h for h in headers]
@@ -124,8 +133,9 @@ def _table(system: System) -> list[list[Any]]:
 
 
 def _row(record: Record, **names: Any) -> dict[str, Any]:
-    values = {key: value for key, value in {**names, **record.attributes}.items() if key != "links"}
+    values = {key: value for key, value in {**names, **record.attributes}.items() if key not in ("links", "nodes")}
     values.update(zip("xy", values.pop("pos", ())))
     as_names = ("name", "source", "target", "label", "one_way_from", "breaker_at", "switch_at")
+    groups = {"risk_groups": write_names(values.pop("risk_groups"))} if "risk_groups" in values else {}
     values |= {key: write_names(values[key]) for key in values.keys() & {"breaker_at", "switch_at"}}
-    return {key: write_name(value) if key in as_names else write_value(value) for key, value in values.items()}
+    return {key: write_name(x) if key in as_names else write_value(x) for key, x in values.items()} | groups

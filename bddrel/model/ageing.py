@@ -1,5 +1,6 @@
 """Components at a mission time."""
 
+import math
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,12 +17,19 @@ from bddrel.support.errors import InputError, brief, listing, located, warn
 from bddrel.support.numbers import Value, is_sympy, plain
 
 _MOST_CONSTANTS = 12  # Such as exp(-1/10). With more, a formula in them is too long to read, and floats serve better.
+_UNHEEDED = {
+    "mttr": "as if nothing were repaired; a repair can be followed only with an mttf or a failure_rate, and no p",
+    "lifetime": "where a repaired component is taken to fail at a constant rate; ask without a time for the long run",
+    "mttf": "where the lifetime or the failure_rate beside it counts; give only one of them",
+    "failure_rate": "where the mttf beside it counts; give only one of them",
+}
 
 
 def system_at(system: System, t: Value, among: Container[int] | None = None, in_symbols: bool = False) -> System:
     """The system at time t. Time counts from when all was new, also if the system has been aged before."""
     ageing = {i: c.new for i, c in enumerate(system.components) if (among is None or i in among) and c.new.law.ages}
     warn_of_unused_chances(ageing.values())
+    warn_of_unheeded_laws(ageing.values() if t != math.inf else ())
     users = {id(component.law): component for component in reversed(ageing.values())}  # Like components share a law.
     chances = {} if is_sympy(t) else _lifetimes_at([component.law for component in users.values()], t)
     for key, component in reversed(users.items()):
@@ -66,6 +74,19 @@ def warn_of_unused_chances(components: Iterable[Component]) -> None:
             f"the p or q of {listing(names, 3)} is ignored over time, where only its rate or lifetime counts; if it "
             "may also fail to start, give that chance to a second component in series, and otherwise leave it out"
         )
+
+
+def warn_of_unheeded_laws(components: Iterable[Component]) -> None:
+    """Name what was stated, and what the chances at a finite time cannot follow."""
+    unheeded: dict[int, tuple[str, ...]] = {}
+    users: dict[str, list[Any]] = {}
+    for component in components:
+        if id(law := component.law) not in unheeded:
+            unheeded[id(law)] = law.unheeded
+        for key in unheeded[id(law)]:
+            users.setdefault(key, []).append(component.name)
+    for key, names in users.items():
+        warn(f"the {key} of {listing(names, 3)} is ignored at a mission time, {_UNHEEDED[key]}")
 
 
 def refuse_aged(components: Iterable[Component]) -> None:

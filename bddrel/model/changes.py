@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from bddrel.model.ageing import mission_time, system_at
-from bddrel.model.component import FAILURE_KEYS, Component, make_component
+from bddrel.model.attributes import FAILURE_KEYS, TESTS
+from bddrel.model.component import Component, make_component
 from bddrel.model.laws.law import Chances
 from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief, listing, one_of
@@ -64,9 +65,9 @@ class Changes:
         if not _WHOLE.isdisjoint(given):
             kept = {}
         elif not _AGEING.isdisjoint(given):
-            kept = {key: value for key, value in kept.items() if key == "mttr" and "lifetime" not in given}
+            kept = {key: value for key, value in kept.items() if key in ("mttr", *TESTS)}
         elif _AGEING.isdisjoint(kept):
-            raise InputError("an mttr needs an mttf or a failure_rate beside it; give one too")
+            raise InputError(f"its {next(iter(given))} needs an mttf or a failure_rate beside it; give one too")
         try:
             new = make_component(old.name, old.kind, kept | dict(given))
         except InputError as error:

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
-from bddrel.model.distributions.lifetimes import checked_lifetime
+from bddrel.model.attributes import FAILURE_KEYS, FIGURES, HEEDED, TIMING
+from bddrel.model.distributions.lifetimes import checked_lifetime, mean_life
 from bddrel.model.laws.aged import Aged
 from bddrel.model.laws.law import FIXED, Chances, FixedChance, Law, Slope
+from bddrel.model.laws.proof_tests import ProofTested
 from bddrel.model.laws.rates import ConstantRates
+from bddrel.model.laws.renewal import Renewal
 from bddrel.model.laws.stages import STAGES, Stages
 from bddrel.model.laws.transitions import Transitions, long_run
 from bddrel.model.laws.wear import Wear
@@ -17,16 +20,14 @@ from bddrel.support.errors import InputError, brief, listing, located, one_of
 from bddrel.support.numbers import ONE, ZERO, Value, amount, chance, complement, has_symbols, plain
 from bddrel.support.types import Name
 
-FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime", "transitions")
-_FIGURES, _RATES = ("lead_time", "unit_cost", "cost", "length"), ("mttf", "mttr", "failure_rate")
-QUANTITIES = (*_FIGURES, *_RATES)
+QUANTITIES = (*FIGURES, *TIMING)
 # Floats such as 1/3 cannot sum to exactly 1.
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
 class Component:
-    """A link, a failing node or a risk group. State 0 is down, and higher states are better.
+    """A link, a node, a block or a risk group. State 0 is down, and higher states are better.
 
     ``chances`` hold where no time is given, and ``law`` says how they depend on time.
     """
@@ -49,10 +50,6 @@ class Component:
         return len(STAGES) if self.is_staged else len(self.capacities) if self.capacities else 2
 
     @property
-    def two_state_link(self) -> bool:
-        return self.kind == "link" and not self.multistate and not self.never_fails
-
-    @property
     def is_staged(self) -> bool:
         """Whether the component is in a supply with a switching time, where it can be faulted or isolated."""
         return self.multistate and self.law.switching_time is not None
@@ -64,8 +61,9 @@ class Component:
 
     def staged(self, switching_time: Value) -> "Component":
         """The component with a third state, for the fault that follows a failure. It must have a repair cycle."""
-        assert isinstance(self.law, ConstantRates)
-        law = Stages(self.law, switching_time)
+        rates = replace(self.law.rates, first_life=self.law.wear) if isinstance(self.law, Renewal) else self.law
+        assert isinstance(rates, ConstantRates)
+        law = Stages(rates, switching_time)
         return replace(self, chances=law.chances(math.inf), multistate=True, law=law)
 
     def unstaged(self) -> "Component":
@@ -117,13 +115,13 @@ class Component:
             return self.unstaged().attributes()
         if not self.law.has_attributes:
             raise InputError(f"the formula for {brief(self.name)} over time cannot be stored; store the event at(t)")
-        stated = {key: getattr(self, key) for key in _FIGURES} | self.law.attributes()
+        stated = {key: getattr(self, key) for key in FIGURES} | self.law.attributes()
         stated = {key: plain(value) for key, value in stated.items()}
         if self.multistate and "transitions" not in stated:
             assert self.capacities and self.chances
             stated["states"] = dict(zip(map(plain, self.capacities), map(plain, self.chances)))
             if len(self.capacities) == 2:
-                del stated["states"][0]  # State 0 was added; stating it would make the link two-state.
+                del stated["states"][0]  # State 0 was added; stating it would make the component two-state.
         elif "transitions" not in stated:
             stated["capacity"] = self.capacities and plain(self.capacities[1])
             if self.never_fails:
@@ -161,7 +159,7 @@ def two_chances(p: Any = None, q: Any = None) -> tuple[Value, Value] | None:
 def make_component(
     name: Name, kind: str, attributes: Mapping[str, Any], default: Mapping[str, Any] | None = None
 ) -> Component:
-    """Validate the attributes of one link, node or risk group."""
+    """Validate the attributes of one component."""
     try:
         return _validated(name, kind, attributes, default)
     except InputError as error:
@@ -170,28 +168,27 @@ def make_component(
 
 def _validated(name: Name, kind: str, given: Mapping[str, Any], default: Mapping[str, Any] | None) -> Component:
     fields: dict[str, Any] = {
-        key: amount(value, key, positive=key == "mttf", symbolic=key in FAILURE_KEYS)
+        key: amount(value, key, positive=key in ("mttf", "test_interval"), symbolic=key in FAILURE_KEYS)
         for key, value in given.items()
-        if key in QUANTITIES and value is not None and (kind == "link" or key in FAILURE_KEYS)
+        if key in QUANTITIES and value is not None and key in HEEDED[kind]
     }
-    timing = {key: fields.pop(key) for key in _RATES if key in fields}
+    timing = {key: fields.pop(key) for key in TIMING if key in fields}
     if (lifetime := given.get("lifetime")) is not None:
         if "failure_rate" in timing:
             raise InputError("has both a lifetime and a failure_rate; give only one of them")
         timing["lifetime"] = checked_lifetime(lifetime)
-    capacity = given.get("capacity") if kind == "link" else None
+    capacity = given.get("capacity") if "capacity" in HEEDED[kind] else None
     if capacity is not None:
         fields["capacities"] = ZERO, amount(capacity, "capacity", infinite=True)
 
-    if kind == "link" and (
-        given.get("never_fails") or (default and default.get("never_fails") and not can_fail(given))
-    ):
+    is_perfect = given.get("never_fails") or (default and default.get("never_fails") and not can_fail(given))
+    if is_perfect and "never_fails" in HEEDED[kind]:
         if can_fail(given):
             raise InputError("it has failure data, and never_fails too; give only one of them")
         return Component(name, kind, (ZERO, ONE), never_fails=True, **fields)
     if form := next((key for key in ("transitions", "states") if given.get(key) is not None), None):
-        if kind != "link":
-            raise InputError(f"only links have {form}; give it {'p or q' if form == 'states' else 'mttf and mttr'}")
+        if form not in HEEDED[kind]:
+            raise InputError(f"a {kind} has no {form}; give it {'p or q' if form == 'states' else 'mttf and mttr'}")
         if clash := [key for key in FAILURE_KEYS if key != form and given.get(key) is not None]:
             raise InputError(f"has both {form} and {clash[0]}; the {form} already hold its probabilities")
         if form == "states":
@@ -213,31 +210,61 @@ def _validated(name: Name, kind: str, given: Mapping[str, Any], default: Mapping
         two_chances(stated.get("p"), stated.get("q")),
         "q" if stated.get("p") is None else "p",
     )
-    if "mttf" in timing and "mttr" in timing:
-        down = timing["mttr"] / (timing["mttf"] + timing["mttr"])
+    law = law_of(chances, **timing) if timing else FIXED
+    if cycle := law.cycle:
+        down = timing["mttr"] / (timing["mttf"] + timing["mttr"]) if "mttf" in timing else _share_down(*cycle)
         if chances and not _is_one(chances[1] + down):
             raise InputError("its probability differs from mttf / (mttf + mttr); give p, or mttf and mttr, not both")
-        chances = down, 1 - down
-    elif "failure_rate" in timing and "mttr" in timing and not chances:
-        down = _share_down(timing["failure_rate"], timing["mttr"])
-        chances = down, 1 - down
-    return Component(name, kind, chances, law=law_of(chances, **timing) if timing else FIXED, **fields)
+        chances = (down, 1 - down) if "mttf" in timing or not chances else chances
+    return Component(name, kind, chances, law=law, **fields)
 
 
 def law_of(
-    chances: Chances | None, mttf: Value = None, mttr: Value = None, failure_rate: Value = None, lifetime: Any = None
+    chances: Chances | None,
+    mttf: Value = None,
+    mttr: Value = None,
+    failure_rate: Value = None,
+    lifetime: Any = None,
+    test_interval: Value = None,
+    first_test: Value = None,
 ) -> Law:
-    """The law that these checked attributes state, for a component of two states."""
+    """The law that these checked attributes state, for a component of two states with any stated ``chances``."""
+    if test_interval is not None or first_test is not None:
+        return _proof_tested(law_of(chances, mttf, mttr, failure_rate, lifetime), test_interval, first_test)
     if mttf is not None and mttr is not None:
         return ConstantRates(mttf, mttr, failure_rate, True, None if lifetime is None else Wear.of(lifetime))
     if lifetime is not None:
-        return Wear.of(lifetime, mttf, mttr)
+        return _worn(Wear.of(lifetime, mttf, mttr), chances)
     if mttf is None and failure_rate is None:
         return FixedChance(mttr)
     if mttr is None or not chances:
-        return ConstantRates(mttf, mttr, failure_rate)
+        return ConstantRates(mttf, mttr, failure_rate, mttr is not None)
     down = _share_down(failure_rate, mttr)
     return ConstantRates(mttf, mttr, failure_rate, bool(down == chances[0] or _is_one(chances[1] + down)))
+
+
+def _worn(wear: Wear, chances: Chances | None) -> Law:
+    """A lifetime has a long run if it is repaired, no p says otherwise, and its mean is known."""
+    if wear.mttr is None or chances:
+        return wear
+    life = replace(wear, mttr=None)
+    if (rate := wear.exponential_rate) is not None:
+        return ConstantRates(1 / rate, wear.mttr, None, True, life)
+    mean = mean_life(wear.lifetime)
+    return wear if mean is None else Renewal(life, ConstantRates(mean, wear.mttr, None, True))
+
+
+def _proof_tested(life: Law, interval: Value, first: Value) -> Law:
+    if interval is None:
+        raise InputError("it has a first_test but no test_interval; give it one")
+    if not life.ages:
+        raise InputError("a test_interval needs failures that come with time; give it a failure_rate or a lifetime")
+    if life.is_repaired:
+        raise InputError(
+            "a proof test makes it new at once, so it cannot have an mttr too; for the time under repair, add a "
+            "second block in series with that failure_rate and mttr"
+        )
+    return ProofTested(life, interval, first)
 
 
 def _share_down(rate: Value, mttr: Value) -> Value:

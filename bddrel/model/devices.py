@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bddrel.model.component import Component
 from bddrel.support.errors import InputError, brief, located
 from bddrel.support.types import Name
 
@@ -31,7 +30,7 @@ NO_DEVICES = Devices(frozenset(), frozenset(), frozenset())
 
 def fittings(
     links: Sequence[tuple[Any, Mapping[str, Any], str]],
-    components: Sequence[Component],
+    names: Sequence[Any],
     pairs: list[tuple[int, int]],
     directed: bool,
 ) -> tuple[frozenset[int], Devices]:
@@ -40,7 +39,7 @@ def fittings(
     for i, (ends, attributes, place) in enumerate(links):
         if attributes.keys().isdisjoint(FITTINGS):
             continue
-        with located(place), located(f"link {brief(components[i].name)}"):
+        with located(place), located(f"link {brief(names[i])}"):
             for key, found in (("breaker_at", breakers), ("switch_at", switches)):
                 found.update((i, pairs[i][side_of(name, ends, key)]) for name in _listed(attributes.get(key), ends))
             if _is_stated(is_open := attributes.get("normally_open")) and is_open not in (0, 1):

@@ -8,7 +8,8 @@ from functools import lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from bddrel.model.component import FAILURE_KEYS, can_fail
+from bddrel.model.attributes import FAILURE_KEYS, HEEDED
+from bddrel.model.component import can_fail
 from bddrel.model.distributions.lifetimes import is_lifetime
 from bddrel.model.symbols import state_symbols
 from bddrel.model.system import Record, System, assemble
@@ -42,12 +43,12 @@ class Network:
     graph
         Any networkx graph. Links may carry ``name``, ``p`` or ``q``, ``capacity``, ``states``, ``lead_time``,
         ``unit_cost``, ``cost``, ``mttf`` and ``mttr``, ``failure_rate``, ``lifetime`` or ``transitions``; also
-        ``one_way_from``, ``breaker_at``, ``switch_at`` and ``normally_open``. A node that carries a
-        probability or a lifetime can fail.
+        ``one_way_from``, ``breaker_at``, ``switch_at`` and ``normally_open``. A node takes the same
+        attributes but the last four, and never fails unless it has failure data. Both may name their ``risk_groups``.
     p, q
         The probability of working, or of failing, for the links that state nothing of their own.
     risk_groups
-        ``{name: {"links": [...], "q": ...}}``: shared causes that take all their links down.
+        ``{name: {"links": [...], "nodes": [...], "q": ...}}``: shared causes that take all their members down.
     perfect_links
         Links that state no failure data never fail, and appear in no cut, formula or table. This suits a block diagram
         that is drawn with its blocks as nodes.
@@ -81,9 +82,9 @@ class Network:
         nodes = [Record(node, _renamed(attributes)) for node, attributes in graph.nodes(data=True)]
         links = [Record((u, v), _renamed(attributes)) for u, v, attributes in graph.edges(data=True)]
         groups = group_records(graph.graph.get("risk_groups") if risk_groups is None else risk_groups)
-        system = assemble(
-            nodes, links, groups, graph.is_directed(), p, q, graph.graph.get("time_unit", ""), perfect_links
-        )
+        blocks = graph.graph["blocks"] if _is_nested(graph.graph.get("blocks")) else {}
+        unit, beside = graph.graph.get("time_unit", ""), [Record(*block) for block in blocks.items()]
+        system = assemble(nodes, links, groups, graph.is_directed(), p, q, unit, perfect_links, beside)
         units = unit_records(graph.graph["units"]) if _is_nested(graph.graph.get("units")) else []
         self._system = replace(system, units=tuple(units), demands=stated_demands(graph.graph.get("demands")))
 
@@ -99,7 +100,7 @@ class Network:
 
     @property
     def components(self) -> tuple[Name, ...]:
-        """The names of all that can fail: links, then failing nodes, then risk groups."""
+        """The names of all that can fail: links, then failing nodes, then risk groups, then blocks."""
         return tuple(self._system.names(self._system.fallible))
 
     @property
@@ -181,6 +182,8 @@ class Network:
         graph.add_edges_from((*link.key, link.attributes["name"], link.attributes) for link in links)
         if groups:
             graph.graph["risk_groups"] = {group.key: group.attributes for group in groups}
+        if blocks := self._system.block_records():
+            graph.graph["blocks"] = {block.key: block.attributes for block in blocks}
         if self.time_unit:
             graph.graph["time_unit"] = self.time_unit
         if units := self._system.units:
@@ -197,14 +200,18 @@ class Network:
 
     def __repr__(self) -> str:
         system = self._system
+        if system.is_block_diagram:
+            return f"<Network: {len(system.components)} block{'s' * (len(system.components) != 1)}>"
         parts = [f"{len(system.nodes)} nodes", f"{len(system.ends)} {'directed ' * system.directed}links"]
         extras = {"one-way": len(system.one_way), "devices": sum(map(len, system.devices))}
         extras |= {"failing nodes": len(system.node_component), "risk groups": len(system.risk_links)}
+        extras |= {"nodes with a capacity": len(system.limited_nodes), "blocks": len(system.blocks)}
         return f"<Network: {', '.join(parts + [f'{count} {what}' for what, count in extras.items() if count])}>"
 
     def _repr_html_(self) -> str:
         links = self._system.records(self._system.links[:20])[1]
-        rows = [{"source": link.key[0], "target": link.key[1], **link.attributes} for link in links]
+        ends = ("source", "target") * (not self._system.is_block_diagram)
+        rows = [dict(zip(ends, link.key)) | dict(link.attributes) for link in links]
         return html_table(repr(self)[1:-1], rows, len(self._system.ends))
 
 
@@ -242,7 +249,7 @@ def group_records(risk_groups: Any) -> list[Record]:
             one_of(
                 f"an entry of risk group {brief(name)}",
                 key,
-                ("links", *(k for k in FAILURE_KEYS if k not in _CHANCES[2:])),
+                ("links", "nodes", *(k for k in FAILURE_KEYS if k in HEEDED["risk group"])),
             )
     return [Record(name, group) for name, group in groups.items()]
 
@@ -283,24 +290,23 @@ _last_blocks: list[tuple[list[Any], System]] = []
 
 
 def _blocks(blocks: Mapping[Any, Any]) -> System:
-    """The last one is kept, since a block diagram is made by one call for each block."""
+    """The system of these blocks. The last is kept, since a block diagram is made by one call for each block."""
     given = [*blocks, *blocks.values()]
     for old, system in _last_blocks:
         if len(old) == len(given) and (all(map(operator.is_, old, given)) or all(map(_same, old, given))):
             return system
-    hub, records = (), []  # A node that no component is named after; the components are loops on it.
-    for name, value in blocks.items():
-        attributes = (
-            _renamed(value) if isinstance(value, Mapping) else {"lifetime" if is_lifetime(value) else "p": value}
-        )
-        records.append(Record((hub, hub), {**attributes, "name": name}))
-    system = assemble([], records, [], False)
+    system = assemble([], [], [], False, blocks=[Record(name, block_data(value)) for name, value in blocks.items()])
     _last_blocks[:] = [(list(map(_copied, given)), system)]
     return system
 
 
+def block_data(given: Any) -> Mapping[str, Any]:
+    """A block's attributes, from a p, a lifetime or attributes under any of their names."""
+    return _renamed(given) if isinstance(given, Mapping) else {"lifetime" if is_lifetime(given) else "p": given}
+
+
 def _copied(value: Any) -> Any:
-    """So that a later change to the user's attributes, or to the states among them, is seen."""
+    """A deep copy, so that a later change to the user's attributes, or to the states among them, is seen."""
     return {key: _copied(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 

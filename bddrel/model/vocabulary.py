@@ -30,6 +30,8 @@ _SYNONYMS = {
     "restorationtime",
     "failure_rate": "failurerate lambda; λ outagerate faultrate breakrate failurefrequency outagefrequency permoutrate",
     "lifetime": "lifetime",
+    "test_interval": "testinterval prooftestinterval",
+    "first_test": "firsttest",
     "transitions": "; transitions transitionrates",
     "risk_groups": "riskgroups riskgroup srlg srlgs sharedrisk sharedrisks",
     "directed": "directed; isdirected",

@@ -8,6 +8,7 @@ import numpy as np
 
 from bddrel.model.component import two_chances
 from bddrel.model.laws.law import Chances
+from bddrel.model.laws.proof_tests import ProofTested
 from bddrel.model.system import System
 from bddrel.support.errors import InputError, brief, listing, located
 from bddrel.support.numbers import ONE, ZERO, Value, has_symbols, is_sympy
@@ -16,16 +17,13 @@ Changed = Mapping[int, Chances]  # Chances in place of some components' own.
 _NONE: Changed = {}
 
 
-def two_state_links(system: System) -> list[int]:
-    return [i for i in system.links if system.components[i].two_state_link]
-
-
 def find_two_state(system: System, name: Any) -> int:
     i = system.find(name)
+    called = f"{system.components[i].kind} {brief(name)}"
     if system.components[i].never_fails:
-        raise InputError(f"link {brief(name)} never fails; to give it chances, give it a p of its own, if only p = 1")
+        raise InputError(f"{called} never fails; to give it chances, give it a p of its own, if only p = 1")
     if system.components[i].multistate:
-        raise InputError(f"link {brief(name)} is multistate, so one p cannot describe it; change its states instead")
+        raise InputError(f"{called} is multistate, so one p cannot describe it; change its states instead")
     return i
 
 
@@ -34,7 +32,7 @@ def overrides(system: System, p: Any) -> dict[int, Chances]:
     if p is None:
         return {}
     if not hasattr(p, "items"):
-        return dict.fromkeys(two_state_links(system), _chances(p))
+        return dict.fromkeys(system.ordinary, _chances(p))
     changed = {}
     for name, value in p.items():
         i = find_two_state(system, name)
@@ -150,10 +148,15 @@ def require(system: System, weights: np.ndarray, used: Sequence[int] | np.ndarra
 
 def _refuse(system: System, missing: list[int], symbolic: list[int]) -> None:
     if missing:
-        ageing = system.components[missing[0]].law.ages
+        law = system.components[missing[0]].law
+        if isinstance(law, ProofTested):
+            raise InputError(
+                f"the chance of {listing(system.names(sorted(missing)))} rises and falls with the proof tests; ask "
+                "average(t) for its mean over a time, or at(t)"
+            )
         raise InputError(
             f"no probability for {listing(system.names(sorted(missing)))}; give each a p, a q, or both mttf and mttr, "
-            f"or pass one p for all links{'; with lifetimes, ask at(t), survival(t) or mttf()' if ageing else ''}"
+            f"or pass one p for all{'; with lifetimes, ask at(t), survival(t) or mttf()' if law.ages else ''}"
         )
     if symbolic:
         raise InputError(

@@ -1,5 +1,6 @@
 """Each function becomes the ``__setstate__`` of a class. It leaves the state of a new pickle as it is."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -46,8 +47,10 @@ def _component(self: Any, state: list[Any]) -> None:
     from bddrel.model.laws.law import Law
 
     if len(state) != len(fields := self.__dataclass_fields__) or not isinstance(state[-1], Law):
-        old = dict.fromkeys(_OLD_FIELDS) | {"origin": "p", "never_fails": False} | dict(zip(_OLD_FIELDS, state))
+        old: State = dict.fromkeys(_OLD_FIELDS) | {"origin": "p", "never_fails": False} | dict(zip(_OLD_FIELDS, state))
         old |= {"stated_as": "p" if old["origin"] == "p" else "q", "law": _law(old)}
+        if old["law"].cycle and not old["chances"]:  # A lifetime with an mttr had no long run.
+            old["chances"] = old["law"].chances(math.inf)
         state = [old[name] for name in fields]
     for name, value in zip(fields, state):
         object.__setattr__(self, name, value)
@@ -65,6 +68,18 @@ def _law(old: State) -> Any:
         return old["transitions"] or ExpressionLaw(old["time_expression"])
     law: Any = law_of(old["chances"], *(old[key] for key in ("mttf", "mttr", "failure_rate", "lifetime")))
     return law if old["switching"] is None else Stages(replace(law, is_cyclic=True), old["switching"])
+
+
+def _system(self: Any, state: State) -> None:
+    """Blocks were links of a network with one nameless node."""
+    _upgrade(supply=dict, aliases=dict, units=tuple, demands=dict, perfect_nodes=dict, risk_nodes=dict)(self, state)
+    if "risk_nodes" not in state and self.is_block_diagram:
+        vars(self)["components"] = tuple(map(_as_block, self.components))
+
+
+def _as_block(component: Any) -> Any:
+    law = replace(component.law, new=_as_block(component.new)) if component.new is not component else component.law
+    return replace(component, kind="block", law=law)
 
 
 def _structure(self: Any, state: State) -> None:
@@ -118,7 +133,7 @@ UPGRADES: dict[str, dict[str, Callable[[Any, Any], None]]] = {
     "model.component": {"Component": _component},
     "model.distributions.batch": {"LifetimeBatch": _upgrade({"own": "others"})},
     "model.distributions.tails": {"Tail": _tail},
-    "model.system": {"System": _upgrade(supply=dict, aliases=dict, units=tuple, demands=dict)},
+    "model.system": {"System": _system},
     "studies.fault_trees.fault_tree": {"FaultTree": _fault_tree},
     "studies.improvement.losses": {"Loss": _loss},
     "subjects.metrics.metric_view": {"MetricView": _view},

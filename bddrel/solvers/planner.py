@@ -34,6 +34,7 @@ _SEARCHED_STAKE = 8.0  # Seconds. A full search for a tree takes no longer.
 _GLANCED_WORK = 1e7  # States: the most that are assumed, when an order is sought only to judge another route.
 _COUNTING_GAIN = 4  # Counting by node sets takes this many times their usual work, for each state of a sweep.
 _NARROW_FLOW = 7  # Frontier nodes. Below this a table is too small for listing the cuts to pay.
+_NARROW_NODE_CUTS = 9  # Frontier nodes. A wider network is in reach only if reductions narrow it.
 _ENTRIES_A_CUT, _MOST_CUTS = 16, 20_000  # One cut in dd costs about as much as this many entries; listing more is slow.
 _FEW_FLOW_LINKS = 24  # So few are swept as they are: folding them would cost more than it saves.
 _LONG_FLOW_LINKS = 150  # With fewer, a corridor is seldom much narrower than the whole.
@@ -55,6 +56,7 @@ class Route(StrEnum):
     BRANCHES = "a branch decomposition"
     CUT_TABLES = "a frontier sweep of cut tables"
     BUNDLES = "series and parallel reductions, and then a frontier sweep of cut tables"
+    NODE_CUTS = "a frontier sweep of cut tables in which a node can be cut"
     MINIMAL_CUTS = "its minimal cuts in dd"
     LIKELY_CUTS = "a frontier sweep of cut tables that forget unlikely cuts"
     CORRIDORS = "such tables on the corridor that carries most of it"
@@ -205,6 +207,13 @@ def flow_route(piece: Piece, demand: int, method: str) -> Route:
     most = min((1 << width) // _ENTRIES_A_CUT, _MOST_CUTS)
     few = len(list(islice(graph_cuts(piece), most + 1))) <= most
     return Route.MINIMAL_CUTS if few else Route.CUT_TABLES
+
+
+def cuts_nodes(needs_helpers: bool, width: int) -> bool:
+    """Whether nodes with capacities are a third side of the cut tables, rather than split into links."""
+    if forced := _forced_among(Route.NODE_CUTS, Route.CUT_TABLES, Route.BUNDLES, Route.MINIMAL_CUTS):
+        return forced == Route.NODE_CUTS
+    return needs_helpers and width <= _NARROW_NODE_CUTS
 
 
 def folds_flow(piece: Piece) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bddrel.analysis.life.lifetime import Lifetime
 from bddrel.model.component import Component
-from bddrel.model.distributions.lifetimes import closed_form, is_lifetime
+from bddrel.model.distributions.lifetimes import is_lifetime
 from bddrel.model.laws.wear import Wear
 from bddrel.model.network import system_of
 from bddrel.support.errors import InputError, TooLargeError, brief, many
@@ -100,16 +100,7 @@ def _components(units: Any) -> Sequence[Component]:
 
 
 def _rate(component: Component) -> Value:
-    if (
-        isinstance(component.law, Wear)
-        and (law := closed_form(component.law.lifetime))
-        and not (given := dict(law.parameters)).get("loc")
-    ):
-        is_constant = law.family == "expon" or (
-            law.family in ("weibull_min", "gamma") and given.get("c", given.get("a")) == 1
-        )
-        return 1 / given.get("scale", ONE) if is_constant else None
-    return component.law.constant_rate
+    return component.law.exponential_rate if isinstance(component.law, Wear) else component.law.constant_rate
 
 
 def _by_chain(rates: list[Value], needed: int, switch: Value, dormancies: list[Value], text: str) -> Lifetime:

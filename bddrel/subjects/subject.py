@@ -86,6 +86,16 @@ class Subject:
         """Ever tighter bounds on the subject's mean, which for an event is its probability."""
         raise NotImplementedError
 
+    def among(self, states: States) -> States:
+        """The states that belong to this subject's system. Logic over it may have further components."""
+        count = len(self.system.components)
+        return states if max(states, default=0) < count else {i: state for i, state in states.items() if i < count}
+
+    def rows_of(self, weights: np.ndarray) -> np.ndarray:
+        """The part of these weights that belongs to this subject's system."""
+        count = len(self.system.components)
+        return weights if len(weights) == count else weights[:count, : max(self.system.arities, default=2)].copy()
+
     def peeled(self: S) -> tuple[S, States]:
         """The subject behind any views, and the states that those views fix."""
         return self, {}
@@ -131,7 +141,7 @@ class Subject:
 
     def without(self: S, states: States) -> Folded[S] | None:
         """A new, smaller subject that agrees with this one in these states; None if they change nothing."""
-        folds = [part.folded(states) for part in self.ingredients]
+        folds = [part.folded(part.among(states)) for part in self.ingredients]
         used = {i: state for fold in folds for i, state in fold.states.items()}
         return Folded(self.made_of([fold.subject for fold in folds]), used) if used else None
 

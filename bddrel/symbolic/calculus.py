@@ -63,6 +63,26 @@ def over_all_time(formula: sympy.Expr, t: sympy.Symbol) -> Any:
 
 
 @interruptible
+def up_to(formula: sympy.Expr, t: sympy.Symbol, end: sympy.Expr, divisor: sympy.Expr) -> sympy.Expr:
+    """The integral from 0 to ``end``, over the divisor: in closed form where that is known, and else unevaluated."""
+    split = formula.replace(lambda part: isinstance(part, sympy.exp) and part.has(t), sympy.expand)
+    if not (found := terms_of(split, t)):
+        name = bound_symbol("t", formula.free_symbols - {t} | end.free_symbols, positive=True)
+        return sympy.Integral(formula.xreplace({t: name}), (name, 0, end)) / divisor
+    terms, shape = found
+
+    def area(power: Any, rate: Any) -> sympy.Expr:
+        if rate == 0:
+            return end ** (power + 1) / (power + 1)
+        order = sympy.cancel((power + 1) / sympy.S(shape))
+        if order == 1:
+            return (1 - sympy.exp(sympy.factor(-rate * end**shape))) / (shape * sympy.factor(rate))
+        return sympy.lowergamma(order, rate * end**shape) / (shape * rate**order)
+
+    return sympy.Add(*(sympy.factor_terms(c) * area(*key) / divisor for key, c in watched(terms.items())))
+
+
+@interruptible
 def time_at_which(formula: sympy.Expr, t: sympy.Symbol, value: sympy.Expr) -> sympy.Expr | None:
     """The time at which a falling formula has this value.
 

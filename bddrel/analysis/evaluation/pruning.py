@@ -74,7 +74,7 @@ def without_idle_components(tree: Tree, system: System) -> Tree:
     kinds = {
         (
             bool(component.chances) and not any(map(is_sympy, component.chances or ())),
-            component.two_state_link,
+            (component.kind, component.multistate, component.never_fails),
             type(component.law),
             component.law.has_long_run,
             type(component.law.constant_rate),

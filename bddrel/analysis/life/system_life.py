@@ -163,7 +163,7 @@ class SystemLife(Lifetime):
         members: dict[Transitions, list[int]] = {}
         for i, chain in self._chains.items():
             members.setdefault(chain, []).append(i)
-        chances = {chain: chain.in_floats(times) for chain in members}
+        chances = {chain: chain.curves(times) for chain in members}
         steps = {
             chain: crossings({(a, b): rows[:, a] * float(rate) for a, b, rate in chain.rates}, rows.shape[1])
             for chain, rows in chances.items()

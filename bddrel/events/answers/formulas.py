@@ -13,7 +13,7 @@ from bddrel.diagram.mdd import FALSE
 from bddrel.diagram.tree import Tree
 from bddrel.events.answers.base import Answers
 from bddrel.model.symbols import own_symbols, state_symbols, symbol_called
-from bddrel.model.weights import exact_weights, find_two_state, overrides, symbolic_components, two_state_links
+from bddrel.model.weights import exact_weights, find_two_state, overrides, symbolic_components
 from bddrel.subjects.structures.logic import AtLeast, negation
 from bddrel.subjects.structures.structure import Structure, flat_diagram
 from bddrel.subjects.structures.structure_view import StructureView
@@ -59,7 +59,7 @@ class FormulaAnswers(Answers):
                 )
             return {}
 
-        return list(self._structure.counts([two_state_links(self._system)], refuse)[0])
+        return list(self._structure.counts([self._system.ordinary], refuse)[0])
 
     def polynomial(self, basis: str = "p") -> "sympy.Poly":
         """The reliability polynomial: all two-state links work with chance p, other components keep their own.
@@ -91,8 +91,9 @@ class FormulaAnswers(Answers):
         one_of("basis", basis, BASES)
         p, q = symbols = [symbol_called(self._system, name) for name in "pq"]
         variables = [symbol for symbol in symbols if symbol.name in basis]
-        links = two_state_links(self._system)
-        symbolic = any(is_sympy(w) for c in self._system.components if not c.two_state_link for w in c.chances or ())
+        links = self._system.ordinary
+        rest = (self._system.components[i] for i in self._others(range(len(self._system.components))))
+        symbolic = any(is_sympy(weight) for component in rest for weight in component.chances or ())
         others = exact_weights(self._system, self._others(self._support), symbolic=True) if symbolic else {}
         if any(is_sympy(weight) for row in others.values() for weight in row):
             links = links if basis == "pq" else [i for i in self._support if i not in others]
@@ -105,7 +106,7 @@ class FormulaAnswers(Answers):
             absent = (p + q) ** (len(links) + len(others) - len(weights))
             return sympy.Poly(expanded(self._tree, weights, 20 * PRINT_LIMIT) * absent, *variables)
         if basis != "pq":
-            links = [i for i in self._structure.possible_support() if self._system.components[i].two_state_link]
+            links = self._among_ordinary(self._structure.possible_support())
         counts, scale = self._structure.counts([links], lambda used: exact_weights(self._system, self._others(used)))
         if basis == "pq":
             terms = {(k, len(links) - k): sympy.Rational(count, scale) for k, count in enumerate(counts)}
@@ -141,9 +142,9 @@ class FormulaAnswers(Answers):
         from bddrel.analysis.evaluation.expansion import leading_terms
 
         q, order = symbol_called(self._system, "q"), whole(order, "order")
-        diagram = self._structure.truncated(order, set(two_state_links(self._system)))
+        diagram = self._structure.truncated(order, set(self._system.ordinary))
         used = diagram.variables.tolist()
-        links = [i for i in used if self._system.components[i].two_state_link]
+        links = self._among_ordinary(used)
         others = exact_weights(self._system, set(used) - set(links), symbolic=True)
         if any(is_sympy(weight) for row in others.values() for weight in row):
             rows, rounded = exact_rows(self._system, others)
@@ -371,7 +372,7 @@ class FormulaAnswers(Answers):
         Fraction(4, 5)
         """
         if classes is None:
-            members = [two_state_links(self._system)]
+            members = [self._system.ordinary]
         elif isinstance(classes, Mapping):
             members = [
                 [find_two_state(self._system, name) for name in many("a class", names)] for names in classes.values()
@@ -393,7 +394,10 @@ class FormulaAnswers(Answers):
         }
 
     def _others(self, used: Iterable[int]) -> list[int]:
-        return [i for i in sorted(used) if not self._system.components[i].two_state_link]
+        return sorted(set(used).difference(self._system.ordinary))
+
+    def _among_ordinary(self, used: Iterable[int]) -> list[int]:
+        return list(filter(set(self._system.ordinary).__contains__, used))
 
     def _symbolic_signature(self, classes: list[list[int]]) -> dict[tuple[int, ...], Any]:
         from bddrel.analysis.formulas.like_components import signature

@@ -11,7 +11,7 @@ from bddrel.analysis.evaluation.evaluator import at_points
 from bddrel.analysis.state_pairs import can_fall
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import Answers
-from bddrel.model.weights import find_two_state, float_weights, require, symbolic_components, two_state_links
+from bddrel.model.weights import find_two_state, float_weights, require, symbolic_components
 from bddrel.questions.prepared import prepare
 from bddrel.questions.simulation import Estimate, generator, simulate
 from bddrel.subjects.narrowing import Bounds, narrowed
@@ -66,11 +66,11 @@ class NumericAnswers(Answers):
         """
         if isinstance(p, Sequence | np.ndarray) and not isinstance(p, str) and getattr(p, "ndim", None) != 0:
             values = [chance(value, "each p") for value in p]
-            others = symbolic_components(self._system, dict.fromkeys(two_state_links(self._system), ()))
+            others = symbolic_components(self._system, dict.fromkeys(self._system.ordinary, ()))
             if exact or any(map(is_sympy, values)) or (others and not others.isdisjoint(self._support)):
                 return boxed([self.probability(value, exact) for value in values])
             down, up = (np.array([row], float) for row in ([1 - value for value in values], values))
-            return self._at_points([two_state_links(self._system)], down, up)
+            return self._at_points([self._system.ordinary], down, up)
         return prepare(self._structure, cast(Overrides, p), exact).answers([TRUE])[0]
 
     def bounds(self, rel_gap: float = 0.01, seconds: float | None = None, p: Overrides = None) -> Bounds:
@@ -219,7 +219,7 @@ class NumericAnswers(Answers):
         if isinstance(p, Mapping):
             groups, laws = [[find_two_state(self._system, name)] for name in p], list(p.values())
         else:
-            groups, laws = [two_state_links(self._system)], [p]
+            groups, laws = [self._system.ordinary], [p]
         rng, up = generator(seed), np.empty((len(laws), whole(samples, "samples", 1)))
         for row, law in zip(up, laws):
             if not hasattr(law, "rvs"):

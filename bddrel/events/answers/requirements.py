@@ -12,7 +12,7 @@ from bddrel.diagram.mdd import TRUE
 from bddrel.events.answers.base import Answers
 from bddrel.model.changes import Changes
 from bddrel.model.laws.law import Chances
-from bddrel.model.weights import exact_weights, filled, find_two_state, require, two_state_links
+from bddrel.model.weights import exact_weights, filled, find_two_state, require
 from bddrel.questions.prepared import prepare
 from bddrel.questions.target import compare
 from bddrel.support.errors import InfeasibleError, InputError, brief, located, many, one_of
@@ -78,7 +78,7 @@ class RequirementAnswers(Answers):
         one_of("parameter", parameter, _SCALES)
         self._require_monotone("required")
         system, target = self._system, chance(reliability, "reliability", symbolic=False)
-        chosen = two_state_links(system) if names is None else [find_two_state(system, n) for n in many("names", names)]
+        chosen = system.ordinary if names is None else [find_two_state(system, n) for n in many("names", names)]
         if not chosen:
             raise InputError("there is no two-state link to set; name some components")
         tree, changes = prepare(self._structure, varied=set(chosen)).tree, Changes(system)

@@ -17,8 +17,10 @@ from bddrel.diagram.mdd import FALSE, TRUE
 from bddrel.events.answers.base import Answers
 from bddrel.model.ageing import refuse_aged, refuse_switched, warn_of_unused_chances
 from bddrel.model.laws.law import crossings
+from bddrel.model.laws.proof_tests import ProofTested
 from bddrel.model.system import System
 from bddrel.model.vocabulary import HOURS
+from bddrel.questions.averages import average_of
 from bddrel.questions.prepared import PreparedEvent, prepare
 from bddrel.subjects.structures.structure import flat_diagram
 from bddrel.support.errors import InputError, brief, listing, warn
@@ -75,6 +77,8 @@ def flows_of(system: System, used: Iterable[int], may_be_fixed: bool) -> dict[in
     may_be_fixed &= any(flows.values())
     still = (c for i, c in components.items() if not flows[i] and ONE not in (c.chances or ()))
     if missing := [c.name for c in still if not may_be_fixed or not c.chances or c.law.ages]:
+        if tested := [c.name for c in components.values() if isinstance(c.law, ProofTested)]:
+            raise InputError(f"{listing(tested)} is renewed by proof tests, and so has no long run; ask average(t)")
         raise InputError(f"no mttf and mttr for {listing(missing)}; give each both, or fix its state with given()")
     return flows
 
@@ -226,6 +230,34 @@ class TimeAnswers(Answers):
         3/(2*r)
         """
         return self._life("mttf", repair).mean(exact=exact)
+
+    def average(self, t: Number, *, exact: bool = False) -> "float | sympy.Expr":
+        """The mean of ``at(x).probability()`` for x from 0 to t. ``(~event).average(t)`` is PFDavg.
+
+        Parameters
+        ----------
+        t
+            The length of the mission. It may be a sympy symbol, or with proof tests a multiple of their interval.
+        exact
+            Give sympy's exact number.
+
+        Returns
+        -------
+        float or sympy.Expr
+            The float comes from quadrature, good to about nine digits.
+
+        Raises
+        ------
+        InputError
+            If t is not above 0, or a formula is needed and some lifetime has none.
+
+        Examples
+        --------
+        >>> valve = br.block("valve", failure_rate=2e-6, test_interval=8760)
+        >>> round((~valve).average(87600), 6)
+        0.008709
+        """
+        return average_of(self._structure, t, exact)
 
     def failure_frequency(self, *, exact: bool = False) -> float:
         """How often, in the long run, the event stops holding, from ``mttf`` and ``mttr``, or ``transitions``.

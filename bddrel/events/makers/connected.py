@@ -6,6 +6,7 @@ from bddrel.events.event import Event
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
 from bddrel.subjects.structures.connectivity import Connectivity
+from bddrel.subjects.structures.embedded_structure import over_two_state_nodes
 from bddrel.support.errors import InputError, many
 from bddrel.support.types import Name
 
@@ -42,7 +43,8 @@ def connected(net: Network, terminals: Iterable[Name] | None = None) -> Event:
     Fraction(12231, 12500)
     """
     system = system_of(net)
-    return Event(Connectivity(system, find_terminals(system, terminals), system.links, terminals is None))
+    nodes = find_terminals(system, terminals)
+    return Event(over_two_state_nodes(system, lambda plain: Connectivity(plain, nodes, plain.links, terminals is None)))
 
 
 def find_terminals(system: System, terminals: Iterable[Name] | None) -> list[int]:

@@ -5,18 +5,20 @@ from itertools import pairwise
 from typing import Any
 
 from bddrel.events.event import Event, structure_of
+from bddrel.graph.paths import find_groups
 from bddrel.model.component import is_flag
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System, hashable
 from bddrel.subjects.structures.logic import AtLeast
 from bddrel.subjects.structures.set_family import Need, SetFamily
-from bddrel.support.errors import InputError, brief, listing, many, warn
+from bddrel.subjects.together import structures_together
+from bddrel.support.errors import InputError, brief, listing, many, shortened, warn
 from bddrel.support.numbers import amount, whole
 from bddrel.support.types import Name
 
 
 def works(net: Network | Mapping[Any, Any], name: Name) -> Event:
-    """The event that a link, node or risk group works. A link is down while one of its risk groups is.
+    """The event that a component works. A link or a node is down while one of its risk groups is.
 
     Parameters
     ----------
@@ -41,6 +43,39 @@ def works(net: Network | Mapping[Any, Any], name: Name) -> Event:
     """
     system = system_of(net, loose=True)
     return Event(SetFamily(system, f"works({brief(name)})", [working(system, [name])]))
+
+
+def route(net: Network, path: Iterable[Name]) -> Event:
+    """The event that a path works, with its links, its nodes and their risk groups.
+
+    A protected service is ``route(net, working) | route(net, spare)``.
+
+    Parameters
+    ----------
+    net
+        The network.
+    path
+        Its nodes, or the names of its links, in order.
+
+    Returns
+    -------
+    Event
+
+    Raises
+    ------
+    InputError
+        If it is no path of the network.
+
+    Examples
+    --------
+    >>> bridge = br.bridge_network()
+    >>> (br.route(bridge, ["s", "a", "t"]) | br.route(bridge, ["sb", "bt"])).probability(exact=True)
+    Fraction(9639, 10000)
+    """
+    system, steps = system_of(net), many("a path", path)
+    [[links]] = find_groups(system, [[steps]])
+    needs = [(i, 1) for i in system.with_shared_risks(links)]
+    return Event(SetFamily(system, shortened(f"route({listing(steps)})"), [needs], bare=True))
 
 
 def at_least(k: int, events: Iterable[Event]) -> Event:
@@ -71,7 +106,7 @@ def at_least(k: int, events: Iterable[Event]) -> Event:
     structures = [structure_of(event) for event in many("events", events)]
     if not structures:
         raise InputError("at_least needs at least one event")
-    return Event(AtLeast(whole(k, "k"), structures))
+    return Event(AtLeast(whole(k, "k"), structures_together(structures)))
 
 
 def from_paths(net: Network | Mapping[Any, Any], sets: Iterable[Iterable[Name]]) -> Event:
@@ -181,16 +216,14 @@ def from_vectors(net: Network, vectors: Iterable[Mapping[Any, Any]]) -> Event:
         needs = _needs(system, vector)
         groups = {group for i, _ in needs for group in system.risks.get(i, ())}
         sets.append([*((group, 1) for group in sorted(groups) if system.components[group].name not in vector), *needs])
-    family = SetFamily(system, f"from_vectors({len(sets)} vectors)", sets)
-    family.bare = True
-    return Event(family)
+    return Event(SetFamily(system, f"from_vectors({len(sets)} vectors)", sets, bare=True))
 
 
 def _skips_links(system: System, path: list[Any]) -> bool:
     """Whether it looks like a route that is given by its nodes, where links can fail."""
     if len(path) < 2 or any(name in system.index and system.index[name] in system.links for name in path):
         return False
-    if len(system.perfect) == len(system.ends) or not all(map(system.has_node, path)):
+    if all(i in system.perfect for i in system.links) or not all(map(system.has_node, path)):
         return False
     return any(system.find_node(name) not in system.node_component for name in path) or bool(_links_among(system, path))
 
@@ -213,7 +246,7 @@ def working(system: System, names: list[Any]) -> list[Need]:
 def _needs(system: System, vector: Mapping[Any, Any]) -> list[Need]:
     needs = []
     for name, least in vector.items():
-        if name not in system.index and system.has_node(name) and system.find_node(name) not in system.node_component:
+        if name not in system.index and system.has_node(name) and system.find_node(name) not in system.node_number:
             continue
         i = system.find(name)
         if is_flag(least):

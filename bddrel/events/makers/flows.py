@@ -1,6 +1,5 @@
 """The events that a network carries one demand, or a traffic matrix."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,8 +7,12 @@ from bddrel.events.event import Event
 from bddrel.graph.blocks import chained, reachable
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
-from bddrel.subjects.structures.flow import Flow, FlowWithinBudget, capacities_of
+from bddrel.subjects.node_flow import flow_structure
+from bddrel.subjects.split_nodes import SplitNodes, limiting_nodes
+from bddrel.subjects.structures.embedded_structure import EmbeddedStructure
+from bddrel.subjects.structures.flow import Flow, FlowWithinBudget, capacities_of, flow_text
 from bddrel.subjects.structures.set_family import SetFamily
+from bddrel.subjects.structures.structure import Structure
 from bddrel.subjects.structures.traffic_matrix import TrafficMatrix
 from bddrel.support.errors import InputError, brief, listing, located, one_of
 from bddrel.support.limits import watched
@@ -60,17 +63,30 @@ def flow(
     one_of("method", method, ("auto", "frontier", "cuts"))
     sources, sinks = find_ends(system, source, sink)
     system.require("capacities", system.links)
-    carried = Flow(system, sources, sinks, amount(demand, "demand", infinite=True), system.links, method)
+    wanted = amount(demand, "demand", infinite=True)
     if budget is None or is_infinite(most := amount(budget, "budget", infinite=True)):
-        return Event(carried)
+        return Event(flow_structure(system, sources, sinks, wanted, system.links, method))
     system.require("unit_cost", system.links)
-    text, costs = f"{carried.text[:-1]}, cost <= {plain(most)})", [link.unit_cost for link in system.components]
-    if is_infinite(carried.demand):  # Only free links can carry that.
-        carried = Flow(system, sources, sinks, math.inf, [i for i in system.links if not costs[i]])
-    elif carried.parts and carried.demand * sum(costs[i] for i in system.links) > most:
-        return Event(FlowWithinBudget(system, text, chained(carried.parts), carried.demand, most))
-    carried.text = text
+    if nodes := limiting_nodes(system, priced=True):
+        split = SplitNodes(system, nodes, system.links, [*sources, *sinks], sources, sinks)
+        inner = _within_budget(split.system, sources, list(map(split.exit, sinks)), wanted, most, method)
+        carried: Structure = EmbeddedStructure(inner, split.embedding)
+    else:
+        carried = _within_budget(system, sources, sinks, wanted, most, method)
+    carried.text = f"{flow_text(system, sources, sinks, wanted)[:-1]}, cost <= {plain(most)})"
     return Event(carried)
+
+
+def _within_budget(
+    system: System, sources: list[int], sinks: list[int], demand: Value, budget: Value, method: str
+) -> Structure:
+    costs = [system.components[link].unit_cost for link in system.links]
+    if is_infinite(demand):  # Only free links can carry that.
+        return Flow(system, sources, sinks, demand, [i for i in system.links if not costs[i]])
+    carried = Flow(system, sources, sinks, demand, system.links, method)
+    if carried.parts and demand * sum(costs) > budget:
+        return FlowWithinBudget(system, carried.text, chained(carried.parts), demand, budget)
+    return carried
 
 
 def find_ends(system: System, source: Any, sink: Any) -> tuple[list[int], list[int]]:
@@ -127,12 +143,16 @@ def carries(net: Network, demands: Mapping[tuple[Name, Name], Number] | None = N
     links = [i for i, (u, v) in enumerate(system.ends) if u != v and capacities_of(system, i)[-1] > 0]
     if len(pairs) == 1:
         [((source, sink), demand)] = pairs.items()
-        return Event(Flow(system, [source], [sink], demand, links))
+        return Event(flow_structure(system, [source], [sink], demand, links))
     arcs = system.arcs(links)
     reached = {u: reachable(arcs, [u]) for u in {u for u, _ in pairs}}
     if not pairs or any(v not in reached[u] for u, v in pairs):
         return Event(SetFamily(system, text, [[]] * (not pairs)))
-    return Event(TrafficMatrix(system, text, links, pairs))
+    if not system.limited_nodes:
+        return Event(TrafficMatrix(system, text, links, pairs))
+    split = SplitNodes(system, system.limited_nodes, links, {v for pair in pairs for v in pair})
+    ends = {(u, split.exit(v)): demand for (u, v), demand in pairs.items()}
+    return Event(EmbeddedStructure(TrafficMatrix(split.system, text, [*split.system.links], ends), split.embedding))
 
 
 def _checked(system: System, demands: Any) -> dict[tuple[int, int], Value]:

@@ -10,12 +10,15 @@ from bddrel.events.performance import Performance, metric_of, performance_of
 from bddrel.graph.paths import find_groups
 from bddrel.model.network import Network, system_of
 from bddrel.solvers.delivery.allocation import make_request
+from bddrel.subjects.embedding import with_two_state_nodes
 from bddrel.subjects.metrics.distance import Distance
-from bddrel.subjects.metrics.max_flow import MaxFlow
+from bddrel.subjects.metrics.embedded_metric import EmbeddedMetric
 from bddrel.subjects.metrics.metric import Metric
 from bddrel.subjects.metrics.operations import Maximum, Minimum
 from bddrel.subjects.metrics.over_paths import DeliveryTime
 from bddrel.subjects.metrics.simple import Capacity
+from bddrel.subjects.node_flow import max_flow_metric
+from bddrel.subjects.together import metrics_together
 from bddrel.support.errors import InputError, brief, listing, many
 from bddrel.support.numbers import ONE
 from bddrel.support.types import Name, Nodes, Number
@@ -52,7 +55,8 @@ def capacity_of(net: Network | Mapping[Any, Any], name: Name) -> Performance:
     """
     system = system_of(net, loose=True)
     component = system.find(name)
-    system.require("capacities", [component], "give it a capacity or states, or multiply works() by a size")
+    if not system.components[component].capacities:
+        raise InputError(f"no capacity for {brief(name)}; give it a capacity or states, or multiply works() by a size")
     return performance_of(Capacity(system, component))
 
 
@@ -83,7 +87,7 @@ def max_flow(net: Network, source: Nodes, sink: Nodes) -> Performance:
     """
     system = system_of(net)
     system.require("capacities", system.links)
-    return performance_of(MaxFlow(system, *find_ends(system, source, sink)))
+    return performance_of(max_flow_metric(system, *find_ends(system, source, sink)))
 
 
 def distance(net: Network, source: Nodes, sink: Nodes, weight: str | None = None) -> Performance:
@@ -119,8 +123,11 @@ def distance(net: Network, source: Nodes, sink: Nodes, weight: str | None = None
         )
     if weight:
         system.require(weight, system.links)
-    lengths = [getattr(system.components[link], weight) if weight else ONE for link in system.links]
-    return performance_of(Distance(system, *find_ends(system, source, sink), lengths))
+    sources, sinks = find_ends(system, source, sink)
+    lengths = system.lengths(weight, {*sources, *sinks}) if weight else [ONE] * len(system.ends)
+    if embedding := with_two_state_nodes(system):
+        return performance_of(EmbeddedMetric(Distance(embedding.inner, sources, sinks, lengths), embedding))
+    return performance_of(Distance(system, sources, sinks, lengths))
 
 
 def delivery_time(
@@ -211,4 +218,4 @@ def _metrics(operands: Sequence[Any]) -> list[Metric]:
         if (metric := metric_of(operand, systems[0])) is None:
             raise InputError(f"expected a performance, an event or a number, not {brief(operand)}")
         metrics.append(metric)
-    return metrics
+    return metrics_together(metrics)

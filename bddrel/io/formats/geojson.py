@@ -23,7 +23,7 @@ _IN_DEGREES = r"CRS:?84|\b(4326|4258|4269|4283|4979)\b"  # WGS 84, and the conti
 def read_geojson(document: dict[str, Any], options: Options) -> Draft:
     if not isinstance(features := document.get("features"), list):
         raise InputError('a GeoJSON FeatureCollection needs a list of "features"')
-    draft, lines, points = Draft(format="geojson"), list[list[Spot]](), list[Record]()
+    draft, lines, points = Draft(format="geojson", has_degrees=True), list[list[Spot]](), list[Record]()
     for number, feature in watched(enumerate(features, 1)):
         with located(place := f"feature {number}"):
             try:

@@ -15,7 +15,9 @@ from bddrel.io.formats.geojson import read_geojson
 from bddrel.io.formats.pandapower import read_pandapower, tables_in_json
 from bddrel.io.numerals import Numerals, strict_number
 from bddrel.io.symbols import declarations, symbol_of
+from bddrel.model.attributes import FIGURES
 from bddrel.model.devices import FITTINGS
+from bddrel.model.laws.proof_tests import ProofTested
 from bddrel.model.laws.transitions import Transitions
 from bddrel.model.network import group_records, stated_demands
 from bddrel.model.system import Record, System
@@ -23,8 +25,9 @@ from bddrel.support.errors import InputError, brief, located, many
 from bddrel.support.limits import checkpoint, reserve, watched
 from bddrel.support.numbers import amount
 
-VERSIONS = ("1", "2", "3")  # The second adds the unit of time, and loads, customers and sources; the third, symbols,
-# links that never fail, generating units, demands, one-way links and devices.
+# Version 2 adds the unit of time, loads, customers and sources. Version 3 adds symbols, links that never fail,
+# generating units, demands, one-way links and devices. Version 4 adds what `needs_version_4` lists.
+VERSIONS = ("1", "2", "3", "4")
 _BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.?)*+"?|[^"\[\]{}]++)*+(?:([\[{])|([\]}])|\Z)', re.DOTALL)
 
 
@@ -40,7 +43,7 @@ def read_json(text: str, options: Options) -> Draft:
     graph = document["graph"] if isinstance(document.get("graph"), dict) else {}
     if (version := str(graph.get("bddrel_format", 1)).removesuffix(".0")) not in VERSIONS:
         raise InputError(f"it is in format {brief(graph['bddrel_format'])}, from a newer bddrel; upgrade to read it")
-    if version == "3":
+    if version >= "3":
         if not isinstance(declared := graph.get("symbols", {}), dict):
             raise InputError(f'its "symbols" must look like {{"lambda": "positive"}}, not {brief(declared)}')
         options = replace(
@@ -76,10 +79,9 @@ def read_json(text: str, options: Options) -> Draft:
         groups = {name: attributes for (name,), attributes in (_split(group, "id") for group in groups)}
     for name, group, _ in group_records(groups):
         with located(place := f"risk group {brief(name)}"):
-            draft.groups.append(
-                Record(name, {**group, "links": [*map(_name, many("its links", group.get("links", ())))]}, place)
-            )
-    if version == "3":
+            members = {key: [*map(_name, many(f"its {key}", group[key]))] for key in ("links", "nodes") if key in group}
+            draft.groups.append(Record(name, {**group, "links": [], **members}, place))
+    if version >= "3":
         _add_own(draft, graph)
     else:  # As TopoHub writes them.
         nested = graph["demands"] if isinstance(graph.get("demands"), dict) else {}
@@ -93,6 +95,10 @@ def _add_own(draft: Draft, graph: dict[str, Any]) -> None:
         with located(place := f"unit {number}"):
             (node, name), attributes = _split(unit, "node", "name")
             draft.units.append(Record(node, {**attributes, "name": name}, place))
+    for number, block in enumerate(many("its blocks", graph.get("blocks", ())), 1):
+        with located(place := f"block {number}"):
+            (name,), attributes = _split(block, "id")
+            draft.blocks.append(Record(name, attributes, place))
     for number, demand in watched(enumerate(many("its demands", graph.get("demands", ())), 1)):
         with located(f"demand {number}"):
             ends, attributes = _split(demand, "source", "target")
@@ -156,17 +162,28 @@ def _name(value: Any) -> Any:
     return float(value) if isinstance(value, Literal) else value
 
 
+def needs_version_4(system: System) -> bool:
+    """Whether an earlier release would ignore some of the system, and so give other answers."""
+    nodes = map(system.components.__getitem__, system.node_number.values())
+    has_figures = any(node.capacities or any(getattr(node, key) is not None for key in FIGURES) for node in nodes)
+    laws = {id(component.law): component.law for component in system.components}.values()
+    is_renewed = any(isinstance(law, ProofTested) or (law.cycle and "lifetime" in law.attributes()) for law in laws)
+    return bool(has_figures or is_renewed or system.risk_nodes or system.block_records())
+
+
 def json_text(system: System) -> str:
     nodes, links, groups = system.records()
-    symbols = declarations([*nodes, *links, *groups, *system.units])
+    symbols = declarations([*nodes, *links, *groups, *system.units, *(blocks := system.block_records())])
     is_third = symbols or system.perfect or system.units or system.demands or system.one_way or system.devices
     has_kinds = any("source_kind" in stated for stated in system.supply.values())
     has_transitions = any(isinstance(component.law, Transitions) for component in system.components)
     version = 3 if is_third or has_kinds or has_transitions else 2 if system.time_unit or system.supply else 1
+    version = 4 if needs_version_4(system) else version
     graph: dict[str, Any] = {"bddrel_format": version, "risk_groups": [_item(group, id=group.key) for group in groups]}
     graph |= {"time_unit": system.time_unit} if system.time_unit else {}
     graph |= {"symbols": symbols} if symbols else {}
     graph |= {"units": [_item(unit, node=unit.key) for unit in system.units]} if system.units else {}
+    graph |= {"blocks": [_item(block, id=block.key) for block in blocks]} if blocks else {}
     demands = [_item(Record(ends, {"load": x}), source=ends[0], target=ends[1]) for ends, x in system.demands.items()]
     graph |= {"demands": demands} if demands else {}
     document = {
@@ -181,7 +198,7 @@ def json_text(system: System) -> str:
 
 def _item(record: Record, **names: Any) -> dict[str, Any]:
     values = {**names, **record.attributes}
-    as_names = ("id", "node", "source", "target", "name", "label", "pos", "links", *FITTINGS[:3])
+    as_names = ("id", "node", "source", "target", "name", "label", "pos", "links", "nodes", *FITTINGS[:3])
     return {key: _json_name(value) if key in as_names else write_value(value) for key, value in values.items()}
 
 

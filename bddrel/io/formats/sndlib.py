@@ -21,7 +21,7 @@ _COLUMNS: dict[Any, str | None] = {
 
 
 def read_sndlib(text: str, options: Options) -> Draft:
-    draft, demands = Draft(columns=dict(_COLUMNS)), list[Row]()
+    draft, demands = Draft(columns=dict(_COLUMNS), has_degrees=True), list[Row]()
     for section, place, words in _entries(text):
         if section == "NODES":
             if len(words) > 1 and (len(words) != 5 or words[1::3] != ["(", ")"]):
@@ -41,6 +41,8 @@ def read_sndlib_xml(text: str, options: Options) -> Draft:
     root, draft = parse_xml(text), Draft(columns=dict(_COLUMNS))
     if not root.all("networkStructure"):
         raise InputError(f"<{root.tag}> is not GraphML, GEXF or an SNDlib network; save the network in one of those")
+    kinds = [nodes.attributes.get("coordinatesType") for nodes in root.all("networkStructure", "nodes")]
+    draft.has_degrees = "pixel" not in kinds
     for node in root.all("networkStructure", "nodes", "node"):
         position = [node.text_of("coordinates", axis) for axis in "xy"]
         draft.nodes.append(Record(node.required("id"), {"pos": position}, node.place))

@@ -1,5 +1,6 @@
 """Lifetimes as users give them: SciPy's, old and new; sympy's, whose parameters may be symbols; and fitted ones."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +26,14 @@ _SURVIVALS: dict[str, Callable[..., Any]] = {
     "gompertz": lambda sympy, x, c: sympy.exp(c * (1 - sympy.exp(x))),
     "invweibull": lambda sympy, x, c: 1 - sympy.exp(-(x**-c)),
     "uniform": lambda sympy, x: sympy.Max(0, 1 - x),
+}
+_MEANS: dict[str, Callable[..., Any]] = {  # The mean of x, in the same terms.
+    "expon": lambda _: 1,
+    "weibull_min": lambda sympy, c: sympy.gamma(1 + 1 / c),
+    "rayleigh": lambda sympy: sympy.sqrt(sympy.pi / 2),
+    "gamma": lambda _, a: a,
+    "lognorm": lambda sympy, s: sympy.exp(s**2 / 2),
+    "uniform": lambda sympy: sympy.S.Half,
 }
 # Converters from the name and arguments of a distribution in sympy.stats to SciPy's.
 _IN_SCIPY: dict[str, Callable[..., tuple[str, dict[str, Any]]]] = {
@@ -174,3 +183,22 @@ def holds_symbols(lifetime: Any) -> bool:
         if isinstance(lifetime, LifeDistribution)
         else isinstance(lifetime, ClosedForm) and lifetime.has_symbols
     )
+
+
+def mean_life(lifetime: Any) -> Value:
+    """A lifetime's mean, if it is known and finite; otherwise None. Without symbols it is rounded to a float."""
+    if isinstance(lifetime, ClosedForm) and lifetime.has_symbols:
+        import sympy
+
+        shapes = {name: to_sympy(value) for name, value in lifetime.parameters}
+        loc, scale = shapes.pop("loc", sympy.S.Zero), shapes.pop("scale", 1)
+        if lifetime.family not in _MEANS or not loc.is_nonnegative:
+            return None
+        return exact(loc + scale * _MEANS[lifetime.family](sympy, *shapes.values()), "its mean life")
+    if isinstance(lifetime, LifeDistribution):
+        mean = lifetime.mean() if hasattr(lifetime, "mean") else math.nan
+    elif (frozen := in_numbers(lifetime)).support()[0] < 0 and frozen.cdf(0) > 1e-17:
+        mean = frozen.expect(lambda t: t, lb=0)  # What ends before time 0 ends at 0.
+    else:
+        mean = frozen.mean()
+    return exact(mean, "its mean life") if is_sympy(mean) or 0 < mean < math.inf else None

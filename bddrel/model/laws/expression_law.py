@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from bddrel.model.distributions.from_expressions import lifetime_of
 from bddrel.model.distributions.lifetimes import ClosedForm
 from bddrel.model.laws.law import Law
@@ -28,6 +30,16 @@ class ExpressionLaw(Law):
 
     def formula(self, t: Value) -> Any:
         return self.expression.formula(t)
+
+    def bends(self, horizon: float) -> list[float]:
+        """The tests of each periodic test whose times are constants, and every scale of time before the first."""
+        steps, times = self.expression.steps, [horizon / 4**k for k in range(1, 12)]
+        for step in steps:
+            if isinstance(step, tuple) and step[0] == "periodic-test":
+                period, first = (steps[k] for k in step[1][-3:-1])
+                if isinstance(period, float) and isinstance(first, float) and period > 0:
+                    times += np.arange(first, horizon, period).tolist()
+        return times
 
     def slopes(self, t: Value, exactly: bool) -> None:
         return None

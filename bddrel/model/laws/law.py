@@ -1,9 +1,11 @@
 """A law says how a component's chances depend on time. This is the base of all laws, and the law of a fixed chance."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import Value, exact, is_sympy
@@ -60,6 +62,11 @@ class Law:
         """For how long a failure is a fault before it is isolated; None unless the component is in such a supply."""
         return None
 
+    @property
+    def unheeded(self) -> tuple[str, ...]:
+        """The stated attributes that the chances at a finite time leave out."""
+        return ()
+
     def attributes(self) -> dict[str, Any]:
         """The graph attributes that give this law again."""
         raise NotImplementedError
@@ -77,6 +84,18 @@ class Law:
 
     def sides(self, t: Value) -> tuple[float, float]:
         """The chances of down and of up at a numeric time, each to its own precision."""
+        raise NotImplementedError
+
+    def curves(self, times: np.ndarray) -> np.ndarray:
+        """The chances as floats, in a row for each of many times."""
+        return np.array([self.chances(Fraction(t)) for t in times.tolist()], float)
+
+    def bends(self, horizon: float) -> list[float]:
+        """The times before the horizon at which the chances jump, or around which they change most."""
+        return settling_times([rate for *_, rate in self.moves()], horizon)
+
+    def density(self, t: float) -> float:
+        """How fast the chance of being down rises. Only a law without repair is asked."""
         raise NotImplementedError
 
     def formula(self, t: Value) -> Any:
@@ -147,6 +166,12 @@ def from_floats(down: float, up: float) -> Chances:
     """Chances that sum to exactly 1. The smaller float is the precise one."""
     small = Fraction(float(min(down, up)))
     return (small, 1 - small) if down <= up else (1 - small, small)
+
+
+def settling_times(rates: Iterable[Value], horizon: float) -> list[float]:
+    """Where a curve of these rates bends, as far as that is before the horizon. Quadrature could miss a short bend."""
+    speeds = sorted(float(rate) for rate in rates if rate != 0)
+    return [t for speed in {*speeds[:1], *speeds[-1:]} for k in (1, 6, 40) if (t := k / speed) < horizon]
 
 
 def crossings(flows: Mapping[tuple[int, int], Any], arity: int) -> list[Any]:

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from bddrel.model.laws.derivatives import exact_derivative
-from bddrel.model.laws.law import Flows, Law, Move, Slope, stated
+from bddrel.model.laws.law import Flows, Law, Move, Slope, settling_times, stated
 from bddrel.model.laws.wear import Wear
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import Value, has_symbols, is_sympy, to_sympy
@@ -41,6 +43,21 @@ class ConstantRates(Law):
     def _rate_and_mttr(self) -> tuple[Value, Value]:
         return self.cycle or (self.constant_rate, math.inf)
 
+    @property
+    def unheeded(self) -> tuple[str, ...]:
+        rival = "failure_rate" if self.is_cyclic else "mttf"
+        unused = {
+            "lifetime": self.first_life and not self.stands_for_life,
+            "mttr": self.mttr is not None and not self.is_cyclic,
+            rival: self.mttf is not None and self.failure_rate is not None and self.mttf * self.failure_rate != 1,
+        }
+        return tuple(key for key, is_unused in unused.items() if is_unused)
+
+    @property
+    def stands_for_life(self) -> bool:
+        """Whether the stated lifetime is the exponential one of these rates."""
+        return bool(self.first_life and self.first_life.exponential_rate == self._rate_and_mttr[0])
+
     def attributes(self) -> dict[str, Any]:
         life = self.first_life.attributes() if self.first_life else {}
         return stated(mttf=self.mttf, mttr=self.mttr, failure_rate=self.failure_rate) | life
@@ -52,6 +69,21 @@ class ConstantRates(Law):
         fails, mends = float(rate), float(1 / mttr)
         speed = fails + mends
         return -fails * math.expm1(-speed * float(t)) / speed, (mends + fails * math.exp(-speed * float(t))) / speed
+
+    def curves(self, times: np.ndarray) -> np.ndarray:
+        rate, mttr = self._rate_and_mttr
+        if rate == 0 or mttr == 0:
+            return np.tile([0.0, 1.0], (len(times), 1))
+        fails, mends = float(rate), float(1 / mttr)
+        exposure = (fails + mends) * times
+        return np.column_stack([-fails * np.expm1(-exposure), mends + fails * np.exp(-exposure)]) / (fails + mends)
+
+    def bends(self, horizon: float) -> list[float]:
+        rate, mttr = self._rate_and_mttr
+        return settling_times([rate + 1 / mttr] if mttr else [], horizon)
+
+    def density(self, t: float) -> float:
+        return float(self.constant_rate) * self.sides(t)[1]
 
     def formula(self, t: Value) -> Any:
         return _down(*self._rate_and_mttr, t)

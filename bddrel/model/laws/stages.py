@@ -11,7 +11,7 @@ import numpy as np
 
 from bddrel.model.laws.chains import Transient
 from bddrel.model.laws.derivatives import numeric_derivative
-from bddrel.model.laws.law import Chances, Flows, Law, Slope
+from bddrel.model.laws.law import Chances, Flows, Law, Slope, settling_times
 from bddrel.model.laws.rates import ConstantRates
 from bddrel.support.errors import InputError
 from bddrel.support.numbers import Value, exact, is_sympy, to_sympy
@@ -37,6 +37,18 @@ class Stages(Law):
     @property
     def switching_time(self) -> Value:
         return self.time_to_isolate
+
+    @property
+    def unheeded(self) -> tuple[str, ...]:
+        return self.rates.unheeded
+
+    @property
+    def has_symbols(self) -> bool:
+        return self.rates.has_symbols or is_sympy(self.switching_time)
+
+    def bends(self, horizon: float) -> list[float]:
+        rate, mttr = self.cycle
+        return settling_times([rate, *(1 / spell for spell in (self.switching_time, mttr) if spell)], horizon)
 
     def attributes(self) -> dict[str, Any]:
         """The switching time belongs to the supply, and is no attribute."""

@@ -77,15 +77,14 @@ class Transitions(Law):
             rates[a, b] = rate
         return rates
 
-    def in_floats(self, times: np.ndarray) -> np.ndarray:
-        """The chances of the states, a row for each time."""
+    def curves(self, times: np.ndarray) -> np.ndarray:
         return _transient(self).at(np.eye(len(self.capacities))[-1], times)
 
     def chances(self, t: Value, in_symbols: bool = False) -> Chances:
         if t == math.inf and len(ends := _closed_classes(self, self.reached(len(self.capacities) - 1))) == 1:
             return _shares(self, ends[0])
         if not (in_symbols or is_sympy(t) or self.has_symbols):
-            chances = list(map(Fraction, self.in_floats(np.array([float(t)]))[0]))
+            chances = list(map(Fraction, self.curves(np.array([float(t)]))[0]))
             chances[chances.index(max(chances))] += 1 - sum(chances)  # The smaller ones are the precise ones.
             return tuple(chances)
         states = self.reached(len(self.capacities) - 1)

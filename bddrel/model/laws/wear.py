@@ -22,12 +22,12 @@ from bddrel.model.distributions.snapshot import Snapshot
 from bddrel.model.laws.derivatives import exact_derivative, numeric_derivative
 from bddrel.model.laws.law import Law, Move, Slope, stated
 from bddrel.support.errors import InputError
-from bddrel.support.numbers import Value, to_sympy
+from bddrel.support.numbers import ONE, Value, to_sympy
 
 
 @dataclass(frozen=True, eq=False)
 class Wear(Law):
-    """An ``mttf`` or an ``mttr`` may be stated beside the lifetime. With both, the law is `ConstantRates`."""
+    """An ``mttf`` or an ``mttr`` may be stated beside the lifetime. Neither is used by this law."""
 
     lifetime: Any
     lifetime_key: Hashable  # Distributions have no equality of their own.
@@ -47,6 +47,18 @@ class Wear(Law):
         return holds_symbols(self.lifetime)
 
     @property
+    def unheeded(self) -> tuple[str, ...]:
+        return tuple(stated(mttf=self.mttf, mttr=self.mttr))
+
+    @property
+    def exponential_rate(self) -> Value:
+        """The failure rate if the lifetime is exponential, under any of its names; otherwise None."""
+        if not (form := closed_form(self.lifetime)) or (given := dict(form.parameters)).get("loc"):
+            return None
+        is_constant = form.family in ("expon", "weibull_min", "gamma") and given.get("c", given.get("a", 1)) == 1
+        return 1 / given.get("scale", ONE) if is_constant else None
+
+    @property
     def key(self) -> Hashable:
         return Wear, self.lifetime_key, self.mttf, self.mttr
 
@@ -54,8 +66,17 @@ class Wear(Law):
         return stated(mttf=self.mttf, mttr=self.mttr, lifetime=self.lifetime)
 
     def sides(self, t: Value) -> tuple[float, float]:
-        down, up = LifetimeBatch([self]).at(np.array([float(t)]))
-        return down[0, 0], up[0, 0]
+        down, up = self.curves(np.array([float(t)]))[0]
+        return down, up
+
+    def curves(self, times: np.ndarray) -> np.ndarray:
+        return np.column_stack([side[0] for side in LifetimeBatch([self]).at(times)])
+
+    def bends(self, horizon: float) -> list[float]:
+        return [t for t in LifetimeBatch([self]).marks() if 0 < t < horizon]
+
+    def density(self, t: float) -> float:
+        return float(LifetimeBatch([self]).densities(np.array([t]))[0, 0])
 
     def formula(self, t: Value) -> Any:
         return failure_formula(self.lifetime, t)
@@ -72,6 +93,8 @@ class Wear(Law):
         return list(_float_slopes(in_numbers(lifetime), float(t)))
 
     def moves(self) -> tuple[Move, ...]:
+        if (rate := self.exponential_rate) is not None and self.mttr is None:
+            return ((1, 0, rate),)
         raise InputError(
             "repair=True needs constant rates, but it has a lifetime; give it a failure_rate instead, or leave out "
             "repair=True"

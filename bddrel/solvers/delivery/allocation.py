@@ -1,12 +1,12 @@
 """How a demand can be split over a group of paths (Lin, 2012).
 
-A path with lead time L and rate c carries ``c * floor(T - L)`` by time T. Links that lie on exactly the same paths
-form a stretch, and only the least capacity of a stretch matters. The rates of its paths must fit in that.
+A path with lead time L and rate c carries ``c * floor(T - L)`` by time T. Links and nodes that lie on exactly the same
+paths form a stretch, and only the least capacity of a stretch matters. The rates of its paths must fit in that.
 """
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -68,24 +68,42 @@ def packets_in_time(capacity: Value, lead: Value, request: Request) -> int:
     return min(request.packets, int(capacity * request.slots(lead) // request.packet))
 
 
+def members_of(system: System, stretch: Sequence[int]) -> Iterator[tuple[int, Sequence[Value]]]:
+    """Each component that a stretch needs, with the capacity that each of its states leaves to the stretch.
+
+    A node that other paths pass too has a stretch of its own, and here only has to work.
+    """
+    for i in system.with_shared_risks(stretch):
+        unlimited = (ZERO, *[math.inf] * (system.arities[i] - 1))
+        yield i, (i in stretch and system.components[i].capacities) or unlimited
+
+
 class Group:
     """Paths that are used together, the cheapest first."""
 
     def __init__(self, system: System, paths: Sequence[Path], priced: bool) -> None:
-        links = system.components
         require_timing(system, list(dict.fromkeys(i for path in paths for i in path)), priced)
-        price = {path: sum(links[i].unit_cost for i in path) if priced else ZERO for path in paths}
+        nodes = {path: list(dict.fromkeys(v for link in path for v in system.ends[link])) for path in paths}
+
+        def total(path: Path, attribute: str) -> Value:
+            on_links = sum(getattr(system.components[link], attribute) for link in path)
+            return on_links + sum(system.node_figure(v, attribute) for v in nodes[path])
+
+        price = {path: total(path, "unit_cost") if priced else ZERO for path in paths}
         self.paths = sorted(paths, key=price.__getitem__)
-        self.leads = [sum(links[i].lead_time for i in path) for path in self.paths]
+        self.leads = [total(path, "lead_time") for path in self.paths]
         self.cost_unit = common_unit(price.values())
         self.costs = [int(price[path] / self.cost_unit) for path in self.paths]
         users: dict[int, tuple[int, ...]] = {}
         for k, path in enumerate(self.paths):
-            for i in path:
+            for i in (*path, *(system.limited_nodes[v] for v in nodes[path] if v in system.limited_nodes)):
                 users[i] = (*users.get(i, ()), k)
         self.users = list(dict.fromkeys(users.values()))
         self.stretches = [[i for i in users if users[i] == paths] for paths in self.users]
-        self.levels = [_levels([links[i].capacities or () for i in stretch]) for stretch in self.stretches]
+        self.levels = [
+            _levels([system.components[i].capacities or (ZERO, math.inf) for i in stretch])
+            for stretch in self.stretches
+        ]
         self.disjoint = all(len(paths) == 1 for paths in self.users)
 
     def cost(self, split: Sequence[Any]) -> Any:

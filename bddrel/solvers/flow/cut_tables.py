@@ -8,7 +8,7 @@ capped, and packed a few bits each.
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,6 +27,26 @@ _DENSE_SUMS = 0.9  # Finding the attainable sums does not pay once this share of
 _CACHE_BYTES = 1 << 18  # Tables are worked side by side for vector instructions, as far as they fit the second cache.
 
 
+class Move(Protocol):
+    """A level's effect on the entries of a table."""
+
+    @property
+    def entries_before(self) -> int: ...
+
+    @property
+    def entries_during(self) -> int:
+        """The number of entries once the level's nodes have entered, and before any have left."""
+
+    def transfer(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each new entry, the old entries that it is the least of, and whether the level adds to each."""
+
+    def rivals(self, cap: int) -> list[tuple[int, int, int, int, int]]:
+        """Rows of (stride, radix, a, b, extra), one for each way in which a cut can lose to another.
+
+        A new entry whose digit of that stride and radix is a never decides above the entry with b, plus the extra.
+        """
+
+
 class _Move(NamedTuple):
     """A link's effect on the frontier. Nodes that enter take the highest bits."""
 
@@ -38,12 +58,27 @@ class _Move(NamedTuple):
     leaving: tuple[int, ...]
     swing: tuple[tuple[int, int], ...]  # For each node that stays: the capacity still to come out of it, and in.
 
+    @property
+    def entries_before(self) -> int:
+        return 1 << self.before
+
+    @property
+    def entries_during(self) -> int:
+        return 1 << self.during
+
+    def transfer(self) -> tuple[np.ndarray, np.ndarray]:
+        return (_kept_sources if self.during <= 8 else _new_sources)(self._replace(swing=()))
+
+    def rivals(self, cap: int) -> list[tuple[int, int, int, int, int]]:
+        sides = ((1 << bit, side, extra) for bit, pair in enumerate(self.swing) for side, extra in enumerate(pair))
+        return [(stride, 2, side, 1 - side, extra) for stride, side, extra in sides if extra < cap]
+
 
 class _Plan(NamedTuple):
     sources: np.ndarray  # [new entry, k]: the old entries of which the new entry is the least.
     added: np.ndarray  # [outcome, new entry, k]: what the link adds to each old entry.
     prospect: np.ndarray
-    swing: np.ndarray
+    rivals: np.ndarray  # The rows of `Move.rivals`.
     alike: np.ndarray  # [entry, value]: the highest value that acts the same. The array may have no rows.
     floor: Any
     cap: Any
@@ -67,6 +102,7 @@ class CutTables:
         capacities: Sequence[Sequence[int]],
         floor: int,
         cap: int,
+        moves: Sequence[Move] = (),
     ) -> None:
         self.floor, self.cap = floor, cap
         self.item = np.dtype(np.uint8 if cap < 2**7 else np.uint32 if cap < 2**31 else np.uint64)
@@ -78,10 +114,9 @@ class CutTables:
             for link, levels, values in zip(piece.links, capped, self.values)
         ]
         self.root = np.zeros(1, np.uint64)
-        self.moves = _moves(piece, [levels[-1] for levels in self.values], cap)
-        reserve(
-            sum(self.item.itemsize << move.during for move in self.moves) + (200 << max(m.during for m in self.moves))
-        )
+        self.moves = moves or _moves(piece, [levels[-1] for levels in self.values], cap)
+        sizes = [move.entries_during for move in self.moves]
+        reserve(self.item.itemsize * sum(sizes) + 200 * max(sizes))
         self.prospects = self._prospects()
         self._sums: list[np.ndarray] | None = None
 
@@ -90,8 +125,8 @@ class CutTables:
         tables = [np.zeros(1, self.item)]
         for move, values in zip(self.moves[:0:-1], self.values[:0:-1]):
             checkpoint()
-            sources, crosses = _sources(move)
-            table = np.full(1 << move.before, self.cap, self.item)
+            sources, crosses = move.transfer()
+            table = np.full(move.entries_before, self.cap, self.item)
             np.minimum.at(table, sources, tables[-1][:, None] + crosses * self.item.type(values[-1]))
             tables.append(table)
         return tables[::-1]
@@ -105,11 +140,11 @@ class CutTables:
         if self._sums is None:
             self._sums = [np.arange(self.cap)[None] == 0]
             for move, values in zip(self.moves[:0:-1], self.values[:0:-1]):
-                later, (sources, crosses) = self._sums[-1], _sources(move)
-                if later.mean() > _DENSE_SUMS or self.cap << move.during > _MOST_SUMS:
+                later, (sources, crosses) = self._sums[-1], move.transfer()
+                if later.mean() > _DENSE_SUMS or self.cap * move.entries_during > _MOST_SUMS:
                     break
                 checkpoint()
-                crossed, sums = np.zeros_like(later), np.zeros((1 << move.before, self.cap), bool)
+                crossed, sums = np.zeros_like(later), np.zeros((move.entries_before, self.cap), bool)
                 for value in values:
                     crossed[:, value:] |= later[:, : self.cap - value]
                 for entry, k in np.ndindex(sources.shape):
@@ -123,9 +158,9 @@ class CutTables:
 
     def step(self, level: int, states: Sequence[np.ndarray]) -> Step:
         move, prospect = self.moves[level], self.prospects[level]
-        sources, crosses = _sources(move)
+        sources, crosses = move.transfer()
         added = np.array(self.values[level], self.item)[:, None, None] * crosses
-        swing = np.array(move.swing, self.item).reshape(-1, 2)
+        rivals = np.array(move.rivals(self.cap), np.int64).reshape(-1, 5)
         limits = np.array([self.floor, self.cap, (1 << self.bits) - 1], self.item)
         is_worth = self.floor == self.cap <= _MOST_SUMS and sum(map(len, states)) > _MANY_TABLES * (1 + self.cap / 1000)
         alike = self._alike(level) if is_worth else np.zeros((0, 0), self.item)
@@ -133,11 +168,11 @@ class CutTables:
         items = -(-len(prospect) // per_item)
 
         def expand(states: np.ndarray, children: np.ndarray, verdicts: np.ndarray) -> None:
-            lanes = min(len(states), 512, max(4, _CACHE_BYTES // self.item.itemsize >> move.during))
-            old, new, rest = (np.empty((rows, lanes), self.item) for rows in (1 << move.before, len(prospect), 3))
+            lanes = min(len(states), 512, max(4, _CACHE_BYTES // self.item.itemsize // move.entries_during))
+            old, new, rest = (np.empty((rows, lanes), self.item) for rows in (move.entries_before, len(prospect), 3))
             _expand(
                 states.view(self.item), children.view(self.item), verdicts,
-                _Plan(sources, added, prospect, swing, alike, *limits), self.bits, per_item, _Lanes(old, new, *rest),
+                _Plan(sources, added, prospect, rivals, alike, *limits), self.bits, per_item, _Lanes(old, new, *rest),
             )  # fmt: skip
 
         return Step(-(-items * self.item.itemsize // 8), expand)
@@ -171,18 +206,13 @@ def _moves(piece: Piece, most: Sequence[int], cap: int) -> list[_Move]:
     return moves
 
 
-def _sources(move: _Move) -> tuple[np.ndarray, np.ndarray]:
-    """For each new entry, the old entries that it is the least of, and whether the link crosses in each."""
-    return (_kept_sources if move.during <= 8 else _new_sources)(move._replace(swing=()))
-
-
 def _new_sources(move: _Move) -> tuple[np.ndarray, np.ndarray]:
     sides = np.arange(1 << (move.during - len(move.leaving)))[:, None]
     for bit in move.leaving:
         sides = (sides >> bit << (bit + 1)) | (sides & ((1 << bit) - 1))
         sides = np.hstack([sides, sides | (1 << bit)])
     tail, head = (sides >> b & 1 if b >= 0 else np.full_like(sides, b == -1) for b in (move.tail, move.head))
-    return sides & ((1 << move.before) - 1), tail > head if move.one_way else tail != head
+    return sides & ((move.entries_before) - 1), tail > head if move.one_way else tail != head
 
 
 _kept_sources = lru_cache(maxsize=256)(_new_sources)
@@ -199,7 +229,7 @@ def unpacked_flows(piece: Piece, capacities: Sequence[Sequence[int]], cap: int) 
 
     @lru_cache(1)
     def entries(k: int) -> list[list[tuple[int, bool]]]:
-        return [list(zip(*row)) for row in zip(*(column.tolist() for column in _sources(moves[k])))]
+        return [list(zip(*row)) for row in zip(*(column.tolist() for column in moves[k].transfer()))]
 
     def children(level: int, state: tuple[tuple[int, ...], frozenset[int]]) -> list[Any]:
         (table, down), variable = state, variables[level]
@@ -219,7 +249,7 @@ def _expand(
     states: np.ndarray, children: np.ndarray, verdicts: np.ndarray, plan: _Plan, bits: int, per_item: int, work: _Lanes
 ) -> None:
     """Fill in each table's children. Tables are unpacked into a column each, so every inner loop vectorises."""
-    sources, added, prospect, swing, alike, floor, cap, mask = plan
+    sources, added, prospect, rivals, alike, floor, cap, mask = plan
     old, new, packed, worst, best = work
     item = old.dtype.type
     for start in range(0, len(states), old.shape[1]):
@@ -248,10 +278,11 @@ def _expand(
             if floor < cap:
                 for entry in range(len(new)):
                     _lower(new[entry], best, item(0), lanes)
-            for bit in range(len(swing)):
-                for entry in range(len(new)):
-                    if swing[bit, entry >> bit & 1] < cap:
-                        _lower(new[entry], new[entry ^ (1 << bit)], swing[bit, entry >> bit & 1], lanes)
+            for k in range(len(rivals)):
+                stride, side, extra = rivals[k, 0], rivals[k, 2], item(rivals[k, 4])
+                for first in range(side * stride, len(new), stride * rivals[k, 1]):
+                    for entry in range(first, first + stride):
+                        _lower(new[entry], new[entry + (rivals[k, 3] - side) * stride], extra, lanes)
             for entry in range(len(alike)):
                 row, highest = new[entry], alike[entry]
                 for lane in range(lanes):

@@ -88,15 +88,16 @@ class Segments:
         faults, nodes = self.faults, {i: v for v, i in system.node_component.items()}
 
         def touched(i: int, parts: tuple[list[int], list[int]]) -> frozenset[int]:
-            return frozenset(
-                [parts[0][nodes[i]]] if i in nodes else map(parts[1].__getitem__, system.risk_links.get(i, [i]))
-            )
+            if i in nodes:
+                return frozenset([parts[0][nodes[i]]])
+            links, members = system.risk_links.get(i, [i]), system.risk_nodes.get(i, ())
+            return frozenset([*map(parts[1].__getitem__, links), *map(parts[0].__getitem__, members)])
 
         whole, pieces = segments_of(system), dict[int, set[int]]()
         for segment, piece in zip(chain(*whole), chain(self.of_node, self.of_link)):
             if piece < root or segment not in pieces:
                 pieces.setdefault(segment, set()).add(piece)
-        for i in watched(system.fallible):
+        for i in watched(i for i in system.fallible if i not in system.blocks):
             segments = set[int]().union(*map(pieces.__getitem__, touched(i, whole)))
             if len(segments) == 1 and min(segments) < root:
                 in_segments.setdefault(min(segments), []).append((i, False))

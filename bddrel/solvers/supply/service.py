@@ -43,7 +43,7 @@ class Service:
         most_seconds: float = _HOPELESS,
     ) -> None:
         self.system, self.most_seconds = system, most_seconds
-        self.fed = {*fed, *(v for v in sources if v not in system.node_component)}
+        self.fed = {*fed, *(v for v in sources if not system.node_needs(v))}
         self._guessed: dict[frozenset[int], BranchDecomposition] = {}
         self.sources = [v for v in sources if v not in self.fed]
         ends = {i: (u, v) for i in links for u, v in [system.ends[i]] if u != v and not {u, v} <= self.fed}
@@ -56,7 +56,8 @@ class Service:
     @cached_property
     def components(self) -> list[int]:
         failing = (self.system.node_component.get(v) for v in self.nodes)
-        groups = {group for i in self.links for group in self.system.risks.get(i, ())}
+        groups = {group for i in self.links for group in self.system.link_groups(i)}
+        groups.update(group for v in self.sources for group in self.system.node_groups.get(v, ()))
         return [
             *(i for i in self.links if i not in self.system.perfect),
             *(i for i in failing if i is not None),
@@ -149,12 +150,12 @@ class Service:
             if v in system.node_component:
                 problem.weigh(k, system.node_component[v])
         for v in self.sources:
-            problem.add_link(place[v], SOURCE, NO_VARIABLE, 2)
+            problem.add_link(place[v], SOURCE, NO_VARIABLE, 2, system.node_groups.get(v, ()))
         for i in self.links:
             ends = [place[end] for end in system.ends[i]]
             u, v = ends if i in system.one_way else sorted(ends, reverse=True)
             variable = NO_VARIABLE if i in system.perfect else i
-            problem.add_link(u, v, variable, system.arities[i], system.risks.get(i, ()), i in system.one_way)
+            problem.add_link(u, v, variable, system.arities[i], system.link_groups(i), i in system.one_way)
         problem.pad()
         return problem
 

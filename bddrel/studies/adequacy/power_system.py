@@ -5,10 +5,12 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from bddrel.model.component import FAILURE_KEYS, can_fail, make_component
+from bddrel.model.attributes import FAILURE_KEYS
+from bddrel.model.component import can_fail, make_component
 from bddrel.model.system import Record, System, assemble, hashable
-from bddrel.subjects.metrics.max_flow import MaxFlow
-from bddrel.subjects.structures.flow import Flow
+from bddrel.subjects.metrics.metric import Metric
+from bddrel.subjects.node_flow import flow_structure, max_flow_metric
+from bddrel.subjects.structures.structure import Structure
 from bddrel.support.errors import InputError, brief, located, one_of
 from bddrel.support.numbers import ZERO, Value, amount
 from bddrel.support.types import Name
@@ -31,13 +33,13 @@ class PowerSystem(NamedTuple):
     def installed(self) -> Value:
         return sum(map(self._size, self.units), ZERO)
 
-    def served(self, share: Fraction) -> Flow:
+    def served(self, share: Fraction) -> Structure:
         """The event that all is served when each load is this share of its own."""
         system = self._scaled(share)
-        return Flow(system, *self._ends, self.total * share, system.links)
+        return flow_structure(system, *self._ends, self.total * share, system.links)
 
-    def delivered(self, share: Fraction) -> MaxFlow:
-        return MaxFlow(self._scaled(share), *self._ends)
+    def delivered(self, share: Fraction) -> Metric:
+        return max_flow_metric(self._scaled(share), *self._ends)
 
     @property
     def _ends(self) -> tuple[list[int], list[int]]:

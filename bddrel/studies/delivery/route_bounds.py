@@ -41,16 +41,17 @@ class RouteBounds:
             ],
             float,
         ).reshape(-1, len(self.levels))
-        ends = {system.node_component.get(v) for v in (source, sink)}
+        ends = {*system.node_needs(source), *system.node_needs(sink)}
         self.shared_risks = [
             [shared_risk for shared_risk in system.shared_risks(i) if shared_risk not in ends] for i in system.links
         ]
-        self.up = weights[:, 1].tolist()
-        self.ends_up = math.prod(self.up[i] for i in ends if i is not None)
+        self.up = weights[:, 1:].sum(axis=1).tolist()
+        self.ends_up = math.prod(self.up[i] for i in ends)
 
-        prices = [link.unit_cost if request.priced else 0 for link in links]
-        self.time_unit, cost_unit = common_unit(link.lead_time for link in links), common_unit(prices)
-        self.leads = [int(link.lead_time / self.time_unit) for link in links]
+        prices = system.lengths("unit_cost", (source, sink)) if request.priced else [0] * len(links)
+        leads = system.lengths("lead_time", (source, sink))
+        self.time_unit, cost_unit = common_unit(leads), common_unit(prices)
+        self.leads = [int(lead / self.time_unit) for lead in leads]
         self.costs = [int(price / cost_unit) for price in prices]
         self.allowance = None if request.budget == math.inf else int(request.budget / (cost_unit * request.packet))
         self.item = np.int64 if request.packets * (1 + sum(self.costs)) * (len(links) + 1) < 2**62 else object

@@ -168,7 +168,7 @@ def best_order(
     system, request, given = system_of(net), make_request(demand, time, budget, packet), many("groups", groups)
     path_groups = find_groups(system, given)
     # The source and the sink scale every order alike.
-    ends = {system.node_component.get(v) for v in _ends(system, path_groups[0][0])}
+    ends = {i for v in _ends(system, path_groups[0][0]) if v not in system.limited_nodes for i in system.node_needs(v)}
     components = [{i for path in group for i in system.with_shared_risks(path)} - ends for group in path_groups]
 
     def quality(index: int) -> float:
@@ -218,7 +218,9 @@ class _Search:
         self.best = self._any_paths(self.k * self.level) if disjoint else self._any_paths(self.k) * self.level
         self.bounds = bounds or RouteBounds(system, *ends, request)
         # If the groups are independent, the bound of a complete rule is its value.
-        self.independent = (disjoint or self.level == 1) and not any(self.bounds.shared_risks)
+        self.independent = (
+            (disjoint or self.level == 1) and not any(self.bounds.shared_risks) and not system.limited_nodes
+        )
         self.value = self._exact(self.best)
 
     def grouped(self, items: Sequence[Any]) -> list[Sequence[Any]]:

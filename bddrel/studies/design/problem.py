@@ -25,10 +25,13 @@ from bddrel.solvers.connectivity import small_graph
 from bddrel.studies.design.arrays import Demands, Graph, strengths_of
 from bddrel.studies.design.branching import DIAGRAM, NO_ORACLE, SMALL_GRAPH, Oracle, judge
 from bddrel.studies.design.link_count import fewest_links
+from bddrel.subjects.embedding import with_two_state_nodes
+from bddrel.subjects.node_flow import flow_structure
 from bddrel.subjects.structures.connectivity import Connectivity
-from bddrel.subjects.structures.flow import Flow, capacities_of
+from bddrel.subjects.structures.flow import capacities_of
 from bddrel.subjects.structures.graph_structure import GraphStructure
-from bddrel.support.errors import InputError, many
+from bddrel.subjects.structures.structure import Structure
+from bddrel.support.errors import InputError, listing, many, warn
 from bddrel.support.numbers import ONE, ZERO, amount, common_unit
 from bddrel.support.types import Name
 
@@ -49,9 +52,16 @@ class Problem:
 
     def __init__(self, net: Network, terminals: Iterable[Name] | None, demand: Any, built: Iterable[Name]) -> None:
         self.stated = system = system_of(net)
+        if priced := [v for v in system.node_number if system.node_figure(v, "cost")]:
+            warn(
+                f"the cost of node {listing((system.nodes[v] for v in priced), 3)} is ignored, since a design buys "
+                "only links; add it to the cost of the links that need that node"
+            )
+        if demand is None and (embedding := with_two_state_nodes(system)):
+            system = embedding.inner
         # A link that never fails is compiled as always there. A candidate is there only if it is chosen.
         self.system = system = system.changed(
-            {i: replace(system.components[i], never_fails=False) for i in system.perfect}
+            {i: replace(system.components[i], never_fails=False) for i in system.perfect if i in system.links}
         )
         self.demand = None if demand is None else amount(demand, "demand")
         # One-way links among two-way ones are two-way in every bound, and keep their way when a design is judged.
@@ -64,13 +74,13 @@ class Problem:
                 raise InputError("a demand needs terminals=[source, sink]")
             self.sources, self.sinks = find_ends(system, *ends)
             self.terminals = [self.sources[0], self.sinks[0]]
-            system.require("capacities", system.links)
+            self.stated.require("capacities", system.links)
         self.built = {system.find_link(name) for name in many("built", built)}
         system.require(
             "cost", [i for i in system.links if i not in self.built], "give each a cost, or list it as built"
         )
 
-        whole = self._formula(list(system.links))
+        whole = self._structure_of(list(system.links))
         exact_weights(system, whole.components)
         self.links = [i for i in sorted(whole.components) if i < len(system.ends)]
         self.others = [i for i in whole.components if i >= len(system.ends)]
@@ -80,13 +90,15 @@ class Problem:
         self.everything: Choice = np.ones(len(self.links), bool)
         self.free: Choice = np.array([not cost for cost in self.costs], bool)
         # The chance that all required nodes work, which scales every design alike.
-        required = exact_weights(system, whole.parts.required if whole.parts else [])
+        required = exact_weights(
+            system, whole.parts.required if isinstance(whole, GraphStructure) and whole.parts else []
+        )
         self.scale = math.prod((up for _, up in required.values()), start=ONE)
         self.required, self._exact = set(required), dict[frozenset[int], Fraction]()
         self.graph = self._graph()
 
-    def structure(self, choice: Choice) -> GraphStructure:
-        return self._formula([i for i, chosen in zip(self.links, choice.tolist()) if chosen])
+    def structure(self, choice: Choice) -> Structure:
+        return self._structure_of([i for i, chosen in zip(self.links, choice.tolist()) if chosen])
 
     def cost(self, choice: Choice) -> int:
         return sum(cost for cost, chosen in zip(self.costs, choice.tolist()) if chosen)
@@ -192,10 +204,10 @@ class Problem:
             np.empty_like(self.graph.ends),
         )
 
-    def _formula(self, links: list[int]) -> GraphStructure:
+    def _structure_of(self, links: list[int]) -> Structure:
         if self.demand is None:
             return Connectivity(self.system, self.terminals, links, not self.keeps_direction)
-        return Flow(self.system, self.sources, self.sinks, self.demand, links)
+        return flow_structure(self.system, self.sources, self.sinks, self.demand, links)
 
     def _is_sure(self, link: int) -> bool:
         plain = (

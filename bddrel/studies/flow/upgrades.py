@@ -12,13 +12,15 @@ from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.makers.flows import find_ends
 from bddrel.model.network import Network, network_of, system_of
-from bddrel.model.system import System
+from bddrel.model.system import System, hashable
 from bddrel.model.weights import symbolic_components
 from bddrel.questions.prepared import joint_weighing
 from bddrel.questions.tables import ranked
 from bddrel.questions.target import meets
 from bddrel.studies.flow.option_search import Choice, LinkOptions, OptionSearch
-from bddrel.subjects.structures.flow import Flow, capacities_of
+from bddrel.subjects.node_flow import flow_structure
+from bddrel.subjects.structures.flow import capacities_of
+from bddrel.subjects.structures.structure import Structure
 from bddrel.support.errors import InfeasibleError, InputError, brief, many
 from bddrel.support.limits import deadline_after
 from bddrel.support.numbers import ZERO, Value, amount, chance, common_unit, plain
@@ -38,7 +40,7 @@ class Upgrade:
     Attributes
     ----------
     extra : dict
-        The capacity added to each link.
+        The capacity added to each link or node.
     cost, bound : int, float or Fraction
         Its own, and a proved lower bound.
     reliability, unreliability : float
@@ -61,7 +63,7 @@ class Upgrade:
 def capacity_gains(
     net: Network, source: Nodes, sink: Nodes, demand: Number, extra: Number = math.inf, *, exact: bool = False
 ) -> "pd.DataFrame":
-    """Rank the links by the reliability that ``extra`` capacity on each one alone would buy.
+    """Rank the links and the limited nodes by the reliability that ``extra`` capacity on each alone would buy.
 
     Extra capacity is added to every working state; a link that is down stays down.
 
@@ -96,14 +98,14 @@ def capacity_gains(
     """
     question, added = _Question(net, source, sink, demand), amount(extra, "extra", infinite=True)
     system, masses = question.system, []
-    flows = (question.flow(extras) for extras in [{}, *({link: added} for link in system.links)])
+    flows = (question.flow(extras) for extras in [{}, *({i: added} for i in question.limits)])
     kept = list(flows) if exact or symbolic_components(system, {}) else []
     if kept and (weighing := joint_weighing(kept, exact)):
         now, *after = (weighing.outcomes(structure.tree())[TRUE] for structure in kept)
         answers = {"gain": weighing.answers(chance - now for chance in after), "reliability": weighing.answers(after)}
-        return ranked(system.names(system.links), answers, "gain")
+        return ranked(system.names(question.limits), answers, "gain")
     for done, structure in enumerate(kept or flows):
-        report("Trying each link", done, len(system.ends))
+        report("Trying each link", done, len(question.limits))
         masses.append(structure.stated_mass())
     before = masses.pop(0)
     gains = [before.false - after.false if before.false < 0.5 else after.true - before.true for after in masses]
@@ -112,7 +114,7 @@ def capacity_gains(
         "gain": np.array([gain if gain > noise else 0.0 for gain in gains]),
         "reliability": np.array([mass.probability for mass in masses]),
     }
-    return ranked(system.names(system.links), columns, "gain")
+    return ranked(system.names(question.limits), columns, "gain")
 
 
 def cheapest_upgrade(
@@ -199,28 +201,30 @@ class _Question:
         self.system: System = system_of(net)
         self.ends, self.demand = find_ends(self.system, source, sink), amount(demand, "demand")
         self.system.require("capacities", self.system.links)
+        self.limits = [*self.system.links, *self.system.limited_nodes.values()]
 
     @cached_property
-    def remoteness(self) -> list[float]:
-        """How far each link is from the nearest source or sink, which is where flow is tightest."""
+    def remoteness(self) -> dict[int, float]:
+        """How far each link or node is from the nearest source or sink, which is where flow is tightest."""
         import networkx as nx
 
         graph = nx.empty_graph(len(self.system.nodes))
         graph.add_edges_from(self.system.ends)
         hops = {v: k for k, layer in enumerate(nx.bfs_layers(graph, [*self.ends[0], *self.ends[1]])) for v in layer}
-        return [hops.get(u, math.inf) + hops.get(v, math.inf) for u, v in self.system.ends]
+        ends = [*self.system.ends, *((v, v) for v in self.system.limited_nodes)]
+        return {i: hops.get(u, math.inf) + hops.get(v, math.inf) for i, (u, v) in zip(self.limits, ends)}
 
-    def flow(self, extra: Mapping[int, Value]) -> Flow:
+    def flow(self, extra: Mapping[int, Value]) -> Structure:
         grown = {}
         for link, added in extra.items():
             # Above the demand all capacities act alike, and finite capacities keep the states apart.
             added = self.demand if added == math.inf else added
             down, *working = capacities_of(self.system, link)
             grown[link] = replace(self.system.components[link], capacities=(down, *(c + added for c in working)))
-        return Flow(self.system.changed(grown), *self.ends, self.demand, self.system.links)
+        return flow_structure(self.system.changed(grown), *self.ends, self.demand, self.system.links)
 
     def steps(self, step: Any) -> list[LinkOptions]:
-        levels = {link: capacities_of(self.system, link) for link in self.system.links}
+        levels = {link: capacities_of(self.system, link) for link in self.limits}
         values = [self.demand, *(c for capacities in levels.values() for c in capacities if c < self.demand)]
         unit = common_unit(values) if step is None else amount(step, "step", positive=True)
         short = {
@@ -242,7 +246,8 @@ class _Question:
         for offer in many("offers", offers):
             if not isinstance(offer, Sequence) or len(offer) != 3:
                 raise InputError(f"an offer must be (link, extra capacity, cost), not {brief(offer)}")
-            link = self.system.find_link(offer[0])
+            is_node = hashable(offer[0]) and self.system.index.get(offer[0]) in self.system.limited_nodes.values()
+            link = self.system.find(offer[0]) if is_node else self.system.find_link(offer[0])
             extra = amount(offer[1], f"the extra capacity for {brief(offer[0])}", infinite=True)
             cost = amount(offer[2], f"the cost of the offer for {brief(offer[0])}")
             old = options.get(link, [(ZERO, ZERO)])

@@ -200,15 +200,18 @@ def best_improvements(
 def _warn_of_the_left_out(loss: Loss, options: list[Option]) -> None:
     """The name "*" stands for links alone, and the failures may lie with nodes and risk groups."""
     system = loss.system
-    if not (left_out := sorted(loss.used.difference(system.links, (option.component for option in options)))):
+    if not (left_out := sorted(loss.used.difference(system.main, (option.component for option in options)))):
         return
     before, drops = loss.slopes(weights := loss.weights())
     after = loss.at(pinned(weights, {i: system.arities[i] - 1 for i in left_out}))
     if before - after > _NOTABLE * before:
         causes = sorted((i for i in left_out if weights[i, 0]), key=lambda i: -weights[i, 0] * drops[i].sum())
-        names = system.names(causes or left_out)
+        names, kind = (
+            system.names(causes or left_out),
+            system.components[system.main[0]].kind if system.main else "link",
+        )
         warn(
-            f'"*" stands for the links alone, but nodes and risk groups cause {1 - after / before:.0%} of the loss, '
+            f'"*" stands for the {kind}s alone, but other components cause {1 - after / before:.0%} of the loss, '
             f"most of all {listing(names, 3)}; to improve one, add an option with its name, such as {brief(names[0])}"
         )
 

@@ -36,7 +36,7 @@ def options_of(system: System, options: Iterable[Any]) -> list[Option]:
 def _for_each(changes: Changes, name: Any, attributes: Any, cost: Any) -> Iterator[Option]:
     system = changes.system
     if isinstance(name, str) and name == EVERY_LINK and name not in system.index:
-        components = sorted(set(system.links).difference(flags_of(system)))
+        components = sorted(set(system.main).difference(flags_of(system)))
     else:
         components = [system.find(name)]
     for i in watched(components):

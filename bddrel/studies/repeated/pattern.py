@@ -112,6 +112,13 @@ def _one_of(one: Component | None, other: Component | None) -> Component | None:
 def _with_chances(system: System, what: str, *others: System) -> System:
     if system.has_one_way:
         raise InputError(f"{what} has one-way links, which repeated() does not follow; make them two-way")
+    if odd := [
+        system.nodes[v] for v, i in system.node_number.items() if system.arities[i] > 2 or v in system.node_groups
+    ]:
+        raise InputError(
+            f"node {listing(odd)} of {what} has several states or a risk group, which repeated() does not follow; give "
+            "it a p, and give the risk group its links"
+        )
     bare = {i: component for i, component in enumerate(system.components) if not component.chances}
     if ageing := [component.name for component in bare.values() if component.law.ages]:
         raise InputError(f"{listing(ageing)} in {what} has no probability; give it a p, such as exp(-rate*t)")

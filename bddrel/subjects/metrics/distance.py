@@ -71,8 +71,7 @@ class Distance(OnGraph, Metric):
             for link, v in successors(system)[u]
             if v in self._ahead and so_far + self.wholes[link] + self._ahead[v] <= self.limit
         }
-        ends = (system.node_component.get(v) for v in (*self.sources, *self.sinks))
-        return frozenset(system.with_shared_risks(links)).union(i for i in ends if i is not None)
+        return frozenset(system.with_shared_risks(links)).union(*map(system.node_needs, (*self.sources, *self.sinks)))
 
     def order(self) -> list[int]:
         return list(dict.fromkeys([*graph_order(self.system, used := sorted(self.components)), *used]))
@@ -110,7 +109,7 @@ class Distance(OnGraph, Metric):
                 offers.setdefault(key, []).append(algebra.both(algebra.all_of(map(algebra.reaches, needed)), function))
 
         for v in self.sources:
-            offer(v, 0, [system.node_component[v]] if v in system.node_component else [], algebra.true)
+            offer(v, 0, system.node_needs(v), algebra.true)
         while waiting:
             checkpoint()
             total, length, node = key = heapq.heappop(waiting)

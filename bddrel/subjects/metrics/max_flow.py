@@ -28,11 +28,18 @@ from bddrel.solvers.planner import Route, announce, folds_flow
 from bddrel.subjects.metrics.metric import Metric, widened
 from bddrel.subjects.narrowing import Interval
 from bddrel.subjects.on_graph import OnGraph
-from bddrel.subjects.structures.flow import Flow, always_up, capacities_of, flow_parts, in_units, whole_capacities
+from bddrel.subjects.structures.flow import (
+    Flow,
+    always_up,
+    capacities_of,
+    flow_parts,
+    flow_text,
+    in_units,
+    whole_capacities,
+)
 from bddrel.subjects.structures.graph_structure import sweeping
 from bddrel.subjects.structures.set_family import certainty
 from bddrel.subjects.structures.structure import Structure
-from bddrel.support.errors import listing
 from bddrel.support.numbers import ZERO, Value, common_unit, is_infinite
 
 
@@ -42,8 +49,7 @@ class MaxFlow(OnGraph, Metric):
     monotone = True
 
     def __init__(self, system: System, sources: Sequence[int], sinks: Sequence[int]) -> None:
-        start, end = (listing(system.nodes[v] for v in side) for side in (sources, sinks))
-        super().__init__(system, f"max_flow({start} to {end})")
+        super().__init__(system, "max_" + flow_text(system, sources, sinks, None))
         self.sources, self.sinks = sources, sinks
 
     @cached_property

@@ -135,10 +135,6 @@ class Operation(Metric):
 
     def __init__(self, operands: Sequence[Metric]) -> None:
         system = operands[0].system
-        if not all(system.goes_with(operand.system) for operand in operands):
-            raise InputError(
-                "these belong to different networks; make them all from one Network, or one dict of blocks"
-            )
         operands = [part for item in operands for part in (item.operands if isinstance(item, type(self)) else [item])]
         numbers = [operand.value for operand in operands if isinstance(operand, Constant)]
         self.constant = self._folded(numbers)

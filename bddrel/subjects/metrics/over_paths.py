@@ -9,7 +9,7 @@ import numpy as np
 from bddrel.diagram.valued import ValuedDiagram
 from bddrel.graph.paths import Path
 from bddrel.model.system import System
-from bddrel.solvers.delivery.allocation import Group, Request
+from bddrel.solvers.delivery.allocation import Group, Request, members_of
 from bddrel.subjects.metrics.metric import Metric
 from bddrel.subjects.structures.delivery import Delivery
 from bddrel.subjects.structures.logic import negation
@@ -52,17 +52,12 @@ class OverPaths(Metric):
         return np.array([self._value(tuple(vector)) for vector in vectors.tolist()], float)
 
     def _tops(self, component: int) -> np.ndarray:
-        """For each of its states, the highest level that it leaves to each stretch."""
-        touched = [component in self.system.with_shared_risks(stretch) for stretch in self.group.stretches]
-        return np.array(
-            [
-                [
-                    bisect_left(levels, capacity) if is_in else len(levels)
-                    for levels, is_in in zip(self.group.levels, touched)
-                ]
-                for capacity in self.system.components[component].capacities or (0, math.inf)
-            ]
-        )
+        """For each state of a component, the highest level that the component leaves to each stretch."""
+        columns = []
+        for stretch, levels in zip(self.group.stretches, self.group.levels):
+            left = dict(members_of(self.system, stretch)).get(component, [math.inf] * self.system.arities[component])
+            columns.append([bisect_left(levels, capacity) for capacity in left])
+        return np.transpose(columns)
 
     def _value(self, vector: tuple[int, ...]) -> Value:
         if vector not in self._known:

@@ -74,14 +74,14 @@ class SharedBranches:
 
 
 def mass_by_cases(
-    large: Structure, small: Sequence[Structure], logic: Logic, weights: np.ndarray, effort: int | None
+    system: System, large: Structure, small: Sequence[Structure], logic: Logic, weights: np.ndarray, effort: int | None
 ) -> Mass | None:
     """Ask the large leaf under each case of the small ones' components. None if those are too many."""
     others = list(dict.fromkeys(i for leaf in small for i in leaf.order()))
     if len(others) > _FEW_OTHERS or np.isnan(weights).any():
         return None
-    stand_in = len(large.system.components)
-    algebra = Algebra([*others, stand_in], [*large.system.arities, 2])
+    stand_in = len(system.components)
+    algebra = Algebra([*others, stand_in], [*system.arities, 2])
     diagram = algebra.diagram(logic(algebra, {large: algebra.reaches(stand_in)}))
     cases = [(diagram.root, 1.0, dict[int, np.ndarray]())]  # A node, its chance, and the weights on the way to it.
     for variable, layer in diagram.downward():
@@ -103,7 +103,7 @@ def mass_by_cases(
         if node >= FIRST:
             changed = weights.copy()
             changed[list(fixed)] = list(fixed.values()) or changed[:0]
-            mass = large.mass(changed, effort)
+            mass = large.mass(large.rows_of(changed), effort)
             mass = mass if layer[node - FIRST, 1] == TRUE else mass.negated()
         total += np.array([share, share, share, 1.0]) * mass + [0, 0, 0, 4 * len(others) + 4]
     return Mass(*total.tolist())

@@ -92,8 +92,7 @@ class Connectivity(GraphStructure):
         one_way = self.system.has_one_way and not self.two_way
         sources = frozenset(self.sources or self.terminals[:one_way])
         # Any other node that must work takes its links down with it, and so parts the terminals.
-        consumers = [v for v in self.terminals[1:] if v in sources and v in self.system.node_component]
-        vital = [self.system.node_component[v] for v in consumers]
+        vital = list(dict.fromkeys(i for v in self.terminals[1:] if v in sources for i in self.system.node_needs(v)))
         return Question(self.terminals, sources, links, vital, {}, one_way)
 
     @cached_property

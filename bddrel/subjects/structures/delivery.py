@@ -12,7 +12,7 @@ from bddrel.diagram.boolean.backend import Function
 from bddrel.graph.distances import shortest_distances
 from bddrel.graph.paths import Path, simple_paths
 from bddrel.model.system import System
-from bddrel.solvers.delivery.allocation import Group, Request
+from bddrel.solvers.delivery.allocation import Group, Request, members_of
 from bddrel.subjects.structures.judged import Judged
 from bddrel.subjects.structures.logic import graph_order, joined, negation
 from bddrel.subjects.structures.set_family import SetFamily
@@ -55,8 +55,8 @@ class Delivery(Judged):
 
     def embed(self, algebra: Algebra) -> Function:
         def at_least(stretch: list[int], capacity: Value) -> Function:
-            members = self.system.with_shared_risks(stretch)
-            return algebra.all_of(algebra.reaches(i, _state_for(self.system, i, capacity)) for i in members)
+            members = members_of(self.system, stretch)
+            return algebra.all_of(algebra.reaches(i, bisect_left(levels, capacity)) for i, levels in members)
 
         tests = [
             [at_least(stretch, c) for c in levels[1:]]
@@ -76,15 +76,7 @@ class Delivery(Judged):
     def _ranks(self) -> list[list[tuple[int, np.ndarray]]]:
         """For each stretch and each of its components, the level that each state allows."""
         return [
-            [
-                (
-                    i,
-                    np.array(
-                        [bisect_right(levels, c) - 1 for c in self.system.components[i].capacities or (0, math.inf)]
-                    ),
-                )
-                for i in self.system.with_shared_risks(stretch)
-            ]
+            [(i, np.array([bisect_right(levels, c) - 1 for c in left])) for i, left in members_of(self.system, stretch)]
             for stretch, levels in zip(self.group.stretches, self.group.levels)
         ]
 
@@ -104,7 +96,7 @@ class AnyDelivery(Judged):
         )
 
     def order(self) -> list[int]:
-        return graph_order(self.system, sorted({i for path in self.paths for i in path}))
+        return list(dict.fromkeys([*graph_order(self.system, self.usable()), *self.usable()]))
 
     def embed(self, algebra: Algebra) -> Function:
         if not self.request.packets:
@@ -114,7 +106,10 @@ class AnyDelivery(Judged):
         )
 
     def usable(self) -> list[int]:
-        return self.system.with_shared_risks(sorted({i for path in self.paths for i in path}))
+        links, nodes = sorted({i for path in self.paths for i in path}), self.system.limited_nodes
+        return self.system.with_shared_risks(
+            [*links, *(nodes[v] for i in links for v in self.system.ends[i] if v in nodes)]
+        )
 
     def holds(self, states: np.ndarray) -> np.ndarray:
         """Each state is tried with the groups of the paths that are up in it, until one delivers."""

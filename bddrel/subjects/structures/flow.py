@@ -47,7 +47,7 @@ def parts_between(system: System, sources: Sequence[int], sinks: Sequence[int], 
 
 
 def capacities_of(system: System, link: int) -> tuple[Value, ...]:
-    """A failing node that stands in series limits nothing while it works."""
+    """A component that states no capacity limits nothing while it works."""
     return system.components[link].capacities or (ZERO, math.inf)
 
 
@@ -90,6 +90,11 @@ def check_range(cap: int) -> None:
         )
 
 
+def flow_text(system: System, sources: Sequence[int], sinks: Sequence[int], demand: Value) -> str:
+    start, end = (listing(system.nodes[v] for v in side) for side in (sources, sinks))
+    return f"flow({start} to {end}{'' if demand is None else f' >= {plain(demand)}'})"
+
+
 class Flow(GraphStructure):
     def __init__(
         self,
@@ -100,8 +105,7 @@ class Flow(GraphStructure):
         links: Sequence[int],
         method: str = "auto",
     ) -> None:
-        start, end = (listing(system.nodes[v] for v in side) for side in (sources, sinks))
-        super().__init__(system, f"flow({start} to {end} >= {plain(demand)})")
+        super().__init__(system, flow_text(system, sources, sinks, demand))
         self.sources, self.sinks, self.demand, self.links, self.method = sources, sinks, demand, links, method
 
     def decompose(self) -> Blocks | None:
@@ -114,7 +118,9 @@ class Flow(GraphStructure):
         capacities, demand = self._whole(piece)
         with sweeping(piece, FIXED):
             if announce(self._route(piece), piece) == Route.MINIMAL_CUTS:
-                return cuts_diagram(piece, capacities, demand, self.system.arities)
+                return cuts_diagram(
+                    piece, always_up(self.system.perfect, piece, capacities), demand, self.system.arities
+                )
             return build(self._spec(piece))
 
     def piece_seconds(self, piece: Piece, at_stake: float) -> float:
@@ -209,7 +215,7 @@ class Flow(GraphStructure):
 
     def _spec(self, piece: Piece) -> Spec:
         capacities, demand = self._whole(piece)
-        return self._tables(piece, always_up(self.system.sure or {}, piece, capacities), demand)
+        return self._tables(piece, always_up(self.system.sure_or_perfect, piece, capacities), demand)
 
     def _tables(self, piece: Piece, capacities: list[list[int]], demand: int) -> Spec:
         check_range(demand)
@@ -233,5 +239,5 @@ class FlowWithinBudget(Carried):
     def new_load(self) -> Budgeted:
         capacities, demand, unit = in_units(self.system, self.piece, self.demand)
         price = common_unit(costs := [self.system.components[i].unit_cost or ZERO for i in self.piece.links])
-        carried = Demand(self.piece, capacities, demand)
+        carried = Demand(self.piece, always_up(self.system.perfect, self.piece, capacities), demand)
         return Budgeted(carried, [int(cost / price) for cost in costs], self.budget // (price * unit))

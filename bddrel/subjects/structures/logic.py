@@ -1,6 +1,7 @@
 """Structures made of other structures: not, and k of n, which covers and and or."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -24,7 +25,7 @@ from bddrel.subjects.structures.gates import Gates, SharedCircuit
 from bddrel.subjects.structures.structure import Structure
 from bddrel.subjects.structures.structure_view import StructureView
 from bddrel.subjects.subject import Rank, States
-from bddrel.support.errors import InputError, shortened
+from bddrel.support.errors import shortened
 from bddrel.support.limits import working_on
 from bddrel.support.walk import children_first
 
@@ -34,7 +35,7 @@ _LONGEST_RUN = 32  # Operands of one & or |. Copying more for each new one would
 _ORDER_WORK = 1e8  # States. Combining is taken to cost this much at most, when its order is sought.
 
 
-class _Connective(Structure):
+class Connective(Structure):
     """Logic over structures. It is walked without recursion, since a user's loop may nest events thousands deep."""
 
     k: int | None = None  # How many operands must hold; None for a negation.
@@ -104,6 +105,8 @@ class _Connective(Structure):
         twin = self.reduce(lambda leaf: others.get(leaf, leaf), Not, AtLeast)
         systems = (origin.system for origin in twin.origins() if origin.system.sure is not None)
         twin.text, twin.system = self.text, next(systems, self.system)
+        if len(twin.system.components) < len(self.system.components):
+            twin.system = replace(twin.system, components=self.system.components)
         return twin
 
     @property
@@ -170,10 +173,14 @@ class _Connective(Structure):
 
     def needs(self, weights: np.ndarray) -> None:
         for leaf in self.leaves:
-            leaf.needs(weights)
+            leaf.needs(leaf.rows_of(weights))
 
     def holds(self, states: np.ndarray) -> np.ndarray:
-        return self.reduce(lambda leaf: leaf.holds(states), np.logical_not, lambda k, rows: np.sum(rows, axis=0) >= k)
+        return self.reduce(
+            lambda leaf: leaf.holds(states[:, : len(leaf.system.components)]),
+            np.logical_not,
+            lambda k, rows: np.sum(rows, axis=0) >= k,
+        )
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         if self.is_compiled:
@@ -182,7 +189,7 @@ class _Connective(Structure):
             return fold.subject.mass(weights, effort)
         if len(self.graphs) == 1 and may_condition():
             others = [leaf for leaf in self.leaves if leaf not in self.graphs]
-            if mass := mass_by_cases(self.graphs[0], others, self.function, weights, effort):
+            if mass := mass_by_cases(self.system, self.graphs[0], others, self.function, weights, effort):
                 announce(Route.CASES, self.text)
                 return mass
         if effort is None:
@@ -190,7 +197,7 @@ class _Connective(Structure):
         if self.gates:
             self.needs(weights)
             return self.gates.mass(weights, effort)
-        return self.reduce(lambda leaf: leaf.mass(weights, effort), Mass.negated, frechet_bounds)
+        return self.reduce(lambda leaf: leaf.mass(leaf.rows_of(weights), effort), Mass.negated, frechet_bounds)
 
     def __reduce__(self) -> tuple[Any, ...]:
         number = {part: i for i, part in enumerate(self.parts())}
@@ -198,7 +205,7 @@ class _Connective(Structure):
         return _rebuild, (steps, self._diagram, self._tree)
 
 
-class Not(_Connective):
+class Not(Connective):
     def __init__(self, operand: Structure) -> None:
         super().__init__(operand.system, shortened(f"~{operand.text}"))
         self.operands, self.depth = (operand,), operand.depth
@@ -240,11 +247,10 @@ class Not(_Connective):
         return self.complement().stated_mass().negated()
 
 
-class AtLeast(_Connective):
+class AtLeast(Connective):
     def __init__(self, k: int, operands: Sequence[Structure]) -> None:
-        system = operands[0].system
-        if not all(system.goes_with(operand.system) for operand in operands):
-            raise InputError("these events belong to different networks; make them all from one Network")
+        """An operand's system may hold only the first components of the whole: see `structures_together`."""
+        system = max((operand.system for operand in operands), key=lambda s: (len(s.components), bool(s.time_unit)))
         texts = [operand.text for operand in operands[:20]]
         joint = " & " if k == len(operands) else " | " if k == 1 else None
         super().__init__(
@@ -275,9 +281,9 @@ def _run_of(structure: Structure, every: bool) -> Sequence[Structure]:
 def conditioned(structure: Structure, states: States) -> Structure:
     """The structure with these states fixed. Views cost stack frames, so deep logic fixes its leaves instead."""
     inner, earlier = structure.peeled()
-    if inner.depth < _DEEPEST or not isinstance(inner, _Connective):
+    if inner.depth < _DEEPEST or not isinstance(inner, Connective):
         return StructureView.given(structure, states)
-    logic = inner.reduce(lambda leaf: conditioned(leaf, {**states, **earlier}), negation, AtLeast)
+    logic = inner.reduce(lambda leaf: conditioned(leaf, leaf.among({**states, **earlier})), negation, AtLeast)
     return logic if structure.system is inner.system else StructureView(logic, {}, structure.system, logic.text)
 
 

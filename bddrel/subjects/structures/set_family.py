@@ -31,11 +31,13 @@ Need = tuple[int, int]  # A component, and the least state that it must be in.
 
 class SetFamily(Structure):
     monotone = True
-    bare = False  # Whether a link's risk groups are left to the sets to list.
+    bare = False  # Whether a component's risk groups are left to the sets to list.
 
-    def __init__(self, system: System, text: str, sets: Sequence[Sequence[Need]], cuts: bool = False) -> None:
+    def __init__(
+        self, system: System, text: str, sets: Sequence[Sequence[Need]], cuts: bool = False, bare: bool = False
+    ) -> None:
         super().__init__(system, text)
-        self.sets, self.cuts = sets, cuts
+        self.sets, self.cuts, self.bare = sets, cuts, bare
 
     @cached_property
     def components(self) -> list[int]:

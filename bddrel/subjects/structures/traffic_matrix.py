@@ -6,7 +6,7 @@ from bddrel.graph.blocks import Piece
 from bddrel.graph.order import link_order
 from bddrel.model.system import System
 from bddrel.solvers.traffic.traffic import Traffic
-from bddrel.subjects.structures.flow import in_units
+from bddrel.subjects.structures.flow import always_up, in_units
 from bddrel.subjects.structures.judged import Carried
 from bddrel.support.numbers import Value, common_unit
 
@@ -36,4 +36,4 @@ class TrafficMatrix(Carried):
         demands: dict[int, dict[int, int]] = {}
         for (u, v), demand in self.demands.items():
             demands.setdefault(u, {})[v] = int(demand / unit)
-        return Traffic(self.piece, capacities, demands)
+        return Traffic(self.piece, always_up(self.system.perfect, self.piece, capacities), demands)

@@ -18,6 +18,8 @@ from bddrel.model.system import System
 from bddrel.model.weights import require
 from bddrel.solvers.supply.outages import TooManySumsError
 from bddrel.subjects.structures.connectivity import Connectivity
+from bddrel.subjects.structures.embedded_structure import over_two_state_nodes
+from bddrel.subjects.structures.structure import Structure
 from bddrel.support.errors import listing
 from bddrel.support.limits import checkpoint
 from bddrel.support.progress import listening, report
@@ -25,12 +27,15 @@ from bddrel.support.progress import listening, report
 _MOST_SUMS, _OFFERED_SUMS = 5000, 50  # Each is a function in dd, and with a step is evaluated for each consumer.
 
 
-def supplied(system: System, sources: Sequence[int], consumers: Sequence[int]) -> Connectivity:
-    terminals = [sources[0], *consumers]
-    structure = Connectivity(system, terminals if len(sources) > 1 else list(dict.fromkeys(terminals)), system.links)
-    structure.sources = sources if len(sources) > 1 else ()
-    structure.text = f"supplied({listing(system.nodes[v] for v in consumers)})"
-    return structure
+def supplied(system: System, sources: Sequence[int], consumers: Sequence[int]) -> Structure:
+    def joined(plain: System) -> Structure:
+        terminals = [sources[0], *consumers]
+        structure = Connectivity(plain, terminals if sources[1:] else list(dict.fromkeys(terminals)), plain.links)
+        structure.sources = sources if sources[1:] else ()
+        structure.text = f"supplied({listing(system.nodes[v] for v in consumers)})"
+        return structure
+
+    return over_two_state_nodes(system, joined)
 
 
 class OneWayService:

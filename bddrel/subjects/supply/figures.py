@@ -125,7 +125,7 @@ class ByEvents(Figures):
     def _birnbaum(self, node: int) -> np.ndarray:
         if node not in self._known:
             given = self._asked(node, lambda tree: conditionals(tree, self.weights, self.arithmetic))
-            self._known[node] = birnbaum(given.gain, self.system.arities)
+            self._known[node] = birnbaum(given.gain, self.service.system.arities)
         return self._known[node]
 
     def _asked(self, node: int, question: Any) -> Any:

@@ -17,6 +17,7 @@ from bddrel.model.system import System
 from bddrel.solvers.supply.outages import TooManySumsError, on_grid
 from bddrel.solvers.supply.regions import narrow
 from bddrel.solvers.supply.service import Service, TooWideError
+from bddrel.subjects.embedding import with_two_state_nodes
 from bddrel.subjects.metrics.metric import Metric, Threshold, passes, widened
 from bddrel.subjects.metrics.operations import Sum, scaled
 from bddrel.subjects.metrics.simple import Constant, Indicator
@@ -48,8 +49,16 @@ class Lost(OnGraph, Metric):
 
     @cached_property
     def service(self) -> Service | OneWayService:
-        system = self.system
+        system = self._plain
         return OneWayService(system, self.sources) if system.directed else Service(system, self.sources, system.links)
+
+    @property
+    def _plain(self) -> System:
+        """The system that the passes solve. They ask only whether each node works."""
+        return embedding.inner if (embedding := with_two_state_nodes(self.system)) else self.system
+
+    def _plain_weights(self, weights: np.ndarray) -> np.ndarray:
+        return embedding.weights(weights) if (embedding := with_two_state_nodes(self.system)) else weights
 
     def share_with(self, other: "Lost") -> None:
         """Let a copy use the passes that this metric plans."""
@@ -79,11 +88,15 @@ class Lost(OnGraph, Metric):
         return supplied(self.system, self.sources, consumers)
 
     def figures(self, weights: np.ndarray, arithmetic: Arithmetic) -> Figures:
-        return figures_of(self.service, self.sources, weights, arithmetic, self.loads_in(arithmetic))
+        figures = figures_of(
+            self.service, self.sources, self._plain_weights(weights), arithmetic, self.loads_in(arithmetic)
+        )
+        figures.system = self.system
+        return figures
 
     def narrow(self, weights: np.ndarray, rel_gap: float, sides: np.ndarray) -> None:
         """Tighten each node's bounds in place. The network is undirected."""
-        narrow(self.system, self.sources, weights, rel_gap, sides)
+        narrow(self._plain, self.sources, self._plain_weights(weights), rel_gap, sides)
 
     def loads_in(self, arithmetic: Arithmetic) -> np.ndarray:
         if arithmetic is FLOATS:
@@ -130,13 +143,13 @@ class Lost(OnGraph, Metric):
 
     def order(self) -> list[int]:
         """The order has all that a level's event may test, such as links that never fail or lead nowhere."""
-        perfect = (i for i in self.system.perfect if len({*self.system.ends[i]}) > 1)
+        perfect = (i for i in self.system.perfect if i in self.system.links and len({*self.system.ends[i]}) > 1)
         used = sorted(self.components.union(perfect, self.event(list(self.loads)).components))
         return list(dict.fromkeys([*graph_order(self.system, used), *used]))
 
     def compile(self) -> Valued:
         unit = common_unit(self.plain_loads().values())
-        if isinstance(self.service, OneWayService):
+        if isinstance(self.service, OneWayService) or self._plain is not self.system:
             return self.by_consumer().form()
         units = {v: int(load / unit) for v, load in self.loads.items()}
         cap = sum(units.values()) if is_infinite(self.cap) else max(0, self.cap // unit + 1)
@@ -184,7 +197,7 @@ class Lost(OnGraph, Metric):
 
     def mean(self, weights: np.ndarray, arithmetic: Arithmetic) -> Any:
         if arithmetic is FLOATS and isinstance(self.service, Service):
-            return self.service.mean_lost(weights, self._float_loads)
+            return self.service.mean_lost(self._plain_weights(weights), self._float_loads)
         return self.figures(weights, arithmetic).unserved
 
     def gains(self, weights: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:

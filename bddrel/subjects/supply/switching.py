@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +13,7 @@ from bddrel.diagram.boolean.algebra import Algebra
 from bddrel.diagram.boolean.backend import Function
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram, all_working
-from bddrel.diagram.tree import LEAF, NO_VARIABLE, Part, Tree
+from bddrel.diagram.tree import Tree, renamed
 from bddrel.diagram.valued import Valued
 from bddrel.model.laws.transitions import Transitions
 from bddrel.model.system import System
@@ -163,24 +162,12 @@ class Switched(Structure):
         if any(self.system.components[i].is_staged for i in self.components):
             return super().compile()
         tree, first = self.inner.tree().given(self.segments.plain.perfect), len(self.system.components)
-        numbers, modules = np.zeros(tree.first + len(tree.parts), np.int64), list[Part]()
+        meanings: dict[int, int | Diagram] = {}
         for k in tree.variables.tolist():
             members = [i for i, _ in self.segments.members[k]]
-            if (arities := [self.system.arities[i] for i in members]) != [2]:
-                modules.append(all_working(members, arities))
-            numbers[k] = members[0] if arities == [2] else first + len(modules) - 1
-        numbers[tree.first :] = first + len(modules) + np.arange(len(tree.parts))
-
-        def renamed(part: Any) -> Any:
-            if isinstance(part, Diagram):
-                return replace(part, variables=numbers[part.variables])
-            right = part.right.copy()
-            right[(part.left == LEAF) & (right != NO_VARIABLE)] = numbers[part.variables]
-            return part._replace(right=right)
-
-        return without_idle_components(
-            Tree(renamed(tree.top), first, (*modules, *map(renamed, tree.parts))), self.system
-        )
+            arities = [self.system.arities[i] for i in members]
+            meanings[k] = members[0] if arities == [2] else all_working(members, arities)
+        return without_idle_components(renamed(tree, first, meanings), self.system)
 
     def mass(self, weights: np.ndarray, effort: int | None = None) -> Mass:
         if not self.is_open_to_bounds(weights):
