@@ -39,13 +39,14 @@ class Mixed:
         self.nodes = {v: _chances(rng, rng.choice(KINDS[:2])) for v in rng.sample(range(nodes), 1 + nodes // 10)}
         first = rng.randrange(nodes - 2)
         self.groups = {"duct": {"links": [f"e{first}", f"e{first + 1}"], **_chances(rng, "plain")}}
+        self.blocks = {}
 
     def __repr__(self):
         return f"Mixed(directed={self.directed}, {self.links}, {self.nodes}, {self.groups})"
 
     @property
     def components(self):
-        return {name: link[2] for name, link in self.links.items()} | self.nodes | self.groups
+        return {name: link[2] for name, link in self.links.items()} | self.nodes | self.groups | self.blocks
 
     def having(self, *keys):
         """The names of the components that have one of these attributes."""
@@ -58,6 +59,16 @@ class Mixed:
             for key in FAILURE_DATA:
                 copy.components[name].pop(key, None)
             copy.components[name].update(attributes)
+        return copy
+
+    def with_whole_nodes(self, seed):
+        """A copy in which some nodes have capacities and figures, and one is in the risk group."""
+        copy, rng = deepcopy(self), random.Random(seed)
+        first, second, *others = rng.sample(range(self.size), 2 + self.size // 6)
+        kinds = {first: "multistate", second: "never_fails"} | {v: rng.choice(KINDS[:4]) for v in others}
+        copy.nodes = {v: data for v, data in self.nodes.items() if self.size > 4}
+        copy.nodes |= {v: _link(rng, kind) for v, kind in kinds.items()}
+        copy.groups["duct"]["nodes"] = [min(rng.randrange(4), self.sink)]
         return copy
 
     def shuffled(self, seed):
@@ -81,9 +92,13 @@ class Mixed:
         return {row: self._world(dict(zip(self.components, row))) for row in product(*self.chances().values())}
 
     def _world(self, levels):
-        levels |= {link: 0 for name, group in self.groups.items() if not levels[name] for link in group["links"]}
+        for group in (group for name, group in self.groups.items() if not levels[name]):
+            levels |= dict.fromkeys([*group["links"], *group.get("nodes", ())], 0)
         graph = nx.MultiDiGraph()
         graph.add_nodes_from(v for v in range(self.size) if levels.get(v, 1))
+        for v, attributes in self.nodes.items():
+            if v in graph and "length" in attributes:
+                graph.add_node(v, **attributes | {"capacity": levels[v]})
         for name, (u, v, attributes) in self.links.items():
             for tail, head in [(u, v), (v, u)][: 2 - self.directed] if levels[name] else ():
                 if tail in graph and head in graph and attributes.get("one_way_from", tail) == tail:

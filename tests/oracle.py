@@ -103,10 +103,14 @@ def joined(graph, terminals):
 
 
 def max_flow(graph, sources, sinks):
-    simple = nx.DiGraph()
-    simple.add_edges_from([("in", v) for v in sources] + [(v, "out") for v in sinks])
+    """A node with a capacity is left by a second node, which an arc of that capacity leads to."""
+    simple, limits = nx.DiGraph(), nx.get_node_attributes(graph, "capacity")
+    exits = {v: (v, "exit") for v in limits}
+    simple.add_edges_from([("in", v) for v in sources] + [(exits.get(v, v), "out") for v in sinks])
+    simple.add_edges_from((v, exits[v], {"capacity": limit}) for v, limit in limits.items())
     for u, v, capacity in graph.to_directed().edges(data="capacity"):
-        simple.add_edge(u, v, capacity=capacity + simple.get_edge_data(u, v, {}).get("capacity", 0))
+        tail = exits.get(u, u)
+        simple.add_edge(tail, v, capacity=capacity + simple.get_edge_data(tail, v, {}).get("capacity", 0))
     try:
         return nx.maximum_flow_value(simple, "in", "out", flow_func=nx.flow.edmonds_karp)
     except nx.NetworkXUnbounded:

@@ -4,12 +4,14 @@ Where a public name can make the example, it does, so that a released bddrel can
 """
 
 import math
+import operator
 import tempfile
 from collections.abc import Callable
 from copy import deepcopy
-from functools import cache
+from functools import cache, reduce
 from itertools import combinations
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import networkx as nx
@@ -46,8 +48,13 @@ def flow_in(world, mixed):
 
 
 def length_in(world, mixed, sink):
-    lengths = nx.single_source_dijkstra_path_length(world.graph, 0, weight="length") if 0 in world.graph else {}
-    return lengths.get(sink, math.inf)
+    if 0 not in world.graph:
+        return math.inf
+    within = dict(world.graph.nodes(data="length", default=0))
+    lengths = nx.single_source_dijkstra_path_length(
+        world.graph, 0, weight=lambda _, v, links: within[v] + min(link["length"] for link in links.values())
+    )
+    return within[0] + lengths.get(sink, math.inf)
 
 
 def loads_of(mixed):
@@ -77,8 +84,12 @@ def with_near_paths(mixed):
 
 
 def cost_in(world, mixed, paths, time):
+    """A node with figures counts as one more link of each path that touches it."""
     working = {name: capacity for *_, name, capacity in world.graph.edges(keys=True, data="capacity")}
-    return delivery_cost(mixed, paths, working, 4, time, 1)
+    nodes = {v: (v, v, attributes) for v, attributes in mixed.nodes.items() if "length" in attributes}
+    paths = [[*path, *nodes.keys() & {v for name in path for v in mixed.links[name][:2]}] for path in paths]
+    working |= nx.get_node_attributes(world.graph, "capacity")
+    return delivery_cost(SimpleNamespace(links=mixed.links | nodes), paths, working, 4, time, 1)
 
 
 def delivers(world, mixed, paths, time):
@@ -103,11 +114,14 @@ def any_delivers(world, mixed):
 
 
 def least_cost(world, demands):
+    """Flow pays for a node, and takes up its capacity, on an arc from the node to its exit."""
+    exits = {v: (v, "exit") for v, data in world.graph.nodes(data=True) if data}
     arcs = (
-        (u, v, name, data["capacity"], data["unit_cost"])
+        (exits.get(u, u), v, name, data["capacity"], data["unit_cost"])
         for u, v, name, data in world.graph.edges(keys=True, data=True)
     )
-    return _least_cost(tuple(arcs), tuple(demands.items()))
+    within = [(v, exits[v], v, data["capacity"], data["unit_cost"]) for v, data in world.graph.nodes(data=True) if data]
+    return _least_cost((*arcs, *within), tuple(((u, exits.get(v, v)), size) for (u, v), size in demands.items()))
 
 
 @cache
@@ -136,15 +150,14 @@ def near_sets(mixed):
 def as_blocks(mixed):
     """A fault tree's events have two states, and no risk groups or devices."""
     copy = mixed.changed({name: {"p": 1} for name in mixed.having("states", "never_fails")})
-    copy.groups["duct"]["links"] = []
-    for *_, attributes in copy.links.values():
+    copy.groups["duct"] |= {"links": [], "nodes": []}
+    for attributes in (data for data in copy.components.values() if "length" in data):
         attributes["capacity"] = 1
     return copy
 
 
 def fault_tree(_, mixed):
-    keys = "p", "mttf", "mttr"
-    events = {name: {key: data[key] for key in keys if key in data} for name, data in mixed.components.items()}
+    events = {name: failure_data(attributes) for name, attributes in mixed.components.items()}
     gates = {f"g{k}": ("atleast", 2, *names) for k, names in enumerate(near_sets(mixed))}
     return br.FaultTree(gates | {"top": ("or", *gates)}, events).event()
 
@@ -163,6 +176,31 @@ def after_tripping(world):
 
 def supply(net, mixed):
     return br.supply(net, [0], loads_of(mixed), **{"switching_time": 0} if mixed.having("breaker_at") else {})
+
+
+def with_a_block(mixed):
+    """A component that is not part of the network."""
+    copy = deepcopy(mixed)
+    copy.blocks = {"battery": {"mttf": 9, "mttr": 2}}
+    return copy
+
+
+def battery(mixed):
+    return br.block("battery", **mixed.blocks["battery"])
+
+
+def block_diagram(_, mixed):
+    blocks = {name: br.block(name, **failure_data(attributes)) for name, attributes in mixed.components.items()}
+    groups = (br.at_least(len(names) - 1, [blocks[name] for name in names]) for names in near_sets(mixed))
+    return reduce(operator.and_, groups)
+
+
+def failure_data(attributes):
+    return {key: attributes[key] for key in ("p", "mttf", "mttr") if key in attributes}
+
+
+def few_are_down(world, mixed):
+    return all(sum(not world.levels[name] for name in names) < 2 for names in near_sets(mixed))
 
 
 def reloaded(event):
@@ -222,9 +260,7 @@ EVENTS = {
         lambda w, m: bool(w.levels["e0"]) != bool(w.levels["e1"]) or bool(w.levels["e2"] and not w.levels["e4"]),
         30,
     ),
-    "fault tree": Example(
-        fault_tree, lambda w, m: all(sum(not w.levels[n] for n in names) < 2 for names in near_sets(m)), 100, as_blocks
-    ),
+    "fault tree": Example(fault_tree, few_are_down, 100, as_blocks),
     "delivery": Example(
         lambda net, m: br.delivery(net, near_paths(m), 4, 6),
         lambda w, m: delivers(w, m, near_paths(m), 6),
@@ -291,4 +327,25 @@ PERFORMANCES = {
         lambda net, m: supply(net, m).lost(), lambda w, m: lost_in(after_tripping(w), m), 30, with_breakers
     ),
 }
-EXAMPLES = EVENTS | PERFORMANCES
+BLOCKS_AND_ROUTES = {
+    "block diagram": Example(block_diagram, few_are_down, 60, as_blocks),
+    "a network or a block": Example(
+        lambda net, m: battery(m) | ends(net, m),
+        lambda w, m: bool(w.levels["battery"] or are_joined(w, m)),
+        40,
+        with_a_block,
+    ),
+    "a flow and a block": Example(
+        lambda net, m: throughput(net, m) + 2 * battery(m),
+        lambda w, m: flow_in(w, m) + 2 * w.levels["battery"],
+        30,
+        with_a_block,
+    ),
+    "route": Example(
+        lambda net, m: br.route(net, near_paths(m)[0]),
+        lambda w, m: set(near_paths(m)[0]) <= {name for *_, name in w.graph.edges(keys=True)},
+        30,
+        with_near_paths,
+    ),
+}
+EXAMPLES = EVENTS | PERFORMANCES | BLOCKS_AND_ROUTES

@@ -14,10 +14,17 @@ _GAIN = 4.0  # How much more a set weighs for each of its members that is placed
 def set_order(sets: Sequence[Sequence[int]]) -> list[int]:
     """A sweep where the sets overlap only with their neighbours; otherwise an order that finishes sets early."""
     order = close_together(sets)
+    if _NARROW * sweep_width(sets, order) <= len(order):
+        return order
+    rank = {member: place for place, member in enumerate(order)}
+    return [order[k] for k in _finishing_first([[rank[i] for i in each] for each in sets])]
+
+
+def sweep_width(sets: Sequence[Sequence[int]], order: Sequence[int]) -> int:
+    """The most members that are in play at once, if the sets are finished in this order of their members."""
     rank = {member: place for place, member in enumerate(order)}
     swept = sorted(sets, key=lambda members: max(map(rank.__getitem__, members), default=0))
-    is_narrow = not order or _NARROW * frontier_widths(swept).max() <= len(order)
-    return order if is_narrow else [order[k] for k in _finishing_first([[rank[i] for i in each] for each in sets])]
+    return int(frontier_widths(swept).max()) if order else 0
 
 
 def _finishing_first(sets: Sequence[Sequence[int]]) -> list[int]:

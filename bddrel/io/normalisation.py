@@ -125,7 +125,7 @@ def _tell_names_apart(draft: Draft) -> None:
 
 
 def match_risk_groups(links: list[Record], defined: list[Any]) -> None:
-    """Match the records' risk groups to the defined names. A cell may hold a name as text or as a float, or be blank."""
+    """Match the records' risk groups to the defined names. A cell may hold text or a float, or be blank."""
     known = {_as_text(name): name for name in defined} | {name: name for name in defined}
     for i, (ends, attributes, place) in enumerate(links):
         if isinstance(names := attributes.get("risk_groups"), list) and all(map(hashable, names)):

@@ -12,11 +12,11 @@ TESTS = ("test_interval", "first_test")
 TIMING = ("mttf", "mttr", "failure_rate", *TESTS)
 FAILURE_KEYS = ("p", "q", "states", "mttf", "mttr", "failure_rate", "lifetime", "transitions", *TESTS)
 FIGURES = ("lead_time", "unit_cost", "cost", "length")
-_ANY_PART = (*FAILURE_KEYS, "never_fails", "capacity", *FIGURES)
+_ANY_PART = (*FAILURE_KEYS, "never_fails", "capacity")
 
 HEEDED = {
-    "link": frozenset([*_ANY_PART, "risk_groups", *FITTINGS]),
-    "node": frozenset([*_ANY_PART, "risk_groups", *SUPPLY_KEYS]),
+    "link": frozenset([*_ANY_PART, *FIGURES, "risk_groups", *FITTINGS]),
+    "node": frozenset([*_ANY_PART, *FIGURES, "risk_groups", *SUPPLY_KEYS]),
     "block": frozenset(_ANY_PART),
     "risk group": frozenset(FAILURE_KEYS) - {"states", "transitions"},
 }

@@ -314,6 +314,13 @@ def _same(old: Any, new: Any) -> bool:
     return old is new or (type(old) is dict and old == new)
 
 
+def graph_of(net: Any) -> System:
+    """The system behind a network, for a question about its nodes and links."""
+    if (system := system_of(net)).is_block_diagram:
+        raise InputError("this question needs nodes and links, but these are blocks; join them with &, | or at_least")
+    return system
+
+
 def system_of(net: Any, *, loose: bool = False) -> System:
     """The system behind a network. With ``loose``, a plain ``{name: p, lifetime or attributes}`` will do."""
     if isinstance(net, Network):

@@ -10,7 +10,7 @@ import numpy as np
 
 from bddrel.events.makers.connected import connected, find_terminals
 from bddrel.events.makers.flows import flow
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of
 from bddrel.model.system import System
 from bddrel.model.weights import float_weights
 from bddrel.questions.tables import frame, name_index, of_one_kind
@@ -72,7 +72,7 @@ def all_pairs(
     """
     import pandas as pd
 
-    system = system_of(net)
+    system = graph_of(net)
     names = [system.nodes[v] for v in find_terminals(system, nodes)]
     in_floats = not exact and not np.isnan(float_weights(system)).any()
     if demand is None and not system.has_one_way and len(names) > _FEW and in_floats:

@@ -5,7 +5,7 @@ from typing import Any
 
 from bddrel.events.event import Event, structure_of
 from bddrel.io.normalisation import in_hours
-from bddrel.model.attributes import HEEDED, TESTS
+from bddrel.model.attributes import HEEDED, KNOWN, TESTS
 from bddrel.model.component import Component
 from bddrel.model.laws.wear import Wear
 from bddrel.model.system import Record, System, assemble
@@ -29,8 +29,8 @@ def block(name: Name, **attributes: Any) -> Event:
         The block's name in formulas, cuts and tables.
     **attributes
         Failure data, as for a link: ``p``, ``q``, ``mttf``, ``mttr``, ``failure_rate``, ``lifetime``, ``states``,
-        ``transitions``, ``test_interval`` or ``first_test``. A time or a rate may be text with a unit, such as
-        ``"5 yr"`` or ``"300 FIT"``, and is then turned into hours.
+        ``transitions``, ``test_interval`` or ``first_test``; and a ``capacity``. A time or a rate may be text with a
+        unit, such as ``"5 yr"`` or ``"300 FIT"``, and is then turned into hours.
 
     Returns
     -------
@@ -50,7 +50,7 @@ def block(name: Name, **attributes: Any) -> Event:
     with located(f"block {brief(name)}"):
         data: dict[str, Any] = {}
         for key, value in attributes.items():
-            if (meaning := key if key in HEEDED["block"] else meaning_of(squeezed(key))) not in HEEDED["block"]:
+            if (meaning := key if key in KNOWN else meaning_of(squeezed(key))) not in KNOWN:
                 raise unknown("attribute", key, sorted(HEEDED["block"]))
             if meaning in data:
                 raise InputError(f"its {meaning} is given twice, once as {key}; keep one")

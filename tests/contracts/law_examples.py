@@ -79,6 +79,18 @@ def weibull(t, scale, c):
     return math.exp(-((t / scale) ** c))
 
 
+def proof_tested(t, failure_rate, test_interval, first_test):
+    while t >= first_test:
+        t, first_test = t - first_test, test_interval
+    return math.exp(-failure_rate * t)
+
+
+def renewed(t, scale, c, mttr):
+    """At a finite time, bddrel warns that it follows the first life alone."""
+    mean = scale * math.gamma(1 + 1 / c)
+    return mean / (mean + mttr) if t is None else weibull(t, scale, c)
+
+
 DERATING = {"transitions[2>1]": 0.1, "transitions[1>0]": 0.3, "transitions[2>0]": 0.02, "transitions[0>2]": 0.5}
 CYCLE = {"mttf": 20, "mttr": 4}
 LAWS = {
@@ -126,6 +138,20 @@ LAWS = {
         worn,
         has_slopes=False,
         is_stored=False,
+    ),
+    "proof tests": LawExample(
+        block,
+        proof_tested,
+        {"failure_rate": 0.1, "test_interval": 0.9, "first_test": 0.7},
+        lambda t, failure_rate, **_: decay(t, failure_rate),
+    ),
+    "a lifetime with repair": LawExample(
+        lambda scale, c, mttr: block(lifetime=stats.weibull_min(c, scale=scale), mttr=mttr),
+        renewed,
+        {"scale": 9, "c": 2.5, "mttr": 2},
+        lambda t, scale, c, mttr: weibull(t, scale, c),
+        lambda scale, c, mttr: (1 - renewed(None, scale, c, mttr)) / mttr,
+        has_long_run=True,
     ),
     "aged": LawExample(
         lambda **cycle: block(**cycle).at(7),

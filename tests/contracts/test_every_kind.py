@@ -14,7 +14,7 @@ from bddrel.model.laws.law import Law
 from bddrel.subjects.subject import Subject
 
 # No instance is of just one of these classes.
-BASES = "OnGraph View Structure GraphStructure Judged Carried _Connective Metric Operation _Extreme"
+BASES = "OnGraph View Structure GraphStructure Judged Carried Connective Embedded Metric Operation _Extreme"
 
 
 def kinds_of(base):
@@ -34,7 +34,8 @@ def within(subject):
 
 
 def test_every_kind_of_subject_has_an_example():
-    subjects = (subject_of(made(example, example.adapt(Mixed(0, 4, 6)))) for example in EXAMPLES.values())
+    networks = Mixed(0, 4, 6), Mixed(0, 4, 6).with_whole_nodes(0)
+    subjects = (subject_of(made(example, example.adapt(mixed))) for example in EXAMPLES.values() for mixed in networks)
     covered = {type(part).__name__ for subject in subjects for part in within(subject)}
     assert kinds_of(Subject) - covered == set(BASES.split())
 

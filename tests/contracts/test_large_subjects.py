@@ -14,20 +14,22 @@ from subject_examples import EXAMPLES
 import bddrel as br
 
 
-def in_doubt(name):
+def in_doubt(name, has_whole_nodes):
     """The first network, with its subject, in which some component matters."""
     example, start = EXAMPLES[name], 100 * list(EXAMPLES).index(name)
     for seed in range(start + start // 100 % 4, start + 100):
-        mixed = example.adapt(Mixed(seed, example.links * 2 // 5 + 2, example.links))
+        mixed = Mixed(seed, example.links * 2 // 5 + 2, example.links)
+        mixed = example.adapt(mixed.with_whole_nodes(seed) if has_whole_nodes else mixed)
         effects = birnbaum(made(example, mixed))
         if len([name for name in mixed.having("mttf", "states") if effects[name]]) > 1:
             return example, mixed, effects
     raise AssertionError("every network gave a constant")
 
 
+@pytest.mark.parametrize("has_whole_nodes", [False, True])
 @pytest.mark.parametrize("name", [name for name, example in EXAMPLES.items() if example.links])
-def test_the_relations(name):
-    (example, mixed, effects), rng = in_doubt(name), random.Random(name)
+def test_the_relations(name, has_whole_nodes):
+    (example, mixed, effects), rng = in_doubt(name, has_whole_nodes), random.Random(name)
     chances, value = mixed.chances(), mean(made(example, mixed), exact=True)
     assert mean(made(example, mixed)) == approx(value, 1e-11)
     assert mean(made(example, mixed.shuffled(1)), exact=True) == value

@@ -6,6 +6,7 @@ import pytest
 import sympy
 from law_examples import LAWS
 from precision import approx
+from scipy import integrate
 from subject_examples import reloaded
 
 import bddrel as br
@@ -27,6 +28,12 @@ def test_chances(law):
     else:
         with pytest.raises(br.InputError, match=r"'x'.*at\(t\)"):
             made(law).probability()
+
+
+def test_the_average(law):
+    expected, _ = integrate.quad(lambda t: law.chance(t, **law.parameters), 0, 3, points=[0.7, 1.6, 2.5], epsrel=1e-11)
+    assert made(law).average(3) == approx(expected / 3, 1e-8)
+    assert (2 * ~made(law)).average(3) == approx(2 - 2 * expected / 3, 1e-8)
 
 
 def test_the_formula_in_time(law):

@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from fractions import Fraction
 from functools import cache
 
+import numpy as np
 import pandas as pd
 import pytest
 import sympy
@@ -19,7 +20,8 @@ import bddrel as br
 from bddrel.solvers.planner import Route, forcing
 
 pytestmark = pytest.mark.hypothesis  # CI runs these uncompiled and on dd.autoref too.
-DRAWS = 3  # For each example: an undirected network, the same kind with folding forced, and a directed one.
+# For each example: an undirected network, the same kind with folding forced, a directed one, and one with whole nodes.
+DRAWS = 4
 
 
 class Trial:
@@ -61,8 +63,12 @@ class Trial:
 @cache
 def trial_of(name, draw):
     """The first network on which the answer is in doubt, so that no check passes on a constant."""
-    start = 400 * list(EXAMPLES).index(name) + (0, 1, 3)[draw % 3] + 40 * (draw // 3)
-    trials = (Trial(EXAMPLES[name], EXAMPLES[name].adapt(Mixed(seed, 4, 6))) for seed in range(start, start + 400, 4))
+    start = 400 * list(EXAMPLES).index(name) + (0, 1, 3, 2 + draw // 4 % 2)[draw % 4] + 40 * (draw // 4)
+    networks = (
+        Mixed(seed, 4, 6).with_whole_nodes(seed) if draw % 4 == 3 else Mixed(seed, 4, 6)
+        for seed in range(start, start + 400, 4)
+    )
+    trials = (Trial(EXAMPLES[name], EXAMPLES[name].adapt(mixed)) for mixed in networks)
     return next(trial for trial in trials if len(trial.distribution()) > 1)
 
 
@@ -96,6 +102,13 @@ def check_at(trial):
     assert mean(trial.fresh().at(7).at(2)) == approx(trial.mean((), aged))
     assert mean(trial.fresh().given(labels).at(2)) == approx(trial.mean(fixed, aged))
     assert mean(trial.fresh().at(9).given(labels).at(2)) == approx(trial.mean(fixed, aged))
+
+
+def check_average(trial):
+    """Gauss and Legendre's rule is good to many digits over so short a time."""
+    (labels, fixed), (times, weights) = trial.some_states(), np.polynomial.legendre.leggauss(3)
+    expected = sum(w / 2 * trial.mean(fixed, trial.mixed.chances((1 + t) / 100)) for t, w in zip(times, weights))
+    assert trial.fresh().given(labels).average(0.02) == approx(expected, 1e-7)
 
 
 def check_importance(trial):
@@ -159,6 +172,6 @@ CHECKS = [check for name, check in list(globals().items()) if name.startswith("c
 @pytest.mark.parametrize("draw", range(DRAWS))
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_contract(name, draw):
-    with forcing(Route.FOLDING) if draw % 3 == 1 else nullcontext():
+    with forcing(Route.FOLDING) if draw % 4 == 1 else nullcontext():
         for check in CHECKS:
             check(trial_of(name, draw))

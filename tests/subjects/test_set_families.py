@@ -24,6 +24,7 @@ from bddrel.subjects.structures import set_family as families
 @pytest.mark.parametrize("as_gates", [True, False])
 def test_against_enumeration(as_gates, monkeypatch):
     monkeypatch.setattr(families, "_SETS_AS_GATES", 8 * as_gates)
+    monkeypatch.setattr(families, "_THIN", -1)
 
     @often(0.5, cases(states=128, multistate=True), st.randoms(use_true_random=True), st.booleans())
     def _(case, rng, is_cuts):
@@ -39,7 +40,7 @@ def test_against_enumeration(as_gates, monkeypatch):
         event = (br.from_cuts if is_cuts else br.from_paths)(case.network(), sets)
         assert event.probability(exact=True) == case.probability(table)
         assert set(event.minimal_cuts()) == case.minimal_sets(table, False)
-        return event._structure._is_gates == as_gates and len(set(table.values())) > 1
+        return event._structure._needs_search == as_gates and len(set(table.values())) > 1
 
 
 def no_square_is_down(side, q):
@@ -65,7 +66,14 @@ def test_a_lattice_gets_a_narrow_order_however_its_cuts_are_listed(seed):
     assert event._structure.tree().size < 60_000
 
 
+def test_a_chain_needs_no_search_for_an_order():
+    chain = br.from_cuts(dict.fromkeys(range(41), Fraction(1, 2)), [(k, k + 1) for k in range(40)])
+    assert chain.probability(exact=True) == Fraction(433494437, 2**41)  # A Fibonacci number of its states work.
+    assert not chain._structure._needs_search
+
+
 def test_a_module_is_finished_by_products_from_any_point(monkeypatch):
+    monkeypatch.setattr(families, "_THIN", -1)
     for nodes in (1, 30, 300):
         monkeypatch.setattr(portfolio, "_HEAD_START", nodes)
         monkeypatch.setattr(portfolio, "_NODES_A_STEP", 0)

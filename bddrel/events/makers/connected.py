@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from bddrel.events.event import Event
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of
 from bddrel.model.system import System
 from bddrel.subjects.structures.connectivity import Connectivity
 from bddrel.subjects.structures.embedded_structure import over_two_state_nodes
@@ -42,7 +42,7 @@ def connected(net: Network, terminals: Iterable[Name] | None = None) -> Event:
     >>> br.connected(bridge, ["s", "t"]).probability(exact=True)
     Fraction(12231, 12500)
     """
-    system = system_of(net)
+    system = graph_of(net)
     nodes = find_terminals(system, terminals)
     return Event(over_two_state_nodes(system, lambda plain: Connectivity(plain, nodes, plain.links, terminals is None)))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from bddrel.events.event import Event
 from bddrel.events.makers.flows import find_ends
 from bddrel.graph.paths import find_groups
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of
 from bddrel.model.system import System
 from bddrel.solvers.delivery.allocation import make_request, require_timing
 from bddrel.subjects.structures.delivery import AnyDelivery, Delivery, rule
@@ -58,7 +58,7 @@ def delivery(
     >>> br.delivery(bridge, [["sa", "at"], ["s", "b", "t"]], demand=14, time=4).probability(exact=True)
     Fraction(6561, 10000)
     """
-    system = system_of(net)
+    system = graph_of(net)
     return Event(Delivery(system, find_groups(system, [paths])[0], make_request(demand, time, budget, packet)))
 
 
@@ -106,7 +106,7 @@ def routing(
     >>> br.routing(bridge, [[["sa", "at"]], [["sb", "bt"]]], demand=6, time=4).probability(exact=True)
     Fraction(9639, 10000)
     """
-    system = system_of(net)
+    system = graph_of(net)
     path_groups = find_groups(system, many("groups", groups))
     return Event(rule(system, path_groups, make_request(demand, time, budget, packet), switch))
 
@@ -157,7 +157,7 @@ def any_delivery(
     >>> br.any_delivery(bridge, "s", "t", 1, demand=1, time=9).equivalent(br.connected(bridge, ["s", "t"]))
     True
     """
-    system, request = system_of(net), make_request(demand, time, budget, packet)
+    system, request = graph_of(net), make_request(demand, time, budget, packet)
     require_timing(system, system.links, request.priced)
     return Event(AnyDelivery(system, *single_ends(system, source, sink), whole(k, "k", 1), request))
 

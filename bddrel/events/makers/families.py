@@ -7,7 +7,7 @@ from typing import Any
 from bddrel.events.event import Event, structure_of
 from bddrel.graph.paths import find_groups
 from bddrel.model.component import is_flag
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of, system_of
 from bddrel.model.system import System, hashable
 from bddrel.subjects.structures.logic import AtLeast
 from bddrel.subjects.structures.set_family import Need, SetFamily
@@ -72,7 +72,7 @@ def route(net: Network, path: Iterable[Name]) -> Event:
     >>> (br.route(bridge, ["s", "a", "t"]) | br.route(bridge, ["sb", "bt"])).probability(exact=True)
     Fraction(9639, 10000)
     """
-    system, steps = system_of(net), many("a path", path)
+    system, steps = graph_of(net), many("a path", path)
     [[links]] = find_groups(system, [[steps]])
     needs = [(i, 1) for i in system.with_shared_risks(links)]
     return Event(SetFamily(system, shortened(f"route({listing(steps)})"), [needs], bare=True))

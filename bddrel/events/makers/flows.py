@@ -5,7 +5,7 @@ from typing import Any
 
 from bddrel.events.event import Event
 from bddrel.graph.blocks import chained, reachable
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of
 from bddrel.model.system import System
 from bddrel.subjects.node_flow import flow_structure
 from bddrel.subjects.split_nodes import SplitNodes, limiting_nodes
@@ -59,7 +59,7 @@ def flow(
     >>> br.flow(bridge, "s", "t", demand=7).probability(exact=True)
     Fraction(72171, 100000)
     """
-    system = system_of(net)
+    system = graph_of(net)
     one_of("method", method, ("auto", "frontier", "cuts"))
     sources, sinks = find_ends(system, source, sink)
     system.require("capacities", system.links)
@@ -136,7 +136,7 @@ def carries(net: Network, demands: Mapping[tuple[Name, Name], Number] | None = N
     >>> br.carries(ring, {("a", "b"): 2, ("c", "b"): 2}).probability(exact=True)
     Fraction(81, 100)
     """
-    system = system_of(net)
+    system = graph_of(net)
     pairs = _checked(system, demands)
     system.require("capacities", system.links)
     text = f"carries({len(pairs):,} demand{'s' * (len(pairs) != 1)}, {plain(sum(pairs.values()))} in all)"

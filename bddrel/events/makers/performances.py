@@ -8,7 +8,7 @@ from bddrel.events.makers.deliveries import Paths
 from bddrel.events.makers.flows import find_ends
 from bddrel.events.performance import Performance, metric_of, performance_of
 from bddrel.graph.paths import find_groups
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of, system_of
 from bddrel.solvers.delivery.allocation import make_request
 from bddrel.subjects.embedding import with_two_state_nodes
 from bddrel.subjects.metrics.distance import Distance
@@ -85,7 +85,7 @@ def max_flow(net: Network, source: Nodes, sink: Nodes) -> Performance:
     >>> round(shortfall.mean(), 5)
     0.45995
     """
-    system = system_of(net)
+    system = graph_of(net)
     system.require("capacities", system.links)
     return performance_of(max_flow_metric(system, *find_ends(system, source, sink)))
 
@@ -116,7 +116,7 @@ def distance(net: Network, source: Nodes, sink: Nodes, weight: str | None = None
     >>> (br.distance(br.bridge_network(), "s", "t") <= 2).probability(exact=True)
     Fraction(9639, 10000)
     """
-    system = system_of(net)
+    system = graph_of(net)
     if weight not in (None, *WEIGHTS):
         raise InputError(
             f"weight must be one of {listing(WEIGHTS)}, not {brief(weight)}; give yours one of those names"
@@ -154,7 +154,7 @@ def delivery_time(
     >>> list(br.delivery_time(br.bridge_network(), [["sa", "at"], ["sb", "bt"]], demand=14).distribution())
     [4, 6, 7, inf]
     """
-    system, request = system_of(net), make_request(demand, 0, budget, packet)
+    system, request = graph_of(net), make_request(demand, 0, budget, packet)
     return performance_of(DeliveryTime(system, find_groups(system, [paths])[0], request))
 
 

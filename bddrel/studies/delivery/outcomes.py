@@ -9,7 +9,7 @@ from bddrel.events.makers.deliveries import Paths
 from bddrel.events.makers.performances import delivery_time
 from bddrel.events.performance import Performance
 from bddrel.graph.paths import find_groups
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of
 from bddrel.questions.prepared import joint_weighing
 from bddrel.questions.tables import frame
 from bddrel.solvers.delivery.allocation import Request, make_request
@@ -186,7 +186,7 @@ def backup_gains(
     """
     import pandas as pd
 
-    system, request = system_of(net), make_request(demand, time, budget, packet)
+    system, request = graph_of(net), make_request(demand, time, budget, packet)
     path_groups = find_groups(system, many("groups", groups))
     rules = [rule(system, path_groups[:level], request, switch) for level in range(1, len(path_groups) + 1)]
     if weighing := joint_weighing(rules, exact):
@@ -201,6 +201,6 @@ def backup_gains(
 
 
 def _outcomes(net: Network, paths: Paths, request: Request, outcome: Outcome, exact: bool) -> Distribution:
-    system = system_of(net)
+    system = graph_of(net)
     metric = OverPaths(system, find_groups(system, [paths])[0], request, outcome, outcome is least_cost)
     return Performance(metric).distribution(exact=exact)

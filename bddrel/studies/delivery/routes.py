@@ -11,7 +11,7 @@ from bddrel.events.event import Event
 from bddrel.events.makers.deliveries import Paths, single_ends
 from bddrel.graph.max_flow import arc_lists, push_flow
 from bddrel.graph.paths import Path, find_groups, successors
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of
 from bddrel.model.system import System
 from bddrel.solvers.delivery.allocation import Request, make_request, require_timing
 from bddrel.studies.delivery.route_bounds import Profile, RouteBounds
@@ -109,7 +109,7 @@ def best_routes(
     >>> br.best_routes(bridge, "s", "t", demand=8, time=4).groups
     [[['sb', 'bt']]]
     """
-    deadline, system, request = deadline_after(seconds), system_of(net), make_request(demand, time, budget, packet)
+    deadline, system, request = deadline_after(seconds), graph_of(net), make_request(demand, time, budget, packet)
     one_of("switch", switch, ("down", "slow"))
     require_timing(system, system.links, request.priced)
     shape = whole(k, "k", 1), whole(level, "level", 1)
@@ -165,7 +165,7 @@ def best_order(
     >>> br.best_order(bridge, [[["sa", "at"]], [["sb", "bt"]]], demand=8, time=4)
     [[['sb', 'bt']], [['sa', 'at']]]
     """
-    system, request, given = system_of(net), make_request(demand, time, budget, packet), many("groups", groups)
+    system, request, given = graph_of(net), make_request(demand, time, budget, packet), many("groups", groups)
     path_groups = find_groups(system, given)
     # The source and the sink scale every order alike.
     ends = {i for v in _ends(system, path_groups[0][0]) if v not in system.limited_nodes for i in system.node_needs(v)}

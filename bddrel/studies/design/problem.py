@@ -18,7 +18,7 @@ from bddrel.events.makers.connected import find_terminals
 from bddrel.events.makers.flows import find_ends
 from bddrel.graph.max_flow import arc_lists
 from bddrel.graph.order import frontier_width, link_order
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of
 from bddrel.model.weights import exact_weights, float_weights
 from bddrel.questions.target import TOLERANCE
 from bddrel.solvers.connectivity import small_graph
@@ -51,7 +51,7 @@ class Problem:
     """A design problem. ``links`` are the candidates that can matter. Costs are whole multiples of ``unit``."""
 
     def __init__(self, net: Network, terminals: Iterable[Name] | None, demand: Any, built: Iterable[Name]) -> None:
-        self.stated = system = system_of(net)
+        self.stated = system = graph_of(net)
         if priced := [v for v in system.node_number if system.node_figure(v, "cost")]:
             warn(
                 f"the cost of node {listing((system.nodes[v] for v in priced), 3)} is ignored, since a design buys "

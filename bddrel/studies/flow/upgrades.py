@@ -11,7 +11,7 @@ import numpy as np
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import TRUE
 from bddrel.events.makers.flows import find_ends
-from bddrel.model.network import Network, network_of, system_of
+from bddrel.model.network import Network, graph_of, network_of
 from bddrel.model.system import System, hashable
 from bddrel.model.weights import symbolic_components
 from bddrel.questions.prepared import joint_weighing
@@ -198,7 +198,7 @@ def cheapest_upgrade(
 
 class _Question:
     def __init__(self, net: Network, source: Any, sink: Any, demand: Any) -> None:
-        self.system: System = system_of(net)
+        self.system: System = graph_of(net)
         self.ends, self.demand = find_ends(self.system, source, sink), amount(demand, "demand")
         self.system.require("capacities", self.system.links)
         self.limits = [*self.system.links, *self.system.limited_nodes.values()]

@@ -9,7 +9,7 @@ from bddrel.io.draft import Options
 from bddrel.io.normalisation import checked_kinds
 from bddrel.io.side_tables import read_valves
 from bddrel.model.devices import side_of
-from bddrel.model.network import Network, system_of
+from bddrel.model.network import Network, graph_of
 from bddrel.model.system import System
 from bddrel.studies.supply.supply import Supply
 from bddrel.subjects.supply.switching import under_switching
@@ -64,7 +64,7 @@ def supply(
     >>> br.supply(ring, [0]).table()["unreliability"].round(4).tolist()
     [0.0, 0.0271, 0.0361, 0.0271]
     """
-    system = system_of(net)
+    system = graph_of(net)
     if valves is not None:
         system, switching_time = _with_valves(system, valves), 0 if switching_time is None else switching_time
     if source_kinds is not None:

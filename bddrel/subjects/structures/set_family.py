@@ -15,7 +15,7 @@ from bddrel.diagram.gates.circuit import Circuit
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
-from bddrel.graph.set_order import close_together, set_order
+from bddrel.graph.set_order import close_together, set_order, sweep_width
 from bddrel.model.system import System
 from bddrel.subjects.structures.gates import Gates, SharedCircuit
 from bddrel.subjects.structures.logic import graph_order
@@ -26,6 +26,7 @@ from bddrel.support.limits import watched
 _REFUSALS = 8  # Sets that prove too large before the rest are left open. Each more costs a failed trial.
 # For each component. A longer list compiles faster in one order, sorted; measured on the cuts of Aralia's trees.
 _SETS_AS_GATES = 8
+_THIN = 8  # With no more members in play at once, the diagram is small, and a search for a better order is wasted.
 Need = tuple[int, int]  # A component, and the least state that it must be in.
 
 
@@ -50,28 +51,40 @@ class SetFamily(Structure):
 
     @cached_property
     def _is_gates(self) -> bool:
-        """Whether it is compiled as a fault tree is. Gates ask only whether a component works."""
+        """Whether it can be compiled as a fault tree is. Gates ask only whether a component works."""
         is_short = len(self.sets) <= _SETS_AS_GATES * len(self.components) and not self._follows_graph
         return is_short and all(state == 1 for needs in self.sets for _, state in needs)
+
+    @cached_property
+    def _needs_search(self) -> bool:
+        """Whether, on its own, it is worth the fault-tree compiler's search for an order."""
+        if len(self.sets) <= 1 or not self._is_gates:
+            return False
+        members = [[i for need in needs for i, _ in self._spelt(need)] for needs in self.sets]
+        return sweep_width(members, self._swept) > _THIN
+
+    @cached_property
+    def _swept(self) -> list[int]:
+        return with_risks(self.system, set_order([[i for i, _ in needs] for needs in self.sets]))
 
     def order(self) -> list[int]:
         used = self.components
         if len(self.sets) <= 1:
             return used
-        if self._is_gates:
+        if self._needs_search:
             return list(dict.fromkeys([*leaf_order(self.tree()), *used]))
         if self._follows_graph:
             wanted = set(used)
             return list(dict.fromkeys([*(i for i in graph_order(self.system, used) if i in wanted), *used]))
-        return with_risks(self.system, set_order([[i for i, _ in needs] for needs in self.sets]))
+        return self._swept
 
     def compile(self) -> Tree:
-        if len(self.sets) <= 1 or (root := self.literal(circuit := Circuit(len(self.system.components)))) is None:
+        if not self._needs_search or (root := self.literal(circuit := Circuit(len(self.system.components)))) is None:
             return super().compile()
         return Gates(self.system, self.text, SharedCircuit(circuit), root).tree()
 
     def flatten(self, rank: Rank | None) -> Diagram:
-        if rank is None and len(self.sets) > 1 and self._is_gates:
+        if rank is None and self._needs_search:
             return flattened(self.tree(), self.system.arities)
         return super().flatten(rank)
 
