@@ -56,6 +56,25 @@ def link_order(ends: Ends, growth: float = 3.0, fixed: Collection[int] = (), mos
     return min(swept, _by_clusters(ends, growth, fixed), key=lambda order: order.work)
 
 
+def few_links_order(ends: Ends, fixed: Collection[int] = (), most_work: float = math.inf) -> list[int]:
+    """An order that takes node after node, so that few links lead from the nodes taken to the others.
+
+    On a grid that is row by row, where `link_order` may go by diagonals. It is searched as the narrowest order of a
+    graph in which each node is a clique of its links' ends.
+    """
+    ports = [(v, link) for link, pair in enumerate(ends) for v in pair]
+    around: dict[int, list[int]] = {}
+    for port, (v, _) in enumerate(ports):
+        around.setdefault(v, []).append(port)
+    neighbours = [
+        [port ^ 1, *(other for other in around[v] if other != port and v not in fixed)]
+        for port, (v, _) in enumerate(ports)
+    ]
+    order, _ = node_order(neighbours, 3.0, [port for v in fixed for port in around.get(v, ())], most_work)
+    rank = {v: k for k, v in enumerate(dict.fromkeys([*fixed, *(ports[port][0] for port in order)]))}
+    return sorted(range(len(ends)), key=lambda link: sorted(map(rank.__getitem__, ends[link]), reverse=True))
+
+
 def _by_clusters(ends: Ends, growth: float, fixed: Collection[int]) -> Order:
     """An order that takes one cluster after another.
 

@@ -21,10 +21,10 @@ from bddrel.diagram.spec import Spec
 from bddrel.diagram.tree import Tree
 from bddrel.diagram.valued import Valued, ValuedDiagram
 from bddrel.graph.blocks import Piece
-from bddrel.graph.order import frontier_width, link_order
+from bddrel.graph.order import few_links_order, frontier_width, link_order
 from bddrel.model.system import System
 from bddrel.solvers.flow.cut_tables import LARGEST_CAP, CutTables
-from bddrel.solvers.flow.node_cuts import CUT, SINK, SOURCE, node_moves
+from bddrel.solvers.flow.node_cuts import CUT, SINK, SOURCE, Sides, node_moves
 from bddrel.solvers.planner import Route, announce, cuts_nodes
 from bddrel.subjects.metrics.embedded_metric import EmbeddedMetric
 from bddrel.subjects.metrics.max_flow import MaxFlow
@@ -38,6 +38,7 @@ from bddrel.support.limits import working_on
 from bddrel.support.numbers import ZERO, Value, is_infinite
 
 _ORDER_WORK = 1e8  # States. A sweep is taken to cost this much at most, when its order is sought.
+_WORTH_A_SECOND_ORDER = range(4, 13)  # Widths. A narrower sweep is quick in any order, and a wider one out of reach.
 
 
 def flow_structure(
@@ -80,12 +81,16 @@ class NodeSweep:
         """The links that can matter, in a good order."""
         parts = flow_parts(self.system, self.sources, self.sinks, self.all_links)
         links = [i for piece in (parts.pieces if parts else ()) for i in piece.links]
-        order = (
-            link_order(list(map(self._ends, links)), 8.0, self._fixed(links), most_work=_ORDER_WORK).links
-            if links
-            else []
-        )
-        return [links[k] for k in order]
+        ends, fixed = list(map(self._ends, links)), self._fixed(links)
+        orders = [link_order(ends, 8.0, fixed, most_work=_ORDER_WORK).links] if links else [[]]
+        if frontier_width([ends[k] for k in orders[0]], fixed) in _WORTH_A_SECOND_ORDER:
+            orders.append(few_links_order(ends, fixed, _ORDER_WORK))
+        return min(([links[k] for k in order] for order in orders), key=self._work)
+
+    def _work(self, links: list[int]) -> int:
+        """The number of states grows at least as the cube of the size of a table."""
+        piece = self._piece(links, None)
+        return sum(move.entries_before**3 for move in node_moves(piece, self._sides(piece), [1] * len(piece.links)))
 
     def _ends(self, link: int) -> tuple[int, int]:
         u, v = self.system.ends[link]
@@ -105,14 +110,15 @@ class NodeSweep:
         return whole_capacities(self.system, self.piece(None), demand)[1] <= LARGEST_CAP
 
     def piece(self, rank: Rank | None) -> Piece:
+        return self._piece(self.links, rank)
+
+    def _piece(self, links: list[int], rank: Rank | None) -> Piece:
         """The levels of the sweep, with a loop for each node that has a capacity."""
         system, nodes = self.system, {i: v for v, i in self.system.limited_nodes.items()}
-        risks = {link: system.shared_risks(link) for link in self.links}
-        touched = (system.limited_nodes.get(v) for link in self.links for v in system.ends[link])
+        risks = {link: system.shared_risks(link) for link in links}
+        touched = (system.limited_nodes.get(v) for link in links for v in system.ends[link])
         levels = list(
-            dict.fromkeys(
-                i for link, pair in zip(self.links, zip(touched, touched)) for i in (*pair, link) if i is not None
-            )
+            dict.fromkeys(i for link, pair in zip(links, zip(touched, touched)) for i in (*pair, link) if i is not None)
         )
         levels = levels if rank is None else sorted(levels, key=rank.__getitem__)
         return Piece(
@@ -126,15 +132,17 @@ class NodeSweep:
     def tables(self, piece: Piece, capacities: list[list[int]], floor: int, cap: int) -> tuple[CutTables, Spec]:
         announce(Route.NODE_CUTS, f"flow over {len(self.links):,} links")
         capacities = always_up(self.system.perfect, piece, capacities)
-        sides = {
+        moves = node_moves(piece, self._sides(piece), [min(levels[-1], cap) for levels in capacities])
+        tables = CutTables(piece, capacities, floor, cap, moves)
+        return tables, under_shared_risks(tables, piece.shared_risks)
+
+    def _sides(self, piece: Piece) -> dict[int, Sides]:
+        return {
             v: ((SOURCE,) if v in self.sources else (SINK,) if v in self.sinks else (SINK, SOURCE))
             + (CUT,) * (v in self.system.limited_nodes)
             for pair in piece.ends
             for v in pair
         }
-        moves = node_moves(piece, sides, [min(levels[-1], cap) for levels in capacities])
-        tables = CutTables(piece, capacities, floor, cap, moves)
-        return tables, under_shared_risks(tables, piece.shared_risks)
 
     def sweeping(self) -> AbstractContextManager[None]:
         return working_on(f"the frontier is {self.width} nodes wide, in a part of {len(self.links):,} links")

@@ -39,6 +39,7 @@ if __name__ == "__main__":
         "utilities": infrastructure.utilities,
         "performances": performances.performances,
         "flow": traffic.flow,
+        "node-flow": traffic.node_flow,
         "capacity": capacity.capacity,
         "upgrades": traffic.upgrades,
         "delivery": traffic.delivery,

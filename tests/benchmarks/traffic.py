@@ -8,6 +8,7 @@ from harness import measure, report, timed
 from samples import FOUR_STATES, backbone, dodecahedron, dressed, grid
 
 import bddrel as br
+from bddrel.solvers.planner import Route, forcing
 
 
 def carried(graph, sink, demand, method="auto"):
@@ -40,6 +41,24 @@ def flow():
             measure(carried, graph, sink, 3),
             **{"through dd": measure(carried, graph, sink, 3, "cuts")},
         )
+
+
+def with_three_state_nodes(side):
+    graph = grid(side, states=FOUR_STATES)
+    nx.set_node_attributes(graph, dict.fromkeys(graph, {0: 0.02, 2: 0.08, 4: 0.9}), "states")
+    return graph
+
+
+def carried_by_split_nodes(graph, sink, demand):
+    with forcing(Route.CUT_TABLES):
+        return carried(graph, sink, demand)
+
+
+def node_flow():
+    small = with_three_state_nodes(3), 8, 3
+    report("3x3 grid, demand 3", measure(carried, *small), **{"split nodes": measure(carried_by_split_nodes, *small)})
+    for demand in range(1, 5):
+        report(f"5x5 grid, demand {demand}", measure(carried, with_three_state_nodes(5), 24, demand))
 
 
 def five_states(rng, scale):

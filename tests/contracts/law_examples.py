@@ -23,6 +23,7 @@ class LawExample(NamedTuple):
     has_formula: bool = True
     has_slopes: bool = True  # Whether the parameters are known to bddrel, and not just the chance that they give.
     is_stored: bool = True  # Whether a saved event keeps the law.
+    is_renewed: bool = False  # Whether only the long run heeds its repair, and then knows its life by an mttf.
 
 
 def block(**attributes):
@@ -152,6 +153,7 @@ LAWS = {
         lambda t, scale, c, mttr: weibull(t, scale, c),
         lambda scale, c, mttr: (1 - renewed(None, scale, c, mttr)) / mttr,
         has_long_run=True,
+        is_renewed=True,
     ),
     "aged": LawExample(
         lambda **cycle: block(**cycle).at(7),

@@ -17,8 +17,9 @@ import bddrel as br
 def in_doubt(name, has_whole_nodes):
     """The first network, with its subject, in which some component matters."""
     example, start = EXAMPLES[name], 100 * list(EXAMPLES).index(name)
+    links = max(12, example.links * 2 // 3) if has_whole_nodes else example.links
     for seed in range(start + start // 100 % 4, start + 100):
-        mixed = Mixed(seed, example.links * 2 // 5 + 2, example.links)
+        mixed = Mixed(seed, links * 2 // 5 + 2, links)
         mixed = example.adapt(mixed.with_whole_nodes(seed) if has_whole_nodes else mixed)
         effects = birnbaum(made(example, mixed))
         if len([name for name in mixed.having("mttf", "states") if effects[name]]) > 1:

@@ -11,7 +11,10 @@ from subject_examples import reloaded
 
 import bddrel as br
 
-pytestmark = pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
+pytestmark = [
+    pytest.mark.parametrize("law", LAWS.values(), ids=LAWS),
+    pytest.mark.filterwarnings("ignore:the mttr of 'x' is ignored at a mission time"),
+]
 TIMES = 0, 0.5, 3, 20
 
 
@@ -53,8 +56,11 @@ def test_slopes(law, exact):
         if not law.has_slopes:
             assert list(map(float, found.loc["q"])) == approx([1 - law.chance(t, **law.parameters), 1, 1], 1e-9)
             continue
-        assert set(found.index) == law.parameters.keys()
-        for name, value in law.parameters.items():
+        names = set(law.parameters)
+        if law.is_renewed:
+            names = names - {"mttr"} if t else {"mttf", "mttr"}
+        assert set(found.index) == names
+        for name, value in ((name, law.parameters[name]) for name in names & law.parameters.keys()):
             below, above = (law.chance(t, **law.parameters | {name: value * (1 + step)}) for step in (-1e-4, 1e-4))
             assert float(found.loc[name, "value"]) == approx(value)
             assert float(found.loc[name, "derivative"]) == approx((below - above) / (2e-4 * value), 1e-5, 1e-9), name
@@ -66,7 +72,7 @@ def test_the_first_failure(law):
         with pytest.raises(br.InputError, match="'x'"):
             made(law).survival(3, repair=False)
         return
-    for repair in (False, True)[: 1 + bool(law.frequency)]:
+    for repair in (False, True)[: 1 + bool(law.frequency and not law.is_renewed)]:
         assert made(law).survival(3, repair=repair) == approx(law.lasts(3, **law.parameters), 1e-9)
 
 

@@ -231,7 +231,7 @@ def test_what_networkx_writes(writer, tmp_path):
         ("a.gml", GML.replace("id 3", "id 2"), "declared twice"),
         ("a.gml", GML.replace("target 1", "target 9"), "line 3: the link ends at node '9'"),
         ("a.json", '{"edges": [{"source": 1, "target": 2, "p": 1, "p": 0}]}', "repeats"),
-        ("a.json", '{"edges": [], "graph": {"bddrel_format": 4}}', "newer bddrel"),
+        ("a.json", '{"edges": [], "graph": {"bddrel_format": 5}}', "newer bddrel"),
         ("a.edges", "a b 0.5 7\n", "line 1: expected 'u v'"),
     ],
 )

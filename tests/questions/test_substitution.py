@@ -150,6 +150,7 @@ OF_A_REPAIRED_EVENT = {
     "availability": lambda e, exact=False: e.availability(exact=exact),
     "parameter_sensitivity": OF_AN_EVENT["parameter_sensitivity"],
     "at": lambda e: sensitivity(e.at(0.75), False),
+    "average": lambda e: e.average(0.75),
 }
 OF_AN_AGEING_EVENT = {"survival": lambda e: e.survival([0, 0.75], True), "at": OF_A_REPAIRED_EVENT["at"]}
 OF_A_SUPPLY = {
@@ -241,7 +242,7 @@ GIVE_NO_CHANCE = {
         "from_function",
     ),
     *("carries", "supply", "subset_cuts", "read", "read_tree", "write", "save", "load", "limits", "bridge_network"),
-    *("from_pandapower", "from_wntr", "folded"),
+    *("from_pandapower", "from_wntr", "folded", "block", "common_cause", "route"),
 }
 
 

@@ -122,7 +122,7 @@ def test_many_different_lifetimes():
 
 def test_histograms_differ_and_blocks_may_change():
     short, long = ({0: stats.rv_histogram(([1, 1], edges))()} for edges in ([0, 1, 2], [0, 100, 200]))
-    with pytest.raises(br.InputError, match="different networks"):
+    with pytest.raises(br.InputError, match="different data"):
         br.works(short, 0) & br.works(long, 0)
     blocks = {"a": {"p": 0.5}}
     before = br.works(blocks, "a")

@@ -48,8 +48,9 @@ def flows_of(mixed, sources, sinks):
 @pytest.mark.parametrize("cuts_nodes", [True, False])
 def test_against_enumeration(cuts_nodes, monkeypatch):
     monkeypatch.setattr("bddrel.subjects.node_flow.cuts_nodes", lambda *_: cuts_nodes)
+    monkeypatch.setattr("bddrel.subjects.node_flow._WORTH_A_SECOND_ORDER", range(1, 9))
 
-    @often(0.3, st.randoms(use_true_random=True), examples=0.5)
+    @often(0.3, st.randoms(use_true_random=True), examples=0.4)
     def _(rng):
         mixed, (sources, sinks) = meshed(rng), rng.choice([([0], [4]), ([0], [4]), ([0, 1], [4]), ([1], [3, 4])])
         (expected, values), net = flows_of(mixed, sources, sinks), mixed.network()
