@@ -45,7 +45,7 @@ def flow():
 
 def with_three_state_nodes(side):
     graph = grid(side, states=FOUR_STATES)
-    nx.set_node_attributes(graph, dict.fromkeys(graph, {0: 0.02, 2: 0.08, 4: 0.9}), "states")
+    nx.set_node_attributes(graph, {v: {0: 0.02, 2: 0.08, 4: 0.9} for v in graph}, "states")
     return graph
 
 
@@ -55,8 +55,8 @@ def carried_by_split_nodes(graph, sink, demand):
 
 
 def node_flow():
-    small = with_three_state_nodes(3), 8, 3
-    report("3x3 grid, demand 3", measure(carried, *small), **{"split nodes": measure(carried_by_split_nodes, *small)})
+    small = with_three_state_nodes(4), 15, 3
+    report("4x4 grid, demand 3", measure(carried, *small), **{"split nodes": measure(carried_by_split_nodes, *small)})
     for demand in range(1, 5):
         report(f"5x5 grid, demand {demand}", measure(carried, with_three_state_nodes(5), 24, demand))
 
