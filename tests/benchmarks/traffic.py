@@ -55,10 +55,10 @@ def carried_by_split_nodes(graph, sink, demand):
 
 
 def node_flow():
-    small = with_three_state_nodes(4), 15, 3
-    report("4x4 grid, demand 3", measure(carried, *small), **{"split nodes": measure(carried_by_split_nodes, *small)})
     for demand in range(1, 5):
-        report(f"5x5 grid, demand {demand}", measure(carried, with_three_state_nodes(5), 24, demand))
+        case = with_three_state_nodes(5), 24, demand
+        peer = {"split nodes": measure(carried_by_split_nodes, *case)}
+        report(f"5x5 grid with three-state nodes, demand {demand}", measure(carried, *case), **peer)
 
 
 def five_states(rng, scale):
