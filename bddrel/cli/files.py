@@ -42,6 +42,10 @@ def _show(args: Namespace) -> Result:
             for key, value in attributes.items()
         }
 
+    if system.is_block_diagram:
+        blocks = [{"block": link.attributes["name"], **values(link.attributes)} for link in links[:top]]
+        rows = [{key: value for key, value in row.items() if key != "name"} for row in blocks]
+        return {"format": draft.format, "block_count": len(links), **time_unit(net), "blocks": rows}
     tables = {
         "columns": [{"column": header, "read as": meaning or "(ignored)"} for header, meaning in draft.columns.items()],
         "link_table": [

@@ -324,6 +324,7 @@ _FLAGS = {
     "give loads= as {node: load}, or without a network as one number": "give the nodes a load column, or give --load",
     "give them as {(source, sink): demand}": "give --demands FILE",
     "gate=": "--gate",
+    "join them with &, | or at_least": "join them in Python, and save() the event",
     "give repair=True to heed it, or repair=False": "give --repair to heed it",
     "repair=True": "--repair",
     "ask availability().mean_uptime": "see the mean uptime of bddrel availability",

@@ -21,7 +21,7 @@ class _Walk(NamedTuple):
 def find_groups(system: System, groups: Sequence[Any]) -> list[list[Path]]:
     """The links of each path. A path is link names or a node sequence; all must share their source and sink."""
     path_groups: list[list[Path]] = []
-    first = None
+    first, has_way = None, False  # Until a path has a one-way link, all may be read in either direction.
     for group in groups:
         path_groups.append([])
         for given in many("a group of paths", group):
@@ -29,6 +29,9 @@ def find_groups(system: System, groups: Sequence[Any]) -> list[list[Path]]:
                 walk = _walk(system, many("a path", given))
                 first = first or walk
                 is_fixed = any(map(system.is_one_way, walk.links))
+                if is_fixed and not has_way and walk[1:] == (first.end, first.start):
+                    first, path_groups = walk, [[path[::-1] for path in paths] for paths in path_groups]
+                has_way |= is_fixed
                 if walk[1:] != first[1:] and (is_fixed or walk[1:] != (first.end, first.start)):
                     here, there = (" to ".join(brief(system.nodes[v]) for v in w[1:]) for w in (walk, first))
                     raise InputError(f"it runs from {here}, but the first path from {there}; all must share their ends")

@@ -26,10 +26,10 @@ from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
 from bddrel.io.service import Service
 from bddrel.io.symbols import is_formula
-from bddrel.io.units import TIMED, Quantity, unit_of
+from bddrel.io.units import RATES, TIMED, Quantity, unit_of
 from bddrel.model.system import Record
 from bddrel.model.vocabulary import SUPPLY_KEYS, VAGUE, squeezed
-from bddrel.support.errors import InputError, brief
+from bddrel.support.errors import InputError, brief, located
 from bddrel.support.limits import watched
 from bddrel.support.numbers import is_sympy
 
@@ -40,7 +40,7 @@ DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 _NAMES = ("source", "target", "name", "label", "record", "one_way_from")
 # Most questions need none of these columns.
 _LENIENT = {"x", "y", "pos", "length_unit", "circuits", *SERVICE, *SUPPLY_KEYS}
-_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d].*|/.*)")
+_WITH_UNIT = re.compile(r"(.*\d)(?<! 1)(?: 1(?=/)| ?)([^\W\d].*|/.*)")  # The 1 of "0.5 1/h" is the unit's.
 _MADE_UP_ID = re.compile(r"(.*::)?n?\d+")
 
 
@@ -96,6 +96,17 @@ class Converter:
                     raise InputError(f"{place}: column {brief(header)}: {error}") from None
                 values.append(cell if column.meaning in (*SUPPLY_KEYS, "circuits") else None)
         return list(map(dict(zip(distinct, values)).__getitem__, cells)) if texts else values
+
+    def stated(self, key: str, text: str) -> Any:
+        """The value of an argument that is given as text."""
+        with_unit = _WITH_UNIT.fullmatch(text[:99]) if key in TIMED and key not in ("lifetime", "transitions") else None
+        if with_unit and with_unit[2][:1].isalpha() and not re.match(r"[eE][-+\d]", with_unit[2]):
+            is_time = bool(unit_of(with_unit[2], "mttf")) and "-1" not in with_unit[2]
+            if not unit_of(with_unit[2], key) or (key in RATES and is_time):
+                like = "a rate, such as '0.1 /yr' or '300 FIT'" if key in RATES else "a time, such as '5 yr' or '8 h'"
+                raise InputError(f"its {key} must be {like}, not {brief(text)}")
+        with located(f"its {key}"):
+            return self._value(text, Column(key))
 
     def _value(self, cell: Any, column: Column) -> Any:
         meaning = column.meaning

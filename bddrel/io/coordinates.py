@@ -40,6 +40,6 @@ def lengths_from_degrees(draft: Draft, title: str, has_default: bool) -> None:
             draft.links[i], count = Record(ends, {**attributes, "length": length}, place), count + 1
     if count:
         draft.warnings.append(
-            f"{title}: {count:,} links have no length, so each takes the great-circle distance between its ends, in "
-            f"{unit}; a real route is longer, so give the lengths if you know them"
+            f"{title}: each link without a length ({count:,} in all) takes the great-circle distance between its ends, "
+            f"in {unit}; a real route is longer, so give the lengths if you know them"
         )

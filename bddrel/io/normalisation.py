@@ -14,7 +14,7 @@ from bddrel.io.coordinates import lengths_from_degrees
 from bddrel.io.draft import Draft, Options
 from bddrel.io.numerals import Numerals
 from bddrel.io.service import leave_out_of_service
-from bddrel.io.units import TIMED, Quantity, in_one_unit
+from bddrel.io.units import LENGTH_ADVICE, TIMED, Quantity, in_one_unit
 from bddrel.model.attributes import FAILURE_KEYS, TESTS
 from bddrel.model.component import can_fail
 from bddrel.model.system import Record, hashable
@@ -55,7 +55,8 @@ def in_hours(attributes: Mapping[str, Any], place: str) -> tuple[dict[str, Any],
     converter, data = Converter(Numerals("."), False), dict(attributes)
     for key, value in attributes.items():
         if isinstance(value, str) and key in LINK_VALUES:
-            [data[key]] = converter.column(key, [value], Column(key), [place])
+            with located(place):
+                data[key] = converter.stated(key, value)
     in_one_unit(draft := Draft(blocks=[Record(None, data, place)]), base="h")
     for warning in draft.warnings:
         warn(warning)
@@ -189,7 +190,7 @@ def _fail_by_length(draft: Draft, q_per_length: Any) -> None:
         if can_fail(attributes) or attributes.get("never_fails") or _is_lumped(draft, attributes):
             continue
         if attributes.get("length") is None:
-            raise InputError(f"the link {listing(ends)} has no length, which q_per_length needs; give it one, or a p")
+            raise InputError(f"the link {listing(ends)} has no length, which q_per_length needs; {LENGTH_ADVICE}")
         length = amount(attributes["length"], f"the length of {listing(ends)}")
         if is_sympy(rate):
             stated = {"p": (1 - rate) ** to_sympy(length)}

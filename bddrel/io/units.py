@@ -14,6 +14,10 @@ from bddrel.support.limits import watched
 
 TIMED = ("mttf", "mttr", "failure_rate", "lifetime", "transitions", *TESTS)
 RATES = ("failure_rate", "transitions")
+LENGTH_ADVICE = (
+    "give it one; a great circle serves only if both ends have a longitude and a latitude in degrees, and any other "
+    "lengths state their unit"
+)
 KM: dict[str, Any] = {
     "km": 1,
     "m": Fraction("0.001"),
@@ -120,7 +124,7 @@ def in_one_unit(draft: Draft, default_length: Any = None, base: str = "") -> Non
 
 def _length_in(unit: str, length: Any, place: str) -> Any:
     if length is None:
-        raise InputError(f"{place}: the failure rate is per {unit}, but there is no length; give one")
+        raise InputError(f"{place}: the failure rate is per {unit}, but there is no length; {LENGTH_ADVICE}")
     return length.value * length.unit.scale * KM[length.unit.length] / KM[unit] if type(length) is Quantity else length
 
 

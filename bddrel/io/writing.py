@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
 
+from bddrel.events.event import Event
+from bddrel.events.performance import Performance
 from bddrel.io.cells import write_name, write_names, write_value
 from bddrel.io.formats.nodelink import json_text, needs_version_4
 from bddrel.io.formats.xlsx import workbook_bytes
@@ -18,7 +20,7 @@ from bddrel.io.table import VERSION, VERSION_ROW
 from bddrel.io.units import RATES, TIMED
 from bddrel.model.network import system_of
 from bddrel.model.system import Record, System
-from bddrel.support.errors import InputError, brief, located, one_of
+from bddrel.support.errors import InputError, brief, located, one_of, warn
 from bddrel.support.types import FilePath
 
 if TYPE_CHECKING:
@@ -60,6 +62,8 @@ def write(subject: "Network | HasNetwork", path: FilePath) -> None:
     True
     """
     system, suffix = system_of(getattr(subject, "network", subject)), Path(path).suffix.lower()
+    if isinstance(subject, Event | Performance):
+        warn(f"{os.fspath(path)} gets only the components, and not how they are joined; to keep an event, use save()")
     with located(os.fspath(path)):
         check_suffix(path)
         if suffix == ".json":

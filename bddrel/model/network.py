@@ -206,7 +206,9 @@ class Network:
         extras = {"one-way": len(system.one_way), "devices": sum(map(len, system.devices))}
         extras |= {"failing nodes": len(system.node_component), "risk groups": len(system.risk_links)}
         extras |= {"nodes with a capacity": len(system.limited_nodes), "blocks": len(system.blocks)}
-        return f"<Network: {', '.join(parts + [f'{count} {what}' for what, count in extras.items() if count])}>"
+        parts += [f"{count} {what}" for what, count in extras.items() if count]
+        singular = (re.sub(r"s\b", "", part, count=1) if part.startswith("1 ") else part for part in parts)
+        return f"<Network: {', '.join(singular)}>"
 
     def _repr_html_(self) -> str:
         links = self._system.records(self._system.links[:20])[1]

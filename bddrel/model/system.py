@@ -181,6 +181,8 @@ class System:
 
     def find_link(self, name: Any) -> int:
         if not hashable(name) or self.index.get(name, len(self.ends)) >= len(self.ends):
+            if self.has_node(name):
+                raise InputError(f"{brief(name)} is a node, but a link is needed here")
             raise unknown("link", name, self.names(self.links))
         return self.index[name]
 
@@ -333,7 +335,8 @@ def assemble(
                 raise InputError(f"the name of a {kind} must be text, not {brief(name)}")
             if index.setdefault(name, len(components)) != len(components):
                 other = components[index[name]].kind
-                raise InputError(f"{kind} {brief(name)} has the same name as a {other}; rename one of them")
+                other = f"another {other}" if other == kind else f"a {other}"
+                raise InputError(f"{kind} {brief(name)} has the same name as {other}; rename one of them")
             # Readers give equal cells the same object, so most rows need no second check.
             key = kind, *map(id, map(record.attributes.get, stated))
             if (twin := known.get(key)) is None or type(record.attributes) is not dict:
@@ -357,7 +360,7 @@ def assemble(
     node_number = {number[node.key]: add(node.key, "node", node) for node in parts}
     link_index = {component.name: i for i, component in enumerate(components[: len(links)])} if groups else {}
     link_index |= {name: i for i, link in enumerate(links if groups else ()) if (name := link.attributes.get("name"))}
-    zone_links = {group.key: _members(group, link_index) for group in groups}
+    zone_links = {group.key: _members(group, link_index, number) for group in groups}
     if link_kind == "link":
         _join_groups(enumerate(links), zone_links)
     _join_groups(((number[node.key], node) for node in parts), zone_nodes)
@@ -409,8 +412,13 @@ def _join_groups(records: Iterable[tuple[int, Record]], members: Mapping[Name, l
                 members[name].append(number)
 
 
+def _within(group: Record) -> located:
+    title = f"risk group {brief(group.key)}"
+    return located(title if group.place in ("", title) else f"{group.place}: {title}")
+
+
 def _nodes_of(group: Record, number: Mapping[Name, int]) -> list[int]:
-    with located(group.place), located(f"risk group {brief(group.key)}"):
+    with _within(group):
         members = many("its nodes", group.attributes.get("nodes", ()))
         for name in members:
             if not hashable(name) or name not in number:
@@ -434,11 +442,13 @@ def _link_names(links: Sequence[Record], nodes: list[Name], groups: list[Name]) 
     return names
 
 
-def _members(group: Record, link_index: dict[Name, int]) -> list[int]:
-    with located(group.place), located(f"risk group {brief(group.key)}"):
+def _members(group: Record, link_index: dict[Name, int], nodes: Container[Name]) -> list[int]:
+    with _within(group):
         members = many("its links", group.attributes.get("links", ()))
         for name in members:
             if not hashable(name) or name not in link_index:
+                if hashable(name) and name in nodes:
+                    raise InputError(f'{brief(name)} is a node; list it under "nodes", not "links"')
                 raise unknown("link", name, link_index)
     return [link_index[name] for name in members]
 

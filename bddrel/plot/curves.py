@@ -55,7 +55,7 @@ def reliability(event: Event, p: "ArrayLike | None" = None, ax: "Axes | None" = 
     points = np.linspace(0, 1, 201) if p is None else np.asarray(p)
     values, ax = as_floats(event.probability(points)), axes(ax)
     ax.plot(points, values, **style)
-    return chart(ax, "link reliability p", "reliability")
+    return chart(ax, "component reliability p", "reliability")
 
 
 def demand(distribution: Distribution, ax: "Axes | None" = None, **style: Any) -> "Axes":

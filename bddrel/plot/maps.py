@@ -10,11 +10,11 @@ from bddrel.events.event import Event
 from bddrel.events.performance import Performance
 from bddrel.model.network import Network, system_of
 from bddrel.model.system import System
-from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, as_floats, axes
+from bddrel.plot.canvas import ACCENT, FAINT, INK, PLAIN_TEXT, as_floats, axes, chart
 from bddrel.plot.devices import draw_devices
 from bddrel.studies.design.result import Design
 from bddrel.studies.supply.supply import Supply
-from bddrel.support.errors import one_of, printable
+from bddrel.support.errors import listing, one_of, printable, warn
 from bddrel.support.types import Name
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _SIZE = (7.0, 5.6)
 _MOST_LABELS = 80  # Nodes. More names would cover each other.
 _MOST_CURVES = 400  # Links. More are drawn as one collection, since single curves are slow.
+_MOST_BARS = 20
 _DEPTH = 1e-6  # The most that a logarithmic scale spans.
 _STROKE: dict[str, Any] = {"color": INK, "linewidth": 0.6, "linestyle": "-"}
 _SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1))
@@ -54,11 +55,14 @@ def network(net: Network, ax: "Axes | None" = None) -> "Axes":
     >>> ax = br.plot.network(bridge)
     """
     system = system_of(net)
+    _warn_of_blocks(system)
     return _draw(axes(ax, _SIZE), system, [{"color": INK}] * len(system.ends))
 
 
 def importance(event: Event | Performance, measure: str = "birnbaum", ax: "Axes | None" = None) -> "Axes":
     """Links and failing nodes coloured by an importance measure. Infinite values get the top colour.
+
+    A block diagram or a fault tree has no map, so its 20 most important components are drawn as bars.
 
     Parameters
     ----------
@@ -89,12 +93,30 @@ def importance(event: Event | Performance, measure: str = "birnbaum", ax: "Axes 
         found = dict(event.importance()[measure].abs().items())
     else:
         found = dict(event.importance([measure])[measure].items())
+    if system.is_block_diagram:
+        return _bars(found, f"{measure} importance", ax)
+    _warn_of_blocks(system)
     values, ax = as_floats([found.get(name, 0) for name in system.index]), axes(ax, _SIZE)
     shares, colours = _graded(ax, values, "YlOrRd", f"{measure} importance")
     fills = [
         colours[system.node_component[v]] if v in system.node_component else "white" for v in range(len(system.nodes))
     ]
     return _draw(ax, system, _strokes(system, shares, colours), fills)
+
+
+def _warn_of_blocks(system: System) -> None:
+    if system.blocks:
+        warn(f"blocks have no place on a map, so {listing(system.names(system.blocks), 3)} will not be drawn")
+
+
+def _bars(values: dict[Name, Any], label: str, ax: "Axes | None") -> "Axes":
+    """The first values of a sorted table, from the top down. An infinite value gets the longest bar."""
+    names = list(values)[:_MOST_BARS][::-1]
+    lengths, ax = as_floats([values[name] for name in names]), axes(ax, (6.4, 1.4 + 0.3 * len(names)))
+    longest = 1.1 * lengths[np.isfinite(lengths)].max(initial=0) or 1
+    ax.barh(range(len(names)), np.minimum(lengths, longest), color=ACCENT)
+    ax.set_yticks(range(len(names)), [printable(str(name)) for name in names], **PLAIN_TEXT)
+    return chart(ax, label, "")
 
 
 def supply(supply: Supply, ax: "Axes | None" = None, *, bounds: "pd.DataFrame | None" = None) -> "Axes":

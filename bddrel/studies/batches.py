@@ -15,6 +15,7 @@ from bddrel.model.system import System
 from bddrel.model.weights import float_weights
 from bddrel.questions.tables import frame, name_index, of_one_kind
 from bddrel.solvers.supply.service import Service, TooWideError
+from bddrel.subjects.embedding import with_two_state_nodes
 from bddrel.support.errors import InputError, brief
 from bddrel.support.limits import checkpoint, limits, remaining
 from bddrel.support.progress import listening, report
@@ -78,7 +79,8 @@ def all_pairs(
     if demand is None and not system.has_one_way and len(names) > _FEW and in_floats:
         with suppress(TooWideError):
             numbers = [system.node_index[name] for name in names]
-            rows = np.triu(list(spread(_from_one, (system, numbers, failure), numbers, executor)))
+            plain = embedding.inner if (embedding := with_two_state_nodes(system)) else system
+            rows = np.triu(list(spread(_from_one, (plain, numbers, failure), numbers, executor)))
             return pd.DataFrame(rows + np.triu(rows, 1).T, name_index(names), name_index(names))
     places = range(len(names))
     pairs = [*zip(places, places), *(permutations if system.has_one_way else combinations)(places, 2)]

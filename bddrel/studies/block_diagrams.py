@@ -12,7 +12,7 @@ from bddrel.model.system import Record, System, assemble
 from bddrel.model.vocabulary import meaning_of, squeezed
 from bddrel.subjects.structures.logic import AtLeast
 from bddrel.subjects.structures.set_family import SetFamily
-from bddrel.support.errors import InputError, brief, listing, located, many, unknown
+from bddrel.support.errors import InputError, brief, listing, located, many, unknown, warn
 from bddrel.support.numbers import Value, chance
 from bddrel.support.types import Name, Number
 
@@ -77,7 +77,8 @@ def common_cause(blocks: Iterable[Event], beta: Number, name: Name | None = None
     Returns
     -------
     list of Event
-        The event that each block works. Use these in place of the ones that were given.
+        The event that each block works. Use these in place of the ones that were given. In cuts and tables, a
+        block's name then stands for its independent failures.
 
     Raises
     ------
@@ -103,7 +104,12 @@ def common_cause(blocks: Iterable[Event], beta: Number, name: Name | None = None
             "their failure data; give them the same, or put a shared block in series with them yourself"
         )
     name = f"common cause of {listing(names, 4)}".replace("'", "") if name is None else name
-    records = [Record(member.name, _other_data(member) | _share_of(first, 1 - share)) for member, _ in members]
+    if sized := [member.name for member, _ in members if member.capacities]:
+        warn(
+            f"the capacity of {listing(sized, 3)} is left out, since capacity_of would not heed the common cause; "
+            "multiply each of the new events by its capacity"
+        )
+    records = [Record(name, _share_of(first, 1 - share)) for name in names]
     system = assemble([], [], [], False, time_unit=unit, blocks=[*records, Record(name, _share_of(first, share))])
     events = []
     for i in range(len(members)):
@@ -123,13 +129,8 @@ def _block_of(event: Event) -> tuple[Component, str]:
     structure = structure_of(event)
     needs = structure.sets[0] if isinstance(structure, SetFamily) and len(structure.sets) == 1 else ()
     if len(needs) != 1 or needs[0][1] != 1 or (component := structure.system.components[needs[0][0]]).kind != "block":
-        raise InputError(f"a common cause takes single blocks, as block() makes them, not {structure.text}")
+        raise InputError(f"a common cause takes single blocks straight from block(), which {structure.text} is not")
     return component, structure.system.time_unit
-
-
-def _other_data(component: Component) -> dict[str, Any]:
-    failing = {"p", "q", *component.law.attributes()}
-    return {key: value for key, value in component.attributes().items() if key not in failing}
 
 
 def _share_of(component: Component, share: Value) -> dict[str, Any]:

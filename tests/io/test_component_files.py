@@ -85,7 +85,6 @@ def test_a_node_has_a_capacity_only_by_that_name(header, columns, flow, tmp_path
     assert [br.max_flow(net, "s", "t").mean() for net in (table, br.read(path, columns=columns))] == [flow, flow]
 
 
-@pytest.mark.filterwarnings("ignore:.*no length")
 def test_a_missing_length_is_the_great_circle(tmp_path):
     graph = nx.path_graph(["equator", "north"])
     nx.set_node_attributes(graph, {"equator": 0.0, "north": 1.0}, "Latitude")

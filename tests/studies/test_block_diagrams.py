@@ -17,6 +17,7 @@ from scipy import integrate, stats
 from subject_examples import reloaded
 
 import bddrel as br
+from bddrel.cli.main import main
 
 RATE, INTERVAL, BETA = sympy.symbols("lambda tau beta", positive=True)
 
@@ -143,7 +144,9 @@ def alike(*names):
         (lambda: br.block("a", q=0.1) & br.block("a", q=0.2), "two blocks called 'a'"),
         (lambda: br.block("sa", q=0.1) & br.works(br.Network(nx.Graph([("s", "a", {"name": "sa"})])), "sa"), "rename"),
         (lambda: br.block("a", mtff=9), "mttf"),
-        (lambda: br.block("a", mttf="9 parsecs"), "block 'a'"),
+        (lambda: br.block("a", mttf="9 parsecs"), "block 'a': its mttf must be a time"),
+        (lambda: br.block("a", failure_rate="5 h"), "its failure_rate must be a rate"),
+        (lambda: br.Network(nx.Graph(["ab"]), risk_groups={"site": {"links": ["a"], "q": 0.1}}), 'under "nodes"'),
         (lambda: br.block("a", mttf=9, test_interval=0), "test_interval"),
         (lambda: br.block("a", mttf=9, first_test=1), "test_interval"),
         (lambda: br.block("a", mttf=9, test_interval=2).probability(), r"average\(t\)"),
@@ -155,6 +158,40 @@ def alike(*names):
 def test_bad_input_is_named(ask, message):
     with pytest.raises(br.InputError, match=message):
         ask()
+
+
+@pytest.mark.parametrize("text", ["2e-3 /h", "0.002 per hour", "2E-3 1/h", "0.002 h^-1", "2e6 FIT", "17.52/yr", "2e-3"])
+def test_a_rate_as_text(text):
+    assert br.block("a", failure_rate=text).mttf() == approx(500)
+
+
+def test_what_is_left_out_is_named(tmp_path):
+    with pytest.warns(UserWarning, match="capacity of 'a', 'b'.*multiply"):
+        a, b = br.common_cause([br.block(name, q=0.1, capacity=50) for name in "ab"], 0.2)
+    assert (50 * a + 50 * b).distribution()[0] == approx(0.02 + 0.98 * 0.08**2)
+    with pytest.warns(UserWarning, match=r"use save\(\)"):
+        br.write(a | b, tmp_path / "blocks.csv")
+    with pytest.warns(UserWarning, match=r"proof tests of 'a'.*average\(t\)"):
+        br.block("a", mttf=9, test_interval=1).mttf()
+
+
+def test_blocks_are_shown_as_blocks(tmp_path, capsys):
+    pytest.importorskip("matplotlib").use("agg")
+    pair = br.block("a", q=0.1) & br.block("b", q=0.2)
+    assert [label.get_text() for label in br.plot.importance(pair).get_yticklabels()] == ["a", "b"]
+    with pytest.warns(UserWarning, match="'a', 'b' will not be drawn"):
+        br.plot.importance(pair & br.connected(br.bridge_network()))
+    br.save(pair, path := tmp_path / "pair.bddrel")
+    assert main(["show", str(path)]) == 0
+    assert "block" in (shown := capsys.readouterr().out) and "link" not in shown
+
+
+def test_one_way_paths_may_come_in_any_order():
+    graph, data = nx.MultiGraph(), {"p": 0.9, "capacity": 2, "lead_time": 1}
+    graph.add_edges_from([("a", "b", data | {"name": "x"}), ("a", "b", data | {"name": "y", "one_way_from": "b"})])
+    assert [
+        br.delivery(br.Network(graph), paths, 1, 5).probability() for paths in ([["x"], ["y"]], [["y"], ["x"]])
+    ] == [0.99] * 2
 
 
 def test_an_unheeded_repair_is_named():

@@ -112,11 +112,25 @@ def test_a_multistate_node_is_down_only_at_no_capacity():
     assert list(br.flow(net, "s", "t", 1).lower_boundary_vectors()) == [{"sm": 10, "mt": 10, "m": 2}]
 
 
+def test_questions_of_connectivity_see_two_states():
+    def answers(attributes):
+        graph = nx.ladder_graph(4)
+        nx.set_node_attributes(graph, dict.fromkeys([0, 2, 5], attributes))
+        net = br.Network(graph, p=0.8, risk_groups={"zone": {"nodes": [2, 3], "p": 0.9}})
+        water = br.supply(net, [0])
+        tables = br.all_pairs(net), br.all_pairs(net, failure=True), water.table(), water.bounds(1e-9)
+        return [cell for table in tables for cell in table.to_numpy(float).ravel()]
+
+    assert answers({"states": THREE}) == approx(answers({"p": 0.98}), 1e-8)
+
+
 def test_a_node_can_be_upgraded():
     net = relay(capacity=3, p=0.9)
     assert br.capacity_gains(net, "s", "t", 4)["gain"].to_dict() == approx({"m": 0.729, "sm": 0, "mt": 0})
     assert br.cheapest_upgrade(net, "s", "t", 12, 0.7).extra == {"m": 9, "sm": 2, "mt": 2}
     assert br.cheapest_upgrade(net, "s", "t", 5, 0.7, [("sm", 5, 1), ("m", 2, 7)]).cost == 7
+    with pytest.raises(br.InputError, match="node 's' has no capacity"):
+        br.cheapest_upgrade(net, "s", "t", 5, 0.7, [("s", 5, 1)])
 
 
 def test_adequacy_heeds_a_substation():

@@ -106,7 +106,13 @@ class TimeAnswers(Answers):
         repaired = [component.name for component in ageing.values() if component.law.is_repaired]
         if repair and (repaired or not self.is_monotone()):
             return self._lives.setdefault(True, first_failure(tree, system, text, self._structure.monotone))
-        if repair is None and repaired:
+        tested = [component.name for component in ageing.values() if isinstance(component.law, ProofTested)]
+        if repair is None and tested:
+            warn(
+                f"the proof tests of {listing(tested, 3)} and all repairs are ignored, as if nothing were renewed; ask "
+                "at(t) or average(t) to heed them, or give repair=False",
+            )
+        elif repair is None and repaired:
             warn(
                 f"the repair data of {listing(repaired, 3)} is ignored, as if nothing were repaired; give repair=True "
                 "to heed it, or repair=False",

@@ -102,8 +102,7 @@ class ProofTested(Law):
 
     def moves(self) -> tuple[Move, ...]:
         raise InputError(
-            "repair=True needs constant rates, but it is renewed by proof tests; ask average(t), or leave out "
-            "repair=True"
+            "repair=True needs constant rates, and proof tests are not; ask average(t), or give repair=False"
         )
 
     def unrepaired(self) -> Law:

@@ -247,6 +247,8 @@ class _Question:
             if not isinstance(offer, Sequence) or len(offer) != 3:
                 raise InputError(f"an offer must be (link, extra capacity, cost), not {brief(offer)}")
             is_node = hashable(offer[0]) and self.system.index.get(offer[0]) in self.system.limited_nodes.values()
+            if not is_node and self.system.has_node(offer[0]) and offer[0] not in self.system.names(self.system.links):
+                raise InputError(f"node {brief(offer[0])} has no capacity, so it limits nothing; leave its offer out")
             link = self.system.find(offer[0]) if is_node else self.system.find_link(offer[0])
             extra = amount(offer[1], f"the extra capacity for {brief(offer[0])}", infinite=True)
             cost = amount(offer[2], f"the cost of the offer for {brief(offer[0])}")

@@ -251,7 +251,7 @@ class AtLeast(Connective):
     def __init__(self, k: int, operands: Sequence[Structure]) -> None:
         """An operand's system may hold only the first components of the whole: see `structures_together`."""
         system = max((operand.system for operand in operands), key=lambda s: (len(s.components), bool(s.time_unit)))
-        texts = [operand.text for operand in operands[:20]]
+        texts = [operand.text for operand in operands[:20]] + ["..."] * (len(operands) > 20)
         joint = " & " if k == len(operands) else " | " if k == 1 else None
         super().__init__(
             system, shortened(f"({joint.join(texts)})" if joint else f"at_least({k}, [{', '.join(texts)}])")
