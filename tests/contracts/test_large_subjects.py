@@ -27,8 +27,17 @@ def in_doubt(name, has_whole_nodes):
     raise AssertionError("every network gave a constant")
 
 
-@pytest.mark.parametrize("has_whole_nodes", [False, True])
-@pytest.mark.parametrize("name", [name for name, example in EXAMPLES.items() if example.links])
+# One of each way in which a subject meets the capacities and figures of nodes.
+ON_WHOLE_NODES = (
+    *("many terminals", "logic over networks", "flow", "flow within a budget", "traffic", "any delivery", "saved"),
+    *("supplied past breakers", "maximum flow", "distance", "delivery time", "lost load", "a flow and a block"),
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "has_whole_nodes"),
+    [(name, False) for name, example in EXAMPLES.items() if example.links] + [(name, True) for name in ON_WHOLE_NODES],
+)
 def test_the_relations(name, has_whole_nodes):
     (example, mixed, effects), rng = in_doubt(name, has_whole_nodes), random.Random(name)
     chances, value = mixed.chances(), mean(made(example, mixed), exact=True)

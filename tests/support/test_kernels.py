@@ -66,6 +66,7 @@ def shown(process):
     return process.communicate()[0].decode().strip()
 
 
+@pytest.mark.processes
 def test_only_large_work_is_compiled_or_loaded(start):
     assert shown(start(10)) == "45 uncompiled"
     assert shown(start(MANY, NUMBA_DISABLE_JIT="1")) == f"{SUM} uncompiled"
@@ -74,6 +75,7 @@ def test_only_large_work_is_compiled_or_loaded(start):
     assert shown(start(20_000)) == "199990000 uncompiled"
 
 
+@pytest.mark.processes
 def test_two_at_once_and_damage(start, tmp_path):
     assert [shown(process).split()[0] for process in [start(MANY), start(MANY)]] == [str(SUM)] * 2
     (path,) = tmp_path.glob("cache/**/*-code*")
@@ -81,6 +83,7 @@ def test_two_at_once_and_damage(start, tmp_path):
     assert shown(start(MANY)) == f"{SUM} compiled"
 
 
+@pytest.mark.processes
 def test_a_changed_constant_is_seen_and_evicts_no_other_checkout(start, tmp_path):
     assert shown(start(MANY)) == f"{SUM} compiled"
     (tmp_path / "helper.py").write_text(HELPER.format(2))
@@ -94,10 +97,12 @@ def test_a_changed_constant_is_seen_and_evicts_no_other_checkout(start, tmp_path
 @pytest.mark.parametrize(
     ("before", "factor"), [("import sys; sys.frozen = True", 1), ("import settings; settings.FACTOR = 5", 5)]
 )
+@pytest.mark.processes
 def test_where_no_other_process_can_compile_it(start, before, factor):
     assert shown(start(MANY, before)) == f"{factor * SUM} compiled here"
 
 
+@pytest.mark.processes
 def test_old_versions_are_pruned(start, tmp_path):
     for name, days in (("old", 60), ("recent", 1)):
         (folder := tmp_path / "cache/bddrel/kernels" / name).mkdir(parents=True)
@@ -106,11 +111,13 @@ def test_old_versions_are_pruned(start, tmp_path):
     assert [folder.with_name(name).exists() for name in ("old", "recent")] == [False, True]
 
 
+@pytest.mark.processes
 def test_a_cache_that_cannot_be_written(start, tmp_path):
     assert shown(start(MANY, NUMBA_CACHE_DIR=str(tmp_path / "program.py"))) == f"{SUM} compiled"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs the modes of files")
+@pytest.mark.processes
 def test_nothing_is_loaded_from_a_folder_that_others_can_write_to(start, tmp_path, capfd):
     assert [shown(start(MANY)) for _ in "12"] == [f"{SUM} compiled", f"{SUM} loaded"]
     (folder,) = tmp_path.glob("cache/bddrel/kernels/*")
@@ -120,6 +127,7 @@ def test_nothing_is_loaded_from_a_folder_that_others_can_write_to(start, tmp_pat
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs the password file")
+@pytest.mark.processes
 def test_no_home_folder(start, tmp_path):
     before = "import pwd; pwd.getpwuid = lambda uid: {}[uid]"
     assert shown(start(10, before, HOME=None, XDG_CACHE_HOME=None, NUMBA_CACHE_DIR=None)) == "45 uncompiled"
@@ -144,6 +152,7 @@ faulthandler.dump_traceback_later(100, exit=True)
 """
 
 
+@pytest.mark.processes
 def test_searches_give_true_answers_without_the_compiler(tmp_path):
     code = """
 net = br.Network(candidates(16, 120, 1), p=0.95)
@@ -163,6 +172,7 @@ except br.TooLargeError as error:
     assert "limit of 1 seconds" in error
 
 
+@pytest.mark.processes
 def test_real_work_goes_over_to_machine_code_midway(tmp_path):
     """The default mode, from an empty cache and then with it filled."""
     code = """

@@ -191,6 +191,7 @@ def test_bad_limits(limit):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
 @pytest.mark.parametrize("event", [HUGE, TANGLE])
+@pytest.mark.processes
 def test_under_a_real_memory_cap(event):
     cap = "resource.setrlimit(resource.RLIMIT_AS, [psutil.Process().memory_info().vms + (250 << 20)] * 2)"
     lines = subprocess.run(script(event, cap), capture_output=True, text=True, check=True).stdout.splitlines()
@@ -200,6 +201,7 @@ def test_under_a_real_memory_cap(event):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 @pytest.mark.parametrize("event", [HUGE, TANGLE])
+@pytest.mark.processes
 def test_ctrl_c_leaves_the_library_usable(event):
     handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     with subprocess.Popen(script(event, handler), stdout=subprocess.PIPE, text=True) as process:
@@ -226,6 +228,7 @@ def executor(request):
             yield pool
 
 
+@pytest.mark.processes
 def test_executors_give_the_same_answers(executor):
     net = br.Network(full_bridge())
     assert br.all_pairs(net, demand=5, executor=executor).equals(br.all_pairs(net, demand=5))
