@@ -11,20 +11,18 @@ _NARROW = 3  # An order is narrow if at most one member in this many is in play 
 _GAIN = 4.0  # How much more a set weighs for each of its members that is placed.
 
 
-def set_order(sets: Sequence[Sequence[int]]) -> list[int]:
-    """A sweep where the sets overlap only with their neighbours; otherwise an order that finishes sets early."""
+def set_order(sets: Sequence[Sequence[int]]) -> tuple[list[int], int]:
+    """A sweep where the sets overlap only with their neighbours; otherwise an order that finishes sets early.
+
+    Also gives the most members that are in play at once in the sweep.
+    """
     order = close_together(sets)
-    if _NARROW * sweep_width(sets, order) <= len(order):
-        return order
-    rank = {member: place for place, member in enumerate(order)}
-    return [order[k] for k in _finishing_first([[rank[i] for i in each] for each in sets])]
-
-
-def sweep_width(sets: Sequence[Sequence[int]], order: Sequence[int]) -> int:
-    """The most members that are in play at once, if the sets are finished in this order of their members."""
     rank = {member: place for place, member in enumerate(order)}
     swept = sorted(sets, key=lambda members: max(map(rank.__getitem__, members), default=0))
-    return int(frontier_widths(swept).max()) if order else 0
+    width = int(frontier_widths(swept).max()) if order else 0
+    if _NARROW * width <= len(order):
+        return order, width
+    return [order[k] for k in _finishing_first([[rank[i] for i in each] for each in sets])], width
 
 
 def _finishing_first(sets: Sequence[Sequence[int]]) -> list[int]:

@@ -15,7 +15,7 @@ from bddrel.diagram.gates.circuit import Circuit
 from bddrel.diagram.mass import Mass
 from bddrel.diagram.mdd import Diagram
 from bddrel.diagram.tree import Tree
-from bddrel.graph.set_order import close_together, set_order, sweep_width
+from bddrel.graph.set_order import close_together, set_order
 from bddrel.model.system import System
 from bddrel.subjects.structures.gates import Gates, SharedCircuit
 from bddrel.subjects.structures.logic import graph_order
@@ -60,12 +60,12 @@ class SetFamily(Structure):
         """Whether, on its own, it is worth the fault-tree compiler's search for an order."""
         if len(self.sets) <= 1 or not self._is_gates:
             return False
-        members = [[i for need in needs for i, _ in self._spelt(need)] for needs in self.sets]
-        return sweep_width(members, self._swept) > _THIN
+        members, width = self._sweep
+        return width + len(self.components) - len(members) > _THIN  # Each risk group may stay in play throughout.
 
     @cached_property
-    def _swept(self) -> list[int]:
-        return with_risks(self.system, set_order([[i for i, _ in needs] for needs in self.sets]))
+    def _sweep(self) -> tuple[list[int], int]:
+        return set_order([[i for i, _ in needs] for needs in self.sets])
 
     def order(self) -> list[int]:
         used = self.components
@@ -76,7 +76,7 @@ class SetFamily(Structure):
         if self._follows_graph:
             wanted = set(used)
             return list(dict.fromkeys([*(i for i in graph_order(self.system, used) if i in wanted), *used]))
-        return self._swept
+        return with_risks(self.system, self._sweep[0])
 
     def compile(self) -> Tree:
         if not self._needs_search or (root := self.literal(circuit := Circuit(len(self.system.components)))) is None:
