@@ -28,7 +28,10 @@ if TYPE_CHECKING:
 
 
 class HasNetwork(Protocol):
-    """Anything that holds a network, such as a `Design`."""
+    """The result of a search that holds a network, such as a `Design`. An event is not one, since it needs `save`."""
+
+    @property
+    def cost(self) -> Any: ...
 
     @property
     def network(self) -> "Network": ...
