@@ -43,8 +43,7 @@ def _show(args: Namespace) -> Result:
         }
 
     if system.is_block_diagram:
-        blocks = [{"block": link.attributes["name"], **values(link.attributes)} for link in links[:top]]
-        rows = [{key: value for key, value in row.items() if key != "name"} for row in blocks]
+        rows = [{"block": data.pop("name"), **data} for data in (values(link.attributes) for link in links[:top])]
         return {"format": draft.format, "block_count": len(links), **time_unit(net), "blocks": rows}
     tables = {
         "columns": [{"column": header, "read as": meaning or "(ignored)"} for header, meaning in draft.columns.items()],

@@ -82,9 +82,10 @@ class NodeSweep:
         parts = flow_parts(self.system, self.sources, self.sinks, self.all_links)
         links = [i for piece in (parts.pieces if parts else ()) for i in piece.links]
         ends, fixed = list(map(self._ends, links)), self._fixed(links)
-        orders = [link_order(ends, 8.0, fixed, most_work=_ORDER_WORK).links] if links else [[]]
-        if frontier_width([ends[k] for k in orders[0]], fixed) in _WORTH_A_SECOND_ORDER:
-            orders.append(few_links_order(ends, fixed, _ORDER_WORK))
+        first = link_order(ends, 8.0, fixed, most_work=_ORDER_WORK).links if links else []
+        if frontier_width([ends[k] for k in first], fixed) not in _WORTH_A_SECOND_ORDER:
+            return [links[k] for k in first]
+        orders = first, few_links_order(ends, fixed, _ORDER_WORK)
         return min(([links[k] for k in order] for order in orders), key=self._work)
 
     def _work(self, links: list[int]) -> int:
@@ -110,7 +111,11 @@ class NodeSweep:
         return whole_capacities(self.system, self.piece(None), demand)[1] <= LARGEST_CAP
 
     def piece(self, rank: Rank | None) -> Piece:
-        return self._piece(self.links, rank)
+        return self._usual_piece if rank is None else self._piece(self.links, rank)
+
+    @cached_property
+    def _usual_piece(self) -> Piece:
+        return self._piece(self.links, None)
 
     def _piece(self, links: list[int], rank: Rank | None) -> Piece:
         """The levels of the sweep, with a loop for each node that has a capacity."""
@@ -207,7 +212,7 @@ class NodeMaxFlow(EmbeddedMetric):
 
     @cached_property
     def components(self) -> frozenset[int]:
-        return frozenset(NodeFlow(self.sweep, math.inf).components)
+        return frozenset(self.order())
 
     def order(self) -> list[int]:
         return NodeFlow(self.sweep, math.inf).components
